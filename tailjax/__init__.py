@@ -1,0 +1,62 @@
+"""Value at Risk, Expected Shortfall and the tail index for thousands of portfolios at once.
+
+The names in `__all__`, here and in the modules listed there, are the public interface. The
+subpackages are private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tailjax.errors import InputError, TailjaxWarning
+
+if TYPE_CHECKING:
+    from tailjax import backtests, caviar, gpd, hill, historical
+    from tailjax.files.read import read
+    from tailjax.numerics.status import Status
+    from tailjax.tables.backtest import backtest
+    from tailjax.tables.estimate import estimate
+    from tailjax.tables.forecast import Forecast, forecast
+
+__all__ = [
+    "Forecast",
+    "InputError",
+    "Status",
+    "TailjaxWarning",
+    "backtest",
+    "backtests",
+    "caviar",
+    "estimate",
+    "forecast",
+    "gpd",
+    "hill",
+    "historical",
+    "read",
+]
+
+# Names load on first use, so that `tailjax --help` needs no JAX and the core no pandas.
+_HOMES = {
+    "Forecast": "tables.forecast",
+    "Status": "numerics.status",
+    "backtest": "tables.backtest",
+    "estimate": "tables.estimate",
+    "forecast": "tables.forecast",
+    "read": "files.read",
+}
+
+
+def _load(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"tailjax.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"tailjax.{name}")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("tailjax")
+    raise AttributeError(f"module 'tailjax' has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # or type checkers would accept any name
+    __getattr__ = _load
+
+
+def __dir__() -> list[str]:
+    return __all__

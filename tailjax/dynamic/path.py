@@ -1,0 +1,51 @@
+"""The CAViaR recursion: where it starts, and the VaR that it gives for each day."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from tailjax.dynamic.models import Day, Model
+from tailjax.numerics.arrays import count, mean_where, move_to_front
+from tailjax.numerics.order import Sample
+from tailjax.numerics.xla import as_one_kernel
+
+_FIRST_DAYS = 300
+_CEILING = 1e9  # times the scale: a VaR beyond this has exploded
+
+
+def initial_var(losses: Array, p: Array) -> Array:
+    """Engle and Manganelli's first VaR: the round(300 p)-th largest of the first 300 losses."""
+    first = Sample.of(move_to_front(~jnp.isnan(losses), losses, _FIRST_DAYS))
+    # The nudge rounds a half up whichever way the product was rounded.
+    return first.at(jnp.floor(first.size * p + 0.5001).astype(jnp.int32) - 1)
+
+
+def robust_scale(losses: Array) -> Array:
+    """A standard deviation for normal data, little moved by an outlier or by days of no change."""
+
+    def spread(deviations: Array) -> Array:
+        moved = (losses != 0) & ~jnp.isnan(losses) & (deviations != 0)
+        return 1.479 * mean_where(moved, jnp.sqrt(jnp.abs(jnp.where(moved, deviations, 1)))) ** 2
+
+    limit = 10 * spread(losses)
+    return spread(losses - mean_where(~jnp.isnan(losses), jnp.clip(losses, -limit, limit)))
+
+
+def run(
+    model: Model, params: Array, initial: Array, losses: Array, p: Array, scale: Array
+) -> tuple[Array, Array]:
+    """VaR for each day of `losses` and for the day after, and how many steps were refused.
+
+    A missing day carries the state. So does a day whose step would give NaN or explode, which is
+    then counted as refused.
+    """
+    scalars = tuple(params)
+
+    def day(var: Array, loss: Array) -> tuple[Array, tuple[Array, Array]]:
+        seen = ~jnp.isnan(loss)
+        new = model.step(scalars, var, Day(-jnp.where(seen, loss, 0), p, scale))
+        sound = jnp.abs(new) <= _CEILING * scale
+        return jnp.where(seen & sound, new, var), (var, seen & ~sound)
+
+    last, (path, refused) = as_one_kernel(lambda: jax.lax.scan(day, initial, losses))
+    return jnp.append(path, last), count(refused)

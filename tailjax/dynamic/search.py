@@ -1,0 +1,118 @@
+"""The search for the CAViaR parameters of least check loss."""
+
+from functools import partial
+from math import inf
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+from tailjax.dynamic.models import Day, Model, Params
+from tailjax.errors import InputError
+from tailjax.evaluation.scores import check_loss, smooth_check_loss
+from tailjax.numerics.arrays import count
+from tailjax.numerics.order import rough_quantile
+from tailjax.numerics.problem import Bounds, Evaluation
+from tailjax.numerics.race import Round, race
+from tailjax.numerics.recursion import Recursion, accumulate, span
+from tailjax.numerics.solver import Solution, Stop, minimize
+from tailjax.numerics.status import Status, first_fault, flag
+from tailjax.numerics.xla import days_first
+
+
+class _Data(NamedTuple):
+    losses: Array
+    days: Array  # up to the last observation
+    initial: Array
+    p: Array
+    scale: Array
+    sizes: Array  # the solver works on the parameters divided by these
+    baseline: Array  # the summed check loss of a constant VaR, which divides the objective
+    width: Array
+
+
+def _objective(model: Model, relative: Array, data: _Data) -> Evaluation:
+    """The check loss with its kink smoothed over `data.width`."""
+    sharpness = 1 / data.width
+
+    def step(params: Params, var: Array, loss: Array, constants: Params) -> Array:
+        p, scale, _ = constants
+        return model.step(tuple(model.transform(params)), var, Day(-loss, p, scale))
+
+    def penalty(var: Array, loss: Array, constants: Params) -> tuple[Array, Array, Array]:
+        p, _, sharpness = constants
+        return smooth_check_loss((var - loss) * sharpness, p)
+
+    value, gradient, curvature = accumulate(
+        Recursion(step, penalty),
+        relative * data.sizes,
+        data.initial,
+        data.losses,
+        data.days,
+        (data.p, data.scale, sharpness),
+    )
+    weight, units = data.width / data.baseline, data.sizes * sharpness
+    return Evaluation(
+        weight * value,
+        weight * units * gradient,
+        weight * units[:, None] * curvature * units[None, :],
+    )
+
+
+def _rounds(starts: int, max_steps: int, dtype: jnp.dtype) -> list[Round]:
+    """Smoothing widths, in units of the series' scale, and how many starts go on at each.
+
+    A wide smoothing leads quickly to a basin, but only a narrow one tells which basin is the
+    deepest, so starts are dropped late.
+    """
+    tolerance = max(1e-8, 8 * float(jnp.finfo(dtype).eps))
+    scout = Stop(max(max_steps // 25, 1), 5e-6, 1e-4)
+    return [
+        Round(starts, 0.05, scout),
+        Round(max(5, starts // 2), 0.015, scout),
+        Round(3, 0.004, scout),
+        Round(1, 0.001, Stop(max_steps, tolerance, 1e-4)),
+    ]
+
+
+def _starts_and_bounds(model: Model, var: Array, scale: Array) -> tuple[Array, Bounds]:
+    starts = jnp.atleast_2d(jnp.asarray(model.starts(var, scale), scale.dtype))
+    limits = model.bounds or [(-inf, inf)] * starts.shape[-1]
+    if starts.ndim != 2 or starts.shape[1] != len(limits) or not starts.size:
+        raise InputError(
+            f"the model's starts have shape {starts.shape}. Give a row for each start, with one "
+            f"value for each of the {len(limits)} parameters that the bounds name."
+        )
+    return starts, Bounds(*jnp.asarray(limits, scale.dtype).T)
+
+
+def search(
+    model: Model,
+    losses: Array,
+    initial: Array,
+    p: Array,
+    scale: Array,
+    optimizer: optax.GradientTransformation | None,
+    max_steps: int,
+) -> tuple[Array, Array]:
+    """The best parameters found, and their status. An `initial` of NaN skips the work."""
+    level = rough_quantile(losses, p, scale)
+    starts, bounds = _starts_and_bounds(model, jnp.maximum(level, 0.1 * scale), scale)
+    sizes = jnp.max(jnp.abs(starts), axis=0)
+    sizes = jnp.where(sizes > 0, sizes, 1)
+    box = Bounds(bounds.lower / sizes, bounds.upper / sizes)
+    # Losses are capped here, or one wild day would make the stopping rule lax.
+    capped = jnp.clip(losses, level - 20 * scale, level + 20 * scale)
+    baseline = check_loss(capped, level, p) * count(~jnp.isnan(losses)).astype(p.dtype)
+    data = _Data(days_first(losses), span(losses), initial, p, scale, sizes, baseline, scale)
+
+    def solve(start: Array, width: Array, stop: Stop) -> Solution:
+        smoothed = data._replace(width=width * scale)
+        return minimize(partial(_objective, model), start, smoothed, box, stop, optimizer)
+
+    relative = jnp.where(jnp.isnan(initial), jnp.nan, starts / sizes[None, :])
+    best = race(solve, relative, _rounds(len(starts), max_steps, losses.dtype))
+    on_bound = (best.params <= box.lower) | (best.params >= box.upper)
+    status = first_fault(best.status, flag(jnp.any(on_bound & (best.params != 0)), Status.AT_BOUND))
+    return jnp.stack(model.transform(tuple(bounds.project(best.params * sizes)))), status

@@ -1,0 +1,5 @@
+"""Hill's estimator with Weissman's quantile."""
+
+from tailjax.tails.hill import Fit, fit
+
+__all__ = ["Fit", "fit"]

@@ -1,0 +1,6 @@
+"""The empirical distribution of the losses."""
+
+from tailjax.tails.base import StaticFit as Fit
+from tailjax.tails.historical import fit
+
+__all__ = ["Fit", "fit"]

@@ -1,0 +1,1 @@
+"""The solver, order statistics and status codes that every estimator is built on."""

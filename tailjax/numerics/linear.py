@@ -1,0 +1,30 @@
+"""Symmetric systems of a few unknowns.
+
+Under `vmap`, LAPACK is called once for each series. Elimination written in array operations
+runs along the batch instead.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+
+def solve_positive(matrix: Array, vector: Array, free: Array) -> Array:
+    """Solve `matrix @ x = vector` for the `free` unknowns; the others are 0.
+
+    A pivot that is not positive is replaced by one that is. That solves a nearby positive
+    definite system, so a Newton step from it always points downhill.
+    """
+    index = jnp.arange(vector.size)
+    identity = jnp.eye(vector.size, dtype=matrix.dtype)
+    matrix = jnp.where(free[:, None] & free[None, :], matrix, identity)
+    vector = jnp.where(free, vector, 0)
+    limits = jnp.finfo(matrix.dtype)
+    floors = 8 * float(limits.eps) * jnp.abs(jnp.diagonal(matrix)) + float(limits.tiny) ** 0.5
+    for i in range(vector.size):
+        pivot = jnp.maximum(jnp.abs(matrix[i, i]), floors[i])
+        # Takes row i from every other row, and leaves row i divided by the pivot.
+        keep = jnp.where(index == i, 0, jnp.ones_like(vector))
+        factors = jnp.where(index == i, -1, matrix[:, i]) / pivot
+        vector = keep * vector - factors * vector[i]
+        matrix = keep[:, None] * matrix - factors[:, None] * matrix[i][None, :]
+    return vector

@@ -1,0 +1,54 @@
+"""Several starts, raced through a sequence of ever harder objectives."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from tailjax.numerics.solver import Solution, Stop, unsolved
+
+
+class Round(NamedTuple):
+    """The best `entrants` so far each go on, until `stop`, on the objective at `setting`."""
+
+    entrants: int
+    setting: float
+    stop: Stop
+
+
+def race(
+    solve: Callable[[Array, Array, Stop], Solution], starts: Array, rounds: Sequence[Round]
+) -> Solution:
+    """The winner of the last round. `solve(start, setting, stop)` runs one entrant.
+
+    Entrants run one after another, so a batch of series keeps the vector lanes to itself, and
+    the objective is compiled once for all rounds.
+    """
+
+    def column(*values: float) -> Array:
+        return jnp.array(values, jnp.int32 if isinstance(values[0], int) else starts.dtype)
+
+    plans = jax.tree.map(column, *rounds)
+
+    def run_round(carry: tuple[Array, Solution]) -> tuple[Array, Solution]:
+        number, field = carry
+        plan = jax.tree.map(lambda values: values[number], plans)
+
+        def run_entrant(i: Array, results: Solution) -> Solution:
+            result = solve(field.params[i], plan.setting, plan.stop)
+            filled: Solution = jax.tree.map(lambda all_, one: all_.at[i].set(one), results, result)
+            return filled
+
+        entrants = jnp.minimum(plan.entrants, len(starts))
+        nobody = jax.vmap(unsolved)(field.params)
+        results = jax.lax.fori_loop(jnp.int32(0), entrants, run_entrant, nobody)
+        order = jnp.argsort(results.value)
+        return number + 1, jax.tree.map(lambda leaf: leaf[order], results)
+
+    # Not a scan, which would undo the memory layout that `solve` chose for its data.
+    first = (jnp.int32(0), jax.vmap(unsolved)(starts))
+    _, field = jax.lax.while_loop(lambda carry: carry[0] < len(rounds), run_round, first)
+    winner: Solution = jax.tree.map(lambda leaf: leaf[0], field)
+    return winner

@@ -1,0 +1,1 @@
+"""Static estimators: one law for the losses of all days."""

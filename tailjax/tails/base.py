@@ -1,0 +1,91 @@
+"""What every static fit answers, and the empirical distribution that answers by default."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from tailjax.numerics.arrays import pytree, vmap_times
+from tailjax.numerics.order import Sample
+
+
+@pytree
+class StaticFit:
+    """A law of losses. A batch of fits, as `vmap` returns it, answers for each of its series.
+
+    Results have the batch's shape followed by the argument's. They are NaN where the status says
+    that nothing could be fitted, and for a probability outside (0, 1).
+    """
+
+    evi: Array  # the extreme value index γ
+    k: Array  # the observations above the threshold
+    threshold: Array  # NaN if nothing could be fitted
+    status: Array
+    _sample: Sample
+
+    @property
+    def n(self) -> Array:
+        """The observations that are not missing."""
+        return self._sample.n
+
+    def value_at_risk(self, p: ArrayLike) -> Array:
+        """The loss that is exceeded with probability `p`."""
+        return self._each(type(self)._value_at_risk, self._probability(p))[0]
+
+    def expected_shortfall(self, p: ArrayLike) -> Array:
+        """The mean of the worst share `p` of losses. Infinite where `evi` ≥ 1."""
+        return self._each(type(self)._expected_shortfall, self._probability(p))[0]
+
+    def survival(self, x: ArrayLike) -> Array:
+        """The probability of a loss above `x`."""
+        return self._each(type(self)._survival, jnp.asarray(x, self.evi.dtype))[0]
+
+    def interval(self, p: ArrayLike, confidence: ArrayLike = 0.95) -> tuple[Array, Array]:
+        """A two-sided confidence interval for the VaR, for independent observations."""
+        arguments = self._probability(p), self._probability(confidence)
+        low, high = self._each(type(self)._interval, *arguments)
+        return low, high
+
+    def _probability(self, p: ArrayLike) -> Array:
+        p = jnp.asarray(p, self.evi.dtype)
+        return jnp.where((p > 0) & (p < 1), p, jnp.nan)
+
+    def _each(self, method: Callable[..., Any], *arguments: Array) -> list[Array]:
+        results: list[Array] = _each(method, self, arguments)
+        return results
+
+    # The rest take one fit and scalars.
+
+    def _value_at_risk(self, p: Array) -> Array:
+        return self._within_sample(p, self._sample.quantile(p))
+
+    def _expected_shortfall(self, p: Array) -> Array:
+        return self._within_sample(p, self._sample.integral(0, p) / p)
+
+    def _survival(self, x: Array) -> Array:
+        return self._sample.survival(x)
+
+    def _interval(self, p: Array, confidence: Array) -> tuple[Array, Array]:
+        low, high = self._sample.interval(p, confidence)
+        return self._within_sample(p, low), self._within_sample(p, high)
+
+    def _within_sample(self, p: Array, value: Array) -> Array:
+        """A sample says nothing of a loss rarer than 1 in n."""
+        return jnp.where(self._sample.size * p > 1 - 1e-6, value, jnp.nan)
+
+
+@partial(jax.jit, static_argnums=0)
+def _each(method: Callable[..., Any], fit: StaticFit, arguments: tuple[Array, ...]) -> list[Array]:
+    """Apply a scalar `method` to each fit of a batch and each element of `arguments`."""
+    elements = jnp.broadcast_arrays(*arguments)
+
+    def one(fit: StaticFit, scalars: list[Array]) -> list[Array]:
+        known = ~jnp.isnan(sum(scalars, fit.threshold))
+        return [jnp.where(known, x, jnp.nan) for x in jax.tree.leaves(method(fit, *scalars))]
+
+    over_elements = vmap_times(one, elements[0].ndim, (None, 0))
+    return vmap_times(over_elements, fit.status.ndim, (0, None))(fit, elements)

@@ -1,0 +1,214 @@
+"""The generalised Pareto distribution, fitted to the excesses by maximum likelihood."""
+
+from dataclasses import replace
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+from jax.typing import ArrayLike
+
+from tailjax.errors import InputError
+from tailjax.numerics.arrays import as_count, as_series, count, mean_where, pytree
+from tailjax.numerics.implicit import at_minimum
+from tailjax.numerics.order import Sample
+from tailjax.numerics.problem import Bounds, by_autodiff
+from tailjax.numerics.solver import Stop, minimize, step_budget
+from tailjax.numerics.special import expm1_ratio, log1p_ratio
+from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
+from tailjax.tails.spliced import SplicedFit, screen_tail
+
+
+def _log_survival(z: Array, evi: Array) -> Array:
+    """log (1 + γ z)^(−1/γ) for an excess of z scales, and −∞ past the end of a short tail."""
+    inside = (1 + evi * z > 0) & ~jnp.isposinf(z)
+    z = jnp.where(inside, z, 0)
+    return jnp.where(inside, -z * log1p_ratio(evi * z), -jnp.inf)
+
+
+def _quantile(depth: Array, evi: Array) -> Array:
+    """The excess, in scales, whose survival probability is exp(−depth)."""
+    return depth * expm1_ratio(evi * depth)
+
+
+def log_likelihood(excesses: ArrayLike, evi: ArrayLike, scale: ArrayLike) -> Array:
+    """The sum of −log σ − (1 + 1/γ) log(1 + γ x / σ) over the excesses x that are not NaN.
+
+    It is smooth through γ = 0, and −∞ if an excess lies outside the support.
+    """
+    excesses = as_series(excesses)
+    evi, scale = jnp.asarray(evi, excesses.dtype), jnp.asarray(scale, excesses.dtype)
+    seen = ~jnp.isnan(excesses)
+    z = jnp.where(seen, excesses, 0) / scale
+    log_survival = _log_survival(z, evi)
+    possible = (z >= 0) & (scale > 0) & jnp.isfinite(log_survival)
+    terms = (1 + evi) * jnp.where(possible, log_survival, 0) - jnp.log(scale)
+    return jnp.sum(jnp.where(seen, jnp.where(possible, terms, -jnp.inf), 0))
+
+
+@pytree
+class Fit(SplicedFit):
+    """P(X > x) = (k/n) (1 + evi (x − threshold) / scale)^(−1/evi)."""
+
+    scale: Array
+
+    def _tail_quantile(self, depth: Array) -> Array:
+        return self.threshold + self.scale * _quantile(depth, self.evi)
+
+    def _tail_shortfall(self, depth: Array) -> Array:
+        mean_excess = self.scale * jnp.exp(self.evi * depth) / jnp.where(self.evi < 1, 1 - self.evi, 1)
+        return self._tail_quantile(depth) + mean_excess
+
+    def _tail_survival(self, x: Array) -> Array:
+        return jnp.exp(_log_survival((x - self.threshold) / self.scale, self.evi))
+
+    def _tail_interval(self, depth: Array, z: Array) -> tuple[Array, Array]:
+        """The VaR at the two ends of the Wald ellipsoid's axis along which the VaR changes.
+
+        The ellipsoid is drawn for log(1 + γ), log(σ (1 + γ)) and the log of the exceedance rate,
+        whose estimates are independent and near normal. That skews the interval much as the
+        profile likelihood does, without a search.
+        """
+        # The information matrix exists only for γ > −1/2, so shorter tails borrow it.
+        evi = jnp.maximum(self.evi, -0.4)
+        variances = jnp.stack([jnp.ones_like(evi), 1 + 2 * evi, 1 - self._rate])
+        errors = jnp.sqrt(variances / self.k.astype(evi.dtype))
+
+        def var(move: Array) -> Array:
+            shape, size, rate = errors * move
+            moved_evi = self.evi + (1 + evi) * jnp.expm1(shape)
+            excess = self.scale * jnp.exp(size - shape) * _quantile(depth + rate, moved_evi)
+            return self.threshold + excess
+
+        slope = jax.jacfwd(var)(jnp.zeros_like(errors))
+        axis = z * slope / jnp.linalg.norm(slope)
+        return var(-axis), var(axis)
+
+
+def fit(
+    losses: ArrayLike,
+    k: ArrayLike | None = None,
+    *,
+    threshold: ArrayLike | None = None,
+    optimizer: optax.GradientTransformation | None = None,
+    max_steps: int | None = None,
+) -> Fit:
+    """Fit a GPD to the largest losses of one series.
+
+    Args:
+        losses: large is bad, NaN is missing.
+        k: how many to use; the next one is the threshold. By default a tenth of the series.
+        threshold: use the losses above this level instead.
+        optimizer: any optax transformation. The default is a damped Newton step.
+        max_steps: the most steps that it may take.
+    """
+    if k is not None and threshold is not None:
+        raise InputError("k and threshold each fix the other. Give one of them.")
+    losses = as_series(losses)
+    level = None if threshold is None else jnp.asarray(threshold, losses.dtype)
+    result: Fit = _fit(losses, as_count(k), level, optimizer, max_steps)
+    return result
+
+
+@partial(jax.jit, static_argnums=(3, 4))
+def _fit(
+    losses: Array,
+    k: Array | None,
+    threshold: Array | None,
+    optimizer: optax.GradientTransformation | None,
+    max_steps: int | None,
+) -> Fit:
+    return fit_sorted(Sample.of(losses), k, threshold, optimizer, max_steps)
+
+
+def fit_sorted(
+    sample: Sample,
+    k: Array | None = None,
+    threshold: Array | None = None,
+    optimizer: optax.GradientTransformation | None = None,
+    max_steps: int | None = None,
+) -> Fit:
+    top = sample.descending
+    if threshold is None:
+        if k is None:
+            top, k = top[: top.size // 10 + 1], sample.n // 10
+        unfit = first_fault(
+            flag(k >= sample.n, Status.TOO_FEW_OBSERVATIONS), screen_tail(sample, top, k)
+        )
+        k, threshold = _clear_of_ties(sample, top, k)
+        unfit = first_fault(unfit, flag(screen_tail(sample, top, k) > 0, Status.TIED))
+    else:
+        k = count(top > threshold)
+        unfit = screen_tail(sample, top, k)
+
+    usable = (sample.ranks[: top.size] < k) & (unfit == Status.OK.value)
+    largest = jnp.where(unfit == Status.OK.value, top[0] - threshold, 1)
+    shares = jnp.where(usable, top - threshold, 0) / largest
+    start = nan_unless_ok(unfit, _start(shares, k))
+    evi, scale, solved = _maximise((shares, usable), start, optimizer, max_steps)
+
+    evi, threshold, scale = (nan_unless_ok(unfit, x) for x in (evi, threshold, scale * largest))
+    result = Fit(evi, k, threshold, unfit, sample, scale)
+    return replace(result, status=first_fault(unfit, solved, result._misfit(top)))
+
+
+def _clear_of_ties(sample: Sample, top: Array, k: Array) -> tuple[Array, Array]:
+    """`k` and its threshold, moved up if the threshold falls in a heap of tied values.
+
+    Excesses of exactly 0 drag the scale down, and many of them make the likelihood unbounded.
+    Rounded values stand for the range about them, so the new threshold is half way to the next.
+    """
+    level = sample.at(k)
+    above = count(top > level)
+    heaped = 50 * (k - above) > k
+    halfway = (level + sample.at(above - 1)) / 2
+    return jnp.where(heaped, above, k), jnp.where(heaped, halfway, level)
+
+
+# The search is in one dimension. For a given θ = γ/σ the best γ is the mean of log(1 + θ x). With
+# the excesses as shares of the largest, θ > −1, so t = log(1 + θ) is free of the support.
+_Excesses = tuple[Array, Array]  # the shares, and which of them count
+
+
+def _profile(t: Array, excesses: _Excesses) -> tuple[Array, Array]:
+    """The best γ ≥ −1 and σ for this t. Below −1 the likelihood has no maximum."""
+    shares, usable = excesses
+    theta = jnp.expm1(t[0])
+    scale = mean_where(usable, shares * log1p_ratio(theta * shares))
+    clipped = theta * scale < -1
+    scale = jnp.where(clipped, -1 / jnp.where(clipped, theta, -1), scale)
+    return jnp.where(clipped, -1, theta * scale), scale
+
+
+@by_autodiff
+def _objective(t: Array, excesses: _Excesses) -> Array:
+    """Minus the mean profile log-likelihood."""
+    evi, scale = _profile(t, excesses)
+    return jnp.log(scale) + evi + 1
+
+
+def _start(shares: Array, k: Array) -> Array:
+    """t from the median and the largest excess, which is about the 1/k point."""
+    median = jnp.maximum(shares[jnp.clip(k // 2, 0, shares.size - 1)], 1e-30)
+    # An exponential tail has the largest at log₂ k medians, and t near γ log k.
+    return 1.5 * jnp.log(1 / (median * jnp.log2(2 * k.astype(shares.dtype))))[None]
+
+
+def _maximise(
+    excesses: _Excesses,
+    start: Array,
+    optimizer: optax.GradientTransformation | None,
+    max_steps: int | None,
+) -> tuple[Array, Array, Array]:
+    """γ, σ as a share of the largest excess, and the status of the search."""
+    eps = float(jnp.finfo(start.dtype).eps)
+    # Below the lower bound 1 + θ is lost to rounding.
+    bounds = Bounds(jnp.log(jnp.full_like(start, eps**0.7)), jnp.full_like(start, 40))
+    stop = Stop(step_budget(optimizer, max_steps), eps**1.4, max(1e-8, 8 * eps))
+    start, fixed = jax.lax.stop_gradient((start, excesses))
+    best = minimize(_objective, start, fixed, bounds, stop, optimizer)
+    t = at_minimum(_objective, jnp.nan_to_num(best.params), excesses, bounds)
+    evi, scale = _profile(t, excesses)
+    on_bound = (evi <= -1) | (t <= bounds.lower)[0] | (t >= bounds.upper)[0]
+    return evi, scale, first_fault(flag(on_bound, Status.AT_BOUND), best.status)

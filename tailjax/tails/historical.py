@@ -1,0 +1,34 @@
+"""The empirical distribution: no model, and nothing to say beyond the largest loss."""
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+
+from tailjax.numerics.arrays import as_series
+from tailjax.numerics.order import Sample
+from tailjax.numerics.status import nan_unless_ok
+from tailjax.tails.base import StaticFit
+
+_LEAST_OBSERVATIONS = 10
+
+
+def fit(losses: ArrayLike) -> StaticFit:
+    """The empirical distribution of one series of losses.
+
+    VaR is NumPy's default quantile, ES the mean of the worst share p, and the interval a pair of
+    order statistics. All three are NaN for p < 1/n. There is no tail, so `evi` is NaN, `k` is 0
+    and `threshold` is the largest loss.
+    """
+    result: StaticFit = _fit(as_series(losses))
+    return result
+
+
+@jax.jit
+def _fit(losses: jax.Array) -> StaticFit:
+    return fit_sorted(Sample.of(losses))
+
+
+def fit_sorted(sample: Sample) -> StaticFit:
+    status = sample.screen(_LEAST_OBSERVATIONS)
+    largest = nan_unless_ok(status, sample.at(0))
+    return StaticFit(jnp.full_like(largest, jnp.nan), jnp.int32(0), largest, status, sample)

@@ -1,0 +1,93 @@
+"""A fitted tail above a threshold, joined to the empirical distribution below it."""
+
+from abc import ABC, abstractmethod
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtri
+
+from tailjax.numerics.arrays import count, pytree
+from tailjax.numerics.order import Sample
+from tailjax.numerics.status import Status, first_fault, flag
+from tailjax.tails.base import StaticFit
+
+LEAST_EXCEEDANCES = 10
+_LEAST_DISTINCT = 5
+
+
+@pytree
+class SplicedFit(StaticFit, ABC):
+    """A method fills in the law of a loss given that it exceeds the threshold.
+
+    Its `depth` is log(k / (n p)): 0 at the threshold, and greater further out.
+    """
+
+    @abstractmethod
+    def _tail_quantile(self, depth: Array) -> Array: ...
+
+    @abstractmethod
+    def _tail_shortfall(self, depth: Array) -> Array: ...
+
+    @abstractmethod
+    def _tail_survival(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _tail_interval(self, depth: Array, z: Array) -> tuple[Array, Array]: ...
+
+    @property
+    def _rate(self) -> Array:
+        return jnp.maximum(self.k, 1).astype(self.evi.dtype) / self._sample.size
+
+    def _depth(self, p: Array) -> Array:
+        return jnp.log(self._rate / jnp.minimum(p, self._rate))
+
+    def _in_tail(self, p: Array) -> Array:
+        return p <= self._rate * (1 + 1e-6)
+
+    def _value_at_risk(self, p: Array) -> Array:
+        body = jnp.minimum(self._sample.quantile(p), self.threshold)
+        return jnp.where(self._in_tail(p), self._tail_quantile(self._depth(p)), body)
+
+    def _expected_shortfall(self, p: Array) -> Array:
+        tail = jnp.minimum(p, self._rate) * self._tail_shortfall(self._depth(p))
+        shortfall = (tail + self._sample.integral(self._rate, p)) / p
+        return jnp.where(self.evi >= 1, jnp.inf, shortfall)
+
+    def _survival(self, x: Array) -> Array:
+        tail = self._rate * self._tail_survival(jnp.maximum(x, self.threshold))
+        return jnp.where(x >= self.threshold, tail, self._sample.survival(x))
+
+    def _interval(self, p: Array, confidence: Array) -> tuple[Array, Array]:
+        tail = self._tail_interval(self._depth(p), ndtri((1 + confidence) / 2))
+        low, high = jnp.where(
+            self._in_tail(p), jnp.stack(tail), jnp.stack(self._sample.interval(p, confidence))
+        )
+        return low, high
+
+    def _misfit(self, top: Array) -> Array:
+        """POOR_FIT if the fitted tail is far from the exceedances, which `top` begins with.
+
+        The bar on the Kolmogorov–Smirnov distance is high on purpose. It is there to catch a tail
+        of another kind altogether, such as a pegged rate's noise with a few devaluations.
+        """
+        k = jnp.maximum(self.k, 1).astype(top.dtype)
+        ranks = jnp.arange(top.size, dtype=top.dtype)
+        inside = ranks < k
+        fitted = self._tail_survival(jnp.where(inside, top, self.threshold))
+        # Tied values agree with any probability that their run of ranks covers.
+        last_of_run = jnp.append(top[:-1] != top[1:], True)
+        first_of_run = jnp.roll(last_of_run, 1)
+        too_high = jnp.where(inside & last_of_run, fitted - (ranks + 1) / k, 0)
+        too_low = jnp.where(inside & first_of_run, ranks / k - fitted, 0)
+        distance = jnp.max(jnp.maximum(too_high, too_low))
+        return flag(distance > jnp.maximum(1.95 / jnp.sqrt(k), 0.1), Status.POOR_FIT)
+
+
+def screen_tail(sample: Sample, top: Array, k: Array) -> Array:
+    """The faults that rule out a fit to the largest `k` of `sample`, which `top` begins with."""
+    steps = (top[:-1] > top[1:]) & (sample.ranks[1 : top.size] < k)
+    return first_fault(
+        sample.screen(LEAST_EXCEEDANCES),
+        flag((k < LEAST_EXCEEDANCES) | (k > sample.n), Status.TOO_FEW_OBSERVATIONS),
+        flag(count(steps) + 1 < _LEAST_DISTINCT, Status.TIED),
+    )
