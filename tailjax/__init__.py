@@ -11,6 +11,7 @@ from tailjax.errors import InputError, TailjaxWarning
 
 if TYPE_CHECKING:
     from tailjax import backtests, caviar, gpd, hill, historical
+    from tailjax.files.example import example_prices
     from tailjax.files.read import read
     from tailjax.numerics.status import Status
     from tailjax.tables.backtest import backtest
@@ -26,6 +27,7 @@ __all__ = [
     "backtests",
     "caviar",
     "estimate",
+    "example_prices",
     "forecast",
     "gpd",
     "hill",
@@ -39,6 +41,7 @@ _HOMES = {
     "Status": "numerics.status",
     "backtest": "tables.backtest",
     "estimate": "tables.estimate",
+    "example_prices": "files.example",
     "forecast": "tables.forecast",
     "read": "files.read",
 }

@@ -1,5 +1,6 @@
 """Conditional autoregressive Value at Risk (Engle and Manganelli 2004)."""
 
+from collections import OrderedDict
 from dataclasses import field
 from functools import partial
 
@@ -10,6 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.dynamic import path
+from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.models import Model, resolve
 from tailjax.dynamic.search import search
 from tailjax.evaluation.scores import check_loss
@@ -49,8 +51,7 @@ class Fit:
 
     def forecast_shortfall(self, losses: ArrayLike) -> Array:
         """ES for each day of `losses`: VaR times the ratio that held on the training days."""
-        var = self.forecast(losses)
-        return var + (self.es_ratio[..., None] - 1) * jnp.abs(var)
+        return _shortfall(self, self.forecast(losses))
 
     def standard_errors(self, losses: ArrayLike, neighbours: ArrayLike | None = None) -> Array:
         """Engle and Manganelli's standard errors of `params`, given the training `losses`.
@@ -59,7 +60,7 @@ class Fit:
         take 40 at p = 1% and 60 at 5%, and the default is the line through those.
         """
         errors = vmap_times(_standard_errors, self.p.ndim, (0, 0, None))
-        return errors(self, jnp.asarray(losses, self.p.dtype), neighbours)
+        return jnp.asarray(errors(self, jnp.asarray(losses, self.p.dtype), neighbours))
 
 
 def fit(
@@ -121,13 +122,30 @@ def _fit(
     return Fit(params, loss, status, n, p, initial, scale, nan_unless_ok(unfit, es_ratio), model)
 
 
+def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
+    fitted = fit(training, p, options.model)
+    var, refused = path.run(fitted.model, fitted.params, fitted.initial, losses, p, fitted.scale)
+    details = OrderedDict(n=fitted.n, b=fitted.params)
+    if options.standard_errors:
+        details["se"] = fitted.standard_errors(training)
+    details["loss"] = fitted.loss
+    status = first_fault(fitted.status, flag(refused > 0, Status.UNSTABLE))
+    return Forecasts(var, _shortfall(fitted, var), details, status)
+
+
+def _shortfall(fit: Fit, var: Array) -> Array:
+    """Never below the VaR, even where that is negative."""
+    return var + (fit.es_ratio[..., None] - 1) * jnp.abs(var)
+
+
 def _path(fit: Fit, losses: Array, params: Array | None = None) -> Array:
     params = fit.params if params is None else params
     return path.run(fit.model, params, fit.initial, losses, fit.p, fit.scale)[0]
 
 
 def _paths(fit: Fit, losses: Array) -> Array:
-    return vmap_times(jax.jit(_path), fit.p.ndim)(fit, losses)
+    paths: Array = vmap_times(jax.jit(_path), fit.p.ndim)(fit, losses)
+    return paths
 
 
 @jax.jit

@@ -5,7 +5,6 @@ Days that lack a loss or a forecast are left out, and the rest count as consecut
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaincc, xlog1py
@@ -122,13 +121,11 @@ def _projection(gram: Array, products: Array) -> tuple[Array, Array]:
     """y'X (X'X)⁺ X'y and the rank of X, from X'X and X'y for columns of length 1 or 0."""
     tolerance = float(jnp.finfo(gram.dtype).eps) ** 0.6
 
-    def sweep(carry: tuple[Array, Array], i: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-        gram, products = carry
+    explained, rank = jnp.zeros((), gram.dtype), jnp.int32(0)
+    for i in range(products.size):
         new = gram[i, i] > tolerance
         weight = jnp.where(new, 1 / jnp.where(new, gram[i, i], 1), 0)
+        explained, rank = explained + weight * products[i] ** 2, rank + count(new)
         factors = weight * gram[:, i]
-        rest = gram - jnp.outer(factors, gram[i]), products - factors * products[i]
-        return rest, (weight * products[i] ** 2, new)
-
-    _, (parts, new) = jax.lax.scan(sweep, (gram, products), jnp.arange(products.size))
-    return jnp.sum(parts), count(new)
+        gram, products = gram - jnp.outer(factors, gram[i]), products - factors * products[i]
+    return explained, rank

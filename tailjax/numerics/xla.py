@@ -1,4 +1,4 @@
-"""Everything that leans on XLA's CPU compiler or on experimental JAX. Results never depend on it."""
+"""Everything that leans on XLA's CPU compiler or on experimental JAX. It only adds speed."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -67,4 +67,5 @@ def fold_days(
         last = fold_days(jax.vmap(day), constants, start, jnp.swapaxes(series, 0, 1), longest)
         return last, jax.tree.map(lambda _: True, last)
 
-    return loop(constants, start, series, days)
+    result: T = loop(constants, start, series, days)
+    return result

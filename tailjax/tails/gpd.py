@@ -57,7 +57,9 @@ class Fit(SplicedFit):
         return self.threshold + self.scale * _quantile(depth, self.evi)
 
     def _tail_shortfall(self, depth: Array) -> Array:
-        mean_excess = self.scale * jnp.exp(self.evi * depth) / jnp.where(self.evi < 1, 1 - self.evi, 1)
+        mean_excess = (
+            self.scale * jnp.exp(self.evi * depth) / jnp.where(self.evi < 1, 1 - self.evi, 1)
+        )
         return self._tail_quantile(depth) + mean_excess
 
     def _tail_survival(self, x: Array) -> Array:

@@ -28,7 +28,8 @@ def _fit(losses: jax.Array) -> StaticFit:
     return fit_sorted(Sample.of(losses))
 
 
-def fit_sorted(sample: Sample) -> StaticFit:
+def fit_sorted(sample: Sample, k: jax.Array | None = None) -> StaticFit:
+    """Takes `k` as every estimator does, and has no use for it."""
     status = sample.screen(_LEAST_OBSERVATIONS)
     largest = nan_unless_ok(status, sample.at(0))
     return StaticFit(jnp.full_like(largest, jnp.nan), jnp.int32(0), largest, status, sample)

@@ -1,0 +1,53 @@
+"""The entry point: results to standard output, and everything else to standard error."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from tailjax.cli import parser
+from tailjax.errors import InputError, TailjaxWarning
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command. Returns 0, or 2 for bad input."""
+    options = parser.build().parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", TailjaxWarning)
+            warnings.showwarning = _Notes()
+            from tailjax.cli.commands import run  # loads JAX, which help and usage errors needn't
+
+            run(options)
+            sys.stdout.flush()
+    except InputError as error:
+        print(f"tailjax: error: {_as_flags(str(error))}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("tailjax: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0
+
+
+class _Notes:
+    """Shows each warning once, as one plain line."""
+
+    def __init__(self) -> None:
+        self._shown: set[str] = set()
+
+    def __call__(self, message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in self._shown:
+            self._shown.add(str(message))
+            print(f"tailjax: {_as_flags(str(message))}", file=sys.stderr)
+
+
+def _as_flags(message: str) -> str:
+    """Turn the library's cures, such as kind="prices" and p=0.01, into the command's."""
+    message = re.sub(r'\b(kind|train|confidence)="?(\w+(?:\.\d+)?)"?', r"--\1 \2", message)
+    return re.sub(r"\bp=(?=\d)", "-p ", message)

@@ -1,0 +1,69 @@
+"""Checks of the table functions' options."""
+
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any
+
+from tailjax.errors import InputError
+
+
+def listed(value: Any, what: str) -> list[Any]:
+    """One value or several, as a list that is not empty and has no repeats."""
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    values = list(value) if several and getattr(value, "ndim", None) != 0 else [value]
+    if not values:
+        raise InputError(f"{what} is an empty list. Give at least one.")
+    return [item for i, item in enumerate(values) if item not in values[:i]]
+
+
+def _scalar(value: Any) -> Any:
+    """A NumPy or JAX scalar as a Python one."""
+    return value.item() if getattr(value, "ndim", None) == 0 else value
+
+
+def probability(p: Any) -> float:
+    """`p`, if it is an exceedance probability."""
+    p = _scalar(p)
+    if isinstance(p, bool) or not isinstance(p, Real):
+        raise InputError(f"p must be one number, such as p=0.01, but got {p!r}.")
+    value = float(p)
+    if 0 < value < 0.5:
+        return value
+    if 0.5 < value < 1:
+        cure = f"For the {100 * value:g}% VaR write p={1 - value:.10g}."
+    elif 50 < value < 100:
+        cure = f"For the {value:g}% VaR write p={1 - value / 100:.10g}."
+    elif 1 <= value < 50:
+        cure = f"For {value:g}% write p={value / 100:.10g}."
+    else:
+        cure = "For the 99% VaR write p=0.01."
+    raise InputError(
+        f"p is the probability of exceeding the VaR, between 0 and 0.5, but got {value:g}. {cure}"
+    )
+
+
+def confidence_level(confidence: Any) -> float:
+    confidence = _scalar(confidence)
+    if not isinstance(confidence, Real) or not 0.5 <= float(confidence) < 1:
+        raise InputError(
+            f"confidence must be from 0.5 to below 1, but got {confidence!r}. "
+            "For a 95% interval write confidence=0.95."
+        )
+    return float(confidence)
+
+
+def positive_count(value: Any, what: str) -> int:
+    value = _scalar(value)
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 < int(value) < 2**31:
+        raise InputError(f"{what} must be a whole number of 1 or more, but got {value!r}.")
+    return int(value)
+
+
+def choice(value: Any, known: Collection[str], what: str) -> str:
+    """`value`, if it is one of the `known` names."""
+    if isinstance(value, str) and value in known:
+        return value
+    near = get_close_matches(str(value).lower(), list(known), n=1)
+    guess = f" Did you mean {near[0]!r}?" if near else ""
+    raise InputError(f"unknown {what} {value!r}. Choose one of {', '.join(known)}.{guess}")

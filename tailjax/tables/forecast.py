@@ -1,0 +1,168 @@
+"""`forecast`: each day's VaR and ES from the days before it, for each series."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+from numpy.typing import NDArray
+
+from tailjax.dynamic.forecaster import Forecaster, Forecasts, Options
+from tailjax.dynamic.models import Model, resolve
+from tailjax.numerics.status import Status, first_fault, flag
+from tailjax.numerics.xla import WIDE_VECTORS
+from tailjax.tables.arguments import choice, probability
+from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
+from tailjax.tables.frames import Floats
+from tailjax.tables.losses import Losses
+from tailjax.tables.methods import FORECASTERS
+from tailjax.tables.notices import warn_unless_ok, words
+from tailjax.tables.windows import Window, plan
+
+_STALE_ROWS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """What `forecast` returns.
+
+    Attributes:
+        VaR: shaped like the data, or with a column for each portfolio. Row t is made from the rows
+            before t, and training rows are NaN.
+        ES: likewise.
+        next: a row for each series, for the day after the last row: VaR, ES and status.
+        fits: a row for each series and fit: its first and last training row, the days observed,
+            the parameters b1, b2, …, the mean check loss and the status.
+    """
+
+    VaR: Any
+    ES: Any
+    next: pd.DataFrame
+    fits: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"Forecast with VaR, ES, next and fits. The next day:\n{self.next!r}"
+
+
+def forecast(
+    data: Any,
+    p: float = 0.01,
+    method: str = "auto",
+    *,
+    model: str | Model | None = None,
+    train: Any = None,
+    refit: int | None = None,
+    window: int | None = None,
+    kind: str = "returns",
+    weights: Any = None,
+    log_returns: bool = False,
+    standard_errors: bool = False,
+    progress: bool | None = None,
+) -> Forecast:
+    """Forecast each series' VaR and ES one day ahead.
+
+    `data`, `kind`, `weights`, `log_returns` and `progress` are as in `estimate`.
+
+    Args:
+        p: the probability of exceeding the VaR. 0.01 gives the 99% VaR.
+        method: "auto" or "caviar".
+        model: a CAViaR model's name, or a `caviar.Model`. By default "asymmetric_slope".
+        train: how many rows to fit on, or the last date to. Later rows are forecast. Without it,
+            all rows are fitted and only `next` is filled.
+        refit: fit again every so many rows. By default the first fit serves throughout.
+        window: fit on only so many of the latest rows. By default on all rows so far.
+        standard_errors: add the columns se1, se2, … to `fits`.
+    """
+    p = probability(p)
+    forecaster = FORECASTERS[choice(method, FORECASTERS, "method")]
+    options = Options(resolve("asymmetric_slope" if model is None else model), standard_errors)
+    losses = Losses(data, kind, weights, log_returns)
+    rows = len(losses.index)
+    windows = plan(rows, losses.dates, train, refit, window)
+    # Each pair of a series and a window takes one lane, so few series with many refits batch too.
+    jobs = len(losses) * len(windows)
+    shape = Shape.for_job(jobs, max(w.stop - w.first for w in windows))
+    var, shortfall = (np.full((len(losses), rows + 1), np.nan) for _ in range(2))
+
+    def work(chunk: slice) -> tuple[dict[str, Any], Any]:
+        pairs = [divmod(job, len(windows)) for job in range(chunk.start, chunk.stop)]
+        lanes = [(series, windows[number]) for series, number in pairs]
+        results = unpadded(_kernel(forecaster, options, *_pack(losses, lanes, shape), p), chunk)
+        for lane, (series, w) in enumerate(lanes):
+            stop = w.stop + (w.stop == rows)  # the last window also gives the next day
+            days = slice(w.split - w.first, stop - w.first)
+            var[series, w.split : stop] = results.var[lane, days]
+            shortfall[series, w.split : stop] = results.shortfall[lane, days]
+        return results.details, results.status
+
+    details, status = joined([r for _, r in each_chunk(work, jobs, shape, "forecast", progress)])
+    last = status[len(windows) - 1 :: len(windows)]
+    last = np.where((last == Status.OK) & _stale(losses), Status.STALE, last)
+    reported = status.copy()
+    reported[len(windows) - 1 :: len(windows)] = last
+    warn_unless_ok(reported, "forecasts")
+    following = {"VaR": var[:, -1], "ES": shortfall[:, -1], "status": words(last)}
+    return Forecast(
+        _like_data(var[:, :-1], losses),
+        _like_data(shortfall[:, :-1], losses),
+        pd.DataFrame(following, index=losses.row_labels),
+        _table_of_fits(losses, windows, details, status),
+    )
+
+
+def _pack(
+    losses: Losses, lanes: list[tuple[int, Window]], shape: Shape
+) -> tuple[Floats, NDArray[np.int32]]:
+    """Each lane's losses from the start of its window, and how many of them are for training."""
+    offset = lanes[0][0]
+    block = losses.chunk(slice(offset, lanes[-1][0] + 1))
+    packed, training = shape.blank(), np.zeros(shape.lanes, np.int32)
+    for lane, (series, w) in enumerate(lanes):
+        packed[lane, : w.stop - w.first] = block[series - offset, w.first : w.stop]
+        training[lane] = w.split - w.first
+    return packed, training
+
+
+@partial(jax.jit, static_argnums=(0, 1), compiler_options=WIDE_VECTORS)
+def _kernel(
+    forecaster: Forecaster, options: Options, chunk: Array, training: Array, p: Array
+) -> Forecasts:
+    def one(losses: Array, split: Array) -> Forecasts:
+        in_training = jnp.arange(losses.size + 1, dtype=jnp.int32) < split
+        result = forecaster(jnp.where(in_training[:-1], losses, jnp.nan), losses, p, options)
+        gain = flag(jnp.any(~in_training & (result.var <= 0)), Status.NOT_POSITIVE)
+        return result._replace(status=first_fault(result.status, gain))
+
+    return jax.vmap(one)(chunk, training)
+
+
+def _stale(losses: Losses) -> NDArray[np.bool_]:
+    """The dated series that ended well before the last row. Without dates that is only padding."""
+    if losses.dates is None:
+        return np.zeros(len(losses), bool)
+    return losses.missing_throughout(slice(-_STALE_ROWS, None))
+
+
+def _like_data(values: Floats, losses: Losses) -> Any:
+    frame = pd.DataFrame(values.T, index=losses.index, columns=losses.names, copy=False)
+    return frame.iloc[:, 0] if losses.is_one_series else frame
+
+
+def _table_of_fits(
+    losses: Losses, windows: list[Window], details: dict[str, Any], status: Any
+) -> pd.DataFrame:
+    table = {
+        "series": losses.row_labels.repeat(len(windows)),
+        "first": losses.index[np.tile([w.first for w in windows], len(losses))],
+        "last": losses.index[np.tile([w.split - 1 for w in windows], len(losses))],
+    }
+    for name, values in details.items():
+        if values.ndim == 1:
+            table[name] = values
+        else:
+            table |= {f"{name}{i}": column for i, column in enumerate(values.T, start=1)}
+    return pd.DataFrame(table | {"status": words(status)})

@@ -1,0 +1,125 @@
+"""What the user passed, as a frame of finite floats with sound labels."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from tailjax.errors import InputError
+
+Floats = NDArray[np.float64]
+
+
+def show(label: Any) -> str:
+    """A row or column label as a message quotes it."""
+    if isinstance(label, pd.Timestamp):
+        return str(label.date() if label == label.normalize() else label)
+    return repr(label) if isinstance(label, str) else str(label)
+
+
+def show_some(labels: Iterable[Any], most: int = 5) -> str:
+    shown = [show(label) for label in labels]
+    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
+
+
+def first_cell(frame: pd.DataFrame, mask: NDArray[np.bool_]) -> str:
+    """The first cell where `mask` holds, in words."""
+    row, column = np.unravel_index(np.argmax(mask), mask.shape)
+    value: object = frame.iat[int(row), int(column)]
+    return (
+        f"{value} in column {show(frame.columns[int(column)])}, row {show(frame.index[int(row)])}"
+    )
+
+
+def as_frame(data: Any, what: str, *, allow_infinite: bool = False) -> pd.DataFrame:
+    """`data` as float64 columns with distinct names. Only NaN and None count as missing."""
+    frame = _to_frame(data, what)
+    if 0 in frame.shape:
+        raise InputError(f"{what} is empty: it has {len(frame)} rows and {frame.shape[1]} columns.")
+    if frame.columns.has_duplicates:
+        repeated = frame.columns[frame.columns.duplicated()].unique()
+        raise InputError(f"{what} repeats the column {show_some(repeated)}. Rename or drop one.")
+    for place, dtype in enumerate(frame.dtypes):
+        if dtype.kind not in "fiu":
+            _require_numbers(frame.iloc[:, place], what)
+    if any(dtype != np.float64 for dtype in set(frame.dtypes)):
+        values = frame.to_numpy(na_value=np.nan).astype(np.float64)
+        frame = pd.DataFrame(values, index=frame.index, columns=frame.columns)
+    if not allow_infinite and (infinite := np.isinf(frame.to_numpy())).any():
+        raise InputError(
+            f"{what} has an infinite value: {first_cell(frame, infinite)}. A price of zero often "
+            "causes one. Correct it, or mark it missing with NaN."
+        )
+    return frame
+
+
+def _to_frame(data: Any, what: str) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, pd.Series):
+        return data.to_frame()
+    if isinstance(data, str | PathLike):
+        raise InputError(f"{what} must be a table, not a file name. Load it with tailjax.read.")
+    try:
+        return pd.DataFrame(data if isinstance(data, Mapping) else np.asanyarray(data))
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{what} must be a DataFrame, a Series, or an array with a column for each series "
+            f"({error})."
+        ) from None
+
+
+def _require_numbers(column: "pd.Series[Any]", what: str) -> None:
+    place = f"column {show(column.name)} of {what}"
+    present = column.dropna().astype(object)
+    holds = pd.api.types.infer_dtype(present)
+    if holds in ("empty", "floating", "integer", "mixed-integer-float", "decimal"):
+        return
+    if holds.startswith("date") or holds == "period":
+        raise InputError(f"{place} holds dates. Make it the index: set_index({column.name!r}).")
+    text = present[present.map(lambda value: isinstance(value, str))]
+    if text.empty:
+        raise InputError(f"{place} holds {holds} values, not numbers. Drop or convert it.")
+    words = text[pd.to_numeric(text, errors="coerce").isna()]
+    if words.empty:
+        raise InputError(f"{place} holds numbers as text. Convert it with astype(float).")
+    raise InputError(
+        f"{place} holds text: {words.iloc[0]!r} in row {show(words.index[0])}. Correct it or "
+        "mark it missing with NaN. A column of dates or names belongs in the index."
+    )
+
+
+def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
+    """The row labels as dates, if that is what they are."""
+    if isinstance(index, pd.DatetimeIndex):
+        return index
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    holds = pd.api.types.infer_dtype(index)
+    if holds not in ("date", "datetime", "string"):
+        return None
+    try:
+        return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))
+    except ValueError:
+        return None
+
+
+def require_time_order(dates: pd.DatetimeIndex) -> None:
+    if dates.hasnans:
+        row = int(np.argmax(dates.isna())) + 1
+        raise InputError(f"row {row:,} of the data has no date. Give it one, or drop the row.")
+    if dates.has_duplicates:
+        raise InputError(
+            f"the data has duplicate dates: {show_some(dates[dates.duplicated()].unique())}. "
+            "Keep one row for each date."
+        )
+    if not dates.is_monotonic_increasing:
+        row = int(np.argmax(dates[1:] < dates[:-1]))
+        raise InputError(
+            f"the dates must run from oldest to newest, but {show(dates[row + 1])} follows "
+            f"{show(dates[row])}. Sort them with sort_index()."
+        )

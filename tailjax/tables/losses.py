@@ -1,0 +1,105 @@
+"""The losses of the user's series or portfolios, worked out one chunk at a time."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from tailjax.errors import InputError
+from tailjax.tables import kinds, prices
+from tailjax.tables.arguments import choice
+from tailjax.tables.frames import Floats, as_frame, dates_of, require_time_order, show_some
+from tailjax.tables.notices import warn
+from tailjax.tables.weights import match
+
+
+class Losses:
+    """Checked data. Its rows stay those of the input, so the first row of prices has no loss."""
+
+    def __init__(
+        self,
+        data: Any,
+        kind: str,
+        weights: Any,
+        log_returns: bool,
+        *,
+        needs_time_order: bool = True,
+    ) -> None:
+        self._kind, self._log = choice(kind, kinds.KINDS, "kind"), log_returns
+        if log_returns and kind != "prices":
+            raise InputError(
+                'log returns are worked out from prices, so they need kind="prices". '
+                "Returns are used as they are."
+            )
+        frame = as_frame(data, "the data")
+        self.index, self.dates = frame.index, dates_of(frame.index)
+        # Several claims may fall on one day.
+        if self.dates is not None and (needs_time_order or kind != "losses"):
+            require_time_order(self.dates)
+        if kind == "returns":
+            kinds.require_returns(frame)
+        self._values: Floats = frame.to_numpy().T
+        if kind == "prices":
+            kinds.require_prices(frame)
+            self._prices, self._clock = self._values, prices.Clock.of(self.dates, len(frame))
+            self._values = prices.asset_returns(self._prices, self._clock)
+            self._report_long_gaps(frame.columns)
+
+        self.names, self._weights = frame.columns, None
+        self.is_one_series = weights is None and np.ndim(data) == 1
+        if weights is not None:
+            matched = match(weights, frame.columns)
+            self.names, self._weights = matched.index, matched.to_numpy()
+            missing = np.isnan(self._prices if kind == "prices" else self._values)
+            self._gappy = missing.any(axis=1)
+            self._missing = missing[self._gappy].astype(np.float32)
+            self._values = np.ascontiguousarray(np.nan_to_num(self._values))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def row_labels(self) -> pd.Index:
+        """The series' names, for a table with a row for each."""
+        return self.names.to_flat_index().rename("series")
+
+    def missing_throughout(self, rows: slice) -> NDArray[np.bool_]:
+        """The series that have nothing in these rows, or that hold an asset with nothing."""
+        if self._weights is None:
+            return np.asarray(np.isnan(self._values[:, rows]).all(axis=1))
+        absent = np.flatnonzero(self._gappy)[self._missing[:, rows].all(axis=1)]
+        return np.asarray(self._weights[:, absent].any(axis=1))
+
+    def chunk(self, series: slice) -> Floats:
+        """A row of losses for each of these series."""
+        values = (
+            self._values[series]
+            if self._weights is None
+            else self._portfolios(self._weights[series])
+        )
+        if self._log:
+            # A leveraged portfolio that loses everything has an infinite log loss.
+            with np.errstate(divide="ignore"):
+                values = np.log1p(np.maximum(values, -1))
+        return values if self._kind == "losses" else 0.0 - values
+
+    def _portfolios(self, weights: Floats) -> Floats:
+        """Rebalanced to `weights` at each row, and missing wherever something held is."""
+        values: Floats = weights @ self._values
+        complete = (weights[:, self._gappy] != 0).astype(np.float32) @ self._missing == 0
+        if self._kind == "prices":
+            prices.align_holidays(values, weights, self._prices, complete, self._clock)
+        else:
+            values[~complete] = np.nan
+        return values
+
+    def _report_long_gaps(self, assets: pd.Index) -> None:
+        possible = np.count_nonzero(~np.isnan(self._prices), axis=1) - 1
+        lost = np.maximum(possible - np.count_nonzero(~np.isnan(self._values), axis=1), 0)
+        if lost.any():
+            unit = "rows" if self.dates is None else "days"
+            warn(
+                f"no return is taken across a gap of more than {self._clock.longest:g} {unit}: "
+                f"{lost.sum():,} left out, in {show_some(assets[lost > 0])}."
+            )
