@@ -1,7 +1,6 @@
 """Backtests of one series of VaR forecasts, as pure functions."""
 
 from tailjax.evaluation.backtests import (
-    ChiSquared,
     christoffersen,
     dynamic_quantile,
     hits,
@@ -9,6 +8,7 @@ from tailjax.evaluation.backtests import (
     kupiec,
     traffic_light,
 )
+from tailjax.evaluation.record import ChiSquared
 
 __all__ = [
     "ChiSquared",

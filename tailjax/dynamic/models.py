@@ -120,7 +120,8 @@ class _AdaptiveStep:
 
 
 def _adaptive_starts(var: Array, scale: Array) -> Any:
-    return [(0.02 * 1.4**i * scale,) for i in range(16)]
+    """Many, because each day that turns into a hit shifts the whole later path."""
+    return [(0.03 * 1.16**i * scale,) for i in range(32)]
 
 
 def adaptive(steepness: float | None = None) -> Model:

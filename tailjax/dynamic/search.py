@@ -11,7 +11,7 @@ from jax import Array
 from tailjax.dynamic.models import Day, Model, Params
 from tailjax.errors import InputError
 from tailjax.evaluation.scores import check_loss, smooth_check_loss
-from tailjax.numerics.arrays import count
+from tailjax.numerics.arrays import count, epsilon
 from tailjax.numerics.order import rough_quantile
 from tailjax.numerics.problem import Bounds, Evaluation
 from tailjax.numerics.race import Round, race
@@ -60,13 +60,13 @@ def _objective(model: Model, relative: Array, data: _Data) -> Evaluation:
     )
 
 
-def _rounds(starts: int, max_steps: int, dtype: jnp.dtype) -> list[Round]:
+def _rounds(starts: int, max_steps: int, eps: float) -> list[Round]:
     """Smoothing widths, in units of the series' scale, and how many starts go on at each.
 
     A wide smoothing leads quickly to a basin, but only a narrow one tells which basin is the
     deepest, so starts are dropped late.
     """
-    tolerance = max(1e-8, 8 * float(jnp.finfo(dtype).eps))
+    tolerance = max(1e-8, 8 * eps)
     scout = Stop(max(max_steps // 25, 1), 5e-6, 1e-4)
     return [
         Round(starts, 0.05, scout),
@@ -112,7 +112,7 @@ def search(
         return minimize(partial(_objective, model), start, smoothed, box, stop, optimizer)
 
     relative = jnp.where(jnp.isnan(initial), jnp.nan, starts / sizes[None, :])
-    best = race(solve, relative, _rounds(len(starts), max_steps, losses.dtype))
+    best = race(solve, relative, _rounds(len(starts), max_steps, epsilon(losses)))
     on_bound = (best.params <= box.lower) | (best.params >= box.upper)
     status = first_fault(best.status, flag(jnp.any(on_bound & (best.params != 0)), Status.AT_BOUND))
     return jnp.stack(model.transform(tuple(bounds.project(best.params * sizes)))), status

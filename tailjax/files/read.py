@@ -110,8 +110,8 @@ def _dates(column: "pd.Series[Any]", path: str | PathLike[str]) -> "pd.Series[An
     if (bad := dates.isna() & column.notna()).any():
         line = bad.idxmax()
         raise InputError(
-            f"{path}, line {line}: {text[bad].iloc[0]!r} is not a date like 2021-03-31. Write the dates "
-            "in that form, or remove the first column if it is not a series."
+            f"{path}, line {line}: {text[bad].iloc[0]!r} is not a date like 2021-03-31. "
+            "Write the dates in that form, or remove the first column if it is not a series."
         )
     return dates
 
@@ -124,7 +124,7 @@ def _numbers(cells: pd.DataFrame, path: str | PathLike[str]) -> pd.DataFrame:
         if (bad := pd.to_numeric(text, errors="coerce").isna()).any():
             line = bad.idxmax()
             raise InputError(
-                f"{path}, line {line}, column {name!r}: {text[bad].iloc[0]!r} is text, not a number. "
-                "Correct it, or leave the cell empty if the value is missing."
+                f"{path}, line {line}, column {name!r}: {text[bad].iloc[0]!r} is text. "
+                "Make it a number, or leave the cell empty if the value is missing."
             )
     return pd.DataFrame(cells.to_numpy(np.float64), index=cells.index, columns=cells.columns)

@@ -20,6 +20,11 @@ def pytree(cls: type[T]) -> type[T]:
     return jax.tree_util.register_dataclass(dataclass(frozen=True, eq=False)(cls))
 
 
+def epsilon(array: Array) -> float:
+    """The relative rounding error of the array's float type."""
+    return float(jnp.finfo(array.dtype).eps)  # type: ignore[no-untyped-call]
+
+
 def as_floats(values: ArrayLike) -> Array:
     """`values` as an array of its own float type, or of JAX's default one."""
     array = jnp.asarray(values)

@@ -7,6 +7,8 @@ runs along the batch instead.
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax.numerics.arrays import epsilon
+
 
 def solve_positive(matrix: Array, vector: Array, free: Array) -> Array:
     """Solve `matrix @ x = vector` for the `free` unknowns; the others are 0.
@@ -18,8 +20,7 @@ def solve_positive(matrix: Array, vector: Array, free: Array) -> Array:
     identity = jnp.eye(vector.size, dtype=matrix.dtype)
     matrix = jnp.where(free[:, None] & free[None, :], matrix, identity)
     vector = jnp.where(free, vector, 0)
-    limits = jnp.finfo(matrix.dtype)
-    floors = 8 * float(limits.eps) * jnp.abs(jnp.diagonal(matrix)) + float(limits.tiny) ** 0.5
+    floors = 8 * epsilon(matrix) * jnp.abs(jnp.diagonal(matrix)) + epsilon(matrix) ** 3
     for i in range(vector.size):
         pivot = jnp.maximum(jnp.abs(matrix[i, i]), floors[i])
         # Takes row i from every other row, and leaves row i divided by the pivot.

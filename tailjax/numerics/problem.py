@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax.numerics.arrays import epsilon
+
 
 class Evaluation(NamedTuple):
     """An objective at one point. `curvature` is its Hessian, or a stand-in for it."""
@@ -63,7 +65,7 @@ def improves(new: Evaluation, old_value: Array) -> Array:
     count as progress.
     """
     finite = jnp.isfinite(new.value + jnp.sum(new.gradient) + jnp.sum(new.curvature))
-    rounding = 16 * float(jnp.finfo(new.value.dtype).eps) * jnp.maximum(jnp.abs(new.value), 1)
+    rounding = 16 * epsilon(new.value) * jnp.maximum(jnp.abs(new.value), 1)
     return finite & (new.value - rounding <= old_value)
 
 

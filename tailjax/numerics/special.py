@@ -1,10 +1,11 @@
-"""Functions with a removable singularity at 0, smooth through it in value and derivatives."""
+"""Special functions. The ratios are smooth through 0, in value and in derivatives."""
 
 from collections.abc import Callable
-from math import factorial
+from math import factorial, lgamma
 
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import erfc, xlogy
 
 # Inside this radius the series are exact to rounding; outside, the quotients' derivatives are.
 _RADIUS = 0.03
@@ -28,3 +29,16 @@ def log1p_ratio(x: Array) -> Array:
 def expm1_ratio(x: Array) -> Array:
     """(exp(x) − 1) / x, which is 1 at 0."""
     return _quotient(jnp.expm1, [1 / factorial(i + 1) for i in range(_TERMS)], x)
+
+
+def chi_squared_survival(x: Array, freedom: Array, most: int) -> Array:
+    """P(χ² > x) for a whole number of degrees of freedom up to `most`.
+
+    For these the incomplete gamma function is a finite sum, which needs no loop.
+    """
+    half, odd = x / 2, freedom % 2 == 1
+    total = jnp.where(odd, erfc(jnp.sqrt(half)), 0)
+    for i in range(most - 1):
+        term = jnp.exp(xlogy(i / 2, half) - half - lgamma(i / 2 + 1))
+        total += jnp.where((odd == (i % 2 == 1)) & (i < freedom), term, 0)
+    return jnp.where(jnp.isnan(x), x, jnp.minimum(total, 1))

@@ -5,6 +5,8 @@ import enum
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax.numerics.arrays import epsilon
+
 
 class Status(enum.IntEnum):
     """The verdict on one result. Tables show the name in lower case."""
@@ -45,7 +47,7 @@ def screen(n: Array, smallest: Array, largest: Array, at_least: int) -> Array:
     """The faults that rule out any fit, from a series' count and extremes."""
     size = jnp.maximum(jnp.abs(smallest), jnp.abs(largest))
     # Returns of a price that grows at a fixed rate differ by rounding alone.
-    rounding = max(8 * float(jnp.finfo(size.dtype).eps), 1e-10)
+    rounding = max(8 * epsilon(size), 1e-10)
     return first_fault(
         flag(n < at_least, Status.TOO_FEW_OBSERVATIONS),
         flag(~jnp.isfinite(size), Status.NOT_FINITE),

@@ -1,7 +1,9 @@
 """Everything that leans on XLA's CPU compiler or on experimental JAX. It only adds speed."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import cache, wraps
+from threading import Lock
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,16 +14,76 @@ try:
 except ImportError:
     set_xla_metadata = None  # type: ignore[assignment]
 
+P = ParamSpec("P")
 T = TypeVar("T")
+_FIRST_USE = Lock()
 
-# XLA keeps to 256-bit vectors unless asked. A processor without wider ones ignores this.
-WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
+_OPTIONS = {
+    "xla_cpu_prefer_vector_width": 512,  # XLA keeps to 256 bits unless asked
+    "xla_backend_optimization_level": 2,  # as fast as 3 here, and sooner compiled
+    "xla_cpu_use_fusion_emitters": False,  # likewise; newer versions have no choice
+}
+
+# One kernel can't hold everything: a matrix product, a scatter or a sort fails to compile in it.
+_ONE_KERNEL = frozenset(
+    """abs add add_any and atan broadcast_in_dim clamp convert_element_type copy cos custom_jvp_call
+    div dynamic_slice eq erf erfc exp expm1 ge gt integer_pow is_finite jit le log log1p logistic lt
+    max min mul ne neg not or pow reshape rsqrt scan select_n sign sin sqrt square squeeze
+    stop_gradient sub tanh transpose while""".split()  # noqa: SIM905
+)
+
+
+@cache
+def _known_options() -> dict[str, Any]:
+    def compiles(options: dict[str, Any]) -> bool:
+        try:
+            jax.jit(lambda x: x, compiler_options=options).lower(0).compile()
+        except jax.errors.JaxRuntimeError:
+            return False
+        return True
+
+    if compiles(_OPTIONS):
+        return _OPTIONS
+    return {name: value for name, value in _OPTIONS.items() if compiles({name: value})}
+
+
+def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """`jax.jit` with faster compiler options, for a function that is never called inside another.
+
+    The options are tried on first use, because importing must not start a backend.
+    """
+
+    def decorate(function: Callable[P, T]) -> Callable[P, T]:
+        jitted: list[Callable[P, T]] = []
+
+        @wraps(function)
+        def call(*args: P.args, **kwargs: P.kwargs) -> T:
+            with _FIRST_USE:
+                if not jitted:
+                    options = _known_options()
+                    jitted.append(
+                        jax.jit(function, static_argnums=static, compiler_options=options)
+                    )
+            return jitted[0](*args, **kwargs)
+
+        return call
+
+    return decorate
+
+
+def _fits_one_kernel(jaxpr: Any) -> bool:
+    return all(
+        equation.primitive.name in _ONE_KERNEL
+        and all(_fits_one_kernel(x) for x in equation.params.values() if hasattr(x, "eqns"))
+        for equation in jaxpr.eqns
+    )
 
 
 def as_one_kernel(loop: Callable[[], T]) -> T:
     """Run a loop of small operations as one compiled kernel, not one dispatch an operation."""
-    result: T = jax.jit(loop)()
-    if set_xla_metadata is None:
+    jitted = jax.jit(loop)
+    result: T = jitted()
+    if set_xla_metadata is None or not _fits_one_kernel(jitted.trace().jaxpr):
         return result
     hinted: T = set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
     return hinted

@@ -11,11 +11,11 @@ import pandas as pd
 from jax import Array
 
 from tailjax.errors import InputError
-from tailjax.evaluation import backtests
+from tailjax.evaluation.record import Record
 from tailjax.evaluation.scores import check_loss
 from tailjax.numerics.arrays import count, mean_where
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.numerics.xla import WIDE_VECTORS
+from tailjax.numerics.xla import tuned
 from tailjax.tables.arguments import probability
 from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
 from tailjax.tables.frames import Floats, as_frame, show, show_some
@@ -67,7 +67,8 @@ def backtest(
 
     def work(chunk: slice) -> Any:
         given = (losses.chunk(chunk), var[chunk], None if shortfall is None else shortfall[chunk])
-        return unpadded(_kernel(*jax.tree.map(lambda x: shape.pad(x[:, rows]), given), p), chunk)
+        packed = jax.tree.map(shape.pad, _close_gaps(*jax.tree.map(lambda x: x[:, rows], given)))
+        return unpadded(_kernel(packed[0], packed[1], packed[2], p), chunk)
 
     table = joined([part for _, part in each_chunk(work, len(losses), shape, "backtest", progress)])
     warn_unless_ok(table["status"], "backtests")
@@ -121,24 +122,36 @@ def _by_label(frame: pd.DataFrame, what: str, losses: Losses) -> pd.DataFrame:
     return frame.reindex(index=losses.index, columns=losses.names)
 
 
-@partial(jax.jit, compiler_options=WIDE_VECTORS)
+def _close_gaps(losses: Floats, var: Floats, shortfall: Floats | None) -> list[Floats | None]:
+    """Each series' days with both a loss and a VaR, moved to the front. NumPy does this faster."""
+    both = ~np.isnan(losses) & ~np.isnan(var)
+    if both.all():
+        return [losses, var, shortfall]
+    order = np.argsort(~both, axis=1, kind="stable")
+    return [
+        None if x is None else np.take_along_axis(np.where(both, x, np.nan), order, axis=1)
+        for x in (losses, var, shortfall)
+    ]
+
+
+@tuned()
 @partial(jax.vmap, in_axes=(0, 0, 0, None))
-def _kernel(losses: Array, var: Array, shortfall: Array | None, p: Array) -> dict[str, Array]:
-    hit = backtests.hits(losses, var)
-    n, hits = count(~jnp.isnan(hit)), count(hit == 1)
+def _kernel(losses: Array, var: Array, shortfall: Array | None, p: Any) -> dict[str, Array]:
+    record = Record.from_consecutive(losses, var)
+    hits = count(record.hit)
     table = OrderedDict(  # JAX would sort the keys of a dict
-        n=n,
+        n=record.n,
         hits=hits,
-        hit_rate=hits.astype(p.dtype) / n.astype(p.dtype),
+        hit_rate=hits.astype(var.dtype) / record.n.astype(var.dtype),
         loss=check_loss(losses, var, p),
-        kupiec_p=backtests.kupiec(losses, var, p).p_value,
-        christoffersen_p=backtests.christoffersen(losses, var, p).p_value,
-        independence_p=backtests.independence(losses, var).p_value,
-        dq_p=backtests.dynamic_quantile(losses, var, p).p_value,
-        traffic_light=backtests.traffic_light(losses, var, p),
+        kupiec_p=record.kupiec(p).p_value,
+        christoffersen_p=record.christoffersen(p).p_value,
+        independence_p=record.independence().p_value,
+        dq_p=record.dynamic_quantile(p, 4).p_value,
+        traffic_light=record.traffic_light(p),
     )
     if shortfall is not None:
-        days = (hit == 1) & ~jnp.isnan(shortfall)
+        days = record.hit & ~jnp.isnan(shortfall)
         table["es_ratio"] = mean_where(days, losses) / mean_where(days, shortfall)
     table["status"] = first_fault(
         flag(jnp.isnan(table["dq_p"]), Status.TOO_FEW_OBSERVATIONS),

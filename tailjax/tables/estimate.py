@@ -1,7 +1,6 @@
 """`estimate`: the VaR and ES of an ordinary day, for each series."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import jax
@@ -12,9 +11,10 @@ from jax import Array
 
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.numerics.xla import WIDE_VECTORS
+from tailjax.numerics.xla import tuned
 from tailjax.tables.arguments import choice, confidence_level, listed, positive_count, probability
 from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
+from tailjax.tables.frames import Floats
 from tailjax.tables.losses import Losses
 from tailjax.tables.methods import ESTIMATORS, Estimator
 from tailjax.tables.notices import warn_unless_ok, words
@@ -79,9 +79,9 @@ def estimate(
     return pd.DataFrame(table | columns | {"status": words(columns["status"])})
 
 
-@partial(jax.jit, static_argnums=0, compiler_options=WIDE_VECTORS)
+@tuned(0)
 def _kernel(
-    estimator: Estimator, chunk: Array, ps: Array, k: Array | None, confidence: Array
+    estimator: Estimator, chunk: Array, ps: Floats, k: Any, confidence: float
 ) -> dict[str, Array]:
     def one(descending: Array) -> dict[str, Array]:
         fit = estimator(Sample.from_sorted(descending), k)

@@ -1,7 +1,6 @@
 """`forecast`: each day's VaR and ES from the days before it, for each series."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import jax
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from tailjax.dynamic.forecaster import Forecaster, Forecasts, Options
 from tailjax.dynamic.models import Model, resolve
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.numerics.xla import WIDE_VECTORS
+from tailjax.numerics.xla import tuned
 from tailjax.tables.arguments import choice, probability
 from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
 from tailjax.tables.frames import Floats
@@ -127,13 +126,15 @@ def _pack(
     return packed, training
 
 
-@partial(jax.jit, static_argnums=(0, 1), compiler_options=WIDE_VECTORS)
+@tuned(0, 1)
 def _kernel(
-    forecaster: Forecaster, options: Options, chunk: Array, training: Array, p: Array
+    forecaster: Forecaster, options: Options, chunk: Any, training: Any, p: float
 ) -> Forecasts:
     def one(losses: Array, split: Array) -> Forecasts:
         in_training = jnp.arange(losses.size + 1, dtype=jnp.int32) < split
-        result = forecaster(jnp.where(in_training[:-1], losses, jnp.nan), losses, p, options)
+        result = forecaster(
+            jnp.where(in_training[:-1], losses, jnp.nan), losses, jnp.asarray(p), options
+        )
         gain = flag(jnp.any(~in_training & (result.var <= 0)), Status.NOT_POSITIVE)
         return result._replace(status=first_fault(result.status, gain))
 

@@ -32,6 +32,4 @@ def warn_unless_ok(codes: NDArray[Any], what: str) -> None:
     faults = Counter(words(codes[codes != Status.OK]))
     if faults:
         counts = ", ".join(f"{count:,} {word}" for word, count in faults.most_common())
-        warn(
-            f"{faults.total():,} of {codes.size:,} {what} are not ok: {counts}."
-        )
+        warn(f"{faults.total():,} of {codes.size:,} {what} are not ok: {counts}.")

@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
-from tailjax.numerics.arrays import as_count, as_series, count, mean_where, pytree
+from tailjax.numerics.arrays import as_count, as_series, count, epsilon, mean_where, pytree
 from tailjax.numerics.implicit import at_minimum
 from tailjax.numerics.order import Sample
 from tailjax.numerics.problem import Bounds, by_autodiff
@@ -204,7 +204,7 @@ def _maximise(
     max_steps: int | None,
 ) -> tuple[Array, Array, Array]:
     """γ, σ as a share of the largest excess, and the status of the search."""
-    eps = float(jnp.finfo(start.dtype).eps)
+    eps = epsilon(start)
     # Below the lower bound 1 + θ is lost to rounding.
     bounds = Bounds(jnp.log(jnp.full_like(start, eps**0.7)), jnp.full_like(start, 40))
     stop = Stop(step_budget(optimizer, max_steps), eps**1.4, max(1e-8, 8 * eps))

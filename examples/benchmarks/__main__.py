@@ -1,0 +1,14 @@
+"""Run every benchmark, or those named: python -m examples.benchmarks gpd caviar."""
+
+import os
+import platform
+import sys
+from importlib import import_module
+
+import jax
+
+NAMES = ["gpd", "caviar"]
+
+print(f"Python {platform.python_version()}, JAX {jax.__version__}, {os.cpu_count()} cores")
+results = [import_module(f"examples.benchmarks.{name}").main() for name in sys.argv[1:] or NAMES]
+sys.exit(0 if all(results) else "A target was missed.")

@@ -1,0 +1,51 @@
+import os
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+jax.config.update("jax_numpy_dtype_promotion", "strict")
+jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.fixture(autouse=True)
+def float64():
+    """For this thread only, so the table layer's threads have to ask for it themselves."""
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture(scope="session")
+def reference():
+    folder = os.environ.get("TAILJAX_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("TAILJAX_REFERENCE_DATA is unset; that data is not ours to distribute")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def stocks():
+    """The last 2,500 simple returns of 20 US stocks."""
+    from skfolio.datasets import load_sp500_dataset
+
+    return load_sp500_dataset().pct_change().iloc[-2500:]
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(7)
+
+
+@pytest.fixture
+def compilations():
+    """A list that grows by one with each compilation."""
+    seen = []
+
+    def listen(event, duration, **_):
+        if event.endswith("backend_compile_duration"):
+            seen.append(duration)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield seen
+    jax.monitoring.unregister_event_duration_listener(listen)

@@ -1,0 +1,56 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import tailjax
+
+PACKAGE = Path(tailjax.__file__).parent
+LAYERS = [["numerics"], ["tails", "dynamic", "evaluation"], ["files", "tables"], ["cli", "report"]]
+LEVEL = {folder: level for level, folders in enumerate(LAYERS) for folder in folders}
+
+
+def python(code):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize(
+    "path", sorted(PACKAGE.glob("*/*.py")), ids=lambda p: f"{p.parent.name}/{p.name}"
+)
+def test_imports_point_down_the_layers(path):
+    level, modules = LEVEL[path.parent.name], []
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            modules += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            modules += [f"{node.module}.{alias.name}" for alias in node.names]
+    for top, second, *_ in (f"{module}.".split(".") for module in modules):
+        assert top != "scipy"
+        assert level > 1 or top not in ("numpy", "pandas", "os", "pathlib")
+        assert top != "tailjax" or second == "errors" or LEVEL[second] <= level
+
+
+def test_importing_changes_no_setting_and_starts_no_backend():
+    python(
+        "import jax, jax._src.xla_bridge as bridge\n"
+        "before = dict(jax.config.values)\n"
+        "from tailjax import *\n"
+        "assert all(jax.config.values[name] == value for name, value in before.items())\n"
+        "assert not bridge.backends_are_initialized()\n"
+        "table = estimate([float(i) for i in range(100)], 0.1, 'historical', kind='losses')\n"
+        "assert table.VaR[0] == 89.1 and not jax.config.jax_enable_x64\n"
+    )
+
+
+def test_help_loads_neither_jax_nor_pandas():
+    out = python(
+        "import sys\n"
+        "from tailjax.cli.main import main\n"
+        "try: main(['--help'])\n"
+        "except SystemExit: assert not {'jax', 'pandas'} & set(sys.modules)\n"
+    )
+    assert "demo" in out

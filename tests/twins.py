@@ -1,0 +1,66 @@
+"""Slow, obvious versions of what the package computes fast, and data to try them on."""
+
+import numpy as np
+from scipy import special, stats
+
+STEPS = {
+    "symmetric_absolute": lambda b, v, y, *_: b[0] + b[1] * v + b[2] * abs(y),
+    "asymmetric_slope": lambda b, v, y, *_: b[0] + b[1] * v + b[2] * max(y, 0) - b[3] * min(y, 0),
+    "indirect_garch": lambda b, v, y, *_: (b[0] + b[1] * v**2 + b[2] * y**2) ** 0.5,
+    "ar_tgarch": lambda b, v, y, *_: (
+        b[0] * y + (b[1] + b[2] * v**2 + b[3] * y**2 + b[4] * y**2 * (y < 0)) ** 0.5
+    ),
+    "adaptive": lambda b, v, y, p, g: v + b[0] * (special.expit(-g * (y + v)) - p),
+}
+
+
+def caviar_path(model, params, losses, p, steepness=None):
+    """VaR for each day and the day after."""
+    first = np.sort(losses[~np.isnan(losses)][:300])[::-1]
+    path, params = [first[max(round(len(first) * p), 1) - 1]], np.asarray(params).tolist()
+    for loss in losses.tolist():
+        var = path[-1]
+        path.append(var if loss != loss else STEPS[model](params, var, -loss, p, steepness))
+    return np.array(path)
+
+
+def check_loss(losses, var, p):
+    return np.nanmean((p - (losses > var)) * (var - losses))
+
+
+def coverage_statistic(hit, p):
+    fitted = stats.binom.logpmf(hit.sum(), len(hit), hit.mean())
+    return 2 * (fitted - stats.binom.logpmf(hit.sum(), len(hit), p))
+
+
+def independence_statistic(hit):
+    def log_likelihood(days):
+        return stats.bernoulli.logpmf(days, days.mean()).sum() if len(days) else 0
+
+    before, after = hit[:-1], hit[1:]
+    apart = log_likelihood(after[before]) + log_likelihood(after[~before])
+    return 2 * (apart - log_likelihood(after))
+
+
+def dq_test(hit, var, p, lags=4):
+    """The statistic and its degrees of freedom."""
+    y = hit - p
+    earlier = [y[lags - lag : -lag] for lag in range(1, lags + 1)]
+    x = np.column_stack([np.ones(len(y) - lags), var[lags:], *earlier])
+    coefficients, _, rank, _ = np.linalg.lstsq(x, y[lags:], rcond=1e-10)
+    return np.sum((x @ coefficients) ** 2) / (p * (1 - p)), rank
+
+
+def garch(rng, n, series=None):
+    """GJR-GARCH returns with Student shocks, and each day's standard deviation."""
+    shocks = rng.standard_t(6, (n, series or 1)) / 1.5**0.5
+    sigma = np.ones_like(shocks)
+    for t in range(1, n):
+        y = sigma[t - 1] * shocks[t - 1]
+        sigma[t] = np.sqrt(0.04 + 0.86 * sigma[t - 1] ** 2 + (0.04 + 0.12 * (y < 0)) * y**2)
+    returns = sigma * shocks
+    return (returns, sigma) if series else (returns[:, 0], sigma[:, 0])
+
+
+def padded(values, size):
+    return np.pad(np.asarray(values, float), (0, size - len(values)), constant_values=np.nan)
