@@ -40,6 +40,8 @@ class Model:
             the status `at_bound`; a bound of 0 only switches a term off.
         transform: maps the parameters that `starts` and `bounds` speak of to those that `step`
             takes and the fit reports, for constraints that are not a box.
+        persistence: the place of the coefficient on today's VaR, if there is one. The search then
+            also tries longer and shorter memories about its first result.
     """
 
     step: Callable[[Params, Array, Day], Array]
@@ -47,6 +49,7 @@ class Model:
     _: KW_ONLY
     bounds: Sequence[tuple[float, float]] | None = None
     transform: Callable[[Params], Sequence[Array]] = tuple
+    persistence: int | None = None
 
     def __post_init__(self) -> None:
         if self.bounds is None:
@@ -60,7 +63,7 @@ class Model:
 
 # The check loss has local minima along the persistence, so the starts are spread along it. Each
 # start's other coefficients keep the mean VaR near the unconditional one.
-_PERSISTENCES = (0.3, 0.65, 0.8, 0.88, 0.94, 0.98)
+_PERSISTENCES = (0.5, 0.8, 0.9, 0.97)
 _ANY, _POSITIVE, _STABLE = (-inf, inf), (0, inf), (-1, 1)
 
 
@@ -137,19 +140,26 @@ def adaptive(steepness: float | None = None) -> Model:
 
 MODELS = {
     "symmetric_absolute": Model(
-        _symmetric_absolute, _symmetric_absolute_starts, bounds=[_ANY, _STABLE, _ANY]
+        _symmetric_absolute, _symmetric_absolute_starts, bounds=[_ANY, _STABLE, _ANY], persistence=1
     ),
     "asymmetric_slope": Model(
-        _asymmetric_slope, _asymmetric_slope_starts, bounds=[_ANY, _STABLE, _ANY, _ANY]
+        _asymmetric_slope,
+        _asymmetric_slope_starts,
+        bounds=[_ANY, _STABLE, _ANY, _ANY],
+        persistence=1,
     ),
     "indirect_garch": Model(
-        _indirect_garch, _indirect_garch_starts, bounds=[_POSITIVE, (0, 1), _POSITIVE]
+        _indirect_garch,
+        _indirect_garch_starts,
+        bounds=[_POSITIVE, (0, 1), _POSITIVE],
+        persistence=1,
     ),
     "ar_tgarch": Model(
         _ar_tgarch,
         _ar_tgarch_starts,
         bounds=[_ANY, _POSITIVE, (0, 1), _POSITIVE, _POSITIVE],
         transform=_ar_tgarch_transform,
+        persistence=2,
     ),
     "adaptive": adaptive(),
 }

@@ -20,6 +20,8 @@ from tailjax.numerics.solver import Solution, Stop, minimize
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.numerics.xla import days_first
 
+_MEMORY_CHANGES = (1, 0.4, 0.65, 1.5, 2.4)
+
 
 class _Data(NamedTuple):
     losses: Array
@@ -67,13 +69,22 @@ def _rounds(starts: int, max_steps: int, eps: float) -> list[Round]:
     deepest, so starts are dropped late.
     """
     tolerance = max(1e-8, 8 * eps)
-    scout = Stop(max(max_steps // 25, 1), 5e-6, 1e-4)
+    scout = Stop(max(max_steps // 20, 1), 5e-6, 1e-4)
     return [
-        Round(starts, 0.05, scout),
-        Round(max(5, starts // 2), 0.015, scout),
-        Round(3, 0.004, scout),
+        Round(starts, 0.04, scout),
+        Round(max(len(_MEMORY_CHANGES), starts // 2), 0.01, scout),
+        Round(2, 0.003, scout),
         Round(1, 0.001, Stop(max_steps, tolerance, 1e-4)),
     ]
+
+
+def _along_the_valley(persistence: int, sizes: Array, relative: Array) -> Array:
+    """Parameters with a longer or shorter memory than these, and the same mean VaR.
+
+    The loss is nearly level along that line, with shallow dips that a far start slides past.
+    """
+    frozen = jnp.zeros_like(relative).at[persistence].set(1 / sizes[persistence])
+    return jnp.stack([frozen + change * (relative - frozen) for change in _MEMORY_CHANGES])
 
 
 def _starts_and_bounds(model: Model, var: Array, scale: Array) -> tuple[Array, Bounds]:
@@ -84,6 +95,8 @@ def _starts_and_bounds(model: Model, var: Array, scale: Array) -> tuple[Array, B
             f"the model's starts have shape {starts.shape}. Give a row for each start, with one "
             f"value for each of the {len(limits)} parameters that the bounds name."
         )
+    if model.persistence not in (None, *range(len(limits))):
+        raise InputError(f"persistence must be a parameter's place, from 0 to {len(limits) - 1}.")
     return starts, Bounds(*jnp.asarray(limits, scale.dtype).T)
 
 
@@ -112,7 +125,10 @@ def search(
         return minimize(partial(_objective, model), start, smoothed, box, stop, optimizer)
 
     relative = jnp.where(jnp.isnan(initial), jnp.nan, starts / sizes[None, :])
-    best = race(solve, relative, _rounds(len(starts), max_steps, epsilon(losses)))
+    again = (
+        None if model.persistence is None else partial(_along_the_valley, model.persistence, sizes)
+    )
+    best = race(solve, relative, _rounds(len(starts), max_steps, epsilon(losses)), again)
     on_bound = (best.params <= box.lower) | (best.params >= box.upper)
     status = first_fault(best.status, flag(jnp.any(on_bound & (best.params != 0)), Status.AT_BOUND))
     return jnp.stack(model.transform(tuple(bounds.project(best.params * sizes)))), status

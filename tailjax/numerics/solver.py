@@ -77,18 +77,14 @@ def minimize(
         gap = jnp.abs(jnp.sum(gradient * solve_positive(here.curvature, gradient, free))) / 2
         found = best._replace(params=params, value=here.value, gap=gap)
         best = choose(improves(here, best.value) & ~jnp.isnan(gap), found, best)
+        if optimizer is None:  # Newton steps find the pressed bounds for themselves
+            gradient, extras = here.gradient, {"curvature": here.curvature, "bounds": bounds}
+        else:
+            extras = {"grad": gradient, "value_fn": value_fn}
         # optax mixes step counts with floats, which a caller's strict promotion would refuse.
         with jax.numpy_dtype_promotion("standard"):
             updates, state = transformation.update(
-                # Newton steps find the pressed bounds for themselves, from the whole gradient.
-                here.gradient if optimizer is None else gradient,
-                state,
-                params,
-                value=here.value,
-                grad=gradient,
-                value_fn=value_fn,
-                curvature=here.curvature,
-                bounds=bounds,
+                gradient, state, params, value=here.value, **extras
             )
         params = bounds.project(optax.apply_updates(params, updates))
         return params, state, best._replace(steps=best.steps + 1)

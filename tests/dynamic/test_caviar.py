@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 from tailjax import InputError, Status, caviar
+from tailjax.dynamic.models import MODELS
 from tests import twins
 
 N, P = 2892, 0.01  # the size of Engle and Manganelli's sample, so that compiled fits are shared
@@ -101,7 +102,7 @@ def test_a_users_model_gets_the_same_fit_even_with_a_matrix_product(losses):
     def step(b, var, day):
         return jnp.stack(b) @ jnp.stack([jnp.ones_like(var), var, jnp.abs(day.y)])
 
-    model = caviar.Model(step, lambda var, scale: [(0.05 * var, 0.85, 0.2)])
+    model = caviar.Model(step, MODELS["symmetric_absolute"].starts, persistence=1)
     batch = np.stack([losses, 2 * losses])
     fits = jax.vmap(lambda x: caviar.fit(x, P, model))(batch)
     built_in = caviar.fit(losses, P, "symmetric_absolute")
