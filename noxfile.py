@@ -11,7 +11,7 @@ PROJECT = nox.project.load_toml("pyproject.toml")
 
 
 def install(session, *groups):
-    session.install("-e", ".", *nox.project.dependency_groups(PROJECT, *groups))
+    session.install("-e", ".[all]", *nox.project.dependency_groups(PROJECT, *groups))
 
 
 @nox.session

@@ -4,10 +4,11 @@ import os
 import platform
 import sys
 from importlib import import_module
+from pathlib import Path
 
 import jax
 
-NAMES = ["gpd", "caviar"]
+NAMES = sorted({path.stem for path in Path(__file__).parent.glob("[a-z]*.py")} - {"common"})
 
 print(f"Python {platform.python_version()}, JAX {jax.__version__}, {os.cpu_count()} cores")
 results = [import_module(f"examples.benchmarks.{name}").main() for name in sys.argv[1:] or NAMES]

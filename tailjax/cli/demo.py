@@ -1,6 +1,7 @@
 """`tailjax demo`: the whole job on bundled data, told in plain words."""
 
 import time
+from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -15,7 +16,7 @@ from tailjax.tables.forecast import forecast
 _PORTFOLIOS, _TRAIN, _TEST, _P = 1000, 2500, 1000, 0.01
 
 
-def demo() -> None:
+def run(options: Namespace) -> None:
     prices = example_prices().iloc[-(_TRAIN + _TEST) :]
     shares = np.random.default_rng(0).dirichlet(np.full(prices.shape[1], 0.5), _PORTFOLIOS)
     weights = pd.DataFrame(shares, columns=prices.columns)

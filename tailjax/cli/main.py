@@ -5,6 +5,7 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any
 
 from tailjax.cli import parser
@@ -18,9 +19,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", TailjaxWarning)
             warnings.showwarning = _Notes()
-            from tailjax.cli.commands import run  # loads JAX, which help and usage errors needn't
-
-            run(options)
+            # Only now is JAX loaded, which help and usage errors have no need of.
+            import_module(f"tailjax.cli.{options.command}").run(options)
             sys.stdout.flush()
     except InputError as error:
         print(f"tailjax: error: {_as_flags(str(error))}", file=sys.stderr)

@@ -23,6 +23,7 @@ class Status(enum.IntEnum):
     UNSTABLE = 9
     NOT_POSITIVE = 10
     STALE = 11
+    LIGHT_TAIL = 12
 
 
 def flag(condition: Array, status: Status) -> Array:

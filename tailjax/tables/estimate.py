@@ -14,9 +14,9 @@ from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.numerics.xla import tuned
 from tailjax.tables.arguments import choice, confidence_level, listed, positive_count, probability
 from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
+from tailjax.tables.estimators import ESTIMATORS, Estimator
 from tailjax.tables.frames import Floats
 from tailjax.tables.losses import Losses
-from tailjax.tables.methods import ESTIMATORS, Estimator
 from tailjax.tables.notices import warn_unless_ok, words
 
 _COLUMNS = ("VaR", "VaR_low", "VaR_high", "ES", "evi", "k", "n", "status")

@@ -16,9 +16,9 @@ from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.numerics.xla import tuned
 from tailjax.tables.arguments import choice, probability
 from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
+from tailjax.tables.forecasters import FORECASTERS
 from tailjax.tables.frames import Floats
 from tailjax.tables.losses import Losses
-from tailjax.tables.methods import FORECASTERS
 from tailjax.tables.notices import warn_unless_ok, words
 from tailjax.tables.windows import Window, plan
 

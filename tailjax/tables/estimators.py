@@ -1,11 +1,9 @@
-"""The methods that the table functions know. A new method is one more row here."""
+"""The methods of `estimate`. A new one is one more row here."""
 
 from collections.abc import Callable
 
 from jax import Array
 
-from tailjax.dynamic import caviar
-from tailjax.dynamic.forecaster import Forecaster
 from tailjax.numerics.order import Sample
 from tailjax.tails import gpd, hill, historical
 from tailjax.tails.base import StaticFit
@@ -18,9 +16,4 @@ ESTIMATORS: dict[str, Estimator] = {
     "gpd": gpd.fit_sorted,
     "hill": hill.fit_sorted,
     "historical": historical.fit_sorted,
-}
-
-FORECASTERS: dict[str, Forecaster] = {
-    "auto": caviar.forecaster,
-    "caviar": caviar.forecaster,
 }

@@ -1,0 +1,50 @@
+"""The options of the commands that forecast day by day."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from tailjax.cli.options import add_shared
+
+
+def _rows_or_date(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def add_forecasting(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--method", help="auto (default) or caviar")
+    add(
+        "--model",
+        help="asymmetric_slope (default), symmetric_absolute, indirect_garch, ar_tgarch, adaptive",
+    )
+    add("--train", type=_rows_or_date, help="rows to fit on, or the last date to fit on")
+    add("--refit", metavar="ROWS", type=int, help="fit again every so many rows")
+    add("--window", metavar="ROWS", type=int, help="fit on only so many of the latest rows")
+
+
+def forecasting(options: Namespace) -> dict[str, Any]:
+    """Those of `add_forecasting`'s options that were given, as keywords of `forecast`."""
+    given = {name: vars(options)[name] for name in ("method", "model", "train", "refit", "window")}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def add_commands(command: Callable[[str, str], ArgumentParser]) -> None:
+    parser = command("forecast", "Forecast VaR and ES one day ahead.")
+    add_shared(parser)
+    add_forecasting(parser)
+    parser.add_argument(
+        "--show",
+        choices=["next", "VaR", "ES", "fits"],
+        default="next",
+        help="the next day (default), each day after --train, or the fitted parameters",
+    )
+    parser.add_argument("--standard-errors", action="store_true", help="add them to --show fits")
+
+    summary = "Test forecasts on days that their fit never saw: by default the last third."
+    parser = command("backtest", summary)
+    add_shared(parser)
+    add_forecasting(parser)
+    parser.add_argument("--var", metavar="FILE", type=Path, help="test these VaR forecasts instead")
+    parser.add_argument("--es", metavar="FILE", type=Path, help="ES forecasts to go with --var")

@@ -1,0 +1,36 @@
+"""The options that all table commands share, and the types of option values."""
+
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from pathlib import Path
+
+from tailjax.errors import InputError
+
+
+def numbers(text: str) -> list[float]:
+    try:
+        return [float(item) for item in text.split(",")]
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a number. For 1% write 0.01") from None
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def add_shared(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", metavar="FILE", nargs="+", type=Path, help="CSV files, joined by date")
+    add("-p", type=numbers, action="extend", help="chance of exceeding the VaR (default 0.01)")
+    add("--kind", choices=["returns", "prices", "losses"], help="default: inferred, where clear")
+    add("--weights", metavar="FILE", type=Path, help="CSV: a row a portfolio, a column an asset")
+    add("--log-returns", action="store_true", help="turn prices into log returns")
+    add("--format", choices=["table", "csv", "json"], help="default: table, or by -o's ending")
+    add("-o", "--output", metavar="FILE", type=Path, help="write here, not to standard output")
+    add("--progress", action=BooleanOptionalAction, help="default: in a terminal")
+
+
+def one_p(options: Namespace) -> float:
+    ps: list[float] = options.p or [0.01]
+    if len(ps) > 1:
+        raise InputError(f"{options.command} takes one -p. Run it once for each.")
+    return ps[0]
