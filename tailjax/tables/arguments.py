@@ -1,11 +1,11 @@
 """Checks of the table functions' options."""
 
-from collections.abc import Collection, Iterable
-from difflib import get_close_matches
+from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
 from tailjax.errors import InputError
+from tailjax.errors import choice as choice
 
 
 def listed(value: Any, what: str) -> list[Any]:
@@ -58,12 +58,3 @@ def positive_count(value: Any, what: str) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not 0 < int(value) < 2**31:
         raise InputError(f"{what} must be a whole number of 1 or more, but got {value!r}.")
     return int(value)
-
-
-def choice(value: Any, known: Collection[str], what: str) -> str:
-    """`value`, if it is one of the `known` names."""
-    if isinstance(value, str) and value in known:
-        return value
-    near = get_close_matches(str(value).lower(), list(known), n=1)
-    guess = f" Did you mean {near[0]!r}?" if near else ""
-    raise InputError(f"unknown {what} {value!r}. Choose one of {', '.join(known)}.{guess}")

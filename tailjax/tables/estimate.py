@@ -1,6 +1,6 @@
 """`estimate`: the VaR and ES of an ordinary day, for each series."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
@@ -12,9 +12,9 @@ from jax import Array
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.numerics.xla import tuned
-from tailjax.tables.arguments import choice, confidence_level, listed, positive_count, probability
+from tailjax.tables.arguments import confidence_level, listed, positive_count, probability
 from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
-from tailjax.tables.estimators import ESTIMATORS, Estimator
+from tailjax.tables.estimators import Estimator, chosen
 from tailjax.tables.frames import Floats
 from tailjax.tables.losses import Losses
 from tailjax.tables.notices import warn_unless_ok, words
@@ -31,6 +31,7 @@ def estimate(
     weights: Any = None,
     log_returns: bool = False,
     k: int | None = None,
+    options: Mapping[str, Any] | None = None,
     confidence: float = 0.95,
     progress: bool | None = None,
 ) -> pd.DataFrame:
@@ -53,8 +54,9 @@ def estimate(
         VaR_high, ES, evi, k, n and status. VaR and ES are positive losses in the data's unit.
     """
     ps = np.array([probability(value) for value in listed(p, "p")])
-    methods = [choice(name, ESTIMATORS, "method") for name in listed(method, "method")]
-    options = (
+    estimators = chosen(method, options)
+    methods = [estimator.name for estimator in estimators]
+    given = (
         None if k is None else np.int32(positive_count(k, "k")),
         confidence_level(confidence),
     )
@@ -63,7 +65,7 @@ def estimate(
 
     def work(chunk: slice) -> list[dict[str, Array]]:
         descending = jnp.asarray(shape.pad(-np.sort(-losses.chunk(chunk), axis=1)))
-        results = [_kernel(ESTIMATORS[name], descending, ps, *options) for name in methods]
+        results = [_kernel(estimator, descending, ps, *given) for estimator in estimators]
         return unpadded(results, chunk)
 
     results = joined(

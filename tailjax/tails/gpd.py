@@ -17,6 +17,7 @@ from tailjax.numerics.problem import Bounds, by_autodiff
 from tailjax.numerics.solver import Stop, minimize, step_budget
 from tailjax.numerics.special import expm1_ratio, log1p_ratio
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
+from tailjax.tails.base import reference_k
 from tailjax.tails.spliced import SplicedFit, screen_tail
 
 
@@ -132,9 +133,28 @@ def fit_sorted(
     max_steps: int | None = None,
 ) -> Fit:
     top = sample.descending
+    if k is None and threshold is None:
+        top, k = top[: top.size // 10 + 1], sample.n // 10
+    return _fit_top(sample, top, k, threshold, optimizer, max_steps)
+
+
+def second_opinion(sample: Sample) -> Fit:
+    """The fit that other methods are checked against. It exists for small samples too."""
+    top = sample.descending[: max(sample.descending.size // 10, 20) + 1]
+    return _fit_top(sample, top, reference_k(sample), None, None, None)
+
+
+def _fit_top(
+    sample: Sample,
+    top: Array,
+    k: Array | None,
+    threshold: Array | None,
+    optimizer: optax.GradientTransformation | None,
+    max_steps: int | None,
+) -> Fit:
+    """`top` is as much of the sorted sample as can matter."""
     if threshold is None:
-        if k is None:
-            top, k = top[: top.size // 10 + 1], sample.n // 10
+        assert k is not None
         unfit = first_fault(
             flag(k >= sample.n, Status.TOO_FEW_OBSERVATIONS), screen_tail(sample, top, k)
         )

@@ -35,8 +35,12 @@ class SplicedFit(StaticFit, ABC):
     def _tail_interval(self, depth: Array, z: Array) -> tuple[Array, Array]: ...
 
     @property
+    def _count(self) -> Array:
+        return jnp.maximum(self.k, 1).astype(self.evi.dtype)
+
+    @property
     def _rate(self) -> Array:
-        return jnp.maximum(self.k, 1).astype(self.evi.dtype) / self._sample.size
+        return self._count / self._sample.size
 
     def _depth(self, p: Array) -> Array:
         return jnp.log(self._rate / jnp.minimum(p, self._rate))
@@ -64,13 +68,18 @@ class SplicedFit(StaticFit, ABC):
         )
         return low, high
 
+    def _interval_at(self, p: Array, z: Array) -> tuple[Array, Array]:
+        """The tail's interval, or NaN if `p` is not in the tail."""
+        low, high = self._tail_interval(self._depth(p), z)
+        return jnp.where(self._in_tail(p), low, jnp.nan), jnp.where(self._in_tail(p), high, jnp.nan)
+
     def _misfit(self, top: Array) -> Array:
         """POOR_FIT if the fitted tail is far from the exceedances, which `top` begins with.
 
         The bar on the Kolmogorov–Smirnov distance is high on purpose. It is there to catch a tail
         of another kind altogether, such as a pegged rate's noise with a few devaluations.
         """
-        k = jnp.maximum(self.k, 1).astype(top.dtype)
+        k = self._count
         ranks = jnp.arange(top.size, dtype=top.dtype)
         inside = ranks < k
         fitted = self._tail_survival(jnp.where(inside, top, self.threshold))

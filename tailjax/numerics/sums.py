@@ -1,0 +1,73 @@
+"""Sums over the first so many values of a padded array, at a cost that ignores the rest."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from tailjax.numerics.problem import Evaluation
+from tailjax.numerics.xla import fold_days
+
+Term = Callable[[Any, Array], Any]
+"""A pure function of some constants and one value, to a pytree. It may not close over either."""
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def sum_first(term: Term, constants: Any, values: Array, count: Array) -> Any:
+    """The sum of `term(constants, value)` over the first `count` of `values`."""
+
+    def add(given: tuple[Any, Array], carry: tuple[Array, Any], value: Array) -> tuple[Array, Any]:
+        (constants, count), (place, totals) = given, carry
+        terms = jax.tree.map(lambda x: jnp.where(place < count, x, 0), term(constants, value))
+        return place + 1, jax.tree.map(jnp.add, totals, terms)
+
+    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(term, constants, values[0]))
+    return fold_days(add, (constants, count), (jnp.int32(0), zeros), values, count)[1]
+
+
+@sum_first.defjvp
+def _sum_first_jvp(term: Term, primals: Any, tangents: Any) -> tuple[Any, Any]:
+    """The fast loop has no reverse mode, so derivatives go through a plain masked sum."""
+
+    def plain(constants: Any, values: Array) -> Any:
+        used = jnp.arange(values.size, dtype=jnp.int32) < primals[2]
+
+        def masked(value: Array, used: Array) -> Any:
+            return jax.tree.map(lambda x: jnp.where(used, x, 0), term(constants, value))
+
+        terms = jax.vmap(masked)(jnp.where(used, values, values[0]), used)
+        return jax.tree.map(lambda x: jnp.sum(x, axis=0), terms)
+
+    result: tuple[Any, Any] = jax.jvp(plain, primals[:2], tangents[:2])
+    return result
+
+
+def mean_evaluation(
+    loss: Callable[[tuple[Array, ...], Any, Array], Array],
+    params: Array,
+    constants: Any,
+    values: Array,
+    count: Array,
+) -> Evaluation:
+    """The mean of `loss(params, constants, value)`, with its gradient and Hessian by autodiff.
+
+    Every derivative is its own scalar, so that under `vmap` the series lie along the vector lanes.
+    """
+
+    def term(given: tuple[tuple[Array, ...], Any], value: Array) -> Any:
+        scalars, constants = given
+        (total, slopes), linear = jax.linearize(
+            lambda scalars: jax.value_and_grad(loss)(scalars, constants, value), scalars
+        )
+        places = range(len(scalars))
+        units = [tuple(jnp.full_like(total, i == j) for j in places) for i in places]
+        return total, slopes, [linear(unit)[1][: i + 1] for i, unit in enumerate(units)]
+
+    total, slopes, lower = sum_first(term, (tuple(params), constants), values, count)
+    places = range(params.size)
+    hessian = jnp.array([[lower[max(i, j)][min(i, j)] for j in places] for i in places])
+    size = jnp.maximum(count, 1).astype(params.dtype)
+    return Evaluation(total / size, jnp.stack(slopes) / size, hessian / size)

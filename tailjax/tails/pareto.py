@@ -1,0 +1,65 @@
+"""What the methods share that assume a heavy, Pareto-like tail."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import TypeVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from tailjax.numerics.arrays import count, pytree
+from tailjax.numerics.order import Sample
+from tailjax.numerics.status import Status, first_fault, flag
+from tailjax.tails import gpd
+from tailjax.tails.spliced import LEAST_EXCEEDANCES, SplicedFit, screen_tail
+
+LEAST_POSITIVE = 2 * LEAST_EXCEEDANCES
+_TRUSTED_FROM = 50  # observations; a smaller sample gets numbers, but not the status OK
+
+
+@pytree
+class ParetoFit(SplicedFit):
+    """A tail that falls like a power of the loss itself, not of its excess."""
+
+    @abstractmethod
+    def _depth_variance(self, depth: Array) -> Array:
+        """k / γ² times the asymptotic variance of log VaR, leaving out the threshold's."""
+
+    def _tail_interval(self, depth: Array, z: Array) -> tuple[Array, Array]:
+        """The asymptotic interval, stretched to cover that of a GPD.
+
+        Alone it would ignore the bias, which is often the larger error, and the choice of k. A
+        GPD assumes no power law, and where its bias matters it has the other sign.
+        """
+        variance = (self._depth_variance(depth) + 1 - self._rate) / self._count
+        spread = jnp.exp(z * self.evi * jnp.sqrt(variance))
+        var = self._tail_quantile(depth)
+        low, high = gpd.second_opinion(self._sample)._interval_at(self._rate * jnp.exp(-depth), z)
+        return jnp.fmin(var / spread, low), jnp.fmax(var * spread, high)
+
+
+F = TypeVar("F", bound=ParetoFit)
+
+
+def screen_positive(sample: Sample, k: Array) -> Array:
+    """The faults that rule out a power law for the largest `k` losses."""
+    positive = count(sample.descending > 0)
+    return first_fault(
+        sample.screen(LEAST_POSITIVE),
+        flag(k >= sample.n, Status.TOO_FEW_OBSERVATIONS),
+        flag((k >= positive) | (positive < LEAST_POSITIVE), Status.TOO_FEW_LOSSES),
+        screen_tail(sample, sample.descending, k),
+    )
+
+
+def judged(fit: F, *faults: Array) -> F:
+    """`fit` with the status that its own `faults` and the checks of any power law give it."""
+    status = first_fault(
+        fit.status,
+        flag(fit.n < _TRUSTED_FROM, Status.TOO_FEW_OBSERVATIONS),
+        flag(~fit.heavy_tail, Status.LIGHT_TAIL),
+        *faults,
+        flag(~(fit.evi > 0), Status.POOR_FIT),
+        fit._misfit(fit._sample.descending),
+    )
+    return replace(fit, status=status)
