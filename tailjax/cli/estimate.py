@@ -11,5 +11,7 @@ def run(options: Namespace) -> None:
     output.check(options)
     data, how = load(options)
     ps, methods = options.p or 0.01, options.method or "auto"
-    table = estimate(data, ps, methods, k=options.k, confidence=options.confidence, **how)
+    names = ("k", "horizon", "confidence", "bootstrap", "block", "seed")
+    given = {name: vars(options)[name] for name in names}
+    table = estimate(data, ps, methods, options=dict(options.set or ()), **given, **how)
     output.emit(table, options)

@@ -28,5 +28,5 @@ def _at_minimum_jvp(
     _, data, bounds = primals
     params = at_minimum(objective, *primals)
     here, change = jax.jvp(lambda data: objective(params, data), (data,), (tangents[1],))
-    free = (params > bounds.lower) & (params < bounds.upper)
+    free = bounds.inside(params)
     return params, -solve_positive(here.curvature, jnp.where(free, change.gradient, 0), free)

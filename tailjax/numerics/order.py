@@ -20,6 +20,7 @@ class Sample(NamedTuple):
 
     descending: Array  # the largest first, then the NaN padding
     n: Array
+    in_order: Array | None = None  # the series itself, for a method that needs its time order
 
     @classmethod
     def of(cls, losses: Array) -> "Sample":

@@ -33,6 +33,10 @@ class Bounds(NamedTuple):
         raised = jnp.where(params < self.lower, self.lower, params)
         return jnp.where(params > self.upper, self.upper, raised)
 
+    def inside(self, params: Array) -> Array:
+        """False for each parameter that is on a bound."""
+        return (params > self.lower) & (params < self.upper)
+
     def free(self, params: Array, gradient: Array) -> Array:
         """False for each parameter that the gradient presses against its bound."""
         below = (params <= self.lower) & (gradient > 0)

@@ -54,3 +54,10 @@ def screen(n: Array, smallest: Array, largest: Array, at_least: int) -> Array:
         flag(~jnp.isfinite(size), Status.NOT_FINITE),
         flag(largest - smallest <= rounding * size, Status.CONSTANT),
     )
+
+
+def answer_status(loss: Array) -> Array:
+    """The verdict on a VaR or return level from a fit that is itself sound."""
+    return first_fault(
+        flag(~jnp.isfinite(loss), Status.TOO_FEW_OBSERVATIONS), flag(loss <= 0, Status.NOT_POSITIVE)
+    )

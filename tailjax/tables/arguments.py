@@ -58,3 +58,10 @@ def positive_count(value: Any, what: str) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not 0 < int(value) < 2**31:
         raise InputError(f"{what} must be a whole number of 1 or more, but got {value!r}.")
     return int(value)
+
+
+def number_above_one(value: Any, what: str) -> float:
+    value = _scalar(value)
+    if not isinstance(value, Real) or not 1 < float(value) < float("inf"):
+        raise InputError(f"{what} counts rows, so it must be above 1, but got {value!r}.")
+    return float(value)

@@ -41,6 +41,15 @@ class Shape:
         padded[: rows.shape[0], : rows.shape[1]] = rows
         return padded
 
+    def sorted(self, rows: Floats) -> Floats:
+        """Each row from its largest value down, then its NaN and the padding."""
+        padded = self.blank()
+        front = padded[: rows.shape[0], : rows.shape[1]]
+        np.negative(rows, out=front)
+        front.sort(axis=1)
+        np.negative(front, out=front)
+        return padded
+
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -9,12 +9,13 @@ from jax import Array
 from tailjax.errors import InputError, choice
 from tailjax.numerics.order import Sample
 from tailjax.tables.arguments import listed
-from tailjax.tails import gpd, hill, historical, ppd, reduced_bias
+from tailjax.tails import acer, auto, gpd, hill, historical, ppd, reduced_bias
 from tailjax.tails.base import StaticFit
 
 # Each takes a sorted sample and k or None. Its keyword-only arguments are the user's options.
 ESTIMATORS: dict[str, Callable[..., StaticFit]] = {
-    "auto": gpd.fit_sorted,
+    "acer": acer.fit_sorted,
+    "auto": auto.fit_sorted,
     "gpd": gpd.fit_sorted,
     "hill": hill.fit_sorted,
     "historical": historical.fit_sorted,
@@ -28,6 +29,10 @@ class Estimator(NamedTuple):
 
     name: str
     options: tuple[tuple[str, Any], ...] = ()
+
+    @property
+    def needs_time_order(self) -> bool:
+        return self.name == "acer"
 
     def __call__(self, sample: Sample, k: Array | None) -> StaticFit:
         return ESTIMATORS[self.name](sample, k, **dict(self.options))

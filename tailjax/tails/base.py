@@ -56,6 +56,23 @@ class StaticFit:
         low, high = self._each(type(self)._interval, *arguments)
         return low, high
 
+    def return_level(self, period: ArrayLike) -> Array:
+        """The loss that is exceeded once in `period` days, on average.
+
+        ACER counts a cluster of exceedances once. The other methods count each, so this is their
+        VaR at 1/period.
+        """
+        rate = self._probability(1 / jnp.asarray(period, self.evi.dtype))
+        return self._each(type(self)._return_level, rate)[0]
+
+    def return_interval(
+        self, period: ArrayLike, confidence: ArrayLike = 0.95
+    ) -> tuple[Array, Array]:
+        """A two-sided confidence interval for the return level."""
+        rate = self._probability(1 / jnp.asarray(period, self.evi.dtype))
+        low, high = self._each(type(self)._return_interval, rate, self._probability(confidence))
+        return low, high
+
     def _probability(self, p: ArrayLike) -> Array:
         p = jnp.asarray(p, self.evi.dtype)
         return jnp.where((p > 0) & (p < 1), p, jnp.nan)
@@ -79,6 +96,12 @@ class StaticFit:
         low, high = self._sample.interval(p, confidence)
         return self._within_sample(p, low), self._within_sample(p, high)
 
+    def _return_level(self, rate: Array) -> Array:
+        return self._value_at_risk(rate)
+
+    def _return_interval(self, rate: Array, confidence: Array) -> tuple[Array, Array]:
+        return self._interval(rate, confidence)
+
     def _within_sample(self, p: Array, value: Array) -> Array:
         """A sample says nothing of a loss rarer than 1 in n."""
         return jnp.where(self._sample.size * p > 1 - 1e-6, value, jnp.nan)
@@ -86,17 +109,16 @@ class StaticFit:
 
 @jax.jit
 def _heavy_tail(sample: Sample) -> Array:
-    return shape_score(sample) > -1.5
+    return _shape_score(sample) > -1.5
 
 
-def shape_score(sample: Sample) -> Array:
+def _shape_score(sample: Sample) -> Array:
     """The GPD shape of the top tenth, in standard errors above 0; NaN if it has no spread.
 
     The shape is the probability-weighted moments' estimate, which needs no search and is accurate
     near 0.
     """
-    top = sample.descending[: max(sample.descending.size // 10, 20) + 1]
-    k = reference_k(sample)
+    top, k = reference_tail(sample)
     used, size = sample.ranks[: top.size] < k, jnp.maximum(k, 2).astype(top.dtype)
     excesses = jnp.where(used, top - sample.at(k), 0)
     weighted = jnp.sum(excesses * jnp.arange(top.size, dtype=top.dtype)) / (size - 1)
@@ -104,9 +126,10 @@ def shape_score(sample: Sample) -> Array:
     return jax.lax.stop_gradient(shape * jnp.sqrt(0.75 * size))
 
 
-def reference_k(sample: Sample) -> Array:
-    """A tenth of the sample, or up to 20 of a small one."""
-    return jnp.maximum(sample.n // 10, jnp.minimum(20, sample.n // 3))
+def reference_tail(sample: Sample) -> tuple[Array, Array]:
+    """The front of the sample that holds it, and k: a tenth, or up to 20 of a small sample."""
+    top = sample.descending[: max(sample.descending.size // 10, 20) + 1]
+    return top, jnp.maximum(sample.n // 10, jnp.minimum(20, sample.n // 3))
 
 
 @partial(jax.jit, static_argnums=0)

@@ -17,8 +17,8 @@ from tailjax.numerics.problem import Bounds, by_autodiff
 from tailjax.numerics.solver import Stop, minimize, step_budget
 from tailjax.numerics.special import expm1_ratio, log1p_ratio
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
-from tailjax.tails.base import reference_k
-from tailjax.tails.spliced import SplicedFit, screen_tail
+from tailjax.tails.base import reference_tail
+from tailjax.tails.spliced import LEAST_EXCEEDANCES, SplicedFit, screen_tail
 
 
 def _log_survival(z: Array, evi: Array) -> Array:
@@ -71,22 +71,24 @@ class Fit(SplicedFit):
 
         The ellipsoid is drawn for log(1 + γ), log(σ (1 + γ)) and the log of the exceedance rate,
         whose estimates are independent and near normal. That skews the interval much as the
-        profile likelihood does, without a search.
+        profile likelihood does, without a search. The upper end also allows for a shape that is
+        too low, as it is in a small sample, and in a large one from a Student-like law.
         """
         # The information matrix exists only for γ > −1/2, so shorter tails borrow it.
         evi = jnp.maximum(self.evi, -0.4)
         variances = jnp.stack([jnp.ones_like(evi), 1 + 2 * evi, 1 - self._rate])
         errors = jnp.sqrt(variances / self.k.astype(evi.dtype))
 
-        def var(move: Array) -> Array:
+        def var(move: Array, allowance: Array | float = 0.0) -> Array:
             shape, size, rate = errors * move
+            shape += jnp.log1p(allowance / (1 + evi))
             moved_evi = self.evi + (1 + evi) * jnp.expm1(shape)
             excess = self.scale * jnp.exp(size - shape) * _quantile(depth + rate, moved_evi)
             return self.threshold + excess
 
         slope = jax.jacfwd(var)(jnp.zeros_like(errors))
         axis = z * slope / jnp.linalg.norm(slope)
-        return var(-axis), var(axis)
+        return var(-axis), jnp.maximum(var(axis), var(axis, 0.03 + 6 / self._count))
 
 
 def fit(
@@ -106,11 +108,7 @@ def fit(
         optimizer: any optax transformation. The default is a damped Newton step.
         max_steps: the most steps that it may take.
     """
-    if k is not None and threshold is not None:
-        raise InputError("k and threshold each fix the other. Give one of them.")
-    losses = as_series(losses)
-    level = None if threshold is None else jnp.asarray(threshold, losses.dtype)
-    result: Fit = _fit(losses, as_count(k), level, optimizer, max_steps)
+    result: Fit = _fit(as_series(losses), as_count(k), threshold, optimizer, max_steps)
     return result
 
 
@@ -122,48 +120,62 @@ def _fit(
     optimizer: optax.GradientTransformation | None,
     max_steps: int | None,
 ) -> Fit:
-    return fit_sorted(Sample.of(losses), k, threshold, optimizer, max_steps)
+    return fit_sorted(
+        Sample.of(losses), k, threshold=threshold, optimizer=optimizer, max_steps=max_steps
+    )
 
 
 def fit_sorted(
     sample: Sample,
     k: Array | None = None,
-    threshold: Array | None = None,
+    *,
+    threshold: ArrayLike | None = None,
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int | None = None,
 ) -> Fit:
     top = sample.descending
-    if k is None and threshold is None:
+    if threshold is not None:
+        if k is not None:
+            raise InputError("k and threshold each fix the other. Give one of them.")
+        level = jnp.asarray(threshold, top.dtype)
+        k = count(top > level)
+        return _fit_above(sample, top, k, level, screen_tail(sample, top, k), optimizer, max_steps)
+    if k is None:
         top, k = top[: top.size // 10 + 1], sample.n // 10
-    return _fit_top(sample, top, k, threshold, optimizer, max_steps)
+    return fit_top(sample, top, k, optimizer, max_steps)
 
 
 def second_opinion(sample: Sample) -> Fit:
     """The fit that other methods are checked against. It exists for small samples too."""
-    top = sample.descending[: max(sample.descending.size // 10, 20) + 1]
-    return _fit_top(sample, top, reference_k(sample), None, None, None)
+    return fit_top(sample, *reference_tail(sample))
 
 
-def _fit_top(
+def fit_top(
     sample: Sample,
     top: Array,
-    k: Array | None,
-    threshold: Array | None,
+    k: Array,
+    optimizer: optax.GradientTransformation | None = None,
+    max_steps: int | None = None,
+) -> Fit:
+    """Fit the largest `k`. `top` is the front of the sample, and at least k + 1 long."""
+    above, threshold = _clear_of_ties(sample, top, k)
+    unfit = first_fault(
+        flag(k >= sample.n, Status.TOO_FEW_OBSERVATIONS),
+        screen_tail(sample, top, k),
+        flag(above < LEAST_EXCEEDANCES, Status.TIED),
+    )
+    return _fit_above(sample, top, above, threshold, unfit, optimizer, max_steps)
+
+
+def _fit_above(
+    sample: Sample,
+    top: Array,
+    k: Array,
+    threshold: Array,
+    unfit: Array,
     optimizer: optax.GradientTransformation | None,
     max_steps: int | None,
 ) -> Fit:
-    """`top` is as much of the sorted sample as can matter."""
-    if threshold is None:
-        assert k is not None
-        unfit = first_fault(
-            flag(k >= sample.n, Status.TOO_FEW_OBSERVATIONS), screen_tail(sample, top, k)
-        )
-        k, threshold = _clear_of_ties(sample, top, k)
-        unfit = first_fault(unfit, flag(screen_tail(sample, top, k) > 0, Status.TIED))
-    else:
-        k = count(top > threshold)
-        unfit = screen_tail(sample, top, k)
-
     usable = (sample.ranks[: top.size] < k) & (unfit == Status.OK.value)
     largest = jnp.where(unfit == Status.OK.value, top[0] - threshold, 1)
     shares = jnp.where(usable, top - threshold, 0) / largest
@@ -232,5 +244,5 @@ def _maximise(
     best = minimize(_objective, start, fixed, bounds, stop, optimizer)
     t = at_minimum(_objective, jnp.nan_to_num(best.params), excesses, bounds)
     evi, scale = _profile(t, excesses)
-    on_bound = (evi <= -1) | (t <= bounds.lower)[0] | (t >= bounds.upper)[0]
+    on_bound = (evi <= -1) | ~bounds.inside(t)[0]
     return evi, scale, first_fault(flag(on_bound, Status.AT_BOUND), best.status)

@@ -8,7 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.errors import InputError, choice
-from tailjax.numerics.arrays import as_count, as_series, mean_where, pytree
+from tailjax.numerics.arrays import as_count, as_series, pytree
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import nan_unless_ok
 from tailjax.tails.hill_rules import RULES
@@ -59,6 +59,6 @@ def fit_sorted(sample: Sample, k: Array | None = None, *, rule: str | None = Non
     elif k is None:
         k = logs.level(jnp.minimum(2 * jnp.sqrt(sample.size), logs.size / 2))
     unfit = screen_positive(sample, k)
-    evi = mean_where(sample.ranks < k, logs.values - logs.values[k])
+    (evi,) = logs.moments_at(k, 1)
     threshold = nan_unless_ok(unfit, sample.at(k))
     return judged(Fit(nan_unless_ok(unfit, evi), k, threshold, unfit, sample))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.numerics.arrays import count
+from tailjax.numerics.arrays import count, mean_where
 from tailjax.numerics.order import Sample
 from tailjax.numerics.special import expm1_ratio
 
@@ -49,6 +49,11 @@ class Logs(NamedTuple):
 
     def spacings(self) -> Array:
         return -jnp.diff(self.values, prepend=self.values[:1])
+
+    def moments_at(self, k: Array, order: int) -> list[Array]:
+        """Entry `k` of `moments`, without the rest."""
+        used = jnp.arange(self.values.size, dtype=jnp.int32) < k
+        return [mean_where(used, (self.values - self.values[k]) ** j) for j in range(1, order + 1)]
 
     def moments(self, order: int) -> list[Array]:
         """M⁽¹⁾, which is Hill's estimator, to M⁽ᵒʳᵈᵉʳ⁾: mean powers of the log excesses.
@@ -106,5 +111,5 @@ def loglog_level(logs: Logs) -> Array:
 
 
 def within_range(rho: Array) -> Array:
-    """An estimate of ρ kept from −10 to −0.01, as Berning (2014) does. The formulas divide by it."""
+    """ρ kept from −10 to −0.01, as Berning (2014) does. The formulas divide by it."""
     return jnp.clip(rho, -10, -0.01)

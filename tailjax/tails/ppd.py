@@ -1,6 +1,7 @@
 """The perturbed Pareto fit of Berning (2014), with its threshold from a stable region."""
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -67,6 +68,7 @@ def fit(
     *,
     variant: str = "gamma5",
     rho: ArrayLike | str | None = None,
+    hold_second_order: bool = False,
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int | None = None,
 ) -> Fit:
@@ -79,17 +81,27 @@ def fit(
             ρ̂₃. "gamma0" takes k = 2 m^⅔, with ρ̂₅.
         rho: instead of the variant's, a negative number, the name of an estimator that
             `estimate_rho` knows, or "joint" to fit it with γ and c.
+        hold_second_order: treat an outside estimate of ρ as a constant in derivatives.
         optimizer: any optax transformation. The default is a damped Newton step.
         max_steps: the most steps that it may take at each k.
     """
     name, value = (rho, None) if isinstance(rho, str) else (None, _negative(rho))
-    result: Fit = _fit(as_series(losses), as_count(k), value, name, variant, optimizer, max_steps)
+    result: Fit = _fit(
+        as_series(losses),
+        as_count(k),
+        value,
+        name,
+        variant=variant,
+        hold_second_order=hold_second_order,
+        optimizer=optimizer,
+        max_steps=max_steps,
+    )
     return result
 
 
 @partial(jax.jit, static_argnames="estimator")
 def estimate_rho(losses: ArrayLike, estimator: str = "rho5") -> Array:
-    """Estimate ρ by "rho1", "rho2", "rho3", "rho4", "rho5" or "rho5_star", as Berning numbers them."""
+    """Estimate ρ by "rho1", "rho2", "rho3", "rho4", "rho5" or "rho5_star"."""
     logs = Logs.of(Sample.of(as_series(losses)))
     rho = second_order.ESTIMATORS[choice(estimator, second_order.ESTIMATORS, "estimator")](logs)
     return jnp.where((logs.m >= LEAST_EXCEEDANCES) & (logs.values[-1] < 0), rho, jnp.nan)
@@ -101,19 +113,11 @@ def _negative(rho: ArrayLike | None) -> ArrayLike | None:
     return rho
 
 
-@partial(jax.jit, static_argnums=(3, 4, 5, 6))
-def _fit(
-    losses: Array,
-    k: Array | None,
-    value: Array | None,
-    name: str | None,
-    variant: str,
-    optimizer: optax.GradientTransformation | None,
-    max_steps: int | None,
-) -> Fit:
-    rho = name or value
-    sample = Sample.of(losses)
-    return fit_sorted(sample, k, variant=variant, rho=rho, optimizer=optimizer, max_steps=max_steps)
+@partial(
+    jax.jit, static_argnames=("name", "variant", "hold_second_order", "optimizer", "max_steps")
+)
+def _fit(losses: Array, k: Array | None, value: Array | None, name: str | None, **how: Any) -> Fit:
+    return fit_sorted(Sample.of(losses), k, rho=name or value, **how)
 
 
 def fit_sorted(
@@ -122,13 +126,16 @@ def fit_sorted(
     *,
     variant: str = "gamma5",
     rho: ArrayLike | str | None = None,
+    hold_second_order: bool = False,
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int | None = None,
 ) -> Fit:
     variant = choice(variant, ("gamma5", "gamma3", "gamma0"), "variant")
     logs = Logs.of(sample)
     dtype, joint = logs.values.dtype, isinstance(rho, str) and rho == "joint"
-    for_fit, for_choice = _rhos(logs, variant, rho)
+    for_fit, for_choice = _rhos(
+        jax.lax.stop_gradient(logs) if hold_second_order else logs, variant, rho
+    )
     if k is None and variant == "gamma0":
         k = logs.level(2 * logs.size ** (2 / 3) + 0.5)
     ks = logs.level(logs.size * jnp.arange(1, 20, dtype=dtype) / 20 + 0.5) if k is None else k[None]

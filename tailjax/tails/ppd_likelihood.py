@@ -70,6 +70,6 @@ def maximise(
     best = minimize(_objective, start, fixed, bounds, stop, optimizer)
     params = at_minimum(_objective, jnp.where(usable, best.params, 0.5), data, bounds)
     evi, rho, c = _natural(params, rho)
-    on_bound = (params <= bounds.lower) | (params >= bounds.upper)
+    on_bound = ~bounds.inside(params)
     status = first_fault(best.status, flag(jnp.any(on_bound[::2]), Status.AT_BOUND))
     return Maximum(jnp.where(usable, evi * hill, jnp.nan), rho, c, status)

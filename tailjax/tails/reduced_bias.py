@@ -66,6 +66,7 @@ def fit(
     tau: ArrayLike | None = None,
     equation: str = "1.16",
     level: str = "power",
+    hold_second_order: bool = False,
 ) -> Fit:
     """Estimate the tail with the leading bias of Hill's estimator removed.
 
@@ -76,14 +77,19 @@ def fit(
         equation: "1.16" corrects both the index and the quantile, "1.14" only the index, and
             "1.9" neither.
         level: where ρ and β are estimated: "power" is ⌊m^0.999⌋, and "loglog" is Eq. 2.2.
+        hold_second_order: treat ρ and β as constants in derivatives. They rest on the smallest
+            positive losses, so their true derivatives are mostly noise.
     """
-    result: Fit = _fit(as_series(losses), as_count(k), tau, equation, level)
+    result: Fit = _fit(as_series(losses), as_count(k), tau, equation, level, hold_second_order)
     return result
 
 
-@partial(jax.jit, static_argnums=(3, 4))
-def _fit(losses: Array, k: Array | None, tau: Array | None, equation: str, level: str) -> Fit:
-    return fit_sorted(Sample.of(losses), k, tau=tau, equation=equation, level=level)
+@partial(jax.jit, static_argnums=(3, 4, 5))
+def _fit(
+    losses: Array, k: Array | None, tau: Array | None, equation: str, level: str, hold: bool
+) -> Fit:
+    sample = Sample.of(losses)
+    return fit_sorted(sample, k, tau=tau, equation=equation, level=level, hold_second_order=hold)
 
 
 def fit_sorted(
@@ -93,20 +99,22 @@ def fit_sorted(
     tau: ArrayLike | None = None,
     equation: str = "1.16",
     level: str = "power",
+    hold_second_order: bool = False,
 ) -> Fit:
     equation = choice(str(equation), _EQUATIONS, "equation")
     logs = Logs.of(sample)
-    moments = logs.moments(3)
-    tau = _steadier_tau(logs, moments) if tau is None else jnp.asarray(tau, logs.values.dtype)
+    tau = _steadier_tau(logs) if tau is None else jnp.asarray(tau, logs.values.dtype)
     power = choice(level, ("power", "loglog"), "level") == "power"
     high = logs.level(logs.size**0.999) if power else formulas.loglog_level(logs)
-    rho = formulas.within_range(formulas.rho([path[high] for path in moments], tau))
+    rho = formulas.within_range(formulas.rho(logs.moments_at(high, 3), tau))
     beta = formulas.beta(logs, rho, high)
+    if hold_second_order:
+        rho, beta = jax.lax.stop_gradient((rho, beta))
     if k is None:
         k = jnp.maximum(logs.level(_hills_best_k(logs, rho, beta)), LEAST_EXCEEDANCES)
 
     size = formulas.bias_size(logs, jnp.maximum(k, 1).astype(rho.dtype), rho, beta)
-    hill = moments[0][k]
+    (hill,) = logs.moments_at(k, 1)
     evi = hill if equation == "1.9" else formulas.reduced_bias(hill, size, rho)
     bend = size if equation == "1.16" else jnp.zeros_like(size)
     unfit = screen_positive(sample, k)
@@ -115,12 +123,12 @@ def fit_sorted(
     return judged(Fit(evi, k, threshold, unfit, sample, rho, beta, tau, bend), falling)
 
 
-def _steadier_tau(logs: Logs, moments: list[Array]) -> Array:
+def _steadier_tau(logs: Logs) -> Array:
     """Remark 2.2: of 0 and 1, the τ whose ρ̂ strays less from its median at high k."""
     length = logs.values.size
     first, last = logs.level(logs.size**0.995), logs.level(logs.size**0.999)
     ks = first + jnp.arange(int(0.004 * length * log(length)) + 2, dtype=jnp.int32)
-    window = jax.lax.stop_gradient([path[ks] for path in moments])
+    window = jax.lax.stop_gradient([path[ks] for path in logs.moments(3)])
     rhos = jnp.stack([jnp.where(ks <= last, formulas.rho(window, tau), jnp.nan) for tau in (0, 1)])
     strays = jnp.nansum((rhos - jnp.nanmedian(rhos, axis=1, keepdims=True)) ** 2, axis=1)
     return (strays[1] < strays[0]).astype(logs.values.dtype)

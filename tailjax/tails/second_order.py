@@ -29,7 +29,7 @@ def _peng(logs: Logs) -> Array:
 
 
 def _fraga_alves(tau: float) -> Callable[[Logs], Array]:
-    return lambda logs: formulas.rho([x[formulas.loglog_level(logs)] for x in logs.moments(3)], tau)
+    return lambda logs: formulas.rho(logs.moments_at(formulas.loglog_level(logs), 3), tau)
 
 
 # Every k for every α would cost n² powers. These fixed grids make the cost linear: k is every

@@ -1,0 +1,5 @@
+"""Resampling for series whose extremes cluster."""
+
+from tailjax.tails.bootstrap import resample
+
+__all__ = ["resample"]

@@ -1,0 +1,83 @@
+"""Block-bootstrap intervals for `estimate`."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from tailjax.errors import InputError
+from tailjax.tables.arguments import positive_count
+from tailjax.tables.chunks import Shape
+from tailjax.tables.frames import Floats
+from tailjax.tails.bootstrap import resample
+
+_FEWEST = 40
+_INTERVALS = {"VaR": ("VaR_low", "VaR_high"), "return_level": ("return_low", "return_high")}
+
+
+class Plan(NamedTuple):
+    resamples: int
+    block: int | None
+    seed: int
+
+
+def plan(bootstrap: Any, block: Any, seed: Any) -> Plan | None:
+    if bootstrap is None:
+        if block is not None:
+            raise InputError("block is the bootstrap's block length. Add bootstrap=200, say.")
+        return None
+    if positive_count(bootstrap, "bootstrap") < _FEWEST:
+        raise InputError(f"{bootstrap} resamples are too few. Write bootstrap={_FEWEST} or more.")
+    if not isinstance(seed, int | np.integer):
+        raise InputError(f"seed must be a whole number, but got {seed!r}.")
+    return Plan(
+        int(bootstrap), None if block is None else positive_count(block, "block"), int(seed)
+    )
+
+
+@jax.jit
+def _resamples(seed: int, numbers: Any, losses: Any, block: int | None) -> jax.Array:
+    def one(number: jax.Array) -> jax.Array:
+        return resample(jax.random.fold_in(jax.random.key(seed), number), losses, block)
+
+    return jax.vmap(one)(jnp.asarray(numbers))
+
+
+def widen(
+    results: dict[str, Any],
+    losses: Floats,
+    answers: Callable[[Floats], dict[str, Any]],
+    plan: Plan,
+    shape: Shape,
+    confidence: float,
+) -> None:
+    """Widen the intervals in `results`, in place, by the spread of each series' resamples.
+
+    Resamples show the variance that dependence adds, but neither the method's bias nor a loss
+    worse than the worst seen. So the two intervals' arms are joined, not swapped: each keeps the
+    longer of its own and the bootstrap's, whose percentiles are also mirrored on the log scale.
+    """
+    tails = [(1 - confidence) / 2, (1 + confidence) / 2]
+    for row, series in enumerate(losses):
+        padded = np.pad(series, (0, shape.days - series.size), constant_values=np.nan)
+        batches = [
+            answers(
+                np.asarray(
+                    _resamples(plan.seed, first + np.arange(shape.lanes), padded, plan.block)
+                )
+            )
+            for first in range(0, plan.resamples, shape.lanes)
+        ]
+        for name in _INTERVALS.keys() & results.keys():
+            draws = np.concatenate([batch[name] for batch in batches])[: plan.resamples]
+            draws = np.sort(draws, axis=0)
+            last = np.maximum(np.count_nonzero(~np.isnan(draws), axis=0) - 1, 0)[None]
+            below, above = (
+                np.take_along_axis(draws, np.rint(x * last).astype(int), 0)[0] for x in tails
+            )
+            value, (low, high) = results[name][row], (results[x][row] for x in _INTERVALS[name])
+            mirrored = np.divide(value**2, below, out=above.copy(), where=below > 0)
+            np.copyto(low, below, where=below < low)
+            np.copyto(high, np.fmax(above, mirrored), where=np.fmax(above, mirrored) > high)
