@@ -87,6 +87,8 @@ class Losses:
     def _portfolios(self, weights: Floats) -> Floats:
         """Rebalanced to `weights` at each row, and missing wherever something held is."""
         values: Floats = weights @ self._values
+        if not self._gappy.any() and self._kind != "prices":
+            return values
         complete = (weights[:, self._gappy] != 0).astype(np.float32) @ self._missing == 0
         if self._kind == "prices":
             prices.align_holidays(values, weights, self._prices, complete, self._clock)

@@ -15,7 +15,7 @@ from tailjax.numerics.arrays import count, mean_where, pytree
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails.acer_counts import Days, Rates, rates_of, recent_peak
-from tailjax.tails.acer_curve import Curve, fit_curve
+from tailjax.tails.acer_curve import STARTS, Curve, fit_curve, fit_from
 from tailjax.tails.spliced import SplicedFit, screen_tail
 
 _LEVELS = 64
@@ -91,9 +91,8 @@ class Fit(SplicedFit):
 
         def edge(sign: Array) -> Array:
             moved = curve.rate(rates.levels) * jnp.exp(sign * spread)
-            how = {"penalty": self._penalty, "optimizer": self._optimizer}
-            level: Array = fit_curve(rates.levels, moved, weights, lowest, **how).level(rate)
-            return level
+            how = self._penalty, self._optimizer, None
+            return fit_from(STARTS[:1], rates.levels, moved, weights, lowest, *how).level(rate)
 
         low, high = jax.lax.map(edge, jnp.array([-1, 1], rate.dtype))
         level = jnp.maximum(curve.level(rate), self.threshold)

@@ -81,7 +81,8 @@ def recent_peak(losses: Array, order: int) -> Array:
 def rates_of(days: Days, groups: int, peak: Array, levels: Array, form: str, z: Array) -> Rates:
     """The rates at ascending `levels`. Each day is binned once, so levels cost next to nothing."""
     size, valid = levels.size, ~jnp.isnan(days.losses) & ~jnp.isnan(peak)
-    today, before = (jnp.searchsorted(levels, x).astype(jnp.int32) for x in (days.losses, peak))
+    search = partial(jnp.searchsorted, levels, method="scan_unrolled")
+    today, before = (search(x).astype(jnp.int32) for x in (days.losses, peak))
     offset = 0 if days.group is None else days.group * (size + 1)
 
     def at_or_below(bins: Array) -> Array:

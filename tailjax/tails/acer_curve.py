@@ -11,8 +11,8 @@ from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import as_series, count, epsilon
 from tailjax.numerics.implicit import at_minimum
-from tailjax.numerics.problem import Bounds, by_autodiff
-from tailjax.numerics.solver import Stop, minimize, step_budget
+from tailjax.numerics.problem import Bounds, by_autodiff, choose
+from tailjax.numerics.solver import Solution, Stop, minimize, step_budget, unsolved
 from tailjax.numerics.status import Status, first_fault, flag
 
 
@@ -101,8 +101,9 @@ class _Data(NamedTuple):
 # The search is over log(a (1 + δ)^c), log(δ + _SHIFT) and log c, where δ is how far b lies below
 # the first level. The first is the curve's bend at height 1, which the data fix far better than a.
 _SHIFT = 0.02
-_STARTS = ((-1.0, -1.0, 0.0), (0.5, 1.0, 0.7), (-2.5, -3.5, -0.2))
-_CENTRE, _STIFFNESS = (-1.0, -1.0, 0.0), (0.002, 0.01, 3.0)
+STARTS = ((-1.0, 0.0, 0.1), (0.5, 1.0, 0.9), (-2.5, -3.5, -0.2))
+# The penalty is centred on a curve close to a GPD. It is firm on c, and only breaks ties elsewhere.
+_CENTRE, _STIFFNESS = (-1.0, 0.0, 0.1), (0.03, 0.5, 10.0)
 
 
 def _natural(params: Array) -> tuple[Array, Array, Array]:
@@ -136,6 +137,19 @@ def fit_curve(
 
     `penalty` weighs a pull towards c = 1 against the weighted mean squared residual.
     """
+    return fit_from(STARTS, levels, rates, weights, lowest, penalty, optimizer, max_steps)
+
+
+def fit_from(
+    starts: tuple[tuple[float, float, float], ...],
+    levels: ArrayLike,
+    rates: ArrayLike,
+    weights: ArrayLike,
+    lowest: ArrayLike,
+    penalty: ArrayLike,
+    optimizer: optax.GradientTransformation | None,
+    max_steps: int | None,
+) -> Curve:
     levels, log_rates, weights = _usable(levels, rates, weights)
     dtype, eps = levels.dtype, epsilon(levels)
     first = jnp.min(levels)
@@ -158,14 +172,21 @@ def fit_curve(
             jnp.stack([jnp.full_like(room, 1e6), room + _SHIFT + 2e-9, jnp.full_like(room, 5)])
         ),
     )
-    stop = Stop(2 * step_budget(optimizer, max_steps), max(1e-13, eps), max(1e-5, 1e3 * eps))
-    starts = jnp.where(enough, jnp.array(_STARTS, dtype), jnp.nan)
+    stop = Stop(2 * step_budget(optimizer, max_steps), max(1e-12, eps), max(1e-5, 1e3 * eps))
     fixed, box = jax.lax.stop_gradient((data, bounds))
-    runs = jax.lax.map(
-        lambda start: minimize(_objective, start, fixed, box, stop, optimizer), starts
-    )
-    best = jax.tree.map(lambda x: x[jnp.argmin(runs.value)], runs)
+    # With a penalty the minimum is well marked, so a few steps tell which start to follow.
+    scouting = jnp.where(fixed.penalty > 0, max(int(stop.max_steps) // 75, 1), stop.max_steps)
 
+    def run(best: Solution, start: Array) -> tuple[Solution, None]:
+        """A row of NaN stands for the best start so far."""
+        last = jnp.isnan(start[0])
+        start = jnp.where(enough, jnp.where(last, best.params, start), jnp.nan)
+        limit = stop._replace(max_steps=jnp.where(last, stop.max_steps, scouting).astype(jnp.int32))
+        new = minimize(_objective, start, fixed, box, limit, optimizer)
+        return choose(last | (new.value < best.value), new, best), None
+
+    rows = jnp.array([*(starts if len(starts) > 1 else ()), (jnp.nan,) * 3], dtype)
+    best, _ = jax.lax.scan(run, unsolved(jnp.array(starts[0], dtype)), rows)
     params = at_minimum(_objective, jnp.where(enough, best.params, 0), data, bounds)
     (log_a, delta, c), (log_q, gamma, _) = _natural(params), _line(params, data)
     # b may rest on either bound, and a = ∞ is a pure power law. But a = 0 is no heavy tail.

@@ -12,7 +12,6 @@ from jax.typing import ArrayLike
 from tailjax.numerics.arrays import as_count, as_series, pytree
 from tailjax.numerics.order import Sample
 from tailjax.numerics.roots import bisect
-from tailjax.numerics.status import Status
 from tailjax.tails import gpd, reduced_bias
 from tailjax.tails.base import StaticFit
 
@@ -69,10 +68,10 @@ def fit_sorted(sample: Sample, k: Array | None = None) -> Fit:
     else:
         top, k_gpd, k_power = sample.descending, k, k
     general = gpd.fit_top(sample, top, k_gpd)
-    power = reduced_bias.fit_sorted(sample, k_power, tau=0, hold_second_order=True)
+    power = reduced_bias.unjudged(sample, k_power, 0, "1.16", "power", hold=True)
 
     # The further the GPD's shape is below 0, the less a power law has to say.
-    sound = (power.status == Status.OK.value) | (power.status == Status.LIGHT_TAIL.value)
+    sound = power._rises
     ratio = jnp.where(sound, general.evi, 0) / jnp.where(sound, power.evi, 1)
     weight = jnp.where(sound, jnp.clip(0.41 + 0.2 * ratio, 0, 0.5), 0)
     evi = general.evi + weight * (jnp.where(sound, power.evi, 0) - general.evi)

@@ -17,7 +17,7 @@ from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails import ppd_law, second_order
 from tailjax.tails.logs import Logs, within_range
 from tailjax.tails.pareto import ParetoFit, judged, screen_positive
-from tailjax.tails.ppd_likelihood import Maximum, maximise
+from tailjax.tails.ppd_likelihood import maximise
 from tailjax.tails.spliced import LEAST_EXCEEDANCES
 from tailjax.tails.stability import Region, before_the_rise, region_of, rounded, stable_region
 
@@ -140,10 +140,7 @@ def fit_sorted(
         k = logs.level(2 * logs.size ** (2 / 3) + 0.5)
     ks = logs.level(logs.size * jnp.arange(1, 20, dtype=dtype) / 20 + 0.5) if k is None else k[None]
 
-    hills, steps = logs.moments(1)[0], step_budget(optimizer, max_steps)
-    maxima: Maximum = jax.lax.map(
-        jax.checkpoint(lambda k: maximise(logs, k, hills[k], for_fit, joint, optimizer, steps)), ks
-    )
+    maxima = maximise(logs, ks, for_fit, joint, optimizer, step_budget(optimizer, max_steps))
     if k is None:
         region = _region(maxima.evi, logs, for_choice, variant)
     else:

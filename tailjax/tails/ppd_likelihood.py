@@ -1,5 +1,6 @@
-"""The maximum of the PPD likelihood over γ > 0 and 1/ρ ≤ c ≤ 0.5, at one k."""
+"""The maximum of the PPD likelihood over γ > 0 and 1/ρ ≤ c ≤ 0.5, at each of several k."""
 
+from math import log
 from typing import Any, NamedTuple
 
 import jax
@@ -10,9 +11,10 @@ from jax import Array
 from tailjax.numerics.arrays import epsilon
 from tailjax.numerics.implicit import at_minimum
 from tailjax.numerics.problem import Bounds, Evaluation
-from tailjax.numerics.solver import Stop, minimize
+from tailjax.numerics.solver import Solution, Stop, minimize
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.numerics.sums import mean_evaluation
+from tailjax.numerics.sums import map_keeping_layout, mean_evaluation
+from tailjax.numerics.xla import days_first
 from tailjax.tails.logs import Logs
 from tailjax.tails.ppd_law import log_density
 
@@ -33,20 +35,19 @@ def _natural(params: Any, rho: Array) -> tuple[Array, Array, Array]:
     return jnp.exp(params[0]), rho, 1 / rho + params[1] * (0.5 - 1 / rho)
 
 
-def _loss(params: tuple[Array, ...], constants: tuple[Array, ...], log: Array) -> Array:
+def _loss(params: tuple[Array, ...], constants: tuple[Array, ...], value: Array) -> Array:
     threshold, hill, rho = constants
-    return -log_density((log - threshold) / hill, *_natural(params, rho))
+    return -log_density((value - threshold) / hill, *_natural(params, rho))
 
 
-def _objective(params: Array, data: tuple[Array, Array, Array, Array]) -> Evaluation:
-    logs, k, hill, rho = data
-    return mean_evaluation(_loss, params, (logs[k], hill, rho), logs, k)
+def _objective(params: Array, data: tuple[Array, Array, tuple[Array, ...]]) -> Evaluation:
+    logs, k, constants = data
+    return mean_evaluation(_loss, params, constants, logs, k)
 
 
 def maximise(
     logs: Logs,
-    k: Array,
-    hill: Array,
+    ks: Array,
     rho: Array,
     joint: bool,
     optimizer: optax.GradientTransformation | None,
@@ -57,19 +58,32 @@ def maximise(
     Ending on a bound of c is part of Berning's estimator, so it is no fault.
     """
     eps, size = epsilon(rho), 3 if joint else 2
-    usable = (hill > 0) & (rho < 0)
-    hill, rho = jnp.where(usable, hill, 1), jnp.where(usable, rho, -1)
+    hills, thresholds = logs.moments(1)[0][ks], logs.values[ks]
+    usable = (hills > 0) & (rho < 0)
+    hills, rho = jnp.where(usable, hills, 1), jnp.where(rho < 0, rho, -1)
     # A small c is the harmless way off the ridge at c = 0, along which ρ has no effect.
     c = 0.05 if joint else 0
     start = jnp.stack([jnp.zeros_like(rho), (c * rho - 1) / (0.5 * rho - 1), jnp.log(-rho)])[:size]
-    limits = jnp.array([[-7, 3], [0, 1], [-4.60517, 2.302585]], rho.dtype)
-    bounds = Bounds(*limits[:size].T)
-    data = (logs.values, k, hill, rho)
-    start, fixed = jax.lax.stop_gradient((jnp.where(usable, start, jnp.nan), data))
-    stop = Stop(max_steps, eps**0.9 if eps < 1e-10 else eps**1.2, max(1e-8, 8 * eps))
-    best = minimize(_objective, start, fixed, bounds, stop, optimizer)
-    params = at_minimum(_objective, jnp.where(usable, best.params, 0.5), data, bounds)
-    evi, rho, c = _natural(params, rho)
-    on_bound = ~bounds.inside(params)
-    status = first_fault(best.status, flag(jnp.any(on_bound[::2]), Status.AT_BOUND))
-    return Maximum(jnp.where(usable, evi * hill, jnp.nan), rho, c, status)
+    bounds = Bounds(*jnp.array([[-7, 3], [0, 1], [log(0.01), log(10)]], rho.dtype)[:size].T)
+    stop = Stop(max_steps, max(1e-14, eps**1.2), max(1e-8, 8 * eps))
+    laid_out = days_first(jax.lax.stop_gradient(logs.values))
+
+    def search(i: Array) -> Solution:
+        first = jnp.where(usable[i], start, jnp.nan)
+        first, constants = jax.lax.stop_gradient((first, (thresholds[i], hills[i], rho)))
+        return minimize(_objective, first, (laid_out, ks[i], constants), bounds, stop, optimizer)
+
+    places = jnp.arange(ks.size, dtype=jnp.int32)
+    best = map_keeping_layout(search, places)
+    found = jnp.where(usable[:, None], best.params, 0.5)
+
+    @jax.checkpoint
+    def differentiable(i: Array) -> Array:
+        data = (logs.values, ks[i], (thresholds[i], hills[i], rho))
+        return at_minimum(_objective, found[i], data, bounds)
+
+    params = jax.lax.map(differentiable, places)
+    evi, rhos, cs = jax.vmap(_natural, (0, None))(params, rho)
+    on_bound = jnp.any(~jax.vmap(bounds.inside)(params)[:, ::2], axis=1)
+    status = first_fault(best.status, flag(on_bound, Status.AT_BOUND))
+    return Maximum(jnp.where(usable, evi * hills, jnp.nan), rhos, cs, status)

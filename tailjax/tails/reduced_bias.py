@@ -33,6 +33,11 @@ class Fit(ParetoFit):
     tau: Array
     _bend: Array  # b
 
+    @property
+    def _rises(self) -> Array:
+        """Whether the quantile rises with depth, as it must. It would not for b below −1."""
+        return (self.evi > 0) & (self._bend > -0.9)
+
     def _stretched(self, depth: Array) -> Array:
         return depth * (1 + self._bend * expm1_ratio(self.rho * depth))
 
@@ -101,6 +106,14 @@ def fit_sorted(
     level: str = "power",
     hold_second_order: bool = False,
 ) -> Fit:
+    result = unjudged(sample, k, tau, equation, level, hold_second_order)
+    return judged(result, flag(~result._rises, Status.POOR_FIT))
+
+
+def unjudged(
+    sample: Sample, k: Array | None, tau: ArrayLike | None, equation: str, level: str, hold: bool
+) -> Fit:
+    """The fit, whose status says only whether there was anything to fit."""
     equation = choice(str(equation), _EQUATIONS, "equation")
     logs = Logs.of(sample)
     tau = _steadier_tau(logs) if tau is None else jnp.asarray(tau, logs.values.dtype)
@@ -108,7 +121,7 @@ def fit_sorted(
     high = logs.level(logs.size**0.999) if power else formulas.loglog_level(logs)
     rho = formulas.within_range(formulas.rho(logs.moments_at(high, 3), tau))
     beta = formulas.beta(logs, rho, high)
-    if hold_second_order:
+    if hold:
         rho, beta = jax.lax.stop_gradient((rho, beta))
     if k is None:
         k = jnp.maximum(logs.level(_hills_best_k(logs, rho, beta)), LEAST_EXCEEDANCES)
@@ -119,8 +132,7 @@ def fit_sorted(
     bend = size if equation == "1.16" else jnp.zeros_like(size)
     unfit = screen_positive(sample, k)
     evi, threshold, rho, beta = (nan_unless_ok(unfit, x) for x in (evi, sample.at(k), rho, beta))
-    falling = flag(~(bend > -0.9), Status.POOR_FIT)  # below −1 the quantile would not rise
-    return judged(Fit(evi, k, threshold, unfit, sample, rho, beta, tau, bend), falling)
+    return Fit(evi, k, threshold, unfit, sample, rho, beta, tau, bend)
 
 
 def _steadier_tau(logs: Logs) -> Array:
