@@ -5,6 +5,11 @@ import jax
 import numpy as np
 import pytest
 
+# The suite's time is mostly compiling, which these options shorten. Newer versions lack the first.
+if jax.__version_info__ < (0, 11):
+    os.environ.setdefault(
+        "XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1"
+    )
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 

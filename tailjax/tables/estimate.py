@@ -70,7 +70,8 @@ def estimate(
 
     Returns:
         A row for each series, method and p, with the columns series, method, p, VaR, VaR_low,
-        VaR_high, ES, evi, k, n, status and heavy_tail. VaR and ES are positive losses in the data's unit.
+        VaR_high, ES, evi, k, n, status and heavy_tail. VaR and ES are positive losses in the
+        data's unit.
     """
     ps = np.array([probability(value) for value in listed(p, "p")])
     estimators = chosen(method, options)

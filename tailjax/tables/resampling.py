@@ -78,6 +78,8 @@ def widen(
                 np.take_along_axis(draws, np.rint(x * last).astype(int), 0)[0] for x in tails
             )
             value, (low, high) = results[name][row], (results[x][row] for x in _INTERVALS[name])
-            mirrored = np.divide(value**2, below, out=above.copy(), where=below > 0)
-            np.copyto(low, below, where=below < low)
-            np.copyto(high, np.fmax(above, mirrored), where=np.fmax(above, mirrored) > high)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                factor = np.where(below > 0, np.fmax(above / value, value / below), np.nan)
+            lower, upper = np.fmin(below, value / factor), np.fmax(above, value * factor)
+            np.copyto(low, lower, where=lower < low)
+            np.copyto(high, upper, where=upper > high)

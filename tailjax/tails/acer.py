@@ -84,7 +84,7 @@ class Fit(SplicedFit):
         return self._reanchored(self.rates, self.curve, self._rate * jnp.exp(-depth), z)
 
     def _reanchored(self, rates: Rates, curve: Curve, rate: Array, z: Array) -> tuple[Array, Array]:
-        """The levels at `rate` of curves fitted to the band's edges, once it is moved to `curve`."""
+        """The levels at `rate` of curves fitted to the band's edges, moved to `curve`."""
         weights, lowest = rates.weights(self._exponent), self._sample.at(self.n - 1)
         # The band is taken on the log scale, where the fit is made and it can't reach 0.
         spread = z / _Z * jnp.where(weights > 0, rates.high / rates.rates - 1, 0)
@@ -204,7 +204,7 @@ def _fit(sample: Sample, days: Days, groups: int, k: Array | None, how: _Choices
     dtype = sample.size.dtype
     levels, k = _levels(sample, k, how.marker, how.upper)
     unfit = first_fault(
-        screen_tail(sample, sample.descending, k),
+        screen_tail(sample, sample.descending, jnp.maximum(k, _LEAST_ABOVE)),
         flag((k < _LEAST_ABOVE) | (k >= sample.n), Status.TOO_FEW_OBSERVATIONS),
     )
     levels = nan_unless_ok(unfit, levels)

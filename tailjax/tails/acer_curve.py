@@ -17,7 +17,7 @@ from tailjax.numerics.status import Status, first_fault, flag
 
 
 class Curve(NamedTuple):
-    """ε(η) = q [1 + a (η − b)^c]^(−gamma). `a` is kept as a log, since its unit is the data's^−c."""
+    """ε(η) = q [1 + a (η − b)^c]^(−gamma). `a` can be huge or tiny, so its log is kept."""
 
     log_a: Array
     b: Array

@@ -48,7 +48,8 @@ def screen_positive(sample: Sample, k: Array) -> Array:
         sample.screen(LEAST_POSITIVE),
         flag(k >= sample.n, Status.TOO_FEW_OBSERVATIONS),
         flag((k >= positive) | (positive < LEAST_POSITIVE), Status.TOO_FEW_LOSSES),
-        screen_tail(sample, sample.descending, k),
+        # Logs are far more upset by coarse rounding than a GPD is.
+        screen_tail(sample, sample.descending, k, jnp.clip(k // 5, 5, 30)),
     )
 
 

@@ -33,11 +33,11 @@ def _fraga_alves(tau: float) -> Callable[[Logs], Array]:
 
 
 # Every k for every α would cost n² powers. These fixed grids make the cost linear: k is every
-# 2% from 10% to 90%, and α is densest near 2, where ρ changes fastest. A first step of 0.2 also
-# passes over dips below α = 2.1, which in small samples are noise and give ρ near −10.
+# 2% from 10% to 90%, and α is densest near 2, where ρ changes fastest. A first step of 0.3 also
+# passes over dips below α = 2.15, which in small samples are noise and give ρ near −10.
 _SHARES = [0.1 + 0.02 * i for i in range(41)]
 _RANGES = (slice(0, 21), slice(10, 31), slice(20, 41))
-_PLACES, _GROWTH = 24, 1.08
+_PLACES, _GROWTH = 24, 1.05
 
 
 def _alpha(place: Array | float) -> Array | float:

@@ -76,8 +76,9 @@ class SplicedFit(StaticFit, ABC):
     def _misfit(self, top: Array) -> Array:
         """POOR_FIT if the fitted tail is far from the exceedances, which `top` begins with.
 
-        The bar on the Kolmogorov–Smirnov distance is high on purpose. It is there to catch a tail
-        of another kind altogether, such as a pegged rate's noise with a few devaluations.
+        The distance is Kolmogorov and Smirnov's, and the same between square roots, which sees the
+        far tail. The bars are high on purpose. They are there to catch a tail of another kind
+        altogether, such as a pegged rate's noise with a few devaluations.
         """
         k = self._count
         ranks = jnp.arange(top.size, dtype=top.dtype)
@@ -86,17 +87,22 @@ class SplicedFit(StaticFit, ABC):
         # Tied values agree with any probability that their run of ranks covers.
         last_of_run = jnp.append(top[:-1] != top[1:], True)
         first_of_run = jnp.roll(last_of_run, 1)
-        too_high = jnp.where(inside & last_of_run, fitted - (ranks + 1) / k, 0)
-        too_low = jnp.where(inside & first_of_run, ranks / k - fitted, 0)
-        distance = jnp.max(jnp.maximum(too_high, too_low))
-        return flag(distance > jnp.maximum(1.95 / jnp.sqrt(k), 0.1), Status.POOR_FIT)
+        least = jnp.where(first_of_run, ranks / k, 0)
+        most = jnp.where(last_of_run, (ranks + 1) / k, 1)
+        nearest = jnp.clip(fitted, least, most)
+        bar = 2 / jnp.sqrt(k)
+        far = jnp.abs(fitted - nearest) > jnp.maximum(bar, 0.1)
+        far |= jnp.abs(jnp.sqrt(fitted) - jnp.sqrt(nearest)) > jnp.maximum(bar, 0.08)
+        return flag(jnp.any(inside & far), Status.POOR_FIT)
 
 
-def screen_tail(sample: Sample, top: Array, k: Array) -> Array:
+def screen_tail(
+    sample: Sample, top: Array, k: Array, distinct: Array | int = _LEAST_DISTINCT
+) -> Array:
     """The faults that rule out a fit to the largest `k` of `sample`, which `top` begins with."""
     steps = (top[:-1] > top[1:]) & (sample.ranks[1 : top.size] < k)
     return first_fault(
         sample.screen(LEAST_EXCEEDANCES),
         flag((k < LEAST_EXCEEDANCES) | (k > sample.n), Status.TOO_FEW_OBSERVATIONS),
-        flag(count(steps) + 1 < _LEAST_DISTINCT, Status.TIED),
+        flag(count(steps) + 1 < distinct, Status.TIED),
     )

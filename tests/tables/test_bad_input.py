@@ -70,6 +70,11 @@ def test_shared_checks(call, data, options, message):
     [
         (estimate, {"method": "gdp"}, "unknown method 'gdp'. Choose one of .*hill"),
         (estimate, {"method": []}, "empty list"),
+        (estimate, {"method": "hill", "options": {"tau": 1}}, "no option 'tau'. Choose from rule"),
+        (estimate, {"method": "hill", "options": {"rule": "dk"}}, "unknown rule 'dk'"),
+        (estimate, {"horizon": 0.1}, "above 1"),
+        (estimate, {"bootstrap": 5}, "too few"),
+        (estimate, {"block": 5}, "Add bootstrap"),
         (estimate, {"k": 0.1}, "whole number"),
         (estimate, {"confidence": 95}, "confidence=0.95"),
         (forecast, {"method": "gpd"}, "unknown method 'gpd'. Choose one of .*caviar"),

@@ -1,16 +1,28 @@
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
-from tailjax import TailjaxWarning, estimate
+from tailjax import TailjaxWarning, bootstrap, estimate
+from tests.tail_twins import max_autoregressive
 
 NUMBERS = ["VaR", "VaR_low", "VaR_high", "ES"]
 
 
 def test_rows_are_labelled_with_what_they_hold(stocks):
     table = estimate(stocks, [0.01, 0.05], ["gpd", "historical"])
-    assert list(table) == ["series", "method", "p", *NUMBERS, "evi", "k", "n", "status"]
+    assert list(table) == [
+        "series",
+        "method",
+        "p",
+        *NUMBERS,
+        "evi",
+        "k",
+        "n",
+        "status",
+        "heavy_tail",
+    ]
     assert len(table) == 80
     for row in table.itertuples():
         top = np.sort(-stocks[row.series])[-251:]
@@ -73,3 +85,25 @@ def test_the_bar_goes_to_standard_error_when_asked_for(stocks, capsys):
     out, err = capsys.readouterr()
     assert not out
     assert "/20" in err
+
+
+def test_the_bootstrap_mends_the_coverage_of_clustered_losses(rng):
+    losses = max_autoregressive(rng, 2500, 40, index=0.2)
+    truth, how = stats.invweibull.isf(0.02, 2), {"p": 0.02, "method": "gpd", "kind": "losses"}
+    plain, mended = estimate(losses, **how), estimate(losses, **how, bootstrap=64)
+    before, after = (
+        ((x["VaR_low"] < truth) & (truth < x["VaR_high"])).mean() for x in (plain, mended)
+    )
+    assert before < 0.8 < 0.89 < after
+    pd.testing.assert_series_equal(plain["VaR"], mended["VaR"])
+    pd.testing.assert_frame_equal(estimate(losses[:, :2], **how, bootstrap=64), mended[:2])
+
+
+def test_a_resample_is_runs_of_observed_days():
+    losses = np.where(np.arange(60) % 6 == 0, np.nan, np.arange(60.0))
+    observed = losses[~np.isnan(losses)]
+    drawn = np.asarray(bootstrap.resample(jax.random.key(0), losses, 10))
+    assert np.isnan(drawn[50:]).all()
+    places = np.searchsorted(observed, drawn[:50]).reshape(5, 10)
+    assert (np.diff(places) % 50 == 1).all()
+    assert len(set(places[:, 0])) > 1

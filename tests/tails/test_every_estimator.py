@@ -1,14 +1,26 @@
 """What holds for every static method."""
 
-import jax
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
-from tailjax import InputError, Status, gpd, hill, historical
+from tailjax import (
+    InputError,
+    Status,
+    TailjaxWarning,
+    acer,
+    auto,
+    estimate,
+    gpd,
+    hill,
+    historical,
+    ppd,
+    reduced_bias,
+)
+from tailjax.tables.estimators import ESTIMATORS
 from tests.twins import padded
 
-TAILS = [gpd, hill]
+TAILS = [gpd, hill, reduced_bias, ppd, acer, auto]
 every = pytest.mark.parametrize("method", [*TAILS, historical], ids=lambda m: m.__name__)
 every_tail = pytest.mark.parametrize("method", TAILS, ids=lambda m: m.__name__)
 
@@ -22,7 +34,7 @@ def test_the_unit_scales_the_result_and_gaps_do_nothing(rng, method):
     losses = rng.standard_t(3, 2000)
     fit = method.fit(padded(losses, 2500))
     for unit in (1e-4, 1e6):
-        other = method.fit(unit * rng.permutation(padded(losses, 2500)))
+        other = method.fit(unit * np.roll(padded(losses, 2500), 77))
         np.testing.assert_allclose(summary(other), unit * summary(fit), rtol=1e-8)
         assert (other.k, other.n, other.status) == (fit.k, 2000, 0)
 
@@ -51,11 +63,49 @@ def test_shapes_and_probabilities_that_make_no_sense(rng, method):
     assert np.isnan(summary(method.fit(rng.standard_t(3, 2500)), 99.0)).all()
 
 
-@every
-def test_the_interval_covers_where_the_model_is_true(rng, method):
-    low, high = jax.vmap(method.fit)(rng.pareto(3, (200, 2500)) + 1).interval(0.005)
-    truth = stats.pareto.isf(0.005, 3)
-    assert 0.9 <= np.mean((low <= truth) & (truth <= high)) <= 0.995
+@pytest.mark.filterwarnings("ignore::tailjax.TailjaxWarning")
+@pytest.mark.parametrize("method", ESTIMATORS)
+def test_the_interval_covers(rng, method):
+    table = estimate(rng.standard_t(4, (2500, 256)), 0.002, method)
+    truth = stats.t.isf(0.002, 4)
+    assert np.mean((table["VaR_low"] <= truth) & (truth <= table["VaR_high"])) >= 0.92
+    assert np.median(table["VaR_high"] / table["VaR_low"]) < 2.2
+    assert (table["status"] == "ok").mean() >= 0.98
+
+
+@every_tail
+def test_shortfall_and_survival_agree_with_the_quantile(rng, method):
+    fit = method.fit(rng.standard_t(3, 2500))
+    depth = np.linspace(0, 45, 500)
+    var = fit.value_at_risk(0.005 * np.exp(-depth))
+    integral = integrate.simpson(var * np.exp(-depth), x=depth)
+    assert fit.expected_shortfall(0.005) == pytest.approx(integral, rel=1e-6)
+    assert fit.survival(var[20]) == pytest.approx(0.005 * np.exp(-depth[20]), rel=1e-9)
+
+
+@every_tail
+def test_awkward_samples_get_a_right_answer_or_a_status(rng, method):
+    for _ in range(5):
+        t = rng.standard_t(4, 2500)
+        for losses, truth in (
+            (np.where(rng.random(2500) < 0.8, 0, t), stats.t.isf(0.025, 4)),
+            (np.round(t * 2) / 2, stats.t.isf(0.005, 4)),
+            (rng.normal(size=2500), stats.norm.isf(0.005)),
+            (padded(t[:30], 2500), np.nan),
+            (-np.abs(t) - 1, -1 - stats.t.isf(0.4975, 4)),
+        ):
+            fit = method.fit(losses)
+            assert fit.status != 0 or fit.value_at_risk(0.005) == pytest.approx(truth, rel=0.3)
+
+
+def test_a_light_tail_is_noticed_and_the_default_stays_sensible(rng):
+    with pytest.warns(TailjaxWarning, match="light_tail"):
+        table = estimate(rng.normal(size=(2500, 64)), 0.002, ["auto", "hill"])
+    default, power = table[::2], table[1::2]
+    assert default["heavy_tail"].mean() < 0.3
+    assert (default["status"] == "ok").all()
+    assert default["VaR"].mean() == pytest.approx(stats.norm.isf(0.002), rel=0.03)
+    assert (power["status"] == "light_tail").equals(~power["heavy_tail"])
 
 
 @every_tail
