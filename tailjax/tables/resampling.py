@@ -56,8 +56,8 @@ def widen(
     """Widen the intervals in `results`, in place, by the spread of each series' resamples.
 
     Resamples show the variance that dependence adds, but neither the method's bias nor a loss
-    worse than the worst seen. So the two intervals' arms are joined, not swapped: each keeps the
-    longer of its own and the bootstrap's, whose percentiles are also mirrored on the log scale.
+    worse than the worst seen. So the method's interval keeps its skew, and is stretched until its
+    lower arm is as long as the longer arm of the bootstrap's percentile interval.
     """
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
     for row, series in enumerate(losses):
@@ -79,7 +79,7 @@ def widen(
             )
             value, (low, high) = results[name][row], (results[x][row] for x in _INTERVALS[name])
             with np.errstate(divide="ignore", invalid="ignore"):
-                factor = np.where(below > 0, np.fmax(above / value, value / below), np.nan)
-            lower, upper = np.fmin(below, value / factor), np.fmax(above, value * factor)
-            np.copyto(low, lower, where=lower < low)
-            np.copyto(high, upper, where=upper > high)
+                spread = np.fmax(above - value, value - below)
+                stretch = np.where(np.isfinite(low), np.fmax(spread / (value - low), 1), 1)
+            np.copyto(high, np.fmax(value + stretch * (high - value), above), where=high > value)
+            np.copyto(low, value - stretch * (value - low), where=low < value)
