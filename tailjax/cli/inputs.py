@@ -1,5 +1,7 @@
 """The command's files, as the table functions' arguments."""
 
+import logging
+import sys
 from argparse import Namespace
 from collections import Counter
 from pathlib import Path
@@ -8,36 +10,53 @@ from typing import Any
 import pandas as pd
 
 from tailjax.errors import InputError
+from tailjax.files.job import LOG
 from tailjax.files.read import read, read_weights
 from tailjax.tables import kinds
-from tailjax.tables.frames import as_frame, require_time_order
+from tailjax.tables.frames import as_frame, show_some
 from tailjax.tables.notices import warn
 
 
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"tailjax: {record.getMessage()}", file=sys.stderr)
+
+
+_NOTES = _ToStandardError()
+
+
 def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The data, and the keywords that say how to take it."""
-    data = read(options.files[0]) if len(options.files) == 1 else _joined(options.files)
+    """The data, and the keywords that say how to take it. From here on, notes are shown."""
+    LOG.addHandler(_NOTES)
+    LOG.setLevel(logging.INFO)
+    others = [value for name, value in vars(options).items() if name != "output"]
+    if [*options.files, *others].count(Path("-")) > 1:
+        raise InputError("standard input can be read only once. Give - for one file at most.")
+    spelling = {"decimal": options.decimal, "encoding": options.encoding}
+    data = read(
+        options.files,
+        column=options.column,
+        dayfirst=options.dayfirst,
+        sheet=options.sheet,
+        **spelling,
+    )
+    weights = read_weights(options.weights, **spelling) if options.weights else None
     return data, {
         "kind": options.kind or _inferred_kind(data),
-        "weights": read_weights(options.weights) if options.weights else None,
+        "weights": None if weights is None else _named_like(weights, data.columns),
         "log_returns": options.log_returns,
         "progress": options.progress,
     }
 
 
-def _joined(paths: list[Path]) -> pd.DataFrame:
-    """All the files' columns on all their dates. A name that two share gets its file's in front."""
-    frames = [read(path) for path in paths]
-    uses = Counter(name for frame in frames for name in frame.columns)
-    for path, frame in zip(paths, frames, strict=True):
-        if not isinstance(frame.index, pd.DatetimeIndex):
-            raise InputError(f"{path} has no dates to join the files by. Run it on its own.")
-        try:
-            require_time_order(frame.index)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-        frame.columns = [f"{path.stem}.{x}" if uses[x] > 1 else x for x in frame.columns]
-    return pd.concat(frames, axis=1, sort=True)
+def _named_like(weights: pd.DataFrame, assets: pd.Index) -> pd.DataFrame:
+    """With the assets in the data's letter case, and portfolios named as a file would name them."""
+    uses = Counter(name.casefold() for name in assets)
+    spelt = {name.casefold(): name for name in assets if uses[name.casefold()] == 1}
+    changes = {x: spelt[x.casefold()] for x in weights.columns if spelt.get(x.casefold(), x) != x}
+    if changes:
+        LOG.info("matching the weights' %s to the data in another case.", show_some(changes))
+    return weights.rename(index=str, columns=changes)
 
 
 def _inferred_kind(data: pd.DataFrame) -> str:

@@ -19,14 +19,29 @@ def names(text: str) -> list[str]:
 
 def add_shared(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", metavar="FILE", nargs="+", type=Path, help="CSV files, joined by date")
+    add(
+        "files",
+        metavar="FILE",
+        nargs="+",
+        type=Path,
+        help="CSV, Excel or Parquet files, joined by date; - is standard input",
+    )
     add("-p", type=numbers, action="extend", help="chance of exceeding the VaR (default 0.01)")
     add("--kind", choices=["returns", "prices", "losses"], help="default: inferred, where clear")
-    add("--weights", metavar="FILE", type=Path, help="CSV: a row a portfolio, a column an asset")
+    add("--weights", metavar="FILE", type=Path, help="a row a portfolio, a column an asset")
     add("--log-returns", action="store_true", help="turn prices into log returns")
     add("--format", choices=["table", "csv", "json"], help="default: table, or by -o's ending")
     add("-o", "--output", metavar="FILE", type=Path, help="write here, not to standard output")
     add("--progress", action=BooleanOptionalAction, help="default: in a terminal")
+
+    add = parser.add_argument_group(
+        "reading", "Needed only where a file leaves doubt."
+    ).add_argument
+    add("--column", metavar="NAME", action="append", help="take this one; may be repeated")
+    add("--dayfirst", action=BooleanOptionalAction, help="01/02/2021 is 1 February, or 2 January")
+    add("--decimal", metavar="MARK", choices=[".", ","], help="the decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="default: UTF-8 or UTF-16, else cp1252")
+    add("--sheet", metavar="NAME", help="default: the one with the most rows of numbers")
 
 
 def one_p(options: Namespace) -> float:

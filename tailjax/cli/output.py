@@ -9,20 +9,34 @@ import pandas as pd
 from tailjax.errors import InputError
 from tailjax.files.write import render, require_writable, write
 
+_NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".gz", ".zip")
+
+
+def _file(options: Namespace) -> Path | None:
+    """Where to write, or None for standard output."""
+    path: Path | None = options.output
+    return None if path == Path("-") else path
+
 
 def check(options: Namespace) -> None:
     """Refuse an output that can't be written, before any work is done."""
-    if options.output is None:
+    if (path := _file(options)) is None:
         return
-    require_writable(options.output)
+    require_writable(path)
     others = [x for name, x in vars(options).items() if isinstance(x, Path) and name != "output"]
-    if options.output.resolve() in [path.resolve() for path in (*options.files, *others)]:
-        raise InputError(f"{options.output} is an input, and would be lost. Write to another file.")
+    if path.exists() and any(x.exists() and x.samefile(path) for x in (*options.files, *others)):
+        raise InputError(f"{path} is an input, and would be lost. Write to another file.")
+    if path.suffix.lower() in _NOT_WRITTEN:
+        raise InputError(f"tailjax writes no {path.suffix} files. End the name in .csv or .json.")
 
 
 def emit(table: pd.DataFrame, options: Namespace) -> None:
-    if options.output is None:
-        sys.stdout.write(render(table, options.format or "table"))
-    else:
-        by_ending = {".json": "json", ".txt": "table"}.get(options.output.suffix.lower(), "csv")
-        write(options.output, render(table, options.format or by_ending))
+    if (path := _file(options)) is not None:
+        by_ending = {".json": "json", ".txt": "table"}.get(path.suffix.lower(), "csv")
+        write(path, render(table, options.format or by_ending))
+        return
+    text = render(table, options.format or "table")
+    try:
+        sys.stdout.write(text)
+    except UnicodeEncodeError:  # the locale has no letters for a name
+        sys.stdout.buffer.write(text.encode())

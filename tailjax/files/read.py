@@ -1,130 +1,103 @@
-"""Reading a clean CSV file: a header, then ISO dates or none, and a column for each series."""
+"""Reading tables as people download and save them."""
 
-import re
-from collections import Counter
-from os import PathLike
-from pathlib import Path
-from typing import Any
+import os
+import warnings
+from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
-from tailjax.errors import InputError
+from tailjax.errors import InputError, TailjaxWarning
+from tailjax.files import binary, delimited, holdings, joining, screening, shapes, source, text
+from tailjax.files.grid import Grid
+from tailjax.files.job import Job
 
-_DATE_NAMES = {"", "date", "dates", "datetime", "day", "time", "timestamp", "month", "year"}
-_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ].+)?)?")
-_UTC_OFFSET = r"(:\d\d(?:\.\d+)?)(?:Z|[+-]\d\d:?\d\d)$"
-_LAYOUT = "tailjax reads comma-separated UTF-8 with one header row and decimal points"
+File = str | os.PathLike[str]
 
 
-def read(path: str | PathLike[str]) -> pd.DataFrame:
-    """Read a CSV file as floats, with a column for each series and the oldest row first.
+def read(
+    path: File | Sequence[File],
+    *,
+    column: str | Sequence[str] | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read a file as floats, with a column for each series and the oldest row first.
 
-    The first column becomes a DatetimeIndex if it holds ISO dates (2021-03-31). An empty cell is
-    missing. Rows that repeat a date are kept, because claims may; the table functions refuse them
-    elsewhere.
+    The file may be text in any common form, packed or not, Excel or Parquet; and wide, long or one
+    of open, high, low and close. Dates become a DatetimeIndex. Gaps become NaN, and are never
+    filled. Rows that repeat a date are kept, because claims may.
+
+    What was assumed is logged to the "tailjax" logger at level INFO. Suspect data, and data that
+    is left out, give a `TailjaxWarning`. Where a file could mean two things, an `InputError` names
+    the line and the option that settles it.
+
+    Args:
+        path: a file, "-" for standard input, or a list of files to join by date.
+        column: the name of the column to take, or a list of them, in any case. By default every
+            series, and of several prices the adjusted close, else the close.
+        dayfirst: whether 01/02/2021 is 1 February. By default the dates have to show it.
+        decimal: the decimal mark, "." or ",". By default the numbers have to show it.
+        encoding: of a text file. By default UTF-8 or UTF-16, else Windows-1252.
+        sheet: the name of a workbook's sheet. By default the one with the most rows of numbers.
     """
-    cells = _cells(Path(path))
-    dates = _dates(cells.iloc[:, 0], path)
-    if dates is None:
-        # With one column, an empty line is a missing day. Those at the end are only the end.
-        return _numbers(cells.loc[: cells.last_valid_index()], path).reset_index(drop=True)
-    cells = cells.dropna(how="all")
-    if cells.shape[1] == 1:
-        raise InputError(f"{path} has dates but no column of numbers. {_LAYOUT}.")
-    if (undated := dates[cells.index].isna()).any():
-        raise InputError(f"{path}, line {undated.idxmax()}: the date is missing. Add it.")
-    index = pd.DatetimeIndex(dates[cells.index], name=cells.columns[0] or None)
-    return _numbers(cells.iloc[:, 1:], path).set_axis(index).sort_index(kind="stable")
+    paths = [_as_path(x) for x in (path if isinstance(path, list | tuple) else [path])]
+    if not paths:
+        raise InputError("path is an empty list. Give at least one file.")
+    wanted = [] if column is None else [column] if isinstance(column, str) else list(column)
+    jobs = [Job(_name(x), dayfirst, decimal, encoding, sheet) for x in paths]
+    frames = []
+    for file, job in zip(paths, jobs, strict=True):
+        frame = screening.without_markers(shapes.table(_grid(file, job), wanted), job)
+        screening.report_suspects(frame, job)
+        frames.append(frame)
+    table = frames[0] if len(frames) == 1 else joining.joined(paths, frames, jobs)
+    _warn(jobs)
+    return table
 
 
-def read_weights(path: str | PathLike[str]) -> pd.DataFrame:
-    """Read a row for each portfolio and a column for each asset.
+def read_weights(
+    path: File, *, decimal: str | None = None, encoding: str | None = None
+) -> pd.DataFrame:
+    """Read weights, as a row for each portfolio and a column for each asset.
 
     The first column names the portfolios if it holds text, or is headed portfolio, name, id or
-    nothing.
+    nothing. If it is headed ticker, symbol or asset, the rows are assets. A file may also have a
+    row for each holding: the portfolio, the asset and the weight.
     """
-    cells = _cells(Path(path), first_as_text=True).dropna(how="all")
-    first = cells.iloc[:, 0]
-    headed = str(first.name).lower() in ("", "portfolio", "name", "id")
-    if not headed and pd.to_numeric(first, errors="coerce").notna().any():
-        return _numbers(cells, path).reset_index(drop=True)
-    if first.isna().any():
-        raise InputError(f"{path}, line {first.isna().idxmax()}: the portfolio has no name.")
-    return _numbers(cells.iloc[:, 1:], path).set_axis(pd.Index(first.str.strip(), name=None))
+    file = _as_path(path)
+    job = Job(_name(file), decimal=decimal, encoding=encoding, weights=True)
+    table = holdings.table(_grid(file, job))
+    _warn([job])
+    return table
 
 
-def _parse(path: Path, **options: Any) -> pd.DataFrame:
+def _as_path(path: object) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, but got a {type(path).__name__}.")
+    return os.fsdecode(path)
+
+
+def _name(path: str) -> str:
+    return "standard input" if path == source.STANDARD_INPUT else path
+
+
+def _grid(path: str, job: Job) -> Grid:
     try:
-        frame: pd.DataFrame = pd.read_csv(path, header=None, skipinitialspace=True, **options)
-    except OSError as error:
-        raise InputError(f"can't read {path}: {error.strerror or error}.") from None
-    except pd.errors.EmptyDataError:
-        raise InputError(f"{path} has no data. {_LAYOUT}.") from None
-    except (ValueError, EOFError) as error:
-        raise InputError(f"can't read {path}: {str(error).strip()}. {_LAYOUT}.") from None
-    return frame
+        data = source.content(path, job)
+        if data.startswith(binary.PARQUET) and b"\0" in data[:1000]:
+            return binary.parquet(data, job)
+        if data.startswith((*source.ZIP, binary.OLD_EXCEL)):
+            return binary.workbook(data, job)
+        lines = text.lines_of(data, job)
+        del data
+        return delimited.grid(lines, job)
+    except MemoryError:
+        raise job.error("it is too large for the memory. Split it into smaller files.") from None
 
 
-def _cells(path: Path, *, first_as_text: bool = False) -> pd.DataFrame:
-    """The file's cells under its header, indexed by line number."""
-    # With the next line beside it, the parser refuses a header that is too short.
-    top = _parse(path, nrows=2, dtype=str, keep_default_na=False)
-    names = [name.strip() for name in top.iloc[0]]
-    if any(";" in name or "\t" in name for name in names):
-        raise InputError(f"{path} is separated by semicolons or tabs. {_LAYOUT}.")
-    if _ISO_DATE.fullmatch(names[0]) or all(
-        re.fullmatch(r"[-+]?\d*\.\d+([eE].+)?", x) for x in names
-    ):
-        raise InputError(f"{path}, line 1: this is data, not a header. Add a line of column names.")
-    if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
-        raise InputError(f"{path}, line 1: the column {repeated[0]!r} repeats. Rename or drop one.")
-    cells = _parse(
-        path,
-        skiprows=1,
-        names=range(len(names)),
-        skip_blank_lines=False,
-        low_memory=False,
-        dtype={0: str} if first_as_text else None,
-    )
-    cells = cells.set_axis(cells.index + 2).set_axis(names, axis=1)
-    if cells.isna().to_numpy().all():
-        raise InputError(f"{path} has a header but no data.")
-    unnamed = np.array([i > 0 and not name for i, name in enumerate(names)])
-    if cells.loc[:, unnamed].notna().to_numpy().any():
-        raise InputError(f"{path}, line 1: a column of data has no name. Give it one.")
-    return cells.loc[:, ~unnamed]
-
-
-def _dates(column: "pd.Series[Any]", path: str | PathLike[str]) -> "pd.Series[Any] | None":
-    """The first column as dates, or None if it is a series like the others."""
-    if column.dtype.kind in "fiu":
-        if str(column.name).lower() not in _DATE_NAMES:
-            return None
-    elif pd.to_numeric(column.dropna().iloc[:1], errors="coerce").notna().all():
-        return None
-    # The local time is kept, so that a change of UTC offset can't move a day.
-    text = column.astype("string").str.strip().str.replace(_UTC_OFFSET, r"\1", regex=True)
-    iso = text.where(text.str.fullmatch(_ISO_DATE.pattern).fillna(False))
-    dates = pd.to_datetime(iso, format="ISO8601", errors="coerce")
-    if (bad := dates.isna() & column.notna()).any():
-        line = bad.idxmax()
-        raise InputError(
-            f"{path}, line {line}: {text[bad].iloc[0]!r} is not a date like 2021-03-31. "
-            "Write the dates in that form, or remove the first column if it is not a series."
-        )
-    return dates
-
-
-def _numbers(cells: pd.DataFrame, path: str | PathLike[str]) -> pd.DataFrame:
-    for name, dtype in cells.dtypes.items():
-        if dtype.kind in "fiu":
-            continue
-        text = cells[name].dropna().astype(str)
-        if (bad := pd.to_numeric(text, errors="coerce").isna()).any():
-            line = bad.idxmax()
-            raise InputError(
-                f"{path}, line {line}, column {name!r}: {text[bad].iloc[0]!r} is text. "
-                "Make it a number, or leave the cell empty if the value is missing."
-            )
-    return pd.DataFrame(cells.to_numpy(np.float64), index=cells.index, columns=cells.columns)
+def _warn(jobs: list[Job]) -> None:
+    for job in jobs:
+        for doubt in job.doubts:
+            warnings.warn(doubt, TailjaxWarning, stacklevel=3)

@@ -3,24 +3,49 @@
 import json
 import math
 import os
+import re
+import shutil
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from tailjax.errors import InputError
+from tailjax.files.names import protected
 
 
 def render(table: pd.DataFrame, form: str) -> str:
     """`table` without its index, as "csv", "json" or an aligned "table"."""
     if form == "csv":
-        return table.to_csv(index=False, lineterminator="\n")
+        return _with_text(table, protected).to_csv(index=False, lineterminator="\n")
     if form == "json":
         dates = table.select_dtypes(["datetime", "datetimetz"]).columns
-        records = table.astype(dict.fromkeys(dates, str)).to_dict("records")
-        lines = (json.dumps({k: _json_value(v) for k, v in row.items()}) for row in records)
+        records = table.astype(dict.fromkeys(dates, str)).mask(table.isna())
+        lines = (
+            json.dumps({str(k): _json_value(v) for k, v in row.items()}, default=str)
+            for row in records.to_dict("records")
+        )
         return "[\n" + ",\n".join(lines) + "\n]\n"
-    return table.to_string(index=False, float_format="{:.5g}".format) + "\n"
+    return _with_text(table, _printable).to_string(index=False, float_format="{:.5g}".format) + "\n"
+
+
+def _with_text(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
+    """`table` with `change` made to each name and each cell of text."""
+
+    def changed(value: Any) -> Any:
+        return change(value) if isinstance(value, str) else value
+
+    table = table.rename(columns=changed)
+    for place, dtype in enumerate(table.dtypes):
+        if dtype.kind == "O":
+            table.isetitem(place, table.iloc[:, place].map(changed).array)
+    return table
+
+
+def _printable(text: str) -> str:
+    """Without the control characters that a terminal would act on."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
 
 
 def _json_value(value: Any) -> Any:
@@ -36,17 +61,25 @@ def require_writable(path: Path) -> None:
         raise InputError(f"can't write {path}: it is a folder. Name a file in it.")
     if not path.parent.is_dir():
         raise InputError(f"can't write {path}: the folder {path.parent} doesn't exist.")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"can't write {path}: permission is denied. Write to another place.")
 
 
 def write(path: Path, text: str) -> None:
+    """Write a draft beside `path` and then rename it, so that a failure leaves what was there."""
     try:
         if path.exists() and not path.is_file():  # a pipe or a device can't be replaced
             path.write_text(text, encoding="utf-8")
             return
         target = path.resolve()
-        draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+        draft = target.with_name(f".{target.name[:40]}.{os.getpid()}.tmp")
         try:
-            draft.write_text(text, encoding="utf-8")
+            with draft.open("w", encoding="utf-8") as stream:
+                if target.exists():
+                    shutil.copymode(target, draft)
+                stream.write(text)
+                stream.flush()
+                os.fsync(stream.fileno())
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)

@@ -1,0 +1,227 @@
+"""Dates as people write them. Each is rewritten in ISO form, for pandas to parse."""
+
+import datetime
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from tailjax.files.job import Job, quoted
+from tailjax.files.names import key
+from tailjax.tables.frames import Floats
+
+# The beginnings of the months' names in English, German, French, Spanish and Italian.
+_MONTHS = re.compile(
+    "(jan|ene|gen)|(fe[bv])|(ma?r|maer)|(a[pbv]r)|(ma[yig])|(jun|juin|giu)|(jul|juil|lug)|"
+    "(aug|aou|ago)|(se[pt])|(o[ckt]t)|(nov)|(de[cz]|dic)"
+)
+CLOCK = re.compile(r"(\d\d?):(\d\d)(:\d\d(?:\.\d+)?)? ?([ap]m)?", re.IGNORECASE)
+_ZONE = r" ?(?:Z|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?|[A-Z]{3,4})?"
+_TIME = re.compile(rf"(?:T|,? +)({CLOCK.pattern}){_ZONE}$", re.IGNORECASE)
+_BARE_ZONE = re.compile(r"(?<=^\d{4}-\d\d-\d\d)(?:Z|[-+]\d\d:\d\d)$")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.IGNORECASE)
+_NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
+_DAY = r"(?P<d>\d\d?)(?:st|nd|rd|th)?"
+_FORMS = [
+    re.compile(form)
+    for form in (
+        r"(?P<y>\d{4})(?P<s>[-/.])(?P<m>\d\d?)(?P=s)(?P<d>\d\d?)",
+        r"(?P<first>\d\d?)(?P<s>[-/.]) ?(?P<second>\d\d?)(?P=s) ?(?P<y>\d{4}|\d\d)",
+        r"(?P<y>\d{4})[-/M](?P<m>\d\d?)",
+        r"(?P<m>\d\d?)[-/](?P<y>\d{4})",
+        r"(?P<y>\d{4})[- ]?Q(?P<quarter>[1-4])",
+        r"(?P<y>\d{4})年(?P<m>\d\d?)月(?P<d>\d\d?)日",
+        rf"{_DAY}\.?[-/ ]?{_NAME},?[-/ ]?(?P<y>\d{{4}}|\d\d)",
+        rf"{_NAME}[-/ ]{_DAY}(?:, ?|[-/ ])(?P<y>\d{{4}}|\d\d)",
+        rf"(?P<y>\d{{4}})[-/ ]{_NAME}(?:[-/ ]{_DAY})?",
+        rf"{_NAME}[-/ ](?P<y>\d{{4}})",
+        rf"{_NAME}-(?P<y>\d\d)",
+    )
+]
+_ORDER_CURE = "dayfirst=True or dayfirst=False (--dayfirst or --no-dayfirst)"
+_EXCEL_EPOCH, _LAST_SERIAL = "1899-12-30", 73_051  # the year 2100
+_UNIT = pd.to_datetime(["2000-01-01"]).unit  # the one that this pandas gives to dates in text
+
+
+class _Written(NamedTuple):
+    """Where `either`, the month and the day may be the other way round."""
+
+    year: str
+    month: int
+    day: int
+    time: str
+    either: bool
+
+
+def _written(cell: str) -> _Written | None:
+    if len(cell) > 60:
+        return None
+    text, time = " ".join(cell.split()), ""
+    # The offset is dropped and the local time kept, so that no change of offset moves a day.
+    if clock := _TIME.search(text):
+        _, hour, minute, second, half = clock.groups("")
+        hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
+        text, time = text[: clock.start()], f" {hours:02}:{minute}{second}"
+    text = _BARE_ZONE.sub("", _WEEKDAY.sub("", text))
+    found = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
+    if found is None:
+        return None
+    parts = found.groupdict()
+    if "first" in parts:
+        return _Written(parts["y"], int(parts["first"]), int(parts["second"]), time, True)
+    if "name" in parts:
+        if (named := _MONTHS.match(key(parts["name"]))) is None:
+            return None
+        month = named.lastindex or 0
+    else:
+        month = int(parts["m"]) if "m" in parts else 3 * int(parts["quarter"]) - 2
+    return _Written(parts["y"], month, int(parts.get("d") or 1), time, False)
+
+
+def is_date(cell: str) -> bool:
+    """Whether it has the form of a date. It may still be the 45th of a month."""
+    return _written(cell) is not None
+
+
+def _parsed(written: list[_Written]) -> pd.DatetimeIndex:
+    latest = datetime.date.today().year + 1
+
+    def year(text: str) -> int:
+        return int(text) if len(text) == 4 else latest - (latest - int(text)) % 100
+
+    iso = [f"{year(w.year):04}-{w.month:02}-{w.day:02}{w.time}" for w in written]
+    dates = pd.to_datetime(iso, format="ISO8601", errors="coerce")
+    return dates.where((dates.year > 1677) & (dates.year < 2262)).as_unit(_UNIT)
+
+
+def in_order(values: "pd.Index[Any]") -> bool:
+    return values.is_monotonic_increasing or values.is_monotonic_decreasing
+
+
+def from_text(cells: NDArray[Any], lines: NDArray[Any], job: Job) -> pd.DatetimeIndex:
+    codes, texts = pd.factorize(cells)
+    _, firsts = np.unique(codes, return_index=True)
+    reader = _Column([text.strip() for text in texts], lines[firsts], job)
+    return reader.dates()[codes]
+
+
+class _Column:
+    """The distinct texts of a column of dates, each with the line where it first stands."""
+
+    def __init__(self, texts: list[str], lines: NDArray[Any], job: Job) -> None:
+        self._texts, self._lines, self._job = texts, lines, job
+
+    def _error(self, place: Any, why: str) -> Exception:
+        text, line = self._texts[int(place)], int(self._lines[place])
+        if not text:
+            return self._job.error("the date is missing. Add it, or remove the row.", line)
+        return self._job.error(f"{quoted(text)} {why}", line)
+
+    def _not_a_date(self, place: Any) -> Exception:
+        return self._error(place, "is not a date. Write it like 2021-03-31.")
+
+    def dates(self) -> pd.DatetimeIndex:
+        written = []
+        for place, text in enumerate(self._texts):
+            if (parts := _written(text)) is None:
+                raise self._not_a_date(place)
+            written.append(parts)
+            # A spreadsheet that expects the other order converts some dates, and swaps them.
+            if parts.either != written[0].either:
+                like = quoted(self._texts[0])
+                raise self._error(place, f"is a date in another form than {like}. Use one form.")
+        dates = self._either_way(written) if written[0].either else _parsed(written)
+        if dates.hasnans:
+            raise self._not_a_date(np.argmax(dates.isna()))
+        if any(len(parts.year) == 2 for parts in written):
+            self._require_year_last(written, dates)
+            self._job.note(f"two-digit years, taken as {dates.min().year} to {dates.max().year}.")
+        return dates
+
+    def _either_way(self, written: list[_Written]) -> pd.DatetimeIndex:
+        by_month = _parsed(written)
+        by_day = _parsed([w._replace(month=w.day, day=w.month) for w in written])
+        dayfirst = self._job.dayfirst
+        if dayfirst is None:
+            dayfirst = self._is_day_first(by_day, by_month)
+            self._job.note(f"taking dates as {'day' if dayfirst else 'month'} first.")
+        dates, other = (by_day, by_month) if dayfirst else (by_month, by_day)
+        if (turned := dates.isna() & other.notna()).any():
+            raise self._error(
+                np.argmax(turned),
+                f"is not a date with the {'day' if dayfirst else 'month'} first. Write all dates "
+                f"in one order, which you can name with {_ORDER_CURE}.",
+            )
+        return dates
+
+    def _is_day_first(self, by_day: pd.DatetimeIndex, by_month: pd.DatetimeIndex) -> bool:
+        lead = int(by_day.notna().sum() - by_month.notna().sum())
+        if lead or by_day.hasnans or by_day.equals(by_month):
+            return lead >= 0
+        # No country puts the month first between points.
+        if self._texts[0][:3].count(".") and in_order(by_day):
+            return True
+        raise self._error(
+            np.argmax(by_day != by_month),
+            "is ambiguous: no date in the file tells the day from the month. Say which comes "
+            f"first with {_ORDER_CURE}.",
+        )
+
+    def _require_year_last(self, written: list[_Written], dates: pd.DatetimeIndex) -> None:
+        """Refuse 21-03-01, 21-03-02, … and Mar-01, Mar-02, … where days would pass for years."""
+        turned = _parsed(
+            [
+                w._replace(
+                    year=re.split(r"\D", text)[0] or "00",
+                    month=w.day if w.either else w.month,
+                    day=int(w.year[-2:]),
+                )
+                for w, text in zip(written, self._texts, strict=True)
+            ]
+        )
+        if len(dates) < 2 or turned.hasnans or not in_order(turned):
+            return
+        if not in_order(dates) or np.median(np.abs(np.diff(dates))) > np.timedelta64(360, "D"):
+            raise self._error(0, "is an ambiguous date. Write the years with four digits.")
+
+
+def from_numbers(values: Floats, *, headed: bool) -> tuple[pd.DatetimeIndex, str] | None:
+    """Numbers as dates, with the name of their form, which their median picks.
+
+    Where the column is `headed` as dates, a cell that is none becomes NaT. Otherwise the numbers
+    could be a series, and must be dates beyond doubt.
+    """
+    if not np.isfinite(values).any():
+        return None
+    numbers = pd.Index(np.where(np.isfinite(values), values, np.nan))
+    middle, whole = float(np.nanmedian(numbers)), numbers.where(numbers % 1 == 0)
+    steps = np.abs(np.diff(whole.unique()))
+    if 1800e4 <= middle < 2100e4:
+        form, dates, sure = "YYYYMMDD", _from_digits(whole), True
+    elif 1800e2 <= middle < 2100e2:
+        form, dates = "YYYYMM", _from_digits(100 * whole + 1)
+        sure = len(steps) > 1 and in_order(whole)
+    elif 1800 <= middle < 2100:
+        form, dates = "years", _from_digits(10_000 * whole + 101)
+        sure = len(steps) >= 9 and in_order(whole) and bool((steps == 1).all())
+    elif 1e4 <= middle < _LAST_SERIAL:
+        form, days = (
+            "Excel serial numbers",
+            numbers.where((numbers > 60) & (numbers < _LAST_SERIAL)),
+        )
+        dates = pd.to_datetime(days, unit="D", origin=_EXCEL_EPOCH).round("s")
+        sure = len(steps) >= 4 and in_order(whole) and bool(np.median(steps) <= 31)
+    elif 1e8 <= middle < 4e9 or 1e11 <= middle < 4e12:
+        form, seconds = "Unix times in UTC", numbers / (1 if middle < 4e9 else 1000)
+        dates = pd.to_datetime(seconds.where(np.abs(seconds) < 4e9), unit="s")
+        sure = len(steps) >= 9 and in_order(whole) and bool(np.median(steps) % 60 == 0)
+    else:
+        return None
+    return (dates.as_unit(_UNIT), form) if headed or (sure and not dates.hasnans) else None
+
+
+def _from_digits(numbers: "pd.Index[Any]") -> pd.DatetimeIndex:
+    digits = [f"{x:.0f}" if 1800e4 <= x < 2100e4 else "" for x in numbers]
+    return pd.to_datetime(digits, format="%Y%m%d", errors="coerce")

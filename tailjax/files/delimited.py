@@ -1,0 +1,117 @@
+"""Lines of text as a grid."""
+
+import csv
+import io
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from tailjax.files import body, header, limits, names, numbers, separators
+from tailjax.files.dates import is_date
+from tailjax.files.grid import Grid, arrays
+from tailjax.files.job import Job
+from tailjax.files.rows import Rows
+
+_LABELS = names.TICKERS | names.LABELS | names.PORTFOLIOS
+
+
+def grid(lines: list[str], job: Job, separator: str | None = None) -> Grid:
+    try:
+        separator = separator or separators.detect(lines, job)
+        if spaced := separator in (separators.SPACE, separators.WIDE_SPACE):
+            lines, separator = separators.with_tabs(lines, separator), "\t"
+        return _grid(Rows(lines, separator, job), spaced)
+    except (csv.Error, pd.errors.ParserError) as error:
+        raise job.error(f"can't split it into cells: {error}. Check its quotation marks.") from None
+
+
+def _grid(rows: Rows, spaced: bool) -> Grid:
+    above, data = body.find(rows)
+    limits.require_shape(len(data), rows.width, rows.job)
+    line, heads, series = header.find(rows, above)
+    if spaced and heads and len(heads) == rows.width - 1 and names.key(heads[0]) not in names.DATES:
+        heads = ["", *heads]  # spaces can't show an empty first name
+    width = _width(rows, above, data, heads)
+    limits.require_shape(len(data), width, rows.job)
+    heads, series = (heads + [""] * width)[:width], series and (series + [""] * width)[:width]
+
+    # As a number, the ticker 0700 would lose a digit.
+    labels = rows.labels | {i for i, name in enumerate(heads) if names.key(name) in _LABELS}
+    decimal = numbers.decimal_mark(_marked_cells(rows, data), rows.separator, rows.job)
+    floats, texts = arrays(_parsed(rows, data, width, labels, decimal))
+    for column in labels & texts.keys():  # pandas takes the ticker NA for a gap, even as text
+        for place in np.flatnonzero(texts[column] == ""):
+            texts[column][place] = "".join(rows.cells(data[place])[column:][:1])
+
+    witness = min(texts.keys() - labels, default=None) if rows.date is None else rows.date
+    if witness is not None:
+        is_value = numbers.is_number if rows.date is None else is_date
+        odd = {cell for cell in pd.unique(texts[witness]) if not is_value(cell)}
+        suspects = (row for row, cell in zip(data, texts[witness], strict=True) if cell in odd)
+        body.require_one_table(rows, above, suspects)
+    return Grid(heads, series, line, np.array(data) + 1, floats, texts, decimal, rows.job)
+
+
+def _parsed(
+    rows: Rows, data: list[int], width: int, labels: set[int], decimal: str
+) -> pd.DataFrame:
+    """Plain numbers are parsed here. A column with anything else comes back as text."""
+    blank_header = rows.separator * (width - 1) or '""'
+    text = "\n".join([blank_header, *(rows.lines[row] for row in data), ""]).encode()
+    cells = pd.read_csv(
+        io.BytesIO(text),
+        sep=rows.separator,
+        header=0,
+        names=range(width),
+        decimal=decimal,
+        converters=dict.fromkeys(labels, str),
+        na_values=numbers.GAPS,
+        keep_default_na=False,
+        skipinitialspace=True,
+        skip_blank_lines=False,
+        low_memory=False,
+    )
+    if len(cells) != len(data):
+        raise rows.job.error("a quotation mark inside a cell runs over several rows. Remove it.")
+    return cells
+
+
+def _width(rows: Rows, above: list[int], data: list[int], heads: list[str]) -> int:
+    """The most cells in a row. No row may have too few, or a value beyond the header."""
+    lines, separator = rows.lines, rows.separator
+    counts = [
+        len(rows.cells(row)) if '"' in lines[row] else lines[row].count(separator) + 1
+        for row in data
+    ]
+    most = len(heads) or rows.width
+    needed = _filled(heads) if heads else rows.width
+    for row, count in zip(data, counts, strict=True):
+        if needed <= count <= most:
+            continue
+        filled = _filled(rows.cells(row))
+        only_a_date = filled == 1 and rows.has_date(row)
+        if filled > most:
+            cure = "Name each column, and put quotation marks around a number with a comma in it."
+        elif count < needed and filled and not only_a_date:
+            cure = "It may be cut short. Give it a cell for each column, if only an empty one."
+        else:
+            continue
+        body.require_one_table(rows, above, (other for other in data if other <= row))
+        table = "the header has" if heads else "other rows have"
+        raise rows.job.error(f"it has {count:,} cells, but {table} {most:,}. {cure}", row + 1)
+    return max(most, max(counts))
+
+
+def _filled(cells: list[str]) -> int:
+    """The number of cells up to the last that is not empty."""
+    return next((i for i in range(len(cells), 0, -1) if cells[i - 1].strip()), 0)
+
+
+def _marked_cells(rows: Rows, data: list[int]) -> Iterator[tuple[int, str]]:
+    """The cells that may show the decimal mark, with their lines."""
+    for row in data:
+        line = rows.lines[row]
+        if rows.separator != "," or "." in line or '"' in line:
+            cells = enumerate(rows.cells(row))
+            yield from ((row + 1, cell) for i, cell in cells if cell and i != rows.date)

@@ -1,0 +1,33 @@
+"""How large an input may be."""
+
+from tailjax.files.job import Job
+
+BYTES = 2 * 2**30
+ROWS = 20_000_000
+COLUMNS = 200_000
+CELLS = 250_000_000
+# Tables of numbers shrink far less than this, so a small archive can't ask for all the memory.
+EXPANSION, ANY_EXPANSION_BYTES = 300, 128 * 2**20
+
+
+def unpacked(packed: int) -> int:
+    """The most bytes that an archive of this size may hold."""
+    return min(BYTES, max(ANY_EXPANSION_BYTES, EXPANSION * packed))
+
+
+def require_bytes(size: int, most: int, job: Job) -> None:
+    if size > most:
+        raise job.error(
+            f"it is too large: it holds more than the limit of {most / 2**20:,.0f} MiB. "
+            "Split it into smaller files, and unpack it if it is an archive."
+        )
+
+
+def require_shape(rows: int, columns: int, job: Job) -> None:
+    sizes = (rows, ROWS, "rows"), (columns, COLUMNS, "columns"), (rows * columns, CELLS, "cells")
+    for size, most, unit in sizes:
+        if size > most:
+            raise job.error(
+                f"it is too large: it has {size:,} {unit}, and the limit is {most:,}. "
+                "Split it into smaller files."
+            )

@@ -1,0 +1,93 @@
+"""Numbers that only mark a gap, and data that looks wrong. The latter is never altered."""
+
+import numpy as np
+import pandas as pd
+
+from tailjax.files.job import Job
+from tailjax.files.numbers import MARKERS
+from tailjax.tables.frames import Floats, show
+
+_THERE_AND_BACK, _ONE_WAY = 8, 50  # times the price before
+_STALE_ROWS = 15
+_MOST_SHOWN = 3
+
+
+def without_markers(frame: pd.DataFrame, job: Job) -> pd.DataFrame:
+    """Markers as NaN, but not in a series whose true values reach as low, as a P&L's may."""
+    table = frame.to_numpy().T
+    low = np.flatnonzero(np.fmin.reduce(table, axis=1) <= max(MARKERS))
+    if not low.size:
+        return frame
+    table, gaps, kept = table.copy(), 0, []
+    for column in low:
+        values = table[column]
+        marked = np.isin(values, MARKERS)
+        least = np.fmin.reduce(values[~marked], initial=0)
+        gap = marked & (0.8 * values < least)
+        if (unclear := marked & ~gap).any():
+            row = int(np.argmax(unclear))
+            kept.append(f"{values[row]:g} in {_cell(frame, column, row)}")
+        values[gap] = np.nan
+        gaps += int(gap.sum())
+    if gaps:
+        job.note(f"{gaps:,} markers such as -99.99 or -999 are taken as missing.")
+    _report(kept, "a value may only mark a gap, but others are as low", job)
+    return pd.DataFrame(table.T, frame.index, frame.columns, copy=False)
+
+
+def report_suspects(frame: pd.DataFrame, job: Job) -> None:
+    table = frame.to_numpy().T
+    least, most = np.fmin.reduce(table, axis=1), np.fmax.reduce(table, axis=1)
+    jumps, runs = [], []
+    for column in np.flatnonzero((least > 0) & (most / _THERE_AND_BACK >= least) & (most < np.inf)):
+        if jump := _jump(table[column]):
+            jumps.append(f"{_cell(frame, column, jump[0])} {jump[1]}")
+    repeats = np.count_nonzero(table[:, 1:] == table[:, :-1], axis=1)
+    for column in np.flatnonzero(repeats >= _STALE_ROWS // 2):
+        if run := _stale_run(table[column]):
+            runs.append(f"{_cell(frame, column, run[0])} for {run[1]:,} rows")
+    _report(jumps, "suspect jumps, as from a change of unit or a slipped decimal mark", job)
+    _report(runs, "stale or pegged values, which stay the same", job)
+
+
+def _jump(column: Floats) -> tuple[int, str] | None:
+    """The row of a price's first jump that no market makes. Claims jump at every row."""
+    rows = np.flatnonzero(~np.isnan(column))
+    steps = np.diff(np.log(column[rows]))
+    large = np.flatnonzero(np.abs(steps) >= np.log(_THERE_AND_BACK))
+    if not large.size or np.median(np.abs(steps)) > 0.15:
+        return None
+    sizes = steps[large]
+    undone = np.append(np.abs(sizes[:-1] + sizes[1:]) < np.log(2), False)
+    suspect = undone | (np.abs(sizes) >= np.log(_ONE_WAY))
+    if not suspect.any():
+        return None
+    first = int(np.argmax(suspect))
+    way, back = "jumps" if sizes[first] > 0 else "falls", " and comes back" * int(undone[first])
+    return int(rows[large[first] + 1]), f"{way} {np.exp(abs(sizes[first])):,.0f}-fold{back}"
+
+
+def _stale_run(column: Floats) -> tuple[int, int] | None:
+    """The first row and the length of the longest run of one value, if it is long."""
+    rows = np.flatnonzero(~np.isnan(column))
+    values = column[rows]
+    edges = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))
+    lengths = np.diff(edges)
+    # A series that only ever moves in steps, such as a policy rate, is not stale between them.
+    if lengths.max() < _STALE_ROWS or np.median(lengths) > 2 or np.isinf(values).any():
+        return None
+    return int(rows[edges[np.argmax(lengths)]]), int(lengths.max())
+
+
+def _cell(frame: pd.DataFrame, column: int, row: int) -> str:
+    dated = isinstance(frame.index, pd.DatetimeIndex)
+    return (
+        f"{show(frame.columns[column])} at {show(frame.index[row]) if dated else f'row {row + 1}'}"
+    )
+
+
+def _report(cases: list[str], what: str, job: Job) -> None:
+    if cases:
+        rest = len(cases) - _MOST_SHOWN
+        more = f"; and {rest:,} more series" if rest > 0 else ""
+        job.doubt(f"{what}: {'; '.join(cases[:_MOST_SHOWN])}{more}. Nothing was changed.")

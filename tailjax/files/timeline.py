@@ -1,0 +1,114 @@
+"""Which columns of a grid say when, and the date of each row."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tailjax.files import dates, names
+from tailjax.files.grid import Grid
+from tailjax.files.job import quoted
+from tailjax.files.names import key
+from tailjax.files.numbers import is_gap, is_number
+from tailjax.files.separators import sample
+from tailjax.tables.frames import Floats
+
+
+class Timeline(NamedTuple):
+    dates: pd.DatetimeIndex | None
+    columns: list[int]  # those that are spent on it
+
+
+def find(grid: Grid, columns: list[int]) -> Timeline:
+    if 2 * sum(dates.is_date(grid.names[i]) for i in columns[:20]) > max(len(columns[:20]), 2):
+        raise grid.job.error(
+            "the dates run along this line. Transpose the table, so that each row is a date.",
+            grid.header,
+        )
+    headed = {key(grid.names[i]): i for i in reversed(columns) if key(grid.names[i]) in names.DATES}
+    if written := [i for i in columns if _holds_dates(grid, i)]:
+        found = _from_text(grid, columns, written, headed)
+    elif "year" in headed and "month" in headed and "date" not in headed:
+        found = _from_parts(grid, [headed[x] for x in ("year", "month", "day") if x in headed])
+    else:
+        column = headed.get("date", min(headed.values(), default=columns[0]))
+        found = _from_numbers(grid, column, column in headed.values(), alone=len(columns) == 1)
+    if found.dates is None:
+        return found
+    # Beside the date, a column for its year or time of day is no series.
+    name = grid.names[found.columns[0]] or None
+    parts = [i for i in headed.values() if _is_whole(grid, i)]
+    return Timeline(found.dates.rename(name), found.columns + parts)
+
+
+def _is_whole(grid: Grid, column: int) -> bool:
+    return column not in grid.texts and bool((grid.floats[column] % 1 == 0).all())
+
+
+def _holds_dates(grid: Grid, column: int) -> bool:
+    if column not in grid.texts:
+        return False
+    cells = [cell for cell in sample(grid.texts[column].tolist()) if not is_gap(cell)]
+    return any(map(dates.is_date, cells[:5])) and 2 * sum(map(dates.is_date, cells)) >= len(cells)
+
+
+def _from_text(
+    grid: Grid, columns: list[int], written: list[int], headed: dict[str, int]
+) -> Timeline:
+    first = next((i for i in written if i == headed.get("date")), written[0])
+    same = [i for i in written if np.array_equal(grid.texts[i], grid.texts[first])]
+    values = [i for i in columns if not grid.is_words(i)] if len(same) < len(written) else []
+    if any(i not in same and values and values[0] < i < values[-1] for i in written):
+        raise grid.job.error(
+            "several columns hold different dates, like tables side by side. Save each in a file "
+            "of its own: several files are joined by date.",
+            grid.header,
+        )
+    cells, spent = grid.texts[first], [first, *same]
+    clock = grid.texts.get(first + 1)
+    if clock is not None and all(dates.CLOCK.fullmatch(cell.strip()) for cell in pd.unique(clock)):
+        cells, spent = cells + " " + clock, [*spent, first + 1]
+    return Timeline(dates.from_text(cells, grid.lines, grid.job), spent)
+
+
+def _from_parts(grid: Grid, columns: list[int]) -> Timeline:
+    parts = zip(*map(grid.text, columns), strict=True)
+    cells = np.array(["-".join(part.strip() for part in row) for row in parts], object)
+    return Timeline(dates.from_text(cells, grid.lines, grid.job), columns)
+
+
+def _from_numbers(grid: Grid, column: int, headed: bool, *, alone: bool) -> Timeline:
+    """Dates such as 20210331, or a column that only counts the rows."""
+    job, values = grid.job, _floats(grid, column)
+    if not headed and (alone or np.isnan(values).any()):
+        return Timeline(None, [])
+    steps = np.diff(values)
+    counts = values[0] in (0, 1) and bool((steps == 1).all())
+    unnamed = grid.header is not None and not grid.names[column]
+    if not counts and (found := dates.from_numbers(values, headed=headed)):
+        bad = found[0].isna()
+        if not bad.any():
+            job.note(f"taking the numbers in column {column + 1} as dates: {found[1]}.")
+            return Timeline(found[0], [column])
+    elif (counts and len(values) > 4) or (
+        (headed or unnamed) and _is_whole(grid, column) and (steps > 0).all()
+    ):
+        job.note(f"column {column + 1} only numbers the rows, and is no series.")
+        return Timeline(None, [column])
+    elif not headed or (key(grid.names[column]) != "date" and column > 0):
+        return Timeline(None, [])
+    else:
+        bad = np.isnan(values)
+    row = int(np.argmax(bad))
+    cell = grid.text(column)[row].strip()
+    fault = f"{quoted(cell)} is not a date" if cell else "the date is missing"
+    raise job.error(f"{fault}. Write it like 2021-03-31.", int(grid.lines[row]))
+
+
+def _floats(grid: Grid, column: int) -> Floats:
+    if column not in grid.texts:
+        return grid.floats[column]
+    cells = [
+        cell.strip().replace(",", ".") if is_number(cell) else "" for cell in grid.texts[column]
+    ]
+    return np.asarray(pd.to_numeric(cells, errors="coerce"), np.float64)
