@@ -45,12 +45,12 @@ def workbook(data: bytes, job: Job) -> Grid:
         if engine == "openpyxl":
             for page in (book.book[title] for title in wanted):
                 limits.require_shape(page.max_row or 0, page.max_column or 0, job)
-        sheets = {x: book.parse(x, header=None, dtype=object, na_filter=False) for x in wanted}
+        sheets = pd.read_excel(book, wanted, header=None, dtype=object, na_filter=False)
     rows = {title: [list(map(_text, row)) for row in x.to_numpy()] for title, x in sheets.items()}
     title = _fullest(rows, job)
     if (errors := sheets[title].isna().to_numpy()).any():
         line = np.argmax(errors.any(axis=1)) + 1
-        job.doubt(f"{errors.sum():,} cells hold errors and are taken as missing, from line {line}.")
+        job.note(f"errors such as #N/A are taken as missing: {errors.sum():,}, from line {line}.")
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows[title])
     return delimited.grid(text.getvalue().split("\n"), job, ",")

@@ -15,6 +15,8 @@ def find(rows: Rows) -> tuple[list[int], list[int]]:
     top = rows.filled[: _LONGEST_PREAMBLE + 1]
     place = _first(rows, top)
     above, last = top[:place], _last(rows)
+    if rows.labels and rows.date is None and not above and last == top[0]:
+        raise rows.no_data(last)  # a sentence with a number in it, such as a server's complaint
     if rows.labels:
         return above, [row for row in rows.filled if top[place] <= row <= last]
     # Without dates, only its place tells a row's day, so a row without values is kept.
@@ -25,10 +27,17 @@ def find(rows: Rows) -> tuple[list[int], list[int]]:
 def _first(rows: Rows, top: list[int]) -> int:
     """The place in `top` of the first row of data."""
 
+    def is_headed(place: int) -> bool:
+        """Whether its label makes it a header, whatever else it holds. A fund may be named Fund."""
+        heading = rows.heading(top[place])
+        if rows.date is None and heading not in names.DATES and any(map(rows.is_full, top[:place])):
+            return False
+        return heading in names.HEADINGS
+
     def begins(place: int) -> bool:
         row = top[place]
         if rows.date is None:
-            return rows.is_numeric(row) and rows.heading(row) not in names.HEADINGS
+            return rows.is_numeric(row) and not is_headed(place)
         # A date alone may be a title.
         following = top[min(place + 1, len(top) - 1)]
         return rows.has_date(row) and (rows.has_date(following) or rows.has_number(row))
@@ -40,14 +49,21 @@ def _first(rows: Rows, top: list[int]) -> int:
     if headless and place + 1 < len(top) and _are_names(rows, top[place], top[place + 1]):
         return place + 1
     # A row with a stray word or a bad date must not pass for the header, or for a title.
-    while place > 0 and rows.heading(row := top[place - 1]) not in names.HEADINGS:
-        headed = any(map(rows.is_full, top[: place - 1]))
-        decimals = any(re.fullmatch(r"-?\d+[.,]\d+", cell.strip()) for cell in rows.cells(row))
-        spoilt = rows.has_number(row) and (headed or (decimals and bool(rows.heading(row))))
-        if not spoilt and not (rows.is_gaps(row) and (headed or rows.date is None)):
+    while place > 0 and not is_headed(place - 1):
+        row, headed = top[place - 1], any(map(rows.is_full, top[: place - 1]))
+        spoilt = rows.has_number(row) and (headed or _is_no_header(rows, row))
+        named = rows.job.weights and headed and not rows.is_full(row)
+        if not (spoilt or named or (rows.date is None and rows.is_gaps(row))):
             break
         place -= 1
     return place
+
+
+def _is_no_header(rows: Rows, row: int) -> bool:
+    """Names may be whole numbers, and under an empty corner any numbers, but a date is no name."""
+    cells = [cell.strip() for cell in rows.cells(row)[rows.lead :]]
+    fractions = any(is_number(cell) and not cell.isalnum() for cell in cells)
+    return bool(cells and cells[0]) and rows.is_full(row) and (fractions or is_number(cells[0]))
 
 
 def _are_names(rows: Rows, row: int, following: int) -> bool:
@@ -85,13 +101,13 @@ def _last(rows: Rows) -> int:
     numeric = [row for row in below if rows.has_number(row)]
     strange = [row for row in numeric if not is_summary(row)]
     adjoining = below[:1] == [last + 1] and len(rows.cells(last + 1)) >= rows.width
-    if adjoining and strange[:1] == [last + 1]:
-        return strange[-1]  # to be refused, with its fault
+    if adjoining and (job.weights or strange[:1] == [last + 1]):
+        return max([last + 1, *strange])  # to be refused, with its fault
     if sum(map(rows.is_full, strange)) > 1:
-        raise _stacked(rows, below[0])
+        raise rows.stacked(below[0])
     # Neither a date that is cut short nor a word in the only column is surely a note.
     cut_short = [row for row in below[:1] if re.fullmatch(r"[\d./-]+", rows.lines[row].strip())]
-    stray = adjoining and rows.date is None and (job.weights or rows.is_full(last + 1))
+    stray = adjoining and rows.date is None and rows.is_full(last + 1)
     if doubtful := numeric or cut_short or below[:stray]:
         job.doubt(
             f"left out {lines_in_words(doubtful)}, below the data: {rows.shown(doubtful[0])}."
@@ -111,12 +127,4 @@ def require_one_table(rows: Rows, above: list[int], suspects: Iterable[int]) -> 
         words = sum(not is_gap(cell) for cell in rows.cells(row))
         titled = rows.date is not None or words > 1 or rows.is_blank(row - 1)
         if rows.lines[row] in headers or (titled and not rows.has_number(row)):
-            raise _stacked(rows, row)
-
-
-def _stacked(rows: Rows, row: int) -> Exception:
-    return rows.job.error(
-        f"{rows.shown(row)} is not a row of this table: a second table or a note seems to begin "
-        "here. Keep one table in each file, without stacked ones or notes inside it.",
-        row + 1,
-    )
+            raise rows.stacked(row)

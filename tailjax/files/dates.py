@@ -40,6 +40,7 @@ _FORMS = [
         rf"{_NAME}-(?P<y>\d\d)",
     )
 ]
+_ISO = re.compile(r"(\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d:\d\d)?)(?:Z|[-+]\d\d:\d\d)?", re.ASCII)
 _ORDER_CURE = "dayfirst=True or dayfirst=False (--dayfirst or --no-dayfirst)"
 _EXCEL_EPOCH, _LAST_SERIAL = "1899-12-30", 73_051  # the year 2100
 _UNIT = pd.to_datetime(["2000-01-01"]).unit  # the one that this pandas gives to dates in text
@@ -82,7 +83,7 @@ def _written(cell: str) -> _Written | None:
 
 def is_date(cell: str) -> bool:
     """Whether it has the form of a date. It may still be the 45th of a month."""
-    return _written(cell) is not None
+    return bool(_ISO.fullmatch(cell) or _written(cell))
 
 
 def _parsed(written: list[_Written]) -> pd.DatetimeIndex:
@@ -91,9 +92,12 @@ def _parsed(written: list[_Written]) -> pd.DatetimeIndex:
     def year(text: str) -> int:
         return int(text) if len(text) == 4 else latest - (latest - int(text)) % 100
 
-    iso = [f"{year(w.year):04}-{w.month:02}-{w.day:02}{w.time}" for w in written]
+    return _from_iso([f"{year(w.year):04}-{w.month:02}-{w.day:02}{w.time}" for w in written])
+
+
+def _from_iso(iso: list[str]) -> pd.DatetimeIndex:
     dates = pd.to_datetime(iso, format="ISO8601", errors="coerce")
-    return dates.where((dates.year > 1677) & (dates.year < 2262)).as_unit(_UNIT)
+    return pd.DatetimeIndex(dates.where((dates.year > 1677) & (dates.year < 2262))).as_unit(_UNIT)
 
 
 def in_order(values: "pd.Index[Any]") -> bool:
@@ -123,6 +127,9 @@ class _Column:
         return self._error(place, "is not a date. Write it like 2021-03-31.")
 
     def dates(self) -> pd.DatetimeIndex:
+        plain = _from_iso([x[1] if (x := _ISO.fullmatch(text)) else "" for text in self._texts])
+        if not plain.hasnans:
+            return plain
         written = []
         for place, text in enumerate(self._texts):
             if (parts := _written(text)) is None:
@@ -148,7 +155,7 @@ class _Column:
             dayfirst = self._is_day_first(by_day, by_month)
             self._job.note(f"taking dates as {'day' if dayfirst else 'month'} first.")
         dates, other = (by_day, by_month) if dayfirst else (by_month, by_day)
-        if (turned := dates.isna() & other.notna()).any():
+        if (turned := np.isnat(dates) & ~np.isnat(other)).any():
             raise self._error(
                 np.argmax(turned),
                 f"is not a date with the {'day' if dayfirst else 'month'} first. Write all dates "
@@ -157,7 +164,7 @@ class _Column:
         return dates
 
     def _is_day_first(self, by_day: pd.DatetimeIndex, by_month: pd.DatetimeIndex) -> bool:
-        lead = int(by_day.notna().sum() - by_month.notna().sum())
+        lead = len(by_day.dropna()) - len(by_month.dropna())
         if lead or by_day.hasnans or by_day.equals(by_month):
             return lead >= 0
         # No country puts the month first between points.
@@ -195,11 +202,11 @@ def from_numbers(values: Floats, *, headed: bool) -> tuple[pd.DatetimeIndex, str
     """
     if not np.isfinite(values).any():
         return None
-    numbers = pd.Index(np.where(np.isfinite(values), values, np.nan))
+    numbers: pd.Index[Any] = pd.Index(np.where(np.isfinite(values), values, np.nan))
     middle, whole = float(np.nanmedian(numbers)), numbers.where(numbers % 1 == 0)
     steps = np.abs(np.diff(whole.unique()))
     if 1800e4 <= middle < 2100e4:
-        form, dates, sure = "YYYYMMDD", _from_digits(whole), True
+        form, dates, sure = "YYYYMMDD", _from_digits(whole), in_order(whole) or len(steps) > 3
     elif 1800e2 <= middle < 2100e2:
         form, dates = "YYYYMM", _from_digits(100 * whole + 1)
         sure = len(steps) > 1 and in_order(whole)

@@ -1,15 +1,14 @@
 """Lines of text as a grid."""
 
 import csv
-import io
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from tailjax.files import body, header, limits, names, numbers, separators
+from tailjax.files import body, cells, header, limits, names, numbers, separators
 from tailjax.files.dates import is_date
-from tailjax.files.grid import Grid, arrays
+from tailjax.files.grid import Grid
 from tailjax.files.job import Job
 from tailjax.files.rows import Rows
 
@@ -39,10 +38,7 @@ def _grid(rows: Rows, spaced: bool) -> Grid:
     # As a number, the ticker 0700 would lose a digit.
     labels = rows.labels | {i for i, name in enumerate(heads) if names.key(name) in _LABELS}
     decimal = numbers.decimal_mark(_marked_cells(rows, data), rows.separator, rows.job)
-    floats, texts = arrays(_parsed(rows, data, width, labels, decimal))
-    for column in labels & texts.keys():  # pandas takes the ticker NA for a gap, even as text
-        for place in np.flatnonzero(texts[column] == ""):
-            texts[column][place] = "".join(rows.cells(data[place])[column:][:1])
+    floats, texts = cells.parse(rows, data, width, labels, decimal)
 
     witness = min(texts.keys() - labels, default=None) if rows.date is None else rows.date
     if witness is not None:
@@ -51,30 +47,6 @@ def _grid(rows: Rows, spaced: bool) -> Grid:
         suspects = (row for row, cell in zip(data, texts[witness], strict=True) if cell in odd)
         body.require_one_table(rows, above, suspects)
     return Grid(heads, series, line, np.array(data) + 1, floats, texts, decimal, rows.job)
-
-
-def _parsed(
-    rows: Rows, data: list[int], width: int, labels: set[int], decimal: str
-) -> pd.DataFrame:
-    """Plain numbers are parsed here. A column with anything else comes back as text."""
-    blank_header = rows.separator * (width - 1) or '""'
-    text = "\n".join([blank_header, *(rows.lines[row] for row in data), ""]).encode()
-    cells = pd.read_csv(
-        io.BytesIO(text),
-        sep=rows.separator,
-        header=0,
-        names=range(width),
-        decimal=decimal,
-        converters=dict.fromkeys(labels, str),
-        na_values=numbers.GAPS,
-        keep_default_na=False,
-        skipinitialspace=True,
-        skip_blank_lines=False,
-        low_memory=False,
-    )
-    if len(cells) != len(data):
-        raise rows.job.error("a quotation mark inside a cell runs over several rows. Remove it.")
-    return cells
 
 
 def _width(rows: Rows, above: list[int], data: list[int], heads: list[str]) -> int:
@@ -90,7 +62,7 @@ def _width(rows: Rows, above: list[int], data: list[int], heads: list[str]) -> i
         if needed <= count <= most:
             continue
         filled = _filled(rows.cells(row))
-        only_a_date = filled == 1 and rows.has_date(row)
+        only_a_date = filled == 1 and rows.has_date(row) and row != data[-1]
         if filled > most:
             cure = "Name each column, and put quotation marks around a number with a comma in it."
         elif count < needed and filled and not only_a_date:
@@ -103,15 +75,16 @@ def _width(rows: Rows, above: list[int], data: list[int], heads: list[str]) -> i
     return max(most, max(counts))
 
 
-def _filled(cells: list[str]) -> int:
+def _filled(row: list[str]) -> int:
     """The number of cells up to the last that is not empty."""
-    return next((i for i in range(len(cells), 0, -1) if cells[i - 1].strip()), 0)
+    return next((i for i in range(len(row), 0, -1) if row[i - 1].strip()), 0)
 
 
 def _marked_cells(rows: Rows, data: list[int]) -> Iterator[tuple[int, str]]:
     """The cells that may show the decimal mark, with their lines."""
-    for row in data:
+    for place, row in enumerate(data):
         line = rows.lines[row]
-        if rows.separator != "," or "." in line or '"' in line:
-            cells = enumerate(rows.cells(row))
-            yield from ((row + 1, cell) for i, cell in cells if cell and i != rows.date)
+        marked = "." in line or ("," in line and (rows.separator != "," or '"' in line))
+        if marked or place * rows.width < 1000:
+            placed = enumerate(rows.cells(row))
+            yield from ((row + 1, cell) for i, cell in placed if cell and i != rows.date)

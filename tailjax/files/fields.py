@@ -76,7 +76,8 @@ def flattened(grid: Grid, columns: list[int]) -> tuple[list[str], list[str]] | N
         if not pairs or key(name) in names.FIELDS:
             return None
         heads[i], series[i] = max(pairs, key=lambda pair: len(pair[0]))
-    return (heads, series) if len({series[i] for i in columns}) < len(columns) else None
+    priced = any(key(heads[i]) in kind for kind in names.CLOSES for i in columns)
+    return (heads, series) if priced and len({series[i] for i in columns}) < len(columns) else None
 
 
 def by_series(

@@ -11,6 +11,8 @@ from tailjax.files import numbers
 from tailjax.files.job import Job
 from tailjax.tables.frames import Floats, show_some
 
+Arrays = tuple[Floats, dict[int, NDArray[Any]]]
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -21,7 +23,7 @@ class Grid:
         series: whose each column is, if the header has a row for that.
         header: the line of the names, or None if the file has none.
         lines: the line of each row.
-        floats: a row for each column, which is NaN for those in `texts`.
+        floats: a row for each column, which means nothing for those in `texts`.
         texts: the columns that are not plain numbers.
     """
 
@@ -66,7 +68,9 @@ class Grid:
 
     def numbers(self, columns: list[int]) -> Floats:
         """A row for each of these columns."""
-        values, percent = self.floats[columns], []
+        adjacent = columns == list(range(columns[0], columns[-1] + 1))  # and so need no copy
+        values = self.floats[columns[0] : columns[-1] + 1] if adjacent else self.floats[columns]
+        percent = []
         for row, column in enumerate(columns):
             if column in self.texts:
                 name = self.name(column)
@@ -79,7 +83,7 @@ class Grid:
         return values
 
 
-def arrays(cells: pd.DataFrame) -> tuple[Floats, dict[int, NDArray[Any]]]:
+def arrays(cells: pd.DataFrame) -> Arrays:
     """A frame's columns as a grid's `floats` and `texts`."""
     floats, texts = np.empty(cells.shape[::-1]), {}
     for place, (_, column) in enumerate(cells.items()):

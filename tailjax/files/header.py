@@ -1,11 +1,13 @@
 """Which of the lines above the data name its columns."""
 
 import re
-from itertools import accumulate, takewhile
+from itertools import takewhile
 from typing import NamedTuple
 
 from tailjax.files import names
+from tailjax.files.dates import is_date
 from tailjax.files.names import key
+from tailjax.files.numbers import is_gap, is_number
 from tailjax.files.rows import Rows, lines_in_words
 
 _UNIT = re.compile(r"[(\[].*[)\]]|[%$€£]|in .*")
@@ -41,6 +43,8 @@ def find(rows: Rows, above: list[int]) -> Header:
     if index_name and lead < len(header.names):
         header.names[lead] = index_name
     if skipped := [row for row in rest if row not in spent]:
+        if earlier := [row for row in skipped if _is_data(rows, row)]:
+            raise rows.stacked(next((row for row in above if row > earlier[-1]), earlier[-1]))
         rows.job.note(
             f"skipped {lines_in_words(skipped)} above the data: {rows.shown(skipped[0])}."
         )
@@ -51,9 +55,17 @@ def _names(rows: Rows, row: int) -> list[str]:
     return [names.cleaned(cell) for cell in rows.cells(row)]
 
 
+def _is_data(rows: Rows, row: int) -> bool:
+    """Whether a row above the header belongs to another table, whose dates differ in form, say."""
+    values = [cell for cell in rows.cells(row) if not is_gap(cell)]
+    return len(values) > 1 and all(is_number(cell) or is_date(cell) for cell in values)
+
+
 def _may_be_header(rows: Rows, row: int) -> bool:
     """For a header that lacks many names, or has a line of text between it and the data."""
-    return rows.is_full(row) or (rows.heading(row) in names.HEADINGS and len(rows.cells(row)) > 1)
+    count = len(rows.cells(row))
+    headed = rows.heading(row) in names.HEADINGS
+    return rows.is_full(row) or (count > 1 and (headed or count == rows.width - 1))
 
 
 def _merit(rows: Rows, row: int) -> tuple[bool, ...]:
@@ -72,20 +84,22 @@ def _two_levels(rows: Rows, pair: list[int], index_name: str) -> tuple[list[str]
     if len(pair) < 2 or rows.job.weights:
         return None
     top, bottom = ([*_names(rows, row), *[""] * rows.width][: rows.width] for row in pair)
-    columns = [i for i, name in enumerate(bottom) if name and i != rows.date]
+    dated = [x[rows.lead] for x in (top, bottom) if key(x[rows.lead]) in names.DATES]
+    has_dates = bool(dated or index_name) or rows.date is not None
+    columns = [i for i, name in enumerate(bottom) if name and not (has_dates and i == rows.lead)]
     repeats = len({bottom[i] for i in columns}) < len(columns)
     if not (repeats or index_name or rows.heading(pair[0]) in names.TICKERS | {"", "price"}):
         return None
-    if not any(top[rows.lead + 1 :]):
+    if not any(top[i] for i in columns if i != rows.lead):
         return None
     # A merged cell has its text in the first of its columns.
-    dated = [x[rows.lead] for x in (top, bottom) if key(x[rows.lead]) in names.DATES]
-    top = list(accumulate(top, lambda left, name: name or left))
+    for i in range(1, len(top)):
+        top[i] = top[i] or top[i - 1]
     for fields, series in ((top, bottom), (bottom, top)):
         known = sum(key(fields[i]) in names.GENERIC for i in columns)
-        if 2 * known >= len(columns) and all(series[i] for i in columns):
+        if 2 * known > len(columns) and all(series[i] for i in columns):
             fields = [name if bottom[i] else "" for i, name in enumerate(fields)]
-            if dated or rows.date is not None:
+            if has_dates:
                 fields[rows.lead] = "".join(dated[:1])
             return fields, series
     return None

@@ -25,6 +25,8 @@ class Job:
             raise InputError(f'decimal must be "." or ",", but got {self.decimal!r}.')
         if self.dayfirst not in (None, True, False):
             raise InputError(f"dayfirst must be True or False, but got {self.dayfirst!r}.")
+        if not isinstance(self.sheet, str | None):
+            raise InputError(f"sheet must be the name of a sheet, but got {self.sheet!r}.")
 
     def note(self, message: str) -> None:
         """Log a routine assumption."""

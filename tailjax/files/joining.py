@@ -50,4 +50,5 @@ def joined(paths: list[str], frames: list[pd.DataFrame], jobs: list[Job]) -> pd.
     if table.columns.has_duplicates:
         twice = show_some(table.columns[table.columns.duplicated()])
         raise whole.error(f"the name {twice} repeats. Give each file once, or rename one.")
-    return table.rename_axis(frames[0].index.name)
+    table.index.name = frames[0].index.name
+    return table

@@ -41,6 +41,7 @@ def _digits(decimal: str, group: str) -> re.Pattern[str]:
 
 
 _DIGITS = {".": _digits(".", ","), ",": _digits(",", ".")}
+_ENOUGH_VOTES, _ENOUGH_CELLS = 200, 10_000
 _MARK_NAMES = {".": "point", ",": "comma"}
 DECIMAL_CURE = 'decimal="," or decimal="." (--decimal , or --decimal .)'
 
@@ -71,16 +72,18 @@ def decimal_mark(cells: Iterable[tuple[int, str]], separator: str | None, job: J
         return job.decimal
     votes: Counter[str] = Counter()
     unclear: dict[str, tuple[int, str]] = {}
-    hundreds = False
+    hundreds, marked = False, 0
     for line, cell in cells:
         if "." not in cell and "," not in cell:
             hundreds = hundreds or (len(cell) == 3 and cell.isdigit())
-        elif len(marks := _marks(cell)) == 1:
+            continue
+        if len(marks := _marks(cell)) == 1:
             votes[marks[0]] += 1
-            if votes.total() == 200:
-                break
         elif marks:
             unclear.setdefault("," if "," in cell else ".", (line, cell))
+        marked += bool(marks)
+        if votes.total() == _ENOUGH_VOTES or marked == _ENOUGH_CELLS:
+            break
     if votes:
         mark = votes.most_common(1)[0][0]
         if mark == ",":

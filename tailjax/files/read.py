@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
@@ -45,7 +45,8 @@ def read(
     paths = [_as_path(x) for x in (path if isinstance(path, list | tuple) else [path])]
     if not paths:
         raise InputError("path is an empty list. Give at least one file.")
-    wanted = [] if column is None else [column] if isinstance(column, str) else list(column)
+    several = isinstance(column, Iterable) and not isinstance(column, str)
+    wanted = [] if column is None else [str(name) for name in (column if several else [column])]
     jobs = [Job(_name(x), dayfirst, decimal, encoding, sheet) for x in paths]
     frames = []
     for file, job in zip(paths, jobs, strict=True):

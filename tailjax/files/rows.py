@@ -34,14 +34,17 @@ class Rows:
         probed = range(min(self.width, _PROBED))
         counts = [Counter(row[i] for row in kinds if i < len(row)) for i in probed]
         used = [i for i in probed if counts[i].total() > counts[i]["gap"]]
-        self.date = next((i for i in used if 2 * counts[i]["date"] >= len(kinds)), None)
+        dated = (i for i in used if counts[i]["date"] > counts[i]["number"])
+        self.date = next((i for i in dated if 2 * counts[i]["date"] >= len(kinds)), None)
         self.lead = min(used, default=0) if self.date is None else self.date
         self.labels = {
             i for i in used if counts[i]["word"] + counts[i]["date"] > counts[i]["number"]
         }
         if self.date is not None or (job.weights and len(used) > 1):
             self.labels.add(self.lead)
-        self._numeric = [i for i in used if i not in self.labels] or used or list(probed)
+        # The first column may be dates in digits, with no name over them.
+        numeric = [i for i in used if i not in self.labels and i != self.lead]
+        self._numeric = numeric or used or list(probed)
 
     def _sampled(self) -> tuple[list[list[str]], int]:
         """The kind of each cell in some rows that have a number or a date, and their width."""
@@ -58,7 +61,14 @@ class Rows:
 
     def no_data(self, row: int) -> Exception:
         return self.job.error(
-            f"{self.shown(row)} is text, and there is no data: no row has numbers in its columns.",
+            f"there is no data: no row has numbers in its columns. Here is {self.shown(row)}.",
+            row + 1,
+        )
+
+    def stacked(self, row: int) -> Exception:
+        return self.job.error(
+            f"{self.shown(row)} is not a row of data: a second table or a note seems to begin "
+            "here. Keep one table in each file, without stacked ones or notes inside it.",
             row + 1,
         )
 
@@ -66,7 +76,7 @@ class Rows:
         return split(self.lines[row], self.separator)
 
     def shown(self, row: int) -> str:
-        return quoted(self.lines[row].strip(self._padding))
+        return quoted(self.lines[row].strip(self._padding).replace("\t", " "))
 
     def heading(self, row: int) -> str:
         """The key of the name that stands where a row's date or label belongs."""

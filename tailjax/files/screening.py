@@ -1,5 +1,7 @@
 """Numbers that only mark a gap, and data that looks wrong. The latter is never altered."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -42,8 +44,10 @@ def report_suspects(frame: pd.DataFrame, job: Job) -> None:
     for column in np.flatnonzero((least > 0) & (most / _THERE_AND_BACK >= least) & (most < np.inf)):
         if jump := _jump(table[column]):
             jumps.append(f"{_cell(frame, column, jump[0])} {jump[1]}")
-    repeats = np.count_nonzero(table[:, 1:] == table[:, :-1], axis=1)
-    for column in np.flatnonzero(repeats >= _STALE_ROWS // 2):
+    # A long run holds three of every fifth row, which are quicker to compare. A gap may be in it.
+    fifths = table[:, :: _STALE_ROWS // 3]
+    still = ~((fifths[:, 1:] > fifths[:, :-1]) | (fifths[:, 1:] < fifths[:, :-1]))
+    for column in np.flatnonzero((still[:, 1:] & still[:, :-1]).any(axis=1) & (least < most)):
         if run := _stale_run(table[column]):
             runs.append(f"{_cell(frame, column, run[0])} for {run[1]:,} rows")
     _report(jumps, "suspect jumps, as from a change of unit or a slipped decimal mark", job)
@@ -53,11 +57,11 @@ def report_suspects(frame: pd.DataFrame, job: Job) -> None:
 def _jump(column: Floats) -> tuple[int, str] | None:
     """The row of a price's first jump that no market makes. Claims jump at every row."""
     rows = np.flatnonzero(~np.isnan(column))
-    steps = np.diff(np.log(column[rows]))
-    large = np.flatnonzero(np.abs(steps) >= np.log(_THERE_AND_BACK))
-    if not large.size or np.median(np.abs(steps)) > 0.15:
+    ratios = column[rows[1:]] / column[rows[:-1]]
+    large = np.flatnonzero((ratios >= _THERE_AND_BACK) | (ratios <= 1 / _THERE_AND_BACK))
+    if not large.size or np.median(np.abs(ratios - 1)) > 0.15:
         return None
-    sizes = steps[large]
+    sizes = np.log(ratios[large])
     undone = np.append(np.abs(sizes[:-1] + sizes[1:]) < np.log(2), False)
     suspect = undone | (np.abs(sizes) >= np.log(_ONE_WAY))
     if not suspect.any():
@@ -79,7 +83,7 @@ def _stale_run(column: Floats) -> tuple[int, int] | None:
     return int(rows[edges[np.argmax(lengths)]]), int(lengths.max())
 
 
-def _cell(frame: pd.DataFrame, column: int, row: int) -> str:
+def _cell(frame: pd.DataFrame, column: Any, row: int) -> str:
     dated = isinstance(frame.index, pd.DatetimeIndex)
     return (
         f"{show(frame.columns[column])} at {show(frame.index[row]) if dated else f'row {row + 1}'}"

@@ -18,7 +18,7 @@ _SPACED: dict[str, Callable[[str], list[str]]] = {
     WIDE_SPACE: lambda line: re.split(r" {2,}|\t", line.strip()),
     SPACE: re.compile(r'"[^"]*"|[^ \t]+').findall,
 }
-_SHOWN = 500  # characters of a line, which show its separator as well as all of them
+_SHOWN = 250  # characters of a line, which show its separator as well as all of them
 
 
 def sample(items: list[Item]) -> list[Item]:
@@ -52,6 +52,8 @@ def detect(lines: list[str], job: Job) -> str:
     if scores.get("\t", 0) > 0.6 * max(scores.values()):  # as spaces, they would hide empty cells
         scores = {x: score for x, score in scores.items() if x not in _SPACED}
     best = max(scores, key=lambda x: scores[x] * (_spread(rows, x) > 0.3 or x == ONE_COLUMN))
+    if not scores[best] and best in _SPACED:
+        return ONE_COLUMN
     if best in (",", SPACE) and _is_one_column(shown, best, job):
         return ONE_COLUMN
     if best in _NAMES:

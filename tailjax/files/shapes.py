@@ -1,5 +1,6 @@
 """A grid as a table with a column for each series, be it wide, long or a file of quotes."""
 
+import unicodedata
 from collections import Counter
 from typing import Any
 
@@ -12,6 +13,7 @@ from tailjax.files.dates import in_order
 from tailjax.files.grid import Grid
 from tailjax.files.job import quoted
 from tailjax.files.names import key
+from tailjax.files.numbers import is_number
 from tailjax.tables.frames import Floats, show, show_some
 
 
@@ -26,8 +28,9 @@ def table(grid: Grid, wanted: list[str]) -> pd.DataFrame:
     for i in columns:
         heads[i] = grid.name(i)
     ticker = None if grid.series else _ticker_column(grid, columns, dates)
-    if ticker is not None and dates is not None:
+    if ticker is not None:
         columns.remove(ticker)
+    if ticker is not None and dates is not None:
         chosen, wanted = fields.by_series(grid, {"": columns}, heads, wanted)
         frame = _pivoted(grid, dates, ticker, chosen[""])
         return frame.iloc[:, fields.select(wanted, list(frame.columns), job)] if wanted else frame
@@ -53,7 +56,17 @@ def table(grid: Grid, wanted: list[str]) -> pd.DataFrame:
 
 def _series_columns(grid: Grid, columns: list[int], heads: list[str]) -> list[int]:
     if fields.are_quotes([heads[i] for i in columns]):
-        return list(fields.by_series(grid, {"": columns}, heads, [])[0].values())
+        taken = list(fields.by_series(grid, {"": columns}, heads, [])[0].values())
+        unknown = [i for i in columns if key(heads[i]) not in names.FIELDS and i not in taken]
+        # Beside so few fields, another column of numbers may well be a series of its own.
+        if len(columns) - len(unknown) < 3 and (
+            lost := [i for i in unknown if not grid.is_words(i)]
+        ):
+            grid.job.doubt(
+                f"took {quoted(heads[taken[0]])} and left out {show_some(heads[i] for i in lost)}. "
+                f"Choose with {fields.CURE}."
+            )
+        return taken
     aside = [
         i for i in columns if grid.is_words(i) or key(heads[i]) in names.VOLUMES or _is_id(grid, i)
     ]
@@ -72,9 +85,13 @@ def _series_columns(grid: Grid, columns: list[int], heads: list[str]) -> list[in
 
 
 def _is_id(grid: Grid, column: int) -> bool:
-    if key(grid.names[column]) not in names.LABELS:
-        return False
-    return all(cell.strip().isdecimal() for cell in grid.text(column))
+    named = key(grid.names[column]) in names.LABELS
+    return named and not grid.is_empty(column) and _may_be_labels(grid, column)
+
+
+def _may_be_labels(grid: Grid, column: int) -> bool:
+    """Words or whole numbers, such as KO and 7203."""
+    return all(x.strip().isdecimal() or not is_number(x) for x in pd.unique(grid.text(column)))
 
 
 def labels_of(grid: Grid, column: int) -> NDArray[Any]:
@@ -91,25 +108,23 @@ def _ticker_column(grid: Grid, columns: list[int], dates: pd.DatetimeIndex | Non
     """The column that names each row's series, if the table is a long one."""
     if len(columns) < 2:
         return None
-    for i in (i for i in columns if key(grid.names[i]) in names.TICKERS):
-        if grid.is_words(i) or not any(
-            "." in x and x.replace(".", "").strip(" -").isdecimal() for x in pd.unique(grid.text(i))
-        ):
-            if dates is None and len(set(grid.text(i))) > 1:
-                raise grid.job.error(
-                    f"the column {quoted(grid.names[i])} names several series, but there are no "
-                    "dates to line them up by. Add dates, or give each series a column."
-                )
-            return i
+    for i in columns:
+        if key(grid.names[i]) not in names.TICKERS or grid.is_empty(i):
+            continue
+        if not _may_be_labels(grid, i):  # a series that is named Asset, say
+            continue
+        if dates is None and len(set(grid.text(i))) > 1:
+            raise grid.job.error(
+                f"the column {quoted(grid.names[i])} names several series, but there are no "
+                "dates to line them up by. Add dates, or give each series a column."
+            )
+        return i
     if dates is None or not dates.has_duplicates:
         return None
     # Claims have words beside them too, but not one row for most pairs of a word and a date.
-    for i in (
-        i
-        for i in columns
-        if i in grid.texts
-        and (grid.is_words(i) or _is_id(grid, i) or key(grid.names[i]) in names.LABELS)
-    ):
+    for i in columns:
+        if i not in grid.texts or not (grid.is_words(i) or _is_id(grid, i)):
+            continue
         pairs = pd.MultiIndex.from_arrays([dates, grid.texts[i]])
         count, full = len(pairs.unique()), len(pairs.levels[0]) * len(pairs.levels[1])
         if count > 0.98 * len(pairs) and count > 0.5 * full and len(pairs.levels[0]) > 1:
@@ -117,8 +132,24 @@ def _ticker_column(grid: Grid, columns: list[int], dates: pd.DatetimeIndex | Non
     return None
 
 
+def _tickers(grid: Grid, column: int, dates: pd.DatetimeIndex) -> tuple[NDArray[Any], list[str]]:
+    """Each row's series, and their names. Alfa is ALFA, unless both have a row for one date."""
+    codes, found = pd.factorize(labels_of(grid, column))
+    labels = list(found)
+    folded = np.array([unicodedata.normalize("NFKC", x).casefold() for x in labels], object)
+    merged, distinct = pd.factorize(folded)
+    if len(distinct) < len(labels) and pd.MultiIndex.from_arrays([dates, merged[codes]]).is_unique:
+        grid.job.note("names that differ only in letter case are taken as one.")
+        usual = pd.Series(np.bincount(codes)).groupby(merged).idxmax()
+        codes, labels = merged[codes], [labels[i] for i in usual]
+    uses = Counter(name.rstrip(".,;*") for name in labels)
+    if alike := [name for name in labels if uses[name.rstrip(".,;*")] > 1]:
+        grid.job.doubt(f"{show_some(alike)} are taken as different series. Check their spelling.")
+    return codes, labels
+
+
 def _pivoted(grid: Grid, dates: pd.DatetimeIndex, ticker: int, value: int) -> pd.DataFrame:
-    columns, labels = pd.factorize(labels_of(grid, ticker))
+    columns, labels = _tickers(grid, ticker, dates)
     dates = _as_days(grid, dates, columns)
     rows, index = dates.factorize(sort=True)
     limits.require_shape(len(index), len(labels), grid.job)
@@ -134,7 +165,7 @@ def _pivoted(grid: Grid, dates: pd.DatetimeIndex, ticker: int, value: int) -> pd
     grid.job.note(
         f"a long table, with {len(labels):,} series named in {quoted(grid.name(ticker))}."
     )
-    return pd.DataFrame(values, pd.DatetimeIndex(index, name=dates.name), list(labels), copy=False)
+    return pd.DataFrame(values, pd.DatetimeIndex(index, name=dates.name), labels, copy=False)
 
 
 def _as_days(grid: Grid, dates: pd.DatetimeIndex, series: Any = 0) -> pd.DatetimeIndex:

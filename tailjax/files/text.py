@@ -59,7 +59,12 @@ def _decoded(data: bytes, job: Job) -> str:
         "not UTF-8, so read as Windows-1252. If names look wrong, give its code page, such as "
         'encoding="cp1251" (--encoding cp1251).'
     )
-    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    # Byte by byte, because a file that was edited on two systems may hold both.
+    return re.sub("[\udc80-\udcff]+", _as_windows, data.decode(errors="surrogateescape"))
+
+
+def _as_windows(found: re.Match[str]) -> str:
+    return found[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _marked(data: bytes) -> str | None:

@@ -13,6 +13,8 @@ from tailjax.files.numbers import is_gap, is_number
 from tailjax.files.separators import sample
 from tailjax.tables.frames import Floats
 
+_COUNTER = "column {} only numbers the rows, and is no series."
+
 
 class Timeline(NamedTuple):
     dates: pd.DatetimeIndex | None
@@ -38,7 +40,15 @@ def find(grid: Grid, columns: list[int]) -> Timeline:
     # Beside the date, a column for its year or time of day is no series.
     name = grid.names[found.columns[0]] or None
     parts = [i for i in headed.values() if _is_whole(grid, i)]
+    first = columns[0]
+    if first not in found.columns and _is_unnamed(grid, first) and _is_whole(grid, first):
+        grid.job.note(_COUNTER.format(first + 1))
+        parts.append(first)
     return Timeline(found.dates.rename(name), found.columns + parts)
+
+
+def _is_unnamed(grid: Grid, column: int) -> bool:
+    return grid.header is not None and not grid.names[column]
 
 
 def _is_whole(grid: Grid, column: int) -> bool:
@@ -84,16 +94,15 @@ def _from_numbers(grid: Grid, column: int, headed: bool, *, alone: bool) -> Time
         return Timeline(None, [])
     steps = np.diff(values)
     counts = values[0] in (0, 1) and bool((steps == 1).all())
-    unnamed = grid.header is not None and not grid.names[column]
+    rises = _is_whole(grid, column) and bool((steps > 0).all())
+    may_count = _is_unnamed(grid, column) or (headed and values[0] < 1000)
     if not counts and (found := dates.from_numbers(values, headed=headed)):
-        bad = found[0].isna()
+        bad = np.asarray(found[0].isna())
         if not bad.any():
             job.note(f"taking the numbers in column {column + 1} as dates: {found[1]}.")
             return Timeline(found[0], [column])
-    elif (counts and len(values) > 4) or (
-        (headed or unnamed) and _is_whole(grid, column) and (steps > 0).all()
-    ):
-        job.note(f"column {column + 1} only numbers the rows, and is no series.")
+    elif (counts and len(values) > 4) or (may_count and rises):
+        job.note(_COUNTER.format(column + 1))
         return Timeline(None, [column])
     elif not headed or (key(grid.names[column]) != "date" and column > 0):
         return Timeline(None, [])
@@ -107,7 +116,7 @@ def _from_numbers(grid: Grid, column: int, headed: bool, *, alone: bool) -> Time
 
 def _floats(grid: Grid, column: int) -> Floats:
     if column not in grid.texts:
-        return grid.floats[column]
+        return np.asarray(grid.floats[column])
     cells = [
         cell.strip().replace(",", ".") if is_number(cell) else "" for cell in grid.texts[column]
     ]

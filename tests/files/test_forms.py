@@ -1,7 +1,9 @@
 """One table, written in forms crossed at random. It comes back, or a message says why not."""
 
+import contextlib
 import gzip
 import io
+import warnings
 import zipfile
 
 import numpy as np
@@ -150,6 +152,18 @@ def test_a_stray_word_is_refused_with_its_line_in_every_form(file, seed):
             tailjax.read(
                 file(content(form, head, data)), dayfirst=form["date"] in ("day first", "dotted")
             )
+
+
+def test_a_damaged_file_never_crashes(file):
+    rng = np.random.default_rng(200)
+    for _ in range(300):
+        form, truth = draw(rng)
+        raw = bytearray(content(form, *cells(form, truth.iloc[:6])[:2]))
+        for place in rng.integers(len(raw), size=rng.integers(1, 4)):
+            raw[place] = rng.choice(list(b'\n\t ",;.-0x\xff'))
+        with warnings.catch_warnings(), contextlib.suppress(tailjax.InputError):
+            warnings.simplefilter("ignore", tailjax.TailjaxWarning)
+            assert set(tailjax.read(file(bytes(raw))).dtypes) == {np.dtype(float)}
 
 
 def test_each_shared_file_reads_as_the_clean_one(reference):

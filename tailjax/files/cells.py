@@ -1,0 +1,73 @@
+"""The rows of data, through pandas' parser. A column with more than plain numbers stays text."""
+
+import io
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailjax.files.grid import Arrays, arrays
+from tailjax.files.numbers import GAPS
+from tailjax.files.rows import Rows
+from tailjax.files.separators import ONE_COLUMN
+
+_WIDE = 100  # columns
+_BLOCK = 2**19  # cells
+
+
+def parse(rows: Rows, data: list[int], width: int, labels: set[int], decimal: str) -> Arrays:
+    lines = [rows.lines[row] for row in data]
+    if width >= _WIDE and labels <= {0}:
+        plain = _end_to_end(lines, rows.separator, width, len(labels), decimal)
+        if plain is not None:
+            return plain
+    converters = dict.fromkeys(labels, str)
+    frame = _parsed(lines, rows.separator, width, decimal=decimal, converters=converters)
+    if len(frame) != len(data):
+        raise rows.job.error("a quotation mark inside a cell runs over several rows. Remove it.")
+    floats, texts = arrays(frame)
+    for column in labels & texts.keys():  # pandas takes the ticker NA for a gap, even as text
+        for place in np.flatnonzero(texts[column] == ""):
+            texts[column][place] = "".join(rows.cells(data[place])[column:][:1])
+    return floats, texts
+
+
+def _parsed(lines: list[str], separator: str, width: int, **options: Any) -> pd.DataFrame:
+    blank_header = separator * (width - 1) or '""'
+    frame: pd.DataFrame = pd.read_csv(
+        io.BytesIO("\n".join([blank_header, *lines, ""]).encode()),
+        sep=separator,
+        header=0,
+        names=range(width),
+        na_values=GAPS,
+        keep_default_na=False,
+        skipinitialspace=True,
+        skip_blank_lines=False,
+        low_memory=False,
+        **options,
+    )
+    return frame
+
+
+def _end_to_end(
+    lines: list[str], separator: str, width: int, labels: int, decimal: str
+) -> Arrays | None:
+    """A wide table of plain numbers, after one column of labels or none. Otherwise None.
+
+    pandas spends time on each column, so it is given the rows end to end as a single one.
+    """
+    floats, leads = np.empty((width, len(lines))), []
+    step = max(_BLOCK // width, 1)
+    for begin in range(0, len(lines), step):
+        block = lines[begin : begin + step]
+        if any('"' in line or line.count(separator) != width - 1 for line in block):
+            return None
+        if labels:
+            leads += [line[: line.index(separator)] for line in block]
+            block = [line[line.index(separator) + 1 :] for line in block]
+        stacked = [line.replace(separator, "\n") for line in block]
+        column = _parsed(stacked, ONE_COLUMN, 1, decimal=decimal)[0]
+        if column.dtype.kind not in "fiu":
+            return None
+        floats[labels:, begin : begin + step] = column.to_numpy().reshape(len(block), -1).T
+    return floats, {0: np.array(leads, object)} if labels else {}

@@ -1,0 +1,122 @@
+"""Archives, workbooks and Parquet, and the limits on size."""
+
+import bz2
+import gzip
+import io
+import lzma
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tailjax
+from tailjax.files import limits
+
+PRICES = pd.DataFrame(
+    {"A": [1.234, np.nan, 1.236], "B": [1e-7 / 3, 1.1e-7 / 3, 1.2e-7 / 3]},
+    pd.to_datetime(["2021-03-01", "2021-03-02", "2021-03-03"]).rename("Date"),
+)
+CSV = PRICES.to_csv().encode()
+
+
+def zipped(**members):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return packed.getvalue()
+
+
+def assert_prices(table):
+    pd.testing.assert_frame_equal(table, PRICES, rtol=1e-14, atol=0)
+
+
+@pytest.mark.parametrize(
+    "pack", [gzip.compress, bz2.compress, lzma.compress, lambda x: zipped(README="hello", a=x)]
+)
+def test_an_archive_is_known_by_its_content_and_refused_if_cut_short(file, pack):
+    assert_prices(tailjax.read(file(pack(CSV))))
+    with pytest.raises(tailjax.InputError, match="can't unpack"):
+        tailjax.read(file(pack(CSV)[:-30]))
+
+
+def test_an_archive_of_several_tables_is_refused(file):
+    with pytest.raises(tailjax.InputError, match="2 files: 'a', 'b'"):
+        tailjax.read(file(zipped(a=CSV, b=CSV)))
+
+
+def test_a_workbook(tmp_path):
+    pytest.importorskip("openpyxl")
+    path = tmp_path / "book.xlsx"
+    with pd.ExcelWriter(path) as book:
+        pd.DataFrame({"About": ["Prices"]}).to_excel(book, sheet_name="Cover", index=False)
+        PRICES.to_excel(book, sheet_name="Data", startrow=2, startcol=1, na_rep="#N/A")
+    assert_prices(tailjax.read(path))
+    with pd.ExcelWriter(path, mode="a") as book:
+        (2 * PRICES).to_excel(book, sheet_name="Double")
+    assert_prices(tailjax.read(path, sheet="double") / 2)
+    with pytest.warns(tailjax.TailjaxWarning, match="left out 'Double'.*--sheet"):
+        assert_prices(tailjax.read(path))
+    with pytest.raises(tailjax.InputError, match=r"no sheet 'x'.*'Cover'"):
+        tailjax.read(path, sheet="x")
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        PRICES,
+        PRICES.tz_localize("Asia/Tokyo").iloc[::-1].reset_index(),
+        PRICES.astype("Float64"),
+        PRICES.reset_index().melt("Date", var_name="ticker").set_index(["Date", "ticker"]),
+        pd.concat({"Volume": PRICES * 0, "Close": PRICES}, axis=1).swaplevel(axis=1),
+    ],
+)
+def test_parquet(file, frame):
+    pytest.importorskip("pyarrow")
+    assert_prices(tailjax.read(file(frame.to_parquet())))
+    with pytest.raises(tailjax.InputError, match="as Parquet"):
+        tailjax.read(file(frame.to_parquet()[:-9]))
+
+
+@pytest.mark.parametrize(
+    ("content", "module"),
+    [
+        (b"PAR1\0", "pyarrow.parquet"),
+        (b"\xd0\xcf\x11\xe0", "xlrd"),
+        (zipped(**{"xl/workbook.xml": ""}), "openpyxl"),
+    ],
+    ids=["parquet", "xls", "xlsx"],
+)
+def test_a_missing_extra_is_named(file, monkeypatch, content, module):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(tailjax.InputError, match=f"pip install {module.split('.')[0]} "):
+        tailjax.read(file(content))
+
+
+def test_text_needs_no_extra_and_no_jax(file):
+    code = (
+        "import sys; sys.modules.update(jax=None, pyarrow=None, openpyxl=None, xlrd=None)\n"
+        f"import tailjax; assert tailjax.read({str(file(CSV))!r}).shape == (3, 2)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize(
+    ("limit", "most", "content"),
+    [
+        ("BYTES", 50, CSV),
+        ("ROWS", 2, CSV),
+        ("COLUMNS", 2, CSV),
+        ("CELLS", 8, CSV),
+        ("CELLS", 15, "date,ticker,x\n" + "".join(f"2021-03-0{i},T{i},1\n" for i in range(1, 5))),
+        ("ANY_EXPANSION_BYTES", 1000, gzip.compress(b"1\n" * 10**6)),
+        ("ANY_EXPANSION_BYTES", 1000, zipped(a=b"1\n" * 10**6)),
+    ],
+    ids=["bytes", "rows", "columns", "cells", "pivoted", "gzip", "zip"],
+)
+def test_limits(file, monkeypatch, limit, most, content):
+    monkeypatch.setattr(limits, limit, most)
+    with pytest.raises(tailjax.InputError, match=r"too large.*limit"):
+        tailjax.read(file(content))
