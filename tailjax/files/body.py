@@ -15,6 +15,8 @@ def find(rows: Rows) -> tuple[list[int], list[int]]:
     top = rows.filled[: _LONGEST_PREAMBLE + 1]
     place = _first(rows, top)
     above, last = top[:place], _last(rows)
+    if last < top[place]:
+        raise rows.no_data(top[place])
     if rows.labels and rows.date is None and not above and last == top[0]:
         raise rows.no_data(last)  # a sentence with a number in it, such as a server's complaint
     if rows.labels:
@@ -100,7 +102,7 @@ def _last(rows: Rows) -> int:
     below = [row for row in rows.filled if row > last]
     numeric = [row for row in below if rows.has_number(row)]
     strange = [row for row in numeric if not is_summary(row)]
-    adjoining = below[:1] == [last + 1] and len(rows.cells(last + 1)) >= rows.width
+    adjoining = below[:1] == [last + 1] and rows.count(last + 1) >= rows.width
     if adjoining and (job.weights or strange[:1] == [last + 1]):
         return max([last + 1, *strange])  # to be refused, with its fault
     if sum(map(rows.is_full, strange)) > 1:

@@ -17,12 +17,14 @@ _BLOCK = 2**19  # cells
 
 def parse(rows: Rows, data: list[int], width: int, labels: set[int], decimal: str) -> Arrays:
     lines = [rows.lines[row] for row in data]
-    if width >= _WIDE and labels <= {0}:
+    if width >= _WIDE and labels <= {0} and all(rows.count(row) == width for row in data):
         plain = _end_to_end(lines, rows.separator, width, len(labels), decimal)
         if plain is not None:
             return plain
+    blank_header = rows.separator * (width - 1) or '""'
+    text = "\n".join([blank_header, *lines, ""])
     converters = dict.fromkeys(labels, str)
-    frame = _parsed(lines, rows.separator, width, decimal=decimal, converters=converters)
+    frame = _parsed(text, width, sep=rows.separator, decimal=decimal, converters=converters)
     if len(frame) != len(data):
         raise rows.job.error("a quotation mark inside a cell runs over several rows. Remove it.")
     floats, texts = arrays(frame)
@@ -32,16 +34,14 @@ def parse(rows: Rows, data: list[int], width: int, labels: set[int], decimal: st
     return floats, texts
 
 
-def _parsed(lines: list[str], separator: str, width: int, **options: Any) -> pd.DataFrame:
-    blank_header = separator * (width - 1) or '""'
+def _parsed(text: str, width: int, **options: Any) -> pd.DataFrame:
     frame: pd.DataFrame = pd.read_csv(
-        io.BytesIO("\n".join([blank_header, *lines, ""]).encode()),
-        sep=separator,
+        io.BytesIO(text.encode()),
         header=0,
         names=range(width),
         na_values=GAPS,
         keep_default_na=False,
-        skipinitialspace=True,
+        skipinitialspace=" " in text,
         skip_blank_lines=False,
         low_memory=False,
         **options,
@@ -60,14 +60,14 @@ def _end_to_end(
     step = max(_BLOCK // width, 1)
     for begin in range(0, len(lines), step):
         block = lines[begin : begin + step]
-        if any('"' in line or line.count(separator) != width - 1 for line in block):
+        if any('"' in line for line in block):
             return None
         if labels:
             leads += [line[: line.index(separator)] for line in block]
             block = [line[line.index(separator) + 1 :] for line in block]
-        stacked = [line.replace(separator, "\n") for line in block]
-        column = _parsed(stacked, ONE_COLUMN, 1, decimal=decimal)[0]
-        if column.dtype.kind not in "fiu":
+        text = separator.join(["header", *block, ""])
+        column = _parsed(text, 1, sep=ONE_COLUMN, lineterminator=separator, decimal=decimal)[0]
+        if column.dtype.kind not in "fiu" or len(column) != len(block) * (width - labels):
             return None
         floats[labels:, begin : begin + step] = column.to_numpy().reshape(len(block), -1).T
     return floats, {0: np.array(leads, object)} if labels else {}

@@ -200,9 +200,9 @@ def from_numbers(values: Floats, *, headed: bool) -> tuple[pd.DatetimeIndex, str
     Where the column is `headed` as dates, a cell that is none becomes NaT. Otherwise the numbers
     could be a series, and must be dates beyond doubt.
     """
-    if not np.isfinite(values).any():
+    if np.isnan(values).all():
         return None
-    numbers: pd.Index[Any] = pd.Index(np.where(np.isfinite(values), values, np.nan))
+    numbers: pd.Index[Any] = pd.Index(values)
     middle, whole = float(np.nanmedian(numbers)), numbers.where(numbers % 1 == 0)
     steps = np.abs(np.diff(whole.unique()))
     if 1800e4 <= middle < 2100e4:

@@ -51,11 +51,7 @@ def _grid(rows: Rows, spaced: bool) -> Grid:
 
 def _width(rows: Rows, above: list[int], data: list[int], heads: list[str]) -> int:
     """The most cells in a row. No row may have too few, or a value beyond the header."""
-    lines, separator = rows.lines, rows.separator
-    counts = [
-        len(rows.cells(row)) if '"' in lines[row] else lines[row].count(separator) + 1
-        for row in data
-    ]
+    counts = list(map(rows.count, data))
     most = len(heads) or rows.width
     needed = _filled(heads) if heads else rows.width
     for row, count in zip(data, counts, strict=True):
@@ -72,7 +68,7 @@ def _width(rows: Rows, above: list[int], data: list[int], heads: list[str]) -> i
         body.require_one_table(rows, above, (other for other in data if other <= row))
         table = "the header has" if heads else "other rows have"
         raise rows.job.error(f"it has {count:,} cells, but {table} {most:,}. {cure}", row + 1)
-    return max(most, max(counts))
+    return max([most, *counts])
 
 
 def _filled(row: list[str]) -> int:

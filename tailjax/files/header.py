@@ -63,7 +63,7 @@ def _is_data(rows: Rows, row: int) -> bool:
 
 def _may_be_header(rows: Rows, row: int) -> bool:
     """For a header that lacks many names, or has a line of text between it and the data."""
-    count = len(rows.cells(row))
+    count = rows.count(row)
     headed = rows.heading(row) in names.HEADINGS
     return rows.is_full(row) or (count > 1 and (headed or count == rows.width - 1))
 

@@ -45,8 +45,8 @@ def read(
     paths = [_as_path(x) for x in (path if isinstance(path, list | tuple) else [path])]
     if not paths:
         raise InputError("path is an empty list. Give at least one file.")
-    several = isinstance(column, Iterable) and not isinstance(column, str)
-    wanted = [] if column is None else [str(name) for name in (column if several else [column])]
+    columns = [column] if isinstance(column, str) or not isinstance(column, Iterable) else column
+    wanted = [str(name) for name in columns if name is not None]
     jobs = [Job(_name(x), dayfirst, decimal, encoding, sheet) for x in paths]
     frames = []
     for file, job in zip(paths, jobs, strict=True):

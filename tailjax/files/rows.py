@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
+
 from tailjax.files import limits, names
 from tailjax.files.dates import is_date
 from tailjax.files.job import Job, quoted
@@ -11,6 +13,7 @@ from tailjax.files.numbers import is_gap, is_number
 from tailjax.files.separators import sample, split
 
 _PROBED = 40  # columns, in which to look for dates and labels
+_LONG_LINE = 5000  # characters, from which NumPy counts them faster
 
 
 class Rows:
@@ -74,6 +77,17 @@ class Rows:
 
     def cells(self, row: int) -> list[str]:
         return split(self.lines[row], self.separator)
+
+    def count(self, row: int) -> int:
+        """The number of cells."""
+        line = self.lines[row]
+        if '"' in line:
+            return len(self.cells(row))
+        if len(line) < _LONG_LINE:
+            return line.count(self.separator) + 1
+        return (
+            int(np.count_nonzero(np.frombuffer(line.encode(), np.uint8) == ord(self.separator))) + 1
+        )
 
     def shown(self, row: int) -> str:
         return quoted(self.lines[row].strip(self._padding).replace("\t", " "))

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
+from tailjax.errors import InputError
 from tailjax.files import limits
 from tailjax.files.job import Job
 from tailjax.tables.frames import show_some
@@ -22,7 +23,15 @@ _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"BZh9": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
-_DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+_DAMAGE = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+)
 _DOCUMENTS = (".md", ".pdf", ".html", ".htm", ".xml", ".json")
 _BLOCK = 2**24
 
@@ -34,6 +43,8 @@ def content(path: str, job: Job) -> bytes:
             if data.startswith(magic):
                 return _drain(opener(io.BytesIO(data)), limits.unpacked(len(data)), job)
         return _unzipped(data, job) if data.startswith(ZIP) else data
+    except InputError:
+        raise
     except _DAMAGE as error:
         raise job.error(f"can't unpack it: {error}. Download or save it again.") from None
 

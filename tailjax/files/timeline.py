@@ -52,7 +52,9 @@ def _is_unnamed(grid: Grid, column: int) -> bool:
 
 
 def _is_whole(grid: Grid, column: int) -> bool:
-    return column not in grid.texts and bool((grid.floats[column] % 1 == 0).all())
+    if column in grid.texts:
+        return False
+    return np.array_equal(np.round(grid.floats[column]), grid.floats[column])
 
 
 def _holds_dates(grid: Grid, column: int) -> bool:
@@ -115,9 +117,9 @@ def _from_numbers(grid: Grid, column: int, headed: bool, *, alone: bool) -> Time
 
 
 def _floats(grid: Grid, column: int) -> Floats:
-    if column not in grid.texts:
-        return np.asarray(grid.floats[column])
-    cells = [
-        cell.strip().replace(",", ".") if is_number(cell) else "" for cell in grid.texts[column]
-    ]
-    return np.asarray(pd.to_numeric(cells, errors="coerce"), np.float64)
+    """NaN for all that is no finite number."""
+    values = grid.floats[column]
+    if column in grid.texts:
+        cells = [x.strip().replace(",", ".") if is_number(x) else "" for x in grid.texts[column]]
+        values = np.asarray(pd.to_numeric(cells, errors="coerce"), np.float64)
+    return np.where(np.isfinite(values), values, np.nan)

@@ -229,7 +229,7 @@ def test_files_are_joined_by_day_and_named_after_themselves(file):
 
 
 @pytest.mark.parametrize(
-    "how", [{}, {"sep": ";", "decimal": ",", "na_rep": "N/A"}, {"index": False}]
+    "how", [{}, {"sep": "\t"}, {"sep": ";", "decimal": ",", "na_rep": "N/A"}, {"index": False}]
 )
 def test_a_wide_table_reads_like_a_narrow_one(file, rng, monkeypatch, how):
     monkeypatch.setattr("tailjax.files.cells._BLOCK", 1000)
