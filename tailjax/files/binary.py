@@ -95,11 +95,9 @@ def parquet(data: bytes, job: Job) -> Grid:
         raise job.error("its columns have more than two levels. Keep the ticker and the field.")
     levels.sort(key=lambda level: -sum(names.key(name) in names.GENERIC for name in level))
     frame.columns = pd.RangeIndex(frame.shape[1])
-    if (
-        frame.index.names != [None]
-        or frame.index.dtype.kind not in "iu"
-        or frame.index.max() > 1e4 + len(frame)
-    ):
+    # An index of small numbers without a name only counts the rows. Larger ones may be dates.
+    counts = frame.index.dtype.kind in "iu" and frame.index.min() < 10_000
+    if frame.index.names != [None] or not counts:
         heads = ["" if name is None else str(name) for name in frame.index.names]
         frame = frame.reset_index(allow_duplicates=True)
         levels = [heads + level for level in levels]

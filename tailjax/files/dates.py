@@ -197,36 +197,37 @@ class _Column:
 def from_numbers(values: Floats, *, headed: bool) -> tuple[pd.DatetimeIndex, str] | None:
     """Numbers as dates, with the name of their form, which their median picks.
 
-    Where the column is `headed` as dates, a cell that is none becomes NaT. Otherwise the numbers
-    could be a series, and must be dates beyond doubt.
+    A cell that is no date becomes NaT. Unless the column is `headed` as dates, the numbers could be
+    a series, and must be dates beyond doubt.
     """
     if np.isnan(values).all():
         return None
     numbers: pd.Index[Any] = pd.Index(values)
     middle, whole = float(np.nanmedian(numbers)), numbers.where(numbers % 1 == 0)
-    steps = np.abs(np.diff(whole.unique()))
+    steps, ordered = np.abs(np.diff(whole.dropna().unique())), in_order(whole.dropna())
     if 1800e4 <= middle < 2100e4:
-        form, dates, sure = "YYYYMMDD", _from_digits(whole), in_order(whole) or len(steps) > 3
+        form, dates, sure = "YYYYMMDD", _from_digits(whole), ordered or len(steps) > 3
     elif 1800e2 <= middle < 2100e2:
         form, dates = "YYYYMM", _from_digits(100 * whole + 1)
-        sure = len(steps) > 1 and in_order(whole)
+        sure = len(steps) > 1 and ordered
     elif 1800 <= middle < 2100:
         form, dates = "years", _from_digits(10_000 * whole + 101)
-        sure = len(steps) >= 9 and in_order(whole) and bool((steps == 1).all())
+        sure = len(steps) >= 9 and ordered and bool((steps == 1).all())
     elif 1e4 <= middle < _LAST_SERIAL:
         form, days = (
             "Excel serial numbers",
             numbers.where((numbers > 60) & (numbers < _LAST_SERIAL)),
         )
         dates = pd.to_datetime(days, unit="D", origin=_EXCEL_EPOCH).round("s")
-        sure = len(steps) >= 4 and in_order(whole) and bool(np.median(steps) <= 31)
+        sure = len(steps) >= 4 and ordered and bool(np.median(steps) <= 31)
     elif 1e8 <= middle < 4e9 or 1e11 <= middle < 4e12:
         form, seconds = "Unix times in UTC", numbers / (1 if middle < 4e9 else 1000)
         dates = pd.to_datetime(seconds.where(np.abs(seconds) < 4e9), unit="s")
-        sure = len(steps) >= 9 and in_order(whole) and bool(np.median(steps) % 60 == 0)
+        sure = len(steps) >= 9 and ordered and bool(np.median(steps) % 60 == 0)
     else:
         return None
-    return (dates.as_unit(_UNIT), form) if headed or (sure and not dates.hasnans) else None
+    sure = sure and len(dates.dropna()) > 0.9 * len(dates)
+    return (dates.as_unit(_UNIT), form) if headed or sure else None
 
 
 def _from_digits(numbers: "pd.Index[Any]") -> pd.DatetimeIndex:

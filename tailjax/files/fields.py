@@ -30,7 +30,7 @@ def select(wanted: list[str], known: list[str], job: Job) -> list[int]:
     return list(dict.fromkeys(places))
 
 
-def closing(grid: Grid, columns: list[int], heads: list[str]) -> int | None:
+def _closing(grid: Grid, columns: list[int], heads: list[str]) -> int | None:
     """The adjusted close, else the close. An empty column comes last."""
     ranked = [i for kind in names.CLOSES for i in columns if key(heads[i]) in kind]
     best = min(ranked, key=grid.is_empty, default=None)
@@ -43,9 +43,11 @@ def repeated(name: str, grid: Grid) -> Exception:
     return grid.job.error(f"the column {quoted(name)} repeats. Rename or drop one.", grid.header)
 
 
-def of_one_series(grid: Grid, columns: list[int], heads: list[str]) -> int:
+def _of_one_series(grid: Grid, columns: list[int], heads: list[str]) -> int:
     """The one column that stands for a series, among its open, close, volume and so on."""
-    if (best := closing(grid, columns, heads)) is not None:
+    if len(columns) == 1 and key(heads[columns[0]]) not in names.VOLUMES:
+        return columns[0]
+    if (best := _closing(grid, columns, heads)) is not None:
         return best
     rest = [i for i in columns if key(heads[i]) not in names.FIELDS and not grid.is_words(i)]
     if len(rest) != 1:
@@ -91,11 +93,7 @@ def by_series(
     chosen = {}
     for series, group in groups.items():
         if not asked:
-            chosen[series] = (
-                group[0]
-                if len(group) == 1 and key(heads[group[0]]) not in names.VOLUMES
-                else of_one_series(grid, group, heads)
-            )
+            chosen[series] = _of_one_series(grid, group, heads)
         elif len(found := select(asked, [heads[i] for i in group], grid.job)) == 1:
             chosen[series] = group[found[0]]
         else:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tailjax.files import numbers
+from tailjax.files import names, numbers
 from tailjax.files.job import Job
 from tailjax.tables.frames import Floats, show_some
 
@@ -65,6 +65,25 @@ class Grid:
         if column in self.texts:
             return self.texts[column]
         return np.array([f"{x:.15g}".replace("nan", "") for x in self.floats[column]], object)
+
+    def is_id(self, column: int) -> bool:
+        named = names.key(self.names[column]) in names.LABELS
+        return named and not self.is_empty(column) and self.may_be_labels(column)
+
+    def may_be_labels(self, column: int) -> bool:
+        """Words or whole numbers, such as KO and 7203."""
+        return all(
+            x.strip().isdecimal() or not numbers.is_number(x) for x in pd.unique(self.text(column))
+        )
+
+    def labels(self, column: int) -> NDArray[Any]:
+        """The names in a column, of which none may be missing."""
+        codes, texts = pd.factorize(self.text(column))
+        labels = np.array([names.cleaned(text) for text in texts], object)[codes]
+        if (missing := labels == "").any():
+            line = int(self.lines[np.argmax(missing)])
+            raise self.job.error("the name is missing. Add it.", line, self.names[column] or None)
+        return labels
 
     def numbers(self, columns: list[int]) -> Floats:
         """A row for each of these columns."""

@@ -88,10 +88,14 @@ def _two_levels(rows: Rows, pair: list[int], index_name: str) -> tuple[list[str]
     has_dates = bool(dated or index_name) or rows.date is not None
     columns = [i for i, name in enumerate(bottom) if name and not (has_dates and i == rows.lead)]
     repeats = len({bottom[i] for i in columns}) < len(columns)
-    if not (repeats or index_name or rows.heading(pair[0]) in names.TICKERS | {"", "price"}):
+    cornered = rows.heading(pair[0]) in names.TICKERS | {"", "price"} or not bottom[rows.lead]
+    if not (repeats or index_name or cornered):
         return None
     if not any(top[i] for i in columns if i != rows.lead):
         return None
+    distinct = len({top[i] for i in columns} - {""}) == len(columns)
+    if key(top[rows.lead]) in names.DATES and distinct:
+        return None  # a whole header, over a row of units
     # A merged cell has its text in the first of its columns.
     for i in range(1, len(top)):
         top[i] = top[i] or top[i - 1]

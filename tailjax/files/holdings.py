@@ -10,7 +10,6 @@ from tailjax.files.grid import Grid
 from tailjax.files.job import quoted
 from tailjax.files.names import key
 from tailjax.files.numbers import is_gap, is_number
-from tailjax.files.shapes import labels_of
 from tailjax.tables.frames import show_some
 
 _ROW_NAMES = names.PORTFOLIOS | names.TICKERS | {"", "name", "id"}
@@ -44,7 +43,7 @@ def _holds_names(grid: Grid, column: int) -> bool:
 def _wide(grid: Grid, columns: list[int]) -> pd.DataFrame:
     first, index = columns[0], None
     if len(columns) > 1 and _holds_names(grid, first):
-        index, columns = list(labels_of(grid, first)), columns[1:]
+        index, columns = list(grid.labels(first)), columns[1:]
     heads = [grid.name(i) for i in columns]
     if twice := [name for name, count in Counter(heads).items() if count > 1]:
         raise fields.repeated(twice[0], grid)
@@ -69,10 +68,10 @@ def _long(grid: Grid, labels: list[int], weight: int) -> pd.DataFrame:
     owner = next((i for i in labels if key(grid.names[i]) in names.PORTFOLIOS), None)
     rest = [i for i in labels if i != owner] or labels
     asset = next((i for i in rest if key(grid.names[i]) in names.TICKERS), rest[-1])
-    columns, assets = pd.factorize(labels_of(grid, asset))
+    columns, assets = pd.factorize(grid.labels(asset))
     if owner is None and len(assets) < len(columns):
         owner = next((i for i in labels if i != asset), None)
-    owners = np.full(len(columns), "portfolio", object) if owner is None else labels_of(grid, owner)
+    owners = np.full(len(columns), "portfolio", object) if owner is None else grid.labels(owner)
     rows, portfolios = pd.factorize(owners)
     limits.require_shape(len(portfolios), len(assets), grid.job)
     if (again := pd.Index(rows * len(assets) + columns).duplicated()).any():

@@ -1,6 +1,6 @@
 """Which columns of a grid say when, and the date of each row."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,15 @@ def find(grid: Grid, columns: list[int]) -> Timeline:
         grid.job.note(_COUNTER.format(first + 1))
         parts.append(first)
     return Timeline(found.dates.rename(name), found.columns + parts)
+
+
+def as_days(grid: Grid, dates: pd.DatetimeIndex, series: Any = 0) -> pd.DatetimeIndex:
+    """Without the time of day, if no series has two rows on one day. Markets then line up."""
+    days = dates.normalize()
+    if days.equals(dates) or pd.DataFrame({"day": days, "series": series}).duplicated().any():
+        return dates
+    grid.job.note("one row a day, so the time of day is dropped.")
+    return days
 
 
 def _is_unnamed(grid: Grid, column: int) -> bool:
@@ -92,8 +101,10 @@ def _from_parts(grid: Grid, columns: list[int]) -> Timeline:
 def _from_numbers(grid: Grid, column: int, headed: bool, *, alone: bool) -> Timeline:
     """Dates such as 20210331, or a column that only counts the rows."""
     job, values = grid.job, _floats(grid, column)
-    if not headed and (alone or np.isnan(values).any()):
+    if not headed and (alone or np.isnan(values).mean() > 0.1):
         return Timeline(None, [])
+    # No count of rows begins this high, so under an empty name these can only be dates.
+    headed = headed or (_is_unnamed(grid, column) and bool(values[0] >= 180_001))
     steps = np.diff(values)
     counts = values[0] in (0, 1) and bool((steps == 1).all())
     rises = _is_whole(grid, column) and bool((steps > 0).all())

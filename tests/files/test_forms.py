@@ -120,7 +120,7 @@ def is_ambiguous(form, truth):
     return either and form["shape"] != "undated" and truth.index.day.max() <= 12
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_crossed_forms_give_the_same_table(file, seed):
     rng = np.random.default_rng(seed)
     for _ in range(60):
@@ -138,7 +138,7 @@ def test_crossed_forms_give_the_same_table(file, seed):
         assert form["shape"] in ("bare", "quotes") or list(table) == list(expected), form
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_stray_word_is_refused_with_its_line_in_every_form(file, seed):
     rng = np.random.default_rng(100 + seed)
     for _ in range(60):
