@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 from tailjax.errors import InputError, TailjaxWarning
 
 if TYPE_CHECKING:
-    from tailjax import backtests, caviar, gpd, hill, historical
+    from tailjax import backtests, caviar, evt, gpd, hill, historical, kernel
     from tailjax.files.example import example_prices
     from tailjax.files.read import read
     from tailjax.numerics.status import Status
     from tailjax.tables.backtest import backtest
+    from tailjax.tables.compare import compare
     from tailjax.tables.estimate import estimate
     from tailjax.tables.forecast import Forecast, forecast
 
@@ -26,12 +27,15 @@ __all__ = [
     "backtest",
     "backtests",
     "caviar",
+    "compare",
     "estimate",
+    "evt",
     "example_prices",
     "forecast",
     "gpd",
     "hill",
     "historical",
+    "kernel",
     "read",
 ]
 
@@ -40,6 +44,7 @@ _HOMES = {
     "Forecast": "tables.forecast",
     "Status": "numerics.status",
     "backtest": "tables.backtest",
+    "compare": "tables.compare",
     "estimate": "tables.estimate",
     "example_prices": "files.example",
     "forecast": "tables.forecast",

@@ -12,8 +12,8 @@ from tailjax.cli.options import one_p
 from tailjax.errors import InputError
 from tailjax.files.read import read
 from tailjax.tables.backtest import backtest
-from tailjax.tables.forecast import forecast
-from tailjax.tables.notices import warn
+from tailjax.tables.forecast import first_faults, forecast
+from tailjax.tables.notices import warn, words
 
 
 def run(options: Namespace) -> None:
@@ -42,6 +42,6 @@ def _of_new_forecasts(
     result = forecast(data, p, **given, **how)
     table = backtest(data, result.VaR, p, result.ES, **how)
     # A test of forecasts from a doubtful fit must not look sound.
-    faults = result.fits[result.fits["status"] != "ok"].groupby("series")["status"].first()
-    table.loc[faults.index, "status"] = faults
+    faults = first_faults(result, table.index)
+    table["status"] = table["status"].where(faults == 0, words(faults))
     return table

@@ -5,20 +5,28 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from tailjax.cli.options import add_shared
+from tailjax.cli.options import add_shared, names
+
+_METHODS = "auto, caviar, caviar_evt, kernel, kernel_evt, historical"
+_KEYWORDS = ("method", "model", "smoother", "bandwidth", "train", "refit", "window")
 
 
 def _rows_or_date(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
-def add_forecasting(parser: ArgumentParser) -> None:
+def add_forecasting(parser: ArgumentParser, several: bool = False) -> None:
     add = parser.add_argument
-    add("--method", help="auto (default) or caviar")
+    if several:
+        add("--method", type=names, action="extend", help=f"joined by commas, any of {_METHODS}")
+    else:
+        add("--method", help=f"one of {_METHODS}; the default is auto")
     add(
         "--model",
         help="asymmetric_slope (default), symmetric_absolute, indirect_garch, ar_tgarch, adaptive",
     )
+    add("--smoother", help="for the kernel methods: dkll (default), wdkll or nadaraya_watson")
+    add("--bandwidth", help="for the kernel methods: rule (default), or cv to cross-validate")
     add("--train", type=_rows_or_date, help="rows to fit on, or the last date to fit on")
     add("--refit", metavar="ROWS", type=int, help="fit again every so many rows")
     add("--window", metavar="ROWS", type=int, help="fit on only so many of the latest rows")
@@ -26,7 +34,7 @@ def add_forecasting(parser: ArgumentParser) -> None:
 
 def forecasting(options: Namespace) -> dict[str, Any]:
     """Those of `add_forecasting`'s options that were given, as keywords of `forecast`."""
-    given = {name: vars(options)[name] for name in ("method", "model", "train", "refit", "window")}
+    given = {name: vars(options)[name] for name in _KEYWORDS}
     return {name: value for name, value in given.items() if value is not None}
 
 
@@ -48,3 +56,17 @@ def add_commands(command: Callable[[str, str], ArgumentParser]) -> None:
     add_forecasting(parser)
     parser.add_argument("--var", metavar="FILE", type=Path, help="test these VaR forecasts instead")
     parser.add_argument("--es", metavar="FILE", type=Path, help="ES forecasts to go with --var")
+
+    summary = "Rank methods on the same unseen days: by default auto, caviar and historical."
+    parser = command("compare", summary)
+    add_shared(parser)
+    add_forecasting(parser, several=True)
+    add = parser.add_argument
+    add("--score", choices=["check", "fz0"], default="check", help="fz0 judges ES as well as VaR")
+    files: dict[str, Any] = {"metavar": "FILE", "type": Path, "action": "append", "default": []}
+    add(
+        "--var",
+        help="VaR forecasts made elsewhere, to rank beside --method; may be repeated",
+        **files,
+    )
+    add("--es", help="ES forecasts to go with each --var", **files)

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 from jax import Array
 
-from tailjax.dynamic.models import Model
+from tailjax.dynamic.models import MODELS, Model
 
 
 class Options(NamedTuple):
-    """The choices that are fixed when a forecaster is compiled."""
+    """The choices that are fixed when a forecaster is compiled. Each method reads its own."""
 
-    model: Model
-    standard_errors: bool
+    model: Model = MODELS["asymmetric_slope"]
+    standard_errors: bool = False
+    smoother: str = "dkll"
+    bandwidth: str = "rule"
 
 
 class Forecasts(NamedTuple):
@@ -26,4 +28,7 @@ class Forecasts(NamedTuple):
 
 
 Forecaster = Callable[[Array, Array, Array, Options], Forecasts]
-"""Takes the training losses, all losses (which begin with them), p and the options."""
+"""Takes the training losses, all losses (which begin with them), p and the options.
+
+It is pure, and differentiable in both series of losses.
+"""

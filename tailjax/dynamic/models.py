@@ -24,6 +24,7 @@ class Day(NamedTuple):
     y: Array  # the return
     p: Array  # the exceedance probability
     scale: Array  # a robust standard deviation of the training data
+    x: tuple[Array, ...] = ()  # the outside regressors, a scalar for each
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.dynamic.models import Day, Model
+from tailjax.dynamic.regressors import carried
+from tailjax.dynamic.screening import detached_unless
 from tailjax.numerics.arrays import count, mean_where, move_to_front
 from tailjax.numerics.order import Sample
 from tailjax.numerics.xla import as_one_kernel
@@ -31,21 +33,41 @@ def robust_scale(losses: Array) -> Array:
     return spread(losses - mean_where(~jnp.isnan(losses), jnp.clip(losses, -limit, limit)))
 
 
+def aligned(losses: Array, regressors: Array) -> tuple[Array, Array]:
+    """The losses, missing until every regressor is known, and the regressors with no gaps."""
+    if not regressors.size:
+        return losses, regressors
+    latest = carried(regressors)
+    known = ~jnp.isnan(latest)
+    return jnp.where(jnp.all(known, axis=1), losses, jnp.nan), jnp.where(known, latest, 0)
+
+
 def run(
-    model: Model, params: Array, initial: Array, losses: Array, p: Array, scale: Array
+    model: Model,
+    params: Array,
+    initial: Array,
+    losses: Array,
+    regressors: Array,
+    p: Array,
+    scale: Array,
 ) -> tuple[Array, Array]:
     """VaR for each day of `losses` and for the day after, and how many steps were refused.
 
     A missing day carries the state. So does a day whose step would give NaN or explode, which is
     then counted as refused.
     """
+    fitted = jnp.isfinite(jnp.sum(params) + initial)
+    params, initial, losses, regressors, p, scale = detached_unless(
+        fitted, (params, initial, losses, regressors, p, scale)
+    )
     scalars = tuple(params)
 
-    def day(var: Array, loss: Array) -> tuple[Array, tuple[Array, Array]]:
-        seen = ~jnp.isnan(loss)
-        new = model.step(scalars, var, Day(-jnp.where(seen, loss, 0), p, scale))
-        sound = jnp.abs(new) <= _CEILING * scale
-        return jnp.where(seen & sound, new, var), (var, seen & ~sound)
+    def day(var: Array, row: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+        finite = jnp.isfinite(row[0])
+        new = model.step(scalars, var, Day(-jnp.where(finite, row[0], 0), p, scale, row[1:]))
+        sound = finite & (jnp.abs(new) <= _CEILING * scale)
+        return jnp.where(sound, new, var), (var, ~jnp.isnan(row[0]) & ~sound)
 
-    last, (path, refused) = as_one_kernel(lambda: jax.lax.scan(day, initial, losses))
+    rows = (losses, *regressors.T)
+    last, (path, refused) = as_one_kernel(lambda: jax.lax.scan(day, initial, rows))
     return jnp.append(path, last), count(refused)

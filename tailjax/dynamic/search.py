@@ -4,11 +4,13 @@ from functools import partial
 from math import inf
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
 
 from tailjax.dynamic.models import Day, Model, Params
+from tailjax.dynamic.sensitivity import following
 from tailjax.errors import InputError
 from tailjax.evaluation.scores import check_loss, smooth_check_loss
 from tailjax.numerics.arrays import count, epsilon
@@ -24,7 +26,7 @@ _MEMORY_CHANGES = (1, 0.4, 0.65, 1.5, 2.4)
 
 
 class _Data(NamedTuple):
-    losses: Array
+    series: tuple[Array, ...]  # the losses, and then each regressor
     days: Array  # up to the last observation
     initial: Array
     p: Array
@@ -38,19 +40,19 @@ def _objective(model: Model, relative: Array, data: _Data) -> Evaluation:
     """The check loss with its kink smoothed over `data.width`."""
     sharpness = 1 / data.width
 
-    def step(params: Params, var: Array, loss: Array, constants: Params) -> Array:
+    def step(params: Params, var: Array, row: Params, constants: Params) -> Array:
         p, scale, _ = constants
-        return model.step(tuple(model.transform(params)), var, Day(-loss, p, scale))
+        return model.step(tuple(model.transform(params)), var, Day(-row[0], p, scale, row[1:]))
 
-    def penalty(var: Array, loss: Array, constants: Params) -> tuple[Array, Array, Array]:
+    def penalty(var: Array, row: Params, constants: Params) -> tuple[Array, Array, Array]:
         p, _, sharpness = constants
-        return smooth_check_loss((var - loss) * sharpness, p)
+        return smooth_check_loss((var - row[0]) * sharpness, p)
 
     value, gradient, curvature = accumulate(
         Recursion(step, penalty),
         relative * data.sizes,
         data.initial,
-        data.losses,
+        data.series,
         data.days,
         (data.p, data.scale, sharpness),
     )
@@ -100,9 +102,20 @@ def _starts_and_bounds(model: Model, var: Array, scale: Array) -> tuple[Array, B
     return starts, Bounds(*jnp.asarray(limits, scale.dtype).T)
 
 
+def _require_a_step(model: Model, params: Array, day: Day) -> None:
+    try:
+        jax.eval_shape(lambda: model.step(tuple(model.transform(tuple(params))), day.scale, day))
+    except IndexError:
+        raise InputError(
+            f"the model's step reads past the {params.size} parameters of its starts, or past the "
+            f"{len(day.x)} regressors in day.x. Those come from caviar.fit(..., regressors=)."
+        ) from None
+
+
 def search(
     model: Model,
     losses: Array,
+    regressors: Array,
     initial: Array,
     p: Array,
     scale: Array,
@@ -110,15 +123,19 @@ def search(
     max_steps: int,
 ) -> tuple[Array, Array]:
     """The best parameters found, and their status. An `initial` of NaN skips the work."""
+    given = initial, losses, regressors, p, scale
+    initial, losses, regressors, p, scale = jax.lax.stop_gradient(given)
     level = rough_quantile(losses, p, scale)
     starts, bounds = _starts_and_bounds(model, jnp.maximum(level, 0.1 * scale), scale)
+    _require_a_step(model, starts[0], Day(scale, p, scale, tuple(regressors[0])))
     sizes = jnp.max(jnp.abs(starts), axis=0)
     sizes = jnp.where(sizes > 0, sizes, 1)
     box = Bounds(bounds.lower / sizes, bounds.upper / sizes)
     # Losses are capped here, or one wild day would make the stopping rule lax.
     capped = jnp.clip(losses, level - 20 * scale, level + 20 * scale)
     baseline = check_loss(capped, level, p) * count(~jnp.isnan(losses)).astype(p.dtype)
-    data = _Data(days_first(losses), span(losses), initial, p, scale, sizes, baseline, scale)
+    series = tuple(days_first(x) for x in (losses, *regressors.T))
+    data = _Data(series, span(losses), initial, p, scale, sizes, baseline, scale)
 
     def solve(start: Array, width: Array, stop: Stop) -> Solution:
         smoothed = data._replace(width=width * scale)
@@ -131,4 +148,5 @@ def search(
     best = race(solve, relative, _rounds(len(starts), max_steps, epsilon(losses)), again)
     on_bound = (best.params <= box.lower) | (best.params >= box.upper)
     status = first_fault(best.status, flag(jnp.any(on_bound & (best.params != 0)), Status.AT_BOUND))
-    return jnp.stack(model.transform(tuple(bounds.project(best.params * sizes)))), status
+    params = bounds.project(following(model, best.params, sizes, box, given) * sizes)
+    return jnp.stack(model.transform(tuple(params))), status

@@ -3,13 +3,17 @@
 Days that lack a loss or a forecast are left out, and the rest count as consecutive.
 """
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
+from tailjax.evaluation import simulation
+from tailjax.evaluation.comparison import Verdict
 from tailjax.evaluation.record import ChiSquared, Record
 from tailjax.evaluation.scores import paired
+from tailjax.evaluation.simulation import MonteCarlo
 from tailjax.numerics.arrays import move_to_front
 
 
@@ -47,6 +51,36 @@ def dynamic_quantile(losses: ArrayLike, var: ArrayLike, p: ArrayLike, lags: int 
         raise InputError(f"lags must be 0 or more, but got {lags}.")
     record = _record(losses, var)
     return record.dynamic_quantile(jnp.asarray(p, record.var.dtype), lags)
+
+
+def monte_carlo(
+    losses: ArrayLike, var: ArrayLike, p: float, key: Array, draws: int = 999, lags: int = 4
+) -> MonteCarlo:
+    """P-values of the four tests above that hold however few hits are expected.
+
+    Each statistic is ranked among those of `draws` records of independent hits at the rate `p`,
+    against the same VaR. `p` sets the size of the simulation, so it can't be traced.
+    """
+    if isinstance(p, jax.core.Tracer) or not 0 < p < 1:
+        raise InputError(f"p must be a plain number between 0 and 1, such as 0.01, but got {p}.")
+    if lags < 1 or draws < 1:
+        raise InputError(f"lags and draws must be 1 or more, but got {lags} and {draws}.")
+    record = _record(losses, var)
+    days = simulation.hit_days(key, float(p), record.hit.size, draws)
+    return simulation.p_values(record, record.n, jnp.asarray(p, record.var.dtype), days, lags)
+
+
+def expected_shortfall(
+    losses: ArrayLike, var: ArrayLike, shortfall: ArrayLike, key: Array, draws: int = 999
+) -> Verdict:
+    """A test that ES is not too small: on the hits, (loss − VaR) / (ES − VaR) has a mean of 1.
+
+    The statistic is that mean. Its p-value is simulated for a tail with an index of 1/3, so it is
+    cautious for lighter ones. Both are NaN if there is no hit.
+    """
+    losses, var, _ = paired(losses, var)
+    means = simulation.mean_excesses(key, draws).astype(losses.dtype)
+    return simulation.shortfall_test(losses, var, paired(losses, shortfall)[1], means)
 
 
 def traffic_light(losses: ArrayLike, var: ArrayLike, p: ArrayLike) -> Array:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import xlog1py
@@ -31,31 +32,30 @@ class Record(NamedTuple):
         return cls(losses > var, var, count(~jnp.isnan(losses)))
 
     def kupiec(self, p: Array) -> ChiSquared:
-        hits = count(self.hit)
-        observed = jnp.stack([self.n - hits, hits]).astype(self.var.dtype)
-        expected = jnp.sum(observed) * jnp.stack([1 - p, p])
-        return _chi_squared(_deviance(observed, expected), 1, self.n > 0)
+        return _chi_squared(coverage_statistic(count(self.hit), self.n, p), 1, self.n > 0)
 
     def independence(self) -> ChiSquared:
-        hits, last = count(self.hit), self.hit[jnp.maximum(self.n - 1, 0)]
-        both = count(self.hit[:-1] & self.hit[1:])
-        into, out_of = hits - count(self.hit[0]) - both, hits - count(last) - both
-        neither = self.n - 1 - both - into - out_of
-        observed = jnp.array([[neither, into], [out_of, both]], self.var.dtype)
-        expected = jnp.outer(observed.sum(axis=1), observed.sum(axis=0)) / observed.sum()
-        return _chi_squared(_deviance(observed, expected), 1, self.n > 1)
+        ends = count(self.hit[0]), count(self.hit[jnp.maximum(self.n - 1, 0)])
+        counts = jnp.stack([count(self.hit), count(self.hit[:-1] & self.hit[1:]), *ends, self.n])
+        return _chi_squared(clustering_statistic(*counts.astype(self.var.dtype)), 1, self.n > 1)
 
     def christoffersen(self, p: Array) -> ChiSquared:
         return _chi_squared(self.kupiec(p).statistic + self.independence().statistic, 2, self.n > 1)
 
-    def dynamic_quantile(self, p: Array, lags: int) -> ChiSquared:
+    def regression_days(self, lags: int) -> tuple[Array, Array]:
+        """The days that have `lags` days before them, and the VaR centred on those and else 0."""
         day = jnp.arange(self.hit.size, dtype=jnp.int32)
         used = (day >= lags) & (day < self.n)
+        return used, _standardised(used, self.var)
+
+    def dynamic_quantile(self, p: Array, lags: int) -> ChiSquared:
+        used, var = self.regression_days(lags)
         hit = self.hit.astype(p.dtype)
         earlier = [jnp.roll(hit, lag) for lag in range(1, lags + 1)]
-        columns = [jnp.ones_like(hit), _standardised(used, self.var), *earlier, hit - p]
-        table = jnp.where(used[None, :], jnp.stack(columns), 0)
-        explained, rank = _projection(table @ table.T)
+        table = jnp.where(used[None, :], jnp.stack([jnp.ones_like(hit), var, *earlier, hit - p]), 0)
+        products = table @ table.T
+        rows, rank = whitening(products[:-1, :-1])
+        explained = jnp.sum((rows @ products[:-1, -1]) ** 2)
         return _chi_squared(explained / (p * (1 - p)), rank, self.n > 2 * lags + 2, lags + 2)
 
     def traffic_light(self, p: Array) -> Array:
@@ -63,6 +63,19 @@ class Record(NamedTuple):
         below = binomial.cdf(hits, self.n, p, self.hit.size)
         zone = count(below >= jnp.array([0.95, 0.9999], p.dtype))
         return jnp.where(self.n == 0, -1, jnp.where(hits == 0, 0, zone))
+
+
+def coverage_statistic(hits: Array, n: Array, p: Array) -> Array:
+    observed = jnp.stack([n - hits, hits]).astype(p.dtype)
+    return _deviance(observed, jnp.sum(observed) * jnp.stack([1 - p, p]))
+
+
+def clustering_statistic(hits: Array, pairs: Array, first: Array, last: Array, n: Array) -> Array:
+    """From the counts of hits: in all, on the day after another, on the first and the last day."""
+    into, out_of = hits - first - pairs, hits - last - pairs
+    observed = jnp.array([[n - 1 - pairs - into - out_of, into], [out_of, pairs]])
+    expected = jnp.outer(observed.sum(axis=1), observed.sum(axis=0)) / observed.sum()
+    return _deviance(observed, expected)
 
 
 def _deviance(observed: Array, expected: Array) -> Array:
@@ -88,13 +101,16 @@ def _standardised(used: Array, x: Array) -> Array:
     return jnp.where(spread > 64 * epsilon(x), centred / spread, 0)
 
 
-def _projection(products: Array) -> tuple[Array, Array]:
-    """y'X (X'X)⁺ X'y and the rank of X, from the cross products of the columns of X and then y."""
+def whitening(products: Array) -> tuple[Array, Array]:
+    """T with T'T = (X'X)⁺, and the rank of X, from X'X. A column that adds nothing gets zeros."""
     least = epsilon(products) ** 0.6 * jnp.diagonal(products)
-    explained, rank = jnp.zeros((), products.dtype), jnp.int32(0)
-    for i in range(len(products) - 1):
-        new = products[i, i] > least[i]
-        weight = jnp.where(new, 1 / jnp.where(new, products[i, i], 1), 0)
-        explained, rank = explained + weight * products[i, -1] ** 2, rank + count(new)
-        products -= weight * jnp.outer(products[i], products[i])
-    return explained, rank
+    size = len(products)
+
+    def sweep(table: Array, i: Array) -> tuple[Array, tuple[Array, Array]]:
+        new = table[i, i] > least[i]
+        row = jnp.where(new, table[i] * jax.lax.rsqrt(jnp.where(new, table[i, i], 1)), 0)
+        return table - jnp.outer(row[:size], row), (row[size:], new)
+
+    table = jnp.hstack([products, jnp.eye(size, dtype=products.dtype)])
+    _, (rows, new) = jax.lax.scan(sweep, table, jnp.arange(size, dtype=jnp.int32))
+    return rows, count(new)

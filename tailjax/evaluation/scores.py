@@ -1,4 +1,4 @@
-"""Scores that the true quantile minimises."""
+"""Scores that the true VaR and ES minimise."""
 
 import jax
 import jax.numpy as jnp
@@ -21,11 +21,36 @@ def check_loss(losses: ArrayLike, var: ArrayLike, p: ArrayLike) -> Array:
     This is the objective of quantile regression (Schaumburg 2010, Eq. 2.3). Engle and
     Manganelli's RQ is its sum. `var` is one number or one for each day.
     """
+    return mean_score(check_scores(losses, var, p))
+
+
+def check_scores(losses: ArrayLike, var: ArrayLike, p: ArrayLike) -> Array:
+    """Each day's check loss, and NaN where the loss or the VaR is missing."""
     losses, var, both = paired(losses, var)
     p = jnp.asarray(p, losses.dtype)
     margin = jnp.where(both, var - losses, 0)
-    mean = mean_where(both, jnp.where(margin < 0, p - 1, p) * margin)
-    return jnp.where(count(both) > 0, mean, jnp.nan)
+    return jnp.where(both, jnp.where(margin < 0, p - 1, p) * margin, jnp.nan)
+
+
+def fz0_scores(losses: ArrayLike, var: ArrayLike, shortfall: ArrayLike, p: ArrayLike) -> Array:
+    """Each day's (loss − VaR)⁺ / (p ES) + VaR / ES + log ES − 1 (Patton, Ziegel and Chen 2019).
+
+    It judges VaR and ES together. Differences between forecasts don't depend on the data's unit.
+    It is NaN where anything is missing, and infinite where ES is not positive.
+    """
+    losses, var, both = paired(losses, var)
+    _, shortfall, known = paired(losses, shortfall)
+    sound = both & (shortfall > 0)
+    var, es = jnp.where(sound, var, 0), jnp.where(sound, shortfall, 1)
+    excess = jnp.maximum(jnp.where(sound, losses, 0) - var, 0) / jnp.asarray(p, losses.dtype)
+    scores = jnp.where(sound, (excess + var) / es + jnp.log(es) - 1, jnp.inf)
+    return jnp.where(both & known, scores, jnp.nan)
+
+
+def mean_score(scores: Array) -> Array:
+    """The mean of the days that have a score, and NaN if none has."""
+    seen = ~jnp.isnan(scores)
+    return jnp.where(count(seen) > 0, mean_where(seen, scores), jnp.nan)
 
 
 def smooth_check_loss(margin: Array, p: Array) -> tuple[Array, Array, Array]:

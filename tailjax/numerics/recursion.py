@@ -29,8 +29,8 @@ class Recursion(NamedTuple):
             curvature in the state: all 0 if the observation is missing.
     """
 
-    step: Callable[[Scalars, Array, Array, Any], Array]
-    penalty: Callable[[Array, Array, Any], tuple[Array, Array, Array]]
+    step: Callable[[Scalars, Array, Scalars, Any], Array]
+    penalty: Callable[[Array, Scalars, Any], tuple[Array, Array, Array]]
 
 
 class _Carry(NamedTuple):
@@ -46,18 +46,24 @@ def span(series: Array) -> Array:
 
 
 def accumulate(
-    recursion: Recursion, params: Array, initial: Array, series: Array, days: Array, constants: Any
+    recursion: Recursion,
+    params: Array,
+    initial: Array,
+    series: Scalars,
+    days: Array,
+    constants: Any,
 ) -> Evaluation:
     """The penalty summed over the first `days`, with its gradient and Gauss–Newton matrix.
 
-    A missing day adds nothing and carries the state.
+    An observation is a day's values of all the `series`. It is missing if the first is NaN, and
+    then adds nothing and carries the state.
     """
     size = params.size
     pairs = list(combinations_with_replacement(range(size), 2))
 
-    def day(given: tuple[Scalars, Any], carry: _Carry, observation: Array) -> _Carry:
+    def day(given: tuple[Scalars, Any], carry: _Carry, observation: Scalars) -> _Carry:
         (params, constants), (state, slopes, totals) = given, carry
-        seen = ~jnp.isnan(observation)
+        seen = ~jnp.isnan(observation[0])
         loss, first, second = recursion.penalty(state, observation, constants)
         terms = [loss, *(first * slope for slope in slopes)]
         terms += [second * slopes[i] * slopes[j] for i, j in pairs]

@@ -16,6 +16,7 @@ except ImportError:
 
 P = ParamSpec("P")
 T = TypeVar("T")
+Row = tuple[Array, ...]  # series side by side, or their values on one day
 _FIRST_USE = Lock()
 
 _OPTIONS = {
@@ -99,9 +100,9 @@ def days_first(series: Array) -> Array:
 
 
 def fold_days(
-    day: Callable[[Any, T, Array], T], constants: Any, start: T, series: Array, days: Array
+    day: Callable[[Any, T, Row], T], constants: Any, start: T, series: Row, days: Array
 ) -> T:
-    """Apply `carry = day(constants, carry, series[t])` for each t below `days`.
+    """Apply `carry = day(constants, carry, row)` to each of the first `days` rows of `series`.
 
     `scan` would run through the padding too. A plain `fori_loop` under `vmap` would test each
     series at each step, and read a day's values from far apart in memory. This one runs to the
@@ -110,9 +111,12 @@ def fold_days(
     """
 
     @jax.custom_batching.custom_vmap
-    def loop(constants: Any, start: T, series: Array, days: Array) -> T:
+    def loop(constants: Any, start: T, series: Row, days: Array) -> T:
         def body(t: Array, carry: T) -> T:
-            row = jax.lax.dynamic_index_in_dim(series, t, 0, False, allow_negative_indices=False)
+            row = tuple(
+                jax.lax.dynamic_index_in_dim(x, t, 0, False, allow_negative_indices=False)
+                for x in series
+            )
             return day(constants, carry, row)
 
         last: T = as_one_kernel(lambda: jax.lax.fori_loop(jnp.int32(0), days, body, start))
@@ -126,7 +130,8 @@ def fold_days(
             tuple(batched),
         )
         longest = jnp.max(days, initial=0)
-        last = fold_days(jax.vmap(day), constants, start, jnp.swapaxes(series, 0, 1), longest)
+        series = tuple(jnp.swapaxes(x, 0, 1) for x in series)
+        last = fold_days(jax.vmap(day), constants, start, series, longest)
         return last, jax.tree.map(lambda _: True, last)
 
     result: T = loop(constants, start, series, days)

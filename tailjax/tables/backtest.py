@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 import jax
@@ -11,17 +12,19 @@ import pandas as pd
 from jax import Array
 
 from tailjax.errors import InputError
+from tailjax.evaluation import simulation
 from tailjax.evaluation.record import Record
-from tailjax.evaluation.scores import check_loss
+from tailjax.evaluation.scores import check_loss, fz0_scores, mean_score
 from tailjax.numerics.arrays import count, mean_where
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.numerics.xla import tuned
-from tailjax.tables.arguments import probability
+from tailjax.tables.alignment import aligned, close_gaps, forecast_rows
+from tailjax.tables.arguments import positive_count, probability
 from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
-from tailjax.tables.frames import Floats, as_frame, show, show_some
 from tailjax.tables.losses import Losses
-from tailjax.tables.notices import warn, warn_unless_ok, words
+from tailjax.tables.notices import warn_unless_ok, words
 
+_LAGS = 4
 _ZONES = np.array(["green", "yellow", "red", None], dtype=object)
 
 
@@ -34,6 +37,8 @@ def backtest(
     kind: str = "returns",
     weights: Any = None,
     log_returns: bool = False,
+    draws: int = 999,
+    seed: int = 0,
     progress: bool | None = None,
 ) -> pd.DataFrame:
     """Test VaR forecasts against the losses that followed.
@@ -44,31 +49,36 @@ def backtest(
         VaR: positive losses in the data's unit, each in the row of the day that it is for. A
             DataFrame or Series is aligned by label, and an array must have the data's shape.
         p: the probability of exceeding the VaR that the forecasts were made for.
-        ES: forecasts laid out like `VaR`. They add the column es_ratio.
+        ES: forecasts laid out like `VaR`. They add the columns es_ratio, es_p and fz0.
+        draws: how many records to simulate for the Monte Carlo p-values.
+        seed: of the simulation, which all series share.
 
     Returns:
         A row for each series: n, the days with both a loss and a forecast; hits; hit_rate; loss,
         the mean check loss; kupiec_p, christoffersen_p, independence_p and dq_p, where a small
-        p-value rejects the forecasts; traffic_light; es_ratio, the mean loss over the mean ES on
-        the days of a hit; and status.
+        p-value rejects the forecasts; the same four by Monte Carlo, kupiec_mc_p and so on, which
+        hold however few hits are expected; traffic_light; es_ratio, the mean loss over the mean ES
+        on the days of a hit; es_p, small if ES is too low; fz0, the mean score of VaR and ES
+        together; and status.
     """
-    p = probability(p)
+    p, draws = probability(p), positive_count(draws, "draws")
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= seed < 2**31:
+        raise InputError(f"seed must be a whole number of 0 or more, but got {seed!r}.")
     losses = Losses(data, kind, weights, log_returns)
-    var = _aligned(VaR, "VaR", losses)
-    shortfall = None if ES is None else _aligned(ES, "ES", losses)
-    forecast_rows = np.flatnonzero(~np.isnan(var).all(axis=0))
-    if not forecast_rows.size:
-        raise InputError(
-            "VaR holds no forecast to test. `forecast` makes them only for the rows after train, "
-            "and only for series that it could fit."
-        )
-    rows = slice(int(forecast_rows[0]), int(forecast_rows[-1]) + 1)
+    forecasts = [aligned(VaR, "VaR", losses)]
+    if ES is not None:
+        forecasts.append(aligned(ES, "ES", losses, allow_infinite=True))
+    rows = forecast_rows(forecasts[:1])
     shape = Shape.for_job(len(losses), rows.stop - rows.start)
+    simulated = _simulate(int(seed), p, shape.days, draws)
 
     def work(chunk: slice) -> Any:
-        given = (losses.chunk(chunk), var[chunk], None if shortfall is None else shortfall[chunk])
-        packed = jax.tree.map(shape.pad, _close_gaps(*jax.tree.map(lambda x: x[:, rows], given)))
-        return unpadded(_kernel(packed[0], packed[1], packed[2], p), chunk)
+        given = [losses.chunk(chunk)[:, rows], *(x[chunk, rows] for x in forecasts)]
+        both = ~np.isnan(given[0]) & ~np.isnan(given[1])
+        packed = [shape.pad(x) for x in close_gaps(both, given)]
+        lengths = np.count_nonzero(both, axis=1).astype(np.int32)
+        n = lengths[0] if np.ptp(lengths) == 0 else np.resize(lengths, shape.lanes)
+        return unpadded(_kernel(packed, n, p, simulated), chunk)
 
     table = joined([part for _, part in each_chunk(work, len(losses), shape, "backtest", progress)])
     warn_unless_ok(table["status"], "backtests")
@@ -76,69 +86,24 @@ def backtest(
     return pd.DataFrame(table, index=losses.row_labels)
 
 
-def _aligned(forecasts: Any, what: str, losses: Losses) -> Floats:
-    """The forecasts with a row for each series and a column for each of the data's rows."""
-    frame = as_frame(forecasts, what, allow_infinite=what == "ES")
-    if isinstance(forecasts, pd.DataFrame | pd.Series):
-        frame = _by_label(frame, what, losses)
-    elif frame.shape != (len(losses.index), len(losses)):
-        raise InputError(
-            f"{what} has shape {frame.shape}, but the data has {len(losses.index):,} rows and "
-            f"{len(losses):,} series. Pad it with NaN, or give it labels to be aligned by."
-        )
-    values: Floats = frame.to_numpy().T
-    if np.count_nonzero(values < 0) > np.count_nonzero(values > 0):
-        raise InputError(
-            f"{what} is mostly negative, as a quantile of returns is. It must be a positive loss: "
-            "change its sign."
-        )
-    return values
-
-
-def _by_label(frame: pd.DataFrame, what: str, losses: Losses) -> pd.DataFrame:
-    if frame.shape[1] == len(losses) == 1:
-        frame = frame.set_axis(losses.names, axis=1)
-    unknown = frame.columns.difference(losses.names, sort=False)
-    if len(unknown):
-        raise InputError(
-            f"{what} names unknown series: {show_some(unknown)}. The data has "
-            f"{show_some(losses.names)}. For portfolios, pass the same weights as for the forecast."
-        )
-    if not frame.index.equals(losses.index):
-        if frame.index.has_duplicates or losses.index.has_duplicates:
-            raise InputError(
-                f"{what} can't be aligned with the data, because there are duplicate dates or row "
-                "labels. Keep one row for each."
-            )
-        known = frame.index.isin(losses.index)
-        if not known.any():
-            raise InputError(
-                f"{what} has no row in common with the data: its rows begin at "
-                f"{show(frame.index[0])} and the data's at {show(losses.index[0])}. Label both "
-                "in the same way, and in the same time zone."
-            )
-        if unused := int(frame[~known].notna().any(axis=1).sum()):
-            warn(f"{unused:,} rows of {what} are not in the data, and are not tested.")
-    return frame.reindex(index=losses.index, columns=losses.names)
-
-
-def _close_gaps(losses: Floats, var: Floats, shortfall: Floats | None) -> list[Floats | None]:
-    """Each series' days with both a loss and a VaR, moved to the front. NumPy does this faster."""
-    both = ~np.isnan(losses) & ~np.isnan(var)
-    if both.all():
-        return [losses, var, shortfall]
-    order = np.argsort(~both, axis=1, kind="stable")
-    return [
-        None if x is None else np.take_along_axis(np.where(both, x, np.nan), order, axis=1)
-        for x in (losses, var, shortfall)
-    ]
+@tuned(1, 2, 3)
+def _simulate(seed: int, p: float, days: int, draws: int) -> tuple[Array, Array]:
+    key = jax.random.key(seed)
+    return simulation.hit_days(key, p, days, draws), simulation.mean_excesses(key, draws)
 
 
 @tuned()
-@partial(jax.vmap, in_axes=(0, 0, 0, None))
-def _kernel(losses: Array, var: Array, shortfall: Array | None, p: Any) -> dict[str, Array]:
+def _kernel(chunk: Any, n: Any, p: Any, simulated: tuple[Array, Array]) -> dict[str, Array]:
+    """`n` is one number if all lanes have as many days, so that they can share the simulation."""
+    return jax.vmap(partial(_one_series, p, *simulated), (0, 0 if n.ndim else None))(chunk, n)
+
+
+def _one_series(
+    p: Array, hit_days: Array, mean_excesses: Array, series: list[Array], n: Array
+) -> dict[str, Array]:
+    losses, var = series[:2]
     record = Record.from_consecutive(losses, var)
-    hits = count(record.hit)
+    hits, exact = count(record.hit), simulation.p_values(record, n, p, hit_days, _LAGS)
     table = OrderedDict(  # JAX would sort the keys of a dict
         n=record.n,
         hits=hits,
@@ -147,12 +112,18 @@ def _kernel(losses: Array, var: Array, shortfall: Array | None, p: Any) -> dict[
         kupiec_p=record.kupiec(p).p_value,
         christoffersen_p=record.christoffersen(p).p_value,
         independence_p=record.independence().p_value,
-        dq_p=record.dynamic_quantile(p, 4).p_value,
+        dq_p=record.dynamic_quantile(p, _LAGS).p_value,
+        kupiec_mc_p=exact.kupiec,
+        christoffersen_mc_p=exact.christoffersen,
+        independence_mc_p=exact.independence,
+        dq_mc_p=exact.dynamic_quantile,
         traffic_light=record.traffic_light(p),
     )
-    if shortfall is not None:
-        days = record.hit & ~jnp.isnan(shortfall)
+    for shortfall in series[2:]:
+        days, means = record.hit & ~jnp.isnan(shortfall), mean_excesses.astype(var.dtype)
         table["es_ratio"] = mean_where(days, losses) / mean_where(days, shortfall)
+        table["es_p"] = simulation.shortfall_test(losses, var, shortfall, means).p_value
+        table["fz0"] = mean_score(fz0_scores(losses, var, shortfall, p))
     table["status"] = first_fault(
         flag(jnp.isnan(table["dq_p"]), Status.TOO_FEW_OBSERVATIONS),
         flag(jnp.isinf(table["loss"]), Status.NOT_FINITE),

@@ -11,12 +11,12 @@ from jax import Array
 from numpy.typing import NDArray
 
 from tailjax.dynamic.forecaster import Forecaster, Forecasts, Options
-from tailjax.dynamic.models import Model, resolve
+from tailjax.dynamic.models import Model
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.numerics.xla import tuned
-from tailjax.tables.arguments import choice, probability
+from tailjax.tables.arguments import probability
 from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
-from tailjax.tables.forecasters import FORECASTERS
+from tailjax.tables.forecasters import ONE_AT_A_TIME, given, select
 from tailjax.tables.frames import Floats
 from tailjax.tables.losses import Losses
 from tailjax.tables.notices import warn_unless_ok, words
@@ -35,7 +35,7 @@ class Forecast:
         ES: likewise.
         next: a row for each series, for the day after the last row: VaR, ES and status.
         fits: a row for each series and fit: its first and last training row, the days observed,
-            the parameters b1, b2, …, the mean check loss and the status.
+            the method's parameters, the mean check loss and the status.
     """
 
     VaR: Any
@@ -60,6 +60,8 @@ def forecast(
     weights: Any = None,
     log_returns: bool = False,
     standard_errors: bool = False,
+    smoother: str | None = None,
+    bandwidth: str | None = None,
     progress: bool | None = None,
 ) -> Forecast:
     """Forecast each series' VaR and ES one day ahead.
@@ -68,23 +70,45 @@ def forecast(
 
     Args:
         p: the probability of exceeding the VaR. 0.01 gives the 99% VaR.
-        method: "auto" or "caviar".
-        model: a CAViaR model's name, or a `caviar.Model`. By default "asymmetric_slope".
+        method: "auto", "caviar", "caviar_evt", "kernel", "kernel_evt" or "historical".
+        model: a CAViaR model's name, or a `caviar.Model`. By default "asymmetric_slope". Given
+            with "auto", it makes the method "caviar", and so does `standard_errors`.
         train: how many rows to fit on, or the last date to. Later rows are forecast. Without it,
             all rows are fitted and only `next` is filled.
         refit: fit again every so many rows. By default the first fit serves throughout.
         window: fit on only so many of the latest rows. By default on all rows so far.
-        standard_errors: add the columns se1, se2, … to `fits`.
+            "historical" moves a window of its training length on by a day at a time.
+        standard_errors: add the columns se1, se2, … to `fits`, for CAViaR.
+        smoother: for the kernel methods: "dkll" (the default), "wdkll" or "nadaraya_watson".
+        bandwidth: for the kernel methods: "rule" (the default) or "cv".
     """
     p = probability(p)
-    forecaster = FORECASTERS[choice(method, FORECASTERS, "method")]
-    options = Options(resolve("asymmetric_slope" if model is None else model), standard_errors)
+    options = given(
+        model=model, standard_errors=standard_errors, smoother=smoother, bandwidth=bandwidth
+    )
+    chosen = select(method, options)
     losses = Losses(data, kind, weights, log_returns)
+    windows = plan(len(losses.index), losses.dates, train, refit, window)
+    result, statuses = run_forecaster(losses, p, *chosen, windows, progress)
+    warn_unless_ok(statuses, "forecasts")
+    return result
+
+
+def run_forecaster(
+    losses: Losses,
+    p: float,
+    forecaster: Forecaster,
+    options: Options,
+    windows: list[Window],
+    progress: bool | None,
+) -> tuple[Forecast, NDArray[np.int32]]:
+    """The forecasts, and the status to report for each series and window."""
     rows = len(losses.index)
-    windows = plan(rows, losses.dates, train, refit, window)
     # Each pair of a series and a window takes one lane, so few series with many refits batch too.
     jobs = len(losses) * len(windows)
-    shape = Shape.for_job(jobs, max(w.stop - w.first for w in windows))
+    shape = Shape.for_job(
+        1 if forecaster in ONE_AT_A_TIME else jobs, max(w.stop - w.first for w in windows)
+    )
     var, shortfall = (np.full((len(losses), rows + 1), np.nan) for _ in range(2))
 
     def work(chunk: slice) -> tuple[dict[str, Any], Any]:
@@ -103,14 +127,22 @@ def forecast(
     last = np.where((last == Status.OK) & _stale(losses), Status.STALE, last)
     reported = status.copy()
     reported[len(windows) - 1 :: len(windows)] = last
-    warn_unless_ok(reported, "forecasts")
     following = {"VaR": var[:, -1], "ES": shortfall[:, -1], "status": words(last)}
-    return Forecast(
+    result = Forecast(
         _like_data(var[:, :-1], losses),
         _like_data(shortfall[:, :-1], losses),
         pd.DataFrame(following, index=losses.row_labels),
         _table_of_fits(losses, windows, details, status),
     )
+    return result, reported
+
+
+def first_faults(result: Forecast, series: pd.Index) -> NDArray[np.int32]:
+    """For each of `series`, the status of the first of its fits that is not ok, if any is not."""
+    faults = result.fits[result.fits["status"] != "ok"].drop_duplicates("series")
+    codes = {name: Status[word.upper()] for name, word in faults[["series", "status"]].to_numpy()}
+    labels = result.next.index if len(series) == len(result.next) == 1 else series
+    return np.array([codes.get(name, Status.OK) for name in labels], np.int32)
 
 
 def _pack(

@@ -1,0 +1,90 @@
+"""Rolling historical simulation: each day's VaR and ES from the latest n losses before it."""
+
+from collections import OrderedDict
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from tailjax.dynamic.forecaster import Forecasts, Options
+from tailjax.dynamic.screening import screen_series
+from tailjax.evaluation.scores import check_loss
+from tailjax.numerics.arrays import count
+from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
+
+
+def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
+    """n is the number of training losses. Until that many have been seen, the first n serve.
+
+    VaR is NumPy's default quantile and ES the mean of the worst share p, as in `historical.fit`.
+    """
+    n = count(~jnp.isnan(training))
+    size = n.astype(p.dtype)
+    unfit = first_fault(
+        screen_series(training, p), flag(size * p < 1 - 1e-6, Status.TOO_FEW_OBSERVATIONS)
+    )
+    seen = ~jnp.isnan(losses)
+    so_far = jnp.cumsum(seen, dtype=jnp.int32)
+    ends = jnp.maximum(jnp.append(jnp.int32(0), so_far), n)
+    n = jnp.where(unfit == Status.OK.value, n, 0)
+    var, shortfall = _rolling(jnp.where(seen, losses, 0), jnp.where(seen, so_far, -1), ends, n, p)
+    var, shortfall = nan_unless_ok(unfit, var), nan_unless_ok(unfit, shortfall)
+    details = OrderedDict(
+        n=size.astype(jnp.int32), loss=check_loss(training, var[: training.size], p)
+    )
+    return Forecasts(var, shortfall, details, unfit)
+
+
+def _shares(rank: Array, n: Array, p: Array) -> Array:
+    """The weights in VaR and in ES of the loss that has `rank` others above it."""
+    rank, size = rank.astype(p.dtype), jnp.maximum(n, 1).astype(p.dtype)
+    in_var = jnp.maximum(1 - jnp.abs(rank - (size - 1) * p), 0)
+    return jnp.stack([in_var, jnp.clip(size * p - rank, 0, 1) / (size * p)])
+
+
+def _inside(number: Array, end: Array, n: Array) -> Array:
+    return (number <= end) & (number > end - n)
+
+
+def _descending(losses: Array, numbers: Array) -> tuple[Array, Array]:
+    order = jnp.argsort(jnp.where(numbers > 0, -losses, jnp.inf))
+    return losses[order], numbers[order]
+
+
+@jax.custom_jvp
+def _rolling(losses: Array, numbers: Array, ends: Array, n: Array, p: Array) -> Array:
+    """VaR and ES of each window of the `n` losses whose `numbers` run up to one of `ends`.
+
+    The losses are dealt out, largest first, to every window at once, until each has its tail.
+    """
+    losses, numbers = _descending(losses, numbers)
+    needed = jnp.minimum(jnp.floor(n.astype(p.dtype) * p).astype(jnp.int32) + 2, n)
+
+    def unfinished(carry: tuple[Array, Array, Array]) -> Array:
+        return (carry[0] < losses.size) & (jnp.min(carry[1]) < needed)
+
+    def deal(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        i, ranks, totals = carry
+        inside, shares = _inside(numbers[i], ends, n), _shares(ranks, n, p)
+        totals += jnp.where(inside[None, :] & (shares > 0), shares * losses[i], 0)
+        return i + 1, ranks + inside.astype(jnp.int32), totals
+
+    start = jnp.int32(0), jnp.zeros_like(ends), jnp.zeros((2, ends.size), losses.dtype)
+    return jax.lax.while_loop(unfinished, deal, start)[2]
+
+
+@_rolling.defjvp
+def _rolling_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    """The same sums of the losses' changes, by a loop of fixed length, which can be reversed."""
+    losses, numbers, ends, n, p = primals
+    order = jnp.argsort(jnp.where(numbers > 0, -losses, jnp.inf))
+
+    @jax.checkpoint
+    def window(changes: Array, end: Array) -> Array:
+        inside = _inside(numbers[order], end, n)
+        shares = _shares(jnp.cumsum(inside, dtype=jnp.int32) - 1, n, p)
+        return jnp.where(inside[None, :], shares, 0) @ changes
+
+    changes = tangents[0][order]
+    return _rolling(*primals), jax.lax.map(lambda end: window(changes, end), ends).T

@@ -1,0 +1,255 @@
+"""Nonparametric VaR: kernel quantiles of the loss given yesterday's return (Schaumburg 2010)."""
+
+from collections import OrderedDict
+from dataclasses import field
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+from jax.typing import ArrayLike
+
+from tailjax.dynamic import bandwidths, curves, smoothers
+from tailjax.dynamic.curves import Pairs, Smoothing
+from tailjax.dynamic.forecaster import Forecasts, Options
+from tailjax.dynamic.regressors import as_columns, carried
+from tailjax.dynamic.screening import detached_unless, screen_series, too_few_hits
+from tailjax.errors import InputError
+from tailjax.evaluation.scores import check_loss
+from tailjax.numerics.arrays import as_floats, as_series, count, mean_where, pytree, vmap_times
+from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok, screen
+
+BANDWIDTH_RULES = ("rule", "cv")
+
+
+@pytree
+class Fit:
+    """Fitted kernel quantiles. A batch of fits, as `vmap` returns it, takes a batch of series.
+
+    A fit that was given `regressors` needs them again, with a row for each day of `losses`.
+    """
+
+    bandwidths: Array  # one for each regressor, and then the loss's
+    status: Array
+    n: Array  # the training days that had a loss and regressors
+    p: Array
+    low: Array  # each regressor's 0.5% point; beyond these edges the VaR stays as at the edge
+    high: Array
+    _pairs: Pairs
+    _curves: Array | None  # VaR and ES on the grid, if there is one regressor
+    _usable: Array
+    _how: Smoothing = field(metadata={"static": True})
+    _outside: int = field(metadata={"static": True})  # how many regressors the user gave
+
+    def forecast(self, losses: ArrayLike, regressors: ArrayLike | None = None) -> Array:
+        """VaR for each day of `losses`, from the days before it."""
+        return self._paths(losses, regressors)[..., 0, :-1]
+
+    def forecast_next(self, losses: ArrayLike, regressors: ArrayLike | None = None) -> Array:
+        """VaR for the day after the last of `losses`."""
+        return self._paths(losses, regressors)[..., 0, -1]
+
+    def forecast_shortfall(self, losses: ArrayLike, regressors: ArrayLike | None = None) -> Array:
+        """ES for each day of `losses`: the mean of the estimated distribution beyond the VaR."""
+        return self._paths(losses, regressors)[..., 1, :-1]
+
+    def news_impact(self, x: ArrayLike) -> Array:
+        """Tomorrow's VaR after each of the returns `x`, or at each row `x` of the regressors."""
+        points = _as_points(x, self.low.shape[-1], self.p)
+        return vmap_times(_at, self.p.ndim, (0, None))(self, points)[..., 0, :]
+
+    def _paths(self, losses: ArrayLike, regressors: ArrayLike | None) -> Array:
+        losses = jnp.asarray(losses, self.p.dtype)
+        columns = as_columns(regressors, losses, self._outside)
+        paths: Array = vmap_times(_path, self.p.ndim)(self, losses, columns)
+        return paths
+
+
+def fit(
+    losses: ArrayLike,
+    p: ArrayLike,
+    smoother: str = "dkll",
+    *,
+    regressors: ArrayLike | None = None,
+    bandwidth: str | ArrayLike = "rule",
+    y_kernel: str = "uniform",
+    rearrange: bool | None = None,
+    pivot: ArrayLike = 0.05,
+    optimizer: optax.GradientTransformation | None = None,
+    max_steps: int | None = None,
+) -> Fit:
+    """Estimate the VaR of one series as a function of what was known the day before.
+
+    Args:
+        losses: large is bad, NaN is missing.
+        p: the exceedance probability, such as 0.01.
+        smoother: "dkll", "wdkll" or "nadaraya_watson".
+        regressors: a value or a row for each day, known at its end. By default the return.
+        bandwidth: "rule", "cv" for time-ordered cross-validation, or the values: one for each
+            regressor and then one for the loss.
+        y_kernel: "uniform" or "gaussian".
+        rearrange: make the curve of one regressor fall and then rise. By default only when the
+            regressor is the return.
+        pivot: the curve is rearranged about the lowest point of the curve for this probability.
+            The paper's choice is `p` itself, but then the curves for two p can cross.
+        optimizer: any optax transformation, for "cv". The default is a damped Newton step.
+        max_steps: the most steps that it may take.
+    """
+    smoothers.require_known(smoother, y_kernel)
+    losses = as_series(losses)
+    columns = as_columns(regressors, losses)
+    size = max(columns.shape[1], 1)
+    if rearrange and size > 1:
+        raise InputError("only the curve of one regressor can be rearranged. Drop rearrange=True.")
+    if isinstance(bandwidth, str) and bandwidth not in BANDWIDTH_RULES:
+        raise InputError(f'unknown bandwidth {bandwidth!r}. Choose "rule" or "cv", or give values.')
+    given = None if isinstance(bandwidth, str) else _as_bandwidths(bandwidth, size + 1, losses)
+    rearrange = regressors is None if rearrange is None else rearrange
+    steps = (25 if optimizer is None else 300) if max_steps is None else max_steps
+    result: Fit = _fit(
+        losses,
+        columns,
+        jnp.asarray(p, losses.dtype),
+        jnp.asarray(pivot, losses.dtype) if rearrange else None,
+        given,
+        Smoothing(smoother, y_kernel),
+        (optimizer, steps) if given is None and bandwidth == "cv" else None,
+    )
+    return result
+
+
+@partial(jax.jit, static_argnums=(5, 6))
+def _fit(
+    losses: Array,
+    columns: Array,
+    p: Array,
+    pivot: Array | None,
+    widths: Array | None,
+    how: Smoothing,
+    search: tuple[optax.GradientTransformation | None, int] | None,
+) -> Fit:
+    x = _known_before(losses, columns)[:-1].T
+    used = ~jnp.isnan(losses) & ~jnp.any(jnp.isnan(x), axis=0)
+    n, (low, high) = count(used), Pairs(x, losses, used).edges()
+    unfit = first_fault(
+        screen_series(jnp.where(used, losses, jnp.nan), p),
+        flag(jnp.any(used[None, :] & jnp.isinf(x)), Status.NOT_FINITE),
+        jnp.max(screen(n, low, high, 1)),
+        flag(jnp.array(widths is not None and ~jnp.all(widths > 0)), Status.NOT_FINITE),
+    )
+    usable = unfit == Status.OK.value
+    x, losses = jnp.where(used[None, :], x, 0), jnp.where(used, losses, 0)
+    x, losses, low, high, p, widths = detached_unless(usable, (x, losses, low, high, p, widths))
+    pairs = Pairs(x, losses, used)
+
+    searched = jnp.int32(Status.OK)
+    if search is not None:
+        widths, searched = bandwidths.cross_validated(how, pairs, p, *search)
+    elif widths is None:
+        widths = bandwidths.rule_of_thumb(pairs, how.y_kernel)
+
+    on_grid = None
+    if len(x) == 1:
+        ps = p[None] if pivot is None else jnp.stack([p, pivot])
+        var, shortfall = curves.at_points(how, pairs, widths, curves.grid(low, high), ps)
+        on_grid = jnp.stack([var[0], shortfall[0]])
+        if pivot is not None:
+            on_grid = jax.vmap(curves.rearranged, (0, None))(on_grid, jnp.argmin(var[1]))
+    status = first_fault(unfit, too_few_hits(n, p), searched)
+    return Fit(widths, status, n, p, low, high, pairs, on_grid, usable, how, columns.shape[1])
+
+
+def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
+    fitted = fit(training, p, options.smoother, bandwidth=options.bandwidth)
+    var, shortfall = _path(fitted, losses, as_columns(None, losses))
+    loss = check_loss(training, var[: training.size], p)
+    widths = jnp.where(fitted._usable, fitted.bandwidths, jnp.nan)
+    return Forecasts(var, shortfall, OrderedDict(n=fitted.n, h=widths, loss=loss), fitted.status)
+
+
+def _known_before(losses: Array, columns: Array) -> Array:
+    """The latest regressors before each day and before the day after, or NaN if there are none."""
+    latest = carried(columns if columns.shape[1] else -losses[:, None])
+    return jnp.pad(latest, ((1, 0), (0, 0)), constant_values=jnp.nan)
+
+
+@jax.jit
+def _path(fit: Fit, losses: Array, columns: Array) -> Array:
+    x = _known_before(losses, columns)
+    usual = jax.vmap(mean_where, (None, 0))(fit._pairs.used, fit._pairs.x)
+    path: Array = _at(fit, jnp.where(jnp.isnan(x), usual[None, :], x))
+    return path
+
+
+@jax.jit
+def _at(fit: Fit, points: Array) -> Array:
+    """VaR and ES, each a row with a value for each row of `points`."""
+    points = detached_unless(fit._usable, points)
+    points = jnp.clip(points, fit.low[None, :], fit.high[None, :])
+    if fit._curves is None:
+        results = jnp.vstack(
+            curves.at_points(fit._how, fit._pairs, fit.bandwidths, points, fit.p[None])
+        )
+    else:
+        read = jax.vmap(curves.read_off, (0, None, None, None))
+        results = read(fit._curves, fit.low[0], fit.high[0], points[:, 0])
+    unknown = flag(~fit._usable | jnp.any(jnp.isnan(points), axis=1), Status.NOT_FINITE)
+    return nan_unless_ok(unknown[None, :], results)
+
+
+def cdf(
+    y: ArrayLike,
+    at: ArrayLike,
+    responses: ArrayLike,
+    regressors: ArrayLike,
+    bandwidths: ArrayLike,
+    smoother: str = "dkll",
+    y_kernel: str = "uniform",
+) -> Array:
+    """P(Y ≤ y | X = `at`) for each of `y`, exactly as in Eqs. 3.4 and 3.10.
+
+    `responses` and `regressors` are paired row by row, with no lag. `bandwidths` has one for each
+    regressor and then one for the response. DKLL's need not rise with y, nor lie in [0, 1].
+    """
+    smoothers.require_known(smoother, y_kernel)
+    responses = as_series(responses)
+    columns = as_columns(regressors, responses)
+    widths = _as_bandwidths(bandwidths, columns.shape[1] + 1, responses)
+    seen = ~jnp.isnan(responses)
+    shares = weights(at, jnp.where(seen[:, None], columns, jnp.nan), widths[:-1], smoother)
+    levels = jnp.asarray(y, responses.dtype)
+    gaps = levels.reshape(-1, 1) - jnp.where(seen, responses, 0)[None, :]
+    return (smoothers.Y_KERNELS[y_kernel](gaps / widths[-1]) @ shares).reshape(levels.shape)
+
+
+def weights(
+    at: ArrayLike, regressors: ArrayLike, bandwidths: ArrayLike, smoother: str = "dkll"
+) -> Array:
+    """The weight of each row of `regressors` at the point `at`. A row with a NaN gets 0."""
+    smoothers.require_known(smoother)
+    columns = as_floats(regressors)
+    x = columns.reshape(len(columns), -1).T
+    point = jnp.asarray(at, x.dtype).reshape(-1)
+    if point.size != len(x):
+        raise InputError(f"at must be one point, of {len(x)} values. For many use jax.vmap.")
+    used, widths = ~jnp.any(jnp.isnan(x), axis=0), _as_bandwidths(bandwidths, len(x), x)
+    return smoothers.weights(smoother, x, used, point, widths)
+
+
+def _as_bandwidths(values: ArrayLike, size: int, like: Array) -> Array:
+    widths = jnp.asarray(values, like.dtype).reshape(-1)
+    if widths.size != size:
+        raise InputError(
+            f"expected {size} bandwidths, but got {widths.size}. Give one for each regressor and "
+            "then, for a distribution, one for the response."
+        )
+    return widths
+
+
+def _as_points(x: ArrayLike, size: int, like: Array) -> Array:
+    points = jnp.asarray(x, like.dtype)
+    points = points.reshape(-1, 1) if size == 1 and points.ndim < 2 else points
+    if points.shape[1:] != (size,):
+        raise InputError(f"x has shape {points.shape}. Give a row of {size} values for each point.")
+    return points

@@ -1,0 +1,105 @@
+"""Kernel estimates of a conditional distribution (Schaumburg 2010, Section 3.1).
+
+Each is Σ wₜ(x) Ω((y − Yₜ) / h₂). The smoothers differ in their weights, which they work out from
+`offsets`, the (Xₜ − x) / h₁ with a row for each regressor, and `kernel`, the Gaussian density there
+up to a factor. `kernel` is 0 on the days that don't count.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtr
+
+from tailjax.errors import InputError
+from tailjax.numerics.arrays import count, epsilon
+from tailjax.numerics.implicit import at_minimum
+from tailjax.numerics.linear import solve_positive
+from tailjax.numerics.problem import Bounds, Evaluation
+from tailjax.numerics.solver import Stop, minimize
+
+
+def _nadaraya_watson(offsets: Array, kernel: Array, n: Array) -> Array:
+    return kernel / jnp.sum(kernel)
+
+
+def _local_linear(offsets: Array, kernel: Array, n: Array) -> Array:
+    """Eq. 3.4, written about the local mean of X so that it holds for several regressors."""
+    shares = _nadaraya_watson(offsets, kernel, n)
+    mean = jnp.sum(shares[None, :] * offsets, axis=1)
+    centred = offsets - mean[:, None]
+    covariance = jnp.sum(shares[None, None, :] * centred[:, None, :] * centred[None, :, :], axis=2)
+    # Where the nearby X don't vary, as a dummy's don't, no slope can be told and none is used.
+    varies = jnp.diagonal(covariance) > 1e-6
+    slope = solve_positive(covariance, mean, varies)
+    return shares * (1 - jnp.sum(slope[:, None] * centred, axis=0))
+
+
+def _log_star(u: Array, n: Array) -> tuple[Array, Array, Array]:
+    """log u, its slope and minus its curvature. Below 1/n, where no solution lies, a parabola."""
+    knee = jnp.maximum(u, 1 / n)
+    past = u / knee - 1
+    return jnp.log(knee) + past - past**2 / 2, (1 - past) / knee, 1 / knee**2
+
+
+def _empirical_likelihood(multipliers: Array, data: tuple[Array, Array]) -> Evaluation:
+    """Minus Eq. 3.9, whose slope is 0 where Eq. 3.6 holds."""
+    moments, n = data
+    value, slope, curvature = _log_star(1 + jnp.sum(multipliers[:, None] * moments, axis=0), n)
+    products = curvature[None, None, :] * moments[:, None, :] * moments[None, :, :]
+    return Evaluation(
+        -jnp.sum(value) / n,
+        -jnp.sum(slope[None, :] * moments, axis=1) / n,
+        jnp.sum(products, axis=2) / n,
+    )
+
+
+def _weighted(offsets: Array, kernel: Array, n: Array) -> Array:
+    """Eq. 3.10, with pₜ = 1 / (n [1 + λ (Xₜ − x) K]).
+
+    No positive weights meet Eq. 3.6 unless the data surround x. There the pₜ are left equal.
+    """
+    data = offsets * kernel[None, :], n
+    zeros = jnp.zeros(len(offsets), kernel.dtype)
+    anywhere, eps = Bounds(zeros - jnp.inf, zeros + jnp.inf), epsilon(kernel)
+    stop = Stop(60, eps**1.6, eps)
+    best = minimize(_empirical_likelihood, zeros, jax.lax.stop_gradient(data), anywhere, stop)
+    # Where λ runs off to infinity the slope fades too, but the pₜ don't sum to 1.
+    total = 1 + jnp.sum(
+        best.params * _empirical_likelihood(best.params, jax.lax.stop_gradient(data)).gradient
+    )
+    solved = (best.status == 0) & (jnp.abs(total - 1) < eps**0.3)
+    multipliers = at_minimum(
+        _empirical_likelihood, jnp.where(solved, best.params, 0), data, anywhere
+    )
+    tilts = 1 + jnp.sum(jnp.where(solved, multipliers, 0)[:, None] * data[0], axis=0)
+    return _nadaraya_watson(offsets, kernel / tilts, n)
+
+
+SMOOTHERS: dict[str, Callable[[Array, Array, Array], Array]] = {
+    "nadaraya_watson": _nadaraya_watson,
+    "dkll": _local_linear,
+    "wdkll": _weighted,
+}
+
+Y_KERNELS: dict[str, Callable[[Array], Array]] = {
+    "uniform": lambda u: jnp.clip((u + 1) / 2, 0, 1),
+    "gaussian": ndtr,
+}
+"""Ω of Eq. 3.2. The bandwidth is the uniform kernel's half-width, and the Gaussian's deviation."""
+
+
+def require_known(smoother: str, y_kernel: str = "uniform") -> None:
+    for what, name, known in (("smoother", smoother, SMOOTHERS), ("y_kernel", y_kernel, Y_KERNELS)):
+        if not isinstance(name, str) or name not in known:
+            raise InputError(f"unknown {what} {name!r}. Choose one of {', '.join(known)}.")
+
+
+def weights(smoother: str, x: Array, used: Array, at: Array, bandwidths: Array) -> Array:
+    """wₜ(`at`) for the days `used`, and 0 for the rest. `x` has a row for each regressor."""
+    offsets = jnp.where(used[None, :], x - at[:, None], 0) / bandwidths[:, None]
+    distances = jnp.where(used, jnp.sum(offsets**2, axis=0) / 2, jnp.inf)
+    # Measured from the nearest day, so that the weights can't all underflow.
+    kernel = jnp.exp(jax.lax.stop_gradient(jnp.min(distances)) - distances)
+    return SMOOTHERS[smoother](offsets, kernel, count(used).astype(x.dtype))

@@ -1,0 +1,52 @@
+"""Order statistics and quantiles that need no full sort, which XLA is slow at."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from tailjax.numerics.arrays import count, epsilon, mean_where
+from tailjax.numerics.implicit import at_minimum
+from tailjax.numerics.order import rough_quantile
+from tailjax.numerics.problem import Bounds, Evaluation
+
+
+def largest(values: Array, size: int) -> Array:
+    """The `size` largest of `values` in descending order, padded with NaN.
+
+    XLA selects quickly only in float32, so values that agree to 7 digits may change places.
+    """
+    fixed = jax.lax.stop_gradient(values)
+    keys = jnp.where(jnp.isnan(fixed), -jnp.inf, fixed).astype(jnp.float32)
+    return values[jax.lax.top_k(keys, min(size, values.size))[1]]
+
+
+def _blurred_check_loss(level: Array, data: tuple[Array, Array, Array]) -> Evaluation:
+    """The check loss of a constant, averaged over logistic noise, all in units of the width."""
+    values, seen, p = data
+    margin = values - level[0]
+    above = jax.nn.sigmoid(margin)
+    return Evaluation(
+        mean_where(seen, jax.nn.softplus(margin) - p * margin),
+        p - mean_where(seen, above)[None],
+        mean_where(seen, above * (1 - above))[None, None] + epsilon(p),
+    )
+
+
+def smooth_quantile(values: Array, p: Array, width: Array) -> Array:
+    """The level that `values` plus logistic noise of scale `width` exceed with probability `p`.
+
+    Its derivative averages over the values near it, where an order statistic's rests on one.
+    """
+    seen = ~jnp.isnan(values)
+    data = jnp.where(seen, values, 0) / width, seen, p
+    fixed = jax.lax.stop_gradient(data)
+
+    def newton(level: Array, _: None) -> tuple[Array, None]:
+        _value, slope, curvature = _blurred_check_loss(level, fixed)
+        return level - jnp.clip(slope / curvature[0], -1, 1), None
+
+    start = rough_quantile(jnp.where(seen, fixed[0], jnp.nan), p, jnp.full_like(width, 10))[None]
+    level, _ = jax.lax.scan(newton, jax.lax.stop_gradient(start), length=4)
+    anywhere = Bounds(jnp.full_like(level, -jnp.inf), jnp.full_like(level, jnp.inf))
+    level = at_minimum(_blurred_check_loss, level, data, anywhere)
+    return jnp.where(count(seen) > 0, level[0] * width, jnp.nan)
