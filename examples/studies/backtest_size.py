@@ -33,14 +33,19 @@ def rejections(p, seed):
         "right": (var * sigma, es * sigma),
         "VaR and ES 25% low": (0.75 * var * sigma, 0.75 * es * sigma),
         "constant VaR": (level, level * es / var),
-        "ES of a normal": (var * sigma, var * sigma * stats.norm.pdf(stats.norm.isf(p)) / (p * stats.norm.isf(p))),
+        "ES of a normal": (
+            var * sigma,
+            var * sigma * stats.norm.pdf(stats.norm.isf(p)) / (p * stats.norm.isf(p)),
+        ),
     }
     tests = {k: tailjax.backtest(returns, v, p, e, seed=seed) for k, (v, e) in models.items()}
     return pd.DataFrame({k: (t.filter(regex="_p$") <= LEVEL).mean() for k, t in tests.items()}).T
 
 
 def main():
-    rates = {p: sum(rejections(p, seed) for seed in range(SEEDS)) / SEEDS for p in (0.001, 0.01, 0.025)}
+    rates = {
+        p: sum(rejections(p, seed) for seed in range(SEEDS)) / SEEDS for p in (0.001, 0.01, 0.025)
+    }
     table = pd.concat(rates)
     print(f"Rejections in % of {SERIES * SEEDS:,} series of {DAYS:,} days:")
     print((100 * table).round(1).to_string())

@@ -47,11 +47,11 @@ def _held_out(how: Smoothing, pairs: Pairs, bandwidths: Array, p: Array) -> Arra
         earlier = pairs._replace(used=pairs.used & (run < number))
         low, high = earlier.edges()
         if len(pairs.x) == 1:
-            curve, _ = curves.at_points(how, earlier, bandwidths, curves.grid(low, high), p[None])
+            curve, _ = curves.on_grid(how, earlier, bandwidths, low[0], high[0], p[None])
             new = curves.read_off(curve[0], low[0], high[0], pairs.x[0])
         else:
             points = jnp.clip(pairs.x.T, low[None, :], high[None, :])
-            new = curves.at_points(how, earlier, bandwidths, points, p[None])[0][0]
+            new = curves.at_points(how, earlier, bandwidths, points, p)[0]
         return jnp.where(pairs.used & (run == number), new, var), None
 
     unknown = jnp.full_like(pairs.losses, jnp.nan)

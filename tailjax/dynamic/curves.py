@@ -7,11 +7,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.dynamic import smoothers
-from tailjax.dynamic.inversion import Ladder
+from tailjax.dynamic.inversion import REACH, Ladder
 from tailjax.numerics.arrays import count
 from tailjax.numerics.selection import largest
 
-POINTS = 64  # of the grid for one regressor, and of a block of days for several
+_POINTS = 64  # of the grid for one regressor, and of a block of days for several
+_BINS = 256
 _OUTSIDE = 200  # one day in this many lies beyond each edge, so the grid covers 99%
 
 
@@ -35,45 +36,61 @@ class Smoothing(NamedTuple):
     y_kernel: str
 
 
-def at_points(
-    how: Smoothing, pairs: Pairs, bandwidths: Array, points: Array, ps: Array
+def on_grid(
+    how: Smoothing, pairs: Pairs, bandwidths: Array, low: Array, high: Array, ps: Array
 ) -> tuple[Array, Array]:
-    """VaR and ES, with a row for each of `ps` and a column for each row of `points`.
+    """VaR and ES for one regressor at even steps from `low` to `high`, in a row for each of `ps`.
+
+    Each day is shared between the two bins about its regressor, so no array is days by points.
+    """
+    ladder = Ladder.of(pairs.losses, pairs.used, bandwidths[1], how.y_kernel)
+    x = jnp.where(pairs.used, pairs.x[0], low)
+    first = jnp.maximum(jnp.min(x), low - REACH * bandwidths[0])
+    last = jnp.minimum(jnp.max(x), high + REACH * bandwidths[0])
+    left, share = _between(x, first, last, _BINS)
+    shares = jnp.where(pairs.used[:, None], jnp.stack([1 - share, share], axis=1), 0)
+    table = ladder.tally(left[:, None] + jnp.arange(2, dtype=jnp.int32)[None, :], shares, _BINS)
+    bins, counts = jnp.linspace(first, last, _BINS)[None, :], jnp.sum(table, axis=0)
+
+    def weights(point: Array) -> Array:
+        return smoothers.weights(how.smoother, bins, counts, point[None], bandwidths[:1])
+
+    masses = table @ jax.vmap(weights, out_axes=1)(jnp.linspace(low, high, _POINTS))
+    return jax.vmap(ladder.invert, (None, 0))(ladder.exceeds @ masses, ps)
+
+
+def at_points(how: Smoothing, pairs: Pairs, bandwidths: Array, points: Array, p: Array) -> Array:
+    """A row of VaR and one of ES at each row of `points`, for any number of regressors.
 
     Points are taken a block at a time, so memory grows with the days and not with their square.
     """
     ladder = Ladder.of(pairs.losses, pairs.used, bandwidths[-1], how.y_kernel)
+    counts = pairs.used.astype(p.dtype)
 
     def weights(point: Array) -> Array:
-        return smoothers.weights(how.smoother, pairs.x, pairs.used, point, bandwidths[:-1])
+        return smoothers.weights(how.smoother, pairs.x, counts, point, bandwidths[:-1])
 
+    @jax.checkpoint
     def block(points: Array) -> Array:
-        survival = ladder.survival(jax.vmap(weights, out_axes=1)(points))
-        return jnp.stack(jax.vmap(ladder.invert, (None, 0))(survival, ps))
+        masses = ladder.masses(jax.vmap(weights, out_axes=1)(points))
+        return jnp.stack(ladder.invert(ladder.exceeds @ masses, p), axis=1)
 
-    size = len(points)
-    if size <= POINTS:
-        var, shortfall = block(points)
-        return var, shortfall
-    blocks = jnp.pad(points, ((0, -size % POINTS), (0, 0)), "edge").reshape(
-        -1, POINTS, len(pairs.x)
-    )
-    results = jnp.moveaxis(jax.lax.map(jax.checkpoint(block), blocks), 0, 2)
-    var, shortfall = results.reshape(2, ps.size, -1)[:, :, :size]
-    return var, shortfall
+    padded = jnp.pad(points, ((0, -len(points) % _POINTS), (0, 0)), "edge")
+    results: Array = jax.lax.map(block, padded.reshape(-1, _POINTS, len(pairs.x)))
+    return results.reshape(-1, 2)[: len(points)].T
 
 
-def grid(low: Array, high: Array) -> Array:
-    """Evenly spaced points for one regressor, as a column."""
-    steps = jnp.linspace(0, 1, POINTS, dtype=low.dtype)[:, None]
-    return low[None, :] + steps * (high - low)[None, :]
+def _between(x: Array, low: Array, high: Array, size: int) -> tuple[Array, Array]:
+    """Of `size` even steps from `low` to `high`, the one before `x`, and how far on `x` is."""
+    place = jnp.clip((x - low) / (high - low), 0, 1) * (size - 1)
+    left = jnp.clip(place.astype(jnp.int32), 0, size - 2)
+    return left, place - left.astype(x.dtype)
 
 
 def read_off(curve: Array, low: Array, high: Array, x: Array) -> Array:
-    """The curve on `grid(low, high)` at `x`: linear between its points, and level beyond them."""
-    place = jnp.clip((x - low) / (high - low), 0, 1) * (POINTS - 1)
-    left = jnp.clip(place.astype(jnp.int32), 0, POINTS - 2)
-    return curve[left] + (place - left.astype(x.dtype)) * (curve[left + 1] - curve[left])
+    """A curve from `on_grid` at `x`: linear between its points, and level beyond them."""
+    left, share = _between(x, low, high, _POINTS)
+    return curve[left] + share * (curve[left + 1] - curve[left])
 
 
 def rearranged(curve: Array, pivot: Array) -> Array:

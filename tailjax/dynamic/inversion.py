@@ -14,7 +14,7 @@ from tailjax.dynamic.smoothers import Y_KERNELS
 from tailjax.numerics.arrays import mean_where
 
 _LEVELS = 384
-_REACH = 6  # bandwidths past the extreme losses, where either kernel has ended
+REACH = 6  # bandwidths, beyond which either kernel is as good as 0
 
 
 class Ladder(NamedTuple):
@@ -30,7 +30,7 @@ class Ladder(NamedTuple):
         centre = losses[jnp.argmin(jnp.where(used, jnp.abs(losses), jnp.inf))]
         losses = jnp.where(used, losses, centre)
         unit = 2 * mean_where(used, jnp.sqrt(jnp.abs(losses - centre) + bandwidth)) ** 2
-        reach = _REACH * bandwidth
+        reach = REACH * bandwidth
         ends = jnp.stack([jnp.min(losses) - reach, jnp.max(losses) + reach])
         low, high = jnp.arcsinh((ends - centre) / unit)
         step = (high - low) / (_LEVELS - 1)
@@ -41,14 +41,23 @@ class Ladder(NamedTuple):
         exceeds = Y_KERNELS[y_kernel]((levels[None, :] - levels[:, None]) / bandwidth)
         return cls(levels, rungs, shares, exceeds)
 
-    def survival(self, weights: Array) -> Array:
-        """P(loss > level), a row for each level, from weights with a column for each point."""
-        split = jnp.stack([1 - self.shares, self.shares], axis=1)[:, :, None] * weights[:, None, :]
-        bins = jax.ops.segment_sum(split, self.rungs, _LEVELS)
-        return self.exceeds @ (bins[:, 0] + jnp.roll(bins[:, 1], 1, axis=0))
+    def _split(self, weights: Array) -> Array:
+        return jnp.stack([1 - self.shares, self.shares], axis=1)[:, :, None] * weights[:, None, :]
+
+    def masses(self, weights: Array) -> Array:
+        """The weight on each level, from the weight on each day. Columns are kept apart."""
+        pairs = jax.ops.segment_sum(self._split(weights), self.rungs, _LEVELS)
+        return pairs[:, 0] + jnp.roll(pairs[:, 1], 1, axis=0)
+
+    def tally(self, columns: Array, weights: Array, size: int) -> Array:
+        """Like `masses`, where each day has weight in only a few of `size` columns."""
+        rows = self.rungs[:, None] + jnp.arange(2, dtype=jnp.int32)[None, :]
+        cells = (size * rows[:, :, None] + columns[:, None, :]).ravel()
+        sums = jax.ops.segment_sum(self._split(weights).ravel(), cells, _LEVELS * size)
+        return sums.reshape(_LEVELS, size)
 
     def invert(self, survival: Array, p: Array) -> tuple[Array, Array]:
-        """VaR and ES of the rearranged distribution, for each column of `survival`.
+        """VaR and ES of the rearranged distribution, from each column of P(loss > level).
 
         Sorting a function leaves alone the length over which it is above p (Chernozhukov,
         Fernández-Val and Galichon 2010). So that length gives the quantile with no sort, and it

@@ -57,7 +57,8 @@ class Fit:
     def news_impact(self, x: ArrayLike) -> Array:
         """Tomorrow's VaR after each of the returns `x`, or at each row `x` of the regressors."""
         points = _as_points(x, self.low.shape[-1], self.p)
-        return vmap_times(_at, self.p.ndim, (0, None))(self, points)[..., 0, :]
+        results: Array = vmap_times(_at, self.p.ndim, (0, None))(self, points)
+        return results[..., 0, :]
 
     def _paths(self, losses: ArrayLike, regressors: ArrayLike | None) -> Array:
         losses = jnp.asarray(losses, self.p.dtype)
@@ -152,7 +153,7 @@ def _fit(
     on_grid = None
     if len(x) == 1:
         ps = p[None] if pivot is None else jnp.stack([p, pivot])
-        var, shortfall = curves.at_points(how, pairs, widths, curves.grid(low, high), ps)
+        var, shortfall = curves.on_grid(how, pairs, widths, low[0], high[0], ps)
         on_grid = jnp.stack([var[0], shortfall[0]])
         if pivot is not None:
             on_grid = jax.vmap(curves.rearranged, (0, None))(on_grid, jnp.argmin(var[1]))
@@ -188,9 +189,7 @@ def _at(fit: Fit, points: Array) -> Array:
     points = detached_unless(fit._usable, points)
     points = jnp.clip(points, fit.low[None, :], fit.high[None, :])
     if fit._curves is None:
-        results = jnp.vstack(
-            curves.at_points(fit._how, fit._pairs, fit.bandwidths, points, fit.p[None])
-        )
+        results = curves.at_points(fit._how, fit._pairs, fit.bandwidths, points, fit.p)
     else:
         read = jax.vmap(curves.read_off, (0, None, None, None))
         results = read(fit._curves, fit.low[0], fit.high[0], points[:, 0])
@@ -234,7 +233,7 @@ def weights(
     if point.size != len(x):
         raise InputError(f"at must be one point, of {len(x)} values. For many use jax.vmap.")
     used, widths = ~jnp.any(jnp.isnan(x), axis=0), _as_bandwidths(bandwidths, len(x), x)
-    return smoothers.weights(smoother, x, used, point, widths)
+    return smoothers.weights(smoother, x, used.astype(x.dtype), point, widths)
 
 
 def _as_bandwidths(values: ArrayLike, size: int, like: Array) -> Array:

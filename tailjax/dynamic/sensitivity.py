@@ -17,7 +17,7 @@ from tailjax.numerics.arrays import count
 from tailjax.numerics.implicit import at_minimum
 from tailjax.numerics.problem import Bounds, Evaluation
 
-_WIDTH = 0.8  # times the scale and n^(−1/5)
+_WIDTH = 1.2  # times the scale and n^(−1/5)
 
 _Data = tuple[Array, Array, Array, Array, Array]  # initial, losses, regressors, p and scale
 

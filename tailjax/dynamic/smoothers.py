@@ -1,8 +1,8 @@
 """Kernel estimates of a conditional distribution (Schaumburg 2010, Section 3.1).
 
 Each is Σ wₜ(x) Ω((y − Yₜ) / h₂). The smoothers differ in their weights, which they work out from
-`offsets`, the (Xₜ − x) / h₁ with a row for each regressor, and `kernel`, the Gaussian density there
-up to a factor. `kernel` is 0 on the days that don't count.
+`offsets`, the (Xₜ − x) / h₁ with a row for each regressor, `kernel`, the Gaussian density there
+up to a factor, and `counts`, how many days each column stands for. A weight is that of one day.
 """
 
 from collections.abc import Callable
@@ -13,27 +13,28 @@ from jax import Array
 from jax.scipy.special import ndtr
 
 from tailjax.errors import InputError
-from tailjax.numerics.arrays import count, epsilon
+from tailjax.numerics.arrays import epsilon
 from tailjax.numerics.implicit import at_minimum
 from tailjax.numerics.linear import solve_positive
 from tailjax.numerics.problem import Bounds, Evaluation
 from tailjax.numerics.solver import Stop, minimize
 
 
-def _nadaraya_watson(offsets: Array, kernel: Array, n: Array) -> Array:
-    return kernel / jnp.sum(kernel)
+def _nadaraya_watson(offsets: Array, kernel: Array, counts: Array) -> Array:
+    return kernel / jnp.sum(counts * kernel)
 
 
-def _local_linear(offsets: Array, kernel: Array, n: Array) -> Array:
+def _local_linear(offsets: Array, kernel: Array, counts: Array) -> Array:
     """Eq. 3.4, written about the local mean of X so that it holds for several regressors."""
-    shares = _nadaraya_watson(offsets, kernel, n)
+    level = _nadaraya_watson(offsets, kernel, counts)
+    shares = counts * level
     mean = jnp.sum(shares[None, :] * offsets, axis=1)
     centred = offsets - mean[:, None]
     covariance = jnp.sum(shares[None, None, :] * centred[:, None, :] * centred[None, :, :], axis=2)
     # Where the nearby X don't vary, as a dummy's don't, no slope can be told and none is used.
     varies = jnp.diagonal(covariance) > 1e-6
     slope = solve_positive(covariance, mean, varies)
-    return shares * (1 - jnp.sum(slope[:, None] * centred, axis=0))
+    return level * (1 - jnp.sum(slope[:, None] * centred, axis=0))
 
 
 def _log_star(u: Array, n: Array) -> tuple[Array, Array, Array]:
@@ -45,22 +46,23 @@ def _log_star(u: Array, n: Array) -> tuple[Array, Array, Array]:
 
 def _empirical_likelihood(multipliers: Array, data: tuple[Array, Array]) -> Evaluation:
     """Minus Eq. 3.9, whose slope is 0 where Eq. 3.6 holds."""
-    moments, n = data
+    moments, counts = data
+    n = jnp.sum(counts)
     value, slope, curvature = _log_star(1 + jnp.sum(multipliers[:, None] * moments, axis=0), n)
-    products = curvature[None, None, :] * moments[:, None, :] * moments[None, :, :]
+    products = (counts * curvature)[None, None, :] * moments[:, None, :] * moments[None, :, :]
     return Evaluation(
-        -jnp.sum(value) / n,
-        -jnp.sum(slope[None, :] * moments, axis=1) / n,
+        -jnp.sum(counts * value) / n,
+        -jnp.sum((counts * slope)[None, :] * moments, axis=1) / n,
         jnp.sum(products, axis=2) / n,
     )
 
 
-def _weighted(offsets: Array, kernel: Array, n: Array) -> Array:
+def _weighted(offsets: Array, kernel: Array, counts: Array) -> Array:
     """Eq. 3.10, with pₜ = 1 / (n [1 + λ (Xₜ − x) K]).
 
     No positive weights meet Eq. 3.6 unless the data surround x. There the pₜ are left equal.
     """
-    data = offsets * kernel[None, :], n
+    data = offsets * kernel[None, :], counts
     zeros = jnp.zeros(len(offsets), kernel.dtype)
     anywhere, eps = Bounds(zeros - jnp.inf, zeros + jnp.inf), epsilon(kernel)
     stop = Stop(60, eps**1.6, eps)
@@ -74,7 +76,7 @@ def _weighted(offsets: Array, kernel: Array, n: Array) -> Array:
         _empirical_likelihood, jnp.where(solved, best.params, 0), data, anywhere
     )
     tilts = 1 + jnp.sum(jnp.where(solved, multipliers, 0)[:, None] * data[0], axis=0)
-    return _nadaraya_watson(offsets, kernel / tilts, n)
+    return _nadaraya_watson(offsets, kernel * _log_star(tilts, jnp.sum(counts))[1], counts)
 
 
 SMOOTHERS: dict[str, Callable[[Array, Array, Array], Array]] = {
@@ -96,10 +98,11 @@ def require_known(smoother: str, y_kernel: str = "uniform") -> None:
             raise InputError(f"unknown {what} {name!r}. Choose one of {', '.join(known)}.")
 
 
-def weights(smoother: str, x: Array, used: Array, at: Array, bandwidths: Array) -> Array:
-    """wₜ(`at`) for the days `used`, and 0 for the rest. `x` has a row for each regressor."""
+def weights(smoother: str, x: Array, counts: Array, at: Array, bandwidths: Array) -> Array:
+    """wₜ(`at`) for each column of `x`, which has a row for each regressor. 0 if its count is."""
+    used = counts > 0
     offsets = jnp.where(used[None, :], x - at[:, None], 0) / bandwidths[:, None]
     distances = jnp.where(used, jnp.sum(offsets**2, axis=0) / 2, jnp.inf)
     # Measured from the nearest day, so that the weights can't all underflow.
     kernel = jnp.exp(jax.lax.stop_gradient(jnp.min(distances)) - distances)
-    return SMOOTHERS[smoother](offsets, kernel, count(used).astype(x.dtype))
+    return SMOOTHERS[smoother](offsets, kernel, counts)

@@ -112,5 +112,5 @@ def whitening(products: Array) -> tuple[Array, Array]:
         return table - jnp.outer(row[:size], row), (row[size:], new)
 
     table = jnp.hstack([products, jnp.eye(size, dtype=products.dtype)])
-    _, (rows, new) = jax.lax.scan(sweep, table, jnp.arange(size, dtype=jnp.int32))
-    return rows, count(new)
+    swept: tuple[Array, Array] = jax.lax.scan(sweep, table, jnp.arange(size, dtype=jnp.int32))[1]
+    return swept[0], count(swept[1])

@@ -1,6 +1,6 @@
 """`forecast`: each day's VaR and ES from the days before it, for each series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -23,6 +23,7 @@ from tailjax.tables.notices import warn_unless_ok, words
 from tailjax.tables.windows import Window, plan
 
 _STALE_ROWS = 20
+_IN_A_ROW = 8  # series to a call, where they run one at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,9 +107,9 @@ def run_forecaster(
     rows = len(losses.index)
     # Each pair of a series and a window takes one lane, so few series with many refits batch too.
     jobs = len(losses) * len(windows)
-    shape = Shape.for_job(
-        1 if forecaster in ONE_AT_A_TIME else jobs, max(w.stop - w.first for w in windows)
-    )
+    shape = Shape.for_job(jobs, max(w.stop - w.first for w in windows))
+    if forecaster in ONE_AT_A_TIME:
+        shape = replace(shape, lanes=min(shape.lanes, _IN_A_ROW))
     var, shortfall = (np.full((len(losses), rows + 1), np.nan) for _ in range(2))
 
     def work(chunk: slice) -> tuple[dict[str, Any], Any]:
@@ -170,6 +171,9 @@ def _kernel(
         gain = flag(jnp.any(~in_training & (result.var <= 0)), Status.NOT_POSITIVE)
         return result._replace(status=first_fault(result.status, gain))
 
+    if forecaster in ONE_AT_A_TIME:
+        results: Forecasts = jax.lax.map(lambda lane: one(*lane), (chunk, training))
+        return results
     return jax.vmap(one)(chunk, training)
 
 
