@@ -1,11 +1,11 @@
 """Checks of the table functions' options."""
 
-from collections.abc import Collection, Iterable
-from difflib import get_close_matches
+from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
 from tailjax.errors import InputError
+from tailjax.errors import choice as choice
 
 
 def listed(value: Any, what: str) -> list[Any]:
@@ -60,10 +60,8 @@ def positive_count(value: Any, what: str) -> int:
     return int(value)
 
 
-def choice(value: Any, known: Collection[str], what: str) -> str:
-    """`value`, if it is one of the `known` names."""
-    if isinstance(value, str) and value in known:
-        return value
-    near = get_close_matches(str(value).lower(), list(known), n=1)
-    guess = f" Did you mean {near[0]!r}?" if near else ""
-    raise InputError(f"unknown {what} {value!r}. Choose one of {', '.join(known)}.{guess}")
+def number_above_one(value: Any, what: str) -> float:
+    value = _scalar(value)
+    if not isinstance(value, Real) or not 1 < float(value) < float("inf"):
+        raise InputError(f"{what} counts rows, so it must be above 1, but got {value!r}.")
+    return float(value)
