@@ -5,8 +5,9 @@ The command NAME is carried out by `run(options)` in the module `cli/NAME.py`.
 
 from argparse import ArgumentParser
 from importlib.metadata import PackageNotFoundError, version
+from typing import Any
 
-from tailjax.cli import dynamic_options, static_options
+from tailjax.cli import dynamic_options, report_options, static_options
 
 
 def _version() -> str:
@@ -26,11 +27,14 @@ def build() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"tailjax {_version()}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
-    def command(name: str, summary: str) -> ArgumentParser:
+    def command(name: str, summary: str, **more: Any) -> ArgumentParser:
         # An abbreviation that works today would break when another option is added.
-        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        return commands.add_parser(
+            name, help=summary, description=summary, allow_abbrev=False, **more
+        )
 
     command("demo", "Run the whole job on 1,000 portfolios of bundled exchange rates.")
     static_options.add_commands(command)
     dynamic_options.add_commands(command)
+    report_options.add_commands(command)
     return parser

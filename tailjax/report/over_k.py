@@ -1,0 +1,142 @@
+"""Estimates against k, the number of largest losses that they rest on."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from tailjax.errors import choice
+from tailjax.numerics.order import Sample
+from tailjax.numerics.status import Status, answer_status, first_fault
+from tailjax.numerics.xla import tuned
+from tailjax.report import canvas
+from tailjax.report.subjects import fitted, padded, sample_of
+from tailjax.tables.arguments import listed, probability
+from tailjax.tables.estimators import Estimator
+from tailjax.tables.frames import Floats
+from tailjax.tails import paths, ppd
+from tailjax.tails.spliced import LEAST_EXCEEDANCES
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_METHODS = ("auto", "gpd", "hill", "ppd", "reduced_bias")
+_USUAL = ("hill", "reduced_bias")
+_POINTS = 128
+_K = "k, the number of largest losses used"
+_TOO_FEW = "too few positive losses"
+
+
+class _Path(NamedTuple):
+    evi: Any
+    var: Any
+    status: Any
+
+
+def index_path(
+    losses: Any, method: str | Sequence[str] = _USUAL, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Each method's extreme value index over k, with the PPD's path and its stable region.
+
+    A path is dotted where the fit at that k is not ok. `method` may name "hill", "reduced_bias",
+    "gpd", "ppd" and "auto".
+    """
+    return _over_k(losses, method, None, ax)
+
+
+def var_path(
+    losses: Any, p: float = 0.01, method: str | Sequence[str] = _USUAL, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Each method's VaR over k, as in `index_path`. The stable region is that of the index."""
+    return _over_k(losses, method, probability(p), ax)
+
+
+def rho_path(
+    losses: Any, tau: float | Sequence[float] = (0, 1), *, ax: "Axes | None" = None
+) -> "Axes":
+    """The second-order shape ρ over k, for each τ. It settles, if at all, at the largest k."""
+    series, taus = padded(losses), [float(value) for value in listed(tau, "tau")]
+    ax = canvas.axes(ax)
+    ks = np.arange(1, np.count_nonzero(series > 0))
+    with jax.enable_x64(True):
+        rhos = np.array([np.asarray(paths.rho(series, value))[ks] for value in taus])
+    if np.isfinite(rhos).any():
+        for value, path in zip(taus, rhos, strict=True):
+            ax.plot(ks, path, linewidth=1.2, label=f"τ = {value:g}")
+        # Poles at small k would flatten the part that matters.
+        settled = rhos[:, len(ks) // 2 :]
+        depth = np.quantile(np.where(np.isfinite(settled), -settled, 0), 0.9)
+        ax.set_ylim(-max(3, 2 * depth), 0.1)
+    else:
+        canvas.say(ax, "too few distinct positive losses")
+    return canvas.finish(ax, _K, "second-order shape ρ")
+
+
+def _over_k(losses: Any, method: Any, p: float | None, ax: "Axes | None") -> "Axes":
+    """The VaR at `p`, or without one the index."""
+    series, names = (
+        padded(losses),
+        [choice(x, _METHODS, "method") for x in listed(method, "method")],
+    )
+    ax, ylabel = canvas.axes(ax), "extreme value index γ" if p is None else f"VaR at p = {p:g}"
+    last = np.count_nonzero(series > 0) - 1
+    if last <= LEAST_EXCEEDANCES:
+        canvas.say(ax, _TOO_FEW)
+        return canvas.finish(ax, _K, ylabel)
+
+    grid = np.geomspace(LEAST_EXCEEDANCES, last, _POINTS).round().astype(np.int32)
+    ks, first = np.unique(grid, return_index=True)
+    telling, doubtful = [], False
+    with jax.enable_x64(True):
+        sample = sample_of(series)
+        for name in names:
+            path = jax.device_get(_path(Estimator(name), sample, grid, p or 0.01))
+            values, ok = (path.evi if p is None else path.var)[first], path.status[first] == 0
+            (line,) = ax.plot(ks, np.where(ok, values, np.nan), linewidth=1.4, label=name)
+            ax.plot(ks, values, ":", linewidth=1, color=line.get_color())
+            telling.append(values[ok | (ks <= last / 3)])
+            doubtful |= not ok.all()
+        telling.append(_stable_region(ax, fitted("ppd", series), p))
+    if doubtful:
+        ax.plot([], [], ":", linewidth=1, color=canvas.DATA, label="not ok at that k")
+    canvas.log_scale(ax, "x")
+    _zoom(ax, np.concatenate(telling))
+    return canvas.finish(ax, _K, ylabel, loc="upper left", ncols=2)
+
+
+@tuned(0)
+def _path(estimator: Estimator, sample: Sample, ks: Array, p: Array) -> _Path:
+    def at(k: Array) -> _Path:
+        fit = estimator(sample, k)
+        var = fit.value_at_risk(p)
+        return _Path(fit.evi, var, first_fault(fit.status, answer_status(var)))
+
+    path: _Path = jax.lax.map(at, ks)
+    return path
+
+
+def _stable_region(ax: "Axes", fit: ppd.Fit, p: float | None) -> Floats:
+    """Shade it and draw the PPD's answer across it. Returns the values that must stay in view."""
+    if np.isnan(np.asarray(fit.evi)):
+        return np.empty(0)
+    ks, path = np.asarray(fit.ks), np.asarray(fit.path)
+    inside = slice(int(fit.region.start), int(fit.region.stop))
+    ends, answer = ks[inside][[0, -1]], float(fit.evi if p is None else fit.value_at_risk(p))
+    status = int(fit.status) or (Status.OK if answer > 0 else Status.NOT_POSITIVE)
+    ax.axvspan(*ends, color=canvas.DATA, label="stable region", **canvas.BAND)
+    if p is None:
+        ax.plot(ks, path, "o", markersize=3, color=canvas.DATA, label="ppd at each k")
+    label = canvas.with_status(f"ppd: {answer:.3g}", status)
+    ax.plot(ends, [answer, answer], "|-", color="black", linewidth=1.6, label=label)
+    return np.append(path[inside] if p is None else [], answer)
+
+
+def _zoom(ax: "Axes", values: Floats) -> None:
+    """Leave out the bias at the largest k, which is unbounded, and leave room for the legend."""
+    values = values[np.isfinite(values)]
+    if not values.size:
+        canvas.say(ax, "no k gives a fit")
+    elif (span := np.ptp(values)) > 0:
+        ax.set_ylim(values.min() - 0.15 * span, values.max() + 0.6 * span)

@@ -1,0 +1,65 @@
+"""What the plots are of: one series of losses, or one fit."""
+
+from contextlib import AbstractContextManager
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from tailjax.errors import InputError
+from tailjax.numerics.order import Sample
+from tailjax.numerics.xla import tuned
+from tailjax.tables.chunks import Shape
+from tailjax.tables.estimators import Estimator
+from tailjax.tables.frames import Floats
+from tailjax.tables.losses import Losses
+
+
+def one_series(data: Any, kind: str, log_returns: bool = False, *, in_time: bool) -> Losses:
+    losses = Losses(data, kind, None, log_returns, needs_time_order=in_time)
+    if len(losses) != 1:
+        raise InputError(f"a plot shows one series, but got {len(losses):,}. Pick one column.")
+    return losses
+
+
+def padded(losses: Any) -> Floats:
+    """One series at a length that many share, so that few lengths compile."""
+    row = one_series(losses, "losses", in_time=False).chunk(slice(0, 1))
+    series: Floats = Shape.for_job(1, row.size).pad(row)[0]
+    return series
+
+
+def sample_of(series: Floats) -> Sample:
+    n = np.int32(np.count_nonzero(~np.isnan(series)))
+    return Sample(*jax.device_put((-np.sort(-series), n, series)))
+
+
+def fitted(method: str, series: Floats) -> Any:
+    """The fit that `estimate` makes of a padded series."""
+    with jax.enable_x64(True):
+        return _fit(Estimator(method), sample_of(series))
+
+
+@tuned(0)
+def _fit(estimator: Estimator, sample: Sample) -> Any:
+    return estimator(sample, None)
+
+
+def require_one(fit: Any, kinds: type | tuple[type, ...], maker: str) -> None:
+    if not isinstance(fit, kinds):
+        given = f"{type(fit).__module__.rpartition('.')[2]}.{type(fit).__name__}"
+        raise InputError(f"this plot needs the result of {maker}, but got {given}.")
+    status: Array = vars(fit)["status"]
+    if status.ndim:
+        raise InputError(
+            f"a plot shows one fit, but got a batch of {status.size:,}. "
+            "Pick one with jax.tree.map(lambda x: x[0], fits)."
+        )
+
+
+def in_precision_of(array: Array) -> AbstractContextManager[Any]:
+    """A fit made in float64 can be plotted after that setting has ended."""
+    scope: AbstractContextManager[Any] = jax.enable_x64(array.dtype == jnp.float64)
+    return scope

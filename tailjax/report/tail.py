@@ -1,0 +1,106 @@
+"""A static fit over the losses that it was fitted to."""
+
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from tailjax.numerics.xla import tuned
+from tailjax.report import canvas
+from tailjax.report.subjects import in_precision_of, require_one
+from tailjax.tables.arguments import confidence_level, number_above_one
+from tailjax.tables.frames import Floats
+from tailjax.tails import acer
+from tailjax.tails.base import StaticFit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_POINTS = 48
+_MAKER = "a static fit, such as gpd.fit(losses)"
+
+
+def fitted_tail(
+    fit: StaticFit, *, label: str = "fit", confidence: float = 0.95, ax: "Axes | None" = None
+) -> "Axes":
+    """The chance of exceeding each loss, on log axes: the fit and its band over the data.
+
+    The i-th largest of n losses is drawn at i / (n + 1). A power law is a straight line.
+    """
+    require_one(fit, StaticFit, _MAKER)
+    confidence, ax = confidence_level(confidence), canvas.axes(ax)
+    losses, chances = _observed(fit)
+    ps = np.geomspace(_start(fit), 0.2 / max(int(fit.n), 10), _POINTS)
+    var, low, high = _curves(fit, ps, confidence, clusters=False)
+    shown = losses > 0
+    ax.plot(losses[shown], chances[shown], ".", markersize=4, color=canvas.DATA, label="observed")
+    if (var > 0).any():
+        name = canvas.with_status(label, fit.status)
+        (line,) = ax.plot(np.where(var > 0, var, np.nan), ps, label=name)
+        ax.fill_betweenx(ps, low, high, low > 0, color=line.get_color(), **canvas.BAND)
+    else:
+        canvas.say(ax, canvas.with_status("no positive tail is fitted", fit.status))
+    if shown.any():
+        canvas.log_scale(ax, "x")
+        canvas.log_scale(ax, "y")
+    return canvas.finish(ax, "loss", "chance of a larger loss", loc="lower left")
+
+
+def return_levels(
+    fit: StaticFit,
+    longest: float | None = None,
+    *,
+    label: str = "fit",
+    confidence: float = 0.95,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The loss exceeded once in each period, with its band, up to `longest` rows.
+
+    By default that is five times the data's length. The i-th largest of n losses is drawn at
+    (n + 1) / i. An ACER fit counts a cluster once, so it lies below them where losses cluster.
+    """
+    require_one(fit, StaticFit, _MAKER)
+    longest = 5 * max(int(fit.n), 10) if longest is None else number_above_one(longest, "longest")
+    confidence, ax = confidence_level(confidence), canvas.axes(ax)
+    losses, chances = _observed(fit)
+    periods = np.geomspace(min(1 / _start(fit), longest**0.5), longest, _POINTS)
+    levels, low, high = _curves(fit, 1 / periods, confidence, clusters=isinstance(fit, acer.Fit))
+    shown = chances >= 1 / longest
+    ax.plot(
+        1 / chances[shown], losses[shown], ".", markersize=4, color=canvas.DATA, label="observed"
+    )
+    if np.isfinite(levels).any():
+        (line,) = ax.plot(periods, levels, label=canvas.with_status(label, fit.status))
+        ax.fill_between(periods, low, high, color=line.get_color(), **canvas.BAND)
+    else:
+        canvas.say(ax, canvas.with_status("no tail is fitted", fit.status))
+    if shown.any():
+        canvas.log_scale(ax, "x")
+    return canvas.finish(ax, "return period, in rows", "return level", loc="upper left")
+
+
+def _start(fit: StaticFit) -> float:
+    """The chance at which the fitted tail begins, or 0.1 if there is none."""
+    k, n = int(fit.k), int(fit.n)
+    return k / n if 0 < k < n else 0.1
+
+
+def _observed(fit: StaticFit) -> tuple[Floats, Floats]:
+    """The largest losses, from a little before the fitted tail, and their chances."""
+    n = int(fit.n)
+    losses = np.asarray(fit._sample.descending, float)[: min(int(1.2 * _start(fit) * n) + 1, n)]
+    return losses, np.arange(1, losses.size + 1) / (n + 1)
+
+
+def _curves(fit: StaticFit, rates: Floats, confidence: float, *, clusters: bool) -> Any:
+    """The level at each rate of exceedances or of clusters, and the edges of its band."""
+    with in_precision_of(fit.evi):
+        return jax.device_get(_levels(clusters, fit, rates, confidence))
+
+
+@tuned(0)
+def _levels(clusters: bool, fit: StaticFit, rates: Array, confidence: Array) -> tuple[Array, ...]:
+    if clusters:
+        return fit.return_level(1 / rates), *fit.return_interval(1 / rates, confidence)
+    return fit.value_at_risk(rates), *fit.interval(rates, confidence)
