@@ -1,7 +1,5 @@
 """`python -m tailjax`."""
 
-import sys
+from tailjax.cli.main import script
 
-from tailjax.cli.main import main
-
-sys.exit(main())
+script()

@@ -4,22 +4,38 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
-from typing import Any
+from typing import Any, NoReturn
 
 from tailjax.cli import parser
 from tailjax.errors import InputError, TailjaxWarning
 
+_INTERRUPTED = 130
 
-def main(arguments: Sequence[str] | None = None) -> int:
+
+def script() -> NoReturn:
+    """The `tailjax` program. The cache is a setting of the whole process, so only this sets it."""
+    code = main(in_own_process=True)
+    if code == _INTERRUPTED:
+        # A thread that is compiling can't be stopped, and Python would wait for it.
+        sys.stderr.flush()
+        os._exit(code)
+    sys.exit(code)
+
+
+def main(arguments: Sequence[str] | None = None, *, in_own_process: bool = False) -> int:
     """Run the command. Returns 0, or 2 for bad input."""
     options = parser.build().parse_args(arguments)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", TailjaxWarning)
-            warnings.showwarning = _Notes()
             # Only now is JAX loaded, which help and usage errors have no need of.
+            from tailjax.cli import cache
+
+            warnings.showwarning = _Notes(cache.absorbs)
+            if in_own_process:
+                cache.use(getattr(options, "cache", True))
             import_module(f"tailjax.cli.{options.command}").run(options)
             sys.stdout.flush()
     except InputError as error:
@@ -27,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         print("tailjax: interrupted", file=sys.stderr)
-        return 130
+        return _INTERRUPTED
     except BrokenPipeError:
         # The reader, such as `head`, has had enough. Python would complain again on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -38,16 +54,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
 class _Notes:
     """Shows each warning once, as one plain line."""
 
-    def __init__(self) -> None:
+    def __init__(self, unwanted: Callable[[str], bool]) -> None:
+        self._unwanted = unwanted
         self._shown: set[str] = set()
 
     def __call__(self, message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in self._shown:
+        if not self._unwanted(str(message)) and str(message) not in self._shown:
             self._shown.add(str(message))
             print(f"tailjax: {_as_flags(str(message))}", file=sys.stderr)
 
 
 def _as_flags(message: str) -> str:
     """Turn the library's cures, such as kind="prices" and p=0.01, into the command's."""
-    message = re.sub(r'\b(kind|train|confidence)="?(\w+(?:\.\d+)?)"?', r"--\1 \2", message)
+    message = re.sub(
+        r'\b(kind|train|confidence|bootstrap)="?(\w+(?:\.\d+)?)"?', r"--\1 \2", message
+    )
     return re.sub(r"\bp=(?=\d)", "-p ", message)

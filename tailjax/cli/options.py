@@ -44,6 +44,10 @@ def add_shared(parser: ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="default: the one with the most rows of numbers")
 
 
+def add_scheduler(parser: ArgumentParser) -> None:
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
+
+
 def one_p(options: Namespace) -> float:
     ps: list[float] = options.p or [0.01]
     if len(ps) > 1:

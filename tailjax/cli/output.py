@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -31,12 +32,18 @@ def check(options: Namespace) -> None:
 
 
 def emit(table: pd.DataFrame, options: Namespace) -> None:
+    stream([table], options)
+
+
+def stream(tables: Iterable[pd.DataFrame], options: Namespace) -> None:
+    """Write each part of a table as it comes. A file gets its name only once it is whole."""
     if (path := _file(options)) is not None:
         by_ending = {".json": "json", ".txt": "table"}.get(path.suffix.lower(), "csv")
-        write(path, render(table, options.format or by_ending))
+        write(path, render(tables, options.format or by_ending))
         return
-    text = render(table, options.format or "table")
-    try:
-        sys.stdout.write(text)
-    except UnicodeEncodeError:  # the locale has no letters for a name
-        sys.stdout.buffer.write(text.encode())
+    for text in render(tables, options.format or "table"):
+        try:
+            sys.stdout.write(text)
+        except UnicodeEncodeError:  # the locale has no letters for a name
+            sys.stdout.buffer.write(text.encode())
+        sys.stdout.flush()

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from contextlib import suppress
 
-from tailjax.cli.options import add_shared, names
+from tailjax.cli.options import add_scheduler, add_shared, names
 
 
 def _option(text: str) -> tuple[str, int | float | str]:
@@ -17,9 +17,16 @@ def _option(text: str) -> tuple[str, int | float | str]:
     return name, value
 
 
+def _add_set(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--set", metavar="NAME=VALUE", type=_option, action="append", help="a method's own option"
+    )
+
+
 def add_commands(command: Callable[[str, str], ArgumentParser]) -> None:
     parser = command("estimate", "Estimate VaR, ES and the tail index from the whole history.")
     add_shared(parser)
+    add_scheduler(parser)
     add = parser.add_argument
     add(
         "--method",
@@ -27,10 +34,19 @@ def add_commands(command: Callable[[str, str], ArgumentParser]) -> None:
         action="extend",
         help="auto (default), gpd, hill, reduced_bias, ppd, acer or historical, joined by commas",
     )
-    add("--set", metavar="NAME=VALUE", type=_option, action="append", help="a method's own option")
+    _add_set(parser)
     add("--horizon", metavar="ROWS", type=float, help="add the loss exceeded once in so many rows")
     add("--bootstrap", metavar="COUNT", type=int, help="widen intervals by so many block resamples")
     add("--block", metavar="ROWS", type=int, help="their block length (default: the root of n)")
     add("--seed", type=int, default=0, help="their seed (default 0)")
     add("-k", type=int, help="how many of the largest losses to fit")
     add("--confidence", type=float, default=0.95, help="of the VaR's interval (default 0.95)")
+
+    parser = command("contributions", "Split each portfolio's VaR and ES among its assets.")
+    add_shared(parser)
+    add_scheduler(parser)
+    _add_set(parser)
+    add = parser.add_argument
+    add("--method", default="auto", help="one of estimate's or forecast's (default auto)")
+    add("--tomorrow", action="store_true", help="split the next day's forecast")
+    add("--no-smooth", dest="smooth", action="store_false", help="give the exact derivative")

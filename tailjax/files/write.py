@@ -5,7 +5,7 @@ import math
 import os
 import re
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +15,29 @@ from tailjax.errors import InputError
 from tailjax.files.names import protected
 
 
-def render(table: pd.DataFrame, form: str) -> str:
-    """`table` without its index, as "csv", "json" or an aligned "table"."""
-    if form == "csv":
-        return _with_text(table, protected).to_csv(index=False, lineterminator="\n")
+def render(tables: Iterable[pd.DataFrame], form: str) -> Iterator[str]:
+    """The parts of one table, without their index, as "csv", "json" or an aligned "table".
+
+    Each is rendered as it comes. Aligned parts each have their own widths and heading.
+    """
+    for number, table in enumerate(tables):
+        if form == "csv":
+            yield _with_text(table, protected).to_csv(
+                index=False, header=not number, lineterminator="\n"
+            )
+        elif form == "json":
+            yield (",\n" if number else "[\n") + ",\n".join(_json_rows(table))
+        else:
+            shown = _with_text(table, _printable)
+            yield shown.to_string(index=False, float_format="{:.5g}".format) + "\n"
     if form == "json":
-        dates = table.select_dtypes(["datetime", "datetimetz"]).columns
-        records = table.astype(dict.fromkeys(dates, str)).mask(table.isna())
-        lines = (
-            json.dumps({str(k): _json_value(v) for k, v in row.items()}, default=str)
-            for row in records.to_dict("records")
-        )
-        return "[\n" + ",\n".join(lines) + "\n]\n"
-    return _with_text(table, _printable).to_string(index=False, float_format="{:.5g}".format) + "\n"
+        yield "\n]\n"
+
+
+def _json_rows(table: pd.DataFrame) -> Iterator[str]:
+    dates = table.select_dtypes(["datetime", "datetimetz"]).columns
+    for row in table.astype(dict.fromkeys(dates, str)).mask(table.isna()).to_dict("records"):
+        yield json.dumps({str(k): _json_value(v) for k, v in row.items()}, default=str)
 
 
 def _with_text(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
@@ -65,11 +75,13 @@ def require_writable(path: Path) -> None:
         raise InputError(f"can't write {path}: permission is denied. Write to another place.")
 
 
-def write(path: Path, text: str) -> None:
+def write(path: Path, text: str | Iterable[str]) -> None:
     """Write a draft beside `path` and then rename it, so that a failure leaves what was there."""
+    parts = [text] if isinstance(text, str) else text
     try:
         if path.exists() and not path.is_file():  # a pipe or a device can't be replaced
-            path.write_text(text, encoding="utf-8")
+            with path.open("w", encoding="utf-8") as stream:
+                stream.writelines(parts)
             return
         target = path.resolve()
         draft = target.with_name(f".{target.name[:40]}.{os.getpid()}.tmp")
@@ -77,7 +89,7 @@ def write(path: Path, text: str) -> None:
             with draft.open("w", encoding="utf-8") as stream:
                 if target.exists():
                     shutil.copymode(target, draft)
-                stream.write(text)
+                stream.writelines(parts)
                 stream.flush()
                 os.fsync(stream.fileno())
             draft.replace(target)

@@ -12,6 +12,7 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
+from tailjax.tables import scope
 from tailjax.tables.frames import Floats
 
 T = TypeVar("T")
@@ -69,10 +70,11 @@ def each_chunk(
 
     chunks = deque(slice(i, min(i + shape.lanes, total)) for i in range(0, total, shape.lanes))
     running: deque[Future[tuple[slice, T]]] = deque()
-    workers = _cores()
+    batch = scope.CURRENT.get()
+    workers = (batch and batch.threads) or _cores()
     pool = ThreadPoolExecutor(workers)
     try:
-        with _bar(total, label, progress) as bar:
+        with progress_bar(total, label, False if batch else progress) as bar:
             while chunks or running:
                 while chunks and len(running) < 2 * workers:
                     running.append(pool.submit(in_float64, chunks.popleft()))
@@ -83,7 +85,7 @@ def each_chunk(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _bar(total: int, label: str, progress: bool | None) -> "tqdm[Any]":
+def progress_bar(total: int, label: str, progress: bool | None) -> "tqdm[Any]":
     """By default, a bar appears once work that someone is watching has lasted a second."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     return tqdm(

@@ -22,6 +22,7 @@ from tailjax.tables.arguments import (
     positive_count,
     probability,
 )
+from tailjax.tables.batches import gathered
 from tailjax.tables.chunks import Shape, each_chunk
 from tailjax.tables.estimators import Estimator, chosen
 from tailjax.tables.frames import Floats
@@ -45,6 +46,7 @@ def estimate(
     block: int | None = None,
     seed: int = 0,
     progress: bool | None = None,
+    client: Any = None,
 ) -> pd.DataFrame:
     """Estimate VaR, ES and the tail index from each series' whole history.
 
@@ -67,12 +69,15 @@ def estimate(
         block: the resamples' block length. By default √n.
         seed: of the resamples.
         progress: whether to show a bar. By default, for long work in a terminal or notebook.
+        client: a `distributed.Client`, to do the work on its Dask cluster.
 
     Returns:
         A row for each series, method and p, with the columns series, method, p, VaR, VaR_low,
         VaR_high, ES, evi, k, n, status and heavy_tail. VaR and ES are positive losses in the
         data's unit.
     """
+    if client is not None:
+        return gathered(estimate, locals(), "estimates")
     ps = np.array([probability(value) for value in listed(p, "p")])
     estimators = chosen(method, options)
     methods = [estimator.name for estimator in estimators]

@@ -34,6 +34,14 @@ class Estimator(NamedTuple):
     def needs_time_order(self) -> bool:
         return self.name == "acer"
 
+    def steadied(self) -> "Estimator":
+        """With any second-order parameters held constant in derivatives, unless told otherwise."""
+        if "hold_second_order" not in _option_names(self.name):
+            return self
+        return self._replace(
+            options=tuple(({"hold_second_order": True} | dict(self.options)).items())
+        )
+
     def __call__(self, sample: Sample, k: Array | None) -> StaticFit:
         return ESTIMATORS[self.name](sample, k, **dict(self.options))
 

@@ -13,6 +13,8 @@ from tailjax.tables.frames import Floats, as_frame, dates_of, require_time_order
 from tailjax.tables.notices import warn
 from tailjax.tables.weights import match
 
+_STALE_ROWS = 20
+
 
 class Losses:
     """Checked data. Its rows stay those of the input, so the first row of prices has no loss."""
@@ -47,10 +49,11 @@ class Losses:
             self._report_long_gaps(frame.columns)
 
         self.names, self._weights = frame.columns, None
+        self.weights: pd.DataFrame | None = None
         self.is_one_series = weights is None and np.ndim(data) == 1
         if weights is not None:
-            matched = match(weights, frame.columns)
-            self.names, self._weights = matched.index, matched.to_numpy()
+            self.weights = match(weights, frame.columns)
+            self.names, self._weights = self.weights.index, self.weights.to_numpy()
             missing = np.isnan(self._prices if kind == "prices" else self._values)
             self._gappy = missing.any(axis=1)
             self._missing = missing[self._gappy].astype(np.float32)
@@ -64,8 +67,14 @@ class Losses:
         """The series' names, for a table with a row for each."""
         return self.names.to_flat_index().rename("series")
 
-    def missing_throughout(self, rows: slice) -> NDArray[np.bool_]:
-        """The series that have nothing in these rows, or that hold an asset with nothing."""
+    def stale(self) -> NDArray[np.bool_]:
+        """The dated series that ended well before the last row, or that hold an asset that did.
+
+        Without dates, a run of NaN at the end is only padding.
+        """
+        rows = slice(-_STALE_ROWS, None)
+        if self.dates is None:
+            return np.zeros(len(self), bool)
         if self._weights is None:
             return np.asarray(np.isnan(self._values[:, rows]).all(axis=1))
         absent = np.flatnonzero(self._gappy)[self._missing[:, rows].all(axis=1)]
@@ -89,12 +98,31 @@ class Losses:
         values: Floats = weights @ self._values
         if not self._gappy.any() and self._kind != "prices":
             return values
-        complete = (weights[:, self._gappy] != 0).astype(np.float32) @ self._missing == 0
+        complete = self._complete(weights)
         if self._kind == "prices":
             prices.align_holidays(values, weights, self._prices, complete, self._clock)
         else:
             values[~complete] = np.nan
         return values
+
+    def in_weights(self, series: slice, slopes: Floats) -> Floats:
+        """Slopes in each portfolio's daily losses, on the last axis, as slopes in its weights.
+
+        NaN for an asset that is not held and lacks the return of a day that matters.
+        """
+        assert self._weights is not None
+        result: Floats = slopes @ self._values.T
+        if self._gappy.any() and self._kind == "prices":
+            complete = self._complete(self._weights[series])
+            result = prices.slopes_across_holidays(slopes, self._prices, complete, self._clock)
+        elif self._gappy.any():
+            lacking = (slopes != 0).astype(np.float32) @ self._missing.T > 0
+            result[..., self._gappy] = np.where(lacking, np.nan, result[..., self._gappy])
+        return result if self._kind == "losses" else -result
+
+    def _complete(self, weights: Floats) -> NDArray[np.bool_]:
+        """For each portfolio and row, whether everything that it holds has a value."""
+        return np.asarray((weights[:, self._gappy] != 0).astype(np.float32) @ self._missing == 0)
 
     def _report_long_gaps(self, assets: pd.Index) -> None:
         possible = np.count_nonzero(~np.isnan(self._prices), axis=1) - 1

@@ -59,3 +59,13 @@ def align_holidays(
         rows, held = np.flatnonzero(bridged[portfolio]), np.flatnonzero(weights[portfolio])
         growth = prices[np.ix_(held, rows)] / prices[np.ix_(held, previous[portfolio, rows])]
         returns[portfolio, rows] = weights[portfolio, held] @ (growth - 1)
+
+
+def slopes_across_holidays(slopes: Floats, prices: Floats, priced: Mask, clock: Clock) -> Floats:
+    """The sum of slope × each asset's return, over the spans that `align_holidays` gives."""
+    previous, usable = clock.spans(priced)
+    sums = []
+    for own, before, spanned in zip(slopes, previous, usable, strict=True):
+        rows = np.flatnonzero(spanned & (own != 0).any(axis=0))
+        sums.append(own[:, rows] @ (prices[:, rows] / prices[:, before[rows]] - 1).T)
+    return np.array(sums)

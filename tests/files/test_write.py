@@ -7,9 +7,13 @@ import pandas as pd
 import pytest
 
 import tailjax
-from tailjax.files.write import render, write
+from tailjax.files.write import render as render_parts, write
 
 NAMES = ["=1+1", "+A", "-B", "@SUM(A1)", "'=C", "'quoted", "<script>", 'a,"b";c']
+
+
+def render(table, form):
+    return "".join(render_parts([table], form))
 
 
 def test_names_stay_text_and_come_back(file):
