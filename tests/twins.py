@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import special, stats
 
+QUICK_TO_COMPILE = {"xla_backend_optimization_level": 0}
+
 STEPS = {
     "symmetric_absolute": lambda b, v, y, *_: b[0] + b[1] * v + b[2] * abs(y),
     "asymmetric_slope": lambda b, v, y, *_: b[0] + b[1] * v + b[2] * max(y, 0) - b[3] * min(y, 0),
@@ -64,3 +66,60 @@ def garch(rng, n, series=None):
 
 def padded(values, size):
     return np.pad(np.asarray(values, float), (0, size - len(values)), constant_values=np.nan)
+
+
+def kernel_weights(smoother, x, at, widths):
+    """Schaumburg's Eqs. 3.3 and 3.10. `x` has a column for each regressor."""
+    offsets = x - at
+    kernel = stats.norm.pdf(offsets / widths).prod(axis=1)
+    if smoother == "dkll":
+        design = np.column_stack([np.ones(len(x)), offsets])
+        return np.linalg.solve(design.T @ (kernel[:, None] * design), design.T * kernel)[0]
+    if smoother == "wdkll":
+        moments, multipliers = offsets * kernel[:, None], np.zeros(x.shape[1])
+        for _ in range(100):
+            scores = moments / (1 + moments @ multipliers)[:, None]
+            step = np.linalg.lstsq(scores, np.ones(len(x)))[0]
+            multipliers += step / max(1, -2 * (scores @ step).min())
+        kernel = kernel / (1 + moments @ multipliers)
+    return kernel / kernel.sum()
+
+
+def kernel_cdf(levels, responses, weights, width, y_kernel="uniform"):
+    law = stats.uniform(-1, 2) if y_kernel == "uniform" else stats.norm
+    return law.cdf((levels[:, None] - responses) / width) @ weights
+
+
+def kernel_tail(losses, weights, width, p, y_kernel="uniform"):
+    """VaR and ES of the distribution on a fine grid, rearranged by sorting."""
+    levels = np.linspace(losses.min() - 6 * width, losses.max() + 6 * width, 2000)
+    cdf = np.minimum(np.sort(kernel_cdf(levels, losses, weights, width, y_kernel)), 1)
+    var = np.interp(1 - p, cdf, levels)
+    return var, levels[0] + np.trapezoid(np.minimum(1 - cdf, p), levels) / p
+
+
+def blend_terms(training, losses):
+    """The default forecaster's terms for each day and the day after, where no move is capped."""
+    rows = [np.ones(len(losses) + 1)]
+    inputs = [np.square, lambda x: np.maximum(x, 0), np.abs, np.square, np.abs]
+    for function, decay in zip(inputs, [0.6, 0.85, 0.93, 0.98, 0.995], strict=True):
+        average = [function(training).mean()]
+        for x in function(losses):
+            average.append(decay * average[-1] + (1 - decay) * x)
+        row = np.sqrt(average) if function is np.square else np.array(average)
+        rows.append(row / row[: len(training)].mean())
+    return np.column_stack(rows)
+
+
+def diebold_mariano(differences):
+    n, centred = len(differences), differences - differences.mean()
+    lags = int(n ** (1 / 3) + 1e-9)
+    tapers = np.maximum(1 - np.abs(np.subtract.outer(range(n), range(n))) / (lags + 1), 0)
+    statistic = differences.sum() / np.sqrt(centred @ tapers @ centred)
+    return statistic, 2 * stats.norm.sf(abs(statistic))
+
+
+def fz0(losses, var, shortfall, p):
+    """Patton, Ziegel and Chen's form, which is for returns."""
+    y, v, e = -losses, -var, -shortfall
+    return np.mean(-1 / (p * e) * (y <= v) * (v - y) + v / e + np.log(-e) - 1)

@@ -64,7 +64,9 @@ def row(losses, var, n, p):
 
 
 def dkll(training, losses, p, rearrange=True):
-    return kernel.fit(training, p, rearrange=rearrange, pivot=p).forecast(losses)
+    """Rearranged as she does it: about the curve's own minimum, wherever that lies."""
+    fit = kernel.fit(training, p, regressors=-training, rearrange=rearrange, pivot=p)
+    return fit.forecast(losses, -losses)
 
 
 def tables(folder, end):

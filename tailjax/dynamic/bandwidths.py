@@ -14,7 +14,7 @@ from tailjax.numerics.problem import Bounds, Evaluation
 from tailjax.numerics.solver import Stop, minimize
 
 _FOLDS = 5  # equal runs of days; each of the last three is forecast from all before it
-_WIDTH = 0.2  # of the check loss's smoothing, in scales of the loss
+_WIDTH = 0.05  # of the check loss's smoothing, in scales of the loss
 
 
 def rule_of_thumb(pairs: Pairs, y_kernel: str) -> Array:
@@ -65,9 +65,10 @@ def cross_validated(
     optimizer: optax.GradientTransformation | None,
     max_steps: int,
 ) -> tuple[Array, Array]:
-    """The bandwidths of least check loss on later days, from 1/4 to 16 times the rule's.
+    """The bandwidths of least check loss on later days, and the search's status.
 
-    Also gives the search's status. Derivatives hold the ratio to the rule fixed.
+    They lie from 1/4 to 16 times the rule's, and to 2 times for the loss, where more would only
+    raise the whole curve. Derivatives hold the ratio to the rule fixed.
     """
     rule = rule_of_thumb(pairs, how.y_kernel)
 
@@ -89,7 +90,8 @@ def cross_validated(
         return Evaluation(jnp.log(total), first @ slopes / total, curvature)
 
     zeros = jnp.zeros(rule.size, rule.dtype)
-    box = Bounds(jnp.log(zeros + 0.25), jnp.log(zeros + 16))
+    box = Bounds(jnp.log(zeros + 0.25), jnp.log((zeros + 16).at[-1].set(2)))
     data = jax.lax.stop_gradient((pairs, rule, p))
-    best = minimize(objective, zeros, data, box, Stop(max_steps, 1e-5, 2e-3), optimizer)
+    # The loss has kinks, and a sampling error far above the 1% that counts as converged.
+    best = minimize(objective, zeros, data, box, Stop(max_steps, 1e-4, 1e-2), optimizer)
     return rule * jnp.exp(best.params), best.status

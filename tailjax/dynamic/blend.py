@@ -5,6 +5,7 @@ and held near weights that suit daily returns at large. Only the last step is sp
 """
 
 from collections import OrderedDict
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -79,6 +80,7 @@ def _weights(data: _Data, unfit: Array) -> tuple[Array, Array]:
     return at_minimum(_objective, best.params, data, box), best.status
 
 
+@partial(jax.jit, static_argnums=3)
 def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
     unfit = screen_series(training, jnp.maximum(p, evt.MODERATE))
     training, losses = detached_unless(unfit == Status.OK.value, (training, losses))

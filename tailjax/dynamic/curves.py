@@ -93,6 +93,15 @@ def read_off(curve: Array, low: Array, high: Array, x: Array) -> Array:
     return curve[left] + share * (curve[left + 1] - curve[left])
 
 
+def lowest(curve: Array, anywhere: bool) -> Array:
+    """The place of the curve's minimum: `anywhere`, or in the middle half of the grid.
+
+    Few days lie near the edges. A chance dip there would give the day after a crash the least VaR.
+    """
+    margin = 0 if anywhere else _POINTS // 4
+    return margin + jnp.argmin(curve[margin : _POINTS - margin])
+
+
 def rearranged(curve: Array, pivot: Array) -> Array:
     """`curve` sorted to fall as far as the place `pivot`, and to rise after it (Section 5.2)."""
     right = jnp.arange(curve.size, dtype=pivot.dtype) > pivot

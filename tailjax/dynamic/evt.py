@@ -75,7 +75,7 @@ def _refine(losses: Array, forecasts: Array, both: Array, p: Array) -> Refinemen
     descending, level = detached_unless(
         in_tail & (k >= _LEAST_EXCESSES), (top.descending, threshold)
     )
-    fitted = gpd.fit_sorted(Sample(descending, top.n), None, level)
+    fitted = gpd.fit_sorted(Sample(descending, top.n), threshold=level)
     rate = fitted.k.astype(p.dtype) / top.size
     within = jnp.minimum(p / _TAIL, 1) * rate
     beyond = threshold + mean_where(both, jnp.maximum(ratios - threshold, 0)) / share
@@ -85,9 +85,9 @@ def _refine(losses: Array, forecasts: Array, both: Array, p: Array) -> Refinemen
     heaped = jnp.abs(k.astype(p.dtype) / n.astype(p.dtype) - _TAIL) > 0.025
     status = first_fault(
         unfit,
-        jnp.where(in_tail, first_fault(fitted.status, flag(heaped, Status.TIED)), Status.OK.value),
-        flag((fitted.evi >= 1) & in_tail, Status.POOR_FIT),
         flag(count(both & (forecasts <= 0)) * 100 > n, Status.NOT_POSITIVE),
+        flag((fitted.evi >= 1) & in_tail, Status.POOR_FIT),
+        jnp.where(in_tail, first_fault(fitted.status, flag(heaped, Status.TIED)), Status.OK.value),
     )
     evi = jnp.where(in_tail, fitted.evi, jnp.nan)
     var, shortfall, evi = (nan_unless_ok(unfit, x) for x in (var, shortfall, evi))

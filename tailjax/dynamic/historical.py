@@ -1,6 +1,7 @@
 """Rolling historical simulation: each day's VaR and ES from the latest n losses before it."""
 
 from collections import OrderedDict
+from functools import partial
 from typing import Any
 
 import jax
@@ -14,6 +15,7 @@ from tailjax.numerics.arrays import count
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 
 
+@partial(jax.jit, static_argnums=3)
 def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
     """n is the number of training losses. Until that many have been seen, the first n serve.
 

@@ -93,7 +93,8 @@ def fit(
         rearrange: make the curve of one regressor fall and then rise. By default only when the
             regressor is the return.
         pivot: the curve is rearranged about the lowest point of the curve for this probability.
-            The paper's choice is `p` itself, but then the curves for two p can cross.
+            The paper's choice is `p` itself, but then the curves for two p can cross. Without
+            `regressors`, that point is sought in the middle half of the grid.
         optimizer: any optax transformation, for "cv". The default is a damped Newton step.
         max_steps: the most steps that it may take.
     """
@@ -156,7 +157,8 @@ def _fit(
         var, shortfall = curves.on_grid(how, pairs, widths, low[0], high[0], ps)
         on_grid = jnp.stack([var[0], shortfall[0]])
         if pivot is not None:
-            on_grid = jax.vmap(curves.rearranged, (0, None))(on_grid, jnp.argmin(var[1]))
+            lowest = curves.lowest(var[1], anywhere=columns.size > 0)
+            on_grid = jax.vmap(curves.rearranged, (0, None))(on_grid, lowest)
     status = first_fault(unfit, too_few_hits(n, p), searched)
     return Fit(widths, status, n, p, low, high, pairs, on_grid, usable, how, columns.shape[1])
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtr
 
-from tailjax.errors import InputError
+from tailjax.errors import choice
 from tailjax.numerics.arrays import epsilon
 from tailjax.numerics.implicit import at_minimum
 from tailjax.numerics.linear import solve_positive
@@ -66,11 +66,10 @@ def _weighted(offsets: Array, kernel: Array, counts: Array) -> Array:
     zeros = jnp.zeros(len(offsets), kernel.dtype)
     anywhere, eps = Bounds(zeros - jnp.inf, zeros + jnp.inf), epsilon(kernel)
     stop = Stop(60, eps**1.6, eps)
-    best = minimize(_empirical_likelihood, zeros, jax.lax.stop_gradient(data), anywhere, stop)
+    fixed = jax.lax.stop_gradient(data)
+    best = minimize(_empirical_likelihood, zeros, fixed, anywhere, stop)
     # Where λ runs off to infinity the slope fades too, but the pₜ don't sum to 1.
-    total = 1 + jnp.sum(
-        best.params * _empirical_likelihood(best.params, jax.lax.stop_gradient(data)).gradient
-    )
+    total = 1 + best.params @ _empirical_likelihood(best.params, fixed).gradient
     solved = (best.status == 0) & (jnp.abs(total - 1) < eps**0.3)
     multipliers = at_minimum(
         _empirical_likelihood, jnp.where(solved, best.params, 0), data, anywhere
@@ -93,9 +92,8 @@ Y_KERNELS: dict[str, Callable[[Array], Array]] = {
 
 
 def require_known(smoother: str, y_kernel: str = "uniform") -> None:
-    for what, name, known in (("smoother", smoother, SMOOTHERS), ("y_kernel", y_kernel, Y_KERNELS)):
-        if not isinstance(name, str) or name not in known:
-            raise InputError(f"unknown {what} {name!r}. Choose one of {', '.join(known)}.")
+    choice(smoother, SMOOTHERS, "smoother")
+    choice(y_kernel, Y_KERNELS, "y_kernel")
 
 
 def weights(smoother: str, x: Array, counts: Array, at: Array, bandwidths: Array) -> Array:

@@ -3,8 +3,10 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize, stats
 
-from tailjax import TailjaxWarning, forecast
+from tailjax import InputError, TailjaxWarning, forecast
+from tailjax.tables.forecasters import FORECASTERS
 from tailjax.tables.windows import plan
 from tests import twins
 
@@ -87,3 +89,65 @@ def test_one_series_gives_series_and_standard_errors_come_on_request(stocks):
 def test_train_includes_the_whole_of_its_date(train, rows, zone):
     dates = pd.date_range("2020-01-01 16:00", periods=60, tz=zone)
     assert plan(60, dates, train, None, None) == [(0, rows, 60)]
+
+
+def test_auto_is_the_penalised_laplace_fit_of_its_blend(stocks):
+    result, losses = forecast(stocks, train=2000), -stocks["XOM"].to_numpy()
+    fit = result.fits.set_index("series").loc["XOM"]
+    terms, usual = twins.blend_terms(losses[:2000], losses), [0.13, 0.1, 0.24, 0.14, 0.34, 0.05]
+    sizes = np.abs(losses[:2000])
+
+    def objective(weights):
+        law = stats.expon(scale=sizes.mean() * terms[:2000] @ weights)
+        return 300 * np.sum((weights - usual) ** 2) - law.logpdf(sizes).sum()
+
+    best = optimize.minimize(objective, usual, bounds=[(1e-9, 1)] * 6, tol=1e-14).x
+    np.testing.assert_allclose(fit.filter(regex=r"w\d").astype(float), best, atol=1e-4)
+    expected = fit["ratio"] * sizes.mean() * terms @ best
+    np.testing.assert_allclose(result.VaR["XOM"][2000:], expected[2000:-1], rtol=1e-4)
+
+
+def test_auto_tracks_the_true_var_and_outlives_a_wild_day(rng):
+    returns, sigma = twins.garch(rng, 2500, 20)
+    returns[500, :10] = 1e5
+    result, law = forecast(returns, train=2000), stats.t(6, scale=1.5**-0.5)
+    errors = np.log(result.VaR / (sigma * law.isf(0.01)))[2000:].abs().mean()
+    assert errors[10:].mean() < 0.08
+    assert errors[:10].mean() < 0.15
+
+
+def test_historical_simulation_rolls_day_by_day_over_the_days_observed(stocks, rng):
+    data = stocks[["KO", "PG"]].copy()
+    data.loc[rng.random(2500) < 0.05, "PG"] = np.nan
+    result = forecast(data, 0.02, "historical", train=2000, window=250)
+    for name, n in zip(data, result.fits["n"], strict=True):
+        rolling = (-data[name].dropna()).rolling(n)
+        var = rolling.quantile(0.98).reindex(data.index).ffill()
+        np.testing.assert_allclose(result.VaR[name][2000:], var.shift()[2000:], rtol=1e-12)
+        assert result.next.loc[name, "VaR"] == pytest.approx(var.iloc[-1])
+    worst = (-data["KO"]).rolling(250).apply(lambda x: np.sort(x)[-5:].mean(), raw=True)
+    np.testing.assert_allclose(result.ES["KO"][2000:], worst.shift()[2000:], rtol=1e-12)
+
+
+@pytest.mark.parametrize("method", FORECASTERS)
+def test_refits_never_look_ahead_and_a_failed_window_spoils_no_other(stocks, method):
+    def run(series):
+        return forecast(series.to_frame(), 0.025, method, train=1900, refit=200, window=1900)
+
+    series = stocks["KO"].copy()
+    before = run(series)
+    for day in (2099, 2100):  # the last day of one fit's training, and the first that it forecasts
+        after = run(series.mask(np.arange(2500) == day, -0.2))
+        pd.testing.assert_frame_equal(after.VaR[: day + 1], before.VaR[: day + 1], check_exact=True)
+        pd.testing.assert_frame_equal(after.ES[: day + 1], before.ES[: day + 1], check_exact=True)
+        assert not after.ES.equals(before.ES)
+    series.iloc[:1880] = np.nan
+    with pytest.warns(TailjaxWarning, match="1 too_few_observations"):
+        young = run(series)
+    assert young.VaR["KO"][1900:].isna().tolist() == [True] * 200 + [False] * 400
+    assert young.next["status"].item() == "ok"
+
+
+def test_an_option_of_another_method_is_refused(stocks):
+    with pytest.raises(InputError, match="model is an option of the methods caviar and caviar_evt"):
+        forecast(stocks, method="kernel", model="adaptive")
