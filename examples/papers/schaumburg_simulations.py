@@ -50,11 +50,14 @@ def table_5_5(rng, train=10_000, replications=40, p=0.001):
         shock = np.sqrt(1e-7 + 0.3 * shock**2) * rng.standard_t(4, replications)
         y[:, t] = 0.1 * y[:, t - 1] + shock
 
+    def dkll(losses, p):
+        """Rearranged as she does it: about the curve's own minimum, wherever that lies."""
+        fit = kernel.fit(losses[:train], p, regressors=-losses[:train], rearrange=True, pivot=p)
+        return fit.forecast(losses, -losses)
+
     @jax.jit
     def run(losses):
-        plain, moderate = (
-            kernel.fit(losses[:train], q, pivot=q).forecast(losses) for q in (p, 0.01)
-        )
+        plain, moderate = dkll(losses, p), dkll(losses, 0.01)
         ratio = evt.refine(losses[:train], moderate[:train], p).var_ratio
         paths, results = {"DKLL": plain, "DKLL & EVT": ratio * moderate}, []
         for days, method in HER_TABLE_5_5:
