@@ -43,6 +43,10 @@ def forecasts(
     label = f"hits: {hit.sum():,} in {tested:,}"
     ax.plot(days[hit], losses[hit], "o", markersize=3.5, color=canvas.ALARM, label=label)
     ax.margins(x=0.01, y=0.15)
+    bottom, top = ax.get_ylim()
+    if bottom < -top < 0:  # a huge gain would flatten the losses
+        highest = ax.dataLim.y1
+        ax.set_ylim(-abs(highest), 1.4 * abs(highest))
     if dates is not None:
         from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 

@@ -30,6 +30,7 @@ class Findings:
     losses: Losses
     p: float
     in_percent: bool  # only returns worked out from prices are known to be fractions
+    log_returns: bool
     forecasting: dict[str, Any]  # the keywords that `forecast` was given
     tomorrow: pd.DataFrame
     unseen: Forecast  # of the days that were tested
@@ -65,9 +66,10 @@ class Findings:
 
     @cached_property
     def doubtful(self) -> pd.Index:
-        """The series with a fit that is not ok: bad forecasts first, then by how many."""
+        """The series with a fit that is not ok: first those that still give a forecast number."""
         faults = self.statuses != "ok"
-        weight = faults.sum(axis=1) + faults["forecast"] * faults.shape[1]
+        misleading = self.tomorrow["VaR"].notna() * (1 + faults["forecast"])
+        weight = (faults.sum(axis=1) + misleading * faults.shape[1]) * faults.any(axis=1)
         return weight[weight > 0].sort_values(ascending=False, kind="stable").index
 
     @cached_property
@@ -82,10 +84,14 @@ class Findings:
         return pd.DataFrame({measure: spread(measure) for measure in ("VaR", "ES")})
 
     @cached_property
+    def gaps(self) -> "pd.Series[float]":
+        """The larger of each series' spreads, from the widest down."""
+        return self.spreads.max(axis=1).dropna().sort_values(ascending=False, kind="stable")
+
+    @property
     def disputed(self) -> pd.Index:
         """The series on which the methods disagree, the widest gap first."""
-        widest = self.spreads.max(axis=1)
-        return widest[widest > APART].sort_values(ascending=False, kind="stable").index
+        return self.gaps.index[self.gaps > APART]
 
 
 def gather(
@@ -101,7 +107,8 @@ def gather(
         unseen = forecast(data, p, train=max(2 * len(data) // 3, 1), **given, **how)
     tests, table = _tested(data, unseen, p, how), estimate(data, p, tails, **how)
     estimates = {name: table[table["method"] == name].set_index("series") for name in tails}
-    return Findings(losses, p, how["kind"] == "prices", given, tomorrow, unseen, tests, estimates)
+    unit = how["kind"] == "prices", how["log_returns"]
+    return Findings(losses, p, *unit, given, tomorrow, unseen, tests, estimates)
 
 
 def _tested(data: pd.DataFrame, unseen: Forecast, p: float, how: dict[str, Any]) -> pd.DataFrame:

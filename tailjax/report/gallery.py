@@ -53,8 +53,8 @@ def _plots(found: Findings, name: str) -> Iterator[tuple[str, Callable[..., Any]
 
     series = padded(row)
     var, shortfall = (unit * x.iloc[:, place] for x in (found.unseen.VaR, found.unseen.ES))
-    status = found.tests["status"].iloc[place]
-    if (var > 0).sum() > (var < 0).sum() and not np.isinf(var).any():
+    status, days = found.tests[["status", "n"]].iloc[place]
+    if days > 0 and (var > 0).sum() > (var < 0).sum() and not np.isinf(var).any():
         caption = "Forecasts and their hits" + ("" if status == "ok" else f" ({status})")
         losses = pd.Series(row, found.losses.index)
         yield caption, partial(forecasts, losses, var, shortfall, kind="losses"), True
@@ -88,7 +88,7 @@ def _picture(caption: str, draw: Callable[..., Any], wide: bool) -> Picture:
     figure = require("matplotlib.figure", "plot", "plotting").Figure(
         _WIDE_INCHES if wide else _INCHES, _DPI
     )
-    figure.subplots_adjust(0.07 if wide else 0.15, 0.16, 0.98, 0.95)
+    figure.subplots_adjust(0.07 if wide else 0.15, 0.16, 0.96, 0.95)
     draw(ax=figure.subplots()).spines[["top", "right"]].set_visible(False)
     drawn = require("matplotlib.backends.backend_agg", "plot", "plotting").FigureCanvasAgg(figure)
     drawn.draw()

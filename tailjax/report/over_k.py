@@ -49,7 +49,10 @@ def index_path(
 def var_path(
     losses: Any, p: float = 0.01, method: str | Sequence[str] = _USUAL, *, ax: "Axes | None" = None
 ) -> "Axes":
-    """Each method's VaR over k, as in `index_path`. The stable region is that of the index."""
+    """Each method's VaR over k, as in `index_path`. The stable region is that of the index.
+
+    Below k = n p the VaR lies under the threshold, so each path is the empirical quantile there.
+    """
     return _over_k(losses, method, probability(p), ax)
 
 

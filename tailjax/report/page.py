@@ -3,6 +3,7 @@
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
+from textwrap import shorten
 
 from tailjax.report import sections
 from tailjax.report.cells import Cells
@@ -19,7 +20,7 @@ _HEAD = """<!DOCTYPE html>
 <meta http-equiv="Content-Security-Policy"
  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 """
-_MOST_NOTES = 50
+_NOTES_AT_FIRST, _MOST_NOTES, _LONGEST_NOTE = 4, 50, 2000
 
 
 def page(
@@ -50,6 +51,7 @@ def _about(found: Findings) -> str:
     dates, rows = found.losses.dates, len(found.losses.index)
     span = "" if dates is None else f" from {show(dates[0])} to {show(dates[-1])}"
     unit = "percent of value" if found.in_percent else "the data's own unit"
+    unit += ", as log returns" if found.log_returns else ""
     given = {"method": "caviar" if "model" in found.forecasting else "auto"} | found.forecasting
     return (
         f"{len(found.tomorrow):,} series, {rows:,} rows{span}. The {100 - 100 * found.p:.10g}% VaR "
@@ -60,15 +62,13 @@ def _about(found: Findings) -> str:
 
 
 def _notes(notes: Sequence[str]) -> Html:
-    if not notes:
-        return joined()
-    items = [tag("li", note) for note in notes[:_MOST_NOTES]]
+    """Those on the data come first, and stay in view: a suspect price can explain the rest."""
+    items = [tag("li", "Note: ", shorten(note, _LONGEST_NOTE)) for note in notes[:_MOST_NOTES]]
     if len(notes) > _MOST_NOTES:
-        items.append(
-            tag("li", f"and {len(notes) - _MOST_NOTES:,} more, which the command printed.")
-        )
-    summary = tag("summary", f"Notes on the data and the run: {len(notes):,}")
-    return tag("details", summary, tag("ul", *items))
+        items.append(tag("li", f"and {len(notes) - _MOST_NOTES:,} that the command printed."))
+    first, more = items[:_NOTES_AT_FIRST], items[_NOTES_AT_FIRST:]
+    folded = tag("details", tag("summary", "Show more notes"), tag("ul", *more))
+    return joined(tag("ul", *first) if first else "", folded if more else "")
 
 
 def _plots(cells: Cells, plots: Mapping[str, list[Picture]], no_plots: str | None) -> Html:

@@ -47,7 +47,10 @@ def tomorrow(cells: Cells) -> Html:
     )
     parts = [tag("p", text), _listing(*_overview(cells), found.riskiest)]
     if len(left := _unranked(cells)):
-        text = f"Not ranked, because the forecast is not ok: {len(left):,}. These may be riskier."
+        text = (
+            f"Left out above, because the forecast is not ok: {len(left):,}. These may be riskier. "
+            "They are in order of a VaR that can't be relied on."
+        )
         parts += [tag("p", text, class_="doubt"), _listing(*_overview(cells), left, 5)]
     return _section("tomorrow", "Tomorrow's VaR and ES", *parts)
 
@@ -67,12 +70,14 @@ def backtests(cells: Cells) -> Html:
     ]
     parts = []
     if judged.any():
+        ways = ", ".join(f"{way}: {n:,}" for way, n in found.rejections.sum().items() if n)
         text = (
             "The method was tested on the days after "
             f"{_row(cells, found.unseen.fits['last'].iloc[0])}, each unseen by its fit. "
             f"A hit is a loss above the VaR. A series fails if one of three tests rejects at "
             f"{LEVEL:.0%}, which chance alone does to up to {3 * LEVEL:.0%} of sound ones. "
-            f"Failed: {len(found.failed):,} of {judged.sum():,}."
+            "Series that move together fail together. "
+            f"Failed: {len(found.failed):,} of {judged.sum():,}{f' ({ways})' if ways else ''}."
         )
         parts += [
             tag("p", text),
@@ -90,12 +95,12 @@ def backtests(cells: Cells) -> Html:
 
 def fits(cells: Cells) -> Html:
     statuses, names = cells.found.statuses, cells.found.doubtful
-    faults = "; ".join(f"{x}: {counts}" for x in statuses if (counts := _counts(statuses[x])))
-    text = f"Don't rely on a number from these fits. {faults}." if faults else "Every fit is ok."
+    faults = [tag("li", f"{x}: {counts}") for x in statuses if (counts := _counts(statuses[x]))]
+    text = "Don't rely on a number from these fits." if faults else "Every fit is ok."
     listing = _listing(
         ["Series", *statuses], lambda x: [cells.name(x), *map(status, statuses.loc[x])], names
     )
-    return _section("fits", "Which fail their fit", tag("p", text), listing)
+    return _section("fits", "Which fail their fit", tag("p", text), tag("ul", *faults), listing)
 
 
 def methods(cells: Cells) -> Html:
@@ -111,7 +116,10 @@ def methods(cells: Cells) -> Html:
         ratios = " / ".join(number(x, ".2f") for x in found.spreads.loc[name])
         return [cells.name(name), *cells.pairs(name), ratios]
 
-    listing = _listing(["Series", *found.estimates, "Highest ÷ lowest"], row, found.disputed)
+    names = found.disputed
+    if names.empty and len(found.gaps):
+        names, text = found.gaps.index[:3], f"{text} These come nearest."
+    listing = _listing(["Series", *found.estimates, "Highest ÷ lowest"], row, names)
     return _section("methods", "Where the methods disagree", tag("p", text), listing)
 
 
@@ -134,7 +142,8 @@ def _overview(cells: Cells) -> tuple[list[str], _Row]:
 
 def _unranked(cells: Cells) -> pd.Index:
     tomorrow = cells.found.tomorrow
-    return tomorrow.index[tomorrow["status"] != "ok"]
+    doubtful = tomorrow["VaR"][tomorrow["status"] != "ok"]
+    return doubtful.sort_values(ascending=False, kind="stable").index
 
 
 def _section(anchor: str, title: str, *parts: Html) -> Html:

@@ -1,0 +1,134 @@
+import base64
+import io
+import re
+import sys
+from html import unescape
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+
+import tailjax
+from tailjax.cli.main import main
+from tailjax.report import gallery
+
+SCRIPT = '<script>alert("&")</script>'
+
+
+@pytest.fixture
+def prices(stocks, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    prices = (1 + stocks[["KO", "PG", "XOM"]]).cumprod().rename(columns={"PG": SCRIPT})
+    prices = prices.assign(peg=1.0, dead=prices["XOM"].iloc[:1500])
+    prices.to_csv("prices.csv")
+    return prices
+
+
+def report(*arguments, file="prices.csv"):
+    assert (
+        main(["report", file, "-o", "report.html", "--tails", "hill,historical", *arguments]) == 0
+    )
+    return Path("report.html").read_text(encoding="utf-8")
+
+
+def rows(html, section):
+    """The cells' text in a section's tables, by the first cell."""
+    part = re.search(rf'(?s)<section id="{section}">.*?</section>', html)[0]
+    cells = (re.findall("<td>(.*?)</td>", row) for row in part.split("<tr>"))
+    texts = ([unescape(re.sub("<.*?>", "", x)) for x in row] for row in cells if row)
+    return {row[0]: row[1:] for row in texts}
+
+
+def test_the_page_holds_the_librarys_numbers_and_needs_nothing_else(prices, monkeypatch):
+    drawn, picture = {}, gallery._picture
+
+    def spy(caption, draw, wide):
+        return picture(caption, lambda ax: drawn.setdefault(caption, draw(ax=ax)), wide)
+
+    monkeypatch.setattr(gallery, "_picture", spy)
+    html = report("--series", SCRIPT)
+    sound = prices.iloc[:, :3]
+    tomorrow = tailjax.forecast(sound, kind="prices").next.sort_values("VaR", ascending=False)
+    usual = tailjax.estimate(sound, method="hill", kind="prices").set_index("series")
+    shown = rows(html, "tomorrow")
+    assert list(shown) == [*tomorrow.index, "dead", "peg"]
+    for name, row in tomorrow.iterrows():
+        assert shown[name][:3] == [f"{x:.2%}" for x in (row.VaR, row.ES, usual.VaR[name])]
+    assert shown["dead"][0].endswith("% stale")
+    assert shown["peg"] == ["constant"] * 3 + ["not judged: constant"]
+    assert set(rows(html, "fits")) == {"dead", "peg"}
+    assert "taking the data as prices" in html
+
+    unseen = tailjax.forecast(sound, kind="prices", train=1666)
+    test = tailjax.backtest(sound, unseen.VaR, 0.01, kind="prices").loc[SCRIPT]
+    _, var, _, hits = drawn["Forecasts and their hits"].lines
+    np.testing.assert_allclose(var.get_ydata(), 100 * unseen.VaR[SCRIPT].iloc[1666:])
+    assert hits.get_label() == f"hits: {test.hits} in {test.n}"
+    worst = drawn["The fitted tail, with its 95% band"].lines[0].get_xdata()[0]
+    assert worst == pytest.approx(-100 * sound[SCRIPT].pct_change().min())
+
+    assert "<script" not in html
+    assert not re.search(r"https?:|url\(|@import", html)
+    assert set(re.findall(r'href="(.*?)"', html)) <= {
+        f"#{x}" for x in re.findall(r'id="(.*?)"', html)
+    }
+    sources = re.findall(r'src="(.*?)"', html)
+    assert len(sources) == 5
+    for source in sources:
+        png = base64.b64decode(source.removeprefix("data:image/png;base64,"))
+        assert np.asarray(Image.open(io.BytesIO(png)).convert("L")).min() < 100
+
+
+def test_a_series_whose_losses_come_in_runs_fails_its_backtest(prices, stocks):
+    returns = stocks[["KO", "XOM"]].copy()
+    returns.iloc[1700::40, 0] = returns.iloc[1701::40, 0] = -0.2
+    returns.to_csv("returns.csv")
+    failed = rows(report("--kind", "returns", "--plots", "0", file="returns.csv"), "backtests")
+    assert int(failed["KO"][0]) >= 20
+    assert failed["KO"][1:3] == ["8.3", "red"]
+    assert "too many hits" in failed["KO"][-1]
+
+
+def test_without_matplotlib_the_tables_are_still_written(prices, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    html = report()
+    assert len(rows(html, "tomorrow")) == 5
+    assert "<img" not in html
+    assert "pip install matplotlib" in html
+    assert "pip install matplotlib" in capsys.readouterr().err
+
+
+def test_data_with_nothing_to_fit_still_gets_a_report(prices):
+    days = prices.index[:1250].repeat(2)
+    pd.DataFrame({"a": 1.0, "b": 2.0}, days).to_csv("claims.csv")
+    html = report("--kind", "losses", file="claims.csv")
+    assert rows(html, "tomorrow")["a"][0] == "constant"
+    for text in (
+        "dates repeat",
+        "no backtest was run",
+        "no forecast is ok",
+        "No series has a tail",
+    ):
+        assert text in html
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cure"),
+    [
+        ("-o report.pdf", "End it in .html"),
+        ("-o missing/report.html", "doesn't exist"),
+        ("--method gpd", "--tails gpd"),
+        ("--tails gdp", "Did you mean 'gpd'"),
+        ("--plots 25", "from 0 to 24"),
+        ("--plots -1", "from 0 to 24"),
+        ("--series Pepsi", "Choose from 'KO'"),
+        ("-p 0.99", "-p 0.01"),
+    ],
+)
+def test_bad_options_leave_the_old_report(prices, capsys, arguments, cure):
+    Path("report.html").write_text("old")
+    assert main(["report", "prices.csv", "-o", "report.html", *arguments.split()]) == 2
+    assert cure in capsys.readouterr().err
+    assert Path("report.html").read_text() == "old"
