@@ -20,7 +20,9 @@ Term = Callable[[Any, Array], Any]
 def sum_first(term: Term, constants: Any, values: Array, count: Array) -> Any:
     """The sum of `term(constants, value)` over the first `count` of `values`."""
 
-    def add(given: tuple[Any, Array], carry: tuple[Array, Any], row: tuple[Array, ...]) -> tuple[Array, Any]:
+    def add(
+        given: tuple[Any, Array], carry: tuple[Array, Any], row: tuple[Array, ...]
+    ) -> tuple[Array, Any]:
         (constants, count), (place, totals) = given, carry
         terms = jax.tree.map(lambda x: jnp.where(place < count, x, 0), term(constants, row[0]))
         return place + 1, jax.tree.map(jnp.add, totals, terms)

@@ -55,6 +55,7 @@ def in_batches(function: Callable[..., T], arguments: Mapping[str, Any], what: s
     edges = [*range(0, max(len(losses) - 1, 1), size), len(losses)]
     pieces = (_piece(losses, forecasts, slice(*ends)) for ends in pairwise(edges))
     call = partial(function, **given)
+    results: Iterator[T]
     if client is None:
         results = (_run(call, shared, piece, None) for piece in pieces)
     else:

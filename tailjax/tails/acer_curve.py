@@ -40,7 +40,9 @@ class Curve(NamedTuple):
         return 1 / (self.c * self.gamma)
 
     def rate(self, level: ArrayLike) -> Array:
-        return jnp.exp(self.log_q - self.gamma * _x(self.log_a, self.c, level - self.b))
+        return jnp.exp(
+            self.log_q - self.gamma * _x(self.log_a, self.c, jnp.asarray(level) - self.b)
+        )
 
     def level(self, rate: ArrayLike) -> Array:
         """The inverse of `rate`, and b for a rate above q."""

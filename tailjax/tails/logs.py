@@ -92,7 +92,7 @@ def beta(logs: Logs, rho: Array, k: Array | None = None) -> Array:
     # With (i/m) for the paper's (i/k), its leading factor (k/m)^ρ cancels.
     d, d0, d1, d2 = means
     below = d * d1 - d2
-    return (d * d0 - d1) / jnp.where(below == 0, 1, below)
+    return jnp.divide(d * d0 - d1, jnp.where(below == 0, 1, below))
 
 
 def bias_size(logs: Logs, k: Array, rho: Array, beta: Array) -> Array:

@@ -41,7 +41,7 @@ _PLACES, _GROWTH = 24, 1.05
 
 
 def _alpha(place: Array | float) -> Array | float:
-    return 2 + 13 * (_GROWTH**place - 1) / (_GROWTH ** (_PLACES - 1) - 1)  # type: ignore[no-any-return]
+    return 2 + 13 * (_GROWTH**place - 1) / (_GROWTH ** (_PLACES - 1) - 1)
 
 
 _ALPHAS = [float(_alpha(place)) for place in range(_PLACES)]

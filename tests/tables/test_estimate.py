@@ -107,3 +107,9 @@ def test_a_resample_is_runs_of_observed_days():
     places = np.searchsorted(observed, drawn[:50]).reshape(5, 10)
     assert (np.diff(places) % 50 == 1).all()
     assert len(set(places[:, 0])) > 1
+
+
+def test_fifty_lengths_one_at_a_time_compile_a_few_times(rng, compilations):
+    for n in np.geomspace(250, 10_000, 50).astype(int):
+        estimate(rng.standard_t(4, n), 0.02, "historical")
+    assert len(compilations) <= 6

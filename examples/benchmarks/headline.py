@@ -1,0 +1,76 @@
+"""The default `estimate`, `forecast` and `backtest` on 10,000 portfolios; its scaling; the demo.
+
+The peer is a loop of arch's GJR-GARCH-t and SciPy's GPD, with no backtest.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+import numpy as np
+
+import tailjax
+from examples.benchmarks.auto_forecast import filtered_garch
+from examples.benchmarks.common import once, portfolios, report, warm
+from examples.studies.static_accuracy import scipy_var
+
+P = 0.01
+PEAK = """
+import resource
+from examples.benchmarks.headline import job, portfolios
+job(*portfolios(10_000))
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+"""
+
+
+def job(returns, weights):
+    tailjax.estimate(returns, P, weights=weights)
+    result = tailjax.forecast(returns, P, train=4 * len(returns) // 5, weights=weights)
+    return tailjax.backtest(returns, result.VaR, P, result.ES, weights=weights)
+
+
+def peer(books, train):
+    filtered_garch(books[0], P, train)
+    return once(
+        lambda: [(filtered_garch(x, P, train), scipy_var(-x, P)) for x in books], len(books)
+    )[1]
+
+
+def timed(count, copies=1):
+    """More days are the same ten years over again."""
+    returns, weights = portfolios(count)
+    return warm(lambda: job(np.tile(returns, (copies, 1)), weights.to_numpy()), count)[1]
+
+
+def demo_seconds():
+    with tempfile.TemporaryDirectory() as folder:
+        settings = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+        for _ in range(2):
+            began = time.perf_counter()
+            command = [sys.executable, "-m", "tailjax", "demo"]
+            subprocess.check_output(command, env=settings | {"XDG_CACHE_HOME": folder})
+            yield time.perf_counter() - began
+
+
+def main():
+    returns, weights = portfolios(250)
+    ours = timed(10_000)
+    ratio = report("headline", ours, peer(weights.to_numpy() @ returns.to_numpy().T, 2000))
+    peak = float(subprocess.check_output([sys.executable, "-c", PEAK]))
+    small = timed(1000)
+    wider, longer = 10 * ours.clock / small.clock, timed(1000, copies=10).clock / small.clock
+    print(
+        f"  {peak:.0f} MiB; 10 times the portfolios cost {wider:.1f}, 10 times the days {longer:.1f}"
+    )
+
+    cold, cached = demo_seconds()
+    rates = 100 * tailjax.example_prices().pct_change().to_numpy()[-3500:]
+    shares = np.random.default_rng(0).dirichlet(np.full(rates.shape[1], 0.5), 250)
+    quarter = 250 * peer(shares @ rates.T, 2500).clock
+    print(
+        f"  demo: {cold:.1f} s cold, {cached:.1f} s cached; the peer on a quarter {quarter:.1f} s"
+    )
+    scales = peak <= 2048 and wider <= 11 and longer <= 15
+    return ratio >= 15 and scales and cached <= cold / 2 and cached < quarter
