@@ -1,6 +1,7 @@
 """`nox` lints, type-checks and tests. The other sessions are long, and run only when named."""
 
 import shutil
+from itertools import chain
 from pathlib import Path
 
 import nox
@@ -8,6 +9,7 @@ import nox
 nox.options.sessions = ["check"]
 nox.options.reuse_existing_virtualenvs = True
 PROJECT = nox.project.load_toml("pyproject.toml")
+PYTEST = ("pytest", "-n", "auto", "--dist", "loadfile")
 
 
 def install(session, *groups):
@@ -21,7 +23,7 @@ def check(session):
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")
-    session.run("pytest", "-n", "auto", "--dist", "loadfile", *session.posargs)
+    session.run(*PYTEST, *session.posargs)
 
 
 @nox.session(python="3.11")
@@ -42,3 +44,38 @@ def package(session):
         session.install(str(source))
         session.run("tailjax", "demo")
         session.run("python", "-m", "pip", "uninstall", "-qy", "tailjax")
+
+
+@nox.session(python=["3.11", "3.13"], reuse_venv=False)
+def tests(session):
+    """Run the tests with the newest JAX that each Python has."""
+    install(session, "test")
+    session.run(*PYTEST, *session.posargs)
+
+
+@nox.session(python="3.11", reuse_venv=False)
+def oldest(session):
+    """Run the tests with every dependency at its lower bound."""
+    project = PROJECT["project"]
+    wanted = [*project["dependencies"], *chain(*project["optional-dependencies"].values())]
+    pins = [requirement.replace(">=", "==") for requirement in wanted if ">=" in requirement]
+    session.install("-e", ".", *pins, *nox.project.dependency_groups(PROJECT, "test"))
+    session.run(*PYTEST, *session.posargs)
+
+
+def run_each(session, folder):
+    install(session, "bench")
+    for name in session.posargs or sorted(x.stem for x in Path("examples", folder).glob("*.py")):
+        session.run("python", "-m", f"examples.{folder}.{name}")
+
+
+@nox.session
+def papers(session):
+    """Rerun the papers' tables, ours beside theirs."""
+    run_each(session, "papers")
+
+
+@nox.session
+def studies(session):
+    """Run the simulations behind the docs' figures of accuracy."""
+    run_each(session, "studies")

@@ -1,0 +1,1 @@
+"""The tests. Benchmarks and studies borrow their plain NumPy twins."""
