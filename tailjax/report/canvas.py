@@ -57,4 +57,5 @@ def finish(ax: "Axes", xlabel: str, ylabel: str, **legend: Any) -> "Axes":
 
 def say(ax: "Axes", reason: str) -> None:
     """Explain a plot that has no curve."""
-    ax.text(0.5, 0.5, reason, transform=ax.transAxes, ha="center", va="center", color=ALARM)
+    box = {"facecolor": "white", "edgecolor": "none"}
+    ax.text(0.5, 0.6, reason, transform=ax.transAxes, ha="center", color=ALARM, bbox=box)

@@ -80,7 +80,7 @@ class Cells:
             [
                 method,
                 self.loss(x["VaR"]),
-                f"{self.loss(x['VaR_low'])} to {self.loss(x['VaR_high'])}",
+                self._interval(x["VaR_low"], x["VaR_high"]),
                 self.loss(x["ES"]),
                 number(x["evi"], ".2f"),
                 f"{x['k']:,}" if math.isfinite(x["evi"]) else _NOTHING,
@@ -88,6 +88,10 @@ class Cells:
             ]
             for method, x in rows.items()
         ]
+
+    def _interval(self, low: float, high: float) -> str:
+        ends = [self.loss(low), self.loss(high)]
+        return _NOTHING if set(ends) == {_NOTHING} else " to ".join(ends)
 
     def _measure(self, row: dict[str, Any], measure: str) -> Html:
         text = self.loss(row[measure])

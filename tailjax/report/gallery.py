@@ -84,7 +84,7 @@ def _dynamic_fit(found: Findings, series: Floats) -> caviar.Fit | kernel.Fit | N
 
 
 def _picture(caption: str, draw: Callable[..., Any], wide: bool) -> Picture:
-    """On a figure that pyplot never sees. A palette of colours makes the file a third the size."""
+    """On a figure that pyplot never sees. A palette of colours keeps the file small."""
     figure = require("matplotlib.figure", "plot", "plotting").Figure(
         _WIDE_INCHES if wide else _INCHES, _DPI
     )
@@ -94,5 +94,5 @@ def _picture(caption: str, draw: Callable[..., Any], wide: bool) -> Picture:
     drawn.draw()
     image = require("PIL.Image", "plot", "plotting").fromarray(np.asarray(drawn.buffer_rgba()))
     png = io.BytesIO()
-    image.convert("RGB").quantize(128, method=1).save(png, "png")
+    image.convert("RGB").quantize(256, method=1).save(png, "png")
     return Picture(caption, png.getvalue(), wide)

@@ -26,7 +26,7 @@ _METHODS = ("auto", "gpd", "hill", "ppd", "reduced_bias")
 _USUAL = ("hill", "reduced_bias")
 _POINTS = 128
 _K = "k, the number of largest losses used"
-_TOO_FEW = "too few positive losses"
+_TOO_FEW = "too few distinct positive losses"
 
 
 class _Path(NamedTuple):
@@ -62,19 +62,24 @@ def rho_path(
     """The second-order shape ρ over k, for each τ. It settles, if at all, at the largest k."""
     series, taus = padded(losses), [float(value) for value in listed(tau, "tau")]
     ax = canvas.axes(ax)
-    ks = np.arange(1, np.count_nonzero(series > 0))
-    with jax.enable_x64(True):
-        rhos = np.array([np.asarray(paths.rho(series, value))[ks] for value in taus])
-    if np.isfinite(rhos).any():
+    if _too_few(series):
+        canvas.say(ax, _TOO_FEW)
+    else:
+        # Until the largest losses differ, the statistic is 0/0.
+        ks = np.arange(np.count_nonzero(series == np.nanmax(series)), np.count_nonzero(series > 0))
+        with jax.enable_x64(True):
+            rhos = np.array([np.asarray(paths.rho(series, value))[ks] for value in taus])
         for value, path in zip(taus, rhos, strict=True):
             ax.plot(ks, path, linewidth=1.2, label=f"τ = {value:g}")
         # Poles at small k would flatten the part that matters.
         settled = rhos[:, len(ks) // 2 :]
         depth = np.quantile(np.where(np.isfinite(settled), -settled, 0), 0.9)
         ax.set_ylim(-max(3, 2 * depth), 0.1)
-    else:
-        canvas.say(ax, "too few distinct positive losses")
     return canvas.finish(ax, _K, "second-order shape ρ")
+
+
+def _too_few(series: Floats) -> bool:
+    return np.unique(series[series > 0]).size <= LEAST_EXCEEDANCES + 1
 
 
 def _over_k(losses: Any, method: Any, p: float | None, ax: "Axes | None") -> "Axes":
@@ -84,11 +89,11 @@ def _over_k(losses: Any, method: Any, p: float | None, ax: "Axes | None") -> "Ax
         [choice(x, _METHODS, "method") for x in listed(method, "method")],
     )
     ax, ylabel = canvas.axes(ax), "extreme value index γ" if p is None else f"VaR at p = {p:g}"
-    last = np.count_nonzero(series > 0) - 1
-    if last <= LEAST_EXCEEDANCES:
+    if _too_few(series):
         canvas.say(ax, _TOO_FEW)
         return canvas.finish(ax, _K, ylabel)
 
+    last = np.count_nonzero(series > 0) - 1
     grid = np.geomspace(LEAST_EXCEEDANCES, last, _POINTS).round().astype(np.int32)
     ks, first = np.unique(grid, return_index=True)
     telling, doubtful = [], False
@@ -96,7 +101,10 @@ def _over_k(losses: Any, method: Any, p: float | None, ax: "Axes | None") -> "Ax
         sample = sample_of(series)
         for name in names:
             path = jax.device_get(_path(Estimator(name), sample, grid, p or 0.01))
-            values, ok = (path.evi if p is None else path.var)[first], path.status[first] == 0
+            values, ok = (
+                (path.evi if p is None else path.var)[first],
+                path.status[first] == Status.OK,
+            )
             (line,) = ax.plot(ks, np.where(ok, values, np.nan), linewidth=1.4, label=name)
             ax.plot(ks, values, ":", linewidth=1, color=line.get_color())
             telling.append(values[ok | (ks <= last / 3)])
@@ -110,7 +118,7 @@ def _over_k(losses: Any, method: Any, p: float | None, ax: "Axes | None") -> "Ax
 
 
 @tuned(0)
-def _path(estimator: Estimator, sample: Sample, ks: Array, p: Array) -> _Path:
+def _path(estimator: Estimator, sample: Sample, ks: Any, p: float) -> _Path:
     def at(k: Array) -> _Path:
         fit = estimator(sample, k)
         var = fit.value_at_risk(p)

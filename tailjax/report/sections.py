@@ -98,7 +98,9 @@ def fits(cells: Cells) -> Html:
     faults = [tag("li", f"{x}: {counts}") for x in statuses if (counts := _counts(statuses[x]))]
     text = "Don't rely on a number from these fits." if faults else "Every fit is ok."
     listing = _listing(
-        ["Series", *statuses], lambda x: [cells.name(x), *map(status, statuses.loc[x])], names
+        ["Series", *statuses],
+        lambda x: [cells.name(x), *map(status, statuses.loc[[x]].iloc[0])],
+        names,
     )
     return _section("fits", "Which fail their fit", tag("p", text), tag("ul", *faults), listing)
 
@@ -113,7 +115,7 @@ def methods(cells: Cells) -> Html:
     ) + (f" Fewer than two methods are ok for {alone:,}, which can't be compared." if alone else "")
 
     def row(name: str) -> list[object]:
-        ratios = " / ".join(number(x, ".2f") for x in found.spreads.loc[name])
+        ratios = " / ".join(number(x, ".2f") for x in found.spreads.loc[[name]].iloc[0])
         return [cells.name(name), *cells.pairs(name), ratios]
 
     names = found.disputed

@@ -100,7 +100,7 @@ def _curves(fit: StaticFit, rates: Floats, confidence: float, *, clusters: bool)
 
 
 @tuned(0)
-def _levels(clusters: bool, fit: StaticFit, rates: Array, confidence: Array) -> tuple[Array, ...]:
+def _levels(clusters: bool, fit: StaticFit, rates: Any, confidence: Any) -> tuple[Array, ...]:
     if clusters:
         return fit.return_level(1 / rates), *fit.return_interval(1 / rates, confidence)
     return fit.value_at_risk(rates), *fit.interval(rates, confidence)
