@@ -45,7 +45,7 @@ def run(options: Namespace) -> None:
             data = data.reset_index(drop=True)
         found = gather(data, p, tails, forecasting(options), how)
     plots, no_plots = _plots(found, options)
-    text = page(found, _source(options), plots, list(dict.fromkeys(notes)), no_plots)
+    text = page(found, _source(options), plots, _without_folders(notes, options), no_plots)
     if path is None:
         sys.stdout.buffer.write(text.encode())
     else:
@@ -84,10 +84,16 @@ def _plots(found: Findings, options: Namespace) -> tuple[dict[str, list[Picture]
 
 
 def _source(options: Namespace) -> str:
-    """The files' names. Their folders are no business of the page's readers."""
     names = ["standard input" if x == Path("-") else x.name for x in options.files]
     source = ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if names[3:] else "")
     return f"portfolios of {source}" if options.weights else source
+
+
+def _without_folders(notes: list[str], options: Namespace) -> list[str]:
+    """Each note once. Where the files are kept is no business of the page's readers."""
+    for path in filter(None, [*options.files, options.weights]):
+        notes = [note.replace(str(path), path.name) for note in notes]
+    return list(dict.fromkeys(notes))
 
 
 @contextmanager

@@ -72,12 +72,12 @@ def backtests(cells: Cells) -> Html:
     if judged.any():
         ways = ", ".join(f"{way}: {n:,}" for way, n in found.rejections.sum().items() if n)
         text = (
+            f"Failed: {len(found.failed):,} of {judged.sum():,}{f' ({ways})' if ways else ''}. "
             "The method was tested on the days after "
             f"{_row(cells, found.unseen.fits['last'].iloc[0])}, each unseen by its fit. "
             f"A hit is a loss above the VaR. A series fails if one of three tests rejects at "
             f"{LEVEL:.0%}, which chance alone does to up to {3 * LEVEL:.0%} of sound ones. "
-            "Series that move together fail together. "
-            f"Failed: {len(found.failed):,} of {judged.sum():,}{f' ({ways})' if ways else ''}."
+            "Series that move together fail together."
         )
         parts += [
             tag("p", text),

@@ -103,7 +103,9 @@ def test_without_matplotlib_the_tables_are_still_written(prices, monkeypatch, ca
 def test_data_with_nothing_to_fit_still_gets_a_report(prices):
     days = prices.index[:1250].repeat(2)
     pd.DataFrame({"a": 1.0, "b": 2.0}, days).to_csv("claims.csv")
-    html = report("--kind", "losses", file="claims.csv")
+    html = report("--kind", "losses", file=str(Path("claims.csv").resolve()))
+    assert "Note: claims.csv: " in html
+    assert str(Path.cwd()) not in html
     assert rows(html, "tomorrow")["a"][0] == "constant"
     for text in (
         "dates repeat",

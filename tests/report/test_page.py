@@ -1,13 +1,14 @@
-"""The verdicts and the page's size, on findings that are made up and so need no fit."""
+"""The verdicts and the page's size, on findings that are made up."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from tailjax import Forecast
 from tailjax.report.findings import Findings
-from tailjax.report.gallery import worth_a_look
+from tailjax.report.gallery import pictures, worth_a_look
 from tailjax.report.page import page
 from tailjax.tables.losses import Losses
 
@@ -57,3 +58,21 @@ def test_five_thousand_series_that_all_fail_stay_short_and_small():
     assert len(html.encode()) < 2e6
     assert re.sub(r"(?s)<details>.*?</details>", "", html).count("<tr>") < 60
     assert set(re.findall(r"The portfolio of desk number \d+", html)) == set(names)
+
+
+def test_methods_bring_their_own_plots(stocks):
+    found, returns = findings(["KO"]), stocks[["KO"]]
+    row = found.estimates["hill"]
+    found = replace(
+        found,
+        losses=Losses(returns, "returns", None, False),
+        forecasting={"model": "asymmetric_slope"},
+        unseen=replace(found.unseen, VaR=returns * np.nan, ES=returns * np.nan),
+        estimates={"hill": row, "ppd": row, "acer": row},
+    )
+    captions = [picture.caption for picture in pictures(found, "KO")]
+    assert captions[4:] == [
+        "The second-order shape over k",
+        "ACER functions",
+        "News impact, fitted to all rows",
+    ]
