@@ -57,7 +57,8 @@ def widen(
 
     Resamples show the variance that dependence adds, but neither the method's bias nor a loss
     worse than the worst seen. So the method's interval keeps its skew, and is stretched until its
-    lower arm is as long as the longer arm of the bootstrap's percentile interval.
+    lower arm is as long as the longer arm of the bootstrap's percentile interval. The upper arm
+    is stretched on the log scale, since a sample that lacks a large cluster also looks steady.
     """
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
     for row, series in enumerate(losses):
@@ -78,8 +79,9 @@ def widen(
                 np.take_along_axis(draws, np.rint(x * last).astype(int), 0)[0] for x in tails
             )
             value, (low, high) = results[name][row], (results[x][row] for x in _INTERVALS[name])
-            with np.errstate(divide="ignore", invalid="ignore"):
+            with np.errstate(all="ignore"):
                 spread = np.fmax(above - value, value - below)
                 stretch = np.where(np.isfinite(low), np.fmax(spread / (value - low), 1), 1)
-            np.copyto(high, np.fmax(value + stretch * (high - value), above), where=high > value)
+                upper = np.fmax(value + stretch * (high - value), value * (high / value) ** stretch)
+            np.copyto(high, np.fmax(upper, above), where=high > value)
             np.copyto(low, value - stretch * (value - low), where=low < value)
