@@ -101,7 +101,7 @@ def test_without_matplotlib_the_tables_are_still_written(prices, monkeypatch, ca
 
 
 def test_data_with_nothing_to_fit_still_gets_a_report(prices):
-    days = prices.index[:1250].repeat(2)
+    days = prices.index[:1250].repeat(2)[::-1]  # which the reader notes
     pd.DataFrame({"a": 1.0, "b": 2.0}, days).to_csv("claims.csv")
     html = report("--kind", "losses", file=str(Path("claims.csv").resolve()))
     assert "Note: claims.csv: " in html
