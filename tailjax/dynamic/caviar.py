@@ -154,11 +154,23 @@ def _fit(
     excess = mean_where(seen, jnp.maximum(losses - var, 0))
     es_ratio = nan_unless_ok(unfit, 1 + excess / (p * mean_where(seen, jnp.abs(var))))
     status = first_fault(
-        unfit, too_few_hits(n, p, params.size), flag(refused > 0, Status.UNSTABLE), searched
+        unfit,
+        too_few_hits(n, p, params.size),
+        flag(refused > 0, Status.UNSTABLE),
+        searched,
+        _drift(model, params, n),
     )
     loss, mean_var = check_loss(losses, var, p), mean_where(seen, var)
     outside = regressors.shape[1]
     return Fit(params, loss, status, n, p, initial, scale, es_ratio, mean_var, model, outside)
+
+
+def _drift(model: Model, params: Array, n: Array) -> Array:
+    """UNSTABLE if the memory is over a tenth of the days: that fits a trend, and then runs on."""
+    if model.persistence is None:
+        return jnp.int32(Status.OK)
+    forgetting = 1 - jnp.abs(params[model.persistence])
+    return flag((forgetting < 0.01) & (forgetting * n.astype(params.dtype) < 10), Status.UNSTABLE)
 
 
 def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:

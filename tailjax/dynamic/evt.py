@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 
 from tailjax.dynamic.forecaster import Forecaster, Forecasts, Options
 from tailjax.dynamic.path import robust_scale
-from tailjax.dynamic.screening import detached_unless, screen_series
+from tailjax.dynamic.screening import detached_unless, screen_series, too_few_hits
 from tailjax.evaluation.scores import check_loss, paired
 from tailjax.numerics.arrays import count, mean_where, pytree
 from tailjax.numerics.order import Sample
@@ -24,6 +24,7 @@ from tailjax.tails import gpd
 MODERATE = 0.05  # θ, the probability at which the forecasters below are fitted
 _TAIL = 0.1  # the share of the residuals that the GPD is fitted to
 _LEAST_EXCESSES = 10
+_LEAST_DAYS = 200
 _WIDTH = 0.06  # of the threshold's smoothing, in scales of the residuals
 _FLOOR = 0.05  # times the mean forecast: dividing by less would make outliers of ordinary days
 
@@ -81,13 +82,18 @@ def _refine(losses: Array, forecasts: Array, both: Array, p: Array) -> Refinemen
     beyond = threshold + mean_where(both, jnp.maximum(ratios - threshold, 0)) / share
     var = jnp.where(in_tail, fitted.value_at_risk(within), threshold)
     shortfall = jnp.where(in_tail, fitted.expected_shortfall(within), beyond)
-    # Only a heap of tied residuals at the threshold can take its count far from a tenth.
-    heaped = jnp.abs(k.astype(p.dtype) / n.astype(p.dtype) - _TAIL) > 0.025
+    # Only a heap of tied residuals at the threshold can take its count far from the share.
+    size = n.astype(p.dtype)
+    heaped = jnp.abs(k.astype(p.dtype) - size * share) > size * share / 4 + 2
+    # A tail may reach past its few hits only if it has days enough, and then not very far.
+    doubtful = (size * p < 0.1) | ((n < _LEAST_DAYS) & (too_few_hits(n, p) > 0))
     status = first_fault(
         unfit,
         flag(count(both & (forecasts <= 0)) * 100 > n, Status.NOT_POSITIVE),
-        flag((fitted.evi >= 1) & in_tail, Status.POOR_FIT),
-        jnp.where(in_tail, first_fault(fitted.status, flag(heaped, Status.TIED)), Status.OK.value),
+        flag(doubtful, Status.TOO_FEW_LOSSES),
+        flag(in_tail & (fitted.evi >= 1), Status.POOR_FIT),
+        jnp.where(in_tail, fitted.status, Status.OK.value),
+        flag(heaped, Status.TIED),
     )
     evi = jnp.where(in_tail, fitted.evi, jnp.nan)
     var, shortfall, evi = (nan_unless_ok(unfit, x) for x in (var, shortfall, evi))

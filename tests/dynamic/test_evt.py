@@ -35,6 +35,8 @@ def test_the_true_ratios_are_recovered(rng, p):
         (lambda z: (z, -np.ones(N)), 0.01, Status.NOT_POSITIVE),
         (lambda z: (z, np.where(np.arange(N) % 20, 1.0, -1.0)), 0.01, Status.NOT_POSITIVE),
         (lambda z: (z, z * np.nan), 0.01, Status.TOO_FEW_OBSERVATIONS),
+        (lambda z: (z, np.where(np.arange(N) < 150, 1, np.nan)), 0.01, Status.TOO_FEW_LOSSES),
+        (lambda z: (z, np.ones(N)), 1e-6, Status.TOO_FEW_LOSSES),
         (lambda z: (np.round(z / 2), np.ones(N)), 0.01, Status.TIED),
         (lambda z: (np.sign(z) * z**6, np.ones(N)), 0.01, Status.POOR_FIT),
     ],

@@ -151,3 +151,9 @@ def test_refits_never_look_ahead_and_a_failed_window_spoils_no_other(stocks, met
 def test_an_option_of_another_method_is_refused(stocks):
     with pytest.raises(InputError, match="model is an option of the methods caviar and caviar_evt"):
         forecast(stocks, method="kernel", model="adaptive")
+
+
+def test_a_caviar_fit_that_follows_a_trend_in_noise_is_marked(rng):
+    with pytest.warns(TailjaxWarning, match="unstable"):
+        fits = forecast(rng.normal(size=(2500, 128)), method="caviar").fits
+    assert fits["b2"][fits["status"] == "ok"].abs().max() <= 0.996
