@@ -168,7 +168,7 @@ def _fit(
 def _drift(model: Model, params: Array, n: Array) -> Array:
     """UNSTABLE if the memory is over a tenth of the days: that fits a trend, and then runs on."""
     if model.persistence is None:
-        return jnp.int32(Status.OK)
+        return jnp.asarray(Status.OK.value, jnp.int32)
     forgetting = 1 - jnp.abs(params[model.persistence])
     return flag((forgetting < 0.01) & (forgetting * n.astype(params.dtype) < 10), Status.UNSTABLE)
 

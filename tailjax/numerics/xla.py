@@ -16,7 +16,7 @@ except ImportError:
 
 P = ParamSpec("P")
 T = TypeVar("T")
-Row = tuple[Array, ...]  # series side by side, or their values on one day
+Row = TypeVar("Row")  # one series or a pytree of them, or their values on one day
 _FIRST_USE = Lock()
 
 _OPTIONS = {
@@ -113,9 +113,11 @@ def fold_days(
     @jax.custom_batching.custom_vmap
     def loop(constants: Any, start: T, series: Row, days: Array) -> T:
         def body(t: Array, carry: T) -> T:
-            row = tuple(
-                jax.lax.dynamic_index_in_dim(x, t, 0, False, allow_negative_indices=False)
-                for x in series
+            row = jax.tree.map(
+                lambda x: jax.lax.dynamic_index_in_dim(
+                    x, t, 0, False, allow_negative_indices=False
+                ),
+                series,
             )
             return day(constants, carry, row)
 
@@ -130,7 +132,7 @@ def fold_days(
             tuple(batched),
         )
         longest = jnp.max(days, initial=0)
-        series = tuple(jnp.swapaxes(x, 0, 1) for x in series)
+        series = jax.tree.map(lambda x: jnp.swapaxes(x, 0, 1), series)
         last = fold_days(jax.vmap(day), constants, start, series, longest)
         return last, jax.tree.map(lambda _: True, last)
 
