@@ -12,12 +12,13 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
+from tailjax.tables import scope
 from tailjax.tables.frames import Floats
 
 T = TypeVar("T")
 
 _LANES = 64  # enough to fill the vector units, and few enough to stay in the cache
-_SHORTEST = 1024
+_SHORTEST = 1280  # just over five years of trading days, and so are its doubles of ten and twenty
 _MOST_CELLS = 2**21
 
 
@@ -30,7 +31,7 @@ class Shape:
 
     @classmethod
     def for_job(cls, series: int, days: int) -> "Shape":
-        padded = max(_SHORTEST, 1 << (days - 1).bit_length())
+        padded = _SHORTEST << ((days - 1) // _SHORTEST).bit_length()
         return cls(1 if series == 1 else min(_LANES, max(_MOST_CELLS // padded, 1)), padded)
 
     def blank(self) -> Floats:
@@ -69,10 +70,11 @@ def each_chunk(
 
     chunks = deque(slice(i, min(i + shape.lanes, total)) for i in range(0, total, shape.lanes))
     running: deque[Future[tuple[slice, T]]] = deque()
-    workers = _cores()
+    batch = scope.CURRENT.get()
+    workers = (batch and batch.threads) or _cores()
     pool = ThreadPoolExecutor(workers)
     try:
-        with _bar(total, label, progress) as bar:
+        with progress_bar(total, label, False if batch else progress) as bar:
             while chunks or running:
                 while chunks and len(running) < 2 * workers:
                     running.append(pool.submit(in_float64, chunks.popleft()))
@@ -83,7 +85,7 @@ def each_chunk(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _bar(total: int, label: str, progress: bool | None) -> "tqdm[Any]":
+def progress_bar(total: int, label: str, progress: bool | None) -> "tqdm[Any]":
     """By default, a bar appears once work that someone is watching has lasted a second."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     return tqdm(

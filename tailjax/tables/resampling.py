@@ -56,8 +56,8 @@ def widen(
     """Widen the intervals in `results`, in place, by the spread of each series' resamples.
 
     Resamples show the variance that dependence adds, but neither the method's bias nor a loss
-    worse than the worst seen. So the two intervals' arms are joined, not swapped: each keeps the
-    longer of its own and the bootstrap's, whose percentiles are also mirrored on the log scale.
+    worse than the worst seen. So the method's interval keeps its skew, and is stretched until its
+    lower arm is as long as the longer arm of the bootstrap's percentile interval.
     """
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
     for row, series in enumerate(losses):
@@ -78,6 +78,8 @@ def widen(
                 np.take_along_axis(draws, np.rint(x * last).astype(int), 0)[0] for x in tails
             )
             value, (low, high) = results[name][row], (results[x][row] for x in _INTERVALS[name])
-            mirrored = np.divide(value**2, below, out=above.copy(), where=below > 0)
-            np.copyto(low, below, where=below < low)
-            np.copyto(high, np.fmax(above, mirrored), where=np.fmax(above, mirrored) > high)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                spread = np.fmax(above - value, value - below)
+                stretch = np.where(np.isfinite(low), np.fmax(spread / (value - low), 1), 1)
+            np.copyto(high, np.fmax(value + stretch * (high - value), above), where=high > value)
+            np.copyto(low, value - stretch * (value - low), where=low < value)

@@ -15,7 +15,7 @@ from tailjax.numerics.arrays import count, mean_where, pytree
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails.acer_counts import Days, Rates, rates_of, recent_peak
-from tailjax.tails.acer_curve import Curve, fit_curve
+from tailjax.tails.acer_curve import STARTS, Curve, fit_curve, fit_from
 from tailjax.tails.spliced import SplicedFit, screen_tail
 
 _LEVELS = 64
@@ -84,16 +84,15 @@ class Fit(SplicedFit):
         return self._reanchored(self.rates, self.curve, self._rate * jnp.exp(-depth), z)
 
     def _reanchored(self, rates: Rates, curve: Curve, rate: Array, z: Array) -> tuple[Array, Array]:
-        """The levels at `rate` of curves fitted to the band's edges, once it is moved to `curve`."""
+        """The levels at `rate` of curves fitted to the band's edges, moved to `curve`."""
         weights, lowest = rates.weights(self._exponent), self._sample.at(self.n - 1)
         # The band is taken on the log scale, where the fit is made and it can't reach 0.
         spread = z / _Z * jnp.where(weights > 0, rates.high / rates.rates - 1, 0)
 
         def edge(sign: Array) -> Array:
             moved = curve.rate(rates.levels) * jnp.exp(sign * spread)
-            how = {"penalty": self._penalty, "optimizer": self._optimizer}
-            level: Array = fit_curve(rates.levels, moved, weights, lowest, **how).level(rate)
-            return level
+            how = self._penalty, self._optimizer, None
+            return fit_from(STARTS[:1], rates.levels, moved, weights, lowest, *how).level(rate)
 
         low, high = jax.lax.map(edge, jnp.array([-1, 1], rate.dtype))
         level = jnp.maximum(curve.level(rate), self.threshold)
@@ -205,7 +204,7 @@ def _fit(sample: Sample, days: Days, groups: int, k: Array | None, how: _Choices
     dtype = sample.size.dtype
     levels, k = _levels(sample, k, how.marker, how.upper)
     unfit = first_fault(
-        screen_tail(sample, sample.descending, k),
+        screen_tail(sample, sample.descending, jnp.maximum(k, _LEAST_ABOVE)),
         flag((k < _LEAST_ABOVE) | (k >= sample.n), Status.TOO_FEW_OBSERVATIONS),
     )
     levels = nan_unless_ok(unfit, levels)
