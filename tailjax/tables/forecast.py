@@ -22,7 +22,6 @@ from tailjax.tables.losses import Losses
 from tailjax.tables.notices import warn_unless_ok, words
 from tailjax.tables.windows import Window, plan
 
-_STALE_ROWS = 20
 _IN_A_ROW = 8  # series to a call, where they run one at a time
 
 
@@ -125,7 +124,7 @@ def run_forecaster(
 
     details, status = joined([r for _, r in each_chunk(work, jobs, shape, "forecast", progress)])
     last = status[len(windows) - 1 :: len(windows)]
-    last = np.where((last == Status.OK) & _stale(losses), Status.STALE, last)
+    last = np.where((last == Status.OK) & losses.stale(), Status.STALE, last)
     reported = status.copy()
     reported[len(windows) - 1 :: len(windows)] = last
     following = {"VaR": var[:, -1], "ES": shortfall[:, -1], "status": words(last)}
@@ -175,13 +174,6 @@ def _kernel(
         results: Forecasts = jax.lax.map(lambda lane: one(*lane), (chunk, training))
         return results
     return jax.vmap(one)(chunk, training)
-
-
-def _stale(losses: Losses) -> NDArray[np.bool_]:
-    """The dated series that ended well before the last row. Without dates that is only padding."""
-    if losses.dates is None:
-        return np.zeros(len(losses), bool)
-    return losses.missing_throughout(slice(-_STALE_ROWS, None))
 
 
 def _like_data(values: Floats, losses: Losses) -> Any:
