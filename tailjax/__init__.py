@@ -1,7 +1,7 @@
 """Value at Risk, Expected Shortfall and the tail index for thousands of portfolios at once.
 
-The names in `__all__`, here and in the modules listed there, are the public interface. The
-subpackages are private.
+The names in `__all__`, here and in `plot` and the modules listed there, are the public interface.
+The subpackages are private.
 """
 
 from importlib import import_module
@@ -10,12 +10,29 @@ from typing import TYPE_CHECKING, Any
 from tailjax.errors import InputError, TailjaxWarning
 
 if TYPE_CHECKING:
-    from tailjax import backtests, caviar, evt, gpd, hill, historical, kernel
+    from tailjax import (
+        acer,
+        auto,
+        backtests,
+        bootstrap,
+        caviar,
+        evt,
+        gpd,
+        hill,
+        historical,
+        kernel,
+        laws,
+        paths,
+        ppd,
+        reduced_bias,
+        stability,
+    )
     from tailjax.files.example import example_prices
     from tailjax.files.read import read
     from tailjax.numerics.status import Status
     from tailjax.tables.backtest import backtest
     from tailjax.tables.compare import compare
+    from tailjax.tables.contributions import contributions
     from tailjax.tables.estimate import estimate
     from tailjax.tables.forecast import Forecast, forecast
 
@@ -24,10 +41,14 @@ __all__ = [
     "InputError",
     "Status",
     "TailjaxWarning",
+    "acer",
+    "auto",
     "backtest",
     "backtests",
+    "bootstrap",
     "caviar",
     "compare",
+    "contributions",
     "estimate",
     "evt",
     "example_prices",
@@ -36,7 +57,12 @@ __all__ = [
     "hill",
     "historical",
     "kernel",
+    "laws",
+    "paths",
+    "ppd",
     "read",
+    "reduced_bias",
+    "stability",
 ]
 
 # Names load on first use, so that `tailjax --help` needs no JAX and the core no pandas.
@@ -45,6 +71,7 @@ _HOMES = {
     "Status": "numerics.status",
     "backtest": "tables.backtest",
     "compare": "tables.compare",
+    "contributions": "tables.contributions",
     "estimate": "tables.estimate",
     "example_prices": "files.example",
     "forecast": "tables.forecast",
@@ -55,7 +82,7 @@ _HOMES = {
 def _load(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"tailjax.{_HOMES[name]}"), name)
-    if name in __all__:
+    if name in __all__ or name == "plot":  # which `import *` leaves out, as it needs an extra
         return import_module(f"tailjax.{name}")
     if name == "__version__":
         return import_module("importlib.metadata").version("tailjax")

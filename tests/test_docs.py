@@ -19,7 +19,11 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 @pytest.fixture(autouse=True)
 def defaults(float64):
     """JAX's settings as a reader has them."""
-    with jax.enable_x64(False), jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+    with (
+        jax.enable_x64(False),
+        jax.numpy_dtype_promotion("standard"),
+        jax.numpy_rank_promotion("allow"),
+    ):
         yield
 
 
@@ -64,6 +68,8 @@ def test_the_reference_has_every_status_and_public_name():
         ("tail_index_with_covariate", lambda x: abs(x["params"]["slope"] - 0.4) < 0.08),
         ("inside_jit_and_scan", lambda x: 0.005 < (x["profits"] < -x["BUDGET"]).mean() < 0.015),
         ("acer_clusters", lambda x: (x["table"]["return_level"] > x["table"]["VaR"]).all()),
+        ("caviar_with_regressor", lambda x: x["fit"].status == 0 and x["errors"].min() > 0),
+        ("neural_quantile", lambda x: x["history"][-1] < 0.95 * x["history"][0]),
     ],
     ids=lambda x: x if isinstance(x, str) else "",
 )

@@ -61,9 +61,7 @@ def main():
     peak = float(subprocess.check_output([sys.executable, "-c", PEAK]))
     small = timed(1000)
     wider, longer = 10 * ours.clock / small.clock, timed(1000, copies=10).clock / small.clock
-    print(
-        f"  {peak:.0f} MiB; 10 times the portfolios cost {wider:.1f}, 10 times the days {longer:.1f}"
-    )
+    print(f"  {peak:.0f} MiB; cost of 10 times the portfolios {wider:.1f}, the days {longer:.1f}")
 
     cold, cached = demo_seconds()
     rates = 100 * tailjax.example_prices().pct_change().to_numpy()[-3500:]

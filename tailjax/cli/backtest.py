@@ -1,11 +1,13 @@
 """`tailjax backtest`."""
 
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from tailjax.cli import output
+from tailjax.cli.cluster import batches
 from tailjax.cli.dynamic_options import forecasting
 from tailjax.cli.inputs import load
 from tailjax.cli.options import one_p
@@ -24,22 +26,23 @@ def run(options: Namespace) -> None:
         raise InputError("--es goes with the VaR forecasts of the same model. Add --var.")
     output.check(options)
     data, how = load(options)
-    if options.var is None:
-        table = _of_new_forecasts(data, p, given, how)
-    else:
-        table = backtest(
-            data, read(options.var), p, read(options.es) if options.es else None, **how
+    how.update(data=data, p=p)
+    if options.var is not None:
+        spelling = {x: vars(options)[x] for x in ("dayfirst", "decimal", "encoding")}
+        how.update(
+            VaR=read(options.var, **spelling), ES=options.es and read(options.es, **spelling)
         )
-    output.emit(table.reset_index(), options)
-
-
-def _of_new_forecasts(
-    data: pd.DataFrame, p: float, given: dict[str, Any], how: dict[str, Any]
-) -> pd.DataFrame:
-    if "train" not in given:
+    elif "train" not in given:
         given["train"] = max(2 * len(data) // 3, 1)
         warn(f"fitting on the first {given['train']:,} rows. Use --train to change that.")
+    function = backtest if options.var is not None else partial(_of_new_forecasts, given)
+    output.stream((x.reset_index() for x in batches(function, how, "backtests", options)), options)
+
+
+def _of_new_forecasts(given: dict[str, Any], data: Any, p: float, **how: Any) -> pd.DataFrame:
     result = forecast(data, p, **given, **how)
+    if result.fits["last"].iloc[0] == data.index[-1]:
+        raise InputError("no rows are left after --train to test on. Give an earlier one.")
     table = backtest(data, result.VaR, p, result.ES, **how)
     # A test of forecasts from a doubtful fit must not look sound.
     faults = first_faults(result, table.index)

@@ -4,6 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 from tailjax.cli import output
+from tailjax.cli.cluster import batches
 from tailjax.cli.dynamic_options import forecasting
 from tailjax.cli.inputs import load
 from tailjax.cli.options import one_p
@@ -16,14 +17,16 @@ def run(options: Namespace) -> None:
     p, given = one_p(options), forecasting(options)
     if options.es and len(options.es) != len(options.var):
         raise InputError("give one --es for each --var, in the same order, or none.")
-    if options.output and options.output.resolve() in [
-        x.resolve() for x in options.var + options.es
-    ]:
-        raise InputError(f"{options.output} is an input, and would be lost. Write to another file.")
+    if options.var and options.scheduler:
+        raise InputError("on a cluster, methods must be given by name. Drop --var or --scheduler.")
     output.check(options)
     data, how = load(options)
     by_default = ["auto"] if options.var else ["auto", "caviar", "historical"]
     methods: dict[str, Any] = {name: name for name in given.pop("method", by_default)}
     for i, path in enumerate(options.var):
         methods[str(path)] = (read(path), read(options.es[i]) if options.es else None)
-    output.emit(compare(data, p, methods, score=options.score, **given, **how), options)
+    how |= given | {"data": data, "p": p, "methods": methods, "score": options.score}
+    if options.var:
+        output.emit(compare(**how), options)
+    else:
+        output.stream(batches(compare, how, "forecasts", options), options)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from tailjax.cli.options import add_shared, names
+from tailjax.cli.options import add_scheduler, add_shared, names
 
 _METHODS = "auto, caviar, caviar_evt, kernel, kernel_evt, historical"
 _KEYWORDS = ("method", "model", "smoother", "bandwidth", "train", "refit", "window")
@@ -41,6 +41,7 @@ def forecasting(options: Namespace) -> dict[str, Any]:
 def add_commands(command: Callable[[str, str], ArgumentParser]) -> None:
     parser = command("forecast", "Forecast VaR and ES one day ahead.")
     add_shared(parser)
+    add_scheduler(parser)
     add_forecasting(parser)
     parser.add_argument(
         "--show",
@@ -53,6 +54,7 @@ def add_commands(command: Callable[[str, str], ArgumentParser]) -> None:
     summary = "Test forecasts on days that their fit never saw: by default the last third."
     parser = command("backtest", summary)
     add_shared(parser)
+    add_scheduler(parser)
     add_forecasting(parser)
     parser.add_argument("--var", metavar="FILE", type=Path, help="test these VaR forecasts instead")
     parser.add_argument("--es", metavar="FILE", type=Path, help="ES forecasts to go with --var")
@@ -60,6 +62,7 @@ def add_commands(command: Callable[[str, str], ArgumentParser]) -> None:
     summary = "Rank methods on the same unseen days: by default auto, caviar and historical."
     parser = command("compare", summary)
     add_shared(parser)
+    add_scheduler(parser)
     add_forecasting(parser, several=True)
     add = parser.add_argument
     add("--score", choices=["check", "fz0"], default="check", help="fz0 judges ES as well as VaR")

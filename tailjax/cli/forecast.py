@@ -5,6 +5,7 @@ from argparse import Namespace
 import pandas as pd
 
 from tailjax.cli import output
+from tailjax.cli.cluster import batches
 from tailjax.cli.dynamic_options import forecasting
 from tailjax.cli.inputs import load
 from tailjax.cli.options import one_p
@@ -20,9 +21,10 @@ def run(options: Namespace) -> None:
         raise InputError("standard errors are in the table of fits. Add --show fits.")
     output.check(options)
     data, how = load(options)
-    result = forecast(
-        data, p, standard_errors=options.standard_errors, **forecasting(options), **how
-    )
-    table: pd.DataFrame = getattr(result, options.show)
-    labelled = options.show == "next" or isinstance(table.index, pd.DatetimeIndex)
-    output.emit(table.reset_index(drop=not labelled), options)
+    how |= forecasting(options) | {"data": data, "p": p, "standard_errors": options.standard_errors}
+    tables = (getattr(x, options.show) for x in batches(forecast, how, "forecasts", options))
+    if options.show in ("VaR", "ES"):  # a column for each series, so no row is whole until the end
+        table = pd.concat(tables, axis=1)
+        output.emit(table.reset_index(drop=not isinstance(table.index, pd.DatetimeIndex)), options)
+    else:
+        output.stream((x.reset_index(drop=options.show == "fits") for x in tables), options)

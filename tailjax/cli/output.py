@@ -24,8 +24,11 @@ def check(options: Namespace) -> None:
     if (path := _file(options)) is None:
         return
     require_writable(path)
-    others = [x for name, x in vars(options).items() if isinstance(x, Path) and name != "output"]
-    if path.exists() and any(x.exists() and x.samefile(path) for x in (*options.files, *others)):
+    given = [x for name, x in vars(options).items() if name != "output"]
+    inputs = [x for value in given for x in (value if isinstance(value, list) else [value])]
+    if path.exists() and any(
+        isinstance(x, Path) and x.exists() and x.samefile(path) for x in inputs
+    ):
         raise InputError(f"{path} is an input, and would be lost. Write to another file.")
     if path.suffix.lower() in _NOT_WRITTEN:
         raise InputError(f"tailjax writes no {path.suffix} files. End the name in .csv or .json.")

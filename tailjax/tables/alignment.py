@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tailjax.errors import InputError
+from tailjax.tables import scope
 from tailjax.tables.frames import Floats, as_frame, show, show_some
 from tailjax.tables.losses import Losses
 from tailjax.tables.notices import warn
@@ -61,6 +62,8 @@ def _by_label(frame: pd.DataFrame, what: str, losses: Losses) -> pd.DataFrame:
 def forecast_rows(forecasts: list[Floats]) -> slice:
     """The rows from the first that has any forecast to the last."""
     rows = np.flatnonzero(~np.all([np.isnan(x).all(axis=0) for x in forecasts], axis=0))
+    if not rows.size and scope.CURRENT.get() is not None:
+        return slice(0, 1)  # other batches may have some, so each of these series gets a status
     if not rows.size:
         raise InputError(
             "VaR holds no forecast to test. `forecast` makes them only for the rows after train, "

@@ -20,6 +20,7 @@ from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.numerics.xla import tuned
 from tailjax.tables.alignment import aligned, close_gaps, forecast_rows
 from tailjax.tables.arguments import positive_count, probability
+from tailjax.tables.batches import gathered
 from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
 from tailjax.tables.losses import Losses
 from tailjax.tables.notices import warn_unless_ok, words
@@ -40,10 +41,11 @@ def backtest(
     draws: int = 999,
     seed: int = 0,
     progress: bool | None = None,
+    client: Any = None,
 ) -> pd.DataFrame:
     """Test VaR forecasts against the losses that followed.
 
-    `data`, `kind`, `weights`, `log_returns` and `progress` are as in `estimate`.
+    `data`, `kind`, `weights`, `log_returns`, `progress` and `client` are as in `estimate`.
 
     Args:
         VaR: positive losses in the data's unit, each in the row of the day that it is for. A
@@ -61,6 +63,8 @@ def backtest(
         on the days of a hit; es_p, small if ES is too low; fz0, the mean score of VaR and ES
         together; and status.
     """
+    if client is not None:
+        return gathered(backtest, locals(), "backtests")
     p, draws = probability(p), positive_count(draws, "draws")
     if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= seed < 2**31:
         raise InputError(f"seed must be a whole number of 0 or more, but got {seed!r}.")

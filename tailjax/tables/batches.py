@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from tailjax.errors import InputError
-from tailjax.tables.alignment import aligned
+from tailjax.tables.alignment import aligned, forecast_rows
 from tailjax.tables.chunks import progress_bar
 from tailjax.tables.frames import Floats, as_frame
 from tailjax.tables.losses import Losses
@@ -34,18 +34,15 @@ def in_batches(function: Callable[..., T], arguments: Mapping[str, Any], what: s
     """
     given = dict(arguments)
     client, progress, data = given.pop("client", None), given.pop("progress"), given.pop("data")
-    losses = Losses(
-        data,
-        given["kind"],
-        given["weights"],
-        given.get("log_returns", False),
-        needs_time_order=False,
-    )
+    logs = given.get("log_returns", False)
+    losses = Losses(data, given["kind"], given["weights"], logs, needs_time_order=False)
     forecasts = {
         name: aligned(given.pop(name), name, losses, allow_infinite=name == "ES")
         for name in _FORECASTS
         if given.get(name) is not None
     }
+    if forecasts:
+        forecast_rows([forecasts["VaR"]])  # refuses a table with no forecast in any batch
     shared = None if given.pop("weights") is None else as_frame(data, "the data")
     if shared is None:
         given.update(kind="losses", log_returns=False)

@@ -23,6 +23,7 @@ from tailjax.numerics.xla import tuned
 from tailjax.tables import forecasters
 from tailjax.tables.alignment import aligned, close_gaps, forecast_rows
 from tailjax.tables.arguments import choice, listed, probability
+from tailjax.tables.batches import gathered
 from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
 from tailjax.tables.forecast import Forecast, first_faults, run_forecaster
 from tailjax.tables.frames import Floats
@@ -53,6 +54,7 @@ def compare(
     weights: Any = None,
     log_returns: bool = False,
     progress: bool | None = None,
+    client: Any = None,
 ) -> pd.DataFrame:
     """Rank forecasters for each series, on the days for which all of them have a forecast.
 
@@ -69,6 +71,10 @@ def compare(
         check loss; fz0; dm_p, the two-sided Diebold–Mariano p-value of the difference from the
         best; dq_p, as in `backtest`; and status.
     """
+    if client is not None:
+        if isinstance(methods, Mapping) and set(map(type, methods.values())) != {str}:
+            raise InputError("on a cluster, methods must be given by name. Drop client.")
+        return gathered(compare, locals(), "forecasts")
     p, by_fz0 = probability(p), choice(score, ("check", "fz0"), "score") == "fz0"
     if not isinstance(methods, Mapping):
         methods = {

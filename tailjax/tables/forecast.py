@@ -15,6 +15,7 @@ from tailjax.dynamic.models import Model
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.numerics.xla import tuned
 from tailjax.tables.arguments import probability
+from tailjax.tables.batches import in_batches
 from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
 from tailjax.tables.forecasters import ONE_AT_A_TIME, given, select
 from tailjax.tables.frames import Floats
@@ -31,7 +32,7 @@ class Forecast:
 
     Attributes:
         VaR: shaped like the data, or with a column for each portfolio. Row t is made from the rows
-            before t, and training rows are NaN.
+            before t, and training rows are NaN. Without `train` it is all NaN, and read-only.
         ES: likewise.
         next: a row for each series, for the day after the last row: VaR, ES and status.
         fits: a row for each series and fit: its first and last training row, the days observed,
@@ -63,10 +64,11 @@ def forecast(
     smoother: str | None = None,
     bandwidth: str | None = None,
     progress: bool | None = None,
+    client: Any = None,
 ) -> Forecast:
     """Forecast each series' VaR and ES one day ahead.
 
-    `data`, `kind`, `weights`, `log_returns` and `progress` are as in `estimate`.
+    `data`, `kind`, `weights`, `log_returns`, `progress` and `client` are as in `estimate`.
 
     Args:
         p: the probability of exceeding the VaR. 0.01 gives the 99% VaR.
@@ -82,6 +84,8 @@ def forecast(
         smoother: for the kernel methods: "dkll" (the default), "wdkll" or "nadaraya_watson".
         bandwidth: for the kernel methods: "rule" (the default) or "cv".
     """
+    if client is not None:
+        return _side_by_side(list(in_batches(forecast, locals(), "forecasts")), data, weights)
     p = probability(p)
     options = given(
         model=model, standard_errors=standard_errors, smoother=smoother, bandwidth=bandwidth
@@ -92,6 +96,19 @@ def forecast(
     result, statuses = run_forecaster(losses, p, *chosen, windows, progress)
     warn_unless_ok(statuses, "forecasts")
     return result
+
+
+def _side_by_side(parts: list[Forecast], data: Any, weights: Any) -> Forecast:
+    var, shortfall = (
+        pd.concat([getattr(x, name) for x in parts], axis=1) for name in ("VaR", "ES")
+    )
+    one = weights is None and np.ndim(data) == 1
+    return Forecast(
+        var.iloc[:, 0] if one else var,
+        shortfall.iloc[:, 0] if one else shortfall,
+        pd.concat([x.next for x in parts]),
+        pd.concat([x.fits for x in parts], ignore_index=True),
+    )
 
 
 def run_forecaster(
@@ -109,7 +126,9 @@ def run_forecaster(
     shape = Shape.for_job(jobs, max(w.stop - w.first for w in windows))
     if forecaster in ONE_AT_A_TIME:
         shape = replace(shape, lanes=min(shape.lanes, _IN_A_ROW))
-    var, shortfall = (np.full((len(losses), rows + 1), np.nan) for _ in range(2))
+    # Without train, only the next day is forecast, and the rows before it need no memory.
+    skipped = rows if windows[0].split == rows else 0
+    var, shortfall = (np.full((len(losses), rows + 1 - skipped), np.nan) for _ in range(2))
 
     def work(chunk: slice) -> tuple[dict[str, Any], Any]:
         pairs = [divmod(job, len(windows)) for job in range(chunk.start, chunk.stop)]
@@ -118,8 +137,8 @@ def run_forecaster(
         for lane, (series, w) in enumerate(lanes):
             stop = w.stop + (w.stop == rows)  # the last window also gives the next day
             days = slice(w.split - w.first, stop - w.first)
-            var[series, w.split : stop] = results.var[lane, days]
-            shortfall[series, w.split : stop] = results.shortfall[lane, days]
+            var[series, w.split - skipped : stop - skipped] = results.var[lane, days]
+            shortfall[series, w.split - skipped : stop - skipped] = results.shortfall[lane, days]
         return results.details, results.status
 
     details, status = joined([r for _, r in each_chunk(work, jobs, shape, "forecast", progress)])
@@ -177,6 +196,8 @@ def _kernel(
 
 
 def _like_data(values: Floats, losses: Losses) -> Any:
+    if not values.size:
+        values = np.broadcast_to(np.nan, (len(losses), len(losses.index)))
     frame = pd.DataFrame(values.T, index=losses.index, columns=losses.names, copy=False)
     return frame.iloc[:, 0] if losses.is_one_series else frame
 

@@ -3,9 +3,6 @@ import pytest
 
 import tailjax
 from examples.studies.contributions import errors, sample
-from tailjax.tables.contributions import contributions as _c
-
-tailjax.contributions = _c
 from tailjax.tables.smoothing import over_ranks
 
 
