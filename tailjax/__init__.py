@@ -1,6 +1,6 @@
 """Value at Risk, Expected Shortfall and the tail index for thousands of portfolios at once.
 
-The names in `__all__`, here and in `plot` and the modules listed there, are the public interface.
+The names in `__all__`, here and in the modules listed there, are the public interface.
 The subpackages are private.
 """
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         kernel,
         laws,
         paths,
+        plot,
         ppd,
         reduced_bias,
         stability,
@@ -59,6 +60,7 @@ __all__ = [
     "kernel",
     "laws",
     "paths",
+    "plot",
     "ppd",
     "read",
     "reduced_bias",
@@ -82,7 +84,7 @@ _HOMES = {
 def _load(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"tailjax.{_HOMES[name]}"), name)
-    if name in __all__ or name == "plot":  # which `import *` leaves out, as it needs an extra
+    if name in __all__:
         return import_module(f"tailjax.{name}")
     if name == "__version__":
         return import_module("importlib.metadata").version("tailjax")

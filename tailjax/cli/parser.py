@@ -29,9 +29,13 @@ def build() -> ArgumentParser:
 
     def command(name: str, summary: str, **more: Any) -> ArgumentParser:
         # An abbreviation that works today would break when another option is added.
-        return commands.add_parser(
+        new = commands.add_parser(
             name, help=summary, description=summary, allow_abbrev=False, **more
         )
+        new.add_argument(
+            "--no-cache", dest="cache", action="store_false", help="compile anew, and keep nothing"
+        )
+        return new
 
     command("demo", "Run the whole job on 1,000 portfolios of bundled exchange rates.")
     static_options.add_commands(command)

@@ -28,7 +28,7 @@ def render(tables: Iterable[pd.DataFrame], form: str) -> Iterator[str]:
         elif form == "json":
             yield (",\n" if number else "[\n") + ",\n".join(_json_rows(table))
         else:
-            shown = _with_text(table, _printable)
+            shown = _with_text(table, printable)
             yield shown.to_string(index=False, float_format="{:.5g}".format) + "\n"
     if form == "json":
         yield "\n]\n"
@@ -53,7 +53,7 @@ def _with_text(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFram
     return table
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Without the control characters that a terminal would act on."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from tailjax.files.write import _printable
+from tailjax.files.write import printable
 
 
 class Html(str):
@@ -11,7 +11,7 @@ class Html(str):
 
 
 def _safe(content: object) -> str:
-    return content if isinstance(content, Html) else escape(_printable(str(content)))
+    return content if isinstance(content, Html) else escape(printable(str(content)))
 
 
 def joined(*contents: object) -> Html:

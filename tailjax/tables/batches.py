@@ -3,6 +3,7 @@
 A batch is a whole number of chunks, so its results are those of one call on all the series.
 """
 
+import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -103,17 +104,24 @@ def _on_cluster(
     if not all(hasattr(client, name) for name in ("submit", "nthreads")):
         raise InputError(f"client must be a distributed.Client, but got {type(client).__name__}.")
     # A task, not scattered data: the scheduler can then make it again if its workers die.
-    assets = client.submit(_Held, shared, pure=False)
+    assets = _submit(client, _Held, shared)
     running: deque[Any] = deque()
     try:
         for piece in pieces:
-            running.append(client.submit(_task, _Held(call), assets, _Held(piece), pure=False))
+            running.append(_submit(client, _task, _Held(call), assets, _Held(piece)))
             while len(running) >= _AHEAD * max(sum(client.nthreads().values()), 1):
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
     finally:
         client.cancel([assets, *running])
+
+
+def _submit(client: Any, *task: Any) -> Any:
+    with warnings.catch_warnings():
+        # Dask's advice is to scatter large inputs, but those could not be made again.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(*task, pure=False)
 
 
 class _Held:

@@ -41,14 +41,17 @@ def moment(losses: ArrayLike, j: int) -> Array:
 def rho(losses: ArrayLike, tau: ArrayLike = 0.0) -> Array:
     """The estimator of the second-order shape ρ of Fraga Alves, Gomes and de Haan, for any τ."""
     logs = _logs(losses)
-    return logs.defined(formulas.rho(logs.moments(3), jnp.asarray(tau, logs.values.dtype)))
+    moments = logs.moments(3)
+    path = formulas.rho(moments, jnp.asarray(tau, logs.values.dtype))
+    return logs.defined(jnp.where(moments[0] > 0, path, jnp.nan))
 
 
 @jax.jit
 def beta(losses: ArrayLike, rho: ArrayLike) -> Array:
     """The estimator of the second-order scale β of Gomes and Martins, given ρ."""
     logs = _logs(losses)
-    return logs.defined(formulas.beta(logs, jnp.asarray(rho, logs.values.dtype)))
+    path = formulas.beta(logs, jnp.asarray(rho, logs.values.dtype))
+    return logs.defined(jnp.where(logs.values < 0, path, jnp.nan))
 
 
 @jax.jit

@@ -15,16 +15,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::Depr
 
 
 @pytest.fixture(scope="module")
-def client(tmp_path_factory):
-    # The workers share what they compile, and so does the one that replaces a dead one.
-    settings = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path_factory.mktemp("compiled"))}
+def client():
     with (
         distributed.LocalCluster(
             host="127.0.0.1",
             dashboard_address=None,
             n_workers=2,
             threads_per_worker=1,
-            env=settings,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,

@@ -20,6 +20,7 @@ def test_paths_equal_their_definitions(rng):
         corrected = twins.moment(clean, k, 1) * (1 - 1.1 / 1.7 * (m / k) ** -0.7)
         assert paths.reduced_bias(x, -0.7, 1.1)[k] == pytest.approx(corrected, rel=1e-11)
     assert np.flatnonzero(np.isfinite(paths.hill(x))).tolist() == list(range(1, m))
+    assert np.isnan([paths.rho(np.ones(2500), 0.0), paths.beta(np.ones(2500), -0.7)]).all()
 
 
 @pytest.fixture
