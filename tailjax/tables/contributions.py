@@ -27,6 +27,9 @@ from tailjax.tables.notices import warn_unless_ok, words
 # VaR and ES, their slopes in each day's loss, and the status: each with a row for each portfolio.
 _Slopes = tuple[Any, Any, Any]
 
+# The other forecasters weigh recent days more on purpose, which smoothing would undo.
+_NO_MEMORY = ("kernel", "kernel_evt", "historical")
+
 
 def contributions(
     data: Any,
@@ -49,8 +52,8 @@ def contributions(
         p: the probability of exceeding the VaR.
         method: one of `estimate`'s or `forecast`'s methods.
         tomorrow: split the next day's forecast. Methods that only `forecast` has always do.
-        smooth: for `estimate`'s methods, share each day's weight among days with losses of about
-            its size, which is far more accurate. False gives the fit's exact derivative.
+        smooth: share each day's weight among days with losses of about its size, which is far more
+            accurate. False gives the fit's own derivative, as CAViaR and tomorrow's "auto" do.
         options: the method's own, as in `estimate`, or keywords of `forecast` such as `model`.
 
     Returns:
@@ -71,7 +74,7 @@ def contributions(
     if tomorrow:
         given = {choice(name, Options._fields, "option"): x for name, x in (options or {}).items()}
         forecaster, chosen = forecasters.select(method, given)
-        slopes_of = partial(_of_forecast, forecaster, chosen, p)
+        slopes_of = partial(_of_forecast, forecaster, chosen, smooth and method in _NO_MEMORY, p)
         shape = replace(shape, lanes=min(shape.lanes, 16))  # reverse mode stores the whole path
     else:
         estimator = estimators.chosen(method, options)[0]
@@ -109,21 +112,35 @@ def _of_estimate(
     estimator: estimators.Estimator, smooth: bool, p: float, block: Floats, shape: Shape
 ) -> _Slopes:
     padded = shape.pad(block)
-    order = np.argsort(-padded, axis=1)
-    descending = np.take_along_axis(padded, order, axis=1)
+    descending, order = _ranked(padded)
     in_order = padded if estimator.needs_time_order else None
     totals, by_rank, status = _estimate_kernel(estimator, descending, in_order, p)
-    slopes = np.empty(by_rank.shape)
-    if smooth:
-        by_rank = smoothing.over_ranks(np.asarray(by_rank), descending[:, None])
-    np.put_along_axis(slopes, order[:, None], by_rank, axis=2)
-    return totals, slopes, status
+    return totals, _by_day(np.asarray(by_rank), descending, order, smooth), status
 
 
 def _of_forecast(
-    forecaster: Forecaster, options: Options, p: float, block: Floats, shape: Shape
+    forecaster: Forecaster, options: Options, smooth: bool, p: float, block: Floats, shape: Shape
 ) -> _Slopes:
-    return _forecast_kernel(forecaster, options, shape.pad(block), p)
+    padded = shape.pad(block)
+    totals, slopes, status = _forecast_kernel(forecaster, options, padded, p)
+    if smooth:
+        descending, order = _ranked(padded)
+        by_rank = np.take_along_axis(np.asarray(slopes), order[:, None], axis=2)
+        slopes = _by_day(by_rank, descending, order, smooth)
+    return totals, slopes, status
+
+
+def _ranked(losses: Floats) -> tuple[Floats, Any]:
+    order = np.argsort(-losses, axis=1)
+    return np.take_along_axis(losses, order, axis=1), order
+
+
+def _by_day(by_rank: Floats, descending: Floats, order: Any, smooth: bool) -> Floats:
+    if smooth:
+        by_rank = smoothing.over_ranks(by_rank, descending[:, None])
+    slopes = np.empty_like(by_rank)
+    np.put_along_axis(slopes, order[:, None], by_rank, axis=2)
+    return slopes
 
 
 def _with_slopes(risk: Callable[[Array], tuple[Array, Array, Array]], losses: Array) -> _Slopes:
