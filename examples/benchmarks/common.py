@@ -1,5 +1,8 @@
 """The benchmarks' data and clocks."""
 
+import re
+import subprocess
+import sys
 import time
 import warnings
 from typing import NamedTuple
@@ -56,3 +59,10 @@ def report(name, ours, peer):
 
 def statuses(table):
     return ", ".join(f"{n:,} {word}" for word, n in table["status"].value_counts().items())
+
+
+def peak_mib(code):
+    """The most memory that `code` uses, in a new process. Linux only."""
+    code += "\nprint(open('/proc/self/status').read())"
+    status = subprocess.check_output([sys.executable, "-W", "ignore", "-c", code], text=True)
+    return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1024

@@ -13,16 +13,11 @@ import numpy as np
 
 import tailjax
 from examples.benchmarks.auto_forecast import filtered_garch
-from examples.benchmarks.common import once, portfolios, report, warm
+from examples.benchmarks.common import once, peak_mib, portfolios, report, warm
 from examples.studies.static_accuracy import scipy_var
 
 P = 0.01
-PEAK = """
-import resource
-from examples.benchmarks.headline import job, portfolios
-job(*portfolios(10_000))
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
-"""
+PEAK = "from examples.benchmarks.headline import job, portfolios; job(*portfolios(10_000))"
 
 
 def job(returns, weights):
@@ -58,7 +53,7 @@ def main():
     returns, weights = portfolios(250)
     ours = timed(10_000)
     ratio = report("headline", ours, peer(weights.to_numpy() @ returns.to_numpy().T, 2000))
-    peak = float(subprocess.check_output([sys.executable, "-c", PEAK]))
+    peak = peak_mib(PEAK)
     small = timed(1000)
     wider, longer = 10 * ours.clock / small.clock, timed(1000, copies=10).clock / small.clock
     print(f"  {peak:.0f} MiB; cost of 10 times the portfolios {wider:.1f}, the days {longer:.1f}")

@@ -3,23 +3,18 @@
 The peer gets the same savings as we do: the same grids of k and α, and exact gradients.
 """
 
-import subprocess
-import sys
-
 import numpy as np
 from scipy import stats
 
 import tailjax
-from examples.benchmarks.common import once, report, statuses, warm
+from examples.benchmarks.common import once, peak_mib, report, statuses, warm
 from tailjax.tails.second_order import _ALPHAS
 from tests import tail_twins as twins
 
 LIMITS = (17, 14, 5, 9)  # Table 1 at n = 1,000
 PEAK = """
-import resource, sys, numpy, tailjax
-losses = numpy.random.default_rng(0).pareto(2, (int(sys.argv[1]), 128))
-tailjax.estimate(losses, method="ppd", kind="losses")
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+import numpy, tailjax
+tailjax.estimate(numpy.random.default_rng(0).pareto(2, ({}, 128)), method="ppd", kind="losses")
 """
 
 
@@ -46,9 +41,6 @@ def main():
     print(f"  1,000 × MSE of the index: {mine:.2f} against {theirs:.2f}; {statuses(table)}")
 
     longer = ours(10_000, 128)[2].clock / cost.clock
-    small, large = (
-        float(subprocess.check_output([sys.executable, "-W", "ignore", "-c", PEAK, n]))
-        for n in ("1000", "10000")
-    )
+    small, large = (peak_mib(PEAK.format(n)) for n in (1000, 10_000))
     print(f"  ten times the sample: {longer:.1f} times the time; {small:.0f} to {large:.0f} MiB")
     return ratio >= 20 and longer <= 15 and large <= 15 * small

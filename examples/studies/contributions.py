@@ -33,8 +33,9 @@ def sample(samples, seed=0):
 
 
 def errors(returns, weights, truth, method, **options):
-    """The root mean square error of the marginals, over their own root mean square."""
-    table = tailjax.contributions(returns, weights, P, method, **options).query("weight > 0")
+    """The root mean square error of the marginals that are ok, over their own root mean square."""
+    table = tailjax.contributions(returns, weights, P, method, **options)
+    table = table.query("weight > 0 and status == 'ok'")
     found = {x: table[f"marginal_{x}"].to_numpy().reshape(-1, ASSETS) for x in truth}
     return {x: np.sqrt(np.mean((found[x] - truth[x]) ** 2) / np.mean(truth[x] ** 2)) for x in truth}
 

@@ -48,7 +48,8 @@ def run(options: Namespace) -> None:
             f"   {(tests['dq_p'] >= 0.05).mean():.0%} of portfolios pass the DQ test, which also "
             "checks that such days don't cluster."
         )
-    print("\nNow try your own file:  tailjax estimate prices.csv --weights weights.csv")
+    print("\nA first run spends most of its time compiling, and later runs reuse that.")
+    print("Now try your own file:  tailjax estimate prices.csv --weights weights.csv")
 
 
 @contextmanager
@@ -56,7 +57,7 @@ def _step(title: str) -> Iterator[None]:
     print(f"\n{title}", flush=True)
     began = time.perf_counter()
     yield
-    print(f"   Took {time.perf_counter() - began:.1f} s, most of it compiling once.", flush=True)
+    print(f"   Took {time.perf_counter() - began:.1f} s.", flush=True)
 
 
 def _print_spread(table: pd.DataFrame, weights: pd.DataFrame) -> None:

@@ -1,5 +1,6 @@
 """The entry point: results to standard output, and everything else to standard error."""
 
+import gc
 import os
 import re
 import sys
@@ -16,11 +17,14 @@ _INTERRUPTED = 130
 
 def script() -> NoReturn:
     """The `tailjax` program. The cache is a setting of the whole process, so only this sets it."""
+    # Importing and tracing make many lasting objects, which frequent collection only rereads.
+    gc.set_threshold(200_000)
     code = main(in_own_process=True)
     if code == _INTERRUPTED:
         # A thread that is compiling can't be stopped, and Python would wait for it.
         sys.stderr.flush()
         os._exit(code)
+    gc.freeze()  # or Python would reread them all on its way out
     sys.exit(code)
 
 

@@ -18,7 +18,7 @@ from tailjax.tables.frames import Floats
 T = TypeVar("T")
 
 _LANES = 64  # enough to fill the vector units, and few enough to stay in the cache
-_SHORTEST = 1280  # just over five years of trading days, and so are its doubles of ten and twenty
+_STEP = 1280  # rows: just over five years of trading days
 _MOST_CELLS = 2**21
 
 
@@ -31,7 +31,8 @@ class Shape:
 
     @classmethod
     def for_job(cls, series: int, days: int) -> "Shape":
-        padded = _SHORTEST << ((days - 1) // _SHORTEST).bit_length()
+        steps = (days - 1) // _STEP + 1
+        padded = _STEP * (steps if steps <= 4 else 1 << (steps - 1).bit_length())
         return cls(1 if series == 1 else min(_LANES, max(_MOST_CELLS // padded, 1)), padded)
 
     def blank(self) -> Floats:

@@ -29,6 +29,7 @@ _Slopes = tuple[Any, Any, Any]
 
 # The other forecasters weigh recent days more on purpose, which smoothing would undo.
 _NO_MEMORY = ("kernel", "kernel_evt", "historical")
+_NOISIEST = 1.5  # the length of a VaR's slopes; a quantile that rests on one day has 1
 
 
 def contributions(
@@ -82,6 +83,9 @@ def contributions(
 
     def work(chunk: slice) -> _Slopes:
         totals, slopes, status = unpadded(slopes_of(losses.chunk(chunk), shape), chunk)
+        if smooth:
+            noisy = np.linalg.norm(slopes[:, 0], axis=1) > _NOISIEST
+            status = np.where((status == Status.OK) & noisy, Status.UNSTABLE, status)
         marginals = losses.in_weights(chunk, slopes[..., : len(losses.index)])
         return totals, np.where(np.isfinite(totals)[..., None], marginals, np.nan), status
 
