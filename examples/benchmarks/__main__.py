@@ -10,6 +10,7 @@ import jax
 
 NAMES = sorted({path.stem for path in Path(__file__).parent.glob("[a-z]*.py")} - {"common"})
 
-print(f"Python {platform.python_version()}, JAX {jax.__version__}, {os.cpu_count()} cores")
-results = [import_module(f"examples.benchmarks.{name}").main() for name in sys.argv[1:] or NAMES]
-sys.exit(0 if all(results) else "A target was missed.")
+if __name__ == "__main__":
+    print(f"Python {platform.python_version()}, JAX {jax.__version__}, {os.cpu_count()} cores")
+    met = [import_module(f"examples.benchmarks.{name}").main() for name in sys.argv[1:] or NAMES]
+    sys.exit(0 if all(met) else "A target was missed.")

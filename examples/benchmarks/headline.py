@@ -59,7 +59,8 @@ def main():
     print(f"  {peak:.0f} MiB; cost of 10 times the portfolios {wider:.1f}, the days {longer:.1f}")
 
     cold, cached = demo_seconds()
-    rates = 100 * tailjax.example_prices().pct_change().to_numpy()[-3500:]
+    # Scaled to about a unit variance, which arch asks for.
+    rates = 300 * tailjax.example_prices().pct_change().to_numpy()[-3500:]
     shares = np.random.default_rng(0).dirichlet(np.full(rates.shape[1], 0.5), 250)
     quarter = 250 * peer(shares @ rates.T, 2500).clock
     print(

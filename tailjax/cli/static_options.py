@@ -11,6 +11,8 @@ def _option(text: str) -> tuple[str, int | float | str]:
     name, equals, value = text.partition("=")
     if not equals:
         raise ArgumentTypeError(f"{text!r} is not NAME=VALUE. Write tau=1, for example")
+    if value.lower() in ("true", "false"):
+        return name, value.lower() == "true"
     for number in (int, float):
         with suppress(ValueError):
             return name, number(value)

@@ -201,9 +201,8 @@ def _standard_errors(fit: Fit, losses: Array, regressors: Array, neighbours: Arr
     losses, regressors = path.aligned(losses, regressors)
 
     def var(params: Array) -> Array:
-        return path.run(fit.model, params, fit.initial, losses, regressors, fit.p, fit.scale)[0][
-            :-1
-        ]
+        days, _ = path.run(fit.model, params, fit.initial, losses, regressors, fit.p, fit.scale)
+        return days[:-1]
 
     seen = ~jnp.isnan(losses)
     slopes = jax.jacfwd(var)(fit.params)

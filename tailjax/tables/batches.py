@@ -62,8 +62,7 @@ def in_batches(function: Callable[..., T], arguments: Mapping[str, Any], what: s
     counts: Counter[str] = Counter()
     with progress_bar(len(losses), what, progress) as bar:
         for result, (first, stop) in zip(results, pairwise(edges), strict=True):
-            table: Any = result
-            counts.update((table if isinstance(table, pd.DataFrame) else table.next)["status"])
+            counts.update(_statuses(result))
             bar.update(stop - first)
             yield result
     warn_of_counts(counts, what)
@@ -75,6 +74,14 @@ def gathered(
     """All the batches' tables as one."""
     parts = list(in_batches(function, arguments, what))
     return pd.concat(parts, ignore_index="series" in parts[0].columns)
+
+
+def _statuses(result: Any) -> Counter[str]:
+    """Those of a table's rows, or of a forecast's fits, where a stale series' last is not ok."""
+    if isinstance(result, pd.DataFrame):
+        return Counter(result["status"])
+    stale = int((result.next["status"] == "stale").sum())
+    return Counter(result.fits["status"]) + Counter(stale=stale) - Counter(ok=stale)
 
 
 def _piece(losses: Losses, forecasts: dict[str, Floats], series: slice) -> dict[str, Any]:

@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 _LANES = 64  # enough to fill the vector units, and few enough to stay in the cache
 _STEP = 1280  # rows: just over five years of trading days
-_MOST_CELLS = 2**21
+_MOST_CELLS = 2**20
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,11 @@ class Shape:
     @classmethod
     def for_job(cls, series: int, days: int) -> "Shape":
         steps = (days - 1) // _STEP + 1
-        padded = _STEP * (steps if steps <= 4 else 1 << (steps - 1).bit_length())
-        return cls(1 if series == 1 else min(_LANES, max(_MOST_CELLS // padded, 1)), padded)
+        if series == 1:  # compiling is nearly all the cost, so there are few lengths
+            return cls(1, _STEP << (steps - 1).bit_length())
+        grain = 1 << max((steps - 1).bit_length() - 3, 0)  # four lengths to each doubling
+        padded = _STEP * grain * -(-steps // grain)
+        return cls(min(_LANES, 1 << (max(_MOST_CELLS // padded, 1).bit_length() - 1)), padded)
 
     def blank(self) -> Floats:
         return np.full((self.lanes, self.days), np.nan)

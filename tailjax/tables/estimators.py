@@ -1,8 +1,8 @@
 """The methods of `estimate`. A new one is one more row here."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from inspect import Parameter, signature
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from jax import Array
 
@@ -36,7 +36,7 @@ class Estimator(NamedTuple):
 
     def steadied(self) -> "Estimator":
         """With any second-order parameters held constant in derivatives, unless told otherwise."""
-        if "hold_second_order" not in _option_names(self.name):
+        if "hold_second_order" not in _option_types(self.name):
             return self
         return self._replace(
             options=tuple(({"hold_second_order": True} | dict(self.options)).items())
@@ -46,21 +46,35 @@ class Estimator(NamedTuple):
         return ESTIMATORS[self.name](sample, k, **dict(self.options))
 
 
-def _option_names(method: str) -> list[str]:
+def _option_types(method: str) -> dict[str, tuple[Any, ...]]:
+    """The method's options, each with the types that its annotation allows."""
     parameters = signature(ESTIMATORS[method]).parameters.values()
-    return [x.name for x in parameters if x.kind is Parameter.KEYWORD_ONLY]
+    return {
+        x.name: get_args(x.annotation) or (x.annotation,)
+        for x in parameters
+        if x.kind is Parameter.KEYWORD_ONLY
+    }
+
+
+def _require_type(option: str, value: Any, types: tuple[Any, ...]) -> None:
+    if isinstance(value, types) and isinstance(value, Hashable):
+        return
+    words = {float: "a number", int: "a whole number", str: "a name", bool: "True or False"}
+    wanted = next((word for kind, word in words.items() if kind in types), "an optax optimizer")
+    raise InputError(f"the option {option} must be {wanted}, but got {value!r}.")
 
 
 def chosen(method: Any, options: Mapping[str, Any] | None) -> list[Estimator]:
     """Each method named, with those of `options` that it takes."""
     names = [choice(name, ESTIMATORS, "method") for name in listed(method, "method")]
     options = options or {}
-    known = list(dict.fromkeys(option for name in names for option in _option_names(name)))
-    for option in options:
+    known = {option: x for name in names for option, x in _option_types(name).items()}
+    for option, value in options.items():
         if option not in known:
             takes = f"Choose from {', '.join(known)}." if known else "It takes none."
             raise InputError(f"{' or '.join(names)} has no option {option!r}. {takes}")
+        _require_type(option, value, known[option])
     return [
-        Estimator(name, tuple((x, options[x]) for x in _option_names(name) if x in options))
+        Estimator(name, tuple((x, options[x]) for x in _option_types(name) if x in options))
         for name in names
     ]

@@ -10,18 +10,15 @@ import optax
 from jax import Array
 from jax.typing import ArrayLike
 
-from tailjax.errors import InputError
-from tailjax.numerics.arrays import count, mean_where, pytree
+from tailjax.numerics.arrays import as_floats, mean_where, pytree
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
+from tailjax.tails.acer_choices import LEVELS, levels_of, settled_order
 from tailjax.tails.acer_counts import Days, Rates, rates_of, recent_peak
 from tailjax.tails.acer_curve import STARTS, Curve, fit_curve, fit_from
 from tailjax.tails.spliced import SplicedFit, screen_tail
 
-_LEVELS = 64
 _LEAST_ABOVE = 25  # losses above the tail marker
-_HIGHEST_RANK = 4  # with fewer exceedances than this, Poisson's band reaches below 0
-_ORDERS = (1, 2, 3, 4, 6, 8, 12)
 _Z = 1.959964
 
 
@@ -175,9 +172,7 @@ def sensitivity(
 
     `options` go to `fit`.
     """
-    sample = Sample.of(
-        jnp.ravel(Days.of(losses, None, options.get("realizations", False))[0].losses)
-    )
+    sample = Sample.of(as_floats(losses).ravel())
     p = jnp.asarray(p, sample.size.dtype)
 
     def at(share: Array) -> Sensitivity:
@@ -202,7 +197,7 @@ class _Choices(NamedTuple):
 
 def _fit(sample: Sample, days: Days, groups: int, k: Array | None, how: _Choices) -> Fit:
     dtype = sample.size.dtype
-    levels, k = _levels(sample, k, how.marker, how.upper)
+    levels, k = levels_of(sample, k, how.marker, how.upper)
     unfit = first_fault(
         screen_tail(sample, sample.descending, jnp.maximum(k, _LEAST_ABOVE)),
         flag((k < _LEAST_ABOVE) | (k >= sample.n), Status.TOO_FEW_OBSERVATIONS),
@@ -211,7 +206,7 @@ def _fit(sample: Sample, days: Days, groups: int, k: Array | None, how: _Choices
     # Counts are steps, so derivatives reach the fit through the levels alone.
     days, fixed = jax.lax.stop_gradient((days, levels))
     if how.order is None:
-        order, peak = _settled_order(days.losses, sample.quantile(jnp.asarray(0.05, dtype)))
+        order, peak = settled_order(days.losses, sample.quantile(jnp.asarray(0.05, dtype)))
     else:
         order, peak = jnp.int32(how.order), recent_peak(days.losses, how.order)
     exponent = jnp.asarray(how.exponent, dtype)
@@ -234,7 +229,7 @@ def _fit(sample: Sample, days: Days, groups: int, k: Array | None, how: _Choices
     (rates, curve), (clusters, cluster_curve) = (
         jax.tree.map(lambda x, i=i: x[i], both) for i in (0, 1)
     )
-    high = (jnp.arange(_LEVELS) >= _LEVELS // 4) & (rates.counts > 0)
+    high = (jnp.arange(LEVELS) >= LEVELS // 4) & (rates.counts > 0)
     index = jnp.minimum(mean_where(high, clusters.rates) / mean_where(high, rates.rates), 1)
     threshold = jnp.where(jnp.isnan(curve.gamma), jnp.nan, levels[0])
     result = Fit(
@@ -249,48 +244,3 @@ def _fit(sample: Sample, days: Days, groups: int, k: Array | None, how: _Choices
         result._misfit(sample.descending),
     )
     return replace(result, status=status)
-
-
-def _levels(
-    sample: Sample, k: Array | None, marker: ArrayLike | None, upper: ArrayLike | None
-) -> tuple[Array, Array]:
-    """Ascending levels, and the count above the first.
-
-    Each lies half way between two order statistics. So it moves smoothly with the data while its
-    count stays put, and the log of that count over n is all but unbiased.
-    """
-    top = sample.descending
-    if marker is not None:
-        if k is not None:
-            raise InputError("k and marker each fix the other. Give one of them.")
-        k = count(top > jnp.asarray(marker, top.dtype))
-    elif k is None:
-        k = jnp.floor(jnp.minimum(4 * sample.size ** (2 / 3), sample.size / 4) + 1e-3).astype(
-            jnp.int32
-        )
-    last = _HIGHEST_RANK if upper is None else count(top > jnp.asarray(upper, top.dtype)) + 1
-    ends = jnp.log(jnp.maximum(jnp.stack([k, jnp.int32(last)]), 1).astype(top.dtype))
-    ranks = jnp.round(jnp.exp(jnp.linspace(ends[0], jnp.minimum(*ends), _LEVELS))).astype(jnp.int32)
-    # In a run of tied values, the level goes above the run.
-    ranks = jnp.searchsorted(-top, -sample.at(ranks)).astype(jnp.int32)
-    levels = (sample.at(ranks - 1) + sample.at(ranks)) / 2
-    return levels if marker is None else levels.at[0].set(jnp.asarray(marker, top.dtype)), ranks[0]
-
-
-def _settled_order(losses: Array, level: Array) -> tuple[Array, Array]:
-    """The least order whose rate at `level` no higher order lowers by more than chance would."""
-    peaks = jnp.stack([recent_peak(losses, order) for order in _ORDERS])
-    quiet = (peaks <= level) & ~jnp.isnan(losses)[None, :]
-    trials = jnp.sum(quiet, axis=1).astype(losses.dtype)
-    events = jnp.sum(quiet & (losses > level)[None, :], axis=1).astype(losses.dtype)
-    # The days that a higher order keeps are a subset, so this is the variance of the change.
-    changes = jnp.log(events / trials)[:, None] - jnp.log(events / trials)[None, :]
-    variances = (1 / trials[None, :] - 1 / trials[:, None]) * (trials / events)[:, None]
-    lowered = (
-        (variances > 0)
-        & (events[None, :] >= 10)
-        & (changes > 0.05)
-        & (changes**2 > 2.5**2 * variances)
-    )
-    place = jnp.argmin(jnp.any(lowered, axis=1))
-    return jnp.array(_ORDERS, jnp.int32)[place], peaks[place]

@@ -18,7 +18,7 @@ from tailjax.tails.base import StaticFit
 
 @pytree
 class Fit(StaticFit):
-    """VaR, ES and `evi` are the two parts' weighted means. `k` and `threshold` are the GPD's."""
+    """VaR and ES are the two parts' weighted means. `k` and `threshold` are the GPD's."""
 
     weight: Array  # of the reduced-bias part
     _gpd: gpd.Fit
@@ -74,5 +74,6 @@ def fit_sorted(sample: Sample, k: Array | None = None) -> Fit:
     sound = power._rises
     ratio = jnp.where(sound, general.evi, 0) / jnp.where(sound, power.evi, 1)
     weight = jnp.where(sound, jnp.clip(0.41 + 0.2 * ratio, 0, 0.5), 0)
-    evi = general.evi + weight * (jnp.where(sound, power.evi, 0) - general.evi)
+    # So far into the body, the GPD's shape is well below the index, so it counts for less here.
+    evi = general.evi + 1.5 * weight * (jnp.where(sound, power.evi, 0) - general.evi)
     return Fit(evi, general.k, general.threshold, general.status, sample, weight, general, power)

@@ -69,7 +69,7 @@ def fit(
     k: ArrayLike | None = None,
     *,
     tau: ArrayLike | None = None,
-    equation: str = "1.16",
+    equation: str | float = "1.16",
     level: str = "power",
     hold_second_order: bool = False,
 ) -> Fit:
@@ -91,7 +91,7 @@ def fit(
 
 @partial(jax.jit, static_argnums=(3, 4, 5))
 def _fit(
-    losses: Array, k: Array | None, tau: Array | None, equation: str, level: str, hold: bool
+    losses: Array, k: Array | None, tau: Array | None, equation: str | float, level: str, hold: bool
 ) -> Fit:
     sample = Sample.of(losses)
     return fit_sorted(sample, k, tau=tau, equation=equation, level=level, hold_second_order=hold)
@@ -102,7 +102,7 @@ def fit_sorted(
     k: Array | None = None,
     *,
     tau: ArrayLike | None = None,
-    equation: str = "1.16",
+    equation: str | float = "1.16",
     level: str = "power",
     hold_second_order: bool = False,
 ) -> Fit:
@@ -111,7 +111,12 @@ def fit_sorted(
 
 
 def unjudged(
-    sample: Sample, k: Array | None, tau: ArrayLike | None, equation: str, level: str, hold: bool
+    sample: Sample,
+    k: Array | None,
+    tau: ArrayLike | None,
+    equation: str | float,
+    level: str,
+    hold: bool,
 ) -> Fit:
     """The fit, whose status says only whether there was anything to fit."""
     equation = choice(str(equation), _EQUATIONS, "equation")

@@ -89,3 +89,13 @@ def test_the_demo_tells_the_whole_job(run):
     assert "European Central Bank" in out
     assert all(int(n.replace(",", "")) > 950 for n in re.findall(r"([\d,]+) of 1,000 fits", out))
     assert 0.5 < float(re.search(r"VaR on ([\d.]+)% of days", out)[1]) < 1.5
+
+
+def test_contributions_and_return_levels(prices, run):
+    how = "prices.csv --weights weights.csv --format csv"
+    parts = table(run(f"contributions {how}").out).groupby("series")["component_VaR"].sum()
+    whole = table(run(f"estimate {how}").out).set_index("series")["VaR"]
+    np.testing.assert_allclose(parts[whole.index], whole)
+    row = table(run(f"estimate {how} --method gpd --set threshold=0.02 --horizon 100").out).iloc[1]
+    assert row["k"] == (prices["KO"].pct_change() < -0.02).sum()
+    assert row["return_level"] == pytest.approx(row["VaR"])

@@ -72,6 +72,8 @@ def test_shared_checks(call, data, options, message):
         (estimate, {"method": []}, "empty list"),
         (estimate, {"method": "hill", "options": {"tau": 1}}, "no option 'tau'. Choose from rule"),
         (estimate, {"method": "hill", "options": {"rule": "dk"}}, "unknown rule 'dk'"),
+        (estimate, {"method": "reduced_bias", "options": {"tau": "x"}}, "tau must be a number"),
+        (estimate, {"method": "acer", "options": {"order": 1.5}}, "order must be a whole"),
         (estimate, {"horizon": 0.1}, "above 1"),
         (estimate, {"bootstrap": 5}, "too few"),
         (estimate, {"block": 5}, "Add bootstrap"),

@@ -129,3 +129,10 @@ def test_a_tail_of_few_values_or_of_another_kind_is_not_ok(rng, method):
     pegged = 1e-6 * rng.normal(size=2500)
     pegged[:40] = rng.uniform(0.05, 0.1, 40)
     assert method.fit(pegged).status != 0
+
+
+def test_the_default_beats_the_usual_gpd_and_finds_the_index(rng):
+    table = estimate(rng.standard_t(4, (2500, 256)), 1 / 5000, ["auto", "gpd"])
+    errors = np.log(table["VaR"] / stats.t.isf(1 / 5000, 4)) ** 2
+    assert (errors[::2].mean() / errors[1::2].mean()) ** 0.5 < 0.78
+    assert table["evi"][::2].mean() == pytest.approx(0.25, abs=0.04)
