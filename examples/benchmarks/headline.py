@@ -60,9 +60,9 @@ def main():
 
     cold, cached = demo_seconds()
     # Scaled to about a unit variance, which arch asks for.
-    rates = 300 * tailjax.example_prices().pct_change().to_numpy()[-3500:]
+    rates = 300 * tailjax.example_prices().pct_change().to_numpy()[-2500:]
     shares = np.random.default_rng(0).dirichlet(np.full(rates.shape[1], 0.5), 250)
-    quarter = 250 * peer(shares @ rates.T, 2500).clock
+    quarter = 250 * peer(shares @ rates.T, 1500).clock
     print(
         f"  demo: {cold:.1f} s cold, {cached:.1f} s cached; the peer on a quarter {quarter:.1f} s"
     )

@@ -16,6 +16,8 @@ def folder() -> Path:
 
 def use(wanted: bool) -> None:
     """Turn the cache on or off. A folder that the user gave JAX is kept."""
+    # Programs are lowered even when they are cached, and a note of each line's source slows that.
+    jax.config.update("jax_traceback_in_locations_limit", 0)
     if not wanted or os.environ.get("TAILJAX_NO_CACHE"):
         jax.config.update("jax_enable_compilation_cache", False)
     elif "JAX_COMPILATION_CACHE_DIR" not in os.environ:

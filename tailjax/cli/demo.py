@@ -13,7 +13,7 @@ from tailjax.tables.backtest import backtest
 from tailjax.tables.estimate import estimate
 from tailjax.tables.forecast import forecast
 
-_PORTFOLIOS, _TRAIN, _TEST, _P = 1000, 2500, 1000, 0.01
+_PORTFOLIOS, _TRAIN, _TEST, _P = 1000, 1500, 1000, 0.01
 
 
 def run(options: Namespace) -> None:

@@ -1,6 +1,8 @@
 """The rows of data, through pandas' parser. A column with more than plain numbers stays text."""
 
 import io
+import os
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -56,18 +58,25 @@ def _end_to_end(
 
     pandas spends time on each column, so it is given the rows end to end as a single one.
     """
-    floats, leads = np.empty((width, len(lines))), []
-    step = max(_BLOCK // width, 1)
-    for begin in range(0, len(lines), step):
+    if any('"' in line for line in lines):
+        return None
+    floats, step = np.empty((width, len(lines))), max(_BLOCK // width, 1)
+
+    def fill(begin: int) -> bool:
         block = lines[begin : begin + step]
-        if any('"' in line for line in block):
-            return None
         if labels:
-            leads += [line[: line.index(separator)] for line in block]
             block = [line[line.index(separator) + 1 :] for line in block]
         text = separator.join(["header", *block, ""])
         column = _parsed(text, 1, sep=ONE_COLUMN, lineterminator=separator, decimal=decimal)[0]
         if column.dtype.kind not in "fiu" or len(column) != len(block) * (width - labels):
-            return None
+            return False
         floats[labels:, begin : begin + step] = column.to_numpy().reshape(len(block), -1).T
-    return floats, {0: np.array(leads, object)} if labels else {}
+        return True
+
+    # The parser lets go of the interpreter's lock, so blocks run side by side.
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+        if not all(pool.map(fill, range(0, len(lines), step))):
+            return None
+    if not labels:
+        return floats, {}
+    return floats, {0: np.array([line[: line.index(separator)] for line in lines], object)}

@@ -57,6 +57,7 @@ class Losses:
             missing = np.isnan(self._prices if kind == "prices" else self._values)
             self._gappy = missing.any(axis=1)
             self._missing = missing[self._gappy].astype(np.float32)
+            self._no_return = np.isnan(self._values[0])
             self._values = np.ascontiguousarray(np.nan_to_num(self._values))
 
     def __len__(self) -> int:
@@ -96,7 +97,8 @@ class Losses:
     def _portfolios(self, weights: Floats) -> Floats:
         """Rebalanced to `weights` at each row, and missing wherever something held is."""
         values: Floats = weights @ self._values
-        if not self._gappy.any() and self._kind != "prices":
+        if not self._gappy.any():  # then only the first price and long gaps lack a return
+            values[:, self._no_return] = np.nan
             return values
         complete = self._complete(weights)
         if self._kind == "prices":
