@@ -39,7 +39,7 @@ def main(arguments: Sequence[str] | None = None, *, in_own_process: bool = False
 
             warnings.showwarning = _Notes(cache.absorbs)
             if in_own_process:
-                cache.use(options.cache)
+                cache.use(options.cache, kernels_only=options.command != "report")
             import_module(f"tailjax.cli.{options.command}").run(options)
             sys.stdout.flush()
     except InputError as error:

@@ -5,6 +5,7 @@ into the VaR and ES at any smaller probability.
 """
 
 from collections import OrderedDict
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -120,8 +121,10 @@ def scaled(training: Array, base: Forecasts, p: Array) -> Forecasts:
 
 def refined(moderate: Forecaster) -> Forecaster:
     """The forecaster that runs `moderate` at 5%, or at p if that is more, and refines it."""
+    return partial(_refined, moderate)
 
-    def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
-        return scaled(training, moderate(training, losses, jnp.maximum(p, MODERATE), options), p)
 
-    return forecaster
+def _refined(
+    moderate: Forecaster, training: Array, losses: Array, p: Array, options: Options
+) -> Forecasts:
+    return scaled(training, moderate(training, losses, jnp.maximum(p, MODERATE), options), p)

@@ -1,9 +1,7 @@
-"""Everything that leans on XLA's CPU compiler or on experimental JAX. It only adds speed."""
+"""The core's leanings on XLA's CPU compiler and on experimental JAX. They only add speed."""
 
 from collections.abc import Callable
-from functools import cache, wraps
-from threading import Lock
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -14,16 +12,8 @@ try:
 except ImportError:
     set_xla_metadata = None  # type: ignore[assignment]
 
-P = ParamSpec("P")
 T = TypeVar("T")
 Row = TypeVar("Row")  # one series or a pytree of them, or their values on one day
-_FIRST_USE = Lock()
-
-_OPTIONS = {
-    "xla_cpu_prefer_vector_width": 512,  # XLA keeps to 256 bits unless asked
-    "xla_backend_optimization_level": 2,  # as fast as 3 here, and sooner compiled
-    "xla_cpu_use_fusion_emitters": False,  # likewise; newer versions have no choice
-}
 
 # One kernel can't hold everything: a matrix product, a scatter or a sort fails to compile in it.
 _ONE_KERNEL = frozenset(
@@ -32,44 +22,6 @@ _ONE_KERNEL = frozenset(
     max min mul ne neg not or pow reshape rsqrt scan select_n sign sin sqrt square squeeze
     stop_gradient sub tanh transpose while""".split()  # noqa: SIM905
 )
-
-
-@cache
-def _known_options() -> dict[str, Any]:
-    def compiles(options: dict[str, Any]) -> bool:
-        try:
-            jax.jit(lambda x: x, compiler_options=options).lower(0).compile()
-        except jax.errors.JaxRuntimeError:
-            return False
-        return True
-
-    if compiles(_OPTIONS):
-        return _OPTIONS
-    return {name: value for name, value in _OPTIONS.items() if compiles({name: value})}
-
-
-def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
-    """`jax.jit` with faster compiler options, for a function that is never called inside another.
-
-    The options are tried on first use, because importing must not start a backend.
-    """
-
-    def decorate(function: Callable[P, T]) -> Callable[P, T]:
-        jitted: list[Callable[P, T]] = []
-
-        @wraps(function)
-        def call(*args: P.args, **kwargs: P.kwargs) -> T:
-            with _FIRST_USE:
-                if not jitted:
-                    options = _known_options()
-                    jitted.append(
-                        jax.jit(function, static_argnums=static, compiler_options=options)
-                    )
-            return jitted[0](*args, **kwargs)
-
-        return call
-
-    return decorate
 
 
 def _fits_one_kernel(jaxpr: Any) -> bool:

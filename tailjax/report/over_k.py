@@ -10,10 +10,10 @@ from jax import Array
 from tailjax.errors import choice
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import Status, answer_status, first_fault
-from tailjax.numerics.xla import tuned
 from tailjax.report import canvas
 from tailjax.report.subjects import fitted, padded, sample_of
 from tailjax.tables.arguments import listed, probability
+from tailjax.tables.compiling import tuned
 from tailjax.tables.estimators import Estimator
 from tailjax.tables.frames import Floats
 from tailjax.tails import paths, ppd

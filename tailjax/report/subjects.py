@@ -10,8 +10,8 @@ from jax import Array
 
 from tailjax.errors import InputError
 from tailjax.numerics.order import Sample
-from tailjax.numerics.xla import tuned
 from tailjax.tables.chunks import Shape
+from tailjax.tables.compiling import tuned
 from tailjax.tables.estimators import Estimator
 from tailjax.tables.frames import Floats
 from tailjax.tables.losses import Losses

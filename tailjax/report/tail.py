@@ -6,10 +6,10 @@ import jax
 import numpy as np
 from jax import Array
 
-from tailjax.numerics.xla import tuned
 from tailjax.report import canvas
 from tailjax.report.subjects import in_precision_of, require_one
 from tailjax.tables.arguments import confidence_level, number_above_one
+from tailjax.tables.compiling import tuned
 from tailjax.tables.frames import Floats
 from tailjax.tails import acer
 from tailjax.tails.base import StaticFit

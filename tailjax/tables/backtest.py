@@ -17,11 +17,11 @@ from tailjax.evaluation.record import Record
 from tailjax.evaluation.scores import check_loss, fz0_scores, mean_score
 from tailjax.numerics.arrays import count, mean_where
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.numerics.xla import tuned
 from tailjax.tables.alignment import aligned, close_gaps, forecast_rows
 from tailjax.tables.arguments import positive_count, probability
 from tailjax.tables.batches import gathered
 from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
+from tailjax.tables.compiling import tuned
 from tailjax.tables.losses import Losses
 from tailjax.tables.notices import warn_unless_ok, words
 

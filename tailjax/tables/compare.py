@@ -19,12 +19,12 @@ from tailjax.evaluation.record import Record
 from tailjax.evaluation.scores import check_scores, fz0_scores, mean_score
 from tailjax.numerics.arrays import count
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.numerics.xla import tuned
 from tailjax.tables import forecasters
 from tailjax.tables.alignment import aligned, close_gaps, forecast_rows
 from tailjax.tables.arguments import choice, listed, probability
 from tailjax.tables.batches import gathered
 from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
+from tailjax.tables.compiling import tuned
 from tailjax.tables.forecast import Forecast, first_faults, run_forecaster
 from tailjax.tables.frames import Floats
 from tailjax.tables.losses import Losses

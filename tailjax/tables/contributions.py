@@ -15,11 +15,11 @@ from tailjax.dynamic.forecaster import Forecaster, Options
 from tailjax.errors import InputError, choice
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import Status, answer_status, first_fault
-from tailjax.numerics.xla import tuned
 from tailjax.tables import estimators, forecasters, smoothing
 from tailjax.tables.arguments import probability
 from tailjax.tables.batches import gathered
 from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
+from tailjax.tables.compiling import tuned
 from tailjax.tables.frames import Floats
 from tailjax.tables.losses import Losses
 from tailjax.tables.notices import warn_unless_ok, words

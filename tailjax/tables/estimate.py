@@ -13,7 +13,6 @@ from jax import Array
 
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import answer_status, first_fault
-from tailjax.numerics.xla import tuned
 from tailjax.tables import resampling
 from tailjax.tables.arguments import (
     confidence_level,
@@ -24,6 +23,7 @@ from tailjax.tables.arguments import (
 )
 from tailjax.tables.batches import gathered
 from tailjax.tables.chunks import Shape, each_chunk
+from tailjax.tables.compiling import tuned
 from tailjax.tables.estimators import Estimator, chosen
 from tailjax.tables.frames import Floats
 from tailjax.tables.losses import Losses

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from tailjax.dynamic.forecaster import Forecaster, Forecasts, Options
 from tailjax.dynamic.models import Model
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.numerics.xla import tuned
 from tailjax.tables.arguments import probability
 from tailjax.tables.batches import in_batches
 from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
+from tailjax.tables.compiling import tuned
 from tailjax.tables.forecasters import ONE_AT_A_TIME, given, select
 from tailjax.tables.frames import Floats
 from tailjax.tables.losses import Losses

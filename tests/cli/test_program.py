@@ -1,6 +1,7 @@
 """The command as its own process: the compilation cache, and an interrupt."""
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -9,6 +10,10 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+
+from tailjax.caviar import adaptive
+from tailjax.cli.programs import _spelt
+from tailjax.tables.forecasters import FORECASTERS, select
 
 
 @pytest.fixture
@@ -37,13 +42,17 @@ def test_the_cache_can_be_off_corrupt_or_unwritable_without_harm(start, tmp_path
     assert expected[0].count("ok") == 2
     assert not (tmp_path / "cache").exists()
     assert start().communicate() == expected
-    entries = list(tmp_path.glob("cache/tailjax/*-cache"))
+    entries = list(tmp_path.glob("cache/tailjax/*.program"))
     assert entries
     for entry in entries:
         entry.write_bytes(b"junk")
     assert start().communicate() == expected
     assert b"junk" not in [entry.read_bytes() for entry in tmp_path.glob("cache/tailjax/*")]
     assert start().communicate() == expected
+    # Another question gets its own program, and another p the same one.
+    assert start("-p", "0.1").communicate() == start("-p", "0.1", "--no-cache").communicate()
+    assert start("--method", "hill").communicate()[0].count("hill") == 2
+    assert len(list(tmp_path.glob("cache/tailjax/*"))) == len(entries) + 1
     assert start(cache="r.csv").communicate() == expected
 
 
@@ -58,3 +67,11 @@ def test_an_interrupt_leaves_no_file(start, tmp_path):
     assert process.communicate()[1].endswith("interrupted\n")
     assert process.returncode == 130
     assert not list(tmp_path.glob("*out*"))
+
+
+def test_every_method_and_option_has_a_name_of_its_own():
+    choices = [select(method, {}) for method in FORECASTERS]
+    choices += [select("caviar", {"model": x}) for x in ("adaptive", adaptive(3), "ar_tgarch")]
+    assert len({_spelt(choice) for choice in choices}) == len(choices)
+    with pytest.raises((AttributeError, pickle.PicklingError)):
+        _spelt(lambda: None)
