@@ -16,6 +16,7 @@ from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails.acer_choices import LEVELS, levels_of, settled_order
 from tailjax.tails.acer_counts import Days, Rates, rates_of, recent_peak
 from tailjax.tails.acer_curve import STARTS, Curve, fit_curve, fit_from
+from tailjax.tails.base import shape_score
 from tailjax.tails.spliced import SplicedFit, screen_tail
 
 _LEAST_ABOVE = 25  # losses above the tail marker
@@ -238,7 +239,8 @@ def _fit(sample: Sample, days: Days, groups: int, k: Array | None, how: _Choices
     )  # fmt: skip
     status = first_fault(
         unfit,
-        flag(~result.heavy_tail, Status.LIGHT_TAIL),
+        # The curve can bend to an exponential tail, so only one well below that is a fault.
+        flag(shape_score(sample) < -2.5, Status.LIGHT_TAIL),
         curve.status,
         cluster_curve.status,
         result._misfit(sample.descending),

@@ -109,10 +109,10 @@ class StaticFit:
 
 @jax.jit
 def _heavy_tail(sample: Sample) -> Array:
-    return _shape_score(sample) > -1.5
+    return shape_score(sample) > -1.5
 
 
-def _shape_score(sample: Sample) -> Array:
+def shape_score(sample: Sample) -> Array:
     """The GPD shape of the top tenth, in standard errors above 0; NaN if it has no spread.
 
     The shape is the probability-weighted moments' estimate, which needs no search and is accurate
