@@ -95,7 +95,7 @@ def estimate(
 
     def answers(block: Floats) -> dict[str, Any]:
         """Each column, with axes for the series, the method and p."""
-        descending = jnp.asarray(shape.sorted(block))
+        descending = jax.device_put(shape.sorted(block))
         in_order = shape.pad(block) if in_time else None
         parts = [
             _kernel(one, descending, in_order if one.needs_time_order else None, question)
