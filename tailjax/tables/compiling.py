@@ -29,16 +29,16 @@ store: Store | None = None
 
 @cache
 def _known_options() -> dict[str, Any]:
-    def compiles(options: dict[str, Any]) -> bool:
+    """`_OPTIONS`, less any that this version of XLA refuses."""
+    options = dict(_OPTIONS)
+    while options:
         try:
             jax.jit(lambda x: x, compiler_options=options).lower(0).compile()
-        except jax.errors.JaxRuntimeError:
-            return False
-        return True
-
-    if compiles(_OPTIONS):
-        return _OPTIONS
-    return {name: value for name, value in _OPTIONS.items() if compiles({name: value})}
+            break
+        except jax.errors.JaxRuntimeError as error:
+            named = [name for name in options if name in str(error)]
+            options = {name: x for name, x in options.items() if named and name not in named}
+    return options
 
 
 def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
