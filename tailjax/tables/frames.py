@@ -47,7 +47,9 @@ def as_frame(data: Any, what: str, *, allow_infinite: bool = False) -> pd.DataFr
         if dtype.kind not in "fiu":
             _require_numbers(frame.iloc[:, place], what)
     if any(dtype != np.float64 for dtype in set(frame.dtypes)):
-        values = frame.to_numpy(na_value=np.nan).astype(np.float64)
+        plain = all(isinstance(x, np.dtype) and x.kind in "fiu" for x in set(frame.dtypes))
+        cells = frame.to_numpy() if plain else frame.to_numpy(object, na_value=np.nan)
+        values = cells.astype(np.float64)
         frame = pd.DataFrame(values, index=frame.index, columns=frame.columns)
     if not allow_infinite and (infinite := np.isinf(frame.to_numpy())).any():
         raise InputError(

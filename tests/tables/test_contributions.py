@@ -17,7 +17,7 @@ WEIGHTS = np.array([[0.5, 0.7, -0.2, 0], [1, 0, 0, 0]])
 
 @pytest.mark.parametrize("kind", ["prices", "returns"])
 def test_components_add_up_to_the_estimate_across_gaps(prices, kind):
-    data = prices if kind == "prices" else prices.pct_change()
+    data = prices if kind == "prices" else prices.pct_change(fill_method=None)
     table = tailjax.contributions(data, WEIGHTS, kind=kind)
     sums = table.groupby("series")[["component_VaR", "component_ES"]].sum()
     expected = tailjax.estimate(data, kind=kind, weights=WEIGHTS)[["VaR", "ES"]]

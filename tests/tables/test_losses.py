@@ -72,3 +72,8 @@ def test_a_portfolios_log_return_is_the_log_of_its_growth():
 def test_the_return_on_cash_is_not_taken_for_a_price(rng):
     returns = dated(stock=rng.normal(0, 0.01, 99), cash=np.linspace(1e-4, 2e-4, 99))
     np.testing.assert_array_equal(losses(returns, "returns"), -returns.T)
+
+
+@pytest.mark.parametrize("dtype", ["Int64", "Float64", object])
+def test_pandas_own_missing_value_is_missing(dtype):
+    np.testing.assert_array_equal(losses(pd.Series([1, pd.NA], dtype=dtype), "losses"), [[1, NAN]])
