@@ -5,7 +5,6 @@ from numbers import Integral, Real
 from typing import Any
 
 from tailjax.errors import InputError
-from tailjax.errors import choice as choice
 
 
 def listed(value: Any, what: str) -> list[Any]:

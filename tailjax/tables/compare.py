@@ -13,7 +13,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from tailjax.dynamic.models import Model
-from tailjax.errors import InputError
+from tailjax.errors import InputError, choice
 from tailjax.evaluation.comparison import of_differences
 from tailjax.evaluation.record import Record
 from tailjax.evaluation.scores import check_scores, fz0_scores, mean_score
@@ -21,7 +21,7 @@ from tailjax.numerics.arrays import count
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.tables import forecasters
 from tailjax.tables.alignment import aligned, close_gaps, forecast_rows
-from tailjax.tables.arguments import choice, listed, probability
+from tailjax.tables.arguments import listed, probability
 from tailjax.tables.batches import gathered
 from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
 from tailjax.tables.compiling import tuned

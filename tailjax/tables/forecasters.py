@@ -7,8 +7,7 @@ from tailjax.dynamic import blend, caviar, evt, historical, kernel
 from tailjax.dynamic.forecaster import Forecaster, Options
 from tailjax.dynamic.models import resolve
 from tailjax.dynamic.smoothers import SMOOTHERS
-from tailjax.errors import InputError
-from tailjax.tables.arguments import choice
+from tailjax.errors import InputError, choice
 
 FORECASTERS: dict[str, Forecaster] = {
     "auto": blend.forecaster,

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tailjax.errors import InputError
+from tailjax.errors import InputError, choice
 from tailjax.tables import kinds, prices
-from tailjax.tables.arguments import choice
 from tailjax.tables.frames import Floats, as_frame, dates_of, require_time_order, show_some
 from tailjax.tables.notices import warn
 from tailjax.tables.weights import match
