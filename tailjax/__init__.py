@@ -14,7 +14,6 @@ if TYPE_CHECKING:
         acer,
         auto,
         backtests,
-        bootstrap,
         caviar,
         evt,
         gpd,
@@ -35,7 +34,8 @@ if TYPE_CHECKING:
     from tailjax.tables.compare import compare
     from tailjax.tables.contributions import contributions
     from tailjax.tables.estimate import estimate
-    from tailjax.tables.forecast import Forecast, forecast
+    from tailjax.tables.forecast import forecast
+    from tailjax.tables.results import Forecast
 
 __all__ = [
     "Forecast",
@@ -46,7 +46,6 @@ __all__ = [
     "auto",
     "backtest",
     "backtests",
-    "bootstrap",
     "caviar",
     "compare",
     "contributions",
@@ -69,7 +68,7 @@ __all__ = [
 
 # Names load on first use, so that `tailjax --help` needs no JAX and the core no pandas.
 _HOMES = {
-    "Forecast": "tables.forecast",
+    "Forecast": "tables.results",
     "Status": "numerics.status",
     "backtest": "tables.backtest",
     "compare": "tables.compare",

@@ -10,15 +10,10 @@ from tailjax.evaluation.backtests import (
     monte_carlo,
     traffic_light,
 )
-from tailjax.evaluation.comparison import Verdict, diebold_mariano
-from tailjax.evaluation.record import ChiSquared
+from tailjax.evaluation.comparison import diebold_mariano
 from tailjax.evaluation.scores import check_scores, fz0_scores
-from tailjax.evaluation.simulation import MonteCarlo
 
 __all__ = [
-    "ChiSquared",
-    "MonteCarlo",
-    "Verdict",
     "check_scores",
     "christoffersen",
     "diebold_mariano",

@@ -1,9 +1,5 @@
 """The one exception and the one warning that tailjax raises."""
 
-from collections.abc import Collection
-from difflib import get_close_matches
-from typing import Any
-
 
 class InputError(ValueError):
     """The input can't be used as it is. The message names the cause and the cure."""
@@ -11,12 +7,3 @@ class InputError(ValueError):
 
 class TailjaxWarning(UserWarning):
     """Some results are not `ok`, or some of the data could not be used."""
-
-
-def choice(value: Any, known: Collection[str], what: str) -> str:
-    """`value`, if it is one of the `known` names."""
-    if isinstance(value, str) and value in known:
-        return value
-    near = get_close_matches(str(value).lower(), list(known), n=1)
-    guess = f" Did you mean {near[0]!r}?" if near else ""
-    raise InputError(f"unknown {what} {value!r}. Choose one of {', '.join(known)}.{guess}")

@@ -31,7 +31,11 @@ def test_imports_point_down_the_layers(path):
     for top, second, *_ in (f"{module}.".split(".") for module in modules):
         assert top != "scipy"
         assert level > 1 or top not in ("numpy", "pandas", "os", "pathlib")
-        assert top != "tailjax" or second in ("errors", "extras") or LEVEL[second] <= level
+        assert (
+            top != "tailjax"
+            or second in ("errors", "_choices", "_extras")
+            or LEVEL[second] <= level
+        )
 
 
 def test_importing_changes_no_setting_and_starts_no_backend():

@@ -9,13 +9,15 @@ import pandas as pd
 from tailjax.cli import output
 from tailjax.cli.cluster import batches
 from tailjax.cli.dynamic_options import forecasting
-from tailjax.cli.inputs import load
+from tailjax.cli.inputs import load, spelling
 from tailjax.cli.options import one_p
 from tailjax.errors import InputError
 from tailjax.files.read import read
 from tailjax.tables.backtest import backtest
-from tailjax.tables.forecast import first_faults, forecast
-from tailjax.tables.notices import warn, words
+from tailjax.tables.forecast import forecast
+from tailjax.tables.notices import warn
+from tailjax.tables.results import with_fit_faults
+from tailjax.tables.windows import usual_training_rows
 
 
 def run(options: Namespace) -> None:
@@ -28,12 +30,10 @@ def run(options: Namespace) -> None:
     data, how = load(options)
     how.update(data=data, p=p)
     if options.var is not None:
-        spelling = {x: vars(options)[x] for x in ("dayfirst", "decimal", "encoding")}
-        how.update(
-            VaR=read(options.var, **spelling), ES=options.es and read(options.es, **spelling)
-        )
+        how["VaR"] = read(options.var, **spelling(options))
+        how["ES"] = options.es and read(options.es, **spelling(options))
     elif "train" not in given:
-        given["train"] = max(2 * len(data) // 3, 1)
+        given["train"] = usual_training_rows(len(data))
         warn(f"fitting on the first {given['train']:,} rows. Use --train to change that.")
     function = backtest if options.var is not None else partial(_of_new_forecasts, given)
     output.stream((x.reset_index() for x in batches(function, how, "backtests", options)), options)
@@ -43,8 +43,4 @@ def _of_new_forecasts(given: dict[str, Any], data: Any, p: float, **how: Any) ->
     result = forecast(data, p, **given, **how)
     if result.fits["last"].iloc[0] == data.index[-1]:
         raise InputError("no rows are left after --train to test on. Give an earlier one.")
-    table = backtest(data, result.VaR, p, result.ES, **how)
-    # A test of forecasts from a doubtful fit must not look sound.
-    faults = first_faults(result, table.index)
-    table["status"] = table["status"].where(faults == 0, words(faults))
-    return table
+    return with_fit_faults(backtest(data, result.VaR, p, result.ES, **how), result)

@@ -2,10 +2,11 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
+from tailjax._extras import require
 from tailjax.errors import InputError
-from tailjax.extras import require
 from tailjax.tables.batches import in_batches
 
 T = TypeVar("T")
@@ -26,4 +27,10 @@ def batches(
             "--scheduler."
         ) from None
     with client:
-        yield from in_batches(function, arguments | {"client": client}, what)
+        try:
+            yield from in_batches(function, arguments | {"client": client}, what)
+        except (OSError, CancelledError, distributed.KilledWorker) as error:
+            raise InputError(
+                f"the Dask cluster at {options.scheduler} failed: {error} See the logs of its "
+                "scheduler and workers."
+            ) from None

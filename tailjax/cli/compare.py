@@ -6,7 +6,7 @@ from typing import Any
 from tailjax.cli import output
 from tailjax.cli.cluster import batches
 from tailjax.cli.dynamic_options import forecasting
-from tailjax.cli.inputs import load
+from tailjax.cli.inputs import load, spelling
 from tailjax.cli.options import one_p
 from tailjax.errors import InputError
 from tailjax.files.read import read
@@ -24,7 +24,8 @@ def run(options: Namespace) -> None:
     by_default = ["auto"] if options.var else ["auto", "caviar", "historical"]
     methods: dict[str, Any] = {name: name for name in given.pop("method", by_default)}
     for i, path in enumerate(options.var):
-        methods[str(path)] = (read(path), read(options.es[i]) if options.es else None)
+        var = read(path, **spelling(options))
+        methods[str(path)] = var, read(options.es[i], **spelling(options)) if options.es else None
     how |= given | {"data": data, "p": p, "methods": methods, "score": options.score}
     if options.var:
         output.emit(compare(**how), options)

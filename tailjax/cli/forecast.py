@@ -10,20 +10,21 @@ from tailjax.cli.dynamic_options import forecasting
 from tailjax.cli.inputs import load
 from tailjax.cli.options import one_p
 from tailjax.errors import InputError
-from tailjax.tables.forecast import forecast
+from tailjax.tables.forecast import forecast, without_days
 
 
 def run(options: Namespace) -> None:
-    p = one_p(options)
-    if options.show in ("VaR", "ES") and options.train is None:
+    p, by_day = one_p(options), options.show in ("VaR", "ES")
+    if by_day and options.train is None:
         raise InputError(f"--show {options.show} lists the days after --train. Add that option.")
     if options.standard_errors and options.show != "fits":
         raise InputError("standard errors are in the table of fits. Add --show fits.")
     output.check(options)
     data, how = load(options)
     how |= forecasting(options) | {"data": data, "p": p, "standard_errors": options.standard_errors}
-    tables = (getattr(x, options.show) for x in batches(forecast, how, "forecasts", options))
-    if options.show in ("VaR", "ES"):  # a column for each series, so no row is whole until the end
+    results = batches(forecast if by_day else without_days, how, "forecasts", options)
+    tables = (getattr(x, options.show) for x in results)
+    if by_day:  # a column for each series, so no row is whole until the end
         table = pd.concat(tables, axis=1)
         output.emit(table.reset_index(drop=not isinstance(table.index, pd.DatetimeIndex)), options)
     else:

@@ -9,11 +9,13 @@ from typing import Any
 
 import pandas as pd
 
+from tailjax.cli.options import input_files
 from tailjax.errors import InputError
 from tailjax.files.job import LOG
 from tailjax.files.read import read, read_weights
 from tailjax.tables import kinds
-from tailjax.tables.frames import as_frame, show_some
+from tailjax.tables.frames import as_frame
+from tailjax.tables.labels import show_some
 from tailjax.tables.notices import warn
 
 
@@ -29,24 +31,23 @@ def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The data, and the keywords that say how to take it. From here on, notes are shown."""
     LOG.addHandler(_NOTES)
     LOG.setLevel(logging.INFO)
-    others = [value for name, value in vars(options).items() if name != "output"]
-    if [*options.files, *others].count(Path("-")) > 1:
+    if input_files(options).count(Path("-")) > 1:
         raise InputError("standard input can be read only once. Give - for one file at most.")
-    spelling = {"decimal": options.decimal, "encoding": options.encoding}
-    data = read(
-        options.files,
-        column=options.column,
-        dayfirst=options.dayfirst,
-        sheet=options.sheet,
-        **spelling,
+    data = read(options.files, column=options.column, sheet=options.sheet, **spelling(options))
+    weights = options.weights and read_weights(
+        options.weights, decimal=options.decimal, encoding=options.encoding
     )
-    weights = read_weights(options.weights, **spelling) if options.weights else None
     return data, {
         "kind": options.kind or _inferred_kind(data),
         "weights": None if weights is None else _named_like(weights, data.columns),
         "log_returns": options.log_returns,
         "progress": options.progress,
     }
+
+
+def spelling(options: Namespace) -> dict[str, Any]:
+    """The keywords of `read` that hold for every dated file of a command."""
+    return {name: vars(options)[name] for name in ("dayfirst", "decimal", "encoding")}
 
 
 def _named_like(weights: pd.DataFrame, assets: pd.Index) -> pd.DataFrame:

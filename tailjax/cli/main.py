@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -34,12 +34,10 @@ def main(arguments: Sequence[str] | None = None, *, in_own_process: bool = False
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", TailjaxWarning)
+            warnings.showwarning = _Notes()
             # Only now is JAX loaded, which help and usage errors have no need of.
-            from tailjax.cli import cache
-
-            warnings.showwarning = _Notes(cache.absorbs)
             if in_own_process:
-                cache.use(options.cache, kernels_only=options.command != "report")
+                import_module("tailjax.cli.cache").use(options.cache)
             import_module(f"tailjax.cli.{options.command}").run(options)
             sys.stdout.flush()
     except InputError as error:
@@ -58,12 +56,11 @@ def main(arguments: Sequence[str] | None = None, *, in_own_process: bool = False
 class _Notes:
     """Shows each warning once, as one plain line."""
 
-    def __init__(self, unwanted: Callable[[str], bool]) -> None:
-        self._unwanted = unwanted
+    def __init__(self) -> None:
         self._shown: set[str] = set()
 
     def __call__(self, message: Warning | str, *_: Any, **__: Any) -> None:
-        if not self._unwanted(str(message)) and str(message) not in self._shown:
+        if str(message) not in self._shown:
             self._shown.add(str(message))
             print(f"tailjax: {_as_flags(str(message))}", file=sys.stderr)
 

@@ -53,3 +53,10 @@ def one_p(options: Namespace) -> float:
     if len(ps) > 1:
         raise InputError(f"{options.command} takes one -p. Run it once for each.")
     return ps[0]
+
+
+def input_files(options: Namespace) -> list[Path]:
+    """The files that the command reads, whichever option names them."""
+    given = [x for name, x in vars(options).items() if name != "output"]
+    values = [x for value in given for x in (value if isinstance(value, list) else [value])]
+    return [x for x in values if isinstance(x, Path)]

@@ -7,13 +7,15 @@ from pathlib import Path
 
 import pandas as pd
 
+from tailjax.cli.options import input_files
 from tailjax.errors import InputError
-from tailjax.files.write import render, require_writable, write
+from tailjax.files.render import render
+from tailjax.files.write import require_writable, write
 
 _NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".gz", ".zip")
 
 
-def _file(options: Namespace) -> Path | None:
+def destination(options: Namespace) -> Path | None:
     """Where to write, or None for standard output."""
     path: Path | None = options.output
     return None if path == Path("-") else path
@@ -21,14 +23,10 @@ def _file(options: Namespace) -> Path | None:
 
 def check(options: Namespace) -> None:
     """Refuse an output that can't be written, before any work is done."""
-    if (path := _file(options)) is None:
+    if (path := destination(options)) is None:
         return
     require_writable(path)
-    given = [x for name, x in vars(options).items() if name != "output"]
-    inputs = [x for value in given for x in (value if isinstance(value, list) else [value])]
-    if path.exists() and any(
-        isinstance(x, Path) and x.exists() and x.samefile(path) for x in inputs
-    ):
+    if path.exists() and any(x.exists() and x.samefile(path) for x in input_files(options)):
         raise InputError(f"{path} is an input, and would be lost. Write to another file.")
     if path.suffix.lower() in _NOT_WRITTEN:
         raise InputError(f"tailjax writes no {path.suffix} files. End the name in .csv or .json.")
@@ -40,7 +38,7 @@ def emit(table: pd.DataFrame, options: Namespace) -> None:
 
 def stream(tables: Iterable[pd.DataFrame], options: Namespace) -> None:
     """Write each part of a table as it comes. A file gets its name only once it is whole."""
-    if (path := _file(options)) is not None:
+    if (path := destination(options)) is not None:
         by_ending = {".json": "json", ".txt": "table"}.get(path.suffix.lower(), "csv")
         write(path, render(tables, options.format or by_ending))
         return

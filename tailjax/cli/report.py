@@ -11,13 +11,13 @@ from typing import Any
 
 import pandas as pd
 
+from tailjax._extras import require
 from tailjax.cli import output
 from tailjax.cli.dynamic_options import forecasting
 from tailjax.cli.inputs import load
 from tailjax.cli.options import one_p
 from tailjax.cli.report_options import MOST_PLOTTED, PLOTTED, TAILS
 from tailjax.errors import InputError, TailjaxWarning
-from tailjax.extras import require
 from tailjax.files.job import LOG
 from tailjax.files.write import write
 from tailjax.report.findings import Findings, gather
@@ -26,7 +26,7 @@ from tailjax.report.page import page
 from tailjax.tables.arguments import probability
 from tailjax.tables.estimators import ESTIMATORS, chosen
 from tailjax.tables.forecasters import FORECASTERS
-from tailjax.tables.frames import show_some
+from tailjax.tables.labels import show_some
 from tailjax.tables.notices import warn
 
 
@@ -60,7 +60,7 @@ def _destination(options: Namespace) -> Path | None:
     if path is not None and path.suffix.lower() not in ("", ".html", ".htm"):
         raise InputError(f"the report is a web page, not a {path.suffix} file. End it in .html.")
     output.check(options)
-    return None if path == Path("-") else path
+    return output.destination(options)
 
 
 def _require_series(names: list[str], data: pd.DataFrame, weights: pd.DataFrame | None) -> None:

@@ -4,13 +4,15 @@ import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
+from jax.typing import ArrayLike
 
 from tailjax.dynamic import curves
 from tailjax.dynamic.curves import Pairs, Smoothing
-from tailjax.dynamic.path import robust_scale
+from tailjax.errors import InputError
 from tailjax.evaluation.scores import smooth_check_loss
 from tailjax.numerics.arrays import count, mean_where
 from tailjax.numerics.problem import Bounds, Evaluation
+from tailjax.numerics.scale import robust_scale
 from tailjax.numerics.solver import Stop, minimize
 
 _FOLDS = 5  # equal runs of days; each of the last three is forecast from all before it
@@ -95,3 +97,16 @@ def cross_validated(
     # The loss has kinks, and a sampling error far above the 1% that counts as converged.
     best = minimize(objective, zeros, data, box, Stop(max_steps, 1e-4, 1e-2), optimizer)
     return rule * jnp.exp(best.params), best.status
+
+
+BANDWIDTH_RULES = ("rule", "cv")
+
+
+def as_bandwidths(values: ArrayLike, size: int, like: Array) -> Array:
+    widths = jnp.asarray(values, like.dtype).reshape(-1)
+    if widths.size != size:
+        raise InputError(
+            f"expected {size} bandwidths, but got {widths.size}. Give one for each regressor and "
+            "then, for a distribution, one for the response."
+        )
+    return widths

@@ -13,11 +13,11 @@ from jax import Array
 
 from tailjax.dynamic import evt
 from tailjax.dynamic.forecaster import Forecasts, Options
-from tailjax.dynamic.path import robust_scale
-from tailjax.dynamic.screening import detached_unless, screen_series
-from tailjax.numerics.arrays import count, epsilon, mean_where
+from tailjax.dynamic.screening import screen_series
+from tailjax.numerics.arrays import count, detached_unless, epsilon, mean_where
 from tailjax.numerics.implicit import at_minimum
 from tailjax.numerics.problem import Bounds, Evaluation
+from tailjax.numerics.scale import robust_scale
 from tailjax.numerics.solver import Stop, minimize
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.numerics.xla import as_one_kernel

@@ -14,12 +14,20 @@ from tailjax.dynamic import path
 from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.models import MODELS, Day, Model, resolve
 from tailjax.dynamic.regressors import as_columns
-from tailjax.dynamic.screening import detached_unless, screen_series, too_few_hits
+from tailjax.dynamic.screening import screen_series, too_few_hits
 from tailjax.dynamic.search import search
 from tailjax.errors import InputError
 from tailjax.evaluation.scores import check_loss
-from tailjax.numerics.arrays import as_series, count, mean_where, pytree, vmap_times
+from tailjax.numerics.arrays import (
+    as_series,
+    count,
+    detached_unless,
+    mean_where,
+    pytree,
+    vmap_times,
+)
 from tailjax.numerics.order import Sample
+from tailjax.numerics.scale import robust_scale
 from tailjax.numerics.solver import step_budget
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 
@@ -38,9 +46,9 @@ class Fit:
     n: Array  # the training days that were observed
     p: Array
     initial: Array  # the first day's VaR
-    scale: Array  # the steps' `day.scale`
-    es_ratio: Array  # ES over VaR
-    mean_var: Array  # over the training days
+    _scale: Array  # the steps' `day.scale`
+    _es_ratio: Array  # ES over VaR
+    _mean_var: Array  # over the training days
     model: Model = field(metadata={"static": True})
     _outside: int = field(metadata={"static": True})  # how many regressors there are
 
@@ -64,12 +72,12 @@ class Fit:
         `var` is by default the mean VaR of the training days. `x` holds today's regressors.
         """
         returns = jnp.asarray(y, self.p.dtype).reshape(-1)
-        today = self.mean_var if var is None else jnp.asarray(var, self.p.dtype)
+        today = self._mean_var if var is None else jnp.asarray(var, self.p.dtype)
         row = as_columns(x, jnp.zeros((), self.p.dtype), self._outside)
 
         def curve(fit: Fit, var: Array) -> Array:
             def step(y: Array) -> Array:
-                return fit.model.step(tuple(fit.params), var, Day(y, fit.p, fit.scale, tuple(row)))
+                return fit.model.step(tuple(fit.params), var, Day(y, fit.p, fit._scale, tuple(row)))
 
             return jax.vmap(step)(returns)
 
@@ -144,7 +152,7 @@ def _fit(
     )
     losses, regressors, p = detached_unless(unfit == Status.OK.value, (losses, regressors, p))
     initial = nan_unless_ok(unfit, path.initial_var(losses, p))
-    scale = path.robust_scale(losses)
+    scale = robust_scale(losses)
     params, searched = search(model, losses, regressors, initial, p, scale, optimizer, max_steps)
 
     var, refused = path.run(model, params, initial, losses, regressors, p, scale)
@@ -186,13 +194,13 @@ def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Fo
 
 def _shortfall(fit: Fit, var: Array) -> Array:
     """Never below the VaR, even where that is negative."""
-    return var + (fit.es_ratio[..., None] - 1) * jnp.abs(var)
+    return var + (fit._es_ratio[..., None] - 1) * jnp.abs(var)
 
 
 @jax.jit
 def _path(fit: Fit, losses: Array, regressors: Array) -> tuple[Array, Array]:
     data = path.aligned(losses, regressors)
-    return path.run(fit.model, fit.params, fit.initial, *data, fit.p, fit.scale)
+    return path.run(fit.model, fit.params, fit.initial, *data, fit.p, fit._scale)
 
 
 @jax.jit
@@ -201,7 +209,7 @@ def _standard_errors(fit: Fit, losses: Array, regressors: Array, neighbours: Arr
     losses, regressors = path.aligned(losses, regressors)
 
     def var(params: Array) -> Array:
-        days, _ = path.run(fit.model, params, fit.initial, losses, regressors, fit.p, fit.scale)
+        days, _ = path.run(fit.model, params, fit.initial, losses, regressors, fit.p, fit._scale)
         return days[:-1]
 
     seen = ~jnp.isnan(losses)

@@ -13,11 +13,11 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.dynamic.forecaster import Forecaster, Forecasts, Options
-from tailjax.dynamic.path import robust_scale
-from tailjax.dynamic.screening import detached_unless, screen_series, too_few_hits
+from tailjax.dynamic.screening import screen_series, too_few_hits
 from tailjax.evaluation.scores import check_loss, paired
-from tailjax.numerics.arrays import count, mean_where, pytree
+from tailjax.numerics.arrays import count, detached_unless, mean_where, pytree
 from tailjax.numerics.order import Sample
+from tailjax.numerics.scale import robust_scale
 from tailjax.numerics.selection import largest, smooth_quantile
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails import gpd

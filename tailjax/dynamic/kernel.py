@@ -11,16 +11,22 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.dynamic import bandwidths, curves, smoothers
+from tailjax.dynamic.bandwidths import BANDWIDTH_RULES, as_bandwidths
 from tailjax.dynamic.curves import Pairs, Smoothing
 from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.regressors import as_columns, carried
-from tailjax.dynamic.screening import detached_unless, screen_series, too_few_hits
+from tailjax.dynamic.screening import screen_series, too_few_hits
 from tailjax.errors import InputError
 from tailjax.evaluation.scores import check_loss
-from tailjax.numerics.arrays import as_floats, as_series, count, mean_where, pytree, vmap_times
+from tailjax.numerics.arrays import (
+    as_series,
+    count,
+    detached_unless,
+    mean_where,
+    pytree,
+    vmap_times,
+)
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok, screen
-
-BANDWIDTH_RULES = ("rule", "cv")
 
 
 @pytree
@@ -106,7 +112,7 @@ def fit(
         raise InputError("only the curve of one regressor can be rearranged. Drop rearrange=True.")
     if isinstance(bandwidth, str) and bandwidth not in BANDWIDTH_RULES:
         raise InputError(f'unknown bandwidth {bandwidth!r}. Choose "rule" or "cv", or give values.')
-    given = None if isinstance(bandwidth, str) else _as_bandwidths(bandwidth, size + 1, losses)
+    given = None if isinstance(bandwidth, str) else as_bandwidths(bandwidth, size + 1, losses)
     rearrange = regressors is None if rearrange is None else rearrange
     steps = (25 if optimizer is None else 300) if max_steps is None else max_steps
     result: Fit = _fit(
@@ -197,55 +203,6 @@ def _at(fit: Fit, points: Array) -> Array:
         results = read(fit._curves, fit.low[0], fit.high[0], points[:, 0])
     unknown = flag(~fit._usable | jnp.any(jnp.isnan(points), axis=1), Status.NOT_FINITE)
     return nan_unless_ok(unknown[None, :], results)
-
-
-def cdf(
-    y: ArrayLike,
-    at: ArrayLike,
-    responses: ArrayLike,
-    regressors: ArrayLike,
-    bandwidths: ArrayLike,
-    smoother: str = "dkll",
-    y_kernel: str = "uniform",
-) -> Array:
-    """P(Y ≤ y | X = `at`) for each of `y`, exactly as in Eqs. 3.4 and 3.10.
-
-    `responses` and `regressors` are paired row by row, with no lag. `bandwidths` has one for each
-    regressor and then one for the response. DKLL's need not rise with y, nor lie in [0, 1].
-    """
-    smoothers.require_known(smoother, y_kernel)
-    responses = as_series(responses)
-    columns = as_columns(regressors, responses)
-    widths = _as_bandwidths(bandwidths, columns.shape[1] + 1, responses)
-    seen = ~jnp.isnan(responses)
-    shares = weights(at, jnp.where(seen[:, None], columns, jnp.nan), widths[:-1], smoother)
-    levels = jnp.asarray(y, responses.dtype)
-    gaps = levels.reshape(-1, 1) - jnp.where(seen, responses, 0)[None, :]
-    return (smoothers.Y_KERNELS[y_kernel](gaps / widths[-1]) @ shares).reshape(levels.shape)
-
-
-def weights(
-    at: ArrayLike, regressors: ArrayLike, bandwidths: ArrayLike, smoother: str = "dkll"
-) -> Array:
-    """The weight of each row of `regressors` at the point `at`. A row with a NaN gets 0."""
-    smoothers.require_known(smoother)
-    columns = as_floats(regressors)
-    x = columns.reshape(len(columns), -1).T
-    point = jnp.asarray(at, x.dtype).reshape(-1)
-    if point.size != len(x):
-        raise InputError(f"at must be one point, of {len(x)} values. For many use jax.vmap.")
-    used, widths = ~jnp.any(jnp.isnan(x), axis=0), _as_bandwidths(bandwidths, len(x), x)
-    return smoothers.weights(smoother, x, used.astype(x.dtype), point, widths)
-
-
-def _as_bandwidths(values: ArrayLike, size: int, like: Array) -> Array:
-    widths = jnp.asarray(values, like.dtype).reshape(-1)
-    if widths.size != size:
-        raise InputError(
-            f"expected {size} bandwidths, but got {widths.size}. Give one for each regressor and "
-            "then, for a distribution, one for the response."
-        )
-    return widths
 
 
 def _as_points(x: ArrayLike, size: int, like: Array) -> Array:

@@ -6,8 +6,7 @@ from jax import Array
 
 from tailjax.dynamic.models import Day, Model
 from tailjax.dynamic.regressors import carried
-from tailjax.dynamic.screening import detached_unless
-from tailjax.numerics.arrays import count, mean_where, move_to_front
+from tailjax.numerics.arrays import count, detached_unless, move_to_front
 from tailjax.numerics.order import Sample
 from tailjax.numerics.xla import as_one_kernel
 
@@ -20,17 +19,6 @@ def initial_var(losses: Array, p: Array) -> Array:
     first = Sample.of(move_to_front(~jnp.isnan(losses), losses, _FIRST_DAYS))
     # The nudge rounds a half up whichever way the product was rounded.
     return first.at(jnp.floor(first.size * p + 0.5001).astype(jnp.int32) - 1)
-
-
-def robust_scale(losses: Array) -> Array:
-    """A standard deviation for normal data, little moved by an outlier or by days of no change."""
-
-    def spread(deviations: Array) -> Array:
-        moved = (losses != 0) & ~jnp.isnan(losses) & (deviations != 0)
-        return 1.479 * mean_where(moved, jnp.sqrt(jnp.abs(jnp.where(moved, deviations, 1)))) ** 2
-
-    limit = 10 * spread(losses)
-    return spread(losses - mean_where(~jnp.isnan(losses), jnp.clip(losses, -limit, limit)))
 
 
 def aligned(losses: Array, regressors: Array) -> tuple[Array, Array]:

@@ -1,15 +1,10 @@
 """Series that no day-by-day method can fit."""
 
-from typing import TypeVar
-
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from tailjax.numerics.arrays import count
 from tailjax.numerics.status import Status, first_fault, flag, screen
-
-T = TypeVar("T")
 
 _LEAST_DAYS = 50
 _LEAST_HITS = 3
@@ -28,12 +23,3 @@ def screen_series(losses: Array, p: Array) -> Array:
 def too_few_hits(n: Array, p: Array, parameters: int = 0) -> Array:
     """A quantile can be fitted but not trusted if `n` days hold under 3 hits, or 1 a parameter."""
     return flag(n.astype(p.dtype) * p < max(parameters, _LEAST_HITS) - 1e-3, Status.TOO_FEW_LOSSES)
-
-
-def detached_unless(usable: Array, inputs: T) -> T:
-    """`inputs`, with no derivative passing through them unless they are `usable`.
-
-    The NaN of a failed series would otherwise reach the gradient of whatever the batch shares.
-    """
-    gated: T = jax.tree.map(lambda x: jnp.where(usable, x, jax.lax.stop_gradient(x)), inputs)
-    return gated

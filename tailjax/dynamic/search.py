@@ -14,10 +14,10 @@ from tailjax.dynamic.sensitivity import following
 from tailjax.errors import InputError
 from tailjax.evaluation.scores import check_loss, smooth_check_loss
 from tailjax.numerics.arrays import count, epsilon
-from tailjax.numerics.order import rough_quantile
 from tailjax.numerics.problem import Bounds, Evaluation
 from tailjax.numerics.race import Round, race
 from tailjax.numerics.recursion import Recursion, accumulate, span
+from tailjax.numerics.selection import rough_quantile
 from tailjax.numerics.solver import Solution, Stop, minimize
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.numerics.xla import days_first

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtr
 
-from tailjax.errors import choice
+from tailjax._choices import choice
 from tailjax.numerics.arrays import epsilon
 from tailjax.numerics.implicit import at_minimum
 from tailjax.numerics.linear import solve_positive

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from tailjax.errors import InputError
 from tailjax.evaluation import simulation
 from tailjax.evaluation.comparison import Verdict
-from tailjax.evaluation.record import ChiSquared, Record
+from tailjax.evaluation.record import LAGS, ChiSquared, Record
 from tailjax.evaluation.scores import paired
 from tailjax.evaluation.simulation import MonteCarlo
 from tailjax.numerics.arrays import move_to_front
@@ -40,7 +40,9 @@ def christoffersen(losses: ArrayLike, var: ArrayLike, p: ArrayLike) -> ChiSquare
     return record.christoffersen(jnp.asarray(p, record.var.dtype))
 
 
-def dynamic_quantile(losses: ArrayLike, var: ArrayLike, p: ArrayLike, lags: int = 4) -> ChiSquared:
+def dynamic_quantile(
+    losses: ArrayLike, var: ArrayLike, p: ArrayLike, lags: int = LAGS
+) -> ChiSquared:
     """Engle and Manganelli's (2004) out-of-sample test that nothing known predicts a hit.
 
     Hit − p is regressed on a constant, the day's VaR and `lags` earlier hits. A regressor that
@@ -54,7 +56,7 @@ def dynamic_quantile(losses: ArrayLike, var: ArrayLike, p: ArrayLike, lags: int 
 
 
 def monte_carlo(
-    losses: ArrayLike, var: ArrayLike, p: float, key: Array, draws: int = 999, lags: int = 4
+    losses: ArrayLike, var: ArrayLike, p: float, key: Array, draws: int = 999, lags: int = LAGS
 ) -> MonteCarlo:
     """P-values of the four tests above that hold however few hits are expected.
 

@@ -11,6 +11,9 @@ from tailjax.numerics import binomial
 from tailjax.numerics.arrays import count, epsilon, mean_where
 from tailjax.numerics.special import chi_squared_survival
 
+LAGS = 4
+"""The earlier hits among the DQ test's regressors, as Engle and Manganelli take them."""
+
 
 class ChiSquared(NamedTuple):
     """A test statistic with its asymptotic p-value. NaN where there are too few days."""

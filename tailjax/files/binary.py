@@ -11,12 +11,12 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from tailjax import extras
+from tailjax._extras import require
 from tailjax.errors import InputError
 from tailjax.files import delimited, limits, names, numbers
 from tailjax.files.grid import Grid, arrays
 from tailjax.files.job import Job
-from tailjax.tables.frames import show_some
+from tailjax.tables.labels import show_some
 
 OLD_EXCEL, PARQUET = b"\xd0\xcf\x11\xe0", b"PAR1"
 
@@ -36,7 +36,7 @@ def _opening(what: str, job: Job) -> Iterator[None]:
 def workbook(data: bytes, job: Job) -> Grid:
     """A sheet goes the way of text, so that titles, notes and headers are found alike."""
     engine: Literal["xlrd", "openpyxl"] = "xlrd" if data.startswith(OLD_EXCEL) else "openpyxl"
-    extras.require(engine, "files", f"reading the Excel file {job.name}")
+    require(engine, "files", f"reading the Excel file {job.name}")
     with _opening("an Excel workbook", job), pd.ExcelFile(io.BytesIO(data), engine=engine) as book:
         titles = [str(title) for title in book.sheet_names]
         wanted = [x for x in titles if job.sheet is None or x.casefold() == job.sheet.casefold()]
@@ -81,7 +81,7 @@ def _fullest(sheets: dict[str, list[list[str]]], job: Job) -> str:
 
 def parquet(data: bytes, job: Job) -> Grid:
     """A row's number stands in for its line."""
-    module = extras.require("pyarrow.parquet", "files", f"reading the Parquet file {job.name}")
+    module = require("pyarrow.parquet", "files", f"reading the Parquet file {job.name}")
     with _opening("Parquet", job):
         file = module.ParquetFile(io.BytesIO(data))
         limits.require_shape(file.metadata.num_rows, file.metadata.num_columns, job)

@@ -1,7 +1,6 @@
 """The rows of data, through pandas' parser. A column with more than plain numbers stays text."""
 
 import io
-import os
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -12,6 +11,7 @@ from tailjax.files.grid import Arrays, arrays
 from tailjax.files.numbers import GAPS
 from tailjax.files.rows import Rows
 from tailjax.files.separators import ONE_COLUMN
+from tailjax.tables.cores import cores
 
 _WIDE = 100  # columns
 _BLOCK = 2**19  # cells
@@ -74,7 +74,7 @@ def _end_to_end(
         return True
 
     # The parser lets go of the interpreter's lock, so blocks run side by side.
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+    with ThreadPoolExecutor(min(cores(), 8)) as pool:
         if not all(pool.map(fill, range(0, len(lines), step))):
             return None
     if not labels:

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from tailjax.files.job import Job, quoted
 from tailjax.files.names import key
-from tailjax.tables.frames import Floats
 
 # The beginnings of the months' names in English, German, French, Spanish and Italian.
 _MONTHS = re.compile(
@@ -42,8 +41,7 @@ _FORMS = [
 ]
 _ISO = re.compile(r"(\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d:\d\d)?)(?:Z|[-+]\d\d:\d\d)?", re.ASCII)
 _ORDER_CURE = "dayfirst=True or dayfirst=False (--dayfirst or --no-dayfirst)"
-_EXCEL_EPOCH, _LAST_SERIAL = "1899-12-30", 73_051  # the year 2100
-_UNIT = pd.to_datetime(["2000-01-01"]).unit  # the one that this pandas gives to dates in text
+UNIT = pd.to_datetime(["2000-01-01"]).unit  # the one that this pandas gives to dates in text
 
 
 class _Written(NamedTuple):
@@ -97,7 +95,7 @@ def _parsed(written: list[_Written]) -> pd.DatetimeIndex:
 
 def _from_iso(iso: list[str]) -> pd.DatetimeIndex:
     dates = pd.to_datetime(iso, format="ISO8601", errors="coerce")
-    return pd.DatetimeIndex(dates.where((dates.year > 1677) & (dates.year < 2262))).as_unit(_UNIT)
+    return pd.DatetimeIndex(dates.where((dates.year > 1677) & (dates.year < 2262))).as_unit(UNIT)
 
 
 def in_order(values: "pd.Index[Any]") -> bool:
@@ -192,44 +190,3 @@ class _Column:
             return
         if not in_order(dates) or np.median(np.abs(np.diff(dates))) > np.timedelta64(360, "D"):
             raise self._error(0, "is an ambiguous date. Write the years with four digits.")
-
-
-def from_numbers(values: Floats, *, headed: bool) -> tuple[pd.DatetimeIndex, str] | None:
-    """Numbers as dates, with the name of their form, which their median picks.
-
-    A cell that is no date becomes NaT. Unless the column is `headed` as dates, the numbers could be
-    a series, and must be dates beyond doubt.
-    """
-    if np.isnan(values).all():
-        return None
-    numbers: pd.Index[Any] = pd.Index(values)
-    middle, whole = float(np.nanmedian(numbers)), numbers.where(numbers % 1 == 0)
-    steps, ordered = np.abs(np.diff(whole.dropna().unique())), in_order(whole.dropna())
-    if 1800e4 <= middle < 2100e4:
-        form, dates, sure = "YYYYMMDD", _from_digits(whole), ordered or len(steps) > 3
-    elif 1800e2 <= middle < 2100e2:
-        form, dates = "YYYYMM", _from_digits(100 * whole + 1)
-        sure = len(steps) > 1 and ordered
-    elif 1800 <= middle < 2100:
-        form, dates = "years", _from_digits(10_000 * whole + 101)
-        sure = len(steps) >= 9 and ordered and bool((steps == 1).all())
-    elif 1e4 <= middle < _LAST_SERIAL:
-        form, days = (
-            "Excel serial numbers",
-            numbers.where((numbers > 60) & (numbers < _LAST_SERIAL)),
-        )
-        dates = pd.to_datetime(days, unit="D", origin=_EXCEL_EPOCH).round("s")
-        sure = len(steps) >= 4 and ordered and bool(np.median(steps) <= 31)
-    elif 1e8 <= middle < 4e9 or 1e11 <= middle < 4e12:
-        form, seconds = "Unix times in UTC", numbers / (1 if middle < 4e9 else 1000)
-        dates = pd.to_datetime(seconds.where(np.abs(seconds) < 4e9), unit="s")
-        sure = len(steps) >= 9 and ordered and bool(np.median(steps) % 60 == 0)
-    else:
-        return None
-    sure = sure and len(dates.dropna()) > 0.9 * len(dates)
-    return (dates.as_unit(_UNIT), form) if headed or sure else None
-
-
-def _from_digits(numbers: "pd.Index[Any]") -> pd.DatetimeIndex:
-    digits = [f"{x:.0f}" if 1800e4 <= x < 2100e4 else "" for x in numbers]
-    return pd.to_datetime(digits, format="%Y%m%d", errors="coerce")

@@ -7,7 +7,7 @@ from tailjax.files import names
 from tailjax.files.grid import Grid
 from tailjax.files.job import Job, quoted
 from tailjax.files.names import key
-from tailjax.tables.frames import show_some
+from tailjax.tables.labels import show_some
 
 CURE = 'column="NAME" (--column NAME)'
 _JOINT = re.compile(r"[._ :|/-]+")

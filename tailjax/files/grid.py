@@ -8,8 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tailjax.files import names, numbers
+from tailjax.files.formulas import cleaned
 from tailjax.files.job import Job
-from tailjax.tables.frames import Floats, show_some
+from tailjax.tables.frames import Floats
+from tailjax.tables.labels import show_some
 
 Arrays = tuple[Floats, dict[int, NDArray[Any]]]
 
@@ -79,7 +81,7 @@ class Grid:
     def labels(self, column: int) -> NDArray[Any]:
         """The names in a column, of which none may be missing."""
         codes, texts = pd.factorize(self.text(column))
-        labels = np.array([names.cleaned(text) for text in texts], object)[codes]
+        labels = np.array([cleaned(text) for text in texts], object)[codes]
         if (missing := labels == "").any():
             line = int(self.lines[np.argmax(missing)])
             raise self.job.error("the name is missing. Add it.", line, self.names[column] or None)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from tailjax.files import names
 from tailjax.files.dates import is_date
+from tailjax.files.formulas import cleaned
 from tailjax.files.names import key
 from tailjax.files.numbers import is_gap, is_number
 from tailjax.files.rows import Rows, lines_in_words
@@ -52,7 +53,7 @@ def find(rows: Rows, above: list[int]) -> Header:
 
 
 def _names(rows: Rows, row: int) -> list[str]:
-    return [names.cleaned(cell) for cell in rows.cells(row)]
+    return [cleaned(cell) for cell in rows.cells(row)]
 
 
 def _is_data(rows: Rows, row: int) -> bool:

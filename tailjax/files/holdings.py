@@ -10,7 +10,7 @@ from tailjax.files.grid import Grid
 from tailjax.files.job import quoted
 from tailjax.files.names import key
 from tailjax.files.numbers import is_gap, is_number
-from tailjax.tables.frames import show_some
+from tailjax.tables.labels import show_some
 
 _ROW_NAMES = names.PORTFOLIOS | names.TICKERS | {"", "name", "id"}
 

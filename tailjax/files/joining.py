@@ -10,7 +10,8 @@ from tailjax.errors import InputError
 from tailjax.files import limits, names
 from tailjax.files.job import Job
 from tailjax.files.source import STANDARD_INPUT
-from tailjax.tables.frames import require_time_order, show_some
+from tailjax.tables.dates import require_time_order
+from tailjax.tables.labels import show_some
 
 _ENDINGS = re.compile(
     r"(?<=.)(\.(csv|tsv|txt|dat|xls[xm]?|parquet|gz|bz2|xz|zip))+$", re.IGNORECASE

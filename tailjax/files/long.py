@@ -12,7 +12,7 @@ from tailjax.files import limits, names, timeline
 from tailjax.files.grid import Grid
 from tailjax.files.job import quoted
 from tailjax.files.names import key
-from tailjax.tables.frames import show, show_some
+from tailjax.tables.labels import show, show_some
 
 
 def ticker_column(grid: Grid, columns: list[int], dates: pd.DatetimeIndex | None) -> int | None:

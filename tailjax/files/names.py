@@ -1,4 +1,4 @@
-"""What columns' names mean, and names that a spreadsheet must not run as formulas."""
+"""What columns' names mean."""
 
 import re
 import unicodedata
@@ -37,22 +37,9 @@ FIELDS = _OTHER_QUOTES.union(VOLUMES, *CLOSES)
 GENERIC = FIELDS | _set("value return returns ret loss losses pnl nav rate")
 HEADINGS = DATES | TICKERS | LABELS | PORTFOLIOS
 
-_FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
-
 
 @lru_cache(maxsize=2**16)
 def key(name: str) -> str:
     """A name without case, accents, punctuation or numbering: "5. Adj Close*" is "adjclose"."""
     plain = unicodedata.normalize("NFKD", name).casefold()
     return re.sub(r"^\d+\. |(?<=\w) ?\([^)]*\)$|[\W_]", "", plain)
-
-
-def protected(name: str) -> str:
-    """With the apostrophe that makes a spreadsheet take it as text, if it needs one."""
-    return "'" + name if _FORMULA.match(name) else name
-
-
-def cleaned(cell: str) -> str:
-    """The name in a cell, without padding or the apostrophe of `protected`."""
-    name = unicodedata.normalize("NFC", cell).strip()
-    return name[1:] if name.startswith("'") and _FORMULA.match(name) else name

@@ -7,7 +7,17 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from tailjax.errors import InputError, TailjaxWarning
-from tailjax.files import binary, delimited, holdings, joining, screening, shapes, source, text
+from tailjax.files import (
+    binary,
+    delimited,
+    holdings,
+    joining,
+    markers,
+    screening,
+    shapes,
+    source,
+    text,
+)
 from tailjax.files.grid import Grid
 from tailjax.files.job import Job
 
@@ -50,7 +60,7 @@ def read(
     jobs = [Job(_name(x), dayfirst, decimal, encoding, sheet) for x in paths]
     frames = []
     for file, job in zip(paths, jobs, strict=True):
-        frame = screening.without_markers(shapes.table(_grid(file, job), wanted), job)
+        frame = markers.without_markers(shapes.table(_grid(file, job), wanted), job)
         screening.report_suspects(frame, job)
         frames.append(frame)
     table = frames[0] if len(frames) == 1 else joining.joined(paths, frames, jobs)

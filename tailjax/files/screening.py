@@ -1,4 +1,4 @@
-"""Numbers that only mark a gap, and data that looks wrong. The latter is never altered."""
+"""Data that looks wrong. It is reported, and never altered."""
 
 from typing import Any
 
@@ -6,35 +6,12 @@ import numpy as np
 import pandas as pd
 
 from tailjax.files.job import Job
-from tailjax.files.numbers import MARKERS
-from tailjax.tables.frames import Floats, show
+from tailjax.tables.frames import Floats
+from tailjax.tables.labels import show
 
 _THERE_AND_BACK, _ONE_WAY = 8, 50  # times the price before
 _STALE_ROWS = 15
 _MOST_SHOWN = 3
-
-
-def without_markers(frame: pd.DataFrame, job: Job) -> pd.DataFrame:
-    """Markers as NaN, but not in a series whose true values reach as low, as a P&L's may."""
-    table = frame.to_numpy().T
-    low = np.flatnonzero(np.fmin.reduce(table, axis=1) <= max(MARKERS))
-    if not low.size:
-        return frame
-    table, gaps, kept = table.copy(), 0, []
-    for column in low:
-        values = table[column]
-        marked = np.isin(values, MARKERS)
-        least = np.fmin.reduce(values[~marked], initial=0)
-        gap = marked & (0.8 * values < least)
-        if (unclear := marked & ~gap).any():
-            row = int(np.argmax(unclear))
-            kept.append(f"{values[row]:g} in {_cell(frame, column, row)}")
-        values[gap] = np.nan
-        gaps += int(gap.sum())
-    if gaps:
-        job.note(f"{gaps:,} markers such as -99.99 or -999 are taken as missing.")
-    _report(kept, "a value may only mark a gap, but others are as low", job)
-    return pd.DataFrame(table.T, frame.index, frame.columns, copy=False)
 
 
 def report_suspects(frame: pd.DataFrame, job: Job) -> None:
@@ -43,15 +20,15 @@ def report_suspects(frame: pd.DataFrame, job: Job) -> None:
     jumps, runs = [], []
     for column in np.flatnonzero((least > 0) & (most / _THERE_AND_BACK >= least) & (most < np.inf)):
         if jump := _jump(table[column]):
-            jumps.append(f"{_cell(frame, column, jump[0])} {jump[1]}")
+            jumps.append(f"{cell_in_words(frame, column, jump[0])} {jump[1]}")
     # A long run holds three of every fifth row, which are quicker to compare. A gap may be in it.
     fifths = table[:, :: _STALE_ROWS // 3]
     still = ~((fifths[:, 1:] > fifths[:, :-1]) | (fifths[:, 1:] < fifths[:, :-1]))
     for column in np.flatnonzero((still[:, 1:] & still[:, :-1]).any(axis=1) & (least < most)):
         if run := _stale_run(table[column]):
-            runs.append(f"{_cell(frame, column, run[0])} for {run[1]:,} rows")
-    _report(jumps, "suspect jumps, as from a change of unit or a slipped decimal mark", job)
-    _report(runs, "stale or pegged values, which stay the same", job)
+            runs.append(f"{cell_in_words(frame, column, run[0])} for {run[1]:,} rows")
+    report_cases(jumps, "suspect jumps, as from a change of unit or a slipped decimal mark", job)
+    report_cases(runs, "stale or pegged values, which stay the same", job)
 
 
 def _jump(column: Floats) -> tuple[int, str] | None:
@@ -83,14 +60,14 @@ def _stale_run(column: Floats) -> tuple[int, int] | None:
     return int(rows[edges[np.argmax(lengths)]]), int(lengths.max())
 
 
-def _cell(frame: pd.DataFrame, column: Any, row: int) -> str:
+def cell_in_words(frame: pd.DataFrame, column: Any, row: int) -> str:
     dated = isinstance(frame.index, pd.DatetimeIndex)
     return (
         f"{show(frame.columns[column])} at {show(frame.index[row]) if dated else f'row {row + 1}'}"
     )
 
 
-def _report(cases: list[str], what: str, job: Job) -> None:
+def report_cases(cases: list[str], what: str, job: Job) -> None:
     if cases:
         rest = len(cases) - _MOST_SHOWN
         more = f"; and {rest:,} more series" if rest > 0 else ""

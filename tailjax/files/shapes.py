@@ -10,7 +10,8 @@ from tailjax.files.dates import in_order
 from tailjax.files.grid import Grid
 from tailjax.files.job import quoted
 from tailjax.files.names import key
-from tailjax.tables.frames import Floats, show, show_some
+from tailjax.tables.frames import Floats
+from tailjax.tables.labels import show, show_some
 
 
 def table(grid: Grid, wanted: list[str]) -> pd.DataFrame:

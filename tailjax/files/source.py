@@ -14,7 +14,7 @@ from typing import IO, Any
 from tailjax.errors import InputError
 from tailjax.files import limits
 from tailjax.files.job import Job
-from tailjax.tables.frames import show_some
+from tailjax.tables.labels import show_some
 
 STANDARD_INPUT = "-"
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")

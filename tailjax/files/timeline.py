@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tailjax.files import dates, names
+from tailjax.files import dates, names, serials
 from tailjax.files.grid import Grid
 from tailjax.files.job import quoted
 from tailjax.files.names import key
@@ -109,7 +109,7 @@ def _from_numbers(grid: Grid, column: int, headed: bool, *, alone: bool) -> Time
     counts = values[0] in (0, 1) and bool((steps == 1).all())
     rises = _is_whole(grid, column) and bool((steps > 0).all())
     may_count = _is_unnamed(grid, column) or (headed and values[0] < 1000)
-    if not counts and (found := dates.from_numbers(values, headed=headed)):
+    if not counts and (found := serials.from_numbers(values, headed=headed)):
         bad = np.asarray(found[0].isna())
         if not bad.any():
             job.note(f"taking the numbers in column {column + 1} as dates: {found[1]}.")

@@ -73,3 +73,17 @@ def vmap_times(function: Callable[..., T], times: int, in_axes: Any = 0) -> Call
     for _ in range(times):
         function = jax.vmap(function, in_axes)
     return function
+
+
+def detached_unless(usable: Array, inputs: T) -> T:
+    """`inputs`, with no derivative passing through them unless they are `usable`.
+
+    The NaN of a failed series would otherwise reach the gradient of whatever the batch shares.
+    """
+    gated: T = jax.tree.map(lambda x: jnp.where(usable, x, jax.lax.stop_gradient(x)), inputs)
+    return gated
+
+
+def choose(condition: Array, yes: Any, no: Any) -> Any:
+    """`jnp.where` over two pytrees of one structure."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)

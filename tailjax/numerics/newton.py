@@ -6,8 +6,9 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
+from tailjax.numerics.arrays import choose
 from tailjax.numerics.linear import solve_positive
-from tailjax.numerics.problem import Bounds, Evaluation, choose, improves
+from tailjax.numerics.problem import Bounds, Evaluation, improves
 
 
 class _State(NamedTuple):

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -75,17 +74,3 @@ class Sample(NamedTuple):
         low = jnp.where(many < self.n, self.at(many), -jnp.inf)
         high = jnp.where(few > 0, self.at(few - 1), jnp.inf)
         return low, high
-
-
-def rough_quantile(losses: Array, p: Array, scale: Array) -> Array:
-    """The level exceeded with probability `p`, to about 1% of `scale`, without a sort."""
-    squeezed = losses / (jnp.abs(losses) + 2 * scale)
-    target = p * count(~jnp.isnan(losses)).astype(p.dtype)
-
-    def halve(middle: Array, move: Array) -> tuple[Array, None]:
-        too_low = count(squeezed > middle).astype(p.dtype) > target
-        return jnp.where(too_low, middle + move, middle - move), None
-
-    moves = 0.5 ** jnp.arange(1, 11, dtype=p.dtype)
-    middle, _ = jax.lax.scan(halve, jnp.zeros_like(scale), moves)
-    return 2 * scale * middle / (1 - jnp.abs(middle))

@@ -71,8 +71,3 @@ def improves(new: Evaluation, old_value: Array) -> Array:
     finite = jnp.isfinite(new.value + jnp.sum(new.gradient) + jnp.sum(new.curvature))
     rounding = 16 * epsilon(new.value) * jnp.maximum(jnp.abs(new.value), 1)
     return finite & (new.value - rounding <= old_value)
-
-
-def choose(condition: Array, yes: Any, no: Any) -> Any:
-    """`jnp.where` over two pytrees of one structure."""
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)

@@ -6,7 +6,6 @@ from jax import Array
 
 from tailjax.numerics.arrays import count, epsilon, mean_where
 from tailjax.numerics.implicit import at_minimum
-from tailjax.numerics.order import rough_quantile
 from tailjax.numerics.problem import Bounds, Evaluation
 
 
@@ -50,3 +49,17 @@ def smooth_quantile(values: Array, p: Array, width: Array) -> Array:
     anywhere = Bounds(jnp.full_like(level, -jnp.inf), jnp.full_like(level, jnp.inf))
     level = at_minimum(_blurred_check_loss, level, data, anywhere)
     return jnp.where(count(seen) > 0, level[0] * width, jnp.nan)
+
+
+def rough_quantile(losses: Array, p: Array, scale: Array) -> Array:
+    """The level exceeded with probability `p`, to about 1% of `scale`, without a sort."""
+    squeezed = losses / (jnp.abs(losses) + 2 * scale)
+    target = p * count(~jnp.isnan(losses)).astype(p.dtype)
+
+    def halve(middle: Array, move: Array) -> tuple[Array, None]:
+        too_low = count(squeezed > middle).astype(p.dtype) > target
+        return jnp.where(too_low, middle + move, middle - move), None
+
+    moves = 0.5 ** jnp.arange(1, 11, dtype=p.dtype)
+    middle, _ = jax.lax.scan(halve, jnp.zeros_like(scale), moves)
+    return 2 * scale * middle / (1 - jnp.abs(middle))

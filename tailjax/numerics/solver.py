@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
+from tailjax.numerics.arrays import choose
 from tailjax.numerics.linear import solve_positive
 from tailjax.numerics.newton import NEWTON
-from tailjax.numerics.problem import Bounds, Objective, choose, improves
+from tailjax.numerics.problem import Bounds, Objective, improves
 from tailjax.numerics.status import Status, flag
 
 

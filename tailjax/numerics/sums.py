@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,6 @@ from jax import Array
 from tailjax.numerics.problem import Evaluation
 from tailjax.numerics.xla import fold_days
 
-T = TypeVar("T")
 Term = Callable[[Any, Array], Any]
 """A pure function of some constants and one value, to a pytree. It may not close over either."""
 
@@ -74,16 +73,3 @@ def mean_evaluation(
     hessian = jnp.array([[lower[max(i, j)][min(i, j)] for j in places] for i in places])
     size = jnp.maximum(count, 1).astype(params.dtype)
     return Evaluation(total / size, jnp.stack(slopes) / size, hessian / size)
-
-
-def map_keeping_layout(function: Callable[[Array], T], xs: Array) -> T:
-    """`lax.map` without reverse mode, which leaves what `days_first` laid out as it is."""
-    shapes = jax.eval_shape(function, xs[0])
-    blank = jax.tree.map(lambda x: jnp.zeros((len(xs), *x.shape), x.dtype), shapes)
-
-    def step(carry: tuple[Array, T]) -> tuple[Array, T]:
-        i, results = carry
-        return i + 1, jax.tree.map(lambda all_, one: all_.at[i].set(one), results, function(xs[i]))
-
-    results: T = jax.lax.while_loop(lambda c: c[0] < len(xs), step, (jnp.int32(0), blank))[1]
-    return results

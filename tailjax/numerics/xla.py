@@ -90,3 +90,16 @@ def fold_days(
 
     result: T = loop(constants, start, series, days)
     return result
+
+
+def map_keeping_layout(function: Callable[[Array], T], xs: Array) -> T:
+    """`lax.map` without reverse mode, which leaves what `days_first` laid out as it is."""
+    shapes = jax.eval_shape(function, xs[0])
+    blank = jax.tree.map(lambda x: jnp.zeros((len(xs), *x.shape), x.dtype), shapes)
+
+    def step(carry: tuple[Array, T]) -> tuple[Array, T]:
+        i, results = carry
+        return i + 1, jax.tree.map(lambda all_, one: all_.at[i].set(one), results, function(xs[i]))
+
+    results: T = jax.lax.while_loop(lambda c: c[0] < len(xs), step, (jnp.int32(0), blank))[1]
+    return results

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from tailjax._extras import require
 from tailjax.errors import InputError
-from tailjax.extras import require
 from tailjax.numerics.status import Status
 from tailjax.tables.notices import words
 

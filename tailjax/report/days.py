@@ -77,7 +77,7 @@ def news_impact(
     if returns is not None:
         returns = np.sort(np.asarray(returns, float).ravel())
     elif isinstance(fit, caviar.Fit):
-        returns = np.linspace(-2, 2, 201) * abs(float(fit.mean_var))
+        returns = np.linspace(-2, 2, 201) * abs(float(fit._mean_var))
     else:
         returns = np.linspace(fit.low.item(), fit.high.item(), 201)
     ax = canvas.axes(ax)

@@ -10,9 +10,11 @@ import pandas as pd
 from tailjax.errors import InputError
 from tailjax.tables.backtest import backtest
 from tailjax.tables.estimate import estimate
-from tailjax.tables.forecast import Forecast, first_faults, forecast
+from tailjax.tables.forecast import forecast
 from tailjax.tables.losses import Losses
-from tailjax.tables.notices import warn, words
+from tailjax.tables.notices import warn
+from tailjax.tables.results import Forecast, with_fit_faults
+from tailjax.tables.windows import usual_training_rows
 
 LEVEL = 0.01
 """Of each of a backtest's three tests."""
@@ -104,7 +106,7 @@ def gather(
         tomorrow = unseen.next
     else:
         tomorrow = forecast(data, p, **given, **how).next
-        unseen = forecast(data, p, train=max(2 * len(data) // 3, 1), **given, **how)
+        unseen = forecast(data, p, train=usual_training_rows(len(data)), **given, **how)
     tests, table = _tested(data, unseen, p, how), estimate(data, p, tails, **how)
     estimates = {name: table[table["method"] == name].set_index("series") for name in tails}
     unit = how["kind"] == "prices", how["log_returns"]
@@ -118,5 +120,4 @@ def _tested(data: pd.DataFrame, unseen: Forecast, p: float, how: dict[str, Any])
         warn("no backtest was run: there are too few days with a positive VaR forecast.")
         blank = dict.fromkeys(["n", "hits", "hit_rate", "traffic_light", *_TESTS], np.nan)
         tests = pd.DataFrame(blank | {"status": "too_few_observations"}, index=unseen.next.index)
-    faults = first_faults(unseen, tests.index)
-    return tests.assign(status=tests["status"].where(faults == 0, words(faults)))
+    return with_fit_faults(tests, unseen)

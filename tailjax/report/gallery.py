@@ -10,8 +10,8 @@ import jax
 import numpy as np
 import pandas as pd
 
+from tailjax._extras import require
 from tailjax.dynamic import caviar, kernel
-from tailjax.extras import require
 from tailjax.report.days import forecasts, news_impact
 from tailjax.report.findings import Findings
 from tailjax.report.over_k import index_path, rho_path, var_path
@@ -75,10 +75,10 @@ def _plots(found: Findings, name: str) -> Iterator[tuple[str, Callable[..., Any]
 def _dynamic_fit(found: Findings, series: Floats) -> caviar.Fit | kernel.Fit | None:
     given = {x: found.forecasting.get(x) for x in ("model", "smoother", "bandwidth")}
     method = found.forecasting.get("method", "auto")
-    forecaster, options = select(method, {x: value for x, value in given.items() if value})
-    if forecaster is caviar.forecaster:
+    name, options = select(method, {x: value for x, value in given.items() if value})
+    if name == "caviar":
         return caviar.fit(series, found.p, options.model)
-    if forecaster is kernel.forecaster:
+    if name == "kernel":
         return kernel.fit(series, found.p, options.smoother, bandwidth=options.bandwidth)
     return None
 

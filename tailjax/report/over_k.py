@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from tailjax.errors import choice
+from tailjax._choices import choice
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import Status, answer_status, first_fault
 from tailjax.report import canvas
@@ -17,6 +17,7 @@ from tailjax.tables.compiling import tuned
 from tailjax.tables.estimators import Estimator
 from tailjax.tables.frames import Floats
 from tailjax.tails import paths, ppd
+from tailjax.tails.base import StaticFit
 from tailjax.tails.spliced import LEAST_EXCEEDANCES
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ _USUAL = ("hill", "reduced_bias")
 _POINTS = 128
 _K = "k, the number of largest losses used"
 _TOO_FEW = "too few distinct positive losses"
+_rho = tuned()(paths.rho)
+_value_at_risk = tuned()(StaticFit.value_at_risk)
 
 
 class _Path(NamedTuple):
@@ -68,7 +71,7 @@ def rho_path(
         # Until the largest losses differ, the statistic is 0/0.
         ks = np.arange(np.count_nonzero(series == np.nanmax(series)), np.count_nonzero(series > 0))
         with jax.enable_x64(True):
-            rhos = np.array([np.asarray(paths.rho(series, value))[ks] for value in taus])
+            rhos = np.array([np.asarray(_rho(series, value))[ks] for value in taus])
         for value, path in zip(taus, rhos, strict=True):
             ax.plot(ks, path, linewidth=1.2, label=f"τ = {value:g}")
         # Poles at small k would flatten the part that matters.
@@ -134,7 +137,7 @@ def _stable_region(ax: "Axes", fit: ppd.Fit, p: float | None) -> Floats:
         return np.empty(0)
     ks, path = np.asarray(fit.ks), np.asarray(fit.path)
     inside = slice(int(fit.region.start), int(fit.region.stop))
-    ends, answer = ks[inside][[0, -1]], float(fit.evi if p is None else fit.value_at_risk(p))
+    ends, answer = ks[inside][[0, -1]], float(fit.evi if p is None else _value_at_risk(fit, p))
     status = int(fit.status) or (Status.OK if answer > 0 else Status.NOT_POSITIVE)
     ax.axvspan(*ends, color=canvas.DATA, label="stable region", **canvas.BAND)
     if p is None:

@@ -10,7 +10,7 @@ from tailjax.report.cells import Cells
 from tailjax.report.findings import Findings
 from tailjax.report.gallery import Picture
 from tailjax.report.markup import Html, joined, table, tag
-from tailjax.tables.frames import show
+from tailjax.tables.labels import show
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">

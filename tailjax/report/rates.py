@@ -7,13 +7,14 @@ import numpy as np
 
 from tailjax.report import canvas
 from tailjax.report.subjects import in_precision_of, require_one
+from tailjax.tables.compiling import tuned
 from tailjax.tails import acer
 from tailjax.tails.acer_curve import Curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_rate = jax.jit(Curve.rate)
+_rate = tuned()(Curve.rate)
 
 
 def acer_functions(fit: acer.Fit, *, ax: "Axes | None" = None) -> "Axes":

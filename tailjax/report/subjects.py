@@ -10,11 +10,11 @@ from jax import Array
 
 from tailjax.errors import InputError
 from tailjax.numerics.order import Sample
-from tailjax.tables.chunks import Shape
 from tailjax.tables.compiling import tuned
 from tailjax.tables.estimators import Estimator
 from tailjax.tables.frames import Floats
 from tailjax.tables.losses import Losses
+from tailjax.tables.padding import Shape
 
 
 def one_series(data: Any, kind: str, log_returns: bool = False, *, in_time: bool) -> Losses:

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from tailjax.errors import InputError
 from tailjax.tables import scope
-from tailjax.tables.frames import Floats, as_frame, show, show_some
+from tailjax.tables.frames import Floats, as_frame
+from tailjax.tables.labels import show, show_some
 from tailjax.tables.losses import Losses
 from tailjax.tables.notices import warn
 

@@ -1,6 +1,6 @@
 """Checks of the table functions' options."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -64,3 +64,16 @@ def number_above_one(value: Any, what: str) -> float:
     if not isinstance(value, Real) or not 1 < float(value) < float("inf"):
         raise InputError(f"{what} counts rows, so it must be above 1, but got {value!r}.")
     return float(value)
+
+
+def random_seed(seed: Any) -> int:
+    seed = _scalar(seed)
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= int(seed) < 2**31:
+        raise InputError(f"seed must be a whole number from 0 to 2**31 - 1, but got {seed!r}.")
+    return int(seed)
+
+
+def named_options(options: Any) -> Mapping[str, Any]:
+    if not isinstance(options, Mapping | None):
+        raise InputError(f'options must be a dict, such as {{"tau": 1}}, but got {options!r}.')
+    return options or {}

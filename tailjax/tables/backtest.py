@@ -2,7 +2,6 @@
 
 from collections import OrderedDict
 from functools import partial
-from numbers import Integral
 from typing import Any
 
 import jax
@@ -11,21 +10,20 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from tailjax.errors import InputError
 from tailjax.evaluation import simulation
-from tailjax.evaluation.record import Record
+from tailjax.evaluation.record import LAGS, Record
 from tailjax.evaluation.scores import check_loss, fz0_scores, mean_score
 from tailjax.numerics.arrays import count, mean_where
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.tables.alignment import aligned, close_gaps, forecast_rows
-from tailjax.tables.arguments import positive_count, probability
+from tailjax.tables.arguments import positive_count, probability, random_seed
 from tailjax.tables.batches import gathered
-from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
+from tailjax.tables.chunks import each_chunk, joined, unpadded
 from tailjax.tables.compiling import tuned
 from tailjax.tables.losses import Losses
 from tailjax.tables.notices import warn_unless_ok, words
+from tailjax.tables.padding import Shape
 
-_LAGS = 4
 _ZONES = np.array(["green", "yellow", "red", None], dtype=object)
 
 
@@ -65,16 +63,14 @@ def backtest(
     """
     if client is not None:
         return gathered(backtest, locals(), "backtests")
-    p, draws = probability(p), positive_count(draws, "draws")
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= seed < 2**31:
-        raise InputError(f"seed must be a whole number of 0 or more, but got {seed!r}.")
+    p, draws, seed = probability(p), positive_count(draws, "draws"), random_seed(seed)
     losses = Losses(data, kind, weights, log_returns)
     forecasts = [aligned(VaR, "VaR", losses)]
     if ES is not None:
         forecasts.append(aligned(ES, "ES", losses, allow_infinite=True))
     rows = forecast_rows(forecasts[:1])
     shape = Shape.for_job(len(losses), rows.stop - rows.start)
-    simulated = _simulate(int(seed), p, shape.days, draws)
+    simulated = _simulate(seed, p, shape.days, draws)
 
     def work(chunk: slice) -> Any:
         given = [losses.chunk(chunk)[:, rows], *(x[chunk, rows] for x in forecasts)]
@@ -107,7 +103,7 @@ def _one_series(
 ) -> dict[str, Array]:
     losses, var = series[:2]
     record = Record.from_consecutive(losses, var)
-    hits, exact = count(record.hit), simulation.p_values(record, n, p, hit_days, _LAGS)
+    hits, exact = count(record.hit), simulation.p_values(record, n, p, hit_days, LAGS)
     table = OrderedDict(  # JAX would sort the keys of a dict
         n=record.n,
         hits=hits,
@@ -116,7 +112,7 @@ def _one_series(
         kupiec_p=record.kupiec(p).p_value,
         christoffersen_p=record.christoffersen(p).p_value,
         independence_p=record.independence().p_value,
-        dq_p=record.dynamic_quantile(p, _LAGS).p_value,
+        dq_p=record.dynamic_quantile(p, LAGS).p_value,
         kupiec_mc_p=exact.kupiec,
         christoffersen_mc_p=exact.christoffersen,
         independence_mc_p=exact.independence,

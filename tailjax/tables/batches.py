@@ -3,8 +3,7 @@
 A batch is a whole number of chunks, so its results are those of one call on all the series.
 """
 
-import warnings
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from itertools import pairwise
@@ -12,19 +11,18 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from tailjax.errors import InputError
 from tailjax.tables.alignment import aligned, forecast_rows
-from tailjax.tables.chunks import progress_bar
+from tailjax.tables.cluster import on_cluster
 from tailjax.tables.frames import Floats, as_frame
 from tailjax.tables.losses import Losses
-from tailjax.tables.notices import warn_of_counts
+from tailjax.tables.notices import progress_bar, warn_of_counts
+from tailjax.tables.results import Forecast, status_counts
 from tailjax.tables.scope import as_batch
 
 T = TypeVar("T")
 
 _HERE = 2048  # series to a batch: enough to keep all cores busy to its end
 _ON_A_WORKER = 256  # enough to dwarf Dask's cost for a task, and little to redo if a worker dies
-_AHEAD = 3  # tasks in flight for each of the cluster's threads
 _FORECASTS = ("VaR", "ES")  # the arguments that have a column for each series
 
 
@@ -56,8 +54,8 @@ def in_batches(function: Callable[..., T], arguments: Mapping[str, Any], what: s
     results: Iterator[T]
     if client is None:
         results = (_run(call, shared, piece, None) for piece in pieces)
-    else:
-        results = _on_cluster(client, call, shared, pieces)
+    else:  # each task keeps to one thread, as Dask expects
+        results = on_cluster(client, partial(_run, call, threads=1), shared, pieces)
 
     counts: Counter[str] = Counter()
     with progress_bar(len(losses), what, progress) as bar:
@@ -77,11 +75,7 @@ def gathered(
 
 
 def _statuses(result: Any) -> Counter[str]:
-    """Those of a table's rows, or of a forecast's fits, where a stale series' last is not ok."""
-    if isinstance(result, pd.DataFrame):
-        return Counter(result["status"])
-    stale = int((result.next["status"] == "stale").sum())
-    return Counter(result.fits["status"]) + Counter(stale=stale) - Counter(ok=stale)
+    return status_counts(result) if isinstance(result, Forecast) else Counter(result["status"])
 
 
 def _piece(losses: Losses, forecasts: dict[str, Floats], series: slice) -> dict[str, Any]:
@@ -99,44 +93,3 @@ def _piece(losses: Losses, forecasts: dict[str, Floats], series: slice) -> dict[
 def _run(call: Callable[..., T], shared: Any, piece: dict[str, Any], threads: int | None) -> T:
     with as_batch(threads):
         return call(**{"data": shared, "weights": None} | piece)
-
-
-def _on_cluster(
-    client: Any,
-    call: Callable[..., T],
-    shared: pd.DataFrame | None,
-    pieces: Iterator[dict[str, Any]],
-) -> Iterator[T]:
-    """Scheduling and retries are Dask's. Each task keeps to one thread, as Dask expects."""
-    if not all(hasattr(client, name) for name in ("submit", "nthreads")):
-        raise InputError(f"client must be a distributed.Client, but got {type(client).__name__}.")
-    # A task, not scattered data: the scheduler can then make it again if its workers die.
-    assets = _submit(client, _Held, shared)
-    running: deque[Any] = deque()
-    try:
-        for piece in pieces:
-            running.append(_submit(client, _task, _Held(call), assets, _Held(piece)))
-            while len(running) >= _AHEAD * max(sum(client.nthreads().values()), 1):
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
-    finally:
-        client.cancel([assets, *running])
-
-
-def _submit(client: Any, *task: Any) -> Any:
-    with warnings.catch_warnings():
-        # Dask's advice is to scatter large inputs, but those could not be made again.
-        warnings.filterwarnings("ignore", "Sending large graph")
-        return client.submit(*task, pure=False)
-
-
-class _Held:
-    """Keeps Dask from looking into a value for tasks of its own."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-
-def _task(call: _Held, assets: _Held, piece: _Held) -> Any:
-    return _run(call.value, assets.value, piece.value, 1)

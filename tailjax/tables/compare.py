@@ -12,10 +12,11 @@ import pandas as pd
 from jax import Array
 from numpy.typing import NDArray
 
+from tailjax._choices import choice
 from tailjax.dynamic.models import Model
-from tailjax.errors import InputError, choice
+from tailjax.errors import InputError
 from tailjax.evaluation.comparison import of_differences
-from tailjax.evaluation.record import Record
+from tailjax.evaluation.record import LAGS, Record
 from tailjax.evaluation.scores import check_scores, fz0_scores, mean_score
 from tailjax.numerics.arrays import count
 from tailjax.numerics.status import Status, first_fault, flag
@@ -23,13 +24,15 @@ from tailjax.tables import forecasters
 from tailjax.tables.alignment import aligned, close_gaps, forecast_rows
 from tailjax.tables.arguments import listed, probability
 from tailjax.tables.batches import gathered
-from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
+from tailjax.tables.chunks import each_chunk, joined, unpadded
 from tailjax.tables.compiling import tuned
-from tailjax.tables.forecast import Forecast, first_faults, run_forecaster
 from tailjax.tables.frames import Floats
 from tailjax.tables.losses import Losses
 from tailjax.tables.notices import warn_unless_ok, words
-from tailjax.tables.windows import plan
+from tailjax.tables.padding import Shape
+from tailjax.tables.refits import run_forecaster
+from tailjax.tables.results import Forecast, first_faults
+from tailjax.tables.windows import plan, usual_training_rows
 
 
 class _Entrant(NamedTuple):
@@ -91,14 +94,18 @@ def compare(
         raise InputError("train, refit and window are for methods given by name. Drop them.")
     losses = Losses(data, kind, weights, log_returns)
     rows = len(losses.index)
-    windows = plan(
-        rows, losses.dates, max(2 * rows // 3, 1) if train is None else train, refit, window
-    )
+    train = usual_training_rows(rows) if train is None else train
+    windows = plan(rows, losses.dates, train, refit, window)
 
     def entrant(label: Any, source: Any) -> _Entrant:
         if isinstance(source, str):
             method = forecasters.select(source, forecasters.read_by(source, options))
-            source = run_forecaster(losses, p, *method, windows, progress)[0]
+            source = run_forecaster(losses, p, method, windows, progress)
+        elif isinstance(source, Forecast) and not np.isclose(source.p, p, atol=0):
+            raise InputError(
+                f"{label!r} was forecast for p={source.p:g}, but is compared at p={p:g}. "
+                "Use one p for all."
+            )
         result = _entrant(label, source, losses)
         if by_fz0 and result.shortfall is None:
             raise InputError(f'the score "fz0" needs ES, and {label!r} has none. Give (VaR, ES).')
@@ -177,7 +184,7 @@ def _one_series(
             loss=mean_score(checks),
             fz0=mean_score(joint),
             dm_p=jnp.where(rank == 1, jnp.nan, difference.p_value),
-            dq_p=record.dynamic_quantile(p, 4).p_value,
+            dq_p=record.dynamic_quantile(p, LAGS).p_value,
             status=first_fault(
                 flag(jnp.isinf(mean), Status.NOT_FINITE),
                 flag(jnp.isnan(difference.p_value), Status.TOO_FEW_OBSERVATIONS),

@@ -3,68 +3,68 @@
 from collections.abc import Callable
 from functools import cache, wraps
 from threading import Lock
-from typing import Any, ParamSpec, Protocol, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_OPTIONS = {
+Build = Callable[[], tuple[Any, Any]]
+"""Gives a program both lowered and compiled."""
+
+_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,  # XLA keeps to 256 bits unless asked
     "xla_backend_optimization_level": 2,  # as fast as 3 here, and sooner compiled
-    "xla_cpu_use_fusion_emitters": False,  # likewise; newer versions have no choice
 }
-_FIRST_USE = Lock()
+if jax.__version_info__ < (0, 11):  # later versions have no choice
+    _OPTIONS["xla_cpu_use_fusion_emitters"] = False  # as fast here, and sooner compiled
+_STORE_IN_USE = Lock()
+
+store: Callable[[Any, Build], Callable[..., Any]] | None = None
+"""Maps a description to the program that it stands for. Only the command sets it, because its
+kernels hold no code of the user's."""
 
 
-class Store(Protocol):
-    def __call__(self, description: Any, lower: Callable[[], Any]) -> Callable[..., Any]:
-        """The compiled program that `description` stands for, which `lower` would lead to."""
-
-
-store: Store | None = None
-"""Set by the command alone, whose kernels hold no code of the user's."""
-
-
-@cache
-def _known_options() -> dict[str, Any]:
-    """`_OPTIONS`, less any that this version of XLA refuses."""
-    options = dict(_OPTIONS)
-    while options:
+def _with_known_options(attempt: Callable[[tuple[str, ...]], T]) -> T:
+    """`attempt(names)`, again without any option that this version of XLA refuses."""
+    while True:
+        names = tuple(_OPTIONS)
         try:
-            jax.jit(lambda x: x, compiler_options=options).lower(0).compile()
-            break
+            return attempt(names)
         except jax.errors.JaxRuntimeError as error:
-            named = [name for name in options if name in str(error)]
-            options = {name: x for name, x in options.items() if named and name not in named}
-    return options
+            if not (refused := [name for name in names if name in str(error)]):
+                raise
+            for name in refused:
+                _OPTIONS.pop(name, None)
 
 
 def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
-    """`jax.jit` with faster compiler options, for a function that is never called inside another.
-
-    The options are tried on first use, because importing must not start a backend.
-    """
+    """`jax.jit` with faster compiler options, for a function that no other jitted one calls."""
 
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
         @cache
-        def jitted() -> Any:
-            return jax.jit(function, static_argnums=static, compiler_options=_known_options())
+        def jitted(names: tuple[str, ...]) -> Any:
+            options = {name: x for name, x in _OPTIONS.copy().items() if name in names}
+            return jax.jit(function, static_argnums=static, compiler_options=options)
 
         @wraps(function)
         def call(*args: P.args, **kwargs: P.kwargs) -> T:
-            given: tuple[Any, ...]
-            with _FIRST_USE:
-                if store is None:
-                    program, given = jitted(), args
-                else:
-                    given = tuple(x for i, x in enumerate(args) if i not in static)
-                    types = repr(jax.tree.map(jax.typeof, (given, kwargs)))
-                    name = function.__module__, function.__name__
-                    description = name, tuple(args[i] for i in static), types
-                    program = store(description, lambda: jitted().lower(*args, **kwargs))
-            result: T = program(*given, **kwargs)
+            def build(names: tuple[str, ...]) -> tuple[Any, Any]:
+                lowered = jitted(names).lower(*args, **kwargs)
+                return lowered, lowered.compile()
+
+            result: T
+            if store is None:
+                result = _with_known_options(lambda names: jitted(names)(*args, **kwargs))
+                return result
+            traced = tuple(x for i, x in enumerate(args) if i not in static)
+            types = repr(jax.tree.map(jax.typeof, (traced, kwargs)))
+            fixed = tuple(args[i] for i in static)
+            with _STORE_IN_USE:
+                description = function.__module__, function.__qualname__, fixed, types
+                program = store(description, lambda: _with_known_options(build))
+            result = program(*traced, **kwargs)
             return result
 
         return call

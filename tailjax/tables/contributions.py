@@ -5,30 +5,23 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array
 
-from tailjax.dynamic.forecaster import Forecaster, Options
-from tailjax.errors import InputError, choice
-from tailjax.numerics.order import Sample
-from tailjax.numerics.status import Status, answer_status, first_fault
-from tailjax.tables import estimators, forecasters, smoothing
-from tailjax.tables.arguments import probability
+from tailjax._choices import choice
+from tailjax.dynamic.forecaster import Options
+from tailjax.errors import InputError
+from tailjax.numerics.status import Status
+from tailjax.tables import estimators, forecasters
+from tailjax.tables.arguments import named_options, probability
 from tailjax.tables.batches import gathered
-from tailjax.tables.chunks import Shape, each_chunk, joined, unpadded
-from tailjax.tables.compiling import tuned
+from tailjax.tables.chunks import each_chunk, joined, unpadded
 from tailjax.tables.frames import Floats
 from tailjax.tables.losses import Losses
 from tailjax.tables.notices import warn_unless_ok, words
+from tailjax.tables.padding import Shape
+from tailjax.tables.slopes import Slopes, of_estimate, of_forecast
 
-# VaR and ES, their slopes in each day's loss, and the status: each with a row for each portfolio.
-_Slopes = tuple[Any, Any, Any]
-
-# The other forecasters weigh recent days more on purpose, which smoothing would undo.
-_NO_MEMORY = ("kernel", "kernel_evt", "historical")
 _NOISIEST = 1.5  # the length of a VaR's slopes; a quantile that rests on one day has 1
 
 
@@ -66,22 +59,22 @@ def contributions(
         raise InputError("contributions are those of a portfolio's assets. Give it weights.")
     if client is not None:
         return gathered(contributions, locals(), "contributions")
-    p = probability(p)
+    p, options = probability(p), named_options(options)
     known = dict.fromkeys([*estimators.ESTIMATORS, *forecasters.FORECASTERS])
-    tomorrow = tomorrow or choice(method, known, "method") not in estimators.ESTIMATORS
+    tomorrow = choice(method, known, "method") not in estimators.ESTIMATORS or tomorrow
     losses = Losses(data, kind, weights, False)
     shape = Shape.for_job(len(losses), len(losses.index))
-    slopes_of: Callable[[Floats, Shape], _Slopes]
+    slopes_of: Callable[[Floats, Shape], Slopes]
     if tomorrow:
-        given = {choice(name, Options._fields, "option"): x for name, x in (options or {}).items()}
-        forecaster, chosen = forecasters.select(method, given)
-        slopes_of = partial(_of_forecast, forecaster, chosen, smooth and method in _NO_MEMORY, p)
+        given = {choice(key, Options._fields, "option"): x for key, x in options.items()}
+        forecaster = forecasters.select(method, given)
+        slopes_of = partial(of_forecast, forecaster, smooth and not forecaster.row.has_memory, p)
         shape = replace(shape, lanes=min(shape.lanes, 16))  # reverse mode stores the whole path
     else:
         estimator = estimators.chosen(method, options)[0]
-        slopes_of = partial(_of_estimate, estimator.steadied() if smooth else estimator, smooth, p)
+        slopes_of = partial(of_estimate, estimator.steadied() if smooth else estimator, smooth, p)
 
-    def work(chunk: slice) -> _Slopes:
+    def work(chunk: slice) -> Slopes:
         totals, slopes, status = unpadded(slopes_of(losses.chunk(chunk), shape), chunk)
         if smooth:
             noisy = np.linalg.norm(slopes[:, 0], axis=1) > _NOISIEST
@@ -110,71 +103,3 @@ def _table(losses: Losses, totals: Floats, marginals: Floats, status: Any) -> pd
         table[f"component_{name}"] = np.where(weights == 0, 0, weights * marginals[:, i]).ravel()
     portfolio = {"VaR": totals[:, 0], "ES": totals[:, 1], "status": words(status)}
     return pd.DataFrame(table | {name: x.repeat(len(assets)) for name, x in portfolio.items()})
-
-
-def _of_estimate(
-    estimator: estimators.Estimator, smooth: bool, p: float, block: Floats, shape: Shape
-) -> _Slopes:
-    padded = shape.pad(block)
-    descending, order = _ranked(padded)
-    in_order = padded if estimator.needs_time_order else None
-    totals, by_rank, status = _estimate_kernel(estimator, descending, in_order, p)
-    return totals, _by_day(np.asarray(by_rank), descending, order, smooth), status
-
-
-def _of_forecast(
-    forecaster: Forecaster, options: Options, smooth: bool, p: float, block: Floats, shape: Shape
-) -> _Slopes:
-    padded = shape.pad(block)
-    totals, slopes, status = _forecast_kernel(forecaster, options, padded, p)
-    if smooth:
-        descending, order = _ranked(padded)
-        by_rank = np.take_along_axis(np.asarray(slopes), order[:, None], axis=2)
-        slopes = _by_day(by_rank, descending, order, smooth)
-    return totals, slopes, status
-
-
-def _ranked(losses: Floats) -> tuple[Floats, Any]:
-    order = np.argsort(-losses, axis=1)
-    return np.take_along_axis(losses, order, axis=1), order
-
-
-def _by_day(by_rank: Floats, descending: Floats, order: Any, smooth: bool) -> Floats:
-    if smooth:
-        by_rank = smoothing.over_ranks(by_rank, descending[:, None])
-    slopes = np.empty_like(by_rank)
-    np.put_along_axis(slopes, order[:, None], by_rank, axis=2)
-    return slopes
-
-
-def _with_slopes(risk: Callable[[Array], tuple[Array, Array, Array]], losses: Array) -> _Slopes:
-    def both(losses: Array) -> tuple[Array, tuple[Array, Array]]:
-        var, shortfall, status = risk(losses)
-        totals = jnp.stack([var, shortfall])
-        return totals, (totals, first_fault(status, answer_status(var)))
-
-    slopes, (totals, status) = jax.jacrev(both, has_aux=True)(losses)
-    return totals, jnp.where(jnp.isnan(losses)[None, :], 0, slopes), status
-
-
-@tuned(0)
-@partial(jax.vmap, in_axes=(None, 0, 0, None))
-def _estimate_kernel(
-    estimator: estimators.Estimator, descending: Any, in_order: Any, p: Any
-) -> _Slopes:
-    def risk(descending: Array) -> tuple[Array, Array, Array]:
-        fit = estimator(Sample.from_sorted(descending)._replace(in_order=in_order), None)
-        return fit.value_at_risk(p), fit.expected_shortfall(p), fit.status
-
-    return _with_slopes(risk, descending)
-
-
-@tuned(0, 1)
-def _forecast_kernel(forecaster: Forecaster, options: Options, chunk: Any, p: Any) -> _Slopes:
-    def risk(losses: Array) -> tuple[Array, Array, Array]:
-        result = forecaster(losses, losses, jnp.asarray(p), options)
-        return result.var[-1], result.shortfall[-1], result.status
-
-    lanes = None if forecaster in forecasters.ONE_AT_A_TIME else len(chunk)
-    slopes: _Slopes = jax.lax.map(partial(_with_slopes, risk), chunk, batch_size=lanes)
-    return slopes

@@ -22,12 +22,13 @@ from tailjax.tables.arguments import (
     probability,
 )
 from tailjax.tables.batches import gathered
-from tailjax.tables.chunks import Shape, each_chunk
+from tailjax.tables.chunks import each_chunk
 from tailjax.tables.compiling import tuned
 from tailjax.tables.estimators import Estimator, chosen
 from tailjax.tables.frames import Floats
 from tailjax.tables.losses import Losses
 from tailjax.tables.notices import warn_unless_ok, words
+from tailjax.tables.padding import Shape
 
 
 def estimate(

@@ -6,21 +6,29 @@ from typing import Any, NamedTuple, get_args
 
 from jax import Array
 
-from tailjax.errors import InputError, choice
+from tailjax._choices import choice
+from tailjax.errors import InputError
 from tailjax.numerics.order import Sample
-from tailjax.tables.arguments import listed
+from tailjax.tables.arguments import listed, named_options
 from tailjax.tails import acer, auto, gpd, hill, historical, ppd, reduced_bias
 from tailjax.tails.base import StaticFit
 
-# Each takes a sorted sample and k or None. Its keyword-only arguments are the user's options.
-ESTIMATORS: dict[str, Callable[..., StaticFit]] = {
-    "acer": acer.fit_sorted,
-    "auto": auto.fit_sorted,
-    "gpd": gpd.fit_sorted,
-    "hill": hill.fit_sorted,
-    "historical": historical.fit_sorted,
-    "ppd": ppd.fit_sorted,
-    "reduced_bias": reduced_bias.fit_sorted,
+
+class Row(NamedTuple):
+    """`fit` takes a sorted sample and k or None. Its keyword-only arguments are the options."""
+
+    fit: Callable[..., StaticFit]
+    needs_time_order: bool = False
+
+
+ESTIMATORS = {
+    "acer": Row(acer.fit_sorted, needs_time_order=True),
+    "auto": Row(auto.fit_sorted),
+    "gpd": Row(gpd.fit_sorted),
+    "hill": Row(hill.fit_sorted),
+    "historical": Row(historical.fit_sorted),
+    "ppd": Row(ppd.fit_sorted),
+    "reduced_bias": Row(reduced_bias.fit_sorted),
 }
 
 
@@ -32,7 +40,7 @@ class Estimator(NamedTuple):
 
     @property
     def needs_time_order(self) -> bool:
-        return self.name == "acer"
+        return ESTIMATORS[self.name].needs_time_order
 
     def steadied(self) -> "Estimator":
         """With any second-order parameters held constant in derivatives, unless told otherwise."""
@@ -43,12 +51,12 @@ class Estimator(NamedTuple):
         )
 
     def __call__(self, sample: Sample, k: Array | None) -> StaticFit:
-        return ESTIMATORS[self.name](sample, k, **dict(self.options))
+        return ESTIMATORS[self.name].fit(sample, k, **dict(self.options))
 
 
 def _option_types(method: str) -> dict[str, tuple[Any, ...]]:
     """The method's options, each with the types that its annotation allows."""
-    parameters = signature(ESTIMATORS[method]).parameters.values()
+    parameters = signature(ESTIMATORS[method].fit).parameters.values()
     return {
         x.name: get_args(x.annotation) or (x.annotation,)
         for x in parameters
@@ -67,7 +75,7 @@ def _require_type(option: str, value: Any, types: tuple[Any, ...]) -> None:
 def chosen(method: Any, options: Mapping[str, Any] | None) -> list[Estimator]:
     """Each method named, with those of `options` that it takes."""
     names = [choice(name, ESTIMATORS, "method") for name in listed(method, "method")]
-    options = options or {}
+    options = named_options(options)
     known = {option: x for name in names for option, x in _option_types(name).items()}
     for option, value in options.items():
         if option not in known:

@@ -1,6 +1,6 @@
 """What the user passed, as a frame of finite floats with sound labels."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from os import PathLike
 from typing import Any
 
@@ -9,30 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tailjax.errors import InputError
+from tailjax.tables.labels import first_cell, show, show_some
 
 Floats = NDArray[np.float64]
-
-
-def show(label: Any) -> str:
-    """A row or column label as a message quotes it."""
-    if isinstance(label, pd.Timestamp):
-        return str(label.date() if label == label.normalize() else label)
-    return repr(label) if isinstance(label, str) else str(label)
-
-
-def show_some(labels: Iterable[Any], most: int = 5) -> str:
-    shown = [show(label) for label in labels]
-    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + rest
-
-
-def first_cell(frame: pd.DataFrame, mask: NDArray[np.bool_]) -> str:
-    """The first cell where `mask` holds, in words."""
-    row, column = np.unravel_index(np.argmax(mask), mask.shape)
-    value: object = frame.iat[int(row), int(column)]
-    return (
-        f"{value} in column {show(frame.columns[int(column)])}, row {show(frame.index[int(row)])}"
-    )
 
 
 def as_frame(data: Any, what: str, *, allow_infinite: bool = False) -> pd.DataFrame:
@@ -93,35 +72,3 @@ def _require_numbers(column: "pd.Series[Any]", what: str) -> None:
         f"{place} holds text: {words.iloc[0]!r} in row {show(words.index[0])}. Correct it or "
         "mark it missing with NaN. A column of dates or names belongs in the index."
     )
-
-
-def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
-    """The row labels as dates, if that is what they are."""
-    if isinstance(index, pd.DatetimeIndex):
-        return index
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
-    holds = pd.api.types.infer_dtype(index)
-    if holds not in ("date", "datetime", "string"):
-        return None
-    try:
-        return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))
-    except ValueError:
-        return None
-
-
-def require_time_order(dates: pd.DatetimeIndex) -> None:
-    if dates.hasnans:
-        row = int(np.argmax(dates.isna())) + 1
-        raise InputError(f"row {row:,} of the data has no date. Give it one, or drop the row.")
-    if dates.has_duplicates:
-        raise InputError(
-            f"the data has duplicate dates: {show_some(dates[dates.duplicated()].unique())}. "
-            "Keep one row for each date."
-        )
-    if not dates.is_monotonic_increasing:
-        row = int(np.argmax(dates[1:] < dates[:-1]))
-        raise InputError(
-            f"the dates must run from oldest to newest, but {show(dates[row + 1])} follows "
-            f"{show(dates[row])}. Sort them with sort_index()."
-        )

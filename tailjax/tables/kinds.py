@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from tailjax.errors import InputError
-from tailjax.tables.frames import Floats, first_cell, show_some
+from tailjax.tables.frames import Floats
+from tailjax.tables.labels import first_cell, show_some
 
 KINDS = ("returns", "prices", "losses")
 _ENOUGH = 5  # values, to say anything of a column

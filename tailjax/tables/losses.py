@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tailjax.errors import InputError, choice
+from tailjax._choices import choice
+from tailjax.errors import InputError
 from tailjax.tables import kinds, prices
-from tailjax.tables.frames import Floats, as_frame, dates_of, require_time_order, show_some
+from tailjax.tables.dates import dates_of, require_time_order
+from tailjax.tables.frames import Floats, as_frame
+from tailjax.tables.labels import show_some
 from tailjax.tables.notices import warn
 from tailjax.tables.weights import match
 

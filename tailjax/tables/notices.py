@@ -1,12 +1,14 @@
-"""Statuses as words, and the warnings of the table functions."""
+"""What the table functions tell the user: statuses as words, warnings and progress."""
 
 import inspect
+import sys
 import warnings
 from collections import Counter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from tqdm import tqdm
 
 from tailjax.errors import TailjaxWarning
 from tailjax.numerics.status import Status
@@ -40,3 +42,16 @@ def warn_of_counts(statuses: Counter[str], what: str) -> None:
     if faults:
         counts = ", ".join(f"{count:,} {word}" for word, count in faults.most_common())
         warn(f"{faults.total():,} of {statuses.total():,} {what} are not ok: {counts}.")
+
+
+def progress_bar(total: int, label: str, progress: bool | None) -> "tqdm[Any]":
+    """By default, a bar appears once work that someone is watching has lasted a second."""
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    return tqdm(
+        total=total,
+        desc=label,
+        unit=" series",
+        leave=False,
+        delay=0 if progress else 1,
+        disable=not (watched if progress is None else progress),
+    )

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from tailjax.errors import InputError
-from tailjax.tables.arguments import positive_count
-from tailjax.tables.chunks import Shape
+from tailjax.tables.arguments import positive_count, random_seed
+from tailjax.tables.compiling import tuned
 from tailjax.tables.frames import Floats
+from tailjax.tables.padding import Shape
 from tailjax.tails.bootstrap import resample
 
 _FEWEST = 40
@@ -30,14 +31,11 @@ def plan(bootstrap: Any, block: Any, seed: Any) -> Plan | None:
         return None
     if positive_count(bootstrap, "bootstrap") < _FEWEST:
         raise InputError(f"{bootstrap} resamples are too few. Write bootstrap={_FEWEST} or more.")
-    if not isinstance(seed, int | np.integer):
-        raise InputError(f"seed must be a whole number, but got {seed!r}.")
-    return Plan(
-        int(bootstrap), None if block is None else positive_count(block, "block"), int(seed)
-    )
+    block = None if block is None else positive_count(block, "block")
+    return Plan(int(bootstrap), block, random_seed(seed))
 
 
-@jax.jit
+@tuned()
 def _resamples(seed: int, numbers: Any, losses: Any, block: int | None) -> jax.Array:
     def one(number: jax.Array) -> jax.Array:
         return resample(jax.random.fold_in(jax.random.key(seed), number), losses, block)

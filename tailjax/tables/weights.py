@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from tailjax.errors import InputError
-from tailjax.tables.frames import as_frame, first_cell, show_some
+from tailjax.tables.frames import as_frame
+from tailjax.tables.labels import first_cell, show_some
 
 
 def match(weights: Any, assets: pd.Index) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from tailjax.errors import InputError
 from tailjax.tables.arguments import positive_count
-from tailjax.tables.frames import show
+from tailjax.tables.labels import show
 
 
 class Window(NamedTuple):
@@ -32,6 +32,11 @@ def plan(
     length = rows if window is None else positive_count(window, "window")
     splits = range(begin, max(rows, begin + 1), every)
     return [Window(max(split - length, 0), split, min(split + every, rows)) for split in splits]
+
+
+def usual_training_rows(rows: int) -> int:
+    """Where forecasts are to be tested and the user gave no `train`: two thirds."""
+    return max(2 * rows // 3, 1)
 
 
 def _training_rows(train: Any, rows: int, dates: pd.DatetimeIndex | None) -> int:

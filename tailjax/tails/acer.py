@@ -16,7 +16,7 @@ from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails.acer_choices import LEVELS, levels_of, settled_order
 from tailjax.tails.acer_counts import Days, Rates, rates_of, recent_peak
 from tailjax.tails.acer_curve import STARTS, Curve, fit_curve, fit_from
-from tailjax.tails.base import shape_score
+from tailjax.tails.heaviness import shape_score
 from tailjax.tails.spliced import SplicedFit, screen_tail
 
 _LEAST_ABOVE = 25  # losses above the tail marker
@@ -71,7 +71,7 @@ class Fit(SplicedFit):
         """The integral of the quantile, by a double-exponential rule over further depths t."""
         s = jnp.linspace(-3.4, 3.8, 49, dtype=depth.dtype)
         t = jnp.exp(s - jnp.exp(-s)) / jnp.where(self.evi < 1, 1 - self.evi, 1)
-        distances = self.curve.log_distance(jnp.log(self._rate) - depth - t)
+        distances = self.curve._log_distance(jnp.log(self._rate) - depth - t)
         terms = jnp.exp(jnp.minimum(distances - t, 80)) * t * (1 + jnp.exp(-s))
         return jnp.maximum(self.curve.b + 0.15 * jnp.sum(terms), self._tail_quantile(depth))
 

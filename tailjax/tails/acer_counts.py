@@ -9,7 +9,8 @@ from jax import Array
 from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 
-from tailjax.errors import InputError, choice
+from tailjax._choices import choice
+from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_floats, as_series, count
 
 FORMS = ("conditional", "modified")

@@ -9,9 +9,9 @@ import optax
 from jax import Array
 from jax.typing import ArrayLike
 
-from tailjax.numerics.arrays import as_series, count, epsilon
+from tailjax.numerics.arrays import as_series, choose, count, epsilon
 from tailjax.numerics.implicit import at_minimum
-from tailjax.numerics.problem import Bounds, by_autodiff, choose
+from tailjax.numerics.problem import Bounds, by_autodiff
 from tailjax.numerics.solver import Solution, Stop, minimize, step_budget, unsolved
 from tailjax.numerics.status import Status, first_fault, flag
 
@@ -46,9 +46,9 @@ class Curve(NamedTuple):
 
     def level(self, rate: ArrayLike) -> Array:
         """The inverse of `rate`, and b for a rate above q."""
-        return self.b + jnp.exp(self.log_distance(jnp.log(jnp.asarray(rate, self.b.dtype))))
+        return self.b + jnp.exp(self._log_distance(jnp.log(jnp.asarray(rate, self.b.dtype))))
 
-    def log_distance(self, log_rate: Array) -> Array:
+    def _log_distance(self, log_rate: Array) -> Array:
         """log(η − b) at this log rate."""
         x = jnp.maximum((self.log_q - log_rate) / self.gamma, 1e-30)
         return (x + jnp.log(-jnp.expm1(-x)) - self.log_a) / self.c

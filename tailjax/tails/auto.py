@@ -20,12 +20,13 @@ from tailjax.tails.base import StaticFit
 class Fit(StaticFit):
     """VaR and ES are the two parts' weighted means. `k` and `threshold` are the GPD's."""
 
-    weight: Array  # of the reduced-bias part
+    _weight: Array  # of the reduced-bias part
     _gpd: gpd.Fit
     _power: reduced_bias.Fit
 
     def _mean(self, of_gpd: Array, of_power: Array) -> Array:
-        return (1 - self.weight) * of_gpd + self.weight * jnp.where(self.weight > 0, of_power, 0)
+        weight = self._weight
+        return (1 - weight) * of_gpd + weight * jnp.where(weight > 0, of_power, 0)
 
     def _value_at_risk(self, p: Array) -> Array:
         return self._mean(self._gpd._value_at_risk(p), self._power._value_at_risk(p))

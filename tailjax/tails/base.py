@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import pytree, vmap_times
 from tailjax.numerics.order import Sample
+from tailjax.tails.heaviness import looks_heavy
 
 
 @pytree
@@ -35,7 +36,7 @@ class StaticFit:
     @property
     def heavy_tail(self) -> Array:
         """False where the largest losses clearly fall off faster than an exponential tail's."""
-        verdict: Array = vmap_times(_heavy_tail, self.status.ndim)(self._sample)
+        verdict: Array = vmap_times(looks_heavy, self.status.ndim)(self._sample)
         return verdict
 
     def value_at_risk(self, p: ArrayLike) -> Array:
@@ -105,31 +106,6 @@ class StaticFit:
     def _within_sample(self, p: Array, value: Array) -> Array:
         """A sample says nothing of a loss rarer than 1 in n."""
         return jnp.where(self._sample.size * p > 1 - 1e-6, value, jnp.nan)
-
-
-@jax.jit
-def _heavy_tail(sample: Sample) -> Array:
-    return shape_score(sample) > -1.5
-
-
-def shape_score(sample: Sample) -> Array:
-    """The GPD shape of the top tenth, in standard errors above 0; NaN if it has no spread.
-
-    The shape is the probability-weighted moments' estimate, which needs no search and is accurate
-    near 0.
-    """
-    top, k = reference_tail(sample)
-    used, size = sample.ranks[: top.size] < k, jnp.maximum(k, 2).astype(top.dtype)
-    excesses = jnp.where(used, top - sample.at(k), 0)
-    weighted = jnp.sum(excesses * jnp.arange(top.size, dtype=top.dtype)) / (size - 1)
-    shape = 2 - jnp.sum(excesses) / (jnp.sum(excesses) - 2 * weighted)
-    return jax.lax.stop_gradient(shape * jnp.sqrt(0.75 * size))
-
-
-def reference_tail(sample: Sample) -> tuple[Array, Array]:
-    """The front of the sample that holds it, and k: a tenth, or up to 20 of a small sample."""
-    top = sample.descending[: max(sample.descending.size // 10, 20) + 1]
-    return top, jnp.maximum(sample.n // 10, jnp.minimum(20, sample.n // 3))
 
 
 @partial(jax.jit, static_argnums=0)

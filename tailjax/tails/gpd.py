@@ -10,42 +10,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
-from tailjax.numerics.arrays import as_count, as_series, count, epsilon, mean_where, pytree
-from tailjax.numerics.implicit import at_minimum
+from tailjax.numerics.arrays import as_count, as_series, count, pytree
 from tailjax.numerics.order import Sample
-from tailjax.numerics.problem import Bounds, by_autodiff
-from tailjax.numerics.solver import Stop, minimize, step_budget
-from tailjax.numerics.special import expm1_ratio, log1p_ratio
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
-from tailjax.tails.base import reference_tail
+from tailjax.tails.gpd_law import log_survival_at, quantile_at
+from tailjax.tails.gpd_likelihood import maximise
+from tailjax.tails.heaviness import reference_tail
 from tailjax.tails.spliced import LEAST_EXCEEDANCES, SplicedFit, screen_tail
-
-
-def _log_survival(z: Array, evi: Array) -> Array:
-    """log (1 + γ z)^(−1/γ) for an excess of z scales, and −∞ past the end of a short tail."""
-    inside = (1 + evi * z > 0) & ~jnp.isposinf(z)
-    z = jnp.where(inside, z, 0)
-    return jnp.where(inside, -z * log1p_ratio(evi * z), -jnp.inf)
-
-
-def _quantile(depth: Array, evi: Array) -> Array:
-    """The excess, in scales, whose survival probability is exp(−depth)."""
-    return depth * expm1_ratio(evi * depth)
-
-
-def log_likelihood(excesses: ArrayLike, evi: ArrayLike, scale: ArrayLike) -> Array:
-    """The sum of −log σ − (1 + 1/γ) log(1 + γ x / σ) over the excesses x that are not NaN.
-
-    It is smooth through γ = 0, and −∞ if an excess lies outside the support.
-    """
-    excesses = as_series(excesses)
-    evi, scale = jnp.asarray(evi, excesses.dtype), jnp.asarray(scale, excesses.dtype)
-    seen = ~jnp.isnan(excesses)
-    z = jnp.where(seen, excesses, 0) / scale
-    log_survival = _log_survival(z, evi)
-    possible = (z >= 0) & (scale > 0) & jnp.isfinite(log_survival)
-    terms = (1 + evi) * jnp.where(possible, log_survival, 0) - jnp.log(scale)
-    return jnp.sum(jnp.where(seen, jnp.where(possible, terms, -jnp.inf), 0))
 
 
 @pytree
@@ -55,7 +26,7 @@ class Fit(SplicedFit):
     scale: Array
 
     def _tail_quantile(self, depth: Array) -> Array:
-        return self.threshold + self.scale * _quantile(depth, self.evi)
+        return self.threshold + self.scale * quantile_at(depth, self.evi)
 
     def _tail_shortfall(self, depth: Array) -> Array:
         mean_excess = (
@@ -64,7 +35,7 @@ class Fit(SplicedFit):
         return self._tail_quantile(depth) + mean_excess
 
     def _tail_survival(self, x: Array) -> Array:
-        return jnp.exp(_log_survival((x - self.threshold) / self.scale, self.evi))
+        return jnp.exp(log_survival_at((x - self.threshold) / self.scale, self.evi))
 
     def _tail_interval(self, depth: Array, z: Array) -> tuple[Array, Array]:
         """The VaR at the two ends of the Wald ellipsoid's axis along which the VaR changes.
@@ -83,7 +54,7 @@ class Fit(SplicedFit):
             shape, size, rate = errors * move
             shape += jnp.log1p(allowance / (1 + evi))
             moved_evi = self.evi + (1 + evi) * jnp.expm1(shape)
-            excess = self.scale * jnp.exp(size - shape) * _quantile(depth + rate, moved_evi)
+            excess = self.scale * jnp.exp(size - shape) * quantile_at(depth + rate, moved_evi)
             return self.threshold + excess
 
         slope = jax.jacfwd(var)(jnp.zeros_like(errors))
@@ -179,8 +150,7 @@ def _fit_above(
     usable = (sample.ranks[: top.size] < k) & (unfit == Status.OK.value)
     largest = jnp.where(unfit == Status.OK.value, top[0] - threshold, 1)
     shares = jnp.where(usable, top - threshold, 0) / largest
-    start = nan_unless_ok(unfit, _start(shares, k))
-    evi, scale, solved = _maximise((shares, usable), start, optimizer, max_steps)
+    evi, scale, solved = maximise((shares, usable), k, unfit, optimizer, max_steps)
 
     evi, threshold, scale = (nan_unless_ok(unfit, x) for x in (evi, threshold, scale * largest))
     result = Fit(evi, k, threshold, unfit, sample, scale)
@@ -198,51 +168,3 @@ def _clear_of_ties(sample: Sample, top: Array, k: Array) -> tuple[Array, Array]:
     heaped = 50 * (k - above) > k
     halfway = (level + sample.at(above - 1)) / 2
     return jnp.where(heaped, above, k), jnp.where(heaped, halfway, level)
-
-
-# The search is in one dimension. For a given θ = γ/σ the best γ is the mean of log(1 + θ x). With
-# the excesses as shares of the largest, θ > −1, so t = log(1 + θ) is free of the support.
-_Excesses = tuple[Array, Array]  # the shares, and which of them count
-
-
-def _profile(t: Array, excesses: _Excesses) -> tuple[Array, Array]:
-    """The best γ ≥ −1 and σ for this t. Below −1 the likelihood has no maximum."""
-    shares, usable = excesses
-    theta = jnp.expm1(t[0])
-    scale = mean_where(usable, shares * log1p_ratio(theta * shares))
-    clipped = theta * scale < -1
-    scale = jnp.where(clipped, -1 / jnp.where(clipped, theta, -1), scale)
-    return jnp.where(clipped, -1, theta * scale), scale
-
-
-@by_autodiff
-def _objective(t: Array, excesses: _Excesses) -> Array:
-    """Minus the mean profile log-likelihood."""
-    evi, scale = _profile(t, excesses)
-    return jnp.log(scale) + evi + 1
-
-
-def _start(shares: Array, k: Array) -> Array:
-    """t from the median and the largest excess, which is about the 1/k point."""
-    median = jnp.maximum(shares[jnp.clip(k // 2, 0, shares.size - 1)], 1e-30)
-    # An exponential tail has the largest at log₂ k medians, and t near γ log k.
-    return 1.5 * jnp.log(1 / (median * jnp.log2(2 * k.astype(shares.dtype))))[None]
-
-
-def _maximise(
-    excesses: _Excesses,
-    start: Array,
-    optimizer: optax.GradientTransformation | None,
-    max_steps: int | None,
-) -> tuple[Array, Array, Array]:
-    """γ, σ as a share of the largest excess, and the status of the search."""
-    eps = epsilon(start)
-    # Below the lower bound 1 + θ is lost to rounding.
-    bounds = Bounds(jnp.log(jnp.full_like(start, eps**0.7)), jnp.full_like(start, 40))
-    stop = Stop(step_budget(optimizer, max_steps), eps**1.4, max(1e-8, 8 * eps))
-    start, fixed = jax.lax.stop_gradient((start, excesses))
-    best = minimize(_objective, start, fixed, bounds, stop, optimizer)
-    t = at_minimum(_objective, jnp.nan_to_num(best.params), excesses, bounds)
-    evi, scale = _profile(t, excesses)
-    on_bound = (evi <= -1) | ~bounds.inside(t)[0]
-    return evi, scale, first_fault(flag(on_bound, Status.AT_BOUND), best.status)

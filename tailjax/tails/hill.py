@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from tailjax.errors import InputError, choice
+from tailjax._choices import choice
+from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, pytree
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import nan_unless_ok

@@ -9,7 +9,8 @@ import optax
 from jax import Array
 from jax.typing import ArrayLike
 
-from tailjax.errors import InputError, choice
+from tailjax._choices import choice
+from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, pytree
 from tailjax.numerics.order import Sample
 from tailjax.numerics.solver import step_budget

@@ -13,8 +13,8 @@ from tailjax.numerics.implicit import at_minimum
 from tailjax.numerics.problem import Bounds, Evaluation
 from tailjax.numerics.solver import Solution, Stop, minimize
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.numerics.sums import map_keeping_layout, mean_evaluation
-from tailjax.numerics.xla import days_first
+from tailjax.numerics.sums import mean_evaluation
+from tailjax.numerics.xla import days_first, map_keeping_layout
 from tailjax.tails.logs import Logs
 from tailjax.tails.ppd_law import log_density
 

@@ -24,6 +24,19 @@ def test_compare_ranks_a_file_beside_our_methods(returns, capsys):
     pd.testing.assert_frame_equal(table, expected, check_dtype=False, rtol=1e-5)
 
 
+@pytest.mark.parametrize("command", ["backtest", "compare"])
+def test_the_reading_options_hold_for_the_forecasts_too(returns, capsys, command):
+    for name in ("returns", "var"):
+        table = pd.read_csv(f"{name}.csv", index_col=0, parse_dates=True)
+        table = table[table.index.day <= 12].rename(columns={"KO": "Кола"})
+        table.to_csv(f"{name}.csv", date_format="%d/%m/%Y", encoding="cp1251")
+    line = f"{command} returns.csv --var var.csv --dayfirst --encoding cp1251 --format csv"
+    assert main(line.split()) == 0
+    table = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    assert set(table["series"]) == {"Кола", "PG"}
+    assert table["n"].min() > 300
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

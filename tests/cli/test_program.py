@@ -1,7 +1,6 @@
 """The command as its own process: the compilation cache, and an interrupt."""
 
 import os
-import pickle
 import signal
 import subprocess
 import sys
@@ -10,10 +9,6 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
-
-from tailjax.caviar import adaptive
-from tailjax.cli.programs import _spelt
-from tailjax.tables.forecasters import FORECASTERS, select
 
 
 @pytest.fixture
@@ -67,11 +62,3 @@ def test_an_interrupt_leaves_no_file(start, tmp_path):
     assert process.communicate()[1].endswith("interrupted\n")
     assert process.returncode == 130
     assert not list(tmp_path.glob("*out*"))
-
-
-def test_every_method_and_option_has_a_name_of_its_own():
-    choices = [select(method, {}) for method in FORECASTERS]
-    choices += [select("caviar", {"model": x}) for x in ("adaptive", adaptive(3), "ar_tgarch")]
-    assert len({_spelt(choice) for choice in choices}) == len(choices)
-    with pytest.raises((AttributeError, pickle.PicklingError)):
-        _spelt(lambda: None)

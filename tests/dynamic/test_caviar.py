@@ -25,7 +25,7 @@ def test_forecasts_and_loss_equal_the_twins_across_gaps(rng, losses, model):
     losses[rng.random(N) < 0.05] = np.nan
     losses[:40] = losses[-7:] = np.nan
     fit = caviar.fit(losses, P, model)
-    path = twins.caviar_path(model, fit.params, losses, P, 10 / float(fit.scale))
+    path = twins.caviar_path(model, fit.params, losses, P, 10 / float(fit._scale))
     assert (int(fit.status), int(fit.n)) == (0, np.isfinite(losses).sum())
     np.testing.assert_allclose(fit.forecast(losses), path[:-1], rtol=1e-10)
     assert fit.forecast_next(losses) == pytest.approx(path[-1], rel=1e-10)
@@ -49,7 +49,7 @@ def test_a_simplex_from_our_fit_finds_next_to_nothing_better(losses, model):
     fit = caviar.fit(losses, P, model)
 
     def loss(params):
-        path = twins.caviar_path(model, params, losses, P, 10 / float(fit.scale))
+        path = twins.caviar_path(model, params, losses, P, 10 / float(fit._scale))
         return twins.check_loss(losses, path[:-1], P)
 
     polished = optimize.minimize(loss, fit.params, method="Nelder-Mead")

@@ -59,7 +59,7 @@ def test_contributions_are_near_the_truth_in_forward_and_reverse_mode(rng):
     @partial(jax.jit, compiler_options=twins.QUICK_TO_COMPILE)
     def shares(assets):
         def var(weights):
-            return caviar.fit(assets @ weights, P, "symmetric_absolute").mean_var
+            return caviar.fit(assets @ weights, P, "symmetric_absolute")._mean_var
 
         value, slopes = jax.linearize(var, jnp.asarray(weights))
         backward = jax.linear_transpose(slopes, weights)(jnp.ones(()))[0]

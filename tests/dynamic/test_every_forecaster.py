@@ -7,8 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from tailjax.dynamic.forecaster import Options
-from tailjax.tables.forecasters import FORECASTERS
+from tailjax.tables.forecasters import FORECASTERS, select
 from tests import twins
 from tests.twins import QUICK_TO_COMPILE
 
@@ -28,7 +27,7 @@ def losses(rng):
 def run(method, losses):
     losses = jnp.asarray(losses)
     training = jnp.where(jnp.arange(DAYS) < TRAIN, losses, jnp.nan)
-    return FORECASTERS[method](training, losses, jnp.asarray(P, losses.dtype), Options())
+    return select(method, {})(training, losses, P)
 
 
 @cache

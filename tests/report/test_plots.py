@@ -117,7 +117,7 @@ def test_forecasts_align_by_label_and_mark_only_losses_above_the_var(ax):
 def test_news_impact_is_the_caviar_step(losses, ax):
     fit = caviar.fit(padded(losses), 0.01)
     y, var = lines(plot.news_impact(fit, ax=ax))["fit"]
-    b, usual = np.asarray(fit.params), float(fit.mean_var)
+    b, usual = np.asarray(fit.params), float(fit._mean_var)
     assert_allclose(var, b[0] + b[1] * usual + b[2] * y.clip(0) + b[3] * (-y).clip(0))
     assert_allclose(y[[0, -1]], [-2 * usual, 2 * usual])
 

@@ -76,6 +76,8 @@ def test_shared_checks(call, data, options, message):
         (estimate, {"method": "acer", "options": {"order": 1.5}}, "order must be a whole"),
         (estimate, {"horizon": 0.1}, "above 1"),
         (estimate, {"bootstrap": 5}, "too few"),
+        (estimate, {"bootstrap": 50, "seed": -1}, "seed must be"),
+        (estimate, {"options": "tau=1"}, "options must be a dict"),
         (estimate, {"block": 5}, "Add bootstrap"),
         (estimate, {"k": 0.1}, "whole number"),
         (estimate, {"confidence": 95}, "confidence=0.95"),

@@ -47,6 +47,13 @@ def test_each_table_equals_the_local_one(client, stocks, weights):
     pd.testing.assert_frame_equal(*tests, rtol=1e-12)
 
 
+def test_without_train_no_table_of_days_is_sent_or_held(client, stocks, weights):
+    here, there = (tailjax.forecast(stocks, weights=weights, client=x) for x in (None, client))
+    for name in ("VaR", "ES", "next", "fits"):
+        pd.testing.assert_frame_equal(getattr(there, name), getattr(here, name), rtol=1e-12)
+    assert there.VaR.to_numpy().strides == (0, 0)
+
+
 def test_columns_are_split_too_and_one_warning_counts_them_all(client, stocks):
     prices = pd.concat([(1 + stocks).cumprod().assign(flat=1.0)] * 14, axis=1, ignore_index=True)
     with pytest.warns(TailjaxWarning, match="14 of 294 estimates") as caught:

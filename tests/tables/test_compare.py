@@ -37,6 +37,12 @@ def test_fz0_tells_apart_what_the_check_loss_cannot_and_a_doubtful_fit_stays_mar
     assert list(table["status"][:3]) == ["ok", "not_converged", "ok"]
 
 
+def test_a_forecast_for_another_p_is_refused(stocks):
+    wider = forecast(stocks, 0.05, train=2000)
+    with pytest.raises(InputError, match=r"'wider' was forecast for p=0.05, but .* p=0.01"):
+        compare(stocks, 0.01, {"auto": "auto", "wider": wider}, train=2000)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

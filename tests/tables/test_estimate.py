@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from tailjax import TailjaxWarning, bootstrap, estimate
+from tailjax import TailjaxWarning, estimate
+from tailjax.tails import bootstrap
 from tests.tail_twins import max_autoregressive
 
 NUMBERS = ["VaR", "VaR_low", "VaR_high", "ES"]

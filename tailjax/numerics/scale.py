@@ -1,0 +1,17 @@
+"""The size of a series' usual move."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from tailjax.numerics.arrays import mean_where
+
+
+def robust_scale(losses: Array) -> Array:
+    """A standard deviation for normal data, little moved by an outlier or by days of no change."""
+
+    def spread(deviations: Array) -> Array:
+        moved = (losses != 0) & ~jnp.isnan(losses) & (deviations != 0)
+        return 1.479 * mean_where(moved, jnp.sqrt(jnp.abs(jnp.where(moved, deviations, 1)))) ** 2
+
+    limit = 10 * spread(losses)
+    return spread(losses - mean_where(~jnp.isnan(losses), jnp.clip(losses, -limit, limit)))

@@ -1,0 +1,64 @@
+"""The maximum of the GPD's likelihood, by a search in one dimension.
+
+For a given θ = γ/σ the best γ is the mean of log(1 + θ x). With the excesses as shares of the
+largest, θ > −1, so t = log(1 + θ) is free of the support.
+"""
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+from tailjax.numerics.arrays import epsilon, mean_where
+from tailjax.numerics.implicit import at_minimum
+from tailjax.numerics.problem import Bounds, by_autodiff
+from tailjax.numerics.solver import Stop, minimize, step_budget
+from tailjax.numerics.special import log1p_ratio
+from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
+
+_Excesses = tuple[Array, Array]  # the shares, and which of them count
+
+
+def _profile(t: Array, excesses: _Excesses) -> tuple[Array, Array]:
+    """The best γ ≥ −1 and σ for this t. Below −1 the likelihood has no maximum."""
+    shares, usable = excesses
+    theta = jnp.expm1(t[0])
+    scale = mean_where(usable, shares * log1p_ratio(theta * shares))
+    clipped = theta * scale < -1
+    scale = jnp.where(clipped, -1 / jnp.where(clipped, theta, -1), scale)
+    return jnp.where(clipped, -1, theta * scale), scale
+
+
+@by_autodiff
+def _objective(t: Array, excesses: _Excesses) -> Array:
+    """Minus the mean profile log-likelihood."""
+    evi, scale = _profile(t, excesses)
+    return jnp.log(scale) + evi + 1
+
+
+def _start(shares: Array, k: Array) -> Array:
+    """t from the median and the largest excess, which is about the 1/k point."""
+    median = jnp.maximum(shares[jnp.clip(k // 2, 0, shares.size - 1)], 1e-30)
+    # An exponential tail has the largest at log₂ k medians, and t near γ log k.
+    return 1.5 * jnp.log(1 / (median * jnp.log2(2 * k.astype(shares.dtype))))[None]
+
+
+def maximise(
+    excesses: _Excesses,
+    k: Array,
+    unfit: Array,
+    optimizer: optax.GradientTransformation | None,
+    max_steps: int | None,
+) -> tuple[Array, Array, Array]:
+    """γ, σ as a share of the largest excess, and the status of the search."""
+    start = nan_unless_ok(unfit, _start(excesses[0], k))
+    eps = epsilon(start)
+    # Below the lower bound 1 + θ is lost to rounding.
+    bounds = Bounds(jnp.log(jnp.full_like(start, eps**0.7)), jnp.full_like(start, 40))
+    stop = Stop(step_budget(optimizer, max_steps), eps**1.4, max(1e-8, 8 * eps))
+    start, fixed = jax.lax.stop_gradient((start, excesses))
+    best = minimize(_objective, start, fixed, bounds, stop, optimizer)
+    t = at_minimum(_objective, jnp.nan_to_num(best.params), excesses, bounds)
+    evi, scale = _profile(t, excesses)
+    on_bound = (evi <= -1) | ~bounds.inside(t)[0]
+    return evi, scale, first_fault(flag(on_bound, Status.AT_BOUND), best.status)
