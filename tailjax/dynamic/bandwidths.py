@@ -19,7 +19,7 @@ _FOLDS = 5  # equal runs of days; each of the last three is forecast from all be
 _WIDTH = 0.05  # of the check loss's smoothing, in scales of the loss
 
 
-def rule_of_thumb(pairs: Pairs, y_kernel: str) -> Array:
+def rule_of_thumb(pairs: Pairs, edges: tuple[Array, Array], y_kernel: str) -> Array:
     """h₁ = 1.8 s n^(−1/(4 + d)) for each of d regressors, and h₂ = s n^(−1/3) for the loss.
 
     1.8 is the normal reference rule's 1.06 times Yu and Jones's (1998) factor for a 1% quantile.
@@ -31,7 +31,7 @@ def rule_of_thumb(pairs: Pairs, y_kernel: str) -> Array:
         x = jnp.clip(x, low, high)
         return jnp.sqrt(mean_where(pairs.used, (x - mean_where(pairs.used, x)) ** 2))
 
-    in_x = 1.8 * jax.vmap(deviation)(pairs.x, *pairs.edges()) * n ** (-1 / (4 + len(pairs.x)))
+    in_x = 1.8 * jax.vmap(deviation)(pairs.x, *edges) * n ** (-1 / (4 + len(pairs.x)))
     # A uniform kernel has the variance of a Gaussian that is √3 times narrower.
     in_y = _scale(pairs) * n ** (-1 / 3) * (3**0.5 if y_kernel == "uniform" else 1)
     return jnp.append(in_x, in_y)
@@ -49,8 +49,8 @@ def _held_out(how: Smoothing, pairs: Pairs, bandwidths: Array, p: Array) -> Arra
         earlier = pairs._replace(used=pairs.used & (run < number))
         low, high = earlier.edges()
         if len(pairs.x) == 1:
-            curve, _ = curves.on_grid(how, earlier, bandwidths, low[0], high[0], p[None])
-            new = curves.read_off(curve[0], low[0], high[0], pairs.x[0])
+            [(curve, _)] = curves.on_grid(how, earlier, bandwidths, low[0], high[0], p)
+            new = curves.read_off(curve, low[0], high[0], pairs.x[0])
         else:
             points = jnp.clip(pairs.x.T, low[None, :], high[None, :])
             new = curves.at_points(how, earlier, bandwidths, points, p)[0]
@@ -63,16 +63,16 @@ def _held_out(how: Smoothing, pairs: Pairs, bandwidths: Array, p: Array) -> Arra
 def cross_validated(
     how: Smoothing,
     pairs: Pairs,
+    rule: Array,
     p: Array,
     optimizer: optax.GradientTransformation | None,
     max_steps: int,
 ) -> tuple[Array, Array]:
     """The bandwidths of least check loss on later days, and the search's status.
 
-    They lie from 1/4 to 16 times the rule's, and to 2 times for the loss, where more would only
+    They lie from 1/4 to 16 times the `rule`'s, and to 2 times for the loss, where more would only
     raise the whole curve. Derivatives hold the ratio to the rule fixed.
     """
-    rule = rule_of_thumb(pairs, how.y_kernel)
 
     def objective(logs: Array, data: tuple[Pairs, Array, Array]) -> Evaluation:
         pairs, rule, p = data

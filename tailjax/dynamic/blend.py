@@ -6,6 +6,7 @@ and held near weights that suit daily returns at large. Only the last step is sp
 
 from collections import OrderedDict
 from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,11 +17,15 @@ from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.screening import screen_series
 from tailjax.numerics.arrays import count, detached_unless, epsilon, mean_where
 from tailjax.numerics.implicit import at_minimum
+from tailjax.numerics.linear import symmetric
+from tailjax.numerics.logarithm import log
 from tailjax.numerics.problem import Bounds, Evaluation
+from tailjax.numerics.recursion import span
 from tailjax.numerics.scale import robust_scale
 from tailjax.numerics.solver import Stop, minimize
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
-from tailjax.numerics.xla import as_one_kernel
+from tailjax.numerics.sums import sum_first
+from tailjax.numerics.xla import as_one_kernel, days_first
 
 # Exponential averages of: the squared move, the loss if positive, the move's size, the squared
 # move, and the size. Squares are rooted afterwards.
@@ -30,50 +35,69 @@ _PULL = 600  # the precision of a normal prior about the usual weights
 _LEAST_CONSTANT = 0.02  # so that a run of days with no move can't take the VaR to 0
 _CAP = 20  # a move counts for at most this many times the slow root mean square, or the scale
 
-_Data = tuple[Array, Array, Array]  # the volatilities, each day's size, and the days that count
+_Terms = tuple[Array, ...]  # one for each of `_DECAYS`
 
 
-def _inputs(loss: Array) -> tuple[Array, ...]:
+class _Data(NamedTuple):
+    terms: _Terms
+    units: Array  # of each weight: one over its term's mean, so that the weights are shares
+    sizes: Array  # each training day's, over their mean, and −1 on other days
+    days: Array  # up to the last of those
+    n: Array
+
+
+def _inputs(loss: Array) -> _Terms:
     return loss**2, jnp.maximum(loss, 0), jnp.abs(loss), loss**2, jnp.abs(loss)
 
 
-def _volatilities(training: Array, losses: Array) -> tuple[Array, Array]:
-    """A row for each term of the blend, for each day and the day after; and each day's capped size.
+def _volatilities(training: Array, losses: Array) -> tuple[_Terms, Array]:
+    """Each term of the blend, for each day and the day after; and each day's capped size.
 
     The losses are in scales. A missing day carries the averages, which start at their means.
     """
     seen = ~jnp.isnan(training)
     usual = _inputs(jnp.clip(jnp.where(seen, training, 0), -_CAP, _CAP))
 
-    def day(
-        averages: tuple[Array, ...], loss: Array
-    ) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+    def day(averages: _Terms, loss: Array) -> tuple[_Terms, _Terms]:
         known, cap = ~jnp.isnan(loss), _CAP * jnp.sqrt(jnp.maximum(averages[3], 1))
         inputs = _inputs(jnp.clip(jnp.where(known, loss, 0), -cap, cap))
         terms = zip(averages, inputs, _DECAYS, strict=True)
-        return tuple(jnp.where(known, d * old + (1 - d) * x, old) for old, x, d in terms), averages
+        new = tuple(jnp.where(known, d * old + (1 - d) * x, old) for old, x, d in terms)
+        fast, down, middle, slow, slowest = averages
+        fast, slow = (jnp.sqrt(x + epsilon(x) ** 2) for x in (fast, slow))
+        return new, (fast, down, middle, slow, slowest)
 
     first, days = tuple(mean_where(seen, x) for x in usual), jnp.append(losses, jnp.nan)
-    fast, down, middle, slow, slowest = as_one_kernel(lambda: jax.lax.scan(day, first, days))[1]
-    fast, slow = (jnp.sqrt(x + epsilon(x) ** 2) for x in (fast, slow))
-    return jnp.stack([jnp.ones_like(fast), fast, down, middle, slow, slowest]), usual[2]
+    return as_one_kernel(lambda: jax.lax.scan(day, first, days))[1], usual[2]
+
+
+def _one_day(weights: tuple[Array, ...], day: tuple[_Terms, Array]) -> Any:
+    """log σ + size / σ, with its slopes and the lower half of its Hessian."""
+    terms, size = day
+    terms = (jnp.ones_like(size), *terms)
+    volatility = jnp.where(size < 0, 1, sum(w * x for w, x in zip(weights, terms, strict=True)))
+    inverse = jnp.where(size < 0, 0, 1 / volatility)
+    ratio = size * inverse
+    slope, bend = inverse * (1 - ratio), inverse**2 * (2 * ratio - 1)
+    lower = [[bend * x * y for y in terms[: i + 1]] for i, x in enumerate(terms)]
+    return log(volatility) + ratio, [slope * x for x in terms], lower
 
 
 def _objective(weights: Array, data: _Data) -> Evaluation:
     """Minus the Laplace log-likelihood and the log prior, per day."""
-    terms, sizes, seen = data
-    volatility, apart = weights @ terms, weights - jnp.array(_USUAL_WEIGHTS, weights.dtype)
-    inverse = jnp.where(seen, 1 / volatility, 0)
-    ratio, n = sizes * inverse, count(seen).astype(weights.dtype)
-    value = jnp.sum(jnp.where(seen, jnp.log(volatility), 0) + ratio) + _PULL * apart @ apart / 2
-    gradient = terms @ (inverse * (1 - ratio)) + _PULL * apart
-    curvature = (terms * (inverse**2 * (2 * ratio - 1))[None, :]) @ terms.T
+    units, apart = data.units, weights - jnp.array(_USUAL_WEIGHTS, weights.dtype)
+    total, slopes, lower = sum_first(
+        _one_day, tuple(weights * units), (data.terms, data.sizes), data.days
+    )
+    value = total + _PULL * jnp.sum(apart**2) / 2
+    gradient = units * jnp.stack(slopes) + _PULL * apart
+    curvature = units[:, None] * symmetric(lower) * units[None, :]
     curvature += _PULL * jnp.eye(weights.size, dtype=weights.dtype)
-    return Evaluation(value / n, gradient / n, curvature / n)
+    return Evaluation(value / data.n, gradient / data.n, curvature / data.n)
 
 
 def _weights(data: _Data, unfit: Array) -> tuple[Array, Array]:
-    usual, eps = jnp.array(_USUAL_WEIGHTS, data[0].dtype), epsilon(data[0])
+    usual, eps = jnp.array(_USUAL_WEIGHTS, data.n.dtype), epsilon(data.n)
     box = Bounds(jnp.zeros_like(usual).at[0].set(_LEAST_CONSTANT), jnp.full_like(usual, jnp.inf))
     stop = Stop(40, max(1e-15, eps**1.5), max(1e-8, 8 * eps))
     best = minimize(_objective, nan_unless_ok(unfit, usual), jax.lax.stop_gradient(data), box, stop)
@@ -91,11 +115,13 @@ def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Fo
         return jnp.where(finite, jnp.where(finite, series, 0) / scale, series)
 
     terms, sizes = _volatilities(in_scales(training), in_scales(losses))
-    # With a mean of 1 for each term and for the sizes, the weights are shares, in any unit.
-    terms /= jax.vmap(mean_where, (None, 0))(seen, terms[:, : seen.size])[:, None]
-    size = mean_where(seen, sizes)
-    weights, solved = _weights((terms[:, : seen.size], sizes / size, seen), unfit)
-    volatility = scale * size * (weights @ terms)
+    trained = tuple(x[: seen.size] for x in terms)
+    units = 1 / jnp.stack([jnp.ones_like(scale), *(mean_where(seen, x) for x in trained)])
+    size, n = mean_where(seen, sizes), count(seen).astype(scale.dtype)
+    sizes = days_first(jnp.where(seen, sizes / size, -1))
+    weights, solved = _weights(_Data(trained, units, sizes, span(training), n), unfit)
+    # As a sum of products, XLA would work this out again for each of its readers.
+    volatility = scale * size * (weights[0] + (weights * units)[1:] @ jnp.stack(terms))
     status = first_fault(unfit, flag(jnp.any(jnp.isinf(losses)), Status.NOT_FINITE), solved)
     details = OrderedDict(n=count(seen), w=weights)
     return evt.scaled(training, Forecasts(volatility, volatility, details, status), p)

@@ -37,9 +37,9 @@ class Smoothing(NamedTuple):
 
 
 def on_grid(
-    how: Smoothing, pairs: Pairs, bandwidths: Array, low: Array, high: Array, ps: Array
-) -> tuple[Array, Array]:
-    """VaR and ES for one regressor at even steps from `low` to `high`, in a row for each of `ps`.
+    how: Smoothing, pairs: Pairs, bandwidths: Array, low: Array, high: Array, *ps: Array
+) -> list[tuple[Array, Array]]:
+    """VaR and ES for one regressor at even steps from `low` to `high`, for each of `ps`.
 
     Each day is shared between the two bins about its regressor, so no array is days by points.
     """
@@ -49,14 +49,17 @@ def on_grid(
     last = jnp.minimum(jnp.max(x), high + REACH * bandwidths[0])
     left, share = _between(x, first, last, _BINS)
     shares = jnp.where(pairs.used[:, None], jnp.stack([1 - share, share], axis=1), 0)
-    table = ladder.tally(left[:, None] + jnp.arange(2, dtype=jnp.int32)[None, :], shares, _BINS)
-    bins, counts = jnp.linspace(first, last, _BINS)[None, :], jnp.sum(table, axis=0)
+    sides = left[:, None] + jnp.arange(2, dtype=jnp.int32)[None, :]
+    table = ladder.tally(sides, shares, _BINS)
+    counts = jax.ops.segment_sum(shares.ravel(), sides.ravel(), _BINS)
+    bins = jnp.linspace(first, last, _BINS)[None, :]
 
     def weights(point: Array) -> Array:
         return smoothers.weights(how.smoother, bins, counts, point[None], bandwidths[:1])
 
     masses = table @ jax.vmap(weights, out_axes=1)(jnp.linspace(low, high, _POINTS))
-    return jax.vmap(ladder.invert, (None, 0))(ladder.exceeds @ masses, ps)
+    survival = ladder.survival(masses)
+    return [ladder.invert(survival, p) for p in ps]
 
 
 def at_points(how: Smoothing, pairs: Pairs, bandwidths: Array, points: Array, p: Array) -> Array:
@@ -73,7 +76,7 @@ def at_points(how: Smoothing, pairs: Pairs, bandwidths: Array, points: Array, p:
     @jax.checkpoint
     def block(points: Array) -> Array:
         masses = ladder.masses(jax.vmap(weights, out_axes=1)(points))
-        return jnp.stack(ladder.invert(ladder.exceeds @ masses, p), axis=1)
+        return jnp.stack(ladder.invert(ladder.survival(masses), p), axis=1)
 
     padded = jnp.pad(points, ((0, -len(points) % _POINTS), (0, 0)), "edge")
     results: Array = jax.lax.map(block, padded.reshape(-1, _POINTS, len(pairs.x)))

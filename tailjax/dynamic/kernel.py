@@ -152,18 +152,18 @@ def _fit(
     pairs = Pairs(x, losses, used)
 
     searched = jnp.int32(Status.OK)
+    if widths is None:
+        widths = bandwidths.rule_of_thumb(pairs, (low, high), how.y_kernel)
     if search is not None:
-        widths, searched = bandwidths.cross_validated(how, pairs, p, *search)
-    elif widths is None:
-        widths = bandwidths.rule_of_thumb(pairs, how.y_kernel)
+        widths, searched = bandwidths.cross_validated(how, pairs, widths, p, *search)
 
     on_grid = None
     if len(x) == 1:
-        ps = p[None] if pivot is None else jnp.stack([p, pivot])
-        var, shortfall = curves.on_grid(how, pairs, widths, low[0], high[0], ps)
-        on_grid = jnp.stack([var[0], shortfall[0]])
-        if pivot is not None:
-            lowest = curves.lowest(var[1], anywhere=columns.size > 0)
+        ps = [p] if pivot is None else [p, pivot]
+        at_p, *at_pivot = curves.on_grid(how, pairs, widths, low[0], high[0], *ps)
+        on_grid = jnp.stack(at_p)
+        for var, _ in at_pivot:
+            lowest = curves.lowest(var, anywhere=columns.size > 0)
             on_grid = jax.vmap(curves.rearranged, (0, None))(on_grid, lowest)
     status = first_fault(unfit, too_few_hits(n, p), searched)
     return Fit(widths, status, n, p, low, high, pairs, on_grid, usable, how, columns.shape[1])

@@ -14,6 +14,7 @@ from jax import Array
 from tailjax.evaluation.comparison import Verdict
 from tailjax.evaluation.record import Record, clustering_statistic, coverage_statistic, whitening
 from tailjax.numerics.arrays import count, epsilon, mean_where
+from tailjax.numerics.xla import sum_rows
 
 _EVI = 1 / 3  # of the excesses that the ES test is simulated for
 _MOST_EXCESSES = 128  # beyond this many, their mean shrinks like a root
@@ -74,13 +75,7 @@ def _dynamic_quantile(var: Array, n: Array, p: Array, days: Array, lags: int) ->
     # ahead[t, j] is the VaR j days after day t, and 0 past the end.
     padded = jnp.pad(var, (0, lags + 1))
     ahead = jnp.stack([padded[j : j + var.size + 1] for j in range(lags + 1)], axis=1)
-
-    def add_hit(i: Array, sums: Array) -> Array:
-        return sums + ahead.at[days[i]].get(mode="clip")
-
-    most = count(jnp.min(days, axis=1) < n)
-    zeros = jnp.zeros((days.shape[1], lags + 1), p.dtype)
-    with_hit, *with_lags = jax.lax.fori_loop(jnp.int32(0), most, add_hit, zeros).T
+    with_hit, *with_lags = sum_rows(ahead, days, count(jnp.min(days, axis=1) < n)).T
     # The constant is column 0, and is orthogonal to `var`.
     overlaps = [
         sum(rows[i, j] * with_lags[j - 1] for j in range(1, i + 1)) for i in range(1, lags + 1)

@@ -4,6 +4,8 @@ Under `vmap`, LAPACK is called once for each series. Elimination written in arra
 runs along the batch instead.
 """
 
+from collections.abc import Sequence
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -29,3 +31,9 @@ def solve_positive(matrix: Array, vector: Array, free: Array) -> Array:
         vector = keep * vector - factors * vector[i]
         matrix = keep[:, None] * matrix - factors[:, None] * matrix[i][None, :]
     return vector
+
+
+def symmetric(lower: Sequence[Sequence[Array]]) -> Array:
+    """The matrix whose row i begins with the i + 1 scalars of `lower[i]`."""
+    places = range(len(lower))
+    return jnp.array([[lower[max(i, j)][min(i, j)] for j in places] for i in places])

@@ -7,6 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import erfc, xlogy
 
+from tailjax.numerics.logarithm import log
+
 # Inside this radius the series are exact to rounding; outside, the quotients' derivatives are.
 _RADIUS = 0.03
 _TERMS = 11
@@ -23,7 +25,7 @@ def _quotient(function: Callable[[Array], Array], series: list[float], x: Array)
 
 def log1p_ratio(x: Array) -> Array:
     """log(1 + x) / x, which is 1 at 0."""
-    return _quotient(jnp.log1p, [(-1) ** i / (i + 1) for i in range(_TERMS)], x)
+    return _quotient(lambda x: log(1 + x), [(-1) ** i / (i + 1) for i in range(_TERMS)], x)
 
 
 def expm1_ratio(x: Array) -> Array:

@@ -8,39 +8,47 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax.numerics.arrays import choose
+from tailjax.numerics.linear import symmetric
 from tailjax.numerics.problem import Evaluation
 from tailjax.numerics.xla import fold_days
 
-Term = Callable[[Any, Array], Any]
-"""A pure function of some constants and one value, to a pytree. It may not close over either."""
+Term = Callable[[Any, Any], Any]
+"""A pure function of some constants and one value, to a pytree. It may not close over either.
+
+The values may be a tuple of arrays, and then one value is a tuple of scalars.
+"""
+
+
+def _first(values: Any) -> Any:
+    return jax.tree.map(lambda x: x[0], values)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def sum_first(term: Term, constants: Any, values: Array, count: Array) -> Any:
+def sum_first(term: Term, constants: Any, values: Any, count: Array) -> Any:
     """The sum of `term(constants, value)` over the first `count` of `values`."""
 
-    def add(
-        given: tuple[Any, Array], carry: tuple[Array, Any], row: tuple[Array, ...]
-    ) -> tuple[Array, Any]:
+    def add(given: tuple[Any, Array], carry: tuple[Array, Any], value: Any) -> tuple[Array, Any]:
         (constants, count), (place, totals) = given, carry
-        terms = jax.tree.map(lambda x: jnp.where(place < count, x, 0), term(constants, row[0]))
+        terms = jax.tree.map(lambda x: jnp.where(place < count, x, 0), term(constants, value))
         return place + 1, jax.tree.map(jnp.add, totals, terms)
 
-    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(term, constants, values[0]))
-    return fold_days(add, (constants, count), (jnp.int32(0), zeros), (values,), count)[1]
+    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(term, constants, _first(values)))
+    return fold_days(add, (constants, count), (jnp.int32(0), zeros), values, count)[1]
 
 
 @sum_first.defjvp
 def _sum_first_jvp(term: Term, primals: Any, tangents: Any) -> tuple[Any, Any]:
     """The fast loop has no reverse mode, so derivatives go through a plain masked sum."""
 
-    def plain(constants: Any, values: Array) -> Any:
-        used = jnp.arange(values.size, dtype=jnp.int32) < primals[2]
+    def plain(constants: Any, values: Any) -> Any:
+        used = jnp.arange(jax.tree.leaves(values)[0].size, dtype=jnp.int32) < primals[2]
 
-        def masked(value: Array, used: Array) -> Any:
-            return jax.tree.map(lambda x: jnp.where(used, x, 0), term(constants, value))
+        def masked(value: Any, used: Array) -> Any:
+            harmless = choose(used, value, _first(values))
+            return jax.tree.map(lambda x: jnp.where(used, x, 0), term(constants, harmless))
 
-        terms = jax.vmap(masked)(jnp.where(used, values, values[0]), used)
+        terms = jax.vmap(masked)(values, used)
         return jax.tree.map(lambda x: jnp.sum(x, axis=0), terms)
 
     result: tuple[Any, Any] = jax.jvp(plain, primals[:2], tangents[:2])
@@ -69,7 +77,5 @@ def mean_evaluation(
         return total, slopes, [linear(unit)[1][: i + 1] for i, unit in enumerate(units)]
 
     total, slopes, lower = sum_first(term, (tuple(params), constants), values, count)
-    places = range(params.size)
-    hessian = jnp.array([[lower[max(i, j)][min(i, j)] for j in places] for i in places])
     size = jnp.maximum(count, 1).astype(params.dtype)
-    return Evaluation(total / size, jnp.stack(slopes) / size, hessian / size)
+    return Evaluation(total / size, jnp.stack(slopes) / size, symmetric(lower) / size)

@@ -17,10 +17,11 @@ Row = TypeVar("Row")  # one series or a pytree of them, or their values on one d
 
 # One kernel can't hold everything: a matrix product, a scatter or a sort fails to compile in it.
 _ONE_KERNEL = frozenset(
-    """abs add add_any and atan broadcast_in_dim clamp convert_element_type copy cos custom_jvp_call
-    div dynamic_slice eq erf erfc exp expm1 ge gt integer_pow is_finite jit le log log1p logistic lt
-    max min mul ne neg not or pow reshape rsqrt scan select_n sign sin sqrt square squeeze
-    stop_gradient sub tanh transpose while""".split()  # noqa: SIM905
+    """abs add add_any and atan bitcast_convert_type broadcast_in_dim clamp convert_element_type
+    copy cos custom_jvp_call div dynamic_slice eq erf erfc exp expm1 ge gt integer_pow is_finite jit
+    le log log1p logistic lt max min mul ne neg not or pow reshape rsqrt scan select_n shift_left
+    shift_right_arithmetic sign sin sqrt square squeeze stop_gradient sub tanh transpose
+    while""".split()  # noqa: SIM905
 )
 
 
@@ -103,3 +104,28 @@ def map_keeping_layout(function: Callable[[Array], T], xs: Array) -> T:
 
     results: T = jax.lax.while_loop(lambda c: c[0] < len(xs), step, (jnp.int32(0), blank))[1]
     return results
+
+
+def _sum_rows(table: Array, places: Array, layers: Array) -> Array:
+    def add(i: Array, sums: Array) -> Array:
+        return sums + table.at[places[i]].get(mode="clip")
+
+    zeros = jnp.zeros((places.shape[1], table.shape[1]), table.dtype)
+    sums: Array = jax.lax.fori_loop(jnp.int32(0), layers, add, zeros)
+    return sums
+
+
+sum_rows = jax.custom_batching.custom_vmap(_sum_rows)
+"""`table[places[i]]`, summed over i < `layers`. A place past the end is the last row.
+
+A batch of tables is laid side by side, so that each row is read in one run.
+"""
+
+
+@sum_rows.def_vmap
+def _batched_sum_rows(size: int, batched: Any, *arguments: Array) -> tuple[Array, bool]:
+    if any(batched[1:]):
+        return jax.vmap(_sum_rows, [0 if x else None for x in batched])(*arguments), True
+    tables, places, layers = arguments
+    sums = sum_rows(jnp.swapaxes(tables, 0, 1).reshape(tables.shape[1], -1), places, layers)
+    return jnp.swapaxes(sums.reshape(len(sums), size, -1), 0, 1), True

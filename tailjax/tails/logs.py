@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.numerics.arrays import count, mean_where
+from tailjax.numerics.logarithm import log
 from tailjax.numerics.order import Sample
 from tailjax.numerics.special import expm1_ratio
 
@@ -26,7 +27,7 @@ class Logs(NamedTuple):
         top = sample.descending
         m = jnp.where(jnp.isinf(top[0]), 0, count(top > 0))
         safe = jnp.where(m > 0, jnp.where(top > 0, top, sample.at(m - 1)), 1)
-        return cls(jnp.log(safe / safe[0]), m)
+        return cls(log(safe / safe[0]), m)
 
     @property
     def size(self) -> Array:
@@ -81,16 +82,16 @@ def rho(moments: list[Array], tau: Array | float) -> Array:
 
 def beta(logs: Logs, rho: Array, k: Array | None = None) -> Array:
     """Eq. 2.3 at `k`, or for every k."""
-    i = logs.ks
-    scaled, power = i * logs.spacings(), (i / logs.size) ** -rho
-    terms = jnp.stack([power.at[0].set(0), scaled, power * scaled, power**2 * scaled])
-    if k is None:
-        means = jnp.cumsum(terms, axis=1) / i[None, :]
-    else:
-        used = jnp.arange(i.size, dtype=jnp.int32) <= k
-        means = jnp.sum(jnp.where(used[None, :], terms, 0), axis=1) / k.astype(i.dtype)
+    i, ranks = logs.ks, jnp.arange(logs.values.size, dtype=jnp.int32)
+    scaled, power = i * logs.spacings(), jnp.exp(rho * (jnp.log(logs.size) - log(i)))
+
+    def mean(terms: Array) -> Array:
+        if k is None:
+            return jnp.cumsum(jnp.where(ranks > 0, terms, 0)) / i
+        return mean_where((ranks > 0) & (ranks <= k), terms)
+
     # With (i/m) for the paper's (i/k), its leading factor (k/m)^ρ cancels.
-    d, d0, d1, d2 = means
+    d, d0, d1, d2 = map(mean, (power, scaled, power * scaled, power**2 * scaled))
     below = d * d1 - d2
     return jnp.divide(d * d0 - d1, jnp.where(below == 0, 1, below))
 

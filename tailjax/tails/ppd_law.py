@@ -10,6 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import as_floats, as_series, epsilon
+from tailjax.numerics.logarithm import log
 from tailjax.numerics.roots import bisect
 
 
@@ -23,7 +24,7 @@ def _arguments(x: ArrayLike, *params: ArrayLike) -> tuple[Array, Array, Array, A
 def log_density(log_z: Array, evi: Array, rho: Array, c: Array) -> Array:
     """The log density of log Z."""
     s = log_z / evi
-    return jnp.log(jnp.maximum(1 - c + c * (1 - rho) * jnp.exp(rho * s), 0)) - s - jnp.log(evi)
+    return log(jnp.maximum(1 - c + c * (1 - rho) * jnp.exp(rho * s), 0)) - s - jnp.log(evi)
 
 
 def survival(z: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Array:

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax.numerics.logarithm import log
 from tailjax.numerics.roots import bisect
 from tailjax.numerics.sums import sum_first
 from tailjax.tails import logs as formulas
@@ -50,8 +51,7 @@ _ALPHAS = [float(_alpha(place)) for place in range(_PLACES)]
 def _powers(given: tuple[Array, Array], value: Array) -> Array:
     threshold, hill = given
     excess = (value - threshold) / hill
-    log = jnp.log(jnp.where(excess > 0, excess, 1e-20))
-    return jnp.exp(jnp.array(_ALPHAS, value.dtype) * log)
+    return jnp.exp(jnp.array(_ALPHAS, value.dtype) * log(jnp.where(excess > 0, excess, 1e-20)))
 
 
 def gomes_martins(logs: Logs) -> tuple[Array, Array]:

@@ -82,18 +82,19 @@ class SplicedFit(StaticFit, ABC):
         """
         k = self._count
         ranks = jnp.arange(top.size, dtype=top.dtype)
-        inside = ranks < k
-        fitted = self._tail_survival(jnp.where(inside, top, self.threshold))
-        # Tied values agree with any probability that their run of ranks covers.
-        last_of_run = jnp.append(top[:-1] != top[1:], True)
-        first_of_run = jnp.roll(last_of_run, 1)
-        least = jnp.where(first_of_run, ranks / k, 0)
-        most = jnp.where(last_of_run, (ranks + 1) / k, 1)
-        nearest = jnp.clip(fitted, least, most)
+        fitted = self._tail_survival(jnp.where(ranks < k, top, self.threshold))
+        # Tied values agree with any probability that their run of ranks covers, so only the steps
+        # between two values are checked, from each side.
+        steps = (top[:-1] != top[1:]) & (ranks[1:] < k)
+
+        def distance(fitted: Array, observed: Array) -> Array:
+            gaps = jnp.maximum(fitted[:-1] - observed[1:], observed[1:] - fitted[1:])
+            return jnp.max(jnp.where(steps & (gaps > 0), gaps, 0), initial=0)
+
         bar = 2 / jnp.sqrt(k)
-        far = jnp.abs(fitted - nearest) > jnp.maximum(bar, 0.1)
-        far |= jnp.abs(jnp.sqrt(fitted) - jnp.sqrt(nearest)) > jnp.maximum(bar, 0.08)
-        return flag(jnp.any(inside & far), Status.POOR_FIT)
+        far = distance(fitted, ranks / k) > jnp.maximum(bar, 0.1)
+        far |= distance(jnp.sqrt(fitted), jnp.sqrt(ranks / k)) > jnp.maximum(bar, 0.08)
+        return flag(far, Status.POOR_FIT)
 
 
 def screen_tail(

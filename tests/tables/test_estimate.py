@@ -111,6 +111,6 @@ def test_a_resample_is_runs_of_observed_days():
 
 
 def test_fifty_lengths_one_at_a_time_compile_a_few_times(rng, compilations):
-    for n in np.geomspace(250, 10_000, 50).astype(int):
+    for n in np.geomspace(100, 50_000, 50).astype(int):
         estimate(rng.standard_t(4, n), 0.02, "historical")
     assert len(compilations) <= 6

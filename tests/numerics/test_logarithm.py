@@ -1,0 +1,19 @@
+import jax
+import numpy as np
+
+from tailjax.numerics.logarithm import log
+
+
+def test_it_equals_numpys_over_all_floats_and_near_one(rng):
+    near = rng.choice([-1, 1], 5000) * 10 ** rng.uniform(-16, -0.2, 5000)
+    roots = np.sqrt(2) ** np.arange(-6, 7)
+    x = np.concatenate(
+        [10 ** rng.uniform(-307, 308, 5000), 1 + near, roots, np.nextafter(roots, 0)]
+    )
+    np.testing.assert_allclose(jax.jit(log)(x), np.log(x), rtol=1e-15, atol=0)
+
+
+def test_edges_and_derivatives():
+    x = np.array([0.0, -0.0, np.inf, -1, -np.inf, np.nan])
+    np.testing.assert_array_equal(jax.jit(log)(x), [-np.inf, -np.inf, np.inf, *[np.nan] * 3])
+    assert (jax.grad(log)(4.0), jax.hessian(log)(4.0)) == (1 / 4, -1 / 16)

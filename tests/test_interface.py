@@ -1,0 +1,82 @@
+"""The public interface is the one in interface.txt. After a release, lines are only added.
+
+`python -m tests.test_interface > tests/interface.txt` writes it anew.
+"""
+
+import dataclasses
+import inspect
+from pathlib import Path
+from typing import get_type_hints
+
+import tailjax
+from tailjax.cli.parser import build
+from tailjax.dynamic.models import MODELS
+from tailjax.tables.estimators import ESTIMATORS
+from tailjax.tables.forecasters import FORECASTERS
+
+
+def of_arguments(name, function):
+    for place, x in enumerate(inspect.signature(function).parameters.values()):
+        where = "by name" if x.kind is x.KEYWORD_ONLY else f"at {place}"
+        if x.name != "self":
+            yield f"{name}({x.name}) {where}" + (
+                "" if x.default is x.empty else f" = {x.default!r}"
+            )
+
+
+def of_function(name, function):
+    yield from of_arguments(name, function)
+    result = get_type_hints(inspect.unwrap(function), localns={"Axes": object}).get("return")
+    if hasattr(result, "_fields") or dataclasses.is_dataclass(result):
+        yield from of_result(f"{name}()", result)
+
+
+def of_result(name, kind):
+    hints = get_type_hints(kind)
+    inherited = set(dir(tuple))
+    for field in sorted(x for x in {*hints, *dir(kind)} - inherited if not x.startswith("_")):
+        yield f"{name}.{field}"
+        if inspect.isfunction(member := getattr(kind, field, None)):
+            yield from of_arguments(f"{name}.{field}", member)
+        elif hasattr(hints.get(field), "_fields"):
+            yield from of_result(f"{name}.{field}", hints[field])
+
+
+def of_module(module):
+    for name in module.__all__:
+        value, full = getattr(module, name), f"{module.__name__}.{name}"
+        if inspect.ismodule(value):
+            yield from of_module(value)
+        elif not inspect.isclass(value):
+            yield from of_function(full, value)
+        elif name in ("Model", "Day"):
+            yield from of_arguments(full, value)
+        else:
+            yield full
+
+
+def interface():
+    yield from of_module(tailjax)
+    yield from (f"status {x.name} = {x.value}" for x in tailjax.Status)
+    for kind, names in (("estimate", ESTIMATORS), ("forecast", FORECASTERS), ("model", MODELS)):
+        yield from (f"{kind} {name}" for name in names)
+    for name, command in build()._subparsers._group_actions[0].choices.items():
+        yield from (f"command {name} {flag}" for flag in command._option_string_actions)
+
+
+def test_nothing_is_dropped_changed_or_exported_by_accident():
+    listed = set(Path(__file__).with_name("interface.txt").read_text("utf-8").splitlines())
+    found = set(interface())
+    assert listed - found == set(), "these were promised"
+    assert found - listed == set(), "these would become promises"
+
+
+def test_the_help_names_every_method_and_model():
+    commands = build()._subparsers._group_actions[0].choices
+    for command, names in (("estimate", ESTIMATORS), ("forecast", [*FORECASTERS, *MODELS])):
+        words = commands[command].format_help().replace(",", " ").replace(";", " ").split()
+        assert set(names) <= set(words)
+
+
+if __name__ == "__main__":
+    print(*sorted(interface()), sep="\n")
