@@ -21,9 +21,12 @@ def dkll(returns, in_x, in_y):
     weights /= weights.sum(axis=1, keepdims=True)
     cdf = np.sort(weights @ np.clip(0.5 + (levels - losses[:, None]) / (2 * in_y), 0, 1), axis=1)
     curve, reference = np.array([np.interp([1 - P, 0.95], row, levels) for row in cdf]).T
-    pivot = reference.argmin() + 1
-    curve = np.append(-np.sort(-curve[:pivot]), np.sort(curve[pivot:]))
-    return np.interp(returns[-1], grid, curve)
+    middle = POINTS // 4
+    right = np.arange(POINTS) > middle + reference[middle:-middle].argmin()
+    order = np.lexsort((np.where(right, curve, -curve), right))
+    days = 1.0 + np.bincount(np.searchsorted((grid[1:] + grid[:-1]) / 2, x), minlength=POINTS)
+    sums = np.interp(days.cumsum(), *np.cumsum([[0, *days[order]], [0, *(days * curve)[order]]], 1))
+    return np.interp(returns[-1], grid, np.diff(sums, prepend=0) / days)
 
 
 def working_memory(days, regressors):

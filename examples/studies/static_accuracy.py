@@ -47,11 +47,12 @@ def study(samples, n, ps, methods, laws=LAWS, seed=2):
         for (p, method), part in table.groupby(["p", "method"]):
             truth = law.isf(p)
             error = np.log(part["VaR"] / truth)
+            covers = (part["VaR_low"] <= truth) & (truth <= part["VaR_high"])
             rows[p, method, name] = {
                 "RMSE over SciPy's": np.sqrt(
                     np.mean(error**2) / np.mean(peer[:, ps.index(p)] ** 2)
                 ),
-                "coverage": np.mean((part["VaR_low"] <= truth) & (truth <= part["VaR_high"])),
+                "coverage": covers.mean() if part["VaR"].notna().any() else np.nan,
                 "width": np.median(np.log(part["VaR_high"] / part["VaR_low"])),
                 "ok": np.mean(part["status"] == "ok"),
             }

@@ -47,11 +47,8 @@ def on_grid(
     x = jnp.where(pairs.used, pairs.x[0], low)
     first = jnp.maximum(jnp.min(x), low - REACH * bandwidths[0])
     last = jnp.minimum(jnp.max(x), high + REACH * bandwidths[0])
-    left, share = _between(x, first, last, _BINS)
-    shares = jnp.where(pairs.used[:, None], jnp.stack([1 - share, share], axis=1), 0)
-    sides = left[:, None] + jnp.arange(2, dtype=jnp.int32)[None, :]
-    table = ladder.tally(sides, shares, _BINS)
-    counts = jax.ops.segment_sum(shares.ravel(), sides.ravel(), _BINS)
+    sides, shares = _shared(pairs, first, last, _BINS)
+    table, counts = ladder.tally(sides, shares, _BINS), _tallied(sides, shares, _BINS)
     bins = jnp.linspace(first, last, _BINS)[None, :]
 
     def weights(point: Array) -> Array:
@@ -90,10 +87,26 @@ def _between(x: Array, low: Array, high: Array, size: int) -> tuple[Array, Array
     return left, place - left.astype(x.dtype)
 
 
+def _shared(pairs: Pairs, low: Array, high: Array, size: int) -> tuple[Array, Array]:
+    """The two steps about each day's one regressor, and the day's share in each."""
+    left, share = _between(jnp.where(pairs.used, pairs.x[0], low), low, high, size)
+    sides = left[:, None] + jnp.arange(2, dtype=jnp.int32)[None, :]
+    return sides, jnp.where(pairs.used[:, None], jnp.stack([1 - share, share], axis=1), 0)
+
+
+def _tallied(sides: Array, shares: Array, size: int) -> Array:
+    return jax.ops.segment_sum(shares.ravel(), sides.ravel(), size)
+
+
 def read_off(curve: Array, low: Array, high: Array, x: Array) -> Array:
     """A curve from `on_grid` at `x`: linear between its points, and level beyond them."""
     left, share = _between(x, low, high, _POINTS)
     return curve[left] + share * (curve[left + 1] - curve[left])
+
+
+def days_at(pairs: Pairs, low: Array, high: Array) -> Array:
+    """How many days lie about each point of the grid, and one more so that none has no weight."""
+    return 1 + _tallied(*_shared(pairs, low, high, _POINTS), _POINTS)
 
 
 def lowest(curve: Array, anywhere: bool) -> Array:
@@ -105,7 +118,15 @@ def lowest(curve: Array, anywhere: bool) -> Array:
     return margin + jnp.argmin(curve[margin : _POINTS - margin])
 
 
-def rearranged(curve: Array, pivot: Array) -> Array:
-    """`curve` sorted to fall as far as the place `pivot`, and to rise after it (Section 5.2)."""
+def rearranged(curve: Array, pivot: Array, weights: Array) -> Array:
+    """`curve` sorted to fall as far as the place `pivot`, and to rise after it (Section 5.2).
+
+    Each point is as wide as its weight, and takes the mean of the values that are sorted onto it.
+    Equal weights give the paper's plain sort.
+    """
     right = jnp.arange(curve.size, dtype=pivot.dtype) > pivot
-    return curve[jnp.lexsort((jnp.where(right, curve, -curve), right))]
+    order = jnp.lexsort((jnp.where(right, curve, -curve), right))
+    ends, moved = jnp.cumsum(weights)[:, None], jnp.cumsum(weights[order])[None, :]
+    starts = jnp.maximum(ends - weights[:, None], moved - weights[order][None, :])
+    overlaps = jnp.maximum(jnp.minimum(ends, moved) - starts, 0)
+    return overlaps @ curve[order] / jnp.sum(overlaps, axis=1)

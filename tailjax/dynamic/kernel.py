@@ -100,7 +100,8 @@ def fit(
             regressor is the return.
         pivot: the curve is rearranged about the lowest point of the curve for this probability.
             The paper's choice is `p` itself, but then the curves for two p can cross. Without
-            `regressors`, that point is sought in the middle half of the grid.
+            `regressors`, that point is sought in the middle half of the grid, and the sorting
+            weighs each point by its days.
         optimizer: any optax transformation, for "cv". The default is a damped Newton step.
         max_steps: the most steps that it may take.
     """
@@ -163,8 +164,11 @@ def _fit(
         at_p, *at_pivot = curves.on_grid(how, pairs, widths, low[0], high[0], *ps)
         on_grid = jnp.stack(at_p)
         for var, _ in at_pivot:
-            lowest = curves.lowest(var, anywhere=columns.size > 0)
-            on_grid = jax.vmap(curves.rearranged, (0, None))(on_grid, lowest)
+            own = columns.size > 0
+            lowest = curves.lowest(var, anywhere=own)
+            # Unweighted, the chance dips of the sparse edges would be sorted onto the usual days.
+            days = jnp.ones_like(var) if own else curves.days_at(pairs, low[0], high[0])
+            on_grid = jax.vmap(curves.rearranged, (0, None, None))(on_grid, lowest, days)
     status = first_fault(unfit, too_few_hits(n, p), searched)
     return Fit(widths, status, n, p, low, high, pairs, on_grid, usable, how, columns.shape[1])
 

@@ -13,6 +13,7 @@ from tailjax.tails.base import StaticFit
 
 LEAST_EXCEEDANCES = 10
 _LEAST_DISTINCT = 5
+_WATCHED, _IMPOSSIBLE = 5, 1e-6  # the largest losses, and the chance below which they refute a fit
 
 
 @pytree
@@ -94,7 +95,11 @@ class SplicedFit(StaticFit, ABC):
         bar = 2 / jnp.sqrt(k)
         far = distance(fitted, ranks / k) > jnp.maximum(bar, 0.1)
         far |= distance(jnp.sqrt(fitted), jnp.sqrt(ranks / k)) > jnp.maximum(bar, 0.08)
-        return flag(far, Status.POOR_FIT)
+        # Of the few largest, those distances see little. j losses above a level where the fit
+        # expects λ have a chance of at most λʲ / j!.
+        j = ranks[:_WATCHED] + 1
+        chances = jnp.cumprod(1 / j) * (k * fitted[:_WATCHED]) ** j
+        return flag(far | jnp.any(chances < _IMPOSSIBLE), Status.POOR_FIT)
 
 
 def screen_tail(

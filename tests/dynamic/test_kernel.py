@@ -77,10 +77,28 @@ def test_the_curve_is_sorted_about_a_minimum_and_level_beyond_the_grid(losses):
     grid = np.linspace(fit.low[0], fit.high[0], 64)
     before, after = np.asarray(plain.news_impact(grid)), fit.news_impact(grid)
     cut = 16 + before[16:48].argmin() + 1
-    np.testing.assert_allclose(after, np.append(-np.sort(-before[:cut]), np.sort(before[cut:])))
-    assert not np.allclose(before, after)
-    crash = np.append(losses[:-1], 100)
-    assert fit.forecast_next(crash) == pytest.approx(before[:cut].max())
+    # The twin repeats each point once for every hundredth of a day that lies about it.
+    days = [np.interp(-losses[:-1], grid, point).sum() + 1 for point in np.eye(64)]
+    owners = np.repeat(np.arange(64), np.round(100 * np.array(days)).astype(int))
+    left, right = before[owners[owners < cut]], before[owners[owners >= cut]]
+    sorted_ = np.append(-np.sort(-left), np.sort(right))
+    np.testing.assert_allclose(after, np.bincount(owners, sorted_) / np.bincount(owners), rtol=2e-3)
+    assert not np.allclose(before, after, rtol=0.05)
+    assert fit.forecast_next(np.append(losses[:-1], 100)) == pytest.approx(after[0])
+
+
+def test_the_papers_rearrangement_is_a_plain_sort(losses):
+    fit = kernel.fit(losses, P, regressors=-losses, rearrange=True, pivot=P)
+    grid = np.linspace(fit.low[0], fit.high[0], 64)
+    before = np.asarray(kernel.fit(losses, P, rearrange=False).news_impact(grid))
+    left, right = np.split(before, [before.argmin() + 1])
+    np.testing.assert_allclose(fit.news_impact(grid), np.append(-np.sort(-left), np.sort(right)))
+
+
+def test_rearranging_keeps_the_hit_rate_where_the_regressor_says_nothing(rng):
+    series = rng.standard_t(4, (30, N))
+    rates = [np.mean(x > kernel.fit(x, 0.01).forecast(x)) for x in series]
+    assert np.mean(rates) == pytest.approx(0.01, rel=0.25)
 
 
 def test_quantiles_never_cross(rng):

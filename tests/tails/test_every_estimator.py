@@ -131,6 +131,15 @@ def test_a_tail_of_few_values_or_of_another_kind_is_not_ok(rng, method):
     assert method.fit(pegged).status != 0
 
 
+@every_tail
+@pytest.mark.parametrize("breaks", [2, 4])
+def test_a_fit_under_which_the_largest_losses_could_not_happen_is_not_ok(rng, method, breaks):
+    pegged = 1e-3 * rng.standard_t(4, 2500)
+    assert method.fit(pegged).status == 0
+    pegged[:breaks] = rng.uniform(10, 20, breaks)
+    assert method.fit(pegged).status == Status.POOR_FIT.value
+
+
 def test_the_default_beats_the_usual_gpd_and_finds_the_index(rng):
     table = estimate(rng.standard_t(4, (2500, 256)), 1 / 5000, ["auto", "gpd"])
     errors = np.log(table["VaR"] / stats.t.isf(1 / 5000, 4)) ** 2
