@@ -3,6 +3,7 @@
 import gc
 import os
 import re
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -19,6 +20,7 @@ def script() -> NoReturn:
     """The `tailjax` program. The cache is a setting of the whole process, so only this sets it."""
     # Importing and tracing make many lasting objects, which frequent collection only rereads.
     gc.set_threshold(200_000)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
     code = main(in_own_process=True)
     if code == _INTERRUPTED:
         # A thread that is compiling can't be stopped, and Python would wait for it.

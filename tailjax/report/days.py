@@ -87,4 +87,5 @@ def news_impact(
         ax.plot(returns, var, label=canvas.with_status(label, fit.status))
     else:
         canvas.say(ax, canvas.with_status("no curve is fitted", fit.status))
+    ax.locator_params(axis="x", nbins=6)  # returns have long labels
     return canvas.finish(ax, "today's return", f"tomorrow's VaR at p = {float(fit.p):g}")

@@ -51,14 +51,15 @@ def test_the_cache_can_be_off_corrupt_or_unwritable_without_harm(start, tmp_path
     assert start(cache="r.csv").communicate() == expected
 
 
-def test_an_interrupt_leaves_no_file(start, tmp_path):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_leaves_no_file(start, tmp_path, stop):
     weights = pd.DataFrame(np.ones((300_000, 2)), columns=["a", "b"])
     weights.to_csv(tmp_path / "w.csv", index_label="portfolio")
     process = start("--weights", "w.csv", "-o", "out.csv")
     # Once a draft has rows in it, results are being written as they come.
     while process.poll() is None and not any(x.stat().st_size for x in tmp_path.glob(".out*")):
         time.sleep(0.02)
-    process.send_signal(signal.SIGINT)
+    process.send_signal(stop)
     assert process.communicate()[1].endswith("interrupted\n")
     assert process.returncode == 130
     assert not list(tmp_path.glob("*out*"))

@@ -1,5 +1,6 @@
 import os
 import signal
+from concurrent.futures import CancelledError
 
 import numpy as np
 import pandas as pd
@@ -85,6 +86,19 @@ def test_the_command_streams_the_same_file_with_and_without_a_cluster(
     expected = tailjax.estimate(stocks, method="historical", weights=weights)
     for table in (pd.read_json("here.json"), pd.read_csv("there.csv")):
         pd.testing.assert_frame_equal(table, expected, check_dtype=False)
+
+
+def test_the_command_says_so_when_its_tasks_are_lost(client, stocks, tmp_path, monkeypatch, capsys):
+    def cancelled(future, timeout=None):
+        raise CancelledError("the connection was lost.")
+
+    stocks.to_csv(tmp_path / "returns.csv")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(distributed.Future, "result", cancelled)
+    line = "estimate returns.csv --method historical -o out.csv --scheduler"
+    assert main([*line.split(), client.scheduler.address]) == 2
+    assert "failed: the connection was lost." in capsys.readouterr().err
+    assert not list(tmp_path.glob("*out*"))
 
 
 def test_results_survive_a_worker_killed_midway(client, stocks, rng):
