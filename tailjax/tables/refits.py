@@ -36,7 +36,8 @@ def run_forecaster(
         shape = replace(shape, lanes=min(shape.lanes, _IN_A_ROW))
     # Without train, only the next day is forecast, and the rows before it need no memory.
     skipped = rows if windows[0].split == rows else 0
-    var, shortfall = (np.full((len(losses), rows + 1 - skipped), np.nan) for _ in range(2))
+    # Every cell is written below, so that the threads share the cost of touching the memory.
+    var, shortfall = (np.empty((len(losses), rows + 1 - skipped)) for _ in range(2))
 
     def work(chunk: slice) -> tuple[dict[str, Any], Any]:
         pairs = [divmod(job, len(windows)) for job in range(chunk.start, chunk.stop)]
@@ -44,6 +45,8 @@ def run_forecaster(
         results = unpadded(_kernel(method, *_pack(losses, lanes, shape), p), chunk)
         for lane, (series, w) in enumerate(lanes):
             stop = w.stop + (w.stop == rows)  # the last window also gives the next day
+            if w is windows[0]:
+                var[series, : w.split - skipped] = shortfall[series, : w.split - skipped] = np.nan
             days = slice(w.split - w.first, stop - w.first)
             var[series, w.split - skipped : stop - skipped] = results.var[lane, days]
             shortfall[series, w.split - skipped : stop - skipped] = results.shortfall[lane, days]
