@@ -24,7 +24,7 @@ def findings(names):
     p_values = dict.fromkeys(["kupiec_mc_p", "dq_mc_p", "es_p"], 0.5)
     tests = table(n=1000, hits=10, hit_rate=0.01, traffic_light="green", **p_values)
     row = {"VaR": 1.0, "VaR_low": 0.5, "VaR_high": 1.5, "ES": 2.0, "evi": 0.3, "k": 50}
-    unseen = Forecast(None, None, tomorrow, pd.DataFrame({"last": [1]}))
+    unseen = Forecast(None, None, tomorrow, pd.DataFrame({"last": [1]}), 0.01)
     estimates = {"gpd": table(**row), "hill": table(**row)}
     return Findings(losses, 0.01, False, False, {}, tomorrow, unseen, tests, estimates)
 
