@@ -67,7 +67,7 @@ def monte_carlo(
         raise InputError(f"p must be a plain number between 0 and 1, such as 0.01, but got {p}.")
     if lags < 1 or draws < 1:
         raise InputError(f"lags and draws must be 1 or more, but got {lags} and {draws}.")
-    record = _record(losses, var)
+    record = jax.lax.stop_gradient(_record(losses, var))  # ranks have no slope
     days = simulation.hit_days(key, float(p), record.hit.size, draws)
     return simulation.p_values(record, record.n, jnp.asarray(p, record.var.dtype), days, lags)
 

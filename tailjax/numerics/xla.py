@@ -28,6 +28,7 @@ _ONE_KERNEL = frozenset(
 def _fits_one_kernel(jaxpr: Any) -> bool:
     return all(
         equation.primitive.name in _ONE_KERNEL
+        and equation.params.get("length") != 0  # left with no loop, the compiler aborts the process
         and all(_fits_one_kernel(x) for x in equation.params.values() if hasattr(x, "eqns"))
         for equation in jaxpr.eqns
     )

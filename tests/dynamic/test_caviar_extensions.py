@@ -73,3 +73,9 @@ def test_contributions_are_near_the_truth_in_forward_and_reverse_mode(rng):
         errors.append(forward - truth)
     # One day's losses, which is what the exact minimum's derivative rests on, would give about 0.2.
     assert np.sqrt(np.mean(np.square(errors))) < 0.03
+
+
+def test_before_any_day_the_forecast_is_the_first_var(rng):
+    fit = caviar.fit(rng.standard_t(4, N), P)
+    assert fit.forecast([]).shape == (0,)
+    assert fit.forecast_next([]) == fit.initial

@@ -48,3 +48,15 @@ def test_the_shortfall_test_of_one_hit_is_the_pareto_tail_and_none_is_nan():
 def test_a_traced_p_is_refused():
     with pytest.raises(InputError, match="plain number"):
         jax.jit(lambda p: backtests.monte_carlo(np.ones(9), 2.0, p, KEY))(0.01)
+
+
+def test_it_can_be_reported_from_inside_a_function_that_is_differentiated(rng):
+    losses, var = rng.normal(size=300), rng.uniform(1.5, 2, 300)
+
+    def score(scale):
+        tests = backtests.monte_carlo(losses, scale * var, 0.05, jax.random.key(0), draws=99)
+        return scale**2, tests
+
+    slope, tests = jax.jit(jax.grad(score, has_aux=True))(1.0)
+    assert slope == 2
+    np.testing.assert_allclose(tests, jax.jit(score)(1.0)[1])
