@@ -46,7 +46,8 @@ def run(options: Namespace) -> None:
             f"{lights.get('yellow', 0):,} yellow, {lights.get('red', 0):,} red. "
             "Red means far too many such days.\n"
             f"   {(tests['dq_mc_p'] >= 0.05).mean():.0%} of portfolios pass the DQ test, which "
-            "also checks that such days don't cluster."
+            "also checks that such days don't cluster.\n"
+            "   The portfolios share their bad days, so they tend to pass or fail together."
         )
     print("\nA first run spends most of its time compiling, and later runs reuse that.")
     print("Now try your own file:  tailjax estimate prices.csv --weights weights.csv")
