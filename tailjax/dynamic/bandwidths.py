@@ -15,6 +15,7 @@ from tailjax.numerics.problem import Bounds, Evaluation
 from tailjax.numerics.scale import robust_scale
 from tailjax.numerics.solver import Stop, minimize
 
+BANDWIDTH_RULES = ("rule", "cv")
 _FOLDS = 5  # equal runs of days; each of the last three is forecast from all before it
 _WIDTH = 0.05  # of the check loss's smoothing, in scales of the loss
 
@@ -97,9 +98,6 @@ def cross_validated(
     # The loss has kinks, and a sampling error far above the 1% that counts as converged.
     best = minimize(objective, zeros, data, box, Stop(max_steps, 1e-4, 1e-2), optimizer)
     return rule * jnp.exp(best.params), best.status
-
-
-BANDWIDTH_RULES = ("rule", "cv")
 
 
 def as_bandwidths(values: ArrayLike, size: int, like: Array) -> Array:

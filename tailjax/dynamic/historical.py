@@ -49,9 +49,8 @@ def _inside(number: Array, end: Array, n: Array) -> Array:
     return (number <= end) & (number > end - n)
 
 
-def _descending(losses: Array, numbers: Array) -> tuple[Array, Array]:
-    order = jnp.argsort(jnp.where(numbers > 0, -losses, jnp.inf))
-    return losses[order], numbers[order]
+def _largest_first(losses: Array, numbers: Array) -> Array:
+    return jnp.argsort(jnp.where(numbers > 0, -losses, jnp.inf))
 
 
 @jax.custom_jvp
@@ -60,7 +59,8 @@ def _rolling(losses: Array, numbers: Array, ends: Array, n: Array, p: Array) -> 
 
     The losses are dealt out, largest first, to every window at once, until each has its tail.
     """
-    losses, numbers = _descending(losses, numbers)
+    order = _largest_first(losses, numbers)
+    losses, numbers = losses[order], numbers[order]
     needed = jnp.minimum(jnp.floor(n.astype(p.dtype) * p).astype(jnp.int32) + 2, n)
 
     def unfinished(carry: tuple[Array, Array, Array]) -> Array:
@@ -80,7 +80,7 @@ def _rolling(losses: Array, numbers: Array, ends: Array, n: Array, p: Array) -> 
 def _rolling_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
     """The same sums of the losses' changes, by a loop of fixed length, which can be reversed."""
     losses, numbers, ends, n, p = primals
-    order = jnp.argsort(jnp.where(numbers > 0, -losses, jnp.inf))
+    order = _largest_first(losses, numbers)
 
     @jax.checkpoint
     def window(changes: Array, end: Array) -> Array:

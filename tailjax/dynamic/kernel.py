@@ -161,10 +161,10 @@ def _fit(
     on_grid = None
     if len(x) == 1:
         ps = [p] if pivot is None else [p, pivot]
-        at_p, *at_pivot = curves.on_grid(how, pairs, widths, low[0], high[0], *ps)
-        on_grid = jnp.stack(at_p)
-        for var, _ in at_pivot:
-            own = columns.size > 0
+        at_each = curves.on_grid(how, pairs, widths, low[0], high[0], *ps)
+        on_grid = jnp.stack(at_each[0])
+        if pivot is not None:
+            var, own = at_each[1][0], columns.size > 0
             lowest = curves.lowest(var, anywhere=own)
             # Unweighted, the chance dips of the sparse edges would be sorted onto the usual days.
             days = jnp.ones_like(var) if own else curves.days_at(pairs, low[0], high[0])

@@ -7,13 +7,14 @@ series lie along the vector lanes.
 """
 
 from collections.abc import Callable
-from itertools import combinations_with_replacement
+from itertools import islice
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax.numerics.linear import symmetric
 from tailjax.numerics.problem import Evaluation
 from tailjax.numerics.xla import fold_days
 
@@ -36,7 +37,7 @@ class Recursion(NamedTuple):
 class _Carry(NamedTuple):
     state: Array
     slopes: Scalars
-    totals: Scalars  # the loss, the gradient, and the upper triangle of the matrix
+    totals: Scalars  # the loss, the gradient, and the lower triangle of the matrix
 
 
 def span(series: Array) -> Array:
@@ -59,7 +60,7 @@ def accumulate(
     then adds nothing and carries the state.
     """
     size = params.size
-    pairs = list(combinations_with_replacement(range(size), 2))
+    pairs = [(i, j) for j in range(size) for i in range(j + 1)]
 
     def day(given: tuple[Scalars, Any], carry: _Carry, observation: Scalars) -> _Carry:
         (params, constants), (state, slopes, totals) = given, carry
@@ -81,6 +82,6 @@ def accumulate(
     zero = jnp.zeros_like(initial)
     start = _Carry(initial, (zero,) * size, (zero,) * (1 + size + len(pairs)))
     totals = fold_days(day, (tuple(params), constants), start, series, days).totals
-    products = dict(zip(pairs, totals[1 + size :], strict=True))
-    matrix = [[products[min(i, j), max(i, j)] for j in range(size)] for i in range(size)]
-    return Evaluation(totals[0], jnp.stack(totals[1 : 1 + size]), jnp.array(matrix))
+    products = iter(totals[1 + size :])
+    matrix = symmetric([list(islice(products, row + 1)) for row in range(size)])
+    return Evaluation(totals[0], jnp.stack(totals[1 : 1 + size]), matrix)

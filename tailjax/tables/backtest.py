@@ -18,7 +18,7 @@ from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.tables.alignment import aligned, close_gaps, forecast_rows
 from tailjax.tables.arguments import positive_count, probability, random_seed
 from tailjax.tables.batches import gathered
-from tailjax.tables.chunks import each_chunk, joined, unpadded
+from tailjax.tables.chunks import over_chunks, unpadded
 from tailjax.tables.compiling import tuned
 from tailjax.tables.losses import Losses
 from tailjax.tables.notices import warn_unless_ok, words
@@ -80,7 +80,7 @@ def backtest(
         n = lengths[0] if np.ptp(lengths) == 0 else np.resize(lengths, shape.lanes)
         return unpadded(_kernel(packed, n, p, simulated), chunk)
 
-    table = joined([part for _, part in each_chunk(work, len(losses), shape, "backtest", progress)])
+    table = over_chunks(work, len(losses), shape, "backtest", progress)
     warn_unless_ok(table["status"], "backtests")
     table.update(traffic_light=_ZONES[table["traffic_light"]], status=words(table["status"]))
     return pd.DataFrame(table, index=losses.row_labels)

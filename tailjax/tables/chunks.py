@@ -1,7 +1,7 @@
 """Running the core over many series, a chunk at a time on a pool of threads."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -16,10 +16,10 @@ from tailjax.tables.padding import Shape
 T = TypeVar("T")
 
 
-def each_chunk(
+def over_chunks(
     work: Callable[[slice], T], total: int, shape: Shape, label: str, progress: bool | None
-) -> Iterator[tuple[slice, T]]:
-    """Each chunk of `range(total)` with its result, in order, computed in float64 on all cores.
+) -> T:
+    """The results for all chunks of `range(total)`, end to end, computed in float64 on all cores.
 
     Few chunks are in flight at once, so memory stays bounded and an interrupt is soon obeyed.
     """
@@ -30,6 +30,7 @@ def each_chunk(
 
     chunks = deque(slice(i, min(i + shape.lanes, total)) for i in range(0, total, shape.lanes))
     running: deque[Future[tuple[slice, T]]] = deque()
+    parts = []
     batch = scope.CURRENT.get()
     workers = (batch and batch.threads) or cores()
     pool = ThreadPoolExecutor(workers)
@@ -40,18 +41,14 @@ def each_chunk(
                     running.append(pool.submit(in_float64, chunks.popleft()))
                 chunk, result = running.popleft().result()
                 bar.update(chunk.stop - chunk.start)
-                yield chunk, result
+                parts.append(result)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+    whole: T = jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
+    return whole
 
 
 def unpadded(results: T, chunk: slice) -> T:
     """A kernel's results in NumPy, without the lanes that only filled the shape."""
     trimmed: T = jax.tree.map(lambda x: np.asarray(x)[: chunk.stop - chunk.start], results)
     return trimmed
-
-
-def joined(parts: list[T]) -> T:
-    """The results of all chunks, end to end."""
-    whole: T = jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
-    return whole

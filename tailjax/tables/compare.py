@@ -24,7 +24,7 @@ from tailjax.tables import forecasters
 from tailjax.tables.alignment import aligned, close_gaps, forecast_rows
 from tailjax.tables.arguments import listed, probability
 from tailjax.tables.batches import gathered
-from tailjax.tables.chunks import each_chunk, joined, unpadded
+from tailjax.tables.chunks import over_chunks, unpadded
 from tailjax.tables.compiling import tuned
 from tailjax.tables.frames import Floats
 from tailjax.tables.losses import Losses
@@ -154,8 +154,8 @@ def _ranked(
         forecasts = np.split(np.stack(packed, axis=1), 2, axis=1)
         return unpadded(_kernel(by_fz0, seen, forecasts[0], forecasts[1], p), chunk)
 
-    parts = [part for _, part in each_chunk(work, len(losses), shape, "compare", progress)]
-    return {name: column.ravel() for name, column in joined(parts).items()}
+    columns = over_chunks(work, len(losses), shape, "compare", progress)
+    return {name: column.ravel() for name, column in columns.items()}
 
 
 @tuned(0)

@@ -10,6 +10,7 @@ import jax
 P = ParamSpec("P")
 T = TypeVar("T")
 
+_Options = tuple[tuple[str, Any], ...]
 Build = Callable[[], tuple[Any, Any]]
 """Gives a program both lowered and compiled."""
 
@@ -26,14 +27,14 @@ store: Callable[[Any, Build], Callable[..., Any]] | None = None
 kernels hold no code of the user's."""
 
 
-def _with_known_options(attempt: Callable[[tuple[str, ...]], T]) -> T:
-    """`attempt(names)`, again without any option that this version of XLA refuses."""
+def _with_known_options(attempt: Callable[[_Options], T]) -> T:
+    """`attempt(options)`, again without any option that this version of XLA refuses."""
     while True:
-        names = tuple(_OPTIONS)
+        options = tuple(_OPTIONS.copy().items())
         try:
-            return attempt(names)
+            return attempt(options)
         except jax.errors.JaxRuntimeError as error:
-            if not (refused := [name for name in names if name in str(error)]):
+            if not (refused := [name for name, _ in options if name in str(error)]):
                 raise
             for name in refused:
                 _OPTIONS.pop(name, None)
@@ -44,19 +45,18 @@ def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
 
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
         @cache
-        def jitted(names: tuple[str, ...]) -> Any:
-            options = {name: x for name, x in _OPTIONS.copy().items() if name in names}
-            return jax.jit(function, static_argnums=static, compiler_options=options)
+        def jitted(options: _Options) -> Any:
+            return jax.jit(function, static_argnums=static, compiler_options=dict(options))
 
         @wraps(function)
         def call(*args: P.args, **kwargs: P.kwargs) -> T:
-            def build(names: tuple[str, ...]) -> tuple[Any, Any]:
-                lowered = jitted(names).lower(*args, **kwargs)
+            def build(options: _Options) -> tuple[Any, Any]:
+                lowered = jitted(options).lower(*args, **kwargs)
                 return lowered, lowered.compile()
 
             result: T
             if store is None:
-                result = _with_known_options(lambda names: jitted(names)(*args, **kwargs))
+                result = _with_known_options(lambda options: jitted(options)(*args, **kwargs))
                 return result
             traced = tuple(x for i, x in enumerate(args) if i not in static)
             types = repr(jax.tree.map(jax.typeof, (traced, kwargs)))

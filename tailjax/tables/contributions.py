@@ -15,7 +15,7 @@ from tailjax.numerics.status import Status
 from tailjax.tables import estimators, forecasters
 from tailjax.tables.arguments import named_options, probability
 from tailjax.tables.batches import gathered
-from tailjax.tables.chunks import each_chunk, joined, unpadded
+from tailjax.tables.chunks import over_chunks, unpadded
 from tailjax.tables.frames import Floats
 from tailjax.tables.losses import Losses
 from tailjax.tables.notices import warn_unless_ok, words
@@ -82,10 +82,9 @@ def contributions(
         marginals = losses.in_weights(chunk, slopes[..., : len(losses.index)])
         return totals, np.where(np.isfinite(totals)[..., None], marginals, np.nan), status
 
-    chunks = each_chunk(work, len(losses), shape, "contributions", progress)
-    totals, marginals, status = joined([part for _, part in chunks])
+    totals, marginals, status = over_chunks(work, len(losses), shape, "contributions", progress)
     if tomorrow:
-        status = np.where((status == Status.OK) & losses.stale(), Status.STALE, status)
+        status = losses.marked_if_stale(status)
     warn_unless_ok(status, "portfolios")
     return _table(losses, totals, marginals, status)
 

@@ -22,7 +22,7 @@ from tailjax.tables.arguments import (
     probability,
 )
 from tailjax.tables.batches import gathered
-from tailjax.tables.chunks import each_chunk
+from tailjax.tables.chunks import over_chunks
 from tailjax.tables.compiling import tuned
 from tailjax.tables.estimators import Estimator, chosen
 from tailjax.tables.frames import Floats
@@ -102,9 +102,10 @@ def estimate(
             _kernel(one, descending, in_order if one.needs_time_order else None, question)
             for one in estimators
         ]
-        return {
-            x: np.stack([np.asarray(part[x])[: len(block)] for part in parts], 1) for x in parts[0]
-        }
+        return OrderedDict(  # JAX would sort the keys of a dict
+            (x, np.stack([np.asarray(part[x])[: len(block)] for part in parts], 1))
+            for x in parts[0]
+        )
 
     def work(chunk: slice) -> dict[str, Any]:
         block = losses.chunk(chunk)
@@ -113,8 +114,8 @@ def estimate(
             resampling.widen(results, block, answers, plan, shape, question.confidence)
         return results
 
-    parts = [part for _, part in each_chunk(work, len(losses), shape, "estimate", progress)]
-    columns = {name: np.concatenate([part[name] for part in parts]).ravel() for name in parts[0]}
+    results = over_chunks(work, len(losses), shape, "estimate", progress)
+    columns = {name: column.ravel() for name, column in results.items()}
     warn_unless_ok(columns["status"], "estimates")
     table = {
         "series": losses.row_labels.repeat(len(methods) * len(ps)),

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from tailjax._choices import choice
 from tailjax.errors import InputError
+from tailjax.numerics.status import Status
 from tailjax.tables import kinds, prices
 from tailjax.tables.dates import dates_of, require_time_order
 from tailjax.tables.frames import Floats, as_frame
@@ -70,7 +71,11 @@ class Losses:
         """The series' names, for a table with a row for each."""
         return self.names.to_flat_index().rename("series")
 
-    def stale(self) -> NDArray[np.bool_]:
+    def marked_if_stale(self, status: NDArray[Any]) -> NDArray[Any]:
+        """Each series' status for tomorrow: stale in place of ok, if it has ended."""
+        return np.where((status == Status.OK) & self._stale(), Status.STALE, status)
+
+    def _stale(self) -> NDArray[np.bool_]:
         """The dated series that ended well before the last row, or that hold an asset that did.
 
         Without dates, a run of NaN at the end is only padding.

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from tailjax.dynamic.forecaster import Forecasts
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.tables.chunks import each_chunk, joined, unpadded
+from tailjax.tables.chunks import over_chunks, unpadded
 from tailjax.tables.compiling import tuned
 from tailjax.tables.forecasters import Method
 from tailjax.tables.frames import Floats
@@ -52,9 +52,8 @@ def run_forecaster(
             shortfall[series, w.split - skipped : stop - skipped] = results.shortfall[lane, days]
         return results.details, results.status
 
-    details, status = joined([r for _, r in each_chunk(work, jobs, shape, "forecast", progress)])
-    last = status[len(windows) - 1 :: len(windows)]
-    last = np.where((last == Status.OK) & losses.stale(), Status.STALE, last)
+    details, status = over_chunks(work, jobs, shape, "forecast", progress)
+    last = losses.marked_if_stale(status[len(windows) - 1 :: len(windows)])
     following = {"VaR": var[:, -1], "ES": shortfall[:, -1], "status": words(last)}
     return Forecast(
         _like_data(var[:, :-1], losses),
