@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from tailjax.tables.contributions import contributions
     from tailjax.tables.estimate import estimate
     from tailjax.tables.forecast import forecast
-    from tailjax.tables.results import Forecast
+    from tailjax.tables.forecast_result import Forecast
 
 __all__ = [
     "Forecast",
@@ -68,7 +68,7 @@ __all__ = [
 
 # Names load on first use, so that `tailjax --help` needs no JAX and the core no pandas.
 _HOMES = {
-    "Forecast": "tables.results",
+    "Forecast": "tables.forecast_result",
     "Status": "numerics.status",
     "backtest": "tables.backtest",
     "compare": "tables.compare",

@@ -1,5 +1,5 @@
 """Hill's estimator with Weissman's quantile."""
 
-from tailjax.tails.hill import Fit, fit
+from tailjax.tails.hill.fit import Fit, fit
 
 __all__ = ["Fit", "fit"]

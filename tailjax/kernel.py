@@ -1,6 +1,6 @@
 """Kernel quantiles: tomorrow's VaR as a smooth function of today's return, or of any regressors."""
 
-from tailjax.dynamic.conditional import cdf, weights
-from tailjax.dynamic.kernel import Fit, fit
+from tailjax.dynamic.kernel.conditional import cdf, weights
+from tailjax.dynamic.kernel.fit import Fit, fit
 
 __all__ = ["Fit", "cdf", "fit", "weights"]

@@ -1,7 +1,7 @@
 """The perturbed Pareto distribution and its fit (Berning 2014)."""
 
-from tailjax.tails.ppd import Fit, estimate_rho, fit
-from tailjax.tails.ppd_law import (
+from tailjax.tails.ppd.fit import Fit, estimate_rho, fit
+from tailjax.tails.ppd.law import (
     density,
     expected_shortfall,
     log_likelihood,

@@ -5,12 +5,13 @@
 
 import dataclasses
 import inspect
+import warnings
 from pathlib import Path
 from typing import get_type_hints
 
 import tailjax
 from tailjax.cli.parser import build
-from tailjax.dynamic.models import MODELS
+from tailjax.dynamic.caviar.models import MODELS
 from tailjax.tables.estimators import ESTIMATORS
 from tailjax.tables.forecasters import FORECASTERS
 
@@ -55,7 +56,25 @@ def of_module(module):
             yield full
 
 
+def tables():
+    """One of each table, with every option that adds a column."""
+    prices = tailjax.example_prices().iloc[-500:, :2]
+    how = {"kind": "prices", "weights": [0.5, 0.5]}
+    yield "estimate", tailjax.estimate(prices, 0.05, "historical", horizon=250, **how)
+    for method in FORECASTERS:
+        more = {"standard_errors": True} if method == "caviar" else {}
+        result = tailjax.forecast(prices, 0.05, method, train=400, **how, **more)
+        if method != "auto":  # whose parameters are not promised
+            yield f"forecast({method}).fits", result.fits
+    yield "forecast.next", result.next
+    yield "backtest", tailjax.backtest(prices, result.VaR, 0.05, result.ES, **how)
+    yield "compare", tailjax.compare(prices, 0.05, {"a": result, "b": 2 * result.VaR}, **how)
+    yield "contributions", tailjax.contributions(prices, p=0.05, method="historical", **how)
+
+
 def interface():
+    with warnings.catch_warnings(action="ignore", category=tailjax.TailjaxWarning):
+        yield from (f"column {name} {x}" for name, table in tables() for x in table.columns)
     yield from of_module(tailjax)
     yield from (f"status {x.name} = {x.value}" for x in tailjax.Status)
     for kind, names in (("estimate", ESTIMATORS), ("forecast", FORECASTERS), ("model", MODELS)):

@@ -8,7 +8,15 @@ import pytest
 import tailjax
 
 PACKAGE = Path(tailjax.__file__).parent
-LAYERS = [["numerics"], ["tails", "dynamic", "evaluation"], ["files", "tables"], ["cli", "report"]]
+LAYERS = [
+    ["numerics"],
+    ["tails", "dynamic", "evaluation"],
+    ["inputs"],
+    ["engine"],
+    ["files"],
+    ["tables"],
+    ["cli", "report"],
+]
 LEVEL = {folder: level for level, folders in enumerate(LAYERS) for folder in folders}
 
 
@@ -19,10 +27,10 @@ def python(code):
 
 
 @pytest.mark.parametrize(
-    "path", sorted(PACKAGE.glob("*/*.py")), ids=lambda p: f"{p.parent.name}/{p.name}"
+    "name", sorted(str(x.relative_to(PACKAGE)) for x in PACKAGE.glob("*/**/*.py"))
 )
-def test_imports_point_down_the_layers(path):
-    level, modules = LEVEL[path.parent.name], []
+def test_imports_point_down_the_layers(name):
+    path, level, modules = PACKAGE / name, LEVEL[Path(name).parts[0]], []
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             modules += [alias.name for alias in node.names]

@@ -8,7 +8,7 @@ from scipy import stats
 
 import tailjax
 from examples.benchmarks.common import once, peak_mib, report, statuses, warm
-from tailjax.tails.second_order import _ALPHAS
+from tailjax.tails.ppd.second_order import _ALPHAS
 from tests import tail_twins as twins
 
 LIMITS = (17, 14, 5, 9)  # Table 1 at n = 1,000

@@ -1,23 +1,19 @@
 """`tailjax backtest`."""
 
 from argparse import Namespace
-from functools import partial
-from typing import Any
-
-import pandas as pd
 
 from tailjax.cli import output
 from tailjax.cli.cluster import batches
 from tailjax.cli.dynamic_options import forecasting
 from tailjax.cli.inputs import load, spelling
 from tailjax.cli.options import one_p
+from tailjax.engine.running import job_of
 from tailjax.errors import InputError
 from tailjax.files.read import read
-from tailjax.tables.backtest import backtest
+from tailjax.inputs.notices import warn
+from tailjax.inputs.windows import usual_training_rows
+from tailjax.tables.backtest import backtest, of_own_forecasts
 from tailjax.tables.forecast import forecast
-from tailjax.tables.notices import warn
-from tailjax.tables.results import with_fit_faults
-from tailjax.tables.windows import usual_training_rows
 
 
 def run(options: Namespace) -> None:
@@ -35,12 +31,8 @@ def run(options: Namespace) -> None:
     elif "train" not in given:
         given["train"] = usual_training_rows(len(data))
         warn(f"fitting on the first {given['train']:,} rows. Use --train to change that.")
-    function = backtest if options.var is not None else partial(_of_new_forecasts, given)
-    output.stream((x.reset_index() for x in batches(function, how, "backtests", options)), options)
-
-
-def _of_new_forecasts(given: dict[str, Any], data: Any, p: float, **how: Any) -> pd.DataFrame:
-    result = forecast(data, p, **given, **how)
-    if result.fits["last"].iloc[0] == data.index[-1]:
-        raise InputError("no rows are left after --train to test on. Give an earlier one.")
-    return with_fit_faults(backtest(data, result.VaR, p, result.ES, **how), result)
+    if options.var is not None:
+        job = job_of(backtest)(**how)
+    else:
+        job = of_own_forecasts(job_of(forecast)(**how, **given))
+    output.stream((x.reset_index() for x in batches(job, options)), options)

@@ -1,22 +1,22 @@
 """A command's work in batches: here, or on the Dask cluster that --scheduler names."""
 
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import TypeVar
 
 from tailjax._extras import require
+from tailjax.engine.job import Job
+from tailjax.engine.running import in_batches
 from tailjax.errors import InputError
-from tailjax.tables.batches import in_batches
 
 T = TypeVar("T")
 
 
-def batches(
-    function: Callable[..., T], arguments: dict[str, Any], what: str, options: Namespace
-) -> Iterator[T]:
+def batches(job: Job[T], options: Namespace) -> Iterator[T]:
     if options.scheduler is None:
-        yield from in_batches(function, arguments, what)
+        yield from in_batches(job)
         return
     distributed = require("distributed", "dask", "--scheduler")
     try:
@@ -28,7 +28,7 @@ def batches(
         ) from None
     with client:
         try:
-            yield from in_batches(function, arguments | {"client": client}, what)
+            yield from in_batches(replace(job, client=client))
         except (OSError, CancelledError, distributed.KilledWorker) as error:
             raise InputError(
                 f"the Dask cluster at {options.scheduler} failed: {error} See the logs of its "

@@ -8,6 +8,7 @@ from tailjax.cli.cluster import batches
 from tailjax.cli.dynamic_options import forecasting
 from tailjax.cli.inputs import load, spelling
 from tailjax.cli.options import one_p
+from tailjax.engine.running import job_of
 from tailjax.errors import InputError
 from tailjax.files.read import read
 from tailjax.tables.compare import compare
@@ -17,8 +18,6 @@ def run(options: Namespace) -> None:
     p, given = one_p(options), forecasting(options)
     if options.es and len(options.es) != len(options.var):
         raise InputError("give one --es for each --var, in the same order, or none.")
-    if options.var and options.scheduler:
-        raise InputError("on a cluster, methods must be given by name. Drop --var or --scheduler.")
     output.check(options)
     data, how = load(options)
     by_default = ["auto"] if options.var else ["auto", "caviar", "historical"]
@@ -27,7 +26,4 @@ def run(options: Namespace) -> None:
         var = read(path, **spelling(options))
         methods[str(path)] = var, read(options.es[i], **spelling(options)) if options.es else None
     how |= given | {"data": data, "p": p, "methods": methods, "score": options.score}
-    if options.var:
-        output.emit(compare(**how), options)
-    else:
-        output.stream(batches(compare, how, "forecasts", options), options)
+    output.stream(batches(job_of(compare)(**how), options), options)

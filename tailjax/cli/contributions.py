@@ -6,6 +6,7 @@ from tailjax.cli import output
 from tailjax.cli.cluster import batches
 from tailjax.cli.inputs import load
 from tailjax.cli.options import one_p
+from tailjax.engine.running import job_of
 from tailjax.errors import InputError
 from tailjax.tables.contributions import contributions
 
@@ -20,4 +21,4 @@ def run(options: Namespace) -> None:
     del how["log_returns"]
     how.update(data=data, p=one_p(options), method=options.method, options=dict(options.set or ()))
     how.update(tomorrow=options.tomorrow, smooth=options.smooth)
-    output.stream(batches(contributions, how, "contributions", options), options)
+    output.stream(batches(job_of(contributions)(**how), options), options)

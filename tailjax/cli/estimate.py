@@ -5,6 +5,7 @@ from argparse import Namespace
 from tailjax.cli import output
 from tailjax.cli.cluster import batches
 from tailjax.cli.inputs import load
+from tailjax.engine.running import job_of
 from tailjax.tables.estimate import estimate
 
 
@@ -16,4 +17,4 @@ def run(options: Namespace) -> None:
     }
     how.update(data=data, p=options.p or 0.01, method=options.method or "auto")
     how.update(options=dict(options.set or ()))
-    output.stream(batches(estimate, how, "estimates", options), options)
+    output.stream(batches(job_of(estimate)(**how), options), options)

@@ -9,8 +9,9 @@ from tailjax.cli.cluster import batches
 from tailjax.cli.dynamic_options import forecasting
 from tailjax.cli.inputs import load
 from tailjax.cli.options import one_p
+from tailjax.engine.running import job_of
 from tailjax.errors import InputError
-from tailjax.tables.forecast import forecast, without_days
+from tailjax.tables.forecast import forecast
 
 
 def run(options: Namespace) -> None:
@@ -22,10 +23,11 @@ def run(options: Namespace) -> None:
     output.check(options)
     data, how = load(options)
     how |= forecasting(options) | {"data": data, "p": p, "standard_errors": options.standard_errors}
-    results = batches(forecast if by_day else without_days, how, "forecasts", options)
-    tables = (getattr(x, options.show) for x in results)
+    job = job_of(forecast)(**how)
+    results = batches(job, options)
     if by_day:  # a column for each series, so no row is whole until the end
-        table = pd.concat(tables, axis=1)
+        table = getattr(job.join(list(results)), options.show)
         output.emit(table.reset_index(drop=not isinstance(table.index, pd.DatetimeIndex)), options)
     else:
+        tables = (getattr(x, options.show) for x in results)
         output.stream((x.reset_index(drop=options.show == "fits") for x in tables), options)

@@ -13,10 +13,10 @@ from tailjax.cli.options import input_files
 from tailjax.errors import InputError
 from tailjax.files.job import LOG
 from tailjax.files.read import read, read_weights
-from tailjax.tables import kinds
-from tailjax.tables.frames import as_frame
-from tailjax.tables.labels import show_some
-from tailjax.tables.notices import warn
+from tailjax.inputs import kinds
+from tailjax.inputs.frames import as_frame
+from tailjax.inputs.labels import show_some
+from tailjax.inputs.notices import warn
 
 
 class _ToStandardError(logging.Handler):

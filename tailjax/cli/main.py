@@ -39,7 +39,7 @@ def main(arguments: Sequence[str] | None = None, *, in_own_process: bool = False
             warnings.showwarning = _Notes()
             # Only now is JAX loaded, which help and usage errors have no need of.
             if in_own_process:
-                import_module("tailjax.cli.cache").use(options.cache)
+                import_module("tailjax.engine.cache").use(options.cache)
             import_module(f"tailjax.cli.{options.command}").run(options)
             sys.stdout.flush()
     except InputError as error:

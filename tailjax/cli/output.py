@@ -9,8 +9,8 @@ import pandas as pd
 
 from tailjax.cli.options import input_files
 from tailjax.errors import InputError
-from tailjax.files.render import render
-from tailjax.files.write import require_writable, write
+from tailjax.files.output.render import render
+from tailjax.files.output.write import require_writable, write
 
 _NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".gz", ".zip")
 

@@ -19,15 +19,15 @@ from tailjax.cli.options import one_p
 from tailjax.cli.report_options import MOST_PLOTTED, PLOTTED, TAILS
 from tailjax.errors import InputError, TailjaxWarning
 from tailjax.files.job import LOG
-from tailjax.files.write import write
+from tailjax.files.output.write import write
+from tailjax.inputs.arguments import probability
+from tailjax.inputs.labels import show_some
+from tailjax.inputs.notices import warn
 from tailjax.report.findings import Findings, gather
 from tailjax.report.gallery import Picture, pictures, worth_a_look
 from tailjax.report.page import page
-from tailjax.tables.arguments import probability
 from tailjax.tables.estimators import ESTIMATORS, chosen
 from tailjax.tables.forecasters import FORECASTERS
-from tailjax.tables.labels import show_some
-from tailjax.tables.notices import warn
 
 
 def run(options: Namespace) -> None:

@@ -14,7 +14,7 @@ from jax import Array
 
 from tailjax.dynamic import evt
 from tailjax.dynamic.forecaster import Forecasts, Options
-from tailjax.dynamic.screening import screen_series
+from tailjax.dynamic.unfittable import screen_series
 from tailjax.numerics.arrays import count, detached_unless, epsilon, mean_where
 from tailjax.numerics.implicit import at_minimum
 from tailjax.numerics.linear import symmetric

@@ -13,14 +13,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.dynamic.forecaster import Forecaster, Forecasts, Options
-from tailjax.dynamic.screening import screen_series, too_few_hits
+from tailjax.dynamic.unfittable import screen_series, too_few_hits
 from tailjax.evaluation.scores import check_loss, paired
 from tailjax.numerics.arrays import count, detached_unless, mean_where, pytree
 from tailjax.numerics.order import Sample
 from tailjax.numerics.scale import robust_scale
 from tailjax.numerics.selection import largest, smooth_quantile
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
-from tailjax.tails import gpd
+from tailjax.tails.gpd import fit as gpd
 
 MODERATE = 0.05  # θ, the probability at which the forecasters below are fitted
 _TAIL = 0.1  # the share of the residuals that the GPD is fitted to

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from jax import Array
 
-from tailjax.dynamic.models import MODELS, Model
+from tailjax.dynamic.caviar.models import MODELS, Model
 
 
 class Options(NamedTuple):

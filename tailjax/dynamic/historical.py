@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.dynamic.forecaster import Forecasts, Options
-from tailjax.dynamic.screening import screen_series
+from tailjax.dynamic.unfittable import screen_series
 from tailjax.evaluation.scores import check_loss
 from tailjax.numerics.arrays import count
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok

@@ -4,6 +4,7 @@ import logging
 from dataclasses import dataclass, field
 
 from tailjax.errors import InputError
+from tailjax.inputs.labels import quoted
 
 LOG = logging.getLogger("tailjax")
 
@@ -40,8 +41,3 @@ class Job:
         place = self.name + ("" if line is None else f", line {line}")
         place += "" if column is None else f", column {quoted(column)}"
         return InputError(f"{place}: {message}")
-
-
-def quoted(text: str) -> str:
-    """Text from a file, short and safe enough for a message."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -7,19 +7,11 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from tailjax.errors import InputError, TailjaxWarning
-from tailjax.files import (
-    binary,
-    delimited,
-    holdings,
-    joining,
-    markers,
-    screening,
-    shapes,
-    source,
-    text,
-)
-from tailjax.files.grid import Grid
+from tailjax.files.formats import binary, delimited, source, text
+from tailjax.files.formats.grid import Grid
 from tailjax.files.job import Job
+from tailjax.files.layouts import holdings, joining, shapes
+from tailjax.inputs import markers, screening
 
 File = str | os.PathLike[str]
 
@@ -60,8 +52,9 @@ def read(
     jobs = [Job(_name(x), dayfirst, decimal, encoding, sheet) for x in paths]
     frames = []
     for file, job in zip(paths, jobs, strict=True):
-        frame = markers.without_markers(shapes.table(_grid(file, job), wanted), job)
-        screening.report_suspects(frame, job)
+        frame = markers.without_markers(shapes.table(_grid(file, job), wanted), job.note)
+        for suspect in screening.suspects(frame):
+            job.doubt(suspect)
         frames.append(frame)
     table = frames[0] if len(frames) == 1 else joining.joined(paths, frames, jobs)
     _warn(jobs)

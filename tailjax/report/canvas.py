@@ -6,8 +6,8 @@ import numpy as np
 
 from tailjax._extras import require
 from tailjax.errors import InputError
+from tailjax.inputs.notices import words
 from tailjax.numerics.status import Status
-from tailjax.tables.notices import words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,11 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tailjax.dynamic import caviar, kernel
+from tailjax.dynamic.caviar import fit as caviar
+from tailjax.dynamic.kernel import fit as kernel
 from tailjax.errors import InputError
+from tailjax.inputs.alignment import aligned, forecast_rows
 from tailjax.report import canvas
 from tailjax.report.subjects import in_precision_of, one_series, require_one
-from tailjax.tables.alignment import aligned, forecast_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from tailjax.errors import InputError
+from tailjax.inputs.losses import Losses
+from tailjax.inputs.notices import warn
+from tailjax.inputs.windows import usual_training_rows
 from tailjax.tables.backtest import backtest
 from tailjax.tables.estimate import estimate
 from tailjax.tables.forecast import forecast
-from tailjax.tables.losses import Losses
-from tailjax.tables.notices import warn
-from tailjax.tables.results import Forecast, with_fit_faults
-from tailjax.tables.windows import usual_training_rows
+from tailjax.tables.forecast_result import Forecast, with_fit_faults
 
 LEVEL = 0.01
 """Of each of a backtest's three tests."""

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from tailjax._extras import require
-from tailjax.dynamic import caviar, kernel
+from tailjax.dynamic.caviar import fit as caviar
+from tailjax.dynamic.kernel import fit as kernel
+from tailjax.inputs.frames import Floats
 from tailjax.report.days import forecasts, news_impact
 from tailjax.report.findings import Findings
 from tailjax.report.over_k import index_path, rho_path, var_path
@@ -19,7 +21,6 @@ from tailjax.report.rates import acer_functions
 from tailjax.report.subjects import fitted, padded
 from tailjax.report.tail import fitted_tail, return_levels
 from tailjax.tables.forecasters import select
-from tailjax.tables.frames import Floats
 
 _INCHES, _WIDE_INCHES, _DPI = (5.4, 3.2), (11, 2.9), 130
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from tailjax.files.render import printable
+from tailjax.files.output.render import printable
 
 
 class Html(str):

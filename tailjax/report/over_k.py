@@ -8,16 +8,17 @@ import numpy as np
 from jax import Array
 
 from tailjax._choices import choice
+from tailjax.engine.compiling import tuned
+from tailjax.inputs.arguments import listed, probability
+from tailjax.inputs.frames import Floats
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import Status, answer_status, first_fault
 from tailjax.report import canvas
 from tailjax.report.subjects import fitted, padded, sample_of
-from tailjax.tables.arguments import listed, probability
-from tailjax.tables.compiling import tuned
 from tailjax.tables.estimators import Estimator
-from tailjax.tables.frames import Floats
-from tailjax.tails import paths, ppd
 from tailjax.tails.base import StaticFit
+from tailjax.tails.hill import paths
+from tailjax.tails.ppd import fit as ppd
 from tailjax.tails.spliced import LEAST_EXCEEDANCES
 
 if TYPE_CHECKING:

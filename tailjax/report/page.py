@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from textwrap import shorten
 
+from tailjax.inputs.labels import show
 from tailjax.report import sections
 from tailjax.report.cells import Cells
 from tailjax.report.findings import Findings
 from tailjax.report.gallery import Picture
 from tailjax.report.markup import Html, joined, table, tag
-from tailjax.tables.labels import show
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import jax
 import numpy as np
 
+from tailjax.engine.compiling import tuned
 from tailjax.report import canvas
 from tailjax.report.subjects import in_precision_of, require_one
-from tailjax.tables.compiling import tuned
-from tailjax.tails import acer
-from tailjax.tails.acer_curve import Curve
+from tailjax.tails.acer import fit as acer
+from tailjax.tails.acer.curve import Curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

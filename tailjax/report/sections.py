@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
+from tailjax.inputs.labels import show
 from tailjax.report.cells import Cells, number, status
 from tailjax.report.findings import APART, LEVEL
 from tailjax.report.markup import Html, joined, table, tag
-from tailjax.tables.labels import show
 
 _AT_FIRST, _ON_REQUEST, _MOST_ROWS = 10, 200, 10_000
 _Row = Callable[[str], Sequence[object]]

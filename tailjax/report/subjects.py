@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from tailjax.engine.compiling import tuned
+from tailjax.engine.padding import Shape
 from tailjax.errors import InputError
+from tailjax.inputs.frames import Floats
+from tailjax.inputs.losses import Losses
 from tailjax.numerics.order import Sample
-from tailjax.tables.compiling import tuned
 from tailjax.tables.estimators import Estimator
-from tailjax.tables.frames import Floats
-from tailjax.tables.losses import Losses
-from tailjax.tables.padding import Shape
 
 
 def one_series(data: Any, kind: str, log_returns: bool = False, *, in_time: bool) -> Losses:
@@ -49,7 +49,9 @@ def _fit(estimator: Estimator, sample: Sample) -> Any:
 
 def require_one(fit: Any, kinds: type | tuple[type, ...], maker: str) -> None:
     if not isinstance(fit, kinds):
-        given = f"{type(fit).__module__.rpartition('.')[2]}.{type(fit).__name__}"
+        given = (
+            f"{type(fit).__module__.removesuffix('.fit').rpartition('.')[2]}.{type(fit).__name__}"
+        )
         raise InputError(f"this plot needs the result of {maker}, but got {given}.")
     status: Array = vars(fit)["status"]
     if status.ndim:

@@ -6,12 +6,12 @@ import jax
 import numpy as np
 from jax import Array
 
+from tailjax.engine.compiling import tuned
+from tailjax.inputs.arguments import confidence_level, number_above_one
+from tailjax.inputs.frames import Floats
 from tailjax.report import canvas
 from tailjax.report.subjects import in_precision_of, require_one
-from tailjax.tables.arguments import confidence_level, number_above_one
-from tailjax.tables.compiling import tuned
-from tailjax.tables.frames import Floats
-from tailjax.tails import acer
+from tailjax.tails.acer import fit as acer
 from tailjax.tails.base import StaticFit
 
 if TYPE_CHECKING:

@@ -1,6 +1,7 @@
 """`backtest`: how well anyone's forecasts held, for each series."""
 
 from collections import OrderedDict
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,23 +11,29 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from tailjax.engine.compiling import tuned
+from tailjax.engine.job import Job, Part, counted
+from tailjax.engine.padding import Shape
+from tailjax.engine.running import verb
+from tailjax.engine.threads import Threads, unpadded
+from tailjax.errors import InputError
 from tailjax.evaluation import simulation
 from tailjax.evaluation.record import LAGS, Record
 from tailjax.evaluation.scores import check_loss, fz0_scores, mean_score
+from tailjax.inputs.alignment import aligned, close_gaps, forecast_rows, require_forecasts
+from tailjax.inputs.arguments import positive_count, probability, random_seed
+from tailjax.inputs.frames import Floats
+from tailjax.inputs.losses import Losses
+from tailjax.inputs.notices import words
 from tailjax.numerics.arrays import count, mean_where
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.tables.alignment import aligned, close_gaps, forecast_rows
-from tailjax.tables.arguments import positive_count, probability, random_seed
-from tailjax.tables.batches import gathered
-from tailjax.tables.chunks import over_chunks, unpadded
-from tailjax.tables.compiling import tuned
-from tailjax.tables.losses import Losses
-from tailjax.tables.notices import warn_unless_ok, words
-from tailjax.tables.padding import Shape
+from tailjax.tables.forecast_result import Forecast, with_fit_faults
 
+_DRAWS = 999
 _ZONES = np.array(["green", "yellow", "red", None], dtype=object)
 
 
+@verb
 def backtest(
     data: Any,
     VaR: Any,
@@ -36,11 +43,11 @@ def backtest(
     kind: str = "returns",
     weights: Any = None,
     log_returns: bool = False,
-    draws: int = 999,
+    draws: int = _DRAWS,
     seed: int = 0,
     progress: bool | None = None,
     client: Any = None,
-) -> pd.DataFrame:
+) -> Job[pd.DataFrame]:
     """Test VaR forecasts against the losses that followed.
 
     `data`, `kind`, `weights`, `log_returns`, `progress` and `client` are as in `estimate`.
@@ -61,14 +68,45 @@ def backtest(
         on the days of a hit; es_p, small if ES is too low; fz0, the mean score of VaR and ES
         together; and status.
     """
-    if client is not None:
-        return gathered(backtest, locals(), "backtests")
     p, draws, seed = probability(p), positive_count(draws, "draws"), random_seed(seed)
     losses = Losses(data, kind, weights, log_returns)
     forecasts = [aligned(VaR, "VaR", losses)]
     if ES is not None:
         forecasts.append(aligned(ES, "ES", losses, allow_infinite=True))
-    rows = forecast_rows(forecasts[:1])
+    require_forecasts(forecasts[:1])
+    compute = partial(_table, p, draws, seed, forecast_rows(forecasts[:1]))
+    return Job("backtests", losses, compute, forecasts, progress=progress, client=client)
+
+
+def of_own_forecasts(job: Job[Forecast]) -> Job[pd.DataFrame]:
+    """The job that makes the forecasts of `job` and tests them, so that they need not be kept."""
+    compute = partial(_forecast_and_test, job.compute)
+    return Job("backtests", job.losses, compute, job.beside, progress=job.progress)
+
+
+def _forecast_and_test(
+    forecast: Callable[[Losses, Any, Threads], Part[Forecast]],
+    losses: Losses,
+    beside: Any,
+    threads: Threads,
+) -> Part[pd.DataFrame]:
+    result = forecast(losses, beside, threads).value
+    if result.VaR.empty:
+        raise InputError("no rows are left after --train to test on. Give an earlier one.")
+    forecasts = [result.VaR.to_numpy().T, result.ES.to_numpy().T]
+    tests = _table(result.p, _DRAWS, 0, forecast_rows(forecasts[:1]), losses, forecasts, threads)
+    return counted(with_fit_faults(tests.value, result))
+
+
+def _table(
+    p: float,
+    draws: int,
+    seed: int,
+    rows: slice,
+    losses: Losses,
+    forecasts: list[Floats],
+    threads: Threads,
+) -> Part[pd.DataFrame]:
     shape = Shape.for_job(len(losses), rows.stop - rows.start)
     simulated = _simulate(seed, p, shape.days, draws)
 
@@ -80,10 +118,9 @@ def backtest(
         n = lengths[0] if np.ptp(lengths) == 0 else np.resize(lengths, shape.lanes)
         return unpadded(_kernel(packed, n, p, simulated), chunk)
 
-    table = over_chunks(work, len(losses), shape, "backtest", progress)
-    warn_unless_ok(table["status"], "backtests")
+    table = threads.over(work, len(losses), shape, "backtest")
     table.update(traffic_light=_ZONES[table["traffic_light"]], status=words(table["status"]))
-    return pd.DataFrame(table, index=losses.row_labels)
+    return counted(pd.DataFrame(table, index=losses.row_labels))
 
 
 @tuned(1, 2, 3)

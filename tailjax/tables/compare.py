@@ -13,26 +13,27 @@ from jax import Array
 from numpy.typing import NDArray
 
 from tailjax._choices import choice
-from tailjax.dynamic.models import Model
+from tailjax.dynamic.caviar.models import Model
+from tailjax.engine.compiling import tuned
+from tailjax.engine.job import Job, Part, counted
+from tailjax.engine.padding import Shape
+from tailjax.engine.running import verb
+from tailjax.engine.threads import Threads, unpadded
 from tailjax.errors import InputError
 from tailjax.evaluation.comparison import of_differences
 from tailjax.evaluation.record import LAGS, Record
 from tailjax.evaluation.scores import check_scores, fz0_scores, mean_score
+from tailjax.inputs.alignment import aligned, close_gaps, forecast_rows, require_forecasts
+from tailjax.inputs.arguments import listed, probability
+from tailjax.inputs.frames import Floats
+from tailjax.inputs.losses import Losses
+from tailjax.inputs.notices import words
+from tailjax.inputs.windows import Window, plan, usual_training_rows
 from tailjax.numerics.arrays import count
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.tables import forecasters
-from tailjax.tables.alignment import aligned, close_gaps, forecast_rows
-from tailjax.tables.arguments import listed, probability
-from tailjax.tables.batches import gathered
-from tailjax.tables.chunks import over_chunks, unpadded
-from tailjax.tables.compiling import tuned
-from tailjax.tables.frames import Floats
-from tailjax.tables.losses import Losses
-from tailjax.tables.notices import warn_unless_ok, words
-from tailjax.tables.padding import Shape
+from tailjax.tables.forecast_result import Forecast, blank, first_faults
 from tailjax.tables.refits import run_forecaster
-from tailjax.tables.results import Forecast, first_faults
-from tailjax.tables.windows import plan, usual_training_rows
 
 
 class _Entrant(NamedTuple):
@@ -41,6 +42,7 @@ class _Entrant(NamedTuple):
     status: NDArray[np.int32]  # for each series, the first fault of the fits
 
 
+@verb
 def compare(
     data: Any,
     p: float = 0.01,
@@ -58,7 +60,7 @@ def compare(
     log_returns: bool = False,
     progress: bool | None = None,
     client: Any = None,
-) -> pd.DataFrame:
+) -> Job[pd.DataFrame]:
     """Rank forecasters for each series, on the days for which all of them have a forecast.
 
     The other arguments are as in `forecast`, except that `train` is by default two thirds of the
@@ -74,10 +76,6 @@ def compare(
         check loss; fz0; dm_p, the two-sided Diebold–Mariano p-value of the difference from the
         best; dq_p, as in `backtest`; and status.
     """
-    if client is not None:
-        if isinstance(methods, Mapping) and set(map(type, methods.values())) != {str}:
-            raise InputError("on a cluster, methods must be given by name. Drop client.")
-        return gathered(compare, locals(), "forecasts")
     p, by_fz0 = probability(p), choice(score, ("check", "fz0"), "score") == "fz0"
     if not isinstance(methods, Mapping):
         methods = {
@@ -97,31 +95,54 @@ def compare(
     train = usual_training_rows(rows) if train is None else train
     windows = plan(rows, losses.dates, train, refit, window)
 
-    def entrant(label: Any, source: Any) -> _Entrant:
+    own: dict[int, forecasters.Method] = {}
+    brought: dict[int, _Entrant] = {}
+    for place, (label, source) in enumerate(methods.items()):
         if isinstance(source, str):
-            method = forecasters.select(source, forecasters.read_by(source, options))
-            source = run_forecaster(losses, p, method, windows, progress)
-        elif isinstance(source, Forecast) and not np.isclose(source.p, p, atol=0):
+            own[place] = forecasters.select(source, forecasters.read_by(source, options))
+            continue
+        if isinstance(source, Forecast) and not np.isclose(source.p, p, atol=0):
             raise InputError(
                 f"{label!r} was forecast for p={source.p:g}, but is compared at p={p:g}. "
                 "Use one p for all."
             )
-        result = _entrant(label, source, losses)
-        if by_fz0 and result.shortfall is None:
+        brought[place] = _entrant(label, source, losses)
+        if by_fz0 and brought[place].shortfall is None:
             raise InputError(f'the score "fz0" needs ES, and {label!r} has none. Give (VaR, ES).')
-        return result
+    if not own or windows[0].split == rows:
+        require_forecasts([x.var for x in brought.values()])
+    compute = partial(_table, p, by_fz0, list(methods), own, windows)
+    return Job("forecasts", losses, compute, brought, progress=progress, client=client)
 
-    entrants = [entrant(label, source) for label, source in methods.items()]
-    table = _ranked(losses, entrants, p, by_fz0, progress)
+
+def _table(
+    p: float,
+    by_fz0: bool,
+    methods: list[Any],
+    own: dict[int, forecasters.Method],
+    windows: list[Window],
+    losses: Losses,
+    brought: dict[int, _Entrant],
+    threads: Threads,
+) -> Part[pd.DataFrame]:
+    def made(method: forecasters.Method) -> _Entrant:
+        result = run_forecaster(losses, p, method, windows, threads)
+        var, es = (
+            (blank(losses.index, losses.names) if x.empty else x).to_numpy().T
+            for x in (result.VaR, result.ES)
+        )
+        return _Entrant(var, es, first_faults(result, losses.row_labels))
+
+    entrants = [made(own[i]) if i in own else brought[i] for i in range(len(methods))]
+    table = _ranked(losses, entrants, p, by_fz0, threads)
     faults = np.stack([x.status for x in entrants], axis=1).ravel()
     status = np.where(faults != Status.OK, faults, table["status"])
-    warn_unless_ok(status, "forecasts")
     labels = {
         "series": losses.row_labels.repeat(len(methods)),
-        "method": list(methods) * len(losses),
+        "method": methods * len(losses),
     }
     ranks = pd.array(table["rank"], "Int64")
-    return pd.DataFrame(labels | table | {"rank": ranks, "status": words(status)})
+    return counted(pd.DataFrame(labels | table | {"rank": ranks, "status": words(status)}))
 
 
 def _entrant(label: Any, source: Any, losses: Losses) -> _Entrant:
@@ -137,7 +158,7 @@ def _entrant(label: Any, source: Any, losses: Losses) -> _Entrant:
 
 
 def _ranked(
-    losses: Losses, entrants: list[_Entrant], p: float, by_fz0: bool, progress: bool | None
+    losses: Losses, entrants: list[_Entrant], p: float, by_fz0: bool, threads: Threads
 ) -> dict[str, Any]:
     """The table's columns, with a row for each series and entrant."""
     rows = forecast_rows([x.var for x in entrants])
@@ -154,7 +175,7 @@ def _ranked(
         forecasts = np.split(np.stack(packed, axis=1), 2, axis=1)
         return unpadded(_kernel(by_fz0, seen, forecasts[0], forecasts[1], p), chunk)
 
-    columns = over_chunks(work, len(losses), shape, "compare", progress)
+    columns = threads.over(work, len(losses), shape, "compare")
     return {name: column.ravel() for name, column in columns.items()}
 
 

@@ -1,5 +1,6 @@
 """`contributions`: each asset's part in each portfolio's VaR and ES."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -10,21 +11,23 @@ import pandas as pd
 
 from tailjax._choices import choice
 from tailjax.dynamic.forecaster import Options
+from tailjax.engine.job import Job, Part
+from tailjax.engine.padding import Shape
+from tailjax.engine.running import verb
+from tailjax.engine.threads import Threads, unpadded
 from tailjax.errors import InputError
+from tailjax.inputs.arguments import named_options, probability
+from tailjax.inputs.frames import Floats
+from tailjax.inputs.losses import Losses
+from tailjax.inputs.notices import words
 from tailjax.numerics.status import Status
 from tailjax.tables import estimators, forecasters
-from tailjax.tables.arguments import named_options, probability
-from tailjax.tables.batches import gathered
-from tailjax.tables.chunks import over_chunks, unpadded
-from tailjax.tables.frames import Floats
-from tailjax.tables.losses import Losses
-from tailjax.tables.notices import warn_unless_ok, words
-from tailjax.tables.padding import Shape
 from tailjax.tables.slopes import Slopes, of_estimate, of_forecast
 
 _NOISIEST = 1.5  # the length of a VaR's slopes; a quantile that rests on one day has 1
 
 
+@verb
 def contributions(
     data: Any,
     weights: Any,
@@ -37,7 +40,7 @@ def contributions(
     options: Mapping[str, Any] | None = None,
     progress: bool | None = None,
     client: Any = None,
-) -> pd.DataFrame:
+) -> Job[pd.DataFrame]:
     """Split each portfolio's VaR and ES among its assets, by differentiating the fit.
 
     `data`, `weights`, `kind`, `progress` and `client` are as in `estimate`.
@@ -57,22 +60,33 @@ def contributions(
     """
     if weights is None:
         raise InputError("contributions are those of a portfolio's assets. Give it weights.")
-    if client is not None:
-        return gathered(contributions, locals(), "contributions")
     p, options = probability(p), named_options(options)
     known = dict.fromkeys([*estimators.ESTIMATORS, *forecasters.FORECASTERS])
     tomorrow = choice(method, known, "method") not in estimators.ESTIMATORS or tomorrow
     losses = Losses(data, kind, weights, False)
-    shape = Shape.for_job(len(losses), len(losses.index))
     slopes_of: Callable[[Floats, Shape], Slopes]
     if tomorrow:
         given = {choice(key, Options._fields, "option"): x for key, x in options.items()}
         forecaster = forecasters.select(method, given)
         slopes_of = partial(of_forecast, forecaster, smooth and not forecaster.row.has_memory, p)
-        shape = replace(shape, lanes=min(shape.lanes, 16))  # reverse mode stores the whole path
     else:
         estimator = estimators.chosen(method, options)[0]
         slopes_of = partial(of_estimate, estimator.steadied() if smooth else estimator, smooth, p)
+    compute = partial(_split, slopes_of, tomorrow, smooth)
+    return Job("portfolios", losses, compute, progress=progress, client=client)
+
+
+def _split(
+    slopes_of: Callable[[Floats, Shape], Slopes],
+    tomorrow: bool,
+    smooth: bool,
+    losses: Losses,
+    _: None,
+    threads: Threads,
+) -> Part[pd.DataFrame]:
+    shape = Shape.for_job(len(losses), len(losses.index))
+    if tomorrow:
+        shape = replace(shape, lanes=min(shape.lanes, 16))  # reverse mode stores the whole path
 
     def work(chunk: slice) -> Slopes:
         totals, slopes, status = unpadded(slopes_of(losses.chunk(chunk), shape), chunk)
@@ -82,11 +96,10 @@ def contributions(
         marginals = losses.in_weights(chunk, slopes[..., : len(losses.index)])
         return totals, np.where(np.isfinite(totals)[..., None], marginals, np.nan), status
 
-    totals, marginals, status = over_chunks(work, len(losses), shape, "contributions", progress)
+    totals, marginals, status = threads.over(work, len(losses), shape, "contributions")
     if tomorrow:
         status = losses.marked_if_stale(status)
-    warn_unless_ok(status, "portfolios")
-    return _table(losses, totals, marginals, status)
+    return Part(_table(losses, totals, marginals, status), Counter(words(status)))
 
 
 def _table(losses: Losses, totals: Floats, marginals: Floats, status: Any) -> pd.DataFrame:

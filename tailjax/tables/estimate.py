@@ -11,26 +11,28 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from tailjax.numerics.order import Sample
-from tailjax.numerics.status import answer_status, first_fault
-from tailjax.tables import resampling
-from tailjax.tables.arguments import (
+from tailjax.engine.compiling import tuned
+from tailjax.engine.job import Job, Part, counted
+from tailjax.engine.padding import Shape
+from tailjax.engine.running import verb
+from tailjax.engine.threads import Threads
+from tailjax.inputs.arguments import (
     confidence_level,
     listed,
     number_above_one,
     positive_count,
     probability,
 )
-from tailjax.tables.batches import gathered
-from tailjax.tables.chunks import over_chunks
-from tailjax.tables.compiling import tuned
+from tailjax.inputs.frames import Floats
+from tailjax.inputs.losses import Losses
+from tailjax.inputs.notices import words
+from tailjax.numerics.order import Sample
+from tailjax.numerics.status import answer_status, first_fault
+from tailjax.tables import resampling
 from tailjax.tables.estimators import Estimator, chosen
-from tailjax.tables.frames import Floats
-from tailjax.tables.losses import Losses
-from tailjax.tables.notices import warn_unless_ok, words
-from tailjax.tables.padding import Shape
 
 
+@verb
 def estimate(
     data: Any,
     p: float | Sequence[float] = 0.01,
@@ -48,7 +50,7 @@ def estimate(
     seed: int = 0,
     progress: bool | None = None,
     client: Any = None,
-) -> pd.DataFrame:
+) -> Job[pd.DataFrame]:
     """Estimate VaR, ES and the tail index from each series' whole history.
 
     Args:
@@ -77,11 +79,8 @@ def estimate(
         VaR_high, ES, evi, k, n, status and heavy_tail. VaR and ES are positive losses in the
         data's unit.
     """
-    if client is not None:
-        return gathered(estimate, locals(), "estimates")
     ps = np.array([probability(value) for value in listed(p, "p")])
     estimators = chosen(method, options)
-    methods = [estimator.name for estimator in estimators]
     question = _Question(
         ps,
         None if k is None else np.int32(positive_count(k, "k")),
@@ -91,6 +90,20 @@ def estimate(
     plan = resampling.plan(bootstrap, block, seed)
     in_time = any(estimator.needs_time_order for estimator in estimators)
     losses = Losses(data, kind, weights, log_returns, needs_time_order=in_time or plan is not None)
+    compute = partial(_table, estimators, question, plan)
+    return Job("estimates", losses, compute, progress=progress, client=client)
+
+
+def _table(
+    estimators: list[Estimator],
+    question: "_Question",
+    plan: resampling.Plan | None,
+    losses: Losses,
+    _: None,
+    threads: Threads,
+) -> Part[pd.DataFrame]:
+    methods, ps = [estimator.name for estimator in estimators], question.ps
+    in_time = any(estimator.needs_time_order for estimator in estimators)
     # With resamples, even one series fills the lanes.
     shape = Shape.for_job(len(losses) * (plan.resamples if plan else 1), len(losses.index))
 
@@ -114,15 +127,14 @@ def estimate(
             resampling.widen(results, block, answers, plan, shape, question.confidence)
         return results
 
-    results = over_chunks(work, len(losses), shape, "estimate", progress)
+    results = threads.over(work, len(losses), shape, "estimate")
     columns = {name: column.ravel() for name, column in results.items()}
-    warn_unless_ok(columns["status"], "estimates")
     table = {
         "series": losses.row_labels.repeat(len(methods) * len(ps)),
         "method": np.tile(np.repeat(methods, len(ps)), len(losses)),
         "p": np.tile(ps, len(losses) * len(methods)),
     }
-    return pd.DataFrame(table | columns | {"status": words(columns["status"])})
+    return counted(pd.DataFrame(table | columns | {"status": words(columns["status"])}))
 
 
 class _Question(NamedTuple):

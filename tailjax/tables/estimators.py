@@ -8,10 +8,15 @@ from jax import Array
 
 from tailjax._choices import choice
 from tailjax.errors import InputError
+from tailjax.inputs.arguments import listed, named_options
 from tailjax.numerics.order import Sample
-from tailjax.tables.arguments import listed, named_options
-from tailjax.tails import acer, auto, gpd, hill, historical, ppd, reduced_bias
+from tailjax.tails import auto, historical
+from tailjax.tails.acer import fit as acer
 from tailjax.tails.base import StaticFit
+from tailjax.tails.gpd import fit as gpd
+from tailjax.tails.hill import fit as hill
+from tailjax.tails.hill import reduced_bias
+from tailjax.tails.ppd import fit as ppd
 
 
 class Row(NamedTuple):

@@ -1,23 +1,23 @@
 """`forecast`: each day's VaR and ES from the days before it, for each series."""
 
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from tailjax.dynamic.models import Model
-from tailjax.tables.arguments import probability
-from tailjax.tables.batches import in_batches
-from tailjax.tables.forecasters import given, select
-from tailjax.tables.frames import as_frame
-from tailjax.tables.losses import Losses
-from tailjax.tables.notices import warn_of_counts
+from tailjax.dynamic.caviar.models import Model
+from tailjax.engine.job import Job, Part
+from tailjax.engine.running import verb
+from tailjax.engine.threads import Threads
+from tailjax.inputs.arguments import probability
+from tailjax.inputs.losses import Losses
+from tailjax.inputs.windows import Window, plan
+from tailjax.tables.forecast_result import Forecast, blank, status_counts
+from tailjax.tables.forecasters import Method, given, select
 from tailjax.tables.refits import run_forecaster
-from tailjax.tables.results import Forecast, blank, status_counts
-from tailjax.tables.windows import plan
 
 
+@verb
 def forecast(
     data: Any,
     p: float = 0.01,
@@ -35,7 +35,7 @@ def forecast(
     bandwidth: str | None = None,
     progress: bool | None = None,
     client: Any = None,
-) -> Forecast:
+) -> Job[Forecast]:
     """Forecast each series' VaR and ES one day ahead.
 
     `data`, `kind`, `weights`, `log_returns`, `progress` and `client` are as in `estimate`.
@@ -54,8 +54,6 @@ def forecast(
         smoother: for the kernel methods: "dkll" (the default), "wdkll" or "nadaraya_watson".
         bandwidth: for the kernel methods: "rule" (the default) or "cv".
     """
-    if client is not None:
-        return _on_cluster(locals())
     p = probability(p)
     options = given(
         model=model, standard_errors=standard_errors, smoother=smoother, bandwidth=bandwidth
@@ -63,27 +61,28 @@ def forecast(
     chosen = select(method, options)
     losses = Losses(data, kind, weights, log_returns)
     windows = plan(len(losses.index), losses.dates, train, refit, window)
-    result = run_forecaster(losses, p, chosen, windows, progress)
-    warn_of_counts(status_counts(result), "forecasts")
-    return result
+    compute, join = partial(_part, p, chosen, windows), partial(_joined, losses)
+    return Job("forecasts", losses, compute, join=join, progress=progress, client=client)
 
 
-def without_days(*arguments: Any, **keywords: Any) -> Forecast:
-    """`forecast` with no rows in `VaR` and `ES`, which are most of what a worker would send."""
-    result = forecast(*arguments, **keywords)
-    return replace(result, VaR=result.VaR.iloc[:0].copy(), ES=result.ES.iloc[:0].copy())
+def _part(
+    p: float, method: Method, windows: list[Window], losses: Losses, _: None, threads: Threads
+) -> Part[Forecast]:
+    result = run_forecaster(losses, p, method, windows, threads)
+    return Part(result, status_counts(result))
 
 
-def _on_cluster(arguments: dict[str, Any]) -> Forecast:
-    data, by_day = arguments["data"], arguments["train"] is not None
-    parts = list(in_batches(forecast if by_day else without_days, arguments, "forecasts"))
-    var, shortfall = (pd.concat([vars(x)[name] for x in parts], axis=1) for name in ("VaR", "ES"))
-    if not by_day:
-        var, shortfall = (blank(as_frame(data, "the data").index, var.columns) for _ in range(2))
-    one_series = arguments["weights"] is None and np.ndim(data) == 1
+def _joined(losses: Losses, parts: list[Forecast]) -> Forecast:
+    def days(tables: list[pd.DataFrame]) -> Any:
+        if tables[0].empty:
+            whole = blank(losses.index, losses.names)
+        else:
+            whole = tables[0] if len(tables) == 1 else pd.concat(tables, axis=1)
+        return whole.iloc[:, 0] if losses.is_one_series else whole
+
     return Forecast(
-        var.iloc[:, 0] if one_series else var,
-        shortfall.iloc[:, 0] if one_series else shortfall,
+        days([x.VaR for x in parts]),
+        days([x.ES for x in parts]),
         pd.concat([x.next for x in parts]),
         pd.concat([x.fits for x in parts], ignore_index=True),
         parts[0].p,

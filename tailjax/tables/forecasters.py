@@ -7,11 +7,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax._choices import choice
-from tailjax.dynamic import blend, caviar, evt, historical, kernel
-from tailjax.dynamic.bandwidths import BANDWIDTH_RULES
+from tailjax.dynamic import blend, evt, historical
+from tailjax.dynamic.caviar import fit as caviar
+from tailjax.dynamic.caviar.models import resolve
 from tailjax.dynamic.forecaster import Forecaster, Forecasts, Options
-from tailjax.dynamic.models import resolve
-from tailjax.dynamic.smoothers import SMOOTHERS
+from tailjax.dynamic.kernel import fit as kernel
+from tailjax.dynamic.kernel.bandwidths import BANDWIDTH_RULES
+from tailjax.dynamic.kernel.smoothers import SMOOTHERS
 from tailjax.errors import InputError
 
 

@@ -11,23 +11,24 @@ from jax import Array
 from numpy.typing import NDArray
 
 from tailjax.dynamic.forecaster import Forecasts
+from tailjax.engine.compiling import tuned
+from tailjax.engine.padding import Shape
+from tailjax.engine.threads import Threads, unpadded
+from tailjax.inputs.frames import Floats
+from tailjax.inputs.losses import Losses
+from tailjax.inputs.notices import words
+from tailjax.inputs.windows import Window
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.tables.chunks import over_chunks, unpadded
-from tailjax.tables.compiling import tuned
+from tailjax.tables.forecast_result import Forecast
 from tailjax.tables.forecasters import Method
-from tailjax.tables.frames import Floats
-from tailjax.tables.losses import Losses
-from tailjax.tables.notices import words
-from tailjax.tables.padding import Shape
-from tailjax.tables.results import Forecast, blank
-from tailjax.tables.windows import Window
 
 _IN_A_ROW = 8  # series to a call, where they run one at a time
 
 
 def run_forecaster(
-    losses: Losses, p: float, method: Method, windows: list[Window], progress: bool | None
+    losses: Losses, p: float, method: Method, windows: list[Window], threads: Threads
 ) -> Forecast:
+    """Where no row is left to forecast, `VaR` and `ES` have none, so a worker sends little."""
     rows = len(losses.index)
     # Each pair of a series and a window takes one lane, so few series with many refits batch too.
     jobs = len(losses) * len(windows)
@@ -52,7 +53,7 @@ def run_forecaster(
             shortfall[series, w.split - skipped : stop - skipped] = results.shortfall[lane, days]
         return results.details, results.status
 
-    details, status = over_chunks(work, jobs, shape, "forecast", progress)
+    details, status = threads.over(work, jobs, shape, "forecast")
     last = losses.marked_if_stale(status[len(windows) - 1 :: len(windows)])
     following = {"VaR": var[:, -1], "ES": shortfall[:, -1], "status": words(last)}
     return Forecast(
@@ -91,10 +92,8 @@ def _kernel(method: Method, chunk: Any, training: Any, p: float) -> Forecasts:
     return jax.vmap(one)(chunk, training)
 
 
-def _like_data(values: Floats, losses: Losses) -> Any:
-    labels = losses.index, losses.names
-    frame = pd.DataFrame(values.T, *labels, copy=False) if values.size else blank(*labels)
-    return frame.iloc[:, 0] if losses.is_one_series else frame
+def _like_data(values: Floats, losses: Losses) -> pd.DataFrame:
+    return pd.DataFrame(values.T, losses.index[: values.shape[1]], losses.names, copy=False)
 
 
 def _table_of_fits(

@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from tailjax.engine.compiling import tuned
+from tailjax.engine.padding import Shape
 from tailjax.errors import InputError
-from tailjax.tables.arguments import positive_count, random_seed
-from tailjax.tables.compiling import tuned
-from tailjax.tables.frames import Floats
-from tailjax.tables.padding import Shape
+from tailjax.inputs.arguments import positive_count, random_seed
+from tailjax.inputs.frames import Floats
 from tailjax.tails.bootstrap import resample
 
 _FEWEST = 40

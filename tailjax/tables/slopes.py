@@ -9,14 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from tailjax.engine.compiling import tuned
+from tailjax.engine.padding import Shape
+from tailjax.inputs.frames import Floats
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import answer_status, first_fault
-from tailjax.tables import smoothing
-from tailjax.tables.compiling import tuned
+from tailjax.tables import slope_smoothing
 from tailjax.tables.estimators import Estimator
 from tailjax.tables.forecasters import Method
-from tailjax.tables.frames import Floats
-from tailjax.tables.padding import Shape
 
 # VaR and ES, their slopes in each day's loss, and the status: each with a row for each portfolio.
 Slopes = tuple[Any, Any, Any]
@@ -49,7 +49,7 @@ def _ranked(losses: Floats) -> tuple[Floats, Any]:
 
 def _by_day(by_rank: Floats, descending: Floats, order: Any, smooth: bool) -> Floats:
     if smooth:
-        by_rank = smoothing.over_ranks(by_rank, descending[:, None])
+        by_rank = slope_smoothing.over_ranks(by_rank, descending[:, None])
     slopes = np.empty_like(by_rank)
     np.put_along_axis(slopes, order[:, None], by_rank, axis=2)
     return slopes

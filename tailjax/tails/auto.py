@@ -12,8 +12,9 @@ from jax.typing import ArrayLike
 from tailjax.numerics.arrays import as_count, as_series, pytree
 from tailjax.numerics.order import Sample
 from tailjax.numerics.roots import bisect
-from tailjax.tails import gpd, reduced_bias
 from tailjax.tails.base import StaticFit
+from tailjax.tails.gpd import fit as gpd
+from tailjax.tails.hill import reduced_bias
 
 
 @pytree

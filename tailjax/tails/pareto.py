@@ -10,7 +10,7 @@ from jax import Array
 from tailjax.numerics.arrays import count, pytree
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.tails import gpd
+from tailjax.tails.gpd import fit as gpd
 from tailjax.tails.spliced import LEAST_EXCEEDANCES, SplicedFit, screen_tail
 
 LEAST_POSITIVE = 2 * LEAST_EXCEEDANCES

@@ -18,6 +18,9 @@ def start(tmp_path, rng):
     )
     settings = {k: v for k, v in os.environ.items() if "CACHE" not in k}
 
+    # A shell's background job ignores SIGINT. Children inherit that, but not a handler.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+
     def start(*more, cache="cache"):
         line = "-m tailjax estimate r.csv --kind returns --method historical".split()  # noqa: SIM905
         return subprocess.Popen(
@@ -29,7 +32,8 @@ def start(tmp_path, rng):
             text=True,
         )
 
-    return start
+    yield start
+    signal.signal(signal.SIGINT, before)
 
 
 def test_the_cache_can_be_off_corrupt_or_unwritable_without_harm(start, tmp_path):

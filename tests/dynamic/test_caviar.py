@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 from tailjax import InputError, Status, caviar
-from tailjax.dynamic.models import MODELS
+from tailjax.dynamic.caviar.models import MODELS
 from tests import twins
 
 N, P = 2892, 0.01  # the size of Engle and Manganelli's sample, so that compiled fits are shared

@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from tailjax.dynamic.inversion import Ladder
+from tailjax.dynamic.kernel.inversion import Ladder
 
 
 @pytest.mark.parametrize("bandwidth", [1e-6, 0.2, 50.0])

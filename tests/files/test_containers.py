@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import tailjax
-from tailjax.files import limits
+from tailjax.files.formats import limits
 
 PRICES = pd.DataFrame(
     {"A": [1.234, np.nan, 1.236], "B": [1e-7 / 3, 1.1e-7 / 3, 1.2e-7 / 3]},

@@ -236,7 +236,7 @@ def test_files_are_joined_by_day_and_named_after_themselves(file):
     "how", [{}, {"sep": "\t"}, {"sep": ";", "decimal": ",", "na_rep": "N/A"}, {"index": False}]
 )
 def test_a_wide_table_reads_like_a_narrow_one(file, rng, monkeypatch, how):
-    monkeypatch.setattr("tailjax.files.cells._BLOCK", 1000)
+    monkeypatch.setattr("tailjax.files.formats.parsing._BLOCK", 1000)
     days = pd.bdate_range("2021-01-01", periods=30)
     truth = pd.DataFrame(rng.normal(size=(30, 120)).round(4), days).add_prefix("S")
     truth = truth.mask(rng.random(truth.shape) < 0.2)

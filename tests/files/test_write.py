@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import tailjax
-from tailjax.files.render import render as render_parts
-from tailjax.files.write import write
+from tailjax.files.output.render import render as render_parts
+from tailjax.files.output.write import write
 
 NAMES = ["=1+1", "+A", "-B", "@SUM(A1)", "'=C", "'quoted", "<script>", 'a,"b";c']
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from tailjax import Forecast
+from tailjax.inputs.losses import Losses
 from tailjax.report.findings import Findings
 from tailjax.report.gallery import pictures, worth_a_look
 from tailjax.report.page import page
-from tailjax.tables.losses import Losses
 
 
 def findings(names):

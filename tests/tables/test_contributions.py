@@ -3,7 +3,7 @@ import pytest
 
 import tailjax
 from examples.studies.contributions import errors, sample
-from tailjax.tables.smoothing import over_ranks
+from tailjax.tables.slope_smoothing import over_ranks
 
 
 @pytest.fixture

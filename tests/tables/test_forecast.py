@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 from tailjax import InputError, TailjaxWarning, forecast
+from tailjax.inputs.windows import plan
 from tailjax.tables.forecasters import FORECASTERS
-from tailjax.tables.windows import plan
 from tests import twins
 
 PARAMS = ["b1", "b2", "b3", "b4"]

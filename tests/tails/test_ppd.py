@@ -5,7 +5,7 @@ from scipy import integrate, stats
 
 from examples.papers import berning
 from tailjax import InputError, ppd
-from tailjax.tails.second_order import _ALPHAS
+from tailjax.tails.ppd.second_order import _ALPHAS
 from tests import tail_twins as twins
 
 

@@ -1,0 +1,1 @@
+"""CAViaR: quantiles that follow a recursion."""

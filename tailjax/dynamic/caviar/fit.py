@@ -1,0 +1,231 @@
+"""Conditional autoregressive Value at Risk (Engle and Manganelli 2004)."""
+
+from collections import OrderedDict
+from dataclasses import field
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+from jax.typing import ArrayLike
+
+from tailjax.dynamic.caviar import recursion
+from tailjax.dynamic.caviar.models import MODELS, Day, Model, resolve
+from tailjax.dynamic.caviar.search import search
+from tailjax.dynamic.forecaster import Forecasts, Options
+from tailjax.dynamic.regressors import as_columns
+from tailjax.dynamic.unfittable import screen_series, too_few_hits
+from tailjax.errors import InputError
+from tailjax.evaluation.scores import check_loss
+from tailjax.numerics.arrays import (
+    as_series,
+    count,
+    detached_unless,
+    mean_where,
+    pytree,
+    vmap_times,
+)
+from tailjax.numerics.order import Sample
+from tailjax.numerics.scale import robust_scale
+from tailjax.numerics.solver import step_budget
+from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
+
+
+@pytree
+class Fit:
+    """A fitted CAViaR model. A batch of fits, as `vmap` returns it, takes a batch of series.
+
+    Each method's `losses` start on the day that the training data did, and may run on past it.
+    A fit that was given `regressors` needs them again, with a row for each day of `losses`.
+    """
+
+    params: Array  # as in the papers, in the data's unit
+    loss: Array  # the mean exact check loss of the training days
+    status: Array
+    n: Array  # the training days that were observed
+    p: Array
+    initial: Array  # the first day's VaR
+    _scale: Array  # the steps' `day.scale`
+    _es_ratio: Array  # ES over VaR
+    _mean_var: Array  # over the training days
+    model: Model = field(metadata={"static": True})
+    _outside: int = field(metadata={"static": True})  # how many regressors there are
+
+    def forecast(self, losses: ArrayLike, regressors: ArrayLike | None = None) -> Array:
+        """VaR for each day of `losses`, from the days before it."""
+        return self._paths(losses, regressors)[..., :-1]
+
+    def forecast_next(self, losses: ArrayLike, regressors: ArrayLike | None = None) -> Array:
+        """VaR for the day after the last of `losses`."""
+        return self._paths(losses, regressors)[..., -1]
+
+    def forecast_shortfall(self, losses: ArrayLike, regressors: ArrayLike | None = None) -> Array:
+        """ES for each day of `losses`: VaR times the ratio that held on the training days."""
+        return _shortfall(self, self.forecast(losses, regressors))
+
+    def news_impact(
+        self, y: ArrayLike, var: ArrayLike | None = None, x: ArrayLike | None = None
+    ) -> Array:
+        """Tomorrow's VaR after each of the returns `y`, if today's is `var`.
+
+        `var` is by default the mean VaR of the training days. `x` holds today's regressors.
+        """
+        returns = jnp.asarray(y, self.p.dtype).reshape(-1)
+        today = self._mean_var if var is None else jnp.asarray(var, self.p.dtype)
+        row = as_columns(x, jnp.zeros((), self.p.dtype), self._outside)
+
+        def curve(fit: Fit, var: Array) -> Array:
+            def step(y: Array) -> Array:
+                return fit.model.step(tuple(fit.params), var, Day(y, fit.p, fit._scale, tuple(row)))
+
+            return jax.vmap(step)(returns)
+
+        return vmap_times(curve, self.p.ndim)(self, jnp.broadcast_to(today, self.p.shape))
+
+    def standard_errors(
+        self,
+        losses: ArrayLike,
+        neighbours: ArrayLike | None = None,
+        regressors: ArrayLike | None = None,
+    ) -> Array:
+        """Engle and Manganelli's standard errors of `params`, given the training `losses`.
+
+        The density at the quantile is estimated from the `neighbours` days nearest to it. They
+        take 40 at p = 1% and 60 at 5%, and the default is the line through those.
+        """
+        errors = vmap_times(_standard_errors, self.p.ndim, (0, 0, 0, None))
+        return jnp.asarray(errors(self, *self._data(losses, regressors), neighbours))
+
+    def _data(self, losses: ArrayLike, regressors: ArrayLike | None) -> tuple[Array, Array]:
+        losses = jnp.asarray(losses, self.p.dtype)
+        return losses, as_columns(regressors, losses, self._outside)
+
+    def _paths(self, losses: ArrayLike, regressors: ArrayLike | None) -> Array:
+        paths: Array = vmap_times(_path, self.p.ndim)(self, *self._data(losses, regressors))[0]
+        return paths
+
+
+def fit(
+    losses: ArrayLike,
+    p: ArrayLike,
+    model: str | Model = "asymmetric_slope",
+    *,
+    regressors: ArrayLike | None = None,
+    optimizer: optax.GradientTransformation | None = None,
+    max_steps: int | None = None,
+) -> Fit:
+    """Fit a CAViaR model to one series by minimising the check loss.
+
+    Args:
+        losses: large is bad, NaN is missing.
+        p: the exceedance probability, such as 0.01.
+        model: "symmetric_absolute", "asymmetric_slope", "indirect_garch", "ar_tgarch",
+            "adaptive", or a `Model`.
+        regressors: a value or a row for each day, known at its end, which a `Model` of your own
+            reads as `day.x[0]`, `day.x[1]`, … The latest value stands in for a missing one.
+        optimizer: any optax transformation. The default is a damped Newton step.
+        max_steps: the most steps for the winning start; each start first gets a few.
+    """
+    losses, model = as_series(losses), resolve(model)
+    if regressors is not None and model in MODELS.values():
+        raise InputError("the built-in models use no regressors. Pass a caviar.Model that does.")
+    data = losses, as_columns(regressors, losses), jnp.asarray(p, losses.dtype)
+    result: Fit = _fit(*data, model, optimizer, step_budget(optimizer, max_steps))
+    return result
+
+
+@partial(jax.jit, static_argnums=(3, 4, 5))
+def _fit(
+    losses: Array,
+    regressors: Array,
+    p: Array,
+    model: Model,
+    optimizer: optax.GradientTransformation | None,
+    max_steps: int,
+) -> Fit:
+    losses, regressors = recursion.aligned(losses, regressors)
+    seen = ~jnp.isnan(losses)
+    n = count(seen)
+    unfit = first_fault(
+        screen_series(losses, p), flag(jnp.any(jnp.isinf(regressors)), Status.NOT_FINITE)
+    )
+    losses, regressors, p = detached_unless(unfit == Status.OK.value, (losses, regressors, p))
+    initial = nan_unless_ok(unfit, recursion.initial_var(losses, p))
+    scale = robust_scale(losses)
+    params, searched = search(model, losses, regressors, initial, p, scale, optimizer, max_steps)
+
+    var, refused = recursion.run(model, params, initial, losses, regressors, p, scale)
+    var = var[:-1]
+    # ES = VaR + E(loss − VaR)⁺ / p. Unlike a mean over the hits, this doesn't jump with the days
+    # that an exact fit leaves right on the VaR.
+    excess = mean_where(seen, jnp.maximum(losses - var, 0))
+    es_ratio = nan_unless_ok(unfit, 1 + excess / (p * mean_where(seen, jnp.abs(var))))
+    status = first_fault(
+        unfit,
+        too_few_hits(n, p, params.size),
+        flag(refused > 0, Status.UNSTABLE),
+        searched,
+        _drift(model, params, n),
+    )
+    loss, mean_var = check_loss(losses, var, p), mean_where(seen, var)
+    outside = regressors.shape[1]
+    return Fit(params, loss, status, n, p, initial, scale, es_ratio, mean_var, model, outside)
+
+
+def _drift(model: Model, params: Array, n: Array) -> Array:
+    """UNSTABLE if the memory is over a tenth of the days: that fits a trend, and then runs on."""
+    if model.persistence is None:
+        return jnp.asarray(Status.OK.value, jnp.int32)
+    forgetting = 1 - jnp.abs(params[model.persistence])
+    return flag((forgetting < 0.01) & (forgetting * n.astype(params.dtype) < 10), Status.UNSTABLE)
+
+
+def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
+    fitted = fit(training, p, options.model)
+    var, refused = _path(fitted, losses, as_columns(None, losses))
+    details = OrderedDict(n=fitted.n, b=fitted.params)
+    if options.standard_errors:
+        details["se"] = fitted.standard_errors(training)
+    details["loss"] = fitted.loss
+    status = first_fault(fitted.status, flag(refused > 0, Status.UNSTABLE))
+    return Forecasts(var, _shortfall(fitted, var), details, status)
+
+
+def _shortfall(fit: Fit, var: Array) -> Array:
+    """Never below the VaR, even where that is negative."""
+    return var + (fit._es_ratio[..., None] - 1) * jnp.abs(var)
+
+
+@jax.jit
+def _path(fit: Fit, losses: Array, regressors: Array) -> tuple[Array, Array]:
+    data = recursion.aligned(losses, regressors)
+    return recursion.run(fit.model, fit.params, fit.initial, *data, fit.p, fit._scale)
+
+
+@jax.jit
+def _standard_errors(fit: Fit, losses: Array, regressors: Array, neighbours: Array | None) -> Array:
+    """The sandwich p (1 − p) D⁻¹ A D⁻¹, with a uniform kernel in D."""
+    losses, regressors = recursion.aligned(losses, regressors)
+
+    def var(params: Array) -> Array:
+        days, _ = recursion.run(
+            fit.model, params, fit.initial, losses, regressors, fit.p, fit._scale
+        )
+        return days[:-1]
+
+    seen = ~jnp.isnan(losses)
+    slopes = jax.jacfwd(var)(fit.params)
+    slopes = jnp.where(seen[:, None], slopes, 0)
+    # Columns of one size keep the inverse accurate in any unit.
+    sizes = jnp.linalg.norm(slopes, axis=0)
+    slopes /= sizes[None, :]
+
+    distances = jnp.abs(losses - var(fit.params))
+    wanted = jnp.round(35 + 500 * fit.p) if neighbours is None else neighbours
+    bandwidth = -Sample.of(-distances).at(wanted.astype(jnp.int32) - 1)
+    near = jnp.where((distances <= bandwidth)[:, None], slopes, 0)
+    inverse = 2 * bandwidth * jnp.linalg.inv(near.T @ near)
+    covariance = fit.p * (1 - fit.p) * inverse @ (slopes.T @ slopes) @ inverse
+    errors: Array = jnp.sqrt(jnp.diagonal(covariance)) / sizes
+    return errors

@@ -1,0 +1,61 @@
+"""The CAViaR recursion: where it starts, and the VaR that it gives for each day."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from tailjax.dynamic.caviar.models import Day, Model
+from tailjax.dynamic.regressors import carried
+from tailjax.numerics.arrays import count, detached_unless, move_to_front
+from tailjax.numerics.order import Sample
+from tailjax.numerics.xla import as_one_kernel
+
+_FIRST_DAYS = 300
+_CEILING = 1e9  # times the scale: a VaR beyond this has exploded
+
+
+def initial_var(losses: Array, p: Array) -> Array:
+    """Engle and Manganelli's first VaR: the round(300 p)-th largest of the first 300 losses."""
+    first = Sample.of(move_to_front(~jnp.isnan(losses), losses, _FIRST_DAYS))
+    # The nudge rounds a half up whichever way the product was rounded.
+    return first.at(jnp.floor(first.size * p + 0.5001).astype(jnp.int32) - 1)
+
+
+def aligned(losses: Array, regressors: Array) -> tuple[Array, Array]:
+    """The losses, missing until every regressor is known, and the regressors with no gaps."""
+    if not regressors.size:
+        return losses, regressors
+    latest = carried(regressors)
+    known = ~jnp.isnan(latest)
+    return jnp.where(jnp.all(known, axis=1), losses, jnp.nan), jnp.where(known, latest, 0)
+
+
+def run(
+    model: Model,
+    params: Array,
+    initial: Array,
+    losses: Array,
+    regressors: Array,
+    p: Array,
+    scale: Array,
+) -> tuple[Array, Array]:
+    """VaR for each day of `losses` and for the day after, and how many steps were refused.
+
+    A missing day carries the state. So does a day whose step would give NaN or explode, which is
+    then counted as refused.
+    """
+    fitted = jnp.isfinite(jnp.sum(params) + initial)
+    params, initial, losses, regressors, p, scale = detached_unless(
+        fitted, (params, initial, losses, regressors, p, scale)
+    )
+    scalars = tuple(params)
+
+    def day(var: Array, row: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+        finite = jnp.isfinite(row[0])
+        new = model.step(scalars, var, Day(-jnp.where(finite, row[0], 0), p, scale, row[1:]))
+        sound = finite & (jnp.abs(new) <= _CEILING * scale)
+        return jnp.where(sound, new, var), (var, ~jnp.isnan(row[0]) & ~sound)
+
+    rows = (losses, *regressors.T)
+    last, (path, refused) = as_one_kernel(lambda: jax.lax.scan(day, initial, rows))
+    return jnp.append(path, last), count(refused)

@@ -1,0 +1,1 @@
+"""Kernel quantiles of the loss, given yesterday's."""

@@ -1,0 +1,217 @@
+"""Nonparametric VaR: kernel quantiles of the loss given yesterday's return (Schaumburg 2010)."""
+
+from collections import OrderedDict
+from dataclasses import field
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+from jax.typing import ArrayLike
+
+from tailjax.dynamic.forecaster import Forecasts, Options
+from tailjax.dynamic.kernel import bandwidths, curves, smoothers
+from tailjax.dynamic.kernel.bandwidths import BANDWIDTH_RULES, as_bandwidths
+from tailjax.dynamic.kernel.curves import Pairs, Smoothing
+from tailjax.dynamic.regressors import as_columns, carried
+from tailjax.dynamic.unfittable import screen_series, too_few_hits
+from tailjax.errors import InputError
+from tailjax.evaluation.scores import check_loss
+from tailjax.numerics.arrays import (
+    as_series,
+    count,
+    detached_unless,
+    mean_where,
+    pytree,
+    vmap_times,
+)
+from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok, screen
+
+
+@pytree
+class Fit:
+    """Fitted kernel quantiles. A batch of fits, as `vmap` returns it, takes a batch of series.
+
+    A fit that was given `regressors` needs them again, with a row for each day of `losses`.
+    """
+
+    bandwidths: Array  # one for each regressor, and then the loss's
+    status: Array
+    n: Array  # the training days that had a loss and regressors
+    p: Array
+    low: Array  # each regressor's 0.5% point; beyond these edges the VaR stays as at the edge
+    high: Array
+    _pairs: Pairs
+    _curves: Array | None  # VaR and ES on the grid, if there is one regressor
+    _usable: Array
+    _how: Smoothing = field(metadata={"static": True})
+    _outside: int = field(metadata={"static": True})  # how many regressors the user gave
+
+    def forecast(self, losses: ArrayLike, regressors: ArrayLike | None = None) -> Array:
+        """VaR for each day of `losses`, from the days before it."""
+        return self._paths(losses, regressors)[..., 0, :-1]
+
+    def forecast_next(self, losses: ArrayLike, regressors: ArrayLike | None = None) -> Array:
+        """VaR for the day after the last of `losses`."""
+        return self._paths(losses, regressors)[..., 0, -1]
+
+    def forecast_shortfall(self, losses: ArrayLike, regressors: ArrayLike | None = None) -> Array:
+        """ES for each day of `losses`: the mean of the estimated distribution beyond the VaR."""
+        return self._paths(losses, regressors)[..., 1, :-1]
+
+    def news_impact(self, x: ArrayLike) -> Array:
+        """Tomorrow's VaR after each of the returns `x`, or at each row `x` of the regressors."""
+        points = _as_points(x, self.low.shape[-1], self.p)
+        results: Array = vmap_times(_at, self.p.ndim, (0, None))(self, points)
+        return results[..., 0, :]
+
+    def _paths(self, losses: ArrayLike, regressors: ArrayLike | None) -> Array:
+        losses = jnp.asarray(losses, self.p.dtype)
+        columns = as_columns(regressors, losses, self._outside)
+        paths: Array = vmap_times(_path, self.p.ndim)(self, losses, columns)
+        return paths
+
+
+def fit(
+    losses: ArrayLike,
+    p: ArrayLike,
+    smoother: str = "dkll",
+    *,
+    regressors: ArrayLike | None = None,
+    bandwidth: str | ArrayLike = "rule",
+    y_kernel: str = "uniform",
+    rearrange: bool | None = None,
+    pivot: ArrayLike = 0.05,
+    optimizer: optax.GradientTransformation | None = None,
+    max_steps: int | None = None,
+) -> Fit:
+    """Estimate the VaR of one series as a function of what was known the day before.
+
+    Args:
+        losses: large is bad, NaN is missing.
+        p: the exceedance probability, such as 0.01.
+        smoother: "dkll", "wdkll" or "nadaraya_watson".
+        regressors: a value or a row for each day, known at its end. By default the return.
+        bandwidth: "rule", "cv" for time-ordered cross-validation, or the values: one for each
+            regressor and then one for the loss.
+        y_kernel: "uniform" or "gaussian".
+        rearrange: make the curve of one regressor fall and then rise. By default only when the
+            regressor is the return.
+        pivot: the curve is rearranged about the lowest point of the curve for this probability.
+            The paper's choice is `p` itself, but then the curves for two p can cross. Without
+            `regressors`, that point is sought in the middle half of the grid, and the sorting
+            weighs each point by its days.
+        optimizer: any optax transformation, for "cv". The default is a damped Newton step.
+        max_steps: the most steps that it may take.
+    """
+    smoothers.require_known(smoother, y_kernel)
+    losses = as_series(losses)
+    columns = as_columns(regressors, losses)
+    size = max(columns.shape[1], 1)
+    if rearrange and size > 1:
+        raise InputError("only the curve of one regressor can be rearranged. Drop rearrange=True.")
+    if isinstance(bandwidth, str) and bandwidth not in BANDWIDTH_RULES:
+        raise InputError(f'unknown bandwidth {bandwidth!r}. Choose "rule" or "cv", or give values.')
+    given = None if isinstance(bandwidth, str) else as_bandwidths(bandwidth, size + 1, losses)
+    rearrange = regressors is None if rearrange is None else rearrange
+    steps = (25 if optimizer is None else 300) if max_steps is None else max_steps
+    result: Fit = _fit(
+        losses,
+        columns,
+        jnp.asarray(p, losses.dtype),
+        jnp.asarray(pivot, losses.dtype) if rearrange else None,
+        given,
+        Smoothing(smoother, y_kernel),
+        (optimizer, steps) if given is None and bandwidth == "cv" else None,
+    )
+    return result
+
+
+@partial(jax.jit, static_argnums=(5, 6))
+def _fit(
+    losses: Array,
+    columns: Array,
+    p: Array,
+    pivot: Array | None,
+    widths: Array | None,
+    how: Smoothing,
+    search: tuple[optax.GradientTransformation | None, int] | None,
+) -> Fit:
+    x = _known_before(losses, columns)[:-1].T
+    used = ~jnp.isnan(losses) & ~jnp.any(jnp.isnan(x), axis=0)
+    n, (low, high) = count(used), Pairs(x, losses, used).edges()
+    unfit = first_fault(
+        screen_series(jnp.where(used, losses, jnp.nan), p),
+        flag(jnp.any(used[None, :] & jnp.isinf(x)), Status.NOT_FINITE),
+        jnp.max(screen(n, low, high, 1)),
+        flag(jnp.array(widths is not None and ~jnp.all(widths > 0)), Status.NOT_FINITE),
+    )
+    usable = unfit == Status.OK.value
+    x, losses = jnp.where(used[None, :], x, 0), jnp.where(used, losses, 0)
+    x, losses, low, high, p, widths = detached_unless(usable, (x, losses, low, high, p, widths))
+    pairs = Pairs(x, losses, used)
+
+    searched = jnp.int32(Status.OK)
+    if widths is None:
+        widths = bandwidths.rule_of_thumb(pairs, (low, high), how.y_kernel)
+    if search is not None:
+        widths, searched = bandwidths.cross_validated(how, pairs, widths, p, *search)
+
+    on_grid = None
+    if len(x) == 1:
+        ps = [p] if pivot is None else [p, pivot]
+        at_each = curves.on_grid(how, pairs, widths, low[0], high[0], *ps)
+        on_grid = jnp.stack(at_each[0])
+        if pivot is not None:
+            var, own = at_each[1][0], columns.size > 0
+            lowest = curves.lowest(var, anywhere=own)
+            # Unweighted, the chance dips of the sparse edges would be sorted onto the usual days.
+            days = jnp.ones_like(var) if own else curves.days_at(pairs, low[0], high[0])
+            on_grid = jax.vmap(curves.rearranged, (0, None, None))(on_grid, lowest, days)
+    status = first_fault(unfit, too_few_hits(n, p), searched)
+    return Fit(widths, status, n, p, low, high, pairs, on_grid, usable, how, columns.shape[1])
+
+
+def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
+    fitted = fit(training, p, options.smoother, bandwidth=options.bandwidth)
+    var, shortfall = _path(fitted, losses, as_columns(None, losses))
+    loss = check_loss(training, var[: training.size], p)
+    widths = jnp.where(fitted._usable, fitted.bandwidths, jnp.nan)
+    return Forecasts(var, shortfall, OrderedDict(n=fitted.n, h=widths, loss=loss), fitted.status)
+
+
+def _known_before(losses: Array, columns: Array) -> Array:
+    """The latest regressors before each day and before the day after, or NaN if there are none."""
+    latest = carried(columns if columns.shape[1] else -losses[:, None])
+    return jnp.pad(latest, ((1, 0), (0, 0)), constant_values=jnp.nan)
+
+
+@jax.jit
+def _path(fit: Fit, losses: Array, columns: Array) -> Array:
+    x = _known_before(losses, columns)
+    usual = jax.vmap(mean_where, (None, 0))(fit._pairs.used, fit._pairs.x)
+    path: Array = _at(fit, jnp.where(jnp.isnan(x), usual[None, :], x))
+    return path
+
+
+@jax.jit
+def _at(fit: Fit, points: Array) -> Array:
+    """VaR and ES, each a row with a value for each row of `points`."""
+    points = detached_unless(fit._usable, points)
+    points = jnp.clip(points, fit.low[None, :], fit.high[None, :])
+    if fit._curves is None:
+        results = curves.at_points(fit._how, fit._pairs, fit.bandwidths, points, fit.p)
+    else:
+        read = jax.vmap(curves.read_off, (0, None, None, None))
+        results = read(fit._curves, fit.low[0], fit.high[0], points[:, 0])
+    unknown = flag(~fit._usable | jnp.any(jnp.isnan(points), axis=1), Status.NOT_FINITE)
+    return nan_unless_ok(unknown[None, :], results)
+
+
+def _as_points(x: ArrayLike, size: int, like: Array) -> Array:
+    points = jnp.asarray(x, like.dtype)
+    points = points.reshape(-1, 1) if size == 1 and points.ndim < 2 else points
+    if points.shape[1:] != (size,):
+        raise InputError(f"x has shape {points.shape}. Give a row of {size} values for each point.")
+    return points

@@ -1,0 +1,128 @@
+"""VaR and ES from weighted losses: smooth in y, rearrange, and invert.
+
+The distribution is worked out on a ladder of levels and is linear between them. Each loss is first
+shared between the two levels about it, so the cost is days plus levels, not days times levels.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from tailjax.dynamic.kernel.smoothers import Y_KERNELS
+from tailjax.numerics.arrays import mean_where
+from tailjax.numerics.logarithm import log
+from tailjax.numerics.xla import as_one_kernel
+
+_LEVELS = 384
+REACH = 6  # bandwidths, beyond which either kernel is as good as 0
+
+
+_Pair = tuple[Array, Array]
+_Three = tuple[Array, Array, Array]
+
+
+def _arsinh(z: Array) -> Array:
+    root = jnp.sqrt(1 + z * z)
+    return jnp.where(z < 0, -1, 1) * log(jnp.where(z < 0, root - z, root + z))
+
+
+class Ladder(NamedTuple):
+    """Levels of loss that are closest together in the middle of the data."""
+
+    levels: Array
+    rung_of: Callable[[Array], Array]  # the level just below a loss; −1 if none is, never the last
+    rungs: Array  # that of each day
+    shares: Array  # and the share of its weight that goes to the level above
+    bandwidth: Array
+    y_kernel: str
+
+    @classmethod
+    def of(cls, losses: Array, used: Array, bandwidth: Array, y_kernel: str) -> "Ladder":
+        centre = losses[jnp.argmin(jnp.where(used, jnp.abs(losses), jnp.inf))]
+        losses = jnp.where(used, losses, centre)
+        unit = 2 * mean_where(used, jnp.sqrt(jnp.abs(losses - centre) + bandwidth)) ** 2
+        reach = REACH * bandwidth
+        ends = jnp.stack([jnp.min(losses) - reach, jnp.max(losses) + reach])
+        low, high = _arsinh((ends - centre) / unit)
+        step = (high - low) / (_LEVELS - 1)
+        levels = centre + unit * jnp.sinh(low + step * jnp.arange(_LEVELS, dtype=losses.dtype))
+
+        def rung_of(y: Array) -> Array:
+            places = (_arsinh((y - centre) / unit) - low) / step
+            return jnp.floor(jnp.clip(places, -1, _LEVELS - 2)).astype(jnp.int32)
+
+        rungs = jnp.maximum(rung_of(losses), 0)
+        shares = (losses - levels[rungs]) / jnp.diff(levels)[rungs]
+        return cls(levels, rung_of, rungs, shares, bandwidth, y_kernel)
+
+    def _split(self, weights: Array) -> Array:
+        return jnp.stack([1 - self.shares, self.shares], axis=1)[:, :, None] * weights[:, None, :]
+
+    def masses(self, weights: Array) -> Array:
+        """The weight on each level, from the weight on each day. Columns are kept apart."""
+        pairs = jax.ops.segment_sum(self._split(weights), self.rungs, _LEVELS)
+        return pairs[:, 0] + jnp.roll(pairs[:, 1], 1, axis=0)
+
+    def tally(self, columns: Array, weights: Array, size: int) -> Array:
+        """Like `masses`, where each day has weight in only a few of `size` columns."""
+        rows = self.rungs[:, None] + jnp.arange(2, dtype=jnp.int32)[None, :]
+        cells = (size * rows[:, :, None] + columns[:, None, :]).ravel()
+        sums = jax.ops.segment_sum(self._split(weights).ravel(), cells, _LEVELS * size)
+        return sums.reshape(_LEVELS, size)
+
+    def survival(self, masses: Array) -> Array:
+        """The smoothed chance of a loss above each level, from each column of `masses`."""
+        if self.y_kernel == "uniform" and masses.dtype == jnp.float64:
+            return self._by_running_sums(masses)
+        in_widths = (self.levels - self.levels[_LEVELS // 2]) / self.bandwidth
+        return Y_KERNELS[self.y_kernel](in_widths[None, :] - in_widths[:, None]) @ masses
+
+    def _by_running_sums(self, masses: Array) -> Array:
+        """[G(y − h) − G(y + h)] / 2h for G(y) = Σ mass (level − y)⁺, which float32 would spoil."""
+
+        def descend(above: _Pair, rung: tuple[Array, Array]) -> tuple[_Pair, _Pair]:
+            (mass, step), (total, excess) = rung, above
+            here = total + mass, excess + step * total
+            return here, here
+
+        zeros, rungs = jnp.zeros_like(masses[0]), (masses, jnp.append(jnp.diff(self.levels), 0))
+        _, (totals, excesses) = as_one_kernel(
+            lambda: jax.lax.scan(descend, (zeros, zeros), rungs, reverse=True)
+        )
+
+        def excess_over(y: Array) -> Array:
+            i = self.rung_of(y) + 1
+            return excesses[i] + totals[i] * jnp.maximum(self.levels[i] - y, 0)[:, None]
+
+        h = self.bandwidth
+        return (excess_over(self.levels - h) - excess_over(self.levels + h)) / (2 * h)
+
+    def invert(self, survival: Array, p: Array) -> tuple[Array, Array]:
+        """VaR and ES of the rearranged distribution, from each column of P(loss > level).
+
+        Sorting a function leaves alone the length over which it is above p (Chernozhukov,
+        Fernández-Val and Galichon 2010). So that length gives the quantile with no sort, and it
+        can only grow as p falls: quantiles never cross.
+        """
+
+        def climb(below: _Three, rung: _Pair) -> tuple[_Three, None]:
+            (length, area, here), (step, above) = below, rung
+            high, low = jnp.maximum(here, above), jnp.minimum(here, above)
+
+            def share_above(chance: Array | int) -> Array:
+                crosses = (low < chance) & (chance < high)
+                inside = (high - chance) / jnp.where(crosses, high - low, 1)
+                return jnp.where(crosses, inside, (high > chance).astype(p.dtype))
+
+            over, height = share_above(p), (jnp.minimum(high, p) + jnp.maximum(low, 0)) / 2
+            area += step * (share_above(0) - over) * height
+            return (length + step * over, area, above), None
+
+        zeros, steps = jnp.zeros_like(survival[0]), jnp.diff(self.levels, prepend=self.levels[:1])
+        (length, area, _), _ = as_one_kernel(
+            lambda: jax.lax.scan(climb, (zeros, zeros, zeros), (steps, survival))
+        )
+        return self.levels[0] + length, self.levels[0] + length + area / p

@@ -1,0 +1,1 @@
+"""Running a kernel over many series: padding, threads, batches, Dask, compiling."""

@@ -1,0 +1,45 @@
+"""The few shapes that chunks are padded to, so that new lengths and counts rarely compile."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailjax.inputs.frames import Floats
+
+_LANES = 64  # enough to fill the vector units, and few enough to stay in the cache
+_STEP = 1280  # rows: just over five years of trading days
+_MOST_CELLS = 2**20
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The shape that every chunk of a job is padded to. Each new shape compiles once."""
+
+    lanes: int
+    days: int
+
+    @classmethod
+    def for_job(cls, series: int, days: int) -> "Shape":
+        steps = (days - 1) // _STEP + 1
+        if series == 1:  # compiling is nearly all the cost, so there are few lengths
+            return cls(1, _STEP << max((steps - 1).bit_length(), 1))
+        grain = 1 << max((steps - 1).bit_length() - 3, 0)  # four lengths to each doubling
+        padded = _STEP * grain * -(-steps // grain)
+        return cls(min(_LANES, 1 << (max(_MOST_CELLS // padded, 1).bit_length() - 1)), padded)
+
+    def blank(self) -> Floats:
+        return np.full((self.lanes, self.days), np.nan)
+
+    def pad(self, rows: Floats) -> Floats:
+        padded = self.blank()
+        padded[: rows.shape[0], : rows.shape[1]] = rows
+        return padded
+
+    def sorted(self, rows: Floats) -> Floats:
+        """Each row from its largest value down, then its NaN and the padding."""
+        padded = self.blank()
+        front = padded[: rows.shape[0], : rows.shape[1]]
+        np.negative(rows, out=front)
+        front.sort(axis=1)
+        np.negative(front, out=front)
+        return padded

@@ -1,0 +1,98 @@
+"""The three ways to run a job: at once on threads, a batch at a time, and on a Dask cluster.
+
+A batch is a whole number of chunks, so its results are those of one call on all the series.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from functools import wraps
+from inspect import signature
+from itertools import pairwise
+from typing import Any, ParamSpec, TypeVar, get_args
+
+from tailjax.engine.cluster import on_cluster
+from tailjax.engine.job import Job, Part
+from tailjax.engine.progress import progress_bar
+from tailjax.engine.threads import Threads
+from tailjax.inputs.labels import show_some
+from tailjax.inputs.losses import Losses
+from tailjax.inputs.notices import warn
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_HERE = 2048  # series to a batch: enough to keep all cores busy to its end
+_ON_A_WORKER = 256  # enough to dwarf Dask's cost for a task, and little to redo if a worker dies
+
+
+def verb(describe: Callable[P, Job[T]]) -> Callable[P, T]:
+    """The table function that runs the job which `describe` makes of its arguments."""
+
+    @wraps(describe)
+    def function(*args: P.args, **kwargs: P.kwargs) -> T:
+        return run(describe(*args, **kwargs))
+
+    # To help() and editors it returns the result, and not the job.
+    (result,) = get_args(describe.__annotations__["return"])
+    function.__annotations__ = describe.__annotations__ | {"return": result}
+    facts = vars(function)
+    facts["__signature__"] = signature(describe).replace(return_annotation=result)
+    facts["_describe"] = facts.pop("__wrapped__")
+    return function
+
+
+def job_of(function: Callable[P, T]) -> Callable[P, Job[T]]:
+    """What makes the job of a `verb`, without running it."""
+    describe: Callable[P, Job[T]] = vars(function)["_describe"]
+    return describe
+
+
+def run(job: Job[T]) -> T:
+    if job.client is not None:
+        return job.join(list(in_batches(job)))
+    whole = job.compute(job.losses, job.beside, Threads(progress=job.progress))
+    return job.join(list(_with_warnings([whole], job.what)))
+
+
+def in_batches(job: Job[T]) -> Iterator[T]:
+    """The parts' values as they come, in order, so that the caller need not hold them all."""
+    total, size = len(job.losses), _HERE if job.client is None else _ON_A_WORKER
+    # A last series is not left on its own, where it would be compiled for anew.
+    edges = [*range(0, max(total - 1, 1), size), total]
+    batches = (job.of_series(slice(*ends)) for ends in pairwise(edges))
+    parts: Iterator[Part[T]]
+    if job.client is None:
+        parts = (x.compute(x.losses, x.beside, Threads(progress=False)) for x in batches)
+    else:
+        pieces = ((x.compute, x.losses.own(), x.beside) for x in batches)
+        parts = on_cluster(job.client, _on_a_worker, job.losses.shared(), pieces)
+
+    def shown() -> Iterator[Part[T]]:
+        with progress_bar(total, job.what, job.progress) as bar:
+            for part, (first, stop) in zip(parts, pairwise(edges), strict=True):
+                bar.update(stop - first)
+                yield part
+
+    return _with_warnings(shown(), job.what)
+
+
+def _on_a_worker(shared: Any, piece: Any) -> Any:
+    compute, own, beside = piece  # each task keeps to one thread, as Dask expects
+    return compute(Losses.rebuilt(shared, own), beside, Threads(1, progress=False))
+
+
+def _with_warnings(parts: Iterable[Part[T]], what: str) -> Iterator[T]:
+    """Each part's value, and after the last, the warnings for all of them."""
+    statuses: Counter[str] = Counter()
+    remarks: dict[str, list[Any]] = defaultdict(list)
+    for part in parts:
+        statuses.update(part.statuses)
+        for remark, series in part.remarks.items():
+            remarks[remark] += series
+        yield part.value
+    for remark, series in remarks.items():
+        if series:
+            warn(remark.format(show_some(series)))
+    if faults := Counter({word: count for word, count in statuses.items() if word != "ok"}):
+        counts = ", ".join(f"{count:,} {word}" for word, count in faults.most_common())
+        warn(f"{faults.total():,} of {statuses.total():,} {what} are not ok: {counts}.")

@@ -1,0 +1,56 @@
+"""Running the core over many series, a chunk at a time on a pool of threads."""
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
+from typing import NamedTuple, TypeVar
+
+import jax
+import numpy as np
+
+from tailjax.engine.cores import cores
+from tailjax.engine.padding import Shape
+from tailjax.engine.progress import progress_bar
+
+T = TypeVar("T")
+
+
+class Threads(NamedTuple):
+    workers: int | None = None  # None for all cores
+    progress: bool | None = None
+
+    def over(self, work: Callable[[slice], T], total: int, shape: Shape, label: str) -> T:
+        """The results for all chunks of `range(total)`, end to end, computed in float64.
+
+        Few chunks are in flight at once, so memory stays bounded and an interrupt is soon obeyed.
+        """
+
+        def in_float64(chunk: slice) -> tuple[slice, T]:
+            with jax.enable_x64(True):  # the setting belongs to the thread
+                return chunk, work(chunk)
+
+        chunks = deque(slice(i, min(i + shape.lanes, total)) for i in range(0, total, shape.lanes))
+        running: deque[Future[tuple[slice, T]]] = deque()
+        parts, workers = [], self.workers or cores()
+        pool = ThreadPoolExecutor(workers)
+        try:
+            with progress_bar(total, label, self.progress) as bar:
+                while chunks or running:
+                    while chunks and len(running) < 2 * workers:
+                        running.append(
+                            pool.submit(copy_context().run, in_float64, chunks.popleft())
+                        )
+                    chunk, result = running.popleft().result()
+                    bar.update(chunk.stop - chunk.start)
+                    parts.append(result)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+        whole: T = jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
+        return whole
+
+
+def unpadded(results: T, chunk: slice) -> T:
+    """A kernel's results in NumPy, without the lanes that only filled the shape."""
+    trimmed: T = jax.tree.map(lambda x: np.asarray(x)[: chunk.stop - chunk.start], results)
+    return trimmed

@@ -1,0 +1,1 @@
+"""Stage 1: bytes of text, Excel or Parquet become a grid of cells."""

@@ -1,0 +1,110 @@
+"""Which of the lines above the data name its columns."""
+
+import re
+from itertools import takewhile
+from typing import NamedTuple
+
+from tailjax.files.formats.line_kinds import Rows, lines_in_words
+from tailjax.files.values.formulas import cleaned
+from tailjax.files.values.numbers import is_gap, is_number
+from tailjax.inputs import headings
+from tailjax.inputs.headings import key
+from tailjax.inputs.written_dates import is_date
+
+_UNIT = re.compile(r"[(\[].*[)\]]|[%$€£]|in .*")
+
+
+class Header(NamedTuple):
+    """Where one row has Open, Close, … and another the tickers, the latter are the `series`."""
+
+    line: int | None
+    names: list[str]
+    series: list[str] | None
+
+
+def find(rows: Rows, above: list[int]) -> Header:
+    rest, lead = above[:], rows.lead
+    # Under a header of two levels, pandas gives the name of the dates a row of its own.
+    index_name = ""
+    if len(rest) > 1 and rows.width > 1 and not rows.job.weights:
+        last = _names(rows, rest[-1])
+        if rows.heading(rest[-1]) in headings.DATES and sum(map(bool, last)) == 1:
+            index_name = last[lead]
+            rest.pop()
+    block = list(takewhile(rows.is_full, reversed(rest)))
+    block = block or [row for row in reversed(rest) if _may_be_header(rows, row)][:1]
+    if not block:
+        rows.job.note("no header, so the columns are named by their place.")
+        header, spent = Header(None, [], None), []
+    elif levels := _two_levels(rows, [row for row in rest if row <= block[0]][-2:], index_name):
+        header, spent = Header(block[0] + 1, *levels), [row for row in rest if row <= block[0]][-2:]
+    else:
+        spent = [max(block, key=lambda row: _merit(rows, row))]
+        header = Header(spent[0] + 1, _names(rows, spent[0]), None)
+    if index_name and lead < len(header.names):
+        header.names[lead] = index_name
+    if skipped := [row for row in rest if row not in spent]:
+        if earlier := [row for row in skipped if _is_data(rows, row)]:
+            raise rows.stacked(next((row for row in above if row > earlier[-1]), earlier[-1]))
+        rows.job.note(
+            f"skipped {lines_in_words(skipped)} above the data: {rows.shown(skipped[0])}."
+        )
+    return header
+
+
+def _names(rows: Rows, row: int) -> list[str]:
+    return [cleaned(cell) for cell in rows.cells(row)]
+
+
+def _is_data(rows: Rows, row: int) -> bool:
+    """Whether a row above the header belongs to another table, whose dates differ in form, say."""
+    values = [cell for cell in rows.cells(row) if not is_gap(cell)]
+    return len(values) > 1 and all(is_number(cell) or is_date(cell) for cell in values)
+
+
+def _may_be_header(rows: Rows, row: int) -> bool:
+    """For a header that lacks many names, or has a line of text between it and the data."""
+    count = rows.count(row)
+    headed = rows.heading(row) in headings.HEADINGS
+    return rows.is_full(row) or (count > 1 and (headed or count == rows.width - 1))
+
+
+def _merit(rows: Rows, row: int) -> tuple[bool, ...]:
+    """Which of several rows has the names, not their units or groups. The lowest wins a tie."""
+    heads = [name for name in _names(rows, row) if name]
+    units = all(map(_UNIT.fullmatch, heads[1:] or heads))
+    return (
+        rows.heading(row) in headings.DATES | headings.PORTFOLIOS,
+        not units,
+        len(set(heads)) == len(heads),
+    )
+
+
+def _two_levels(rows: Rows, pair: list[int], index_name: str) -> tuple[list[str], list[str]] | None:
+    """Each column's field and series, from two rows in either order."""
+    if len(pair) < 2 or rows.job.weights:
+        return None
+    top, bottom = ([*_names(rows, row), *[""] * rows.width][: rows.width] for row in pair)
+    dated = [x[rows.lead] for x in (top, bottom) if key(x[rows.lead]) in headings.DATES]
+    has_dates = bool(dated or index_name) or rows.date is not None
+    columns = [i for i, name in enumerate(bottom) if name and not (has_dates and i == rows.lead)]
+    repeats = len({bottom[i] for i in columns}) < len(columns)
+    cornered = rows.heading(pair[0]) in headings.TICKERS | {"", "price"} or not bottom[rows.lead]
+    if not (repeats or index_name or cornered):
+        return None
+    if not any(top[i] for i in columns if i != rows.lead):
+        return None
+    distinct = len({top[i] for i in columns} - {""}) == len(columns)
+    if key(top[rows.lead]) in headings.DATES and distinct:
+        return None  # a whole header, over a row of units
+    # A merged cell has its text in the first of its columns.
+    for i in range(1, len(top)):
+        top[i] = top[i] or top[i - 1]
+    for fields, series in ((top, bottom), (bottom, top)):
+        known = sum(key(fields[i]) in headings.GENERIC for i in columns)
+        if 2 * known > len(columns) and all(series[i] for i in columns):
+            fields = [name if bottom[i] else "" for i, name in enumerate(fields)]
+            if has_dates:
+                fields[rows.lead] = "".join(dated[:1])
+            return fields, series
+    return None

@@ -1,0 +1,136 @@
+"""What each line of a text file looks like, judged against a sample of them all."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from tailjax.files.formats import limits
+from tailjax.files.formats.separators import sample, split
+from tailjax.files.job import Job
+from tailjax.files.values.numbers import is_gap, is_number
+from tailjax.inputs import headings
+from tailjax.inputs.labels import quoted
+from tailjax.inputs.written_dates import is_date
+
+_PROBED = 40  # columns, in which to look for dates and labels
+_LONG_LINE = 5000  # characters, from which NumPy counts them faster
+
+
+class Rows:
+    """Rows count from 0, so row i is line i + 1.
+
+    Attributes:
+        filled: the rows that are not blank.
+        width: the number of cells in a usual row of data.
+        date: the column that holds dates as text, if there is one.
+        labels: the columns that hold no numbers, that one included.
+        lead: the column of dates, or else the first in use.
+    """
+
+    def __init__(self, lines: list[str], separator: str, job: Job) -> None:
+        self.lines, self.separator, self.job = lines, separator, job
+        self._padding = separator + ' \t"\u00a0'
+        self.filled = [row for row, line in enumerate(lines) if line.strip(self._padding)]
+        if not self.filled:
+            raise job.error("it is empty: there is no data in it.")
+        kinds, self.width = self._sampled()
+        probed = range(min(self.width, _PROBED))
+        counts = [Counter(row[i] for row in kinds if i < len(row)) for i in probed]
+        used = [i for i in probed if counts[i].total() > counts[i]["gap"]]
+        dated = (i for i in used if counts[i]["date"] > counts[i]["number"])
+        self.date = next((i for i in dated if 2 * counts[i]["date"] >= len(kinds)), None)
+        self.lead = min(used, default=0) if self.date is None else self.date
+        self.labels = {
+            i for i in used if counts[i]["word"] + counts[i]["date"] > counts[i]["number"]
+        }
+        if self.date is not None or (job.weights and len(used) > 1):
+            self.labels.add(self.lead)
+        # The first column may be dates in digits, with no name over them.
+        numeric = [i for i in used if i not in self.labels and i != self.lead]
+        self._numeric = numeric or used or list(probed)
+
+    def _sampled(self) -> tuple[list[list[str]], int]:
+        """The kind of each cell in some rows that have a number or a date, and their width."""
+        rows, widths = [], Counter[int]()
+        for cells in map(self.cells, sample(self.filled)):
+            limits.require_shape(1, len(cells), self.job)
+            kinds = [_kind(cell) for cell in cells[:_PROBED]]
+            if "date" in kinds or "number" in kinds or any(map(is_number, cells[_PROBED:])):
+                rows.append(kinds)
+                widths[len(cells)] += 1
+        if not rows:
+            raise self.no_data(self.filled[-1])
+        return rows, max(widths, key=lambda width: (widths[width], width))
+
+    def no_data(self, row: int) -> Exception:
+        return self.job.error(
+            f"there is no data: no row has numbers in its columns. Here is {self.shown(row)}.",
+            row + 1,
+        )
+
+    def stacked(self, row: int) -> Exception:
+        return self.job.error(
+            f"{self.shown(row)} is not a row of data: a second table or a note seems to begin "
+            "here. Keep one table in each file, without stacked ones or notes inside it.",
+            row + 1,
+        )
+
+    def cells(self, row: int) -> list[str]:
+        return split(self.lines[row], self.separator)
+
+    def count(self, row: int) -> int:
+        """The number of cells."""
+        line = self.lines[row]
+        if '"' in line:
+            return len(self.cells(row))
+        if len(line) < _LONG_LINE:
+            return line.count(self.separator) + 1
+        return (
+            int(np.count_nonzero(np.frombuffer(line.encode(), np.uint8) == ord(self.separator))) + 1
+        )
+
+    def shown(self, row: int) -> str:
+        return quoted(self.lines[row].strip(self._padding).replace("\t", " "))
+
+    def heading(self, row: int) -> str:
+        """The key of the name that stands where a row's date or label belongs."""
+        return headings.key("".join(self.cells(row)[self.lead :][:1]))
+
+    def _values(self, row: int) -> Iterator[str]:
+        """The cells that stand where numbers belong, without the gaps."""
+        cells = enumerate(self.cells(row))
+        return (cell for i, cell in cells if cell and i not in self.labels and not is_gap(cell))
+
+    def is_blank(self, row: int) -> bool:
+        return not self.lines[row].strip(self._padding)
+
+    def is_gaps(self, row: int) -> bool:
+        return all(map(is_gap, self.cells(row)))
+
+    def has_number(self, row: int) -> bool:
+        return any(map(is_number, self._values(row)))
+
+    def is_numeric(self, row: int) -> bool:
+        probed = list(islice(self._values(row), _PROBED))
+        return bool(probed) and all(map(is_number, probed))
+
+    def has_date(self, row: int) -> bool:
+        return self.date is not None and any(map(is_date, self.cells(row)[self.date :][:1]))
+
+    def is_full(self, row: int) -> bool:
+        """Whether it has something in most of the columns of numbers, as a title has not."""
+        cells = self.cells(row)
+        present = sum(i < len(cells) and bool(cells[i].strip()) for i in self._numeric)
+        return 2 * present > len(self._numeric)
+
+
+def _kind(cell: str) -> str:
+    if is_gap(cell):
+        return "gap"
+    return "number" if is_number(cell) else "date" if is_date(cell) else "word"
+
+
+def lines_in_words(rows: list[int]) -> str:
+    return f"line {rows[0] + 1}" + (f" and {len(rows) - 1:,} more" if len(rows) > 1 else "")

@@ -1,0 +1,93 @@
+"""What separates the cells of a line."""
+
+import csv
+import re
+from collections.abc import Callable
+from typing import TypeVar
+
+from tailjax.files.job import Job
+from tailjax.files.values.numbers import DECIMAL_CURE, is_gap, is_number
+from tailjax.inputs.labels import quoted
+from tailjax.inputs.written_dates import is_date
+
+Item = TypeVar("Item")
+
+ONE_COLUMN = "\x1f"  # a separator that no line holds
+WIDE_SPACE, SPACE = "  ", " "
+_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", WIDE_SPACE: "spaces", SPACE: "spaces"}
+_SPACED: dict[str, Callable[[str], list[str]]] = {
+    WIDE_SPACE: lambda line: re.split(r" {2,}|\t", line.strip()),
+    SPACE: re.compile(r'"[^"]*"|[^ \t]+').findall,
+}
+_SHOWN = 250  # characters of a line, which show its separator as well as all of them
+
+
+def sample(items: list[Item]) -> list[Item]:
+    """The first items, the last, and some from all through."""
+    if len(items) <= 120:
+        return items
+    return items[:30] + items[30 : -20 : len(items) // 70] + items[-20:]
+
+
+def split(line: str, separator: str) -> list[str]:
+    if separator in _SPACED:
+        return [cell.strip('"') for cell in _SPACED[separator](line)]
+    if '"' not in line:
+        return line.split(separator)
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+
+
+def with_tabs(lines: list[str], separator: str) -> list[str]:
+    """Lines that are set out with spaces, with one tab between each two cells."""
+    return ["\t".join(_SPACED[separator](line)) for line in lines]
+
+
+def detect(lines: list[str], job: Job) -> str:
+    """The separator that leaves the largest share of numbers and dates."""
+    shown = [line[:_SHOWN] for line in sample([line for line in lines if line.strip()])]
+    candidates = ("\t", ";", "|", ",", WIDE_SPACE, SPACE)
+    present = [x for x in candidates if any(x in line.strip(" ") for line in shown)]
+    # Titles and names may hold anything, so only lines with a digit in them have a say.
+    rows = [line for line in shown if re.search(r"\d", line)]
+    scores = {x: sum(_share(split(line, x)) for line in rows) for x in (*present, ONE_COLUMN)}
+    if scores.get("\t", 0) > 0.6 * max(scores.values()):  # as spaces, they would hide empty cells
+        scores = {x: score for x, score in scores.items() if x not in _SPACED}
+    best = max(scores, key=lambda x: scores[x] * (_spread(rows, x) > 0.3 or x == ONE_COLUMN))
+    if not scores[best] and best in _SPACED:
+        return ONE_COLUMN
+    if best in (",", SPACE) and _is_one_column(shown, best, job):
+        return ONE_COLUMN
+    if best in _NAMES:
+        job.note(f"cells separated by {_NAMES[best]}.")
+    return best
+
+
+def _spread(rows: list[str], separator: str) -> float:
+    return sum(len(split(line, separator)) > 1 for line in rows) / max(len(rows), 1)
+
+
+def _share(cells: list[str]) -> float:
+    values = sum(is_number(cell) or is_date(cell) for cell in cells)
+    return values and (values + sum(map(is_gap, cells))) / len(cells)
+
+
+def _is_one_column(shown: list[str], separator: str, job: Job) -> bool:
+    """Lines like 12,5 or 1 250 may each be one number or two."""
+    numeric = [line for line in shown if any(map(is_number, split(line, separator)))]
+    whole = [line for line in numeric if is_number(line)]
+    if len(whole) <= 0.8 * len(numeric):
+        return False
+    above = shown[: shown.index(whole[0])]
+    if above and len(split(above[-1], separator)) == 1:
+        return True
+    if any(re.search(rf"\d{separator}0\d|^-0,", line) for line in whole):
+        return True
+    if separator == ",":
+        if above or job.decimal:
+            return not above and job.decimal == ","
+        cure = f"Add a header, or name the decimal mark with {DECIMAL_CURE}."
+    elif any(separator not in line.strip() for line in whole):
+        return True
+    else:
+        cure = "Separate cells with commas, or remove the spaces within numbers."
+    raise job.error(f"{quoted(whole[0])} is ambiguous: it may be one number or several. {cure}")

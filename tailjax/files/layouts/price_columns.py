@@ -1,0 +1,113 @@
+"""Which columns to take: all of a wide table, but one price from a file of quotes."""
+
+import re
+from collections import defaultdict
+
+from tailjax.files.formats.grid import Grid
+from tailjax.files.job import Job
+from tailjax.inputs import headings
+from tailjax.inputs.headings import key
+from tailjax.inputs.labels import quoted, show_some
+
+CURE = 'column="NAME" (--column NAME)'
+_JOINT = re.compile(r"[._ :|/-]+")
+
+
+def matching(wanted: str, known: list[str]) -> list[int]:
+    """The places of a name: as it is written, else in any case, else with any punctuation."""
+    for form in (str.strip, lambda name: name.strip().casefold(), key):
+        if form(wanted) and (found := [i for i, x in enumerate(known) if form(x) == form(wanted)]):
+            return found
+    return []
+
+
+def select(wanted: list[str], known: list[str], job: Job) -> list[int]:
+    places = []
+    for name in wanted:
+        if not (found := matching(name, known)):
+            raise job.error(f"there is no column {quoted(name)}. It has {show_some(known, 10)}.")
+        places += found
+    return list(dict.fromkeys(places))
+
+
+def _closing(grid: Grid, columns: list[int], heads: list[str]) -> int | None:
+    """The adjusted close, else the close. An empty column comes last."""
+    ranked = [i for kind in headings.CLOSES for i in columns if key(heads[i]) in kind]
+    best = min(ranked, key=grid.is_empty, default=None)
+    if best is not None and sum(heads[i] == heads[best] for i in columns) > 1:
+        raise repeated(heads[best], grid)
+    return best
+
+
+def repeated(name: str, grid: Grid) -> Exception:
+    return grid.job.error(f"the column {quoted(name)} repeats. Rename or drop one.", grid.header)
+
+
+def _of_one_series(grid: Grid, columns: list[int], heads: list[str]) -> int:
+    """The one column that stands for a series, among its open, close, volume and so on."""
+    if len(columns) == 1 and key(heads[columns[0]]) not in headings.VOLUMES:
+        return columns[0]
+    if (best := _closing(grid, columns, heads)) is not None:
+        return best
+    rest = [i for i in columns if key(heads[i]) not in headings.FIELDS and not grid.is_words(i)]
+    if len(rest) != 1:
+        raise grid.job.error(
+            f"can't tell which of {show_some([heads[i] for i in columns], 10)} to take, for none "
+            f"is a closing price. Name it with {CURE}.",
+            grid.header,
+        )
+    return rest[0]
+
+
+def are_quotes(heads: list[str]) -> bool:
+    """Whether these are one asset's open, close and so on. LOW and OPEN are also tickers."""
+    fields = {key(name) for name in heads} & headings.FIELDS
+    priced = any(fields & kind for kind in headings.CLOSES)
+    return len(fields) >= (2 if priced else 3) and (
+        len(fields) > 3 or 3 * len(fields) >= len(heads)
+    )
+
+
+def flattened(grid: Grid, columns: list[int]) -> tuple[list[str], list[str]] | None:
+    """Each column's field and series, where names hold both: ALFA.Close, or Volume_ALFA."""
+    heads, series = grid.names[:], grid.names[:]
+    for i in columns:
+        name = grid.names[i]
+        cuts = [(name[: cut.start()], name[cut.end() :]) for cut in _JOINT.finditer(name)]
+        pairs = [
+            pair for a, b in cuts for pair in ((a, b), (b, a)) if key(pair[0]) in headings.FIELDS
+        ]
+        if not pairs or key(name) in headings.FIELDS:
+            return None
+        heads[i], series[i] = max(pairs, key=lambda pair: len(pair[0]))
+    priced = any(key(heads[i]) in kind for kind in headings.CLOSES for i in columns)
+    return (heads, series) if priced and len({series[i] for i in columns}) < len(columns) else None
+
+
+def by_series(
+    grid: Grid, groups: dict[str, list[int]], heads: list[str], wanted: list[str]
+) -> tuple[dict[str, int], list[str]]:
+    """Each series' column, and those of the `wanted` names that are no field, but series."""
+    fields = list(dict.fromkeys(heads[i] for group in groups.values() for i in group))
+    asked = [name for name in wanted if matching(name, fields)]
+    if len(asked) > 1:
+        raise grid.job.error(f"each series gives one column, not {show_some(asked)}. Name one.")
+    chosen = {}
+    for series, group in groups.items():
+        if not asked:
+            chosen[series] = _of_one_series(grid, group, heads)
+        elif len(found := select(asked, [heads[i] for i in group], grid.job)) == 1:
+            chosen[series] = group[found[0]]
+        else:
+            raise repeated(asked[0], grid)
+    if len(fields) > 1 and not asked:
+        taken = show_some(dict.fromkeys(heads[i] for i in chosen.values()))
+        grid.job.note(f"taking the column {taken}. Choose another with {CURE}.")
+    return chosen, [name for name in wanted if name not in asked]
+
+
+def grouped(columns: list[int], series: list[str]) -> dict[str, list[int]]:
+    groups = defaultdict(list)
+    for i in columns:
+        groups[series[i]].append(i)
+    return groups

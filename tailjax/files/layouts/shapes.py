@@ -1,0 +1,107 @@
+"""A grid as a table with a column for each series, be it wide, long or a file of quotes."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from tailjax.files.formats.grid import Grid
+from tailjax.files.layouts import date_columns, long, price_columns
+from tailjax.inputs import headings
+from tailjax.inputs.frames import Floats
+from tailjax.inputs.headings import key
+from tailjax.inputs.labels import quoted, show, show_some
+from tailjax.inputs.written_dates import in_order
+
+
+def table(grid: Grid, wanted: list[str]) -> pd.DataFrame:
+    """The series that are `wanted`, or all, oldest row first."""
+    job, used = grid.job, grid.used()
+    dates, spent = date_columns.find(grid, used)
+    columns = [i for i in used if i not in spent]
+    if not columns:
+        raise job.error("it has dates but no column of numbers: there is no data.")
+    heads = grid.names[:]
+    for i in columns:
+        heads[i] = grid.name(i)
+    ticker = None if grid.series else long.ticker_column(grid, columns, dates)
+    if ticker is not None:
+        columns.remove(ticker)
+    if ticker is not None and dates is not None:
+        chosen, wanted = price_columns.by_series(grid, {"": columns}, heads, wanted)
+        frame = long.pivoted(grid, dates, ticker, chosen[""])
+        return (
+            frame.iloc[:, price_columns.select(wanted, list(frame.columns), job)]
+            if wanted
+            else frame
+        )
+
+    named_in_full = bool(wanted) and all(name in heads for name in wanted)
+    flat = None if grid.series or named_in_full else price_columns.flattened(grid, columns)
+    if levels := (heads, grid.series) if grid.series else flat:
+        groups = price_columns.grouped(columns, levels[1])
+        chosen, wanted = price_columns.by_series(grid, groups, levels[0], wanted)
+        columns, heads = list(chosen.values()), levels[1]
+    elif not wanted:
+        columns = _series_columns(grid, columns, heads)
+    if wanted:
+        columns = [
+            columns[i] for i in price_columns.select(wanted, [heads[i] for i in columns], job)
+        ]
+    labels = [heads[i] for i in columns]
+    if twice := [name for name, count in Counter(labels).items() if count > 1]:
+        raise price_columns.repeated(twice[0], grid)
+    values = grid.numbers(columns)
+    if dates is None:
+        return pd.DataFrame(values.T, columns=labels, copy=False)
+    return _oldest_first(values, date_columns.as_days(grid, dates), labels, grid)
+
+
+def _series_columns(grid: Grid, columns: list[int], heads: list[str]) -> list[int]:
+    if price_columns.are_quotes([heads[i] for i in columns]):
+        taken = list(price_columns.by_series(grid, {"": columns}, heads, [])[0].values())
+        unknown = [i for i in columns if key(heads[i]) not in headings.FIELDS and i not in taken]
+        lost = [i for i in unknown if not grid.is_words(i)]
+        # Beside so few fields, another column of numbers may well be a series of its own.
+        if lost and len(columns) - len(unknown) < 3:
+            grid.job.doubt(
+                f"took {quoted(heads[taken[0]])} and left out {show_some(heads[i] for i in lost)}. "
+                f"Choose with {price_columns.CURE}."
+            )
+        return taken
+    aside = [
+        i for i in columns if grid.is_words(i) or key(heads[i]) in headings.VOLUMES or grid.is_id(i)
+    ]
+    if len(aside) == len(columns):
+        grid.numbers(columns[-1:])  # to refuse the first word, if there is one
+        raise grid.job.error(
+            f"{show_some(heads[i] for i in aside)} is no series of prices, returns or losses. To "
+            f"take it all the same, use {price_columns.CURE}."
+        )
+    if aside:
+        grid.job.doubt(
+            f"left out the column {show_some(heads[i] for i in aside)}, which holds text, an "
+            "identifier or a volume."
+        )
+    return sorted(set(columns) - set(aside))
+
+
+def _oldest_first(
+    values: Floats, dates: pd.DatetimeIndex, labels: list[str], grid: Grid
+) -> pd.DataFrame:
+    frame = pd.DataFrame(values.T, dates, labels, copy=False)
+    if dates.is_monotonic_increasing:
+        return frame
+    forward = np.asarray(dates[1:] > dates[:-1])
+    backward = np.asarray(dates[1:] < dates[:-1])
+    breaks = min(forward, backward, key=np.count_nonzero)
+    # One date against the run of the others is more often mistyped than misplaced.
+    if not in_order(dates) and breaks.sum() <= 0.1 * len(breaks) and dates.is_unique:
+        row = int(np.argmax(breaks)) + 1
+        grid.job.doubt(
+            f"the dates are out of order at line {grid.lines[row]}, where {show(dates[row])} "
+            f"follows {show(dates[row - 1])}. The rows are sorted, but check those dates."
+        )
+    else:
+        grid.job.note("rows sorted, oldest first.")
+    return frame.sort_index(kind="stable")

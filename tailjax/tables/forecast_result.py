@@ -1,0 +1,61 @@
+"""What `forecast` returns, and the statuses that other tables take from it."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from tailjax.inputs.notices import words
+from tailjax.numerics.status import Status
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """What `forecast` returns.
+
+    Attributes:
+        VaR: shaped like the data, or with a column for each portfolio. Row t is made from the rows
+            before t, and training rows are NaN. Without `train` it is all NaN, and read-only.
+        ES: likewise.
+        next: a row for each series, for the day after the last row: VaR, ES and status.
+        fits: a row for each series and fit: its first and last training row, the days observed,
+            the method's parameters, the mean check loss and the status.
+        p: the probability of exceeding the VaR.
+    """
+
+    VaR: Any
+    ES: Any
+    next: pd.DataFrame
+    fits: pd.DataFrame
+    p: float
+
+    def __repr__(self) -> str:
+        return f"Forecast with VaR, ES, next and fits. The next day:\n{self.next!r}"
+
+
+def status_counts(result: Forecast) -> Counter[str]:
+    """One status for each fit. A stale series' last fit counts as stale, not as ok."""
+    stale = int((result.next["status"] == "stale").sum())
+    return Counter(result.fits["status"]) + Counter(stale=stale) - Counter(ok=stale)
+
+
+def with_fit_faults(tests: pd.DataFrame, result: Forecast) -> pd.DataFrame:
+    """The backtests of `result`, marked so that one from a doubtful fit doesn't look sound."""
+    faults = first_faults(result, tests.index)
+    return tests.assign(status=tests["status"].where(faults == Status.OK, words(faults)))
+
+
+def blank(rows: pd.Index, series: pd.Index) -> pd.DataFrame:
+    """A table of NaN that takes no memory."""
+    return pd.DataFrame(np.broadcast_to(np.nan, (len(rows), len(series))), rows, series, copy=False)
+
+
+def first_faults(result: Forecast, series: pd.Index) -> NDArray[np.int32]:
+    """For each of `series`, the status of the first of its fits that is not ok, if any is not."""
+    faults = result.fits[result.fits["status"] != "ok"].drop_duplicates("series")
+    codes = {name: Status[word.upper()] for name, word in faults[["series", "status"]].to_numpy()}
+    labels = result.next.index if len(series) == len(result.next) == 1 else series
+    return np.array([codes.get(name, Status.OK) for name in labels], np.int32)

@@ -1,0 +1,1 @@
+"""Naess's average conditional exceedance rates."""

@@ -1,0 +1,1 @@
+"""Peaks over a threshold, with the generalised Pareto distribution."""

@@ -1,0 +1,1 @@
+"""Berning's perturbed Pareto fit, with thresholds from stable regions."""

@@ -1,0 +1,89 @@
+"""The maximum of the PPD likelihood over γ > 0 and 1/ρ ≤ c ≤ 0.5, at each of several k."""
+
+from math import log
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+from tailjax.numerics.arrays import epsilon
+from tailjax.numerics.implicit import at_minimum
+from tailjax.numerics.problem import Bounds, Evaluation
+from tailjax.numerics.solver import Solution, Stop, minimize
+from tailjax.numerics.status import Status, first_fault, flag
+from tailjax.numerics.sums import mean_evaluation
+from tailjax.numerics.xla import days_first, map_keeping_layout
+from tailjax.tails.hill.log_moments import Logs
+from tailjax.tails.ppd.law import log_density
+
+
+class Maximum(NamedTuple):
+    evi: Array
+    rho: Array
+    c: Array
+    status: Array
+
+
+def _natural(params: Any, rho: Array) -> tuple[Array, Array, Array]:
+    """γ in units of Hill's estimate, ρ and c, from parameters that lie in a box.
+
+    They are log γ, where c lies from 1/ρ (0) to 0.5 (1), and log(−ρ) if ρ is free.
+    """
+    rho = -jnp.exp(params[2]) if len(params) > 2 else rho
+    return jnp.exp(params[0]), rho, 1 / rho + params[1] * (0.5 - 1 / rho)
+
+
+def _loss(params: tuple[Array, ...], constants: tuple[Array, ...], value: Array) -> Array:
+    threshold, hill, rho = constants
+    return -log_density((value - threshold) / hill, *_natural(params, rho))
+
+
+def _objective(params: Array, data: tuple[Array, Array, tuple[Array, ...]]) -> Evaluation:
+    logs, k, constants = data
+    return mean_evaluation(_loss, params, constants, logs, k)
+
+
+def maximise(
+    logs: Logs,
+    ks: Array,
+    rho: Array,
+    joint: bool,
+    optimizer: optax.GradientTransformation | None,
+    max_steps: int,
+) -> Maximum:
+    """Start from the Pareto law with Hill's estimate. If `joint`, `rho` is only a start too.
+
+    Ending on a bound of c is part of Berning's estimator, so it is no fault.
+    """
+    eps, size = epsilon(rho), 3 if joint else 2
+    hills, thresholds = logs.moments(1)[0][ks], logs.values[ks]
+    usable = (hills > 0) & (rho < 0)
+    hills, rho = jnp.where(usable, hills, 1), jnp.where(rho < 0, rho, -1)
+    # A small c is the harmless way off the ridge at c = 0, along which ρ has no effect.
+    c = 0.05 if joint else 0
+    start = jnp.stack([jnp.zeros_like(rho), (c * rho - 1) / (0.5 * rho - 1), jnp.log(-rho)])[:size]
+    bounds = Bounds(*jnp.array([[-7, 3], [0, 1], [log(0.01), log(10)]], rho.dtype)[:size].T)
+    stop = Stop(max_steps, max(1e-14, eps**1.2), max(1e-8, 8 * eps))
+    laid_out = days_first(jax.lax.stop_gradient(logs.values))
+
+    def search(i: Array) -> Solution:
+        first = jnp.where(usable[i], start, jnp.nan)
+        first, constants = jax.lax.stop_gradient((first, (thresholds[i], hills[i], rho)))
+        return minimize(_objective, first, (laid_out, ks[i], constants), bounds, stop, optimizer)
+
+    places = jnp.arange(ks.size, dtype=jnp.int32)
+    best = map_keeping_layout(search, places)
+    found = jnp.where(usable[:, None], best.params, 0.5)
+
+    @jax.checkpoint
+    def differentiable(i: Array) -> Array:
+        data = (logs.values, ks[i], (thresholds[i], hills[i], rho))
+        return at_minimum(_objective, found[i], data, bounds)
+
+    params = jax.lax.map(differentiable, places)
+    evi, rhos, cs = jax.vmap(_natural, (0, None))(params, rho)
+    on_bound = jnp.any(~jax.vmap(bounds.inside)(params)[:, ::2], axis=1)
+    status = first_fault(best.status, flag(on_bound, Status.AT_BOUND))
+    return Maximum(jnp.where(usable, evi * hills, jnp.nan), rhos, cs, status)

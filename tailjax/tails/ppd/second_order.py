@@ -1,0 +1,110 @@
+"""The six estimators of the second-order parameter ρ that Berning (2014, Section 4) compares."""
+
+from collections.abc import Callable
+from math import lgamma
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from tailjax.numerics.logarithm import log
+from tailjax.numerics.roots import bisect
+from tailjax.numerics.sums import sum_first
+from tailjax.tails.hill import log_moments as formulas
+from tailjax.tails.hill.log_moments import Logs
+from tailjax.tails.ppd.stability import instability
+
+
+def _hall_welsh(logs: Logs) -> Array:
+    ks = logs.level(logs.size ** jnp.array([0.5, 0.9, 0.95], logs.values.dtype))
+    low, middle, high = 1 / logs.moments(1)[0][ks]
+    ratio = logs.ks[ks[1]] / logs.ks[ks[2]]
+    return -jnp.abs(jnp.log(jnp.abs((middle - low) / (high - low))) / jnp.log(ratio))
+
+
+def _peng(logs: Logs) -> Array:
+    ks = logs.level(logs.size / jnp.log(logs.size) / jnp.array([2, 1], logs.values.dtype))
+    first, second = (path[ks] for path in logs.moments(2))
+    half, whole = second - 2 * first**2
+    return -jnp.abs(jnp.log2(jnp.abs(half / whole)))
+
+
+def _fraga_alves(tau: float) -> Callable[[Logs], Array]:
+    return lambda logs: formulas.rho(logs.moments_at(formulas.loglog_level(logs), 3), tau)
+
+
+# Every k for every α would cost n² powers. These fixed grids make the cost linear: k is every
+# 2% from 10% to 90%, and α is densest near 2, where ρ changes fastest. A first step of 0.3 also
+# passes over dips below α = 2.15, which in small samples are noise and give ρ near −10.
+_SHARES = [0.1 + 0.02 * i for i in range(41)]
+_RANGES = (slice(0, 21), slice(10, 31), slice(20, 41))
+_PLACES, _GROWTH = 24, 1.05
+
+
+def _alpha(place: Array | float) -> Array | float:
+    return 2 + 13 * (_GROWTH**place - 1) / (_GROWTH ** (_PLACES - 1) - 1)
+
+
+_ALPHAS = [float(_alpha(place)) for place in range(_PLACES)]
+
+
+def _powers(given: tuple[Array, Array], value: Array) -> Array:
+    threshold, hill = given
+    excess = (value - threshold) / hill
+    return jnp.exp(jnp.array(_ALPHAS, value.dtype) * log(jnp.where(excess > 0, excess, 1e-20)))
+
+
+def gomes_martins(logs: Logs) -> tuple[Array, Array]:
+    """ρ̂₅ and ρ̂₅*, from the α at which γ̂⁽ᵅ⁾(k) = M⁽ᵅ⁾ / (Γ(α + 1) H^(α−1)) is flattest in k."""
+    dtype = logs.values.dtype
+    hills = logs.moments(1)[0]
+    gammas = jnp.exp(jnp.array([lgamma(alpha + 1) for alpha in _ALPHAS], dtype))
+
+    @jax.checkpoint
+    def estimates(k: Array) -> Array:
+        hill = jnp.where(hills[k] > 0, hills[k], 1)
+        total: Array = sum_first(_powers, (logs.values[k], hill), logs.values, k)
+        return hill * total / (k.astype(dtype) * gammas)
+
+    table = jax.lax.map(estimates, logs.level(logs.size * jnp.array(_SHARES, dtype) + 0.5))
+    alphas, instabilities = jax.vmap(_flattest)(jnp.stack([table[ks] for ks in _RANGES]))
+    steadiest = jnp.argmin(jax.lax.stop_gradient(instabilities))
+    plain, starred = _rho_of(jnp.stack([alphas[2], alphas[steadiest]]))
+    return plain, starred
+
+
+def _flattest(table: Array) -> tuple[Array, Array]:
+    """α̂ for one range, given γ̂⁽ᵅ⁾(k) with a row for each k, and the instability at α̂."""
+    size = len(table)
+    # For so few rows, counting ranks finds the median sooner than a sort.
+    rank = jnp.sum(table[:, None, :] > table[None, :, :], axis=1, dtype=jnp.int32)
+    median = jnp.max(jnp.where(rank <= size // 2, table, -jnp.inf), axis=0)
+    sigma = jnp.sum((table - median[None, :]) ** 2, axis=0)
+
+    dips = (sigma[1:-1] < sigma[:-2]) & (sigma[1:-1] <= sigma[2:])
+    found, place = jnp.any(dips), jnp.argmax(dips).astype(jnp.int32) + 1
+    left, middle, right = sigma[place - 1], sigma[place], sigma[place + 1]
+    offset = (left - right) / (2 * jnp.where(found, left - 2 * middle + right, 1))
+    a, b, c = table[:, place - 1], table[:, place], table[:, place + 1]
+    path = b + offset * (c - a) / 2 + offset**2 * (a - 2 * b + c) / 2
+    alpha = _alpha(place.astype(table.dtype) + jnp.where(found, offset, 0))
+    return jnp.where(found, alpha, 15), instability(jnp.where(found, path, table[:, -1]))
+
+
+def _rho_of(alpha: Array) -> Array:
+    """The root below 0 of (1 − ρ)^(α−1) (1 + ρ (α − 2)) = 1, from −10 to −0.01."""
+
+    def excess(rho: Array) -> Array:
+        return (1 + rho * (alpha - 2)) - (1 - rho) ** (1 - alpha)
+
+    return bisect(excess, jnp.full_like(alpha, -10), jnp.full_like(alpha, -0.01))
+
+
+ESTIMATORS: dict[str, Callable[[Logs], Array]] = {
+    "rho1": _hall_welsh,
+    "rho2": _peng,
+    "rho3": _fraga_alves(0),
+    "rho4": _fraga_alves(1),
+    "rho5": lambda logs: gomes_martins(logs)[0],
+    "rho5_star": lambda logs: gomes_martins(logs)[1],
+}
