@@ -5,11 +5,11 @@ from argparse import Namespace
 from tailjax.cli import output
 from tailjax.cli.cluster import batches
 from tailjax.cli.dynamic_options import forecasting
-from tailjax.cli.inputs import load, spelling
+from tailjax.cli.inputs import load
 from tailjax.cli.options import one_p
+from tailjax.cli.reading import read_forecasts
 from tailjax.engine.running import job_of
 from tailjax.errors import InputError
-from tailjax.files.read import read
 from tailjax.inputs.notices import warn
 from tailjax.inputs.windows import usual_training_rows
 from tailjax.tables.backtest import backtest, of_own_forecasts
@@ -26,8 +26,8 @@ def run(options: Namespace) -> None:
     data, how = load(options)
     how.update(data=data, p=p)
     if options.var is not None:
-        how["VaR"] = read(options.var, **spelling(options))
-        how["ES"] = options.es and read(options.es, **spelling(options))
+        how["VaR"] = read_forecasts(options.var, options)
+        how["ES"] = options.es and read_forecasts(options.es, options)
     elif "train" not in given:
         given["train"] = usual_training_rows(len(data))
         warn(f"fitting on the first {given['train']:,} rows. Use --train to change that.")

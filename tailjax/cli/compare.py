@@ -6,11 +6,11 @@ from typing import Any
 from tailjax.cli import output
 from tailjax.cli.cluster import batches
 from tailjax.cli.dynamic_options import forecasting
-from tailjax.cli.inputs import load, spelling
+from tailjax.cli.inputs import load
 from tailjax.cli.options import one_p
+from tailjax.cli.reading import read_forecasts
 from tailjax.engine.running import job_of
 from tailjax.errors import InputError
-from tailjax.files.read import read
 from tailjax.tables.compare import compare
 
 
@@ -23,7 +23,7 @@ def run(options: Namespace) -> None:
     by_default = ["auto"] if options.var else ["auto", "caviar", "historical"]
     methods: dict[str, Any] = {name: name for name in given.pop("method", by_default)}
     for i, path in enumerate(options.var):
-        var = read(path, **spelling(options))
-        methods[str(path)] = var, read(options.es[i], **spelling(options)) if options.es else None
+        var = read_forecasts(path, options)
+        methods[str(path)] = var, read_forecasts(options.es[i], options) if options.es else None
     how |= given | {"data": data, "p": p, "methods": methods, "score": options.score}
     output.stream(batches(job_of(compare)(**how), options), options)

@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 from tailjax.cli.options import input_files
+from tailjax.cli.reading import read_book, read_data
 from tailjax.errors import InputError
 from tailjax.files.job import LOG
-from tailjax.files.read import read, read_weights
 from tailjax.inputs import kinds
 from tailjax.inputs.frames import as_frame
 from tailjax.inputs.labels import show_some
@@ -33,21 +33,14 @@ def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     LOG.setLevel(logging.INFO)
     if input_files(options).count(Path("-")) > 1:
         raise InputError("standard input can be read only once. Give - for one file at most.")
-    data = read(options.files, column=options.column, sheet=options.sheet, **spelling(options))
-    weights = options.weights and read_weights(
-        options.weights, decimal=options.decimal, encoding=options.encoding
-    )
+    data = read_data(options)
+    weights = options.weights and read_book(options.weights, options).table
     return data, {
         "kind": options.kind or _inferred_kind(data),
         "weights": None if weights is None else _named_like(weights, data.columns),
         "log_returns": options.log_returns,
         "progress": options.progress,
     }
-
-
-def spelling(options: Namespace) -> dict[str, Any]:
-    """The keywords of `read` that hold for every dated file of a command."""
-    return {name: vars(options)[name] for name in ("dayfirst", "decimal", "encoding")}
 
 
 def _named_like(weights: pd.DataFrame, assets: pd.Index) -> pd.DataFrame:

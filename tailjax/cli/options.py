@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from pathlib import Path
 
+from tailjax.cli.reading_options import add_reading
 from tailjax.errors import InputError
 
 
@@ -34,14 +35,7 @@ def add_shared(parser: ArgumentParser) -> None:
     add("-o", "--output", metavar="FILE", type=Path, help="write here, not to standard output")
     add("--progress", action=BooleanOptionalAction, help="default: in a terminal")
 
-    add = parser.add_argument_group(
-        "reading", "Needed only where a file leaves doubt."
-    ).add_argument
-    add("--column", metavar="NAME", action="append", help="take this one; may be repeated")
-    add("--dayfirst", action=BooleanOptionalAction, help="01/02/2021 is 1 February, or 2 January")
-    add("--decimal", metavar="MARK", choices=[".", ","], help="the decimal mark: . or ,")
-    add("--encoding", metavar="NAME", help="default: UTF-8 or UTF-16, else cp1252")
-    add("--sheet", metavar="NAME", help="default: the one with the most rows of numbers")
+    add_reading(parser)
 
 
 def add_scheduler(parser: ArgumentParser) -> None:

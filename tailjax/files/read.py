@@ -1,17 +1,19 @@
 """Reading tables as people download and save them."""
 
 import os
-import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from tailjax.errors import InputError, TailjaxWarning
+from tailjax.errors import InputError
 from tailjax.files.formats import binary, delimited, source, text
 from tailjax.files.formats.grid import Grid
 from tailjax.files.job import Job
 from tailjax.files.layouts import holdings, joining, shapes
 from tailjax.inputs import markers, screening
+from tailjax.inputs.notices import warn
 
 File = str | os.PathLike[str]
 
@@ -44,21 +46,39 @@ def read(
         encoding: of a text file. By default UTF-8 or UTF-16, else Windows-1252.
         sheet: the name of a workbook's sheet. By default the one with the most rows of numbers.
     """
+    return _read(path, column, Job("", dayfirst, decimal, encoding, sheet), screen=True)
+
+
+def read_unscreened(path: Sequence[File], *, column: Any, **spelling: Any) -> pd.DataFrame:
+    """`read` with no word of suspect values, for data that goes on to the gate."""
+    return _read(path, column, Job("", **spelling), screen=False)
+
+
+def _read(path: Any, column: Any, how: Job, *, screen: bool) -> pd.DataFrame:
     paths = [_as_path(x) for x in (path if isinstance(path, list | tuple) else [path])]
     if not paths:
         raise InputError("path is an empty list. Give at least one file.")
     columns = [column] if isinstance(column, str) or not isinstance(column, Iterable) else column
     wanted = [str(name) for name in columns if name is not None]
-    jobs = [Job(_name(x), dayfirst, decimal, encoding, sheet) for x in paths]
+    jobs = [replace(how, name=_name(x), doubts=[]) for x in paths]
     frames = []
     for file, job in zip(paths, jobs, strict=True):
         frame = markers.without_markers(shapes.table(_grid(file, job), wanted), job.note)
-        for suspect in screening.suspects(frame):
+        for suspect in screening.suspects(frame) if screen else ():
             job.doubt(suspect)
         frames.append(frame)
     table = frames[0] if len(frames) == 1 else joining.joined(paths, frames, jobs)
     _warn(jobs)
     return table
+
+
+class Holdings(NamedTuple):
+    table: pd.DataFrame
+    in_units: bool  # the file says that its amounts count units, and are no weights
+
+
+def read_holdings(path: File, **spelling: Any) -> Holdings:
+    return Holdings(read_weights(path, **spelling), in_units=False)
 
 
 def read_weights(
@@ -104,4 +124,4 @@ def _grid(path: str, job: Job) -> Grid:
 def _warn(jobs: list[Job]) -> None:
     for job in jobs:
         for doubt in job.doubts:
-            warnings.warn(doubt, TailjaxWarning, stacklevel=3)
+            warn(doubt)

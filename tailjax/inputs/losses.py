@@ -23,6 +23,8 @@ _STALE_ROWS = 20
 class Losses:
     """Checked data. Its rows stay those of the input, so the first row of prices has no loss."""
 
+    days = 1  # the rows that each loss spans
+
     def __init__(
         self,
         data: Any,

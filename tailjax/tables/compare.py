@@ -1,45 +1,28 @@
 """`compare`: which of several forecasters did best, on the same days."""
 
-from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array
-from numpy.typing import NDArray
 
 from tailjax._choices import choice
 from tailjax.dynamic.caviar.models import Model
-from tailjax.engine.compiling import tuned
 from tailjax.engine.job import Job, Part, counted
-from tailjax.engine.padding import Shape
 from tailjax.engine.running import verb
-from tailjax.engine.threads import Threads, unpadded
+from tailjax.engine.threads import Threads
 from tailjax.errors import InputError
-from tailjax.evaluation.comparison import of_differences
-from tailjax.evaluation.record import LAGS, Record
-from tailjax.evaluation.scores import check_scores, fz0_scores, mean_score
-from tailjax.inputs.alignment import aligned, close_gaps, forecast_rows, require_forecasts
+from tailjax.inputs.alignment import aligned, require_forecasts
 from tailjax.inputs.arguments import listed, probability
-from tailjax.inputs.frames import Floats
 from tailjax.inputs.losses import Losses
 from tailjax.inputs.notices import words
 from tailjax.inputs.windows import Window, plan, usual_training_rows
-from tailjax.numerics.arrays import count
-from tailjax.numerics.status import Status, first_fault, flag
+from tailjax.numerics.status import Status
 from tailjax.tables import forecasters
+from tailjax.tables.compare_columns import Entrant, ranked
 from tailjax.tables.forecast_result import Forecast, blank, first_faults
 from tailjax.tables.refits import run_forecaster
-
-
-class _Entrant(NamedTuple):
-    var: Floats
-    shortfall: Floats | None
-    status: NDArray[np.int32]  # for each series, the first fault of the fits
 
 
 @verb
@@ -96,7 +79,7 @@ def compare(
     windows = plan(rows, losses.dates, train, refit, window)
 
     own: dict[int, forecasters.Method] = {}
-    brought: dict[int, _Entrant] = {}
+    brought: dict[int, Entrant] = {}
     for place, (label, source) in enumerate(methods.items()):
         if isinstance(source, str):
             own[place] = forecasters.select(source, forecasters.read_by(source, options))
@@ -122,19 +105,19 @@ def _table(
     own: dict[int, forecasters.Method],
     windows: list[Window],
     losses: Losses,
-    brought: dict[int, _Entrant],
+    brought: dict[int, Entrant],
     threads: Threads,
 ) -> Part[pd.DataFrame]:
-    def made(method: forecasters.Method) -> _Entrant:
+    def made(method: forecasters.Method) -> Entrant:
         result = run_forecaster(losses, p, method, windows, threads)
         var, es = (
             (blank(losses.index, losses.names) if x.empty else x).to_numpy().T
             for x in (result.VaR, result.ES)
         )
-        return _Entrant(var, es, first_faults(result, losses.row_labels))
+        return Entrant(var, es, first_faults(result, losses.row_labels))
 
     entrants = [made(own[i]) if i in own else brought[i] for i in range(len(methods))]
-    table = _ranked(losses, entrants, p, by_fz0, threads)
+    table = ranked(losses, entrants, p, by_fz0, threads)
     faults = np.stack([x.status for x in entrants], axis=1).ravel()
     status = np.where(faults != Status.OK, faults, table["status"])
     labels = {
@@ -145,7 +128,7 @@ def _table(
     return counted(pd.DataFrame(labels | table | {"rank": ranks, "status": words(status)}))
 
 
-def _entrant(label: Any, source: Any, losses: Losses) -> _Entrant:
+def _entrant(label: Any, source: Any, losses: Losses) -> Entrant:
     var, shortfall, status = source, None, np.zeros(len(losses), np.int32)
     if isinstance(source, Forecast):
         var, shortfall, status = source.VaR, source.ES, first_faults(source, losses.row_labels)
@@ -154,62 +137,4 @@ def _entrant(label: Any, source: Any, losses: Losses) -> _Entrant:
     var = aligned(var, f"the VaR of {label!r}", losses)
     if shortfall is not None:
         shortfall = aligned(shortfall, f"the ES of {label!r}", losses, allow_infinite=True)
-    return _Entrant(var, shortfall, status)
-
-
-def _ranked(
-    losses: Losses, entrants: list[_Entrant], p: float, by_fz0: bool, threads: Threads
-) -> dict[str, Any]:
-    """The table's columns, with a row for each series and entrant."""
-    rows = forecast_rows([x.var for x in entrants])
-    shape = Shape.for_job(len(losses), rows.stop - rows.start)
-
-    def work(chunk: slice) -> Any:
-        seen = losses.chunk(chunk)[:, rows]
-        unknown = np.full_like(seen, np.nan)
-        var = [x.var[chunk, rows] for x in entrants]
-        es = [unknown if x.shortfall is None else x.shortfall[chunk, rows] for x in entrants]
-        absent = np.isnan([*var, *es] if by_fz0 else var)
-        common = ~np.isnan(seen) & ~(absent & ~absent.all(axis=2, keepdims=True)).any(axis=0)
-        seen, *packed = map(shape.pad, close_gaps(common, [seen, *var, *es]))
-        forecasts = np.split(np.stack(packed, axis=1), 2, axis=1)
-        return unpadded(_kernel(by_fz0, seen, forecasts[0], forecasts[1], p), chunk)
-
-    columns = threads.over(work, len(losses), shape, "compare")
-    return {name: column.ravel() for name, column in columns.items()}
-
-
-@tuned(0)
-def _kernel(by_fz0: bool, losses: Any, var: Any, shortfall: Any, p: Any) -> dict[str, Array]:
-    return jax.vmap(partial(_one_series, by_fz0, p))(losses, var, shortfall)
-
-
-def _one_series(
-    by_fz0: bool, p: Array, losses: Array, var: Array, shortfall: Array
-) -> dict[str, Array]:
-    checks = jax.vmap(check_scores, (None, 0, None))(losses, var, p)
-    joint = jax.vmap(fz0_scores, (None, 0, 0, None))(losses, var, shortfall, p)
-    daily = joint if by_fz0 else checks
-    means = jax.vmap(mean_score)(daily)
-    best = jnp.nanargmin(means)
-
-    def row(var: Array, checks: Array, joint: Array, own: Array, mean: Array) -> dict[str, Array]:
-        record = Record.from_consecutive(jnp.where(jnp.isnan(var), jnp.nan, losses), var)
-        hits, rank = count(record.hit), 1 + count(means < mean).astype(var.dtype)
-        difference = of_differences(own - daily[best])
-        return OrderedDict(  # JAX would sort the keys of a dict
-            rank=jnp.where(jnp.isnan(mean), jnp.nan, rank),
-            n=record.n,
-            hits=hits,
-            hit_rate=hits.astype(var.dtype) / record.n.astype(var.dtype),
-            loss=mean_score(checks),
-            fz0=mean_score(joint),
-            dm_p=jnp.where(rank == 1, jnp.nan, difference.p_value),
-            dq_p=record.dynamic_quantile(p, LAGS).p_value,
-            status=first_fault(
-                flag(jnp.isinf(mean), Status.NOT_FINITE),
-                flag(jnp.isnan(difference.p_value), Status.TOO_FEW_OBSERVATIONS),
-            ),
-        )
-
-    return jax.vmap(row)(var, checks, joint, daily, means)
+    return Entrant(var, shortfall, status)
