@@ -24,6 +24,7 @@ class Status(enum.IntEnum):
     NOT_POSITIVE = 10
     STALE = 11
     LIGHT_TAIL = 12
+    INCOMPLETE = 13  # a portfolio's result rests on too little of its history, or too much proxy
 
 
 def flag(condition: Array, status: Status) -> Array:
