@@ -147,9 +147,8 @@ def _fit(
     losses, regressors = recursion.aligned(losses, regressors)
     seen = ~jnp.isnan(losses)
     n = count(seen)
-    unfit = first_fault(
-        screen_series(losses, p), flag(jnp.any(jnp.isinf(regressors)), Status.NOT_FINITE)
-    )
+    wild = jnp.any(seen[:, None] & jnp.isinf(regressors))
+    unfit = first_fault(screen_series(losses, p), flag(wild, Status.NOT_FINITE))
     losses, regressors, p = detached_unless(unfit == Status.OK.value, (losses, regressors, p))
     initial = nan_unless_ok(unfit, recursion.initial_var(losses, p))
     scale = robust_scale(losses)
@@ -181,12 +180,16 @@ def _drift(model: Model, params: Array, n: Array) -> Array:
     return flag((forgetting < 0.01) & (forgetting * n.astype(params.dtype) < 10), Status.UNSTABLE)
 
 
-def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
-    fitted = fit(training, p, options.model)
-    var, refused = _path(fitted, losses, as_columns(None, losses))
+def forecaster(
+    training: Array, losses: Array, p: Array, options: Options, regressors: Array | None = None
+) -> Forecasts:
+    columns = as_columns(regressors, losses)
+    known = None if regressors is None else columns[: training.size]
+    fitted = fit(training, p, options.model, regressors=known)
+    var, refused = _path(fitted, losses, columns)
     details = OrderedDict(n=fitted.n, b=fitted.params)
     if options.standard_errors:
-        details["se"] = fitted.standard_errors(training)
+        details["se"] = fitted.standard_errors(training, regressors=known)
     details["loss"] = fitted.loss
     status = first_fault(fitted.status, flag(refused > 0, Status.UNSTABLE))
     return Forecasts(var, _shortfall(fitted, var), details, status)

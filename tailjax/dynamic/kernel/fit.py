@@ -173,9 +173,13 @@ def _fit(
     return Fit(widths, status, n, p, low, high, pairs, on_grid, usable, how, columns.shape[1])
 
 
-def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
-    fitted = fit(training, p, options.smoother, bandwidth=options.bandwidth)
-    var, shortfall = _path(fitted, losses, as_columns(None, losses))
+def forecaster(
+    training: Array, losses: Array, p: Array, options: Options, regressors: Array | None = None
+) -> Forecasts:
+    columns = as_columns(regressors, losses)
+    known = None if regressors is None else columns[: training.size]
+    fitted = fit(training, p, options.smoother, regressors=known, bandwidth=options.bandwidth)
+    var, shortfall = _path(fitted, losses, columns)
     loss = check_loss(training, var[: training.size], p)
     widths = jnp.where(fitted._usable, fitted.bandwidths, jnp.nan)
     return Forecasts(var, shortfall, OrderedDict(n=fitted.n, h=widths, loss=loss), fitted.status)
