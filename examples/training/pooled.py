@@ -1,0 +1,54 @@
+"""Train the shipped weights of the pooled forecaster on the whole panel, and write them.
+
+With a year and a path as arguments, it trains on days up to that year and writes there instead.
+"""
+
+import sys
+
+import numpy as np
+
+from examples.training import panel, simulated
+from tailjax import pooled
+from tailjax.inputs.trained import SHIPPED
+
+STEPS = 10_000
+SHARES = {"real": 0.62, "young": 0.05, "portfolios": 0.15, "coarse": 0.02, "simulated": 0.16}
+
+
+def groups(last_year, rng):
+    """For each of `SHARES`: series of losses, each with the weight of one of its days."""
+    frames = {name: frame[: str(last_year)] for name, frame in panel.prices().items()}
+    frames = {name: frame.loc[:, frame.count() > 600] for name, frame in frames.items()}
+    frames = {name: frame for name, frame in frames.items() if frame.size}
+    found = {name: [] for name in SHARES}
+    for name, frame in frames.items():
+        weight = frame.count().sum() ** -0.5  # or stocks would drown the other classes
+        short = 0.15 if name.startswith(("stocks", "indices", "factors")) else 0.7
+        for r in panel.returns(frame):
+            for x, share in (panel.log_losses(r), weight), (panel.log_losses(-r), weight * short):
+                found["real"].append((x, share))
+                for first in rng.integers(0, len(x) - 500, 2):
+                    found["young"].append((x[first : first + 500], share))
+                rows = rng.choice([5, 21])
+                found["coarse"].append((np.diff(np.cumsum(x)[::rows]), share * rows))
+        for _ in range(200 if name == "stocks-us" else 40):
+            size = rng.choice([2, 3, 5, 10, 20, 40] if name == "stocks-us" else [2, 2, 3, 5])
+            r = panel.portfolio(frame, rng, size, short=rng.random() < 0.5)
+            found["portfolios"].append((panel.log_losses(r), 1))
+    for n in rng.choice([500, 2800], 1500):
+        found["simulated"].append((simulated.losses(rng, n), 1))
+    return found
+
+
+def trained(last_year=9999, seed=0):
+    series, weights = [], []
+    for name, group in groups(last_year, np.random.default_rng(seed)).items():
+        total = sum(len(x) * weight for x, weight in group)
+        series += [x for x, _ in group]
+        weights += [SHARES[name] * weight / total for _, weight in group]
+    return pooled.train(series, weights=weights, steps=STEPS, seed=seed)
+
+
+if __name__ == "__main__":
+    last_year, path = sys.argv[1:] or (2200, SHIPPED)
+    pooled.save(trained(int(last_year)), path)

@@ -1,0 +1,57 @@
+"""Simulated losses of the kinds that prices lack, so that the network learns to tell them apart."""
+
+import numpy as np
+
+
+def _shocks(rng, n):
+    kind = rng.choice(7, p=[0.17, 0.25, 0.2, 0.08, 0.07, 0.18, 0.05])
+    if kind == 0:
+        return rng.normal(size=n)
+    if kind == 1:
+        return rng.standard_t(2.2 + rng.exponential(3), n)
+    if kind == 2:  # claims
+        return rng.lognormal(0, rng.uniform(0.2, 1.6), n)
+    if kind == 3:
+        return rng.gamma(np.exp(rng.uniform(-1, 2)), size=n)
+    if kind == 4:
+        return rng.pareto(rng.uniform(1.6, 5), n) + rng.integers(2)
+    if kind == 5:  # a sold option, or a hedged one
+        move = rng.standard_t(rng.uniform(3, 30), n)
+        move = np.abs(move) if rng.random() < 0.3 else move
+        payout = move**2 if rng.random() < 0.2 else np.maximum(move - rng.uniform(0, 2.3), 0)
+        noise = rng.choice([0, rng.uniform(0, 0.3)]) * rng.normal(size=n)
+        return payout - rng.uniform(0.8, 2) * payout.mean() + noise
+    return rng.beta(*rng.uniform(0.8, 4, 2), n) - rng.uniform(0, 0.6)
+
+
+def _volatility(rng, n):
+    """A log volatility that wanders, or that breaks now and then."""
+    if rng.random() < 0.3:
+        return np.exp(rng.normal(0, 0.6, n + 1)[np.cumsum(rng.random(n) < 0.002)])
+    memory = 1 - np.exp(rng.uniform(np.log(0.003), np.log(0.1)))
+    return np.exp(rng.uniform(0.1, 0.6) * _autoregression(rng.normal(size=n), memory))
+
+
+def _autoregression(shocks, memory):
+    kernel = memory ** np.arange(min(len(shocks), int(6 / (1 - abs(memory)))))
+    return np.convolve(shocks, kernel)[: len(shocks)] * np.sqrt(1 - memory**2)
+
+
+def losses(rng, n):
+    """One series: independent shocks, with any of several things done to them."""
+    x = _shocks(rng, n) * rng.choice([1, -1], p=[0.85, 0.15])
+    x /= x.std() or 1
+    if rng.random() < 0.2:  # jumps
+        x += (rng.random(n) < rng.uniform(0.003, 0.06)) * rng.exponential(rng.uniform(2, 15), n)
+    if rng.random() < 0.2:
+        x *= _volatility(rng, n)
+    if rng.random() < 0.12:  # smoothed or bouncing marks
+        x = _autoregression(x, rng.uniform(-0.5, 0.9))
+    if rng.random() < 0.3:  # drift
+        x += rng.uniform(-1.5, 1.5) * rng.choice([0.3, 1, 3])
+    if rng.random() < 0.2:  # idle days, after which a price may catch up
+        traded = rng.random(n) < rng.uniform(0.05, 0.9)
+        moves = np.diff(np.cumsum(x)[traded], prepend=0) if rng.random() < 0.4 else x[traded]
+        x = np.zeros(n)
+        x[traded] = moves
+    return x
