@@ -12,3 +12,4 @@ def add_reading(parser: ArgumentParser) -> None:
     add("--decimal", metavar="MARK", choices=[".", ","], help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="default: UTF-8 or UTF-16, else cp1252")
     add("--sheet", metavar="NAME", help="default: the one with the most rows of numbers")
+    add("--amount-column", metavar="NAME", help="the column of a file of holdings to take")

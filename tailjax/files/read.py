@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -72,29 +72,17 @@ def _read(path: Any, column: Any, how: Job, *, screen: bool) -> pd.DataFrame:
     return table
 
 
-class Holdings(NamedTuple):
-    table: pd.DataFrame
-    in_units: bool  # the file says that its amounts count units, and are no weights
-
-
-def read_holdings(path: File, **spelling: Any) -> Holdings:
-    return Holdings(read_weights(path, **spelling), in_units=False)
-
-
-def read_weights(
-    path: File, *, decimal: str | None = None, encoding: str | None = None
-) -> pd.DataFrame:
-    """Read weights, as a row for each portfolio and a column for each asset.
-
-    The first column names the portfolios if it holds text, or is headed portfolio, name, id or
-    nothing. If it is headed ticker, symbol or asset, the rows are assets. A file may also have a
-    row for each holding: the portfolio, the asset and the weight.
-    """
+def read_holdings(path: File, wish: holdings.Wish, **spelling: Any) -> holdings.Holdings:
+    """Read a book, be it wide or a row for each holding, with or without portfolios and dates."""
     file = _as_path(path)
-    job = Job(_name(file), decimal=decimal, encoding=encoding, weights=True)
-    table = holdings.table(_grid(file, job))
+    job = Job(_name(file), weights=True, **spelling)
+    book = holdings.table(_grid(file, job), wish)
     _warn([job])
-    return table
+    return book
+
+
+def read_weights(path: File, **spelling: Any) -> pd.DataFrame:
+    return read_holdings(path, holdings.Wish(), **spelling).table
 
 
 def _as_path(path: object) -> str:

@@ -1,24 +1,71 @@
-"""What columns' names mean."""
+"""What columns' names mean: the one table of them. Look a name up by its `key`."""
 
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import product
+
+
+@lru_cache(maxsize=2**16)
+def key(name: str) -> str:
+    """A name without case, accents, punctuation or numbering: "5. Adj Close*" is "adjclose"."""
+    plain = unicodedata.normalize("NFKD", name).casefold()
+    return re.sub(r"^\d+\. |(?<=\w) ?\([^)]*\)$|[\W_]", "", plain)
 
 
 def _set(words: str) -> frozenset[str]:
-    return frozenset(words.split())
+    """The keys of these words. As in a shell, {,px}last stands for last and pxlast."""
+    choices = ([part.split(",") for part in re.split("[{}]", word)] for word in words.split())
+    return frozenset(key("".join(parts)) for word in choices for parts in product(*word))
 
 
 DATES = _set(
-    "date dates datetime day time timestamp month year period yyyymm yyyymmdd tradedate "
-    "tradingdate observationdate timeperiod asof asofdate pricedate datum fecha jahr monat"
+    "date{,s,time} day time{,stamp,period} month year period {yyyymm,yymmdd,yyyymmdd,dtyyyymmdd} "
+    "{trade,trading,observation,asof,price,data,report,rebalance,effective,valuation}date asof "
+    "{,dly,mth}caldt trd{dt,mnt} opentime datum fecha jahr monat {,交易}日期 日付 날짜 дата"
 )
-TICKERS = _set("ticker tickers symbol symbols asset assets instrument security isin ric permno")
+# The names of identifiers, in the order in which they are preferred.
+IDENTIFIERS = (
+    _set("permno"),
+    _set("{,holding,stock,issuer,bloomberg}ticker{,s,symbol} symbol{,s} tic ric stkcd tscode"),
+    _set("asset{,s} instrument security{,id} isin {,n}cusip sedol gvkey secid {股票,证券}代码"),
+)
+TICKERS = frozenset().union(*IDENTIFIERS)
 # These may name a series, but just as well a claim.
 LABELS = _set("name id code series variable stock fund currency claimid")
-PORTFOLIOS = _set("portfolio portfolios")
-WEIGHTS = _set("weight weights share allocation")
-SUMMARIES = _set("total totals grandtotal sum summe gesamt mean average median min max count")
+TOTALS = _set("{,grand,sub,account,portfolio,fund}total{,s} sum summe gesamt{,summe} 合计")
+SUMMARIES = TOTALS | _set("mean average median min max count")
+
+# Books.
+PORTFOLIOS = _set("portfolio{,s}")
+OWNERS = PORTFOLIOS | _set(
+    "{portfolio,account,fund,book}{,name,id,number,code} clientaccountid strategy depot konto"
+)
+WEIGHTS = _set("weight{,s} share allocation")
+SHARES = WEIGHTS | _set(
+    "{,portfolio,index,fund,target,current,market,pct,percent}{weight,weighting,wgt}{,pct,percent} "
+    "{,percent,percentage,pct}{,of}{,total}{netassets,account,acct,aum} gewicht{,ung} anteil poids "
+    "{,percent,percentage,pct}of{,total}{nav,assets,portfolio,fund,funds,holdings,marketvalue} "
+    "{,holding,portfolio}{percent,percentage,pct} 权重"
+)
+VALUES = _set(
+    "{,market,mkt,current,position,total,notional}{value,val}{,usd,eur,gbp,base} exposure "
+    "notional amount {markt,kurs,}wert 市值"
+)
+UNITS = _set(
+    "{,numberof,noof,num}{shares,units,contracts}{,held,owned} {quantity,qty}{,held} position{,s} "
+    "share{count,quantity} sharesparvalue stück{,e,zahl} anzahl quantité cantidad 数量"
+)
+# What is said of a holding, and so names no portfolio.
+DETAILS = _set(
+    "{,asset,security,account}{class,type} sector industry country location exchange region "
+    "{,local,market}currency side lot remark{,s} note{,s} comment{,s}"
+)
+CASH = _set(
+    "{,usd,eur,gbp,net}cash{,usd,eur,gbp,balance,collateral,collateralandmargins} usdollar{,s} "
+    "cash{,and,andor}{,cash}{equivalents,investments,derivatives,other,moneymarket} "
+    "{,heldin}moneymarket{,fund} pendingactivity barmittel liquidität 现金"
+)
 
 # The prices to take from a file of quotes, the best first.
 CLOSES = (
@@ -33,13 +80,12 @@ _OTHER_QUOTES = _set(
     "change dividends stocksplits capitalgains openint eroffnung erster hoch tief ouverture"
 )
 FIELDS = _OTHER_QUOTES.union(VOLUMES, *CLOSES)
+# Beside a ticker, these show a statement of holdings.
+STATEMENT = FIELDS | UNITS | _set("{mark,market,cost,average}price costbasis{,total}")
 # Names that say what a column holds, but not whose it is.
 GENERIC = FIELDS | _set("value return returns ret loss losses pnl nav rate")
 HEADINGS = DATES | TICKERS | LABELS | PORTFOLIOS
 
 
-@lru_cache(maxsize=2**16)
-def key(name: str) -> str:
-    """A name without case, accents, punctuation or numbering: "5. Adj Close*" is "adjclose"."""
-    plain = unicodedata.normalize("NFKD", name).casefold()
-    return re.sub(r"^\d+\. |(?<=\w) ?\([^)]*\)$|[\W_]", "", plain)
+def in_percent(name: str) -> bool:
+    return bool(re.search(r"%|per ?cent|pct|prozent", name, re.IGNORECASE))

@@ -277,7 +277,6 @@ def test_weights_of_one_portfolio_and_of_numbered_assets(file):
         ("portfolio,A,B\nx,1,0\ny,,", "line 3, column 'A'.*Write 0"),
         ("portfolio,A,B\nx,half,0.5\ny,0,1", "line 2, column 'A': 'half'"),
         ("portfolio,A\nx,1\n,1", "line 3.*name is missing"),
-        ("asset,weight\nA,0.5\nA,0.5", "line 3.*'A' repeats"),
     ],
 )
 def test_bad_weights_are_refused(file, text, message):

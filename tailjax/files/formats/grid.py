@@ -1,6 +1,7 @@
 """The cells under a file's header, before anything is made of them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -69,8 +70,21 @@ class Grid:
             return self.texts[column]
         return np.array([f"{x:.15g}".replace("nan", "") for x in self.floats[column]], object)
 
-    def is_id(self, column: int) -> bool:
-        named = headings.key(self.names[column]) in headings.LABELS
+    def where(self, column: int, test: Callable[[str], Any]) -> NDArray[np.bool_]:
+        """The rows whose text in this column, without its padding, passes the test."""
+        codes, texts = pd.factorize(self.text(column))
+        return np.array([bool(test(text.strip())) for text in texts], bool)[codes]
+
+    def take(self, rows: NDArray[np.bool_]) -> "Grid":
+        if rows.all():
+            return self
+        if not rows.any():
+            raise self.job.error("there is no data: every row was left out.")
+        texts = {i: cells[rows] for i, cells in self.texts.items()}
+        return replace(self, lines=self.lines[rows], floats=self.floats[:, rows], texts=texts)
+
+    def is_id(self, column: int, named: bool = False) -> bool:
+        named = named or headings.key(self.names[column]) in headings.LABELS
         return named and not self.is_empty(column) and self.may_be_labels(column)
 
     def may_be_labels(self, column: int) -> bool:

@@ -39,13 +39,13 @@ class Rows:
         probed = range(min(self.width, _PROBED))
         counts = [Counter(row[i] for row in kinds if i < len(row)) for i in probed]
         used = [i for i in probed if counts[i].total() > counts[i]["gap"]]
-        dated = (i for i in used if counts[i]["date"] > counts[i]["number"])
+        dated = (i for i in used if not job.weights and counts[i]["date"] > counts[i]["number"])
         self.date = next((i for i in dated if 2 * counts[i]["date"] >= len(kinds)), None)
         self.lead = min(used, default=0) if self.date is None else self.date
         self.labels = {
             i for i in used if counts[i]["word"] + counts[i]["date"] > counts[i]["number"]
         }
-        if self.date is not None or (job.weights and len(used) > 1):
+        if self.date is not None or (job.weights and len(used) > 1 and not self.labels):
             self.labels.add(self.lead)
         # The first column may be dates in digits, with no name over them.
         numeric = [i for i in used if i not in self.labels and i != self.lead]

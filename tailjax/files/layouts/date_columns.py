@@ -51,6 +51,23 @@ def find(grid: Grid, columns: list[int]) -> Timeline:
     return Timeline(found.dates.rename(name), found.columns + parts)
 
 
+def of_book(grid: Grid, keys: dict[int, str]) -> int | None:
+    """The column that says from when a row is held. A bond's maturity is a date too."""
+    for i, heading in keys.items():
+        first = i == min(keys) and heading not in headings.OWNERS | headings.TICKERS
+        if (first or heading in headings.DATES) and _holds_dates(grid, i):
+            return i
+        if heading in headings.DATES and numbered_dates.from_numbers(_floats(grid, i), headed=True):
+            return i
+    return None
+
+
+def column_as_dates(grid: Grid, column: int) -> pd.DatetimeIndex:
+    if _holds_dates(grid, column):
+        return _dates(grid.texts[column], grid)
+    return pd.DatetimeIndex(_from_numbers(grid, column, headed=True, alone=False).dates)
+
+
 def as_days(grid: Grid, dates: pd.DatetimeIndex, series: Any = 0) -> pd.DatetimeIndex:
     """Without the time of day, if no series has two rows on one day. Markets then line up."""
     days = dates.normalize()

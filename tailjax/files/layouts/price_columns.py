@@ -1,7 +1,7 @@
 """Which columns to take: all of a wide table, but one price from a file of quotes."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from tailjax.files.formats.grid import Grid
 from tailjax.files.job import Job
@@ -41,6 +41,12 @@ def _closing(grid: Grid, columns: list[int], heads: list[str]) -> int | None:
 
 def repeated(name: str, grid: Grid) -> Exception:
     return grid.job.error(f"the column {quoted(name)} repeats. Rename or drop one.", grid.header)
+
+
+def distinct(names: list[str], grid: Grid) -> list[str]:
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise repeated(twice[0], grid)
+    return names
 
 
 def _of_one_series(grid: Grid, columns: list[int], heads: list[str]) -> int:
