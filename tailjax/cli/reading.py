@@ -7,19 +7,24 @@ from typing import Any
 
 import pandas as pd
 
+from tailjax.cli.output import destination
+from tailjax.files.job import Job
 from tailjax.files.layouts.holdings import Holdings, Wish
-from tailjax.files.read import read, read_holdings, read_unscreened
+from tailjax.files.read import read_holdings, read_series
+
+_FOR_ALL = ("dayfirst", "decimal", "encoding", "date_column", "id_column", "missing", "table")
 
 
 def read_data(options: Namespace) -> pd.DataFrame:
     """Not yet screened: the gate does that, once it knows what is held."""
-    return read_unscreened(
-        options.files, column=options.column, sheet=options.sheet, **_spelling(options)
-    )
+    # With other files beside them, a flag may be meant for one of those.
+    others = any(getattr(options, name, None) for name in ("var", "es", "weights", "positions"))
+    how = _job(options, sheet=options.sheet, strict=not others and len(options.files) == 1)
+    return read_series(options.files, options.column, how, screen=False)
 
 
 def read_forecasts(path: Path, options: Namespace) -> pd.DataFrame:
-    return read(path, **_spelling(options))
+    return read_series(path, None, _job(options, strict=False), screen=True)
 
 
 def read_book(path: Path, options: Namespace, assets: Collection[str] = ()) -> Holdings:
@@ -30,9 +35,9 @@ def read_book(path: Path, options: Namespace, assets: Collection[str] = ()) -> H
         dated=getattr(options, "over_time", False),
         column=options.amount_column,
     )
-    return read_holdings(path, wish, **_spelling(options))
+    return read_holdings(path, _job(options, strict=False), wish)
 
 
-def _spelling(options: Namespace) -> dict[str, Any]:
-    """The keywords of `read` that hold for every dated file of a command."""
-    return {name: vars(options)[name] for name in ("dayfirst", "decimal", "encoding")}
+def _job(options: Namespace, **more: Any) -> Job:
+    shared = {name: vars(options)[name] for name in _FOR_ALL}
+    return Job("", output=destination(options), **shared, **more)

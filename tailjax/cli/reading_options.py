@@ -12,4 +12,14 @@ def add_reading(parser: ArgumentParser) -> None:
     add("--decimal", metavar="MARK", choices=[".", ","], help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="default: UTF-8 or UTF-16, else cp1252")
     add("--sheet", metavar="NAME", help="default: the one with the most rows of numbers")
+    add("--table", metavar="N", type=int, help="which of stacked tables (default 1)")
+    add("--date-column", metavar="NAME", help="the column of dates")
+    add("--id-column", metavar="NAME", help="the column that names each row's series")
+    add(
+        "--missing",
+        metavar="WORD",
+        action="append",
+        default=[],
+        help="a further word or number for a gap; may be repeated",
+    )
     add("--amount-column", metavar="NAME", help="the column of a file of holdings to take")

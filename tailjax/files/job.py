@@ -1,7 +1,9 @@
 """The reading of one file: the user's options, and what there is to tell them."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from tailjax.errors import InputError
 from tailjax.inputs.labels import quoted
@@ -18,20 +20,29 @@ class Job:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    date_column: str | None = None
+    id_column: str | None = None
+    missing: Sequence[str] = ()
+    table: int | None = None
     weights: bool = False  # the rows are portfolios, not days
+    strict: bool = True  # or else the options may be meant for another file
+    output: Path | None = None  # where the command will write
+    notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise InputError(f'decimal must be "." or ",", but got {self.decimal!r}.')
-        if self.dayfirst not in (None, True, False):
-            raise InputError(f"dayfirst must be True or False, but got {self.dayfirst!r}.")
-        if not isinstance(self.sheet, str | None):
-            raise InputError(f"sheet must be the name of a sheet, but got {self.sheet!r}.")
+        for name, valid, expected in (
+            ("decimal", self.decimal in (None, ".", ","), '"." or ","'),
+            ("dayfirst", self.dayfirst in (None, True, False), "True or False"),
+            ("sheet", isinstance(self.sheet, str | None), "the name of a sheet"),
+            ("table", self.table is None or self.table in range(1, 1000), "a number from 1"),
+        ):
+            if not valid:
+                raise InputError(f"{name} must be {expected}, but got {getattr(self, name)!r}.")
 
     def note(self, message: str) -> None:
-        """Log a routine assumption."""
-        LOG.info("%s: %s", self.name, message)
+        """Keep a routine assumption, for the log."""
+        self.notes.append(f"{self.name}: {message}")
 
     def doubt(self, message: str) -> None:
         """Keep a warning, for when the whole file has been read."""
@@ -41,3 +52,8 @@ class Job:
         place = self.name + ("" if line is None else f", line {line}")
         place += "" if column is None else f", column {quoted(column)}"
         return InputError(f"{place}: {message}")
+
+
+def option(name: str, value: str = "NAME") -> str:
+    """A cure in both its spellings."""
+    return f'{name}="{value}" (--{name.replace("_", "-")} {value})'

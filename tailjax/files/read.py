@@ -1,7 +1,8 @@
 """Reading tables as people download and save them."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 from tailjax.errors import InputError
 from tailjax.files.formats import binary, delimited, source, text
 from tailjax.files.formats.grid import Grid
-from tailjax.files.job import Job
+from tailjax.files.job import LOG, Job
 from tailjax.files.layouts import holdings, joining, shapes
 from tailjax.inputs import markers, screening
 from tailjax.inputs.notices import warn
@@ -26,6 +27,10 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    date_column: str | None = None,
+    id_column: str | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    table: int | None = None,
 ) -> pd.DataFrame:
     """Read a file as floats, with a column for each series and the oldest row first.
 
@@ -45,44 +50,49 @@ def read(
         decimal: the decimal mark, "." or ",". By default the numbers have to show it.
         encoding: of a text file. By default UTF-8 or UTF-16, else Windows-1252.
         sheet: the name of a workbook's sheet. By default the one with the most rows of numbers.
+        date_column: the name of the column of dates, where the file has several.
+        id_column: the name of the column that says which series a row belongs to.
+        missing: a further word or number that marks a gap, or a list of them.
+        table: which of several stacked tables to take, counting from 1. By default the first.
     """
-    return _read(path, column, Job("", dayfirst, decimal, encoding, sheet), screen=True)
+    how = Job(
+        "", dayfirst, decimal, encoding, sheet, date_column, id_column, _texts(missing), table
+    )
+    return read_series(path, column, how, screen=True)
 
 
-def read_unscreened(path: Sequence[File], *, column: Any, **spelling: Any) -> pd.DataFrame:
-    """`read` with no word of suspect values, for data that goes on to the gate."""
-    return _read(path, column, Job("", **spelling), screen=False)
-
-
-def _read(path: Any, column: Any, how: Job, *, screen: bool) -> pd.DataFrame:
+def read_series(path: Any, column: Any, how: Job, *, screen: bool) -> pd.DataFrame:
+    """Without `screen` there is no word of suspect values, for data that goes on to the gate."""
     paths = [_as_path(x) for x in (path if isinstance(path, list | tuple) else [path])]
     if not paths:
         raise InputError("path is an empty list. Give at least one file.")
-    columns = [column] if isinstance(column, str) or not isinstance(column, Iterable) else column
-    wanted = [str(name) for name in columns if name is not None]
-    jobs = [replace(how, name=_name(x), doubts=[]) for x in paths]
     frames = []
-    for file, job in zip(paths, jobs, strict=True):
-        frame = markers.without_markers(shapes.table(_grid(file, job), wanted), job.note)
-        for suspect in screening.suspects(frame) if screen else ():
-            job.doubt(suspect)
-        frames.append(frame)
-    table = frames[0] if len(frames) == 1 else joining.joined(paths, frames, jobs)
+    with _jobs(paths, how) as jobs:
+        for file, job in zip(paths, jobs, strict=True):
+            frame = shapes.table(_grid(file, job), _texts(column))
+            frames.append(markers.without_markers(frame, job.note))
+            for suspect in screening.suspects(frames[-1]) if screen else ():
+                job.doubt(suspect)
+        table = frames[0] if len(frames) == 1 else joining.joined(paths, frames, jobs)
     _warn(jobs)
     return table
 
 
-def read_holdings(path: File, wish: holdings.Wish, **spelling: Any) -> holdings.Holdings:
+def read_holdings(path: File, how: Job, wish: holdings.Wish) -> holdings.Holdings:
     """Read a book, be it wide or a row for each holding, with or without portfolios and dates."""
-    file = _as_path(path)
-    job = Job(_name(file), weights=True, **spelling)
-    book = holdings.table(_grid(file, job), wish)
+    with _jobs([_as_path(path)], replace(how, weights=True)) as (job,):
+        book = holdings.table(_grid(_as_path(path), job), wish)
     _warn([job])
     return book
 
 
-def read_weights(path: File, **spelling: Any) -> pd.DataFrame:
-    return read_holdings(path, holdings.Wish(), **spelling).table
+def read_weights(path: File) -> pd.DataFrame:
+    return read_holdings(path, Job(""), holdings.Wish()).table
+
+
+def _texts(given: Any) -> list[str]:
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return [str(x) for x in (given if several else [given]) if x is not None]
 
 
 def _as_path(path: object) -> str:
@@ -91,25 +101,32 @@ def _as_path(path: object) -> str:
     return os.fsdecode(path)
 
 
-def _name(path: str) -> str:
-    return "standard input" if path == source.STANDARD_INPUT else path
+@contextmanager
+def _jobs(paths: list[str], how: Job) -> Iterator[list[Job]]:
+    """A job for each file. Its notes are logged even after a failure, which they may explain."""
+    names = ["standard input" if x == source.STANDARD_INPUT else x for x in paths]
+    jobs = [replace(how, name=name, notes=[], doubts=[]) for name in names]
+    try:
+        yield jobs
+    finally:
+        for note in dict.fromkeys(note for job in jobs for note in job.notes):
+            LOG.info("%s", note)
+
+
+def _warn(jobs: list[Job]) -> None:
+    for doubt in dict.fromkeys(doubt for job in jobs for doubt in job.doubts):
+        warn(doubt)
 
 
 def _grid(path: str, job: Job) -> Grid:
     try:
         data = source.content(path, job)
-        if data.startswith(binary.PARQUET) and b"\0" in data[:1000]:
+        if data.startswith(source.PARQUET) and b"\0" in data[:1000]:
             return binary.parquet(data, job)
-        if data.startswith((*source.ZIP, binary.OLD_EXCEL)):
+        if data.startswith((*source.ZIP, source.OLD_EXCEL)):
             return binary.workbook(data, job)
         lines = text.lines_of(data, job)
         del data
         return delimited.grid(lines, job)
     except MemoryError:
         raise job.error("it is too large for the memory. Split it into smaller files.") from None
-
-
-def _warn(jobs: list[Job]) -> None:
-    for job in jobs:
-        for doubt in job.doubts:
-            warn(doubt)

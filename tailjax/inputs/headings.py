@@ -24,15 +24,32 @@ DATES = _set(
     "{trade,trading,observation,asof,price,data,report,rebalance,effective,valuation}date asof "
     "{,dly,mth}caldt trd{dt,mnt} opentime datum fecha jahr monat {,交易}日期 日付 날짜 дата"
 )
-# The names of identifiers, in the order in which they are preferred.
-IDENTIFIERS = (
-    _set("permno"),
-    _set("{,holding,stock,issuer,bloomberg}ticker{,s,symbol} symbol{,s} tic ric stkcd tscode"),
-    _set("asset{,s} instrument security{,id} isin {,n}cusip sedol gvkey secid {股票,证券}代码"),
+# Year, month, day, hour, minute and second.
+DATE_PARTS = tuple(
+    map(
+        _set,
+        [
+            "year yr yyyy jahr année año 年",
+            "month mon mo mm monat mois mes 月",
+            "day dy dd tag jour día 日",
+            "hour stunde",
+            "minute",
+            "second",
+        ],
+    )
 )
-TICKERS = frozenset().union(*IDENTIFIERS)
+CODES = _set("{,n}cusip sedol gvkey secid permco")  # taken where there is no ticker
+TICKERS = CODES | _set(
+    "{,holding,stock,issuer,bloomberg}ticker{,s,symbol} symbol{,s} tic ric stkcd tscode permno "
+    "asset{,s} instrument security{,id} isin"
+)
 # These may name a series, but just as well a claim.
-LABELS = _set("name id code series variable stock fund currency claimid")
+LABELS = _set("name id code series variable stock fund currency claimid {股票,证券,}代码")
+# In a header of several rows, these begin a row that says something of each series.
+ATTRIBUTES = _set(
+    "currency unit{,s,multiplier} multiplier decimals frequency source lastupdate einheit "
+    "dimension dezimalstellen kategorie standvom"
+)
 TOTALS = _set("{,grand,sub,account,portfolio,fund}total{,s} sum summe gesamt{,summe} 合计")
 SUMMARIES = TOTALS | _set("mean average median min max count")
 
@@ -67,19 +84,38 @@ CASH = _set(
     "{,heldin}moneymarket{,fund} pendingactivity barmittel liquidität 现金"
 )
 
+# Prices that a minus marks as a mean of bid and ask, and what adjusts a raw price.
+SIGNED = _set("{,dly,mth}prc")
+TOTAL_RETURNS = _set("{,dly,mth}ret {d,m}retwd")
+RETURNS = TOTAL_RETURNS | _set("{,dly,mth}retx {,total,daily}return{,s}")
+DIVISORS, FACTORS = _set("cfacpr ajex{di,m} dlycumfacpr"), _set("trf{d,m} adjfactor")
+ADJUSTERS = RETURNS | DIVISORS | FACTORS
+
 # The prices to take from a file of quotes, the best first.
 CLOSES = (
-    _set("adjclose adjustedclose closeadj closeadjusted adjusted adjcloseprice adjprice"),
-    _set("close closelast closeprice closing closingprice pxlast schluss schlusskurs cloture"),
-    _set("last lastprice settle settlement zuletzt dernier ultimo"),
-    _set("price prc kurs"),
+    _set(
+        "{adj,adjusted}close close{adj,adjusted} adjusted adj{closeprice,price,prcwd} "
+        "totreturnindexgrossdvds"
+    ),
+    _set(
+        "{,trade,price,official}close close{last,price} closing{,price} pxlast clsprc prcc{d,m} "
+        "schluss{,kurs} cloture cierre chiusura fechamento zamkniecie slotkoers stängningskurs "
+        "kapanış закрытие 收盘{,价} 收盤{,價} 終値 종가"
+    ),
+    _set("last{,price} settle{,ment} zuletzt dernier ultimo trdprc1 pxmid midprice"),
+    SIGNED | _set("price kurs"),
 )
-VOLUMES = _set("volume volumen pxvolume adjvolume totalvolume sharestraded turnover umsatz")
+VOLUMES = _set(
+    "{,px,adj,total}volume volumen sharestraded turnover umsatz "
+    "wolumen объем 成交{量,额} 出来高 거래량"
+)
 _OTHER_QUOTES = _set(
-    "open high low vol openprice highprice lowprice pxopen pxhigh pxlow adjopen adjhigh adjlow "
-    "change dividends stocksplits capitalgains openint eroffnung erster hoch tief ouverture"
+    "{,px,adj,trade}{open,high,low} {,px}{bid,ask} {open,high,low,bid,ask}price vol change "
+    "{opn,hi,lo,open}prc dividends stocksplits capitalgains openint eroffnung erster hoch tief "
+    "ouverture apertura abertura otwarcie najwyzszy najnizszy открытие {开盘,最高,最低}{,价} "
+    "{始,高,安}値 {시,고,저}가"
 )
-FIELDS = _OTHER_QUOTES.union(VOLUMES, *CLOSES)
+FIELDS = _OTHER_QUOTES.union(VOLUMES, TOTAL_RETURNS, DIVISORS, FACTORS, *CLOSES)
 # Beside a ticker, these show a statement of holdings.
 STATEMENT = FIELDS | UNITS | _set("{mark,market,cost,average}price costbasis{,total}")
 # Names that say what a column holds, but not whose it is.

@@ -42,6 +42,7 @@ _FORMS = [
     )
 ]
 _ISO = re.compile(r"(\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d:\d\d)?)(?:Z|[-+]\d\d:\d\d)?", re.ASCII)
+_DIGITS = re.compile(r"([12]\d{3})([01]\d)([0-3]\d)[ T;]([0-2]\d):?([0-5]\d)(?::?([0-5]\d))?")
 _ORDER_CURE = "dayfirst=True or dayfirst=False (--dayfirst or --no-dayfirst)"
 UNIT = pd.to_datetime(["2000-01-01"]).unit  # the one that this pandas gives to dates in text
 
@@ -60,6 +61,8 @@ def _written(cell: str) -> _Written | None:
     if len(cell) > 60:
         return None
     text, time = " ".join(cell.split()), ""
+    if digits := _DIGITS.fullmatch(text):
+        text = "{}-{}-{} {}:{}:{}".format(*digits.groups("00"))
     # The offset is dropped and the local time kept, so that no change of offset moves a day.
     if clock := _TIME.search(text):
         _, hour, minute, second, half = clock.groups("")
@@ -112,25 +115,22 @@ class BadDate(InputError):
         self.row = row
 
 
-def from_text(
-    cells: NDArray[Any], dayfirst: bool | None, note: Callable[[str], None]
-) -> pd.DatetimeIndex:
+def from_text(cells: Any, dayfirst: bool | None, note: Callable[[str], None]) -> pd.DatetimeIndex:
     """A column of text as dates. What had to be assumed is told to `note`."""
     codes, texts = pd.factorize(cells)
-    _, firsts = np.unique(codes, return_index=True)
-    return _Column([text.strip() for text in texts], firsts, dayfirst, note).dates()[codes]
+    return _Column([text.strip() for text in texts], codes, dayfirst, note).dates()[codes]
 
 
 class _Column(NamedTuple):
-    """The distinct texts of a column of dates, each with the row where it first stands."""
+    """The distinct texts of a column of dates, and which of them each row has."""
 
     texts: list[str]
-    rows: NDArray[Any]
+    codes: NDArray[Any]
     dayfirst: bool | None
     note: Callable[[str], None]
 
     def _error(self, place: Any, why: str) -> Exception:
-        text, row = self.texts[int(place)], int(self.rows[place])
+        text, row = self.texts[int(place)], int(np.argmax(self.codes == place))
         if not text:
             return BadDate("the date is missing. Add it, or remove the row.", row)
         return BadDate(f"{quoted(text)} {why}", row)

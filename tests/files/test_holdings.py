@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import tailjax
+from tailjax.files.job import Job
 from tailjax.files.layouts.holdings import Wish
 from tailjax.files.read import read_holdings
 
@@ -15,7 +16,7 @@ MARCH, APRIL = pd.to_datetime(["2021-03-31", "2021-04-30"])
 @pytest.fixture
 def book(file):
     def read(text, assets=("A", "B"), **wish):
-        return read_holdings(file(text), Wish(assets, **wish))
+        return read_holdings(file(text), Job(""), Wish(assets, **wish))
 
     return read
 

@@ -14,13 +14,13 @@ import pandas as pd
 from tailjax._extras import require
 from tailjax.errors import InputError
 from tailjax.files.formats import delimited, limits
-from tailjax.files.formats.grid import Grid, arrays
-from tailjax.files.job import Job
+from tailjax.files.formats.grid import Grid, as_text
+from tailjax.files.formats.lines import Lines
+from tailjax.files.formats.source import OLD_EXCEL
+from tailjax.files.job import Job, option
 from tailjax.files.values import numbers
 from tailjax.inputs import headings
 from tailjax.inputs.labels import show_some
-
-OLD_EXCEL, PARQUET = b"\xd0\xcf\x11\xe0", b"PAR1"
 
 
 @contextmanager
@@ -41,6 +41,8 @@ def workbook(data: bytes, job: Job) -> Grid:
     require(engine, "files", f"reading the Excel file {job.name}")
     with _opening("an Excel workbook", job), pd.ExcelFile(io.BytesIO(data), engine=engine) as book:
         titles = [str(title) for title in book.sheet_names]
+        if not titles:
+            raise job.error("it may be Strict Open XML. Save it as an ordinary workbook, or CSV.")
         wanted = [x for x in titles if job.sheet is None or x.casefold() == job.sheet.casefold()]
         if not wanted:
             raise job.error(f"there is no sheet {job.sheet!r}. It has {show_some(titles, 10)}.")
@@ -55,7 +57,7 @@ def workbook(data: bytes, job: Job) -> Grid:
         job.note(f"errors such as #N/A are taken as missing: {errors.sum():,}, from line {line}.")
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows[title])
-    return delimited.grid(text.getvalue().split("\n"), job, ",")
+    return delimited.grid(Lines(text.getvalue().encode()), job, ",")
 
 
 def _text(cell: Any) -> str:
@@ -68,13 +70,13 @@ def _text(cell: Any) -> str:
 
 
 def _fullest(sheets: dict[str, list[list[str]]], job: Job) -> str:
-    """The title of the sheet with the most rows of numbers."""
-    sizes = {x: sum(any(map(numbers.is_number, row)) for row in sheets[x]) for x in sheets}
-    title = max(sizes, key=sizes.__getitem__)
-    if others := [x for x, size in sizes.items() if size > 1 and x != title]:
+    """The title of the sheet with the most rows of numbers, and of those the most numbers."""
+    counts = {x: [sum(map(numbers.is_number, row)) for row in sheets[x]] for x in sheets}
+    title = max(counts, key=lambda x: (np.count_nonzero(counts[x]), sum(counts[x])))
+    if others := [x for x in counts if np.count_nonzero(counts[x]) > 1 and x != title]:
         job.doubt(
             f"read the sheet {title!r} and left out {show_some(others)}. Choose another with "
-            'sheet="NAME" (--sheet NAME).'
+            f"{option('sheet')}."
         )
     elif len(sheets) > 1:
         job.note(f"reading the sheet {title!r}.")
@@ -103,8 +105,13 @@ def parquet(data: bytes, job: Job) -> Grid:
         heads = ["" if name is None else str(name) for name in frame.index.names]
         frame = frame.reset_index(allow_duplicates=True)
         levels = [heads + level for level in levels]
-    floats, texts = arrays(frame)
-    cells = ((row + 1, cell) for column in texts.values() for row, cell in enumerate(column))
+    floats, texts = np.empty(frame.shape[::-1]), {}
+    for place, (_, column) in enumerate(frame.items()):
+        if column.dtype.kind in "fiu":
+            floats[place] = column.to_numpy(np.float64)
+        else:
+            texts[place] = as_text(column)
+    cells = ((row + 1, x) for column in texts.values() for row, x in enumerate(column[:10_000]))
     heads, *series = ([name.strip() for name in level] for level in levels)
     lines, decimal = np.arange(len(frame)) + 1, numbers.decimal_mark(cells, ",", job)
     return Grid(heads, series[0] if series else None, 1, lines, floats, texts, decimal, job)

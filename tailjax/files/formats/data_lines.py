@@ -3,16 +3,19 @@
 import re
 from collections.abc import Iterable
 
+import numpy as np
+
 from tailjax.files.formats.line_kinds import Rows, lines_in_words
+from tailjax.files.formats.lines import Ints
 from tailjax.files.values.numbers import is_gap, is_number
 from tailjax.inputs import headings
 
 _LONGEST_PREAMBLE = 1000  # lines that are not blank
 
 
-def find(rows: Rows) -> tuple[list[int], list[int]]:
+def find(rows: Rows) -> tuple[list[int], Ints]:
     """The rows above the data that are not blank, and the rows of data."""
-    top = rows.filled[: _LONGEST_PREAMBLE + 1]
+    top = rows.filled[: _LONGEST_PREAMBLE + 1].tolist()
     place = _first(rows, top)
     above, last = top[:place], _last(rows)
     if last < top[place]:
@@ -20,10 +23,10 @@ def find(rows: Rows) -> tuple[list[int], list[int]]:
     if rows.labels and rows.date is None and not above and last == top[0]:
         raise rows.no_data(last)  # a sentence with a number in it, such as a server's complaint
     if rows.labels:
-        return above, [row for row in rows.filled if top[place] <= row <= last]
+        return above, rows.filled[place : np.searchsorted(rows.filled, np.int32(last)) + 1]
     # Without dates, only its place tells a row's day, so a row without values is kept.
-    span = range(above[-1] + 1 if above else top[place], last + 1)
-    return above, [row for row in span if rows.width == 1 or rows.lines[row].strip(" ")]
+    span = np.arange(above[-1] + 1 if above else top[place], last + 1, dtype=np.int32)
+    return above, span[(rows.counts[span] > (rows.width > 1)) | np.isin(span, rows.filled)]
 
 
 def _first(rows: Rows, top: list[int]) -> int:
@@ -38,7 +41,7 @@ def _first(rows: Rows, top: list[int]) -> int:
             and any(map(rows.is_full, top[:place]))
         ):
             return False
-        return heading in headings.HEADINGS
+        return heading in headings.HEADINGS | headings.ATTRIBUTES
 
     def begins(place: int) -> bool:
         row = top[place]
@@ -104,11 +107,11 @@ def _last(rows: Rows) -> int:
             return rows.has_date(row)
         return (rows.is_numeric(row) and not is_summary(row)) or rows.is_gaps(row)
 
-    last = next(filter(is_data, reversed(rows.filled)), rows.filled[-1])
-    below = [row for row in rows.filled if row > last]
+    last = int(next(filter(is_data, rows.filled[::-1]), rows.filled[-1]))
+    below = rows.filled[rows.filled > last].tolist()
     numeric = [row for row in below if rows.has_number(row)]
     strange = [row for row in numeric if not is_summary(row)]
-    adjoining = below[:1] == [last + 1] and rows.count(last + 1) >= rows.width
+    adjoining = below[:1] == [last + 1] and rows.counts[last + 1] >= rows.width
     if adjoining and (job.weights or strange[:1] == [last + 1]):
         return max([last + 1, *strange])  # to be refused, with its fault
     if sum(map(rows.is_full, strange)) > 1:
@@ -116,7 +119,7 @@ def _last(rows: Rows) -> int:
     # Neither a date that is cut short nor a word in the only column is surely a note.
     cut_short = [row for row in below[:1] if re.fullmatch(r"[\d./-]+", rows.lines[row].strip())]
     stray = adjoining and rows.date is None and rows.is_full(last + 1)
-    if doubtful := numeric or cut_short or below[:stray]:
+    if doubtful := numeric or cut_short or below[: int(stray)]:
         job.doubt(
             f"left out {lines_in_words(doubtful)}, below the data: {rows.shown(doubtful[0])}."
         )

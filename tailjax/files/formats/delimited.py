@@ -2,69 +2,93 @@
 
 import csv
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from tailjax.files.formats import data_lines, header, limits, parsing, separators
 from tailjax.files.formats.grid import Grid
-from tailjax.files.formats.line_kinds import Rows
+from tailjax.files.formats.line_kinds import Rows, Stacked
+from tailjax.files.formats.lines import Ints, Lines
 from tailjax.files.job import Job
 from tailjax.files.values import numbers
 from tailjax.inputs import headings
 from tailjax.inputs.written_dates import is_date
 
-_LABELS = headings.TICKERS | headings.LABELS | headings.PORTFOLIOS
+_LABELS = headings.TICKERS | headings.LABELS | headings.OWNERS
 
 
-def grid(lines: list[str], job: Job, separator: str | None = None) -> Grid:
+def grid(lines: Lines, job: Job, separator: str | None = None) -> Grid:
+    """Of stacked tables, the one that the job asks for, or else the first."""
     try:
         separator = separator or separators.detect(lines, job)
         if spaced := separator in (separators.SPACE, separators.WIDE_SPACE):
             lines, separator = separators.with_tabs(lines, separator), "\t"
-        return _grid(Rows(lines, separator, job), spaced)
+        span, number = range(len(lines)), 1
+        while True:
+            trial = replace(job, notes=[], doubts=[])
+            try:
+                found = _grid(Rows(lines, separator, span, trial), spaced)
+            except Stacked as second:
+                span = range(span.start, second.args[0])
+                continue
+            if number == (job.table or 1) or span.stop == len(lines):
+                break
+            span, number = range(span.stop, len(lines)), number + 1
     except (csv.Error, pd.errors.ParserError) as error:
         raise job.error(f"can't split it into cells: {error}. Check its quotation marks.") from None
+    if number < (job.table or 1) and (job.strict or number > 1):
+        raise job.error(f"there is no table {job.table}. It has {number}.")
+    job.notes.extend(trial.notes)
+    job.doubts.extend(trial.doubts)
+    if span.stop < len(lines) and job.table is None:
+        job.doubt(
+            f"read the first table, and left out a second table from line {span.stop + 1} on. "
+            "Choose another with table=2 (--table 2)."
+        )
+    return replace(found, job=job)
 
 
 def _grid(rows: Rows, spaced: bool) -> Grid:
     above, data = data_lines.find(rows)
-    limits.require_shape(len(data), rows.width, rows.job)
     line, heads, series = header.find(rows, above)
-    if (
-        spaced
-        and heads
-        and len(heads) == rows.width - 1
-        and headings.key(heads[0]) not in headings.DATES
-    ):
-        heads = ["", *heads]  # spaces can't show an empty first name
+    if len(heads) == rows.width - 1 > 0 and _lacks_corner(rows, heads, data[0], spaced):
+        heads = ["", *heads]
     width = _width(rows, above, data, heads)
     limits.require_shape(len(data), width, rows.job)
     heads, series = (heads + [""] * width)[:width], series and (series + [""] * width)[:width]
 
     # As a number, the ticker 0700 would lose a digit.
-    labels = rows.labels | {i for i, name in enumerate(heads) if headings.key(name) in _LABELS}
+    named = _LABELS | {headings.key(str(rows.job.id_column or "id"))}
+    labels = rows.labels | {i for i, name in enumerate(heads) if headings.key(name) in named}
     decimal = numbers.decimal_mark(_marked_cells(rows, data), rows.separator, rows.job)
     floats, texts = parsing.parse(rows, data, width, labels, decimal)
+    found = Grid(heads, series, line, data + 1, floats, texts, decimal, rows.job)
 
     witness = min(texts.keys() - labels, default=None) if rows.date is None else rows.date
     if witness is not None:
         is_value = numbers.is_number if rows.date is None else is_date
-        odd = {cell for cell in pd.unique(texts[witness]) if not is_value(cell)}
-        suspects = (row for row, cell in zip(data, texts[witness], strict=True) if cell in odd)
-        data_lines.require_one_table(rows, above, suspects)
-    return Grid(heads, series, line, np.array(data) + 1, floats, texts, decimal, rows.job)
+        data_lines.require_one_table(rows, above, data[~found.where(witness, is_value)])
+    return found
 
 
-def _width(rows: Rows, above: list[int], data: list[int], heads: list[str]) -> int:
+def _lacks_corner(rows: Rows, heads: list[str], row: int, spaced: bool) -> bool:
+    """Whether a header that is one short has no name for the dates, or for the rows' numbers."""
+    if headings.key(heads[0]) in headings.DATES:
+        return rows.date == 1
+    # Without a decimal point in it, the row may be one longer for a decimal comma.
+    first, *_, last = (cell.strip() for cell in rows.cells(row))
+    labelled = rows.date == 0 or first.isdecimal()
+    return spaced or (labelled and bool(last) and "." in rows.lines[row].partition(first)[2])
+
+
+def _width(rows: Rows, above: list[int], data: Ints, heads: list[str]) -> int:
     """The most cells in a row. No row may have too few, or a value beyond the header."""
-    counts = list(map(rows.count, data))
-    most = len(heads) or rows.width
+    counts, most = rows.counts[data], len(heads) or rows.width
     needed = _filled(heads) if heads else rows.width
-    for row, count in zip(data, counts, strict=True):
-        if needed <= count <= most:
-            continue
-        filled = _filled(rows.cells(row))
+    for row in data[(counts < needed) | (counts > most)].tolist():
+        count, filled = len(cells := rows.cells(row)), _filled(cells)
         only_a_date = filled == 1 and rows.has_date(row) and row != data[-1]
         if filled > most:
             cure = "Name each column, and put quotation marks around a number with a comma in it."
@@ -72,10 +96,10 @@ def _width(rows: Rows, above: list[int], data: list[int], heads: list[str]) -> i
             cure = "It may be cut short. Give it a cell for each column, if only an empty one."
         else:
             continue
-        data_lines.require_one_table(rows, above, (other for other in data if other <= row))
+        data_lines.require_one_table(rows, above, data[data <= row])
         table = "the header has" if heads else "other rows have"
         raise rows.job.error(f"it has {count:,} cells, but {table} {most:,}. {cure}", row + 1)
-    return max([most, *counts])
+    return max(most, int(counts.max()))
 
 
 def _filled(row: list[str]) -> int:
@@ -83,11 +107,15 @@ def _filled(row: list[str]) -> int:
     return next((i for i in range(len(row), 0, -1) if row[i - 1].strip()), 0)
 
 
-def _marked_cells(rows: Rows, data: list[int]) -> Iterator[tuple[int, str]]:
+def _marked_cells(rows: Rows, data: Ints) -> Iterator[tuple[int, str]]:
     """The cells that may show the decimal mark, with their lines."""
-    for place, row in enumerate(data):
+    commas = rows.separator != "," or b'"' in rows.lines.data
+    if b"." not in rows.lines.data and not (commas and b"," in rows.lines.data):
+        return
+    for place, row in enumerate(
+        data[np.union1d(np.r_[: min(len(data), 10**5)], separators.sample(len(data)))]
+    ):
         line = rows.lines[row]
-        marked = "." in line or ("," in line and (rows.separator != "," or '"' in line))
-        if marked or place * rows.width < 1000:
+        if "." in line or ("," in line and commas) or place * rows.width < 1000:
             placed = enumerate(rows.cells(row))
             yield from ((row + 1, cell) for i, cell in placed if cell and i != rows.date)

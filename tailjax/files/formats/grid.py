@@ -13,9 +13,9 @@ from tailjax.files.values import numbers
 from tailjax.files.values.formulas import cleaned
 from tailjax.inputs import headings
 from tailjax.inputs.frames import Floats
-from tailjax.inputs.labels import show_some
+from tailjax.inputs.labels import quoted, show_some
 
-Arrays = tuple[Floats, dict[int, NDArray[Any]]]
+Arrays = tuple[Floats, dict[int, pd.Categorical]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +34,9 @@ class Grid:
     names: list[str]
     series: list[str] | None
     header: int | None
-    lines: NDArray[np.int64]
+    lines: NDArray[Any]
     floats: Floats
-    texts: dict[int, NDArray[Any]]
+    texts: dict[int, pd.Categorical]
     decimal: str
     job: Job
 
@@ -54,51 +54,70 @@ class Grid:
         """The columns that have a name or any value."""
         return [i for i, name in enumerate(self.names) if name or not self.is_empty(i)]
 
+    def find(self, name: str | None) -> int | None:
+        """The column that an option names, unless it was meant for another file."""
+        known = [x or f"column {i + 1}" for i, x in enumerate(self.names)]
+        if name is None:
+            return None
+        if not (self.job.strict or matching(str(name), known)):
+            self.job.note(f"it has no column {quoted(name)}, so is read as usual.")
+            return None
+        return select([str(name)], known, self.job)[0]
+
+    def key(self, column: int) -> str:
+        return headings.key(self.names[column])
+
     def is_empty(self, column: int) -> bool:
         if column in self.texts:
-            return all(map(numbers.is_gap, self.texts[column]))
+            return all(map(numbers.is_gap, self.texts[column].categories))
         return bool(np.isnan(self.floats[column]).all())
 
     def is_words(self, column: int) -> bool:
         """Whether a column has text, and not one number."""
         if column not in self.texts or self.is_empty(column):
             return False
-        return not any(map(numbers.is_number, pd.unique(self.texts[column])))
+        return not any(map(numbers.is_number, self.texts[column].categories))
 
-    def text(self, column: int) -> NDArray[Any]:
+    def is_whole(self, column: int) -> bool:
+        values = self.floats[column]
+        return column not in self.texts and all(
+            np.array_equal(np.round(x), x) for x in (values[:99], values)
+        )
+
+    def text(self, column: int) -> pd.Categorical:
         if column in self.texts:
             return self.texts[column]
-        return np.array([f"{x:.15g}".replace("nan", "") for x in self.floats[column]], object)
+        return as_text(self.floats[column], "{:.15g}".format)
 
     def where(self, column: int, test: Callable[[str], Any]) -> NDArray[np.bool_]:
         """The rows whose text in this column, without its padding, passes the test."""
-        codes, texts = pd.factorize(self.text(column))
-        return np.array([bool(test(text.strip())) for text in texts], bool)[codes]
+        cells = self.text(column)
+        return np.array([bool(test(text.strip())) for text in cells.categories], bool)[cells.codes]
 
     def take(self, rows: NDArray[np.bool_]) -> "Grid":
         if rows.all():
             return self
         if not rows.any():
             raise self.job.error("there is no data: every row was left out.")
-        texts = {i: cells[rows] for i, cells in self.texts.items()}
+        texts = {i: as_text(cells[rows]) for i, cells in self.texts.items()}
         return replace(self, lines=self.lines[rows], floats=self.floats[:, rows], texts=texts)
-
-    def is_id(self, column: int, named: bool = False) -> bool:
-        named = named or headings.key(self.names[column]) in headings.LABELS
-        return named and not self.is_empty(column) and self.may_be_labels(column)
 
     def may_be_labels(self, column: int) -> bool:
         """Words or whole numbers, such as KO and 7203."""
-        return all(
-            x.strip().isdecimal() or not numbers.is_number(x) for x in pd.unique(self.text(column))
-        )
+        cells = self.text(column).categories
+        whole = all(x.strip().isdecimal() or not numbers.is_number(x) for x in cells)
+        return whole and not self.is_empty(column)
 
-    def labels(self, column: int) -> NDArray[Any]:
-        """The names in a column, of which none may be missing."""
-        codes, texts = pd.factorize(self.text(column))
-        labels = np.array([cleaned(text) for text in texts], object)[codes]
-        if (missing := labels == "").any():
-            line = int(self.lines[np.argmax(missing)])
+    def is_id(self, column: int) -> bool:
+        return self.key(column) in headings.LABELS and self.may_be_labels(column)
+
+    def labels(self, column: int) -> pd.Categorical:
+        """The names in a column, in the order of their first rows. None may be missing."""
+        labels = self.text(column)
+        if any(cleaned(name) != name for name in labels.categories):
+            labels = as_text(labels, cleaned)
+        if "" in labels.categories:
+            line = int(self.lines[np.argmax(labels == "")])
             raise self.job.error("the name is missing. Add it.", line, self.names[column] or None)
         return labels
 
@@ -108,25 +127,38 @@ class Grid:
         values = self.floats[columns[0] : columns[-1] + 1] if adjacent else self.floats[columns]
         percent = []
         for row, column in enumerate(columns):
+            name = self.name(column)
             if column in self.texts:
-                name = self.name(column)
                 values[row], divided = numbers.parse(
                     self.texts[column], self.lines, name, self.decimal, self.job
                 )
                 percent += [name] * divided
+            numbers.decode(values[row], name, self.decimal, self.job)
         if percent:
             self.job.note(f"percentages in {show_some(percent)} become fractions: 1.5% is 0.015.")
         return values
 
 
-def arrays(cells: pd.DataFrame) -> Arrays:
-    """A frame's columns as a grid's `floats` and `texts`."""
-    floats, texts = np.empty(cells.shape[::-1]), {}
-    for place, (_, column) in enumerate(cells.items()):
-        if column.dtype.kind in "fiu":
-            floats[place] = column.to_numpy(np.float64)
-        else:
-            floats[place] = np.nan
-            present = column.astype(object).where(column.notna(), "")
-            texts[place] = np.array([str(cell) for cell in present.tolist()], object)
-    return floats, texts
+def as_text(cells: Any, form: Callable[[Any], str] = str) -> pd.Categorical:
+    """Each distinct cell is written, and kept, only once. A gap is empty."""
+    codes, distinct = pd.factorize(cells)
+    written = [*map(form, np.asarray(distinct, object)), *[""] * int((codes < 0).any())]
+    merged, texts = pd.factorize(np.array(written, object))
+    return pd.Categorical.from_codes(merged.astype(np.int32)[codes], pd.Index(texts, dtype=object))
+
+
+def matching(wanted: str, known: list[str]) -> list[int]:
+    """The places of a name: as it is written, else in any case, else with any punctuation."""
+    for form in (str.strip, lambda name: name.strip().casefold(), headings.key):
+        if form(wanted) and (found := [i for i, x in enumerate(known) if form(x) == form(wanted)]):
+            return found
+    return []
+
+
+def select(wanted: list[str], known: list[str], job: Job) -> list[int]:
+    places = []
+    for name in wanted:
+        if not (found := matching(name, known)):
+            raise job.error(f"there is no column {quoted(name)}. It has {show_some(known, 10)}.")
+        places += found
+    return list(dict.fromkeys(places))

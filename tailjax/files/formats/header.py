@@ -1,12 +1,12 @@
 """Which of the lines above the data name its columns."""
 
 import re
-from itertools import takewhile
+from itertools import accumulate, takewhile
 from typing import NamedTuple
 
 from tailjax.files.formats.line_kinds import Rows, lines_in_words
 from tailjax.files.values.formulas import cleaned
-from tailjax.files.values.numbers import is_gap, is_number
+from tailjax.files.values.numbers import ERROR, is_gap, is_number
 from tailjax.inputs import headings
 from tailjax.inputs.headings import key
 from tailjax.inputs.written_dates import is_date
@@ -36,8 +36,8 @@ def find(rows: Rows, above: list[int]) -> Header:
     if not block:
         rows.job.note("no header, so the columns are named by their place.")
         header, spent = Header(None, [], None), []
-    elif levels := _two_levels(rows, [row for row in rest if row <= block[0]][-2:], index_name):
-        header, spent = Header(block[0] + 1, *levels), [row for row in rest if row <= block[0]][-2:]
+    elif levels := _two_levels(rows, [row for row in rest if row <= block[0]][-4:], index_name):
+        header, spent = Header(block[0] + 1, *levels[:2]), levels[2]
     else:
         spent = [max(block, key=lambda row: _merit(rows, row))]
         header = Header(spent[0] + 1, _names(rows, spent[0]), None)
@@ -64,47 +64,60 @@ def _is_data(rows: Rows, row: int) -> bool:
 
 def _may_be_header(rows: Rows, row: int) -> bool:
     """For a header that lacks many names, or has a line of text between it and the data."""
-    count = rows.count(row)
-    headed = rows.heading(row) in headings.HEADINGS
+    count = rows.counts[row]
+    headed = rows.heading(row) in headings.HEADINGS or rows.several_dates
     return rows.is_full(row) or (count > 1 and (headed or count == rows.width - 1))
 
 
-def _merit(rows: Rows, row: int) -> tuple[bool, ...]:
+def _merit(rows: Rows, row: int) -> tuple[int, ...]:
     """Which of several rows has the names, not their units or groups. The lowest wins a tie."""
-    heads = [name for name in _names(rows, row) if name]
-    units = all(map(_UNIT.fullmatch, heads[1:] or heads))
+    corner, cells = rows.heading(row), _names(rows, row)
+    heads = [name for name in cells if name and not ERROR.match(name)]
     return (
-        rows.heading(row) in headings.DATES | headings.PORTFOLIOS,
-        not units,
+        corner in headings.DATES | headings.PORTFOLIOS,
+        not (all(map(_UNIT.fullmatch, heads[1:] or heads)) or corner in headings.ATTRIBUTES),
         len(set(heads)) == len(heads),
+        sum(map(bool, cells[rows.lead + 1 :])),
+        corner == "name",
     )
 
 
-def _two_levels(rows: Rows, pair: list[int], index_name: str) -> tuple[list[str], list[str]] | None:
-    """Each column's field and series, from two rows in either order."""
-    if len(pair) < 2 or rows.job.weights:
+def _two_levels(
+    rows: Rows, above: list[int], index_name: str
+) -> tuple[list[str], list[str], list[int]] | None:
+    """Each column's field and series, from two rows in either order, and those rows."""
+    if len(above) < 2 or rows.job.weights:
         return None
-    top, bottom = ([*_names(rows, row), *[""] * rows.width][: rows.width] for row in pair)
-    dated = [x[rows.lead] for x in (top, bottom) if key(x[rows.lead]) in headings.DATES]
+    *uppers, bottom = ([*_names(rows, row), *[""] * rows.width][: rows.width] for row in above)
+    dated = [x[rows.lead] for x in (*uppers, bottom) if key(x[rows.lead]) in headings.DATES]
     has_dates = bool(dated or index_name) or rows.date is not None
     columns = [i for i, name in enumerate(bottom) if name and not (has_dates and i == rows.lead)]
+    columns = [i for i in columns if key(bottom[i]) not in headings.DATES]
+
+    def are_fields(names: list[str]) -> bool:
+        return 2 * sum(key(names[i]) in headings.GENERIC for i in columns) > len(columns)
+
+    # A field may be given twice, as a code and in words.
+    while len(uppers) > 1 and are_fields(bottom) and are_fields(uppers[-1]):
+        uppers.pop()
+    top, row = uppers[-1], above[len(uppers) - 1]
     repeats = len({bottom[i] for i in columns}) < len(columns)
-    cornered = rows.heading(pair[0]) in headings.TICKERS | {"", "price"} or not bottom[rows.lead]
-    if not (repeats or index_name or cornered):
+    cornered = rows.heading(row) in headings.TICKERS | {"", "price"} or not bottom[rows.lead]
+    if not (repeats or index_name or cornered) or sum(map(bool, top)) <= bool(top[rows.lead]):
         return None
-    if not any(top[i] for i in columns if i != rows.lead):
-        return None
-    distinct = len({top[i] for i in columns} - {""}) == len(columns)
-    if key(top[rows.lead]) in headings.DATES and distinct:
+    if key(top[rows.lead]) in headings.DATES and len({top[i] for i in columns} - {""}) == len(
+        columns
+    ):
         return None  # a whole header, over a row of units
-    # A merged cell has its text in the first of its columns.
-    for i in range(1, len(top)):
-        top[i] = top[i] or top[i - 1]
+    top = list(accumulate(top, lambda left, name: name or left))  # as merged cells are written
+    # Under the name of the dates, names that repeat are fields, be they known or not.
+    unknown = repeats and key(bottom[rows.lead]) in headings.DATES
     for fields, series in ((top, bottom), (bottom, top)):
-        known = sum(key(fields[i]) in headings.GENERIC for i in columns)
-        if 2 * known > len(columns) and all(series[i] for i in columns):
+        if (are_fields(fields) or (unknown and fields is bottom)) and all(
+            series[i] for i in columns
+        ):
             fields = [name if bottom[i] else "" for i, name in enumerate(fields)]
             if has_dates:
-                fields[rows.lead] = "".join(dated[:1])
-            return fields, series
+                fields[rows.lead] = "".join(dated[-1:])
+            return fields, series, [row, above[-1]]
     return None

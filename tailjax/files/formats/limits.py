@@ -23,11 +23,12 @@ def require_bytes(size: int, most: int, job: Job) -> None:
         )
 
 
-def require_shape(rows: int, columns: int, job: Job) -> None:
-    sizes = (rows, ROWS, "rows"), (columns, COLUMNS, "columns"), (rows * columns, CELLS, "cells")
+def require_shape(rows: int, columns: int, job: Job, cells: int | None = None) -> None:
+    cells = rows * columns if cells is None else cells
+    sizes = (rows, ROWS, "rows"), (columns, COLUMNS, "columns"), (cells, CELLS, "cells")
     for size, most, unit in sizes:
         if size > most:
             raise job.error(
-                f"it is too large: it has {size:,} {unit}, and the limit is {most:,}. "
+                f"it is too large: it has more than the limit of {most:,} {unit}. "
                 "Split it into smaller files."
             )

@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from tailjax.files.formats import limits
+from tailjax.files.formats.lines import Lines
 from tailjax.files.formats.separators import sample, split
 from tailjax.files.job import Job
 from tailjax.files.values.numbers import is_gap, is_number
@@ -15,7 +16,10 @@ from tailjax.inputs.labels import quoted
 from tailjax.inputs.written_dates import is_date
 
 _PROBED = 40  # columns, in which to look for dates and labels
-_LONG_LINE = 5000  # characters, from which NumPy counts them faster
+
+
+class Stacked(Exception):
+    """Another table begins in the row `args[0]`."""
 
 
 class Rows:
@@ -25,22 +29,27 @@ class Rows:
         filled: the rows that are not blank.
         width: the number of cells in a usual row of data.
         date: the column that holds dates as text, if there is one.
-        labels: the columns that hold no numbers, that one included.
+        several_dates: whether others do too, as in tables side by side.
+        labels: the columns that hold no numbers, those included.
         lead: the column of dates, or else the first in use.
     """
 
-    def __init__(self, lines: list[str], separator: str, job: Job) -> None:
-        self.lines, self.separator, self.job = lines, separator, job
+    def __init__(self, lines: Lines, separator: str, span: range, job: Job) -> None:
+        self.lines, self.separator, self.span, self.job = lines, separator, span, job
         self._padding = separator + ' \t"\u00a0'
-        self.filled = [row for row, line in enumerate(lines) if line.strip(self._padding)]
-        if not self.filled:
+        filled = lines.filled(self._padding)
+        self.filled = filled[slice(*np.searchsorted(filled, np.int32([span.start, span.stop])))]
+        if not len(self.filled):
             raise job.error("it is empty: there is no data in it.")
+        self.counts = lines.counts(separator) + 1  # of cells, unless quotation marks stray
+        limits.require_shape(len(lines), self.counts.max(), job, self.counts.sum())
         kinds, self.width = self._sampled()
         probed = range(min(self.width, _PROBED))
         counts = [Counter(row[i] for row in kinds if i < len(row)) for i in probed]
         used = [i for i in probed if counts[i].total() > counts[i]["gap"]]
-        dated = (i for i in used if not job.weights and counts[i]["date"] > counts[i]["number"])
+        dated = [i for i in used if not job.weights and counts[i]["date"] > counts[i]["number"]]
         self.date = next((i for i in dated if 2 * counts[i]["date"] >= len(kinds)), None)
+        self.several_dates = len(dated) > 1
         self.lead = min(used, default=0) if self.date is None else self.date
         self.labels = {
             i for i in used if counts[i]["word"] + counts[i]["date"] > counts[i]["number"]
@@ -54,8 +63,7 @@ class Rows:
     def _sampled(self) -> tuple[list[list[str]], int]:
         """The kind of each cell in some rows that have a number or a date, and their width."""
         rows, widths = [], Counter[int]()
-        for cells in map(self.cells, sample(self.filled)):
-            limits.require_shape(1, len(cells), self.job)
+        for cells in map(self.cells, self.filled[sample(len(self.filled))]):
             kinds = [_kind(cell) for cell in cells[:_PROBED]]
             if "date" in kinds or "number" in kinds or any(map(is_number, cells[_PROBED:])):
                 rows.append(kinds)
@@ -71,25 +79,27 @@ class Rows:
         )
 
     def stacked(self, row: int) -> Exception:
+        """A second table has a header, and begins after a blank line or with a known heading."""
+        for other in self.filled[self.filled >= row][:20]:
+            words = [cell for cell in self.cells(other) if not is_gap(cell)]
+            if self.has_date(other) or (words and all(map(is_number, words))):
+                break
+            parted = self.is_blank(row - 1) or self.heading(other) in headings.HEADINGS | {""}
+            named = len(words) > (self.heading(other) != "" and self.width > 1)
+            if (
+                parted
+                and named
+                and (self.is_full(other) or self.heading(other) in headings.HEADINGS)
+            ):
+                return Stacked(int(row))
         return self.job.error(
-            f"{self.shown(row)} is not a row of data: a second table or a note seems to begin "
-            "here. Keep one table in each file, without stacked ones or notes inside it.",
+            f"{self.shown(row)} is not a row of data: a note, or a second table without a "
+            "header, seems to begin here. Remove the note, or add the header.",
             row + 1,
         )
 
     def cells(self, row: int) -> list[str]:
         return split(self.lines[row], self.separator)
-
-    def count(self, row: int) -> int:
-        """The number of cells."""
-        line = self.lines[row]
-        if '"' in line:
-            return len(self.cells(row))
-        if len(line) < _LONG_LINE:
-            return line.count(self.separator) + 1
-        return (
-            int(np.count_nonzero(np.frombuffer(line.encode(), np.uint8) == ord(self.separator))) + 1
-        )
 
     def shown(self, row: int) -> str:
         return quoted(self.lines[row].strip(self._padding).replace("\t", " "))
@@ -104,7 +114,7 @@ class Rows:
         return (cell for i, cell in cells if cell and i not in self.labels and not is_gap(cell))
 
     def is_blank(self, row: int) -> bool:
-        return not self.lines[row].strip(self._padding)
+        return not 0 <= row < len(self.lines) or not self.lines[row].strip(self._padding)
 
     def is_gaps(self, row: int) -> bool:
         return all(map(is_gap, self.cells(row)))
@@ -117,7 +127,8 @@ class Rows:
         return bool(probed) and all(map(is_number, probed))
 
     def has_date(self, row: int) -> bool:
-        return self.date is not None and any(map(is_date, self.cells(row)[self.date :][:1]))
+        cells = [] if self.date is None else self.cells(row)
+        return any(map(is_date, cells if self.several_dates else cells[self.date :][:1]))
 
     def is_full(self, row: int) -> bool:
         """Whether it has something in most of the columns of numbers, as a title has not."""

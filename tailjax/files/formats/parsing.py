@@ -1,15 +1,18 @@
 """The rows of data, through pandas' parser. A column with more than plain numbers stays text."""
 
 import io
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import union_categoricals
 
 from tailjax.engine.cores import cores
-from tailjax.files.formats.grid import Arrays, arrays
+from tailjax.files.formats.grid import Arrays, as_text
 from tailjax.files.formats.line_kinds import Rows
+from tailjax.files.formats.lines import Ints
 from tailjax.files.formats.separators import ONE_COLUMN
 from tailjax.files.values.numbers import GAPS
 
@@ -17,33 +20,49 @@ _WIDE = 100  # columns
 _BLOCK = 2**19  # cells
 
 
-def parse(rows: Rows, data: list[int], width: int, labels: set[int], decimal: str) -> Arrays:
-    lines = [rows.lines[row] for row in data]
-    if width >= _WIDE and labels <= {0} and all(rows.count(row) == width for row in data):
-        plain = _end_to_end(lines, rows.separator, width, len(labels), decimal)
-        if plain is not None:
-            return plain
-    blank_header = rows.separator * (width - 1) or '""'
-    text = "\n".join([blank_header, *lines, ""])
-    converters = dict.fromkeys(labels, str)
-    frame = _parsed(text, width, sep=rows.separator, decimal=decimal, converters=converters)
-    if len(frame) != len(data):
-        raise rows.job.error("a quotation mark inside a cell runs over several rows. Remove it.")
-    floats, texts = arrays(frame)
-    for column in labels & texts.keys():  # pandas takes the ticker NA for a gap, even as text
-        for place in np.flatnonzero(texts[column] == ""):
-            texts[column][place] = "".join(rows.cells(data[place])[column:][:1])
-    return floats, texts
+def parse(rows: Rows, data: Ints, width: int, labels: set[int], decimal: str) -> Arrays:
+    floats = np.empty((width, len(data)))
+    plain = width >= _WIDE and labels <= {0} and (rows.counts[data] == width).all()
+    if plain and _end_to_end(rows, data, floats[len(labels) :], len(labels), decimal):
+        names = [rows.lines[row].partition(rows.separator)[0].strip('"') for row in data if labels]
+        return floats, dict.fromkeys(labels, as_text(np.array(names, object)))
+    # Under this first row, pandas takes no column of labels for numbers.
+    top = (rows.separator.join("?" if i in labels else "NA" for i in range(width)) + "\n").encode()
+
+    def fill(part: slice) -> dict[int, Any]:
+        """The columns of labels, and None for any other that turns out to hold text."""
+        text, gaps = 2 * top + rows.lines.joined(data[part]), set(range(width)) - labels
+        kinds = dict.fromkeys(labels, "category")
+        frame = _parsed(text, width, gaps, sep=rows.separator, decimal=decimal, dtype=kinds)[1:]
+        if len(frame) != len(data[part]):
+            raise rows.job.error(
+                "a quotation mark inside a cell runs over several rows. Remove it."
+            )
+        numeric = [i for i, kind in enumerate(frame.dtypes) if kind.kind in "fiu"]
+        floats[numeric, part] = frame[numeric].to_numpy(np.float64).T
+        return dict.fromkeys(gaps - set(numeric)) | {i: as_text(frame[i].array) for i in labels}
+
+    parts = _in_blocks(fill, len(data), max(4 * _BLOCK // width, 20_000))
+    if more := set().union(*parts) - labels:
+        return parse(rows, data, width, labels | more, decimal)
+    return floats, {i: union_categoricals([x[i] for x in parts]) for i in labels}
 
 
-def _parsed(text: str, width: int, **options: Any) -> pd.DataFrame:
+def _in_blocks(work: Callable[[slice], Any], rows: int, step: int) -> list[Any]:
+    """The parser lets go of the interpreter's lock, so blocks run side by side."""
+    with ThreadPoolExecutor(min(cores(), 8)) as pool:
+        return list(pool.map(work, (slice(x, x + step) for x in range(0, rows, step))))
+
+
+def _parsed(text: bytes, width: int, gaps: set[int], **options: Any) -> pd.DataFrame:
+    """Only the columns in `gaps` may have any, for NA is a ticker too."""
     frame: pd.DataFrame = pd.read_csv(
-        io.BytesIO(text.encode()),
+        io.BytesIO(text),
         header=0,
         names=range(width),
-        na_values=GAPS,
+        na_values=dict.fromkeys(gaps, GAPS),
         keep_default_na=False,
-        skipinitialspace=" " in text,
+        skipinitialspace=b" " in text,
         skip_blank_lines=False,
         low_memory=False,
         **options,
@@ -51,32 +70,22 @@ def _parsed(text: str, width: int, **options: Any) -> pd.DataFrame:
     return frame
 
 
-def _end_to_end(
-    lines: list[str], separator: str, width: int, labels: int, decimal: str
-) -> Arrays | None:
-    """A wide table of plain numbers, after one column of labels or none. Otherwise None.
+def _end_to_end(rows: Rows, data: Ints, floats: Any, labels: int, decimal: str) -> bool:
+    """Fill `floats` from a wide table, after one column of labels or none, if all is plain.
 
     pandas spends time on each column, so it is given the rows end to end as a single one.
     """
-    if any('"' in line for line in lines):
-        return None
-    floats, step = np.empty((width, len(lines))), max(_BLOCK // width, 1)
 
-    def fill(begin: int) -> bool:
-        block = lines[begin : begin + step]
-        if labels:
-            block = [line[line.index(separator) + 1 :] for line in block]
-        text = separator.join(["header", *block, ""])
-        column = _parsed(text, 1, sep=ONE_COLUMN, lineterminator=separator, decimal=decimal)[0]
-        if column.dtype.kind not in "fiu" or len(column) != len(block) * (width - labels):
+    def fill(part: slice) -> bool:
+        block = [rows.lines[row].split(rows.separator, labels)[-1] for row in data[part]]
+        text = rows.separator.join(["header", *block, ""]).encode()
+        if b'"' in text:
             return False
-        floats[labels:, begin : begin + step] = column.to_numpy().reshape(len(block), -1).T
-        return True
+        column = _parsed(
+            text, 1, {0}, sep=ONE_COLUMN, lineterminator=rows.separator, decimal=decimal
+        )[0]
+        if plain := column.dtype.kind in "fiu" and len(column) == floats[:, part].size:
+            floats[:, part] = column.to_numpy().reshape(len(block), -1).T
+        return plain
 
-    # The parser lets go of the interpreter's lock, so blocks run side by side.
-    with ThreadPoolExecutor(min(cores(), 8)) as pool:
-        if not all(pool.map(fill, range(0, len(lines), step))):
-            return None
-    if not labels:
-        return floats, {}
-    return floats, {0: np.array([line[: line.index(separator)] for line in lines], object)}
+    return all(_in_blocks(fill, len(data), max(_BLOCK // len(floats), 1)))

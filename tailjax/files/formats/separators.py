@@ -3,14 +3,15 @@
 import csv
 import re
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any
 
+import numpy as np
+
+from tailjax.files.formats.lines import Lines
 from tailjax.files.job import Job
 from tailjax.files.values.numbers import DECIMAL_CURE, is_gap, is_number
 from tailjax.inputs.labels import quoted
 from tailjax.inputs.written_dates import is_date
-
-Item = TypeVar("Item")
 
 ONE_COLUMN = "\x1f"  # a separator that no line holds
 WIDE_SPACE, SPACE = "  ", " "
@@ -22,11 +23,11 @@ _SPACED: dict[str, Callable[[str], list[str]]] = {
 _SHOWN = 250  # characters of a line, which show its separator as well as all of them
 
 
-def sample(items: list[Item]) -> list[Item]:
-    """The first items, the last, and some from all through."""
-    if len(items) <= 120:
-        return items
-    return items[:30] + items[30 : -20 : len(items) // 70] + items[-20:]
+def sample(size: int) -> Any:
+    """The places of the first items, the last, and some from all through."""
+    return (
+        np.r_[:size] if size <= 120 else np.r_[:30, 30 : size - 20 : size // 70, size - 20 : size]
+    )
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -37,14 +38,15 @@ def split(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 
 
-def with_tabs(lines: list[str], separator: str) -> list[str]:
+def with_tabs(lines: Lines, separator: str) -> Lines:
     """Lines that are set out with spaces, with one tab between each two cells."""
-    return ["\t".join(_SPACED[separator](line)) for line in lines]
+    rows = lines.data.decode().split("\n")
+    return Lines("\n".join("\t".join(_SPACED[separator](row)) for row in rows).encode())
 
 
-def detect(lines: list[str], job: Job) -> str:
+def detect(lines: Lines, job: Job) -> str:
     """The separator that leaves the largest share of numbers and dates."""
-    shown = [line[:_SHOWN] for line in sample([line for line in lines if line.strip()])]
+    shown = [x[:_SHOWN] for row in sample(len(lines)) if (x := lines[row]).strip()]
     candidates = ("\t", ";", "|", ",", WIDE_SPACE, SPACE)
     present = [x for x in candidates if any(x in line.strip(" ") for line in shown)]
     # Titles and names may hold anything, so only lines with a digit in them have a say.
@@ -52,6 +54,9 @@ def detect(lines: list[str], job: Job) -> str:
     scores = {x: sum(_share(split(line, x)) for line in rows) for x in (*present, ONE_COLUMN)}
     if scores.get("\t", 0) > 0.6 * max(scores.values()):  # as spaces, they would hide empty cells
         scores = {x: score for x, score in scores.items() if x not in _SPACED}
+    # "A,Firm 0,25" may be cut in several ways, but in one only as its header is.
+    if fitting := [x for x in present if x not in _SPACED and _fits_header(shown, x)]:
+        scores = {x: scores[x] for x in fitting}
     best = max(scores, key=lambda x: scores[x] * (_spread(rows, x) > 0.3 or x == ONE_COLUMN))
     if not scores[best] and best in _SPACED:
         return ONE_COLUMN
@@ -60,6 +65,13 @@ def detect(lines: list[str], job: Job) -> str:
     if best in _NAMES:
         job.note(f"cells separated by {_NAMES[best]}.")
     return best
+
+
+def _fits_header(shown: list[str], separator: str) -> bool:
+    rows = [split(line, separator) for line in shown]
+    first = next((i for i, cells in enumerate(rows) if _share(cells)), 0)
+    fitting = sum(len(cells) == len(rows[first - 1]) > 2 for cells in rows[first:])
+    return first > 0 and fitting > 0.7 * len(rows[first:])
 
 
 def _spread(rows: list[str], separator: str) -> float:

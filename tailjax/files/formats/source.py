@@ -5,11 +5,14 @@ import gzip
 import io
 import lzma
 import sys
+import tempfile
 import zipfile
-import zlib
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
+
+import numpy as np
 
 from tailjax.errors import InputError
 from tailjax.files.formats import limits
@@ -18,22 +21,14 @@ from tailjax.inputs.labels import show_some
 
 STANDARD_INPUT = "-"
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+OLD_EXCEL, PARQUET = b"\xd0\xcf\x11\xe0", b"PAR1"
 _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh9": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
-_DAMAGE = (
-    OSError,
-    EOFError,
-    RuntimeError,
-    ValueError,
-    zipfile.BadZipFile,
-    zlib.error,
-    lzma.LZMAError,
-)
 _DOCUMENTS = (".md", ".pdf", ".html", ".htm", ".xml", ".json")
-_BLOCK = 2**24
+_BLOCK = 2**18
 
 
 def content(path: str, job: Job) -> bytes:
@@ -43,9 +38,9 @@ def content(path: str, job: Job) -> bytes:
             if data.startswith(magic):
                 return _drain(opener(io.BytesIO(data)), limits.unpacked(len(data)), job)
         return _unzipped(data, job) if data.startswith(ZIP) else data
-    except InputError:
+    except (InputError, MemoryError):
         raise
-    except _DAMAGE as error:
+    except Exception as error:  # each library has its own, for each kind of damage
         raise job.error(f"can't unpack it: {error}. Download or save it again.") from None
 
 
@@ -58,21 +53,54 @@ def _stored(path: str, job: Job) -> bytes:
         return _drain(sys.stdin.buffer, limits.BYTES, job)
     if path.startswith(("http:/", "https:/")):
         raise job.error("tailjax reads no web addresses. Download the file first.")
-    file = Path(path).expanduser() if path.startswith("~/") else Path(path)
+    file = located(path)
     try:
         limits.require_bytes(file.stat().st_size, limits.BYTES, job)
         with file.open("rb") as stream:
-            return stream.read() if file.is_file() else _drain(stream, limits.BYTES, job)
+            if not file.is_file():
+                return _drain(stream, limits.BYTES, job)
+            deque(_blocks(stream, limits.BYTES, job), maxlen=0)
+            stream.seek(0)
+            return stream.read()
     except OSError as error:
         raise job.error(f"can't read it: {error.strerror or error}.") from None
 
 
+def located(path: str | Path) -> Path:
+    """A shell leaves the ~ in --weights=~/w.csv."""
+    return Path(path).expanduser() if str(path).startswith("~/") else Path(path)
+
+
+def _blocks(stream: IO[bytes], most: int, job: Job) -> Iterator[bytes]:
+    """Counted as they pass, so that what is too large is refused before it fills the memory."""
+    block = stream.read(_BLOCK)
+    is_text = not block.startswith((*ZIP, *_STREAMS, OLD_EXCEL, PARQUET))
+    end, mark = (max(marks, key=block.count) for marks in (b"\n\r", b",;\t|"))
+    mark, size, rows, cells, width = mark if mark in block else ord(" "), 0, 0, 0, 0
+    while block:
+        limits.require_bytes(size := size + len(block), most, job)
+        if is_text:
+            codes = np.frombuffer(block, np.uint8)
+            marks, ends = codes == mark, np.count_nonzero(codes == end)
+            count = np.count_nonzero(marks[1:] > marks[:-1] if mark == ord(" ") else marks)
+            rows, cells = rows + int(ends), cells + int(count + ends)
+            width = 0 if ends else width + int(count)  # a line has at least so many
+            limits.require_shape(rows, width, job, cells)
+        yield block
+        block = stream.read(_BLOCK)
+
+
 def _drain(stream: IO[bytes], most: int, job: Job) -> bytes:
-    kept = io.BytesIO()
-    while block := stream.read(_BLOCK):
-        limits.require_bytes(kept.tell() + len(block), most, job)
-        kept.write(block)
-    return kept.getvalue()
+    with tempfile.SpooledTemporaryFile(2**28) as kept:
+        for block in _blocks(stream, most, job):
+            kept.write(block)
+        kept.seek(0)
+        data = kept.read()
+    # A pipe doesn't say where it comes from.
+    old = job.output
+    if old and old.is_file() and old.stat().st_size == len(data) and old.read_bytes() == data:
+        raise InputError(f"{old} is an input, and would be lost. Write to another file.")
+    return data
 
 
 def _unzipped(data: bytes, job: Job) -> bytes:

@@ -3,7 +3,9 @@
 import codecs
 import re
 
-from tailjax.files.formats import limits
+import numpy as np
+
+from tailjax.files.formats.lines import Lines
 from tailjax.files.job import Job
 
 _MARKS = {
@@ -24,26 +26,23 @@ _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
 _LONGEST_CELL = 50  # lines
 
 
-def lines_of(data: bytes, job: Job) -> list[str]:
-    """Item i is line i + 1. A row that runs over several lines is whole in the first of them."""
-    text = _decoded(data, job).removeprefix("\ufeff").removesuffix("\x1a")
+def lines_of(data: bytes, job: Job) -> Lines:
+    """A row that runs over several lines is whole in the first of them."""
+    if job.encoding or _marked(data) or not data.isascii():
+        data = _decoded(data, job).removeprefix("\ufeff").encode(errors="replace")
+    data = data.removesuffix(b"\x1a")
     for what, pattern in _NOT_TABLES.items():
-        if found := pattern.match(text[:1000]):
+        if found := pattern.match(data[:1000].decode(errors="replace")):
             line = 1 + found[0].removesuffix(found[0].lstrip()).count("\n")
             raise job.error(f"this is {what}, not a table. Download or save it as CSV.", line)
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if (nul := text.find("\0")) >= 0:
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if (nul := data.find(b"\0")) >= 0:
         raise job.error(
             "it holds NUL bytes, so it is damaged or not text. Save it again as CSV.",
-            1 + text.count("\n", 0, nul),
+            1 + data.count(b"\n", 0, nul),
         )
-    if len(text) > limits.ROWS:
-        limits.require_shape(text.count("\n"), 1, job)
-    lines = text.split("\n")
-    if '"' in text:
-        _join_quoted(lines, job)
-    return lines
+    return _quotes_joined(Lines(data), job) if b'"' in data else Lines(data)
 
 
 def _decoded(data: bytes, job: Job) -> str:
@@ -78,15 +77,18 @@ def _marked(data: bytes) -> str | None:
     return None
 
 
-def _join_quoted(lines: list[str], job: Job) -> None:
-    for first, line in enumerate(lines):
-        if line.count('"') % 2 == 0 or not _OPEN_QUOTE.search(line):
-            continue
-        following = range(first + 1, min(first + _LONGEST_CELL, len(lines)))
-        last = next((i for i in following if lines[i].count('"') % 2), None)
+def _quotes_joined(lines: Lines, job: Job) -> Lines:
+    odd, pieces, done = iter(np.flatnonzero(lines.counts('"') % 2).tolist()), [], 0
+    for first in (row for row in odd if _OPEN_QUOTE.search(lines[row])):
+        last = next(odd, first + _LONGEST_CELL)
+        cell = [lines[row] for row in range(first, last + 1) if last - first < _LONGEST_CELL]
         # Two stray quotes would otherwise swallow the rows between them.
-        if last is None or any(
-            re.match(r"[\d./-]{6,}[,;\t]", x) for x in lines[first + 1 : last + 1]
-        ):
+        if not cell or any(re.match(r"[\d./-]{6,}[,;\t]", line) for line in cell[1:]):
             raise job.error("a quotation mark is never closed. Close or remove it.", first + 1)
-        lines[first : last + 1] = [" ".join(lines[first : last + 1])] + [""] * (last - first)
+        pieces += [
+            lines.data[done : lines.starts[first]],
+            " ".join(cell).encode(),
+            b"\n" * len(cell),
+        ]
+        done = lines.starts[last + 1]
+    return Lines(b"".join([*pieces, lines.data[done:]])) if pieces else lines

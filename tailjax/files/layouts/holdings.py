@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tailjax.files.formats import limits
-from tailjax.files.formats.grid import Grid
+from tailjax.files.formats.grid import Grid, select
 from tailjax.files.layouts import date_columns, price_columns
 from tailjax.files.values.numbers import is_gap, is_number
 from tailjax.inputs import headings
@@ -40,7 +40,7 @@ def table(grid: Grid, wish: Wish) -> Holdings:
     known = {str(name).casefold() for name in wish.assets}
     columns = grid.used()
     # A ticker may look like a heading: DAY, SHARES.
-    keys = {i: "?" if grid.names[i].casefold() in known else key(grid.names[i]) for i in columns}
+    keys = {i: "?" if grid.names[i].casefold() in known else grid.key(i) for i in columns}
     when = date_columns.of_book(grid, keys)
     columns = [i for i in columns if i != when]
     labels = [i for i in columns if len(columns) > 1 and _holds_names(grid, i, keys[i])]
@@ -63,9 +63,13 @@ def table(grid: Grid, wish: Wish) -> Holdings:
 
 
 def _holds_names(grid: Grid, column: int, heading: str) -> bool:
-    if heading in _ROW_NAMES or (heading in headings.OWNERS and grid.is_id(column, named=True)):
+    if heading in _ROW_NAMES or (heading in headings.OWNERS and grid.may_be_labels(column)):
         return True
-    cells = [cell for cell in pd.unique(grid.texts.get(column, np.array([]))) if not is_gap(cell)]
+    cells = [
+        cell
+        for cell in (grid.texts[column].categories if column in grid.texts else ())
+        if not is_gap(cell)
+    ]
     return 2 * sum(map(is_number, cells)) < len(cells)
 
 
@@ -74,7 +78,7 @@ def _amount_column(
 ) -> int | None:
     """The one column of amounts, or None if each column is an asset or a portfolio."""
     if wish.column is not None:
-        return price_columns.select([wish.column], grid.names, grid.job)[0]
+        return select([wish.column], grid.names, grid.job)[0]
     rest = [i for i in keys if i not in labels and not grid.is_empty(i)]
     kinds = [headings.WEIGHTS, headings.SHARES, headings.VALUES, headings.UNITS]
     found = [i for kind in [headings.UNITS] * wish.units + kinds for i in rest if keys[i] in kind]
@@ -92,18 +96,22 @@ def _amount_column(
 
 def _index(grid: Grid, owners: Any, when: int | None, keep: bool) -> "pd.Index[Any] | None":
     """Each row's portfolio and date. A date that is the same on all rows tells none apart."""
-    dates = None if when is None else date_columns.column_as_dates(grid, when).rename("date")
+    dates = (
+        None
+        if when is None
+        else date_columns.from_column(grid, when, True, True, alone=False).dates
+    )
     if dates is None or not (keep or dates.nunique() > 1):
         return None if owners is None else pd.Index(list(owners))
     if owners is None:
-        return dates
-    return pd.MultiIndex.from_arrays([owners, dates], names=["portfolio", "date"])
+        return dates.rename("date")
+    return pd.MultiIndex.from_arrays([np.asarray(owners), dates], names=["portfolio", "date"])
 
 
 def _wide(
     grid: Grid, columns: list[int], labels: list[int], when: int | None, dated: bool
 ) -> pd.DataFrame:
-    headed = (i for i in labels if key(grid.names[i]) in headings.OWNERS | headings.TICKERS)
+    headed = (i for i in labels if grid.key(i) in headings.OWNERS | headings.TICKERS)
     first = next(headed, labels[0] if labels[:1] == columns[:1] else None)
     remarks = [i for i in labels if i != first and grid.is_words(i)]
     if remarks:
@@ -111,7 +119,7 @@ def _wide(
     columns = [i for i in columns if i != first and i not in remarks]
     heads = price_columns.distinct([grid.name(i) for i in columns], grid)
     values = grid.numbers(columns).T
-    turned = first is not None and key(grid.names[first]) in headings.TICKERS
+    turned = first is not None and grid.key(first) in headings.TICKERS
     if first is not None and len(values) > 1:
         # A portfolio may be named Total. A row of totals is the sum of the others.
         differs = np.abs(2 * values - np.nansum(values, axis=0)) > 0.02 * np.abs(values)
@@ -157,7 +165,8 @@ def _long(
     if totals.any():
         job.doubt(f"left out line {grid.lines[totals][0]}, a total.")
     grid, priced = grid.take(~nameless & ~totals), priced[~nameless & ~totals]
-    columns, assets = pd.factorize(grid.labels(asset))
+    found = grid.labels(asset)
+    columns, assets = found.codes.astype(int), pd.Index(list(found.categories))
     cash = np.zeros(len(columns), bool)
     for says in (
         grid.where(i, lambda x: key(x) in headings.CASH) & ~(priced & (i == asset)) for i in labels
@@ -193,14 +202,15 @@ def _asset_column(grid: Grid, labels: list[int], known: set[str]) -> int:
     """The column that names most of the data's assets, else the best kind of identifier."""
 
     def merit(i: int) -> tuple[Any, ...]:
-        heading, names = key(grid.names[i]), {x.strip().casefold() for x in set(grid.text(i))}
-        kinds = [heading in kind for kind in headings.IDENTIFIERS]
+        heading, names = grid.key(i), {x.strip().casefold() for x in grid.text(i).categories}
+        headed = (heading in headings.TICKERS) + (heading in headings.TICKERS - headings.CODES)
+        plain = heading not in headings.DETAILS
         return (
             heading not in headings.OWNERS,
             len(names & known),
-            kinds,
-            heading not in headings.DETAILS,
-            -i if any(kinds) else i,
+            headed,
+            plain,
+            -i if headed else i,
         )
 
     if not labels:
@@ -221,8 +231,8 @@ def _owner_column(
         sums = pd.Series(amounts).groupby(list(codes)).sum()
         return any(np.allclose(sums, whole, rtol=0.05) for whole in (1, 100))
 
-    for i in sorted(labels, key=lambda i: key(grid.names[i]) not in headings.PORTFOLIOS):
-        heading, (owners, names) = key(grid.names[i]), pd.factorize(grid.text(i))
+    for i in sorted(labels, key=lambda i: grid.key(i) not in headings.PORTFOLIOS):
+        heading, (owners, names) = grid.key(i), pd.factorize(grid.text(i))
         if heading in headings.PORTFOLIOS:
             return i
         if len(names) == 1 or any(not name.strip() for name in names):

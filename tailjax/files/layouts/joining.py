@@ -30,12 +30,6 @@ def joined(paths: list[str], frames: list[pd.DataFrame], jobs: list[Job]) -> pd.
         stems = paths
     uses = Counter(name for frame in frames for name in frame.columns)
     for stem, frame, job in zip(stems, frames, jobs, strict=True):
-        if not isinstance(frame.index, pd.DatetimeIndex):
-            raise job.error("it has no dates to join the files by. Run it on its own.")
-        try:
-            require_time_order(frame.index)
-        except InputError as error:
-            raise job.error(str(error)) from None
         old = list(frame.columns)
         if len(old) == 1 and (
             headings.key(old[0]) in headings.GENERIC or re.fullmatch(r"column \d+", old[0])
@@ -45,12 +39,21 @@ def joined(paths: list[str], frames: list[pd.DataFrame], jobs: list[Job]) -> pd.
             frame.columns = [f"{stem}.{name}" if uses[name] > 1 else name for name in old]
         if new := [name for name in frame.columns if name not in old]:
             job.note(f"named after the file: {show_some(new)}.")
-    whole = Job("the joined files")
-    days = len(frames[0].index.append([frame.index for frame in frames[1:]]).unique())
-    limits.require_shape(days, sum(frame.shape[1] for frame in frames), whole)
-    table = pd.concat(frames, axis=1, sort=True)
+    table = by_date(frames, jobs)
     if table.columns.has_duplicates:
         twice = show_some(table.columns[table.columns.duplicated()])
-        raise whole.error(f"the name {twice} repeats. Give each file once, or rename one.")
-    table.index.name = frames[0].index.name
+        raise InputError(f"the name {twice} repeats. Give each file once, or rename one.")
     return table
+
+
+def by_date(frames: list[pd.DataFrame], jobs: list[Job]) -> pd.DataFrame:
+    for frame, job in zip(frames, jobs, strict=True):
+        if not isinstance(frame.index, pd.DatetimeIndex):
+            raise job.error("it has no dates to join the files by. Run it on its own.")
+        try:
+            require_time_order(frame.index)
+        except InputError as error:
+            raise job.error(str(error)) from None
+    days = len(frames[0].index.append([frame.index for frame in frames[1:]]).unique())
+    limits.require_shape(days, sum(frame.shape[1] for frame in frames), Job("the joined tables"))
+    return pd.concat(frames, axis=1, sort=True).rename_axis(frames[0].index.name)

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,9 @@ from numpy.typing import NDArray
 
 from tailjax.files.formats import limits
 from tailjax.files.formats.grid import Grid
+from tailjax.files.job import option
 from tailjax.files.layouts import date_columns
 from tailjax.inputs import headings
-from tailjax.inputs.headings import key
 from tailjax.inputs.labels import quoted, show, show_some
 
 
@@ -20,34 +21,49 @@ def ticker_column(grid: Grid, columns: list[int], dates: pd.DatetimeIndex | None
     """The column that names each row's series, if the table is a long one."""
     if len(columns) < 2:
         return None
-    for i in columns:
-        if key(grid.names[i]) not in headings.TICKERS or grid.is_empty(i):
-            continue
-        if not grid.may_be_labels(i):  # a series that is named Asset, say
-            continue
-        if dates is None and len(set(grid.text(i))) > 1:
+    # A series may be named Asset. A ticker says more than a code, unless some rows lack it.
+    headed = [i for i in columns if grid.key(i) in headings.TICKERS and grid.may_be_labels(i)]
+    headed.sort(key=lambda i: ("" in grid.text(i).categories, grid.key(i) in headings.CODES))
+    if (named := grid.find(grid.job.id_column)) is not None or headed:
+        column = headed[0] if named is None else named
+        if dates is None and len(grid.text(column).categories) > 1:
             raise grid.job.error(
-                f"the column {quoted(grid.names[i])} names several series, but there are no "
-                "dates to line them up by. Add dates, or give each series a column."
+                f"the column {quoted(grid.names[column])} names several series, but there are no "
+                f"dates to line them up by. Add dates, or name them with {option('date_column')}."
             )
-        return i
+        return column
     if dates is None or not dates.has_duplicates:
         return None
-    # Claims have words beside them too, but not one row for most pairs of a word and a date.
-    for i in columns:
-        if i not in grid.texts or not (grid.is_words(i) or grid.is_id(i)):
-            continue
-        pairs = pd.MultiIndex.from_arrays([dates, grid.texts[i]])
-        count, full = len(pairs.unique()), len(pairs.levels[0]) * len(pairs.levels[1])
-        if count > 0.98 * len(pairs) and count > 0.5 * full and len(pairs.levels[0]) > 1:
+    # Claims have words beside them too, but not a row for most dates, or a long run, for each.
+    days, distinct = dates.factorize()
+    labels = [i for i in columns if grid.is_words(i) or grid.is_id(i)]
+    for i in labels + [i for i in columns if grid.is_whole(i) and len(dates) > 5]:
+        codes, names = grid.text(i).codes, len(grid.text(i).categories)
+        count = len(dates) - _repeats(days * names + codes).sum()
+        runs = np.count_nonzero(np.diff(codes)) < names < len(dates) / 20
+        if (
+            count > 0.98 * len(dates)
+            and (runs or count > 0.5 * len(distinct) * names)
+            and len(distinct) > 1
+        ):
             return i
     return None
 
 
+def _repeats(places: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which rows repeat an earlier one's place. Mostly none does, which takes no hashing."""
+    if places.max() < limits.CELLS:
+        taken = np.zeros(places.max() + 1, bool)
+        taken[places] = True
+        if np.count_nonzero(taken) == len(places):
+            return np.zeros(len(places), bool)
+    return pd.Index(places).duplicated()
+
+
 def _tickers(grid: Grid, column: int, dates: pd.DatetimeIndex) -> tuple[NDArray[Any], list[str]]:
     """Each row's series, and their names. Alfa is ALFA, unless both have a row for one date."""
-    codes, found = pd.factorize(grid.labels(column))
-    labels = list(found)
+    found = grid.labels(column)
+    codes, labels = found.codes, list(found.categories)
     folded = np.array([unicodedata.normalize("NFKC", x).casefold() for x in labels], object)
     merged, distinct = pd.factorize(folded)
     if len(distinct) < len(labels) and pd.MultiIndex.from_arrays([dates, merged[codes]]).is_unique:
@@ -60,21 +76,34 @@ def _tickers(grid: Grid, column: int, dates: pd.DatetimeIndex) -> tuple[NDArray[
     return codes, labels
 
 
-def pivoted(grid: Grid, dates: pd.DatetimeIndex, ticker: int, value: int) -> pd.DataFrame:
+def spreader(grid: Grid, dates: pd.DatetimeIndex, ticker: int) -> Callable[[int], pd.DataFrame]:
+    """What turns a column of the grid into a table with a column for each series."""
     columns, labels = _tickers(grid, ticker, dates)
     dates = date_columns.as_days(grid, dates, columns)
-    rows, index = dates.factorize(sort=True)
+    places, index = dates.factorize(sort=True)
     limits.require_shape(len(index), len(labels), grid.job)
-    if (again := pd.Index(rows * len(labels) + columns).duplicated()).any():
-        row = int(np.argmax(again))
-        raise grid.job.error(
-            f"{quoted(labels[columns[row]])} has a duplicate row for {show(dates[row])}. Keep one "
-            "row for each date and series.",
-            int(grid.lines[row]),
-        )
-    values = np.full((len(index), len(labels)), np.nan)
-    values[rows, columns] = grid.numbers([value])[0]
+    places *= len(labels)
+    places += columns
     grid.job.note(
         f"a long table, with {len(labels):,} series named in {quoted(grid.name(ticker))}."
     )
-    return pd.DataFrame(values, pd.DatetimeIndex(index, name=dates.name), labels, copy=False)
+
+    def spread(column: int) -> pd.DataFrame:
+        table, values = np.full((len(index), len(labels)), np.nan), grid.numbers([column])[0]
+        table.ravel()[places] = values
+        # A row may come again for each dividend of its day, but then with the same value.
+        if (again := _repeats(places)).any():
+            differ = (table.ravel()[places] != values) & ~np.isnan(values)
+            if (clash := again & np.isin(places, places[differ])).any():
+                row = int(np.argmax(clash))
+                raise grid.job.error(
+                    f"{quoted(labels[columns[row]])} has a duplicate row for {show(dates[row])}. "
+                    f"Keep one, or name what tells the series apart with {option('id_column')}.",
+                    int(grid.lines[row]),
+                )
+            grid.job.doubt(
+                f"left out {again.sum():,} duplicate rows, from line {grid.lines[again][0]}."
+            )
+        return pd.DataFrame(table, pd.DatetimeIndex(index, name=dates.name), labels, copy=False)
+
+    return spread

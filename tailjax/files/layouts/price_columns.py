@@ -3,36 +3,20 @@
 import re
 from collections import Counter, defaultdict
 
-from tailjax.files.formats.grid import Grid
-from tailjax.files.job import Job
+from tailjax.files.formats.grid import Grid, matching, select
+from tailjax.files.job import option
 from tailjax.inputs import headings
 from tailjax.inputs.headings import key
 from tailjax.inputs.labels import quoted, show_some
 
-CURE = 'column="NAME" (--column NAME)'
+CURE = option("column")
 _JOINT = re.compile(r"[._ :|/-]+")
 
 
-def matching(wanted: str, known: list[str]) -> list[int]:
-    """The places of a name: as it is written, else in any case, else with any punctuation."""
-    for form in (str.strip, lambda name: name.strip().casefold(), key):
-        if form(wanted) and (found := [i for i, x in enumerate(known) if form(x) == form(wanted)]):
-            return found
-    return []
-
-
-def select(wanted: list[str], known: list[str], job: Job) -> list[int]:
-    places = []
-    for name in wanted:
-        if not (found := matching(name, known)):
-            raise job.error(f"there is no column {quoted(name)}. It has {show_some(known, 10)}.")
-        places += found
-    return list(dict.fromkeys(places))
-
-
 def _closing(grid: Grid, columns: list[int], heads: list[str]) -> int | None:
-    """The adjusted close, else the close. An empty column comes last."""
-    ranked = [i for kind in headings.CLOSES for i in columns if key(heads[i]) in kind]
+    """The adjusted close, else the close, else the return. An empty column comes last."""
+    kinds = [*headings.CLOSES, headings.TOTAL_RETURNS]
+    ranked = [i for kind in kinds for i in columns if key(heads[i]) in kind]
     best = min(ranked, key=grid.is_empty, default=None)
     if best is not None and sum(heads[i] == heads[best] for i in columns) > 1:
         raise repeated(heads[best], grid)
@@ -69,9 +53,8 @@ def are_quotes(heads: list[str]) -> bool:
     """Whether these are one asset's open, close and so on. LOW and OPEN are also tickers."""
     fields = {key(name) for name in heads} & headings.FIELDS
     priced = any(fields & kind for kind in headings.CLOSES)
-    return len(fields) >= (2 if priced else 3) and (
-        len(fields) > 3 or 3 * len(fields) >= len(heads)
-    )
+    many = len(fields) > 3 and len(heads) < 100
+    return len(fields) >= (2 if priced else 3) and (many or 3 * len(fields) >= len(heads))
 
 
 def flattened(grid: Grid, columns: list[int]) -> tuple[list[str], list[str]] | None:
@@ -100,12 +83,16 @@ def by_series(
         raise grid.job.error(f"each series gives one column, not {show_some(asked)}. Name one.")
     chosen = {}
     for series, group in groups.items():
-        if not asked:
+        if len(groups) > 1 and all(map(grid.is_words, group)):
+            grid.job.doubt(f"left out {quoted(series)}, which holds text and no number.")
+        elif not asked:
             chosen[series] = _of_one_series(grid, group, heads)
         elif len(found := select(asked, [heads[i] for i in group], grid.job)) == 1:
             chosen[series] = group[found[0]]
         else:
             raise repeated(asked[0], grid)
+    if not chosen:
+        raise grid.job.error("there is no data: no series has a number.")
     if len(fields) > 1 and not asked:
         taken = show_some(dict.fromkeys(heads[i] for i in chosen.values()))
         grid.job.note(f"taking the column {taken}. Choose another with {CURE}.")

@@ -1,12 +1,11 @@
 """A grid as a table with a column for each series, be it wide, long or a file of quotes."""
 
-from collections import Counter
-
 import numpy as np
 import pandas as pd
 
-from tailjax.files.formats.grid import Grid
-from tailjax.files.layouts import date_columns, long, price_columns
+from tailjax.files.formats.grid import Grid, matching, select
+from tailjax.files.layouts import date_columns, joining, long, price_columns, quotes
+from tailjax.files.values.numbers import is_gap
 from tailjax.inputs import headings
 from tailjax.inputs.frames import Floats
 from tailjax.inputs.headings import key
@@ -16,25 +15,46 @@ from tailjax.inputs.written_dates import in_order
 
 def table(grid: Grid, wanted: list[str]) -> pd.DataFrame:
     """The series that are `wanted`, or all, oldest row first."""
-    job, used = grid.job, grid.used()
+    used = grid.used()
+    if not (tables := date_columns.side_by_side(grid, used)):
+        return _one_table(grid, used, wanted)
+    grid.job.note(f"{len(tables):,} tables side by side, joined by their dates.")
+    fields = [x for x in wanted if key(x) in headings.FIELDS and matching(x, grid.names)]
+    frames = [_one_table(grid.take(~grid.where(x[0], is_gap)), x, fields) for x in tables]
+    whole = joining.by_date(frames, [grid.job] * len(frames))
+    price_columns.distinct(list(whole.columns), grid)
+    return _selected(whole, [name for name in wanted if name not in fields], grid)
+
+
+def _selected(frame: pd.DataFrame, wanted: list[str], grid: Grid) -> pd.DataFrame:
+    return frame.iloc[:, select(wanted, list(frame.columns), grid.job)] if wanted else frame
+
+
+def _one_table(grid: Grid, used: list[int], wanted: list[str]) -> pd.DataFrame:
     dates, spent = date_columns.find(grid, used)
     columns = [i for i in used if i not in spent]
     if not columns:
-        raise job.error("it has dates but no column of numbers: there is no data.")
+        raise grid.job.error("it has dates but no column of numbers: there is no data.")
     heads = grid.names[:]
     for i in columns:
         heads[i] = grid.name(i)
     ticker = None if grid.series else long.ticker_column(grid, columns, dates)
-    if ticker is not None:
-        columns.remove(ticker)
+    columns = [i for i in columns if i != ticker]
     if ticker is not None and dates is not None:
-        chosen, wanted = price_columns.by_series(grid, {"": columns}, heads, wanted)
-        frame = long.pivoted(grid, dates, ticker, chosen[""])
-        return (
-            frame.iloc[:, price_columns.select(wanted, list(frame.columns), job)]
-            if wanted
-            else frame
+        chosen, rest = price_columns.by_series(grid, {"": columns}, heads, wanted)
+        spread = long.spreader(grid, dates, ticker)
+        frame = (
+            quotes.adjusted(grid, chosen[""], columns, spread)
+            if rest == wanted
+            else spread(chosen[""])
         )
+        return _selected(frame, rest, grid)
+
+    def frame_of(columns: list[int], labels: list[str]) -> pd.DataFrame:
+        values = grid.numbers(columns)
+        if dates is None:
+            return pd.DataFrame(values.T, columns=labels, copy=False)
+        return _oldest_first(values, date_columns.as_days(grid, dates), labels, grid)
 
     named_in_full = bool(wanted) and all(name in heads for name in wanted)
     flat = None if grid.series or named_in_full else price_columns.flattened(grid, columns)
@@ -42,33 +62,32 @@ def table(grid: Grid, wanted: list[str]) -> pd.DataFrame:
         groups = price_columns.grouped(columns, levels[1])
         chosen, wanted = price_columns.by_series(grid, groups, levels[0], wanted)
         columns, heads = list(chosen.values()), levels[1]
+    elif not wanted and price_columns.are_quotes([heads[i] for i in columns]):
+        price = _price_column(grid, columns, heads)
+        return quotes.adjusted(grid, price, columns, lambda i: frame_of([i], [heads[price]]))
+    elif not wanted and (close := quotes.unnamed_close(grid, columns, dates)) is not None:
+        return frame_of([close], [grid.names[close] or "close"])
     elif not wanted:
         columns = _series_columns(grid, columns, heads)
     if wanted:
-        columns = [
-            columns[i] for i in price_columns.select(wanted, [heads[i] for i in columns], job)
-        ]
-    labels = [heads[i] for i in columns]
-    if twice := [name for name, count in Counter(labels).items() if count > 1]:
-        raise price_columns.repeated(twice[0], grid)
-    values = grid.numbers(columns)
-    if dates is None:
-        return pd.DataFrame(values.T, columns=labels, copy=False)
-    return _oldest_first(values, date_columns.as_days(grid, dates), labels, grid)
+        columns = [columns[i] for i in select(wanted, [heads[i] for i in columns], grid.job)]
+    return frame_of(columns, price_columns.distinct([heads[i] for i in columns], grid))
+
+
+def _price_column(grid: Grid, columns: list[int], heads: list[str]) -> int:
+    taken = price_columns.by_series(grid, {"": columns}, heads, [])[0][""]
+    unknown = [i for i in columns if key(heads[i]) not in headings.FIELDS and i != taken]
+    lost = [i for i in unknown if not grid.is_words(i)]
+    # Beside so few fields, another column of numbers may well be a series of its own.
+    if lost and len(columns) - len(unknown) < 3:
+        grid.job.doubt(
+            f"took {quoted(heads[taken])} and left out {show_some(heads[i] for i in lost)}. "
+            f"Choose with {price_columns.CURE}."
+        )
+    return taken
 
 
 def _series_columns(grid: Grid, columns: list[int], heads: list[str]) -> list[int]:
-    if price_columns.are_quotes([heads[i] for i in columns]):
-        taken = list(price_columns.by_series(grid, {"": columns}, heads, [])[0].values())
-        unknown = [i for i in columns if key(heads[i]) not in headings.FIELDS and i not in taken]
-        lost = [i for i in unknown if not grid.is_words(i)]
-        # Beside so few fields, another column of numbers may well be a series of its own.
-        if lost and len(columns) - len(unknown) < 3:
-            grid.job.doubt(
-                f"took {quoted(heads[taken[0]])} and left out {show_some(heads[i] for i in lost)}. "
-                f"Choose with {price_columns.CURE}."
-            )
-        return taken
     aside = [
         i for i in columns if grid.is_words(i) or key(heads[i]) in headings.VOLUMES or grid.is_id(i)
     ]

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tailjax.files.job import Job
+from tailjax.files.job import Job, option
 from tailjax.inputs.frames import Floats
+from tailjax.inputs.headings import RETURNS, SIGNED, key
 from tailjax.inputs.labels import quoted
 from tailjax.inputs.markers import MARKERS
 
@@ -19,6 +20,8 @@ GAPS = (
     *("n.a.", "ND", "<NA>", "#N/A", "#N/A N/A", "#NA", "#NV"),
 )
 _GAPS = frozenset(gap.casefold() for gap in GAPS)
+ERROR = re.compile(r"#N/A |#ERROR|\$\$ER")  # how a vendor's message in place of a value begins
+_RETURN_CODES = (-44, -55, -66, -77, -88, -99)  # CRSP's reasons for a missing return
 
 _PLAIN = str.maketrans(
     {chr(0xFF01 + i): chr(0x21 + i) for i in range(94)}  # full-width forms
@@ -118,18 +121,21 @@ def _value(cell: str, decimal: str) -> tuple[float, str] | None:
 
 
 def parse(
-    cells: NDArray[Any], lines: NDArray[Any], name: str, decimal: str, job: Job
+    cells: pd.Categorical, lines: NDArray[Any], name: str, decimal: str, job: Job
 ) -> tuple[Floats, bool]:
     """A column of text as numbers, and whether it was in percent: 1.5% is 0.015."""
-    codes, texts = pd.factorize(cells)
+    codes, texts = cells.codes, cells.categories.tolist()
     values = np.full(len(texts), np.nan)
     units: dict[str, int] = {}
+    missing = {word.strip().casefold() for word in job.missing}
 
     def refuse(code: int, why: str) -> Exception:
         line = int(lines[np.argmax(codes == code)])
         return job.error(f"{quoted(texts[code].strip())} {why}", line, name)
 
     for code, cell in enumerate(texts):
+        if cell.strip().casefold() in missing:
+            continue
         if found := _value(cell, decimal):
             values[code] = found[0]
             if found[0] != 0 and found[0] not in MARKERS:
@@ -140,10 +146,11 @@ def parse(
                 f"is no number where the decimal mark is a {_MARK_NAMES[decimal]}. Correct it, "
                 f"or name the mark with {DECIMAL_CURE}.",
             )
+        elif ERROR.match(cell) or (key(name) in RETURNS and re.fullmatch("[A-E]", cell.strip())):
+            job.note(f"{quoted(cell)} is taken as missing.")
         elif not is_gap(cell):
-            raise refuse(
-                code, "is text. Make it a number, or leave the cell empty if the value is missing."
-            )
+            cure = option("missing", "WORD")
+            raise refuse(code, f"is text. Make it a number, or say that it is a gap with {cure}.")
     # A currency sign may stand on some rows only. A word or a percent sign must be on all.
     written = [unit for unit in units if unit]
     if len(written) > 1 or (len(units) > 1 and (written[0] == "%" or written[0].isalpha())):
@@ -157,3 +164,20 @@ def parse(
     if (marked := np.isin(values, MARKERS)).any():
         job.note(f"{values[marked][0]:g} in {quoted(name)} is taken as a marker of a gap.")
     return np.where(marked, np.nan, values / 100)[codes], True
+
+
+def decode(values: Floats, name: str, decimal: str, job: Job) -> None:
+    """Undo, in place, what is written as a number but is a code."""
+    if codes := [x[0] for word in job.missing if (x := _value(word, decimal) or _value(word, "."))]:
+        values[np.isin(values, codes)] = np.nan
+    # A return in percent may really be -66.
+    if (
+        key(name) in RETURNS
+        and len(low := values[values < -1])
+        and np.isin(low, (*_RETURN_CODES, *MARKERS)).all()
+    ):
+        job.note(f"codes such as {low[0]:g} in {quoted(name)} are taken as missing: {len(low):,}.")
+        values[values < -1] = np.nan
+    if key(name) in SIGNED and (values <= 0).any():
+        job.note(f"in {quoted(name)}, a minus only marks a mean of bid and ask, and 0 a gap.")
+        values[:] = np.where((values == 0) | np.isin(values, MARKERS), np.nan, np.abs(values))
