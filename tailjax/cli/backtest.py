@@ -4,8 +4,8 @@ from argparse import Namespace
 
 from tailjax.cli import output
 from tailjax.cli.cluster import batches
-from tailjax.cli.dynamic_options import forecasting
 from tailjax.cli.inputs import load
+from tailjax.cli.methods import forecasting
 from tailjax.cli.options import one_p
 from tailjax.cli.reading import read_forecasts
 from tailjax.engine.running import job_of
@@ -19,7 +19,9 @@ from tailjax.tables.forecast import forecast
 def run(options: Namespace) -> None:
     p, given = one_p(options), forecasting(options)
     if options.var is not None and given:
-        raise InputError(f"--var brings its own forecasts, so drop --{', --'.join(given)}.")
+        raise InputError(
+            f"--var brings its own forecasts, so drop --{', --'.join(given).replace('_', '-')}."
+        )
     if options.var is None and options.es is not None:
         raise InputError("--es goes with the VaR forecasts of the same model. Add --var.")
     output.check(options)

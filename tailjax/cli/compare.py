@@ -5,8 +5,8 @@ from typing import Any
 
 from tailjax.cli import output
 from tailjax.cli.cluster import batches
-from tailjax.cli.dynamic_options import forecasting
 from tailjax.cli.inputs import load
+from tailjax.cli.methods import forecasting
 from tailjax.cli.options import one_p
 from tailjax.cli.reading import read_forecasts
 from tailjax.engine.running import job_of
@@ -21,7 +21,7 @@ def run(options: Namespace) -> None:
     output.check(options)
     data, how = load(options)
     by_default = ["auto"] if options.var else ["auto", "caviar", "historical"]
-    methods: dict[str, Any] = {name: name for name in given.pop("method", by_default)}
+    methods: dict[str, Any] = given.pop("methods", {name: name for name in by_default})
     for i, path in enumerate(options.var):
         var = read_forecasts(path, options)
         methods[str(path)] = var, read_forecasts(options.es[i], options) if options.es else None

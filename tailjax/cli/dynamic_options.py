@@ -1,14 +1,16 @@
 """The options of the commands that forecast day by day."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from tailjax.cli.options import add_scheduler, add_shared, names
 
-_METHODS = "auto, caviar, caviar_evt, kernel, kernel_evt, historical"
-_KEYWORDS = ("method", "model", "smoother", "bandwidth", "train", "refit", "window")
+_METHODS = (
+    "auto, pooled, blend, ewma, garch, caviar, caviar_evt, kernel, kernel_evt, historical, or your "
+    "own FILE.py:NAME"
+)
 
 
 def _rows_or_date(text: str) -> int | str:
@@ -23,23 +25,21 @@ def add_forecasting(parser: ArgumentParser, several: bool = False) -> None:
         add("--method", help=f"one of {_METHODS}; the default is auto")
     add(
         "--model",
-        help="asymmetric_slope (default), symmetric_absolute, indirect_garch, ar_tgarch, adaptive",
+        help="asymmetric_slope (default), symmetric_absolute, indirect_garch, ar_tgarch, adaptive, "
+        "your own FILE.py:NAME, or a trained network's FILE.json",
     )
     add("--smoother", help="for the kernel methods: dkll (default), wdkll or nadaraya_watson")
     add("--bandwidth", help="for the kernel methods: rule (default), or cv to cross-validate")
+    add("--moderate", metavar="P", type=float, help="the VaR that EVT refines (default 0.05)")
+    add("--tail-share", metavar="P", type=float, help="of its residuals, to fit (default 0.1)")
+    add("--regressors", metavar="FILE", type=Path, help="dated, for CAViaR and the kernel methods")
     add("--train", type=_rows_or_date, help="rows to fit on, or the last date to fit on")
     add("--refit", metavar="ROWS", type=int, help="fit again every so many rows")
     add("--window", metavar="ROWS", type=int, help="fit on only so many of the latest rows")
 
 
-def forecasting(options: Namespace) -> dict[str, Any]:
-    """Those of `add_forecasting`'s options that were given, as keywords of `forecast`."""
-    given = {name: vars(options)[name] for name in _KEYWORDS}
-    return {name: value for name, value in given.items() if value is not None}
-
-
 def add_commands(command: Callable[[str, str], ArgumentParser]) -> None:
-    parser = command("forecast", "Forecast VaR and ES one day ahead.")
+    parser = command("forecast", "Forecast VaR and ES for the next day, or the next --days.")
     add_shared(parser)
     add_scheduler(parser)
     add_forecasting(parser)

@@ -5,6 +5,7 @@ from argparse import Namespace
 from tailjax.cli import output
 from tailjax.cli.cluster import batches
 from tailjax.cli.inputs import load
+from tailjax.cli.methods import resolved
 from tailjax.engine.running import job_of
 from tailjax.tables.estimate import estimate
 
@@ -15,6 +16,6 @@ def run(options: Namespace) -> None:
     how |= {
         x: vars(options)[x] for x in ("k", "horizon", "confidence", "bootstrap", "block", "seed")
     }
-    how.update(data=data, p=options.p or 0.01, method=options.method or "auto")
+    how.update(data=data, p=options.p or 0.01, method=[*map(resolved, options.method or ["auto"])])
     how.update(options=dict(options.set or ()))
     output.stream(batches(job_of(estimate)(**how), options), options)

@@ -6,8 +6,8 @@ import pandas as pd
 
 from tailjax.cli import output
 from tailjax.cli.cluster import batches
-from tailjax.cli.dynamic_options import forecasting
 from tailjax.cli.inputs import load
+from tailjax.cli.methods import forecasting
 from tailjax.cli.options import one_p
 from tailjax.engine.running import job_of
 from tailjax.errors import InputError
@@ -15,7 +15,8 @@ from tailjax.tables.forecast import forecast
 
 
 def run(options: Namespace) -> None:
-    p, by_day = one_p(options), options.show in ("VaR", "ES")
+    by_day = options.show in ("VaR", "ES")
+    p = one_p(options) if by_day or len(options.p or ()) < 2 else options.p
     if by_day and options.train is None:
         raise InputError(f"--show {options.show} lists the days after --train. Add that option.")
     if options.standard_errors and options.show != "fits":

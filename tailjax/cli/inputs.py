@@ -34,13 +34,18 @@ def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     if input_files(options).count(Path("-")) > 1:
         raise InputError("standard input can be read only once. Give - for one file at most.")
     data = read_data(options)
-    weights = options.weights and read_book(options.weights, options).table
-    return data, {
-        "kind": options.kind or _inferred_kind(data),
-        "weights": None if weights is None else _named_like(weights, data.columns),
-        "log_returns": options.log_returns,
-        "progress": options.progress,
-    }
+    how = {x: vars(options)[x] for x in ("over_time", "gaps", "log_returns", "days", "progress")}
+    how |= {"kind": options.kind or _inferred_kind(data), "weights": None, "positions": None}
+    if options.weights and options.positions:
+        raise InputError("give --weights or --positions, but not both.")
+    if path := options.weights or options.positions:
+        table, in_units = read_book(path, options, assets=data.columns)
+        if in_units and options.weights:
+            LOG.info("%s counts units, so they are taken as positions, and VaR is in money.", path)
+        how["positions" if in_units or options.positions else "weights"] = _named_like(
+            table, data.columns
+        )
+    return data, how
 
 
 def _named_like(weights: pd.DataFrame, assets: pd.Index) -> pd.DataFrame:
@@ -50,14 +55,17 @@ def _named_like(weights: pd.DataFrame, assets: pd.Index) -> pd.DataFrame:
     changes = {x: spelt[x.casefold()] for x in weights.columns if spelt.get(x.casefold(), x) != x}
     if changes:
         LOG.info("matching the weights' %s to the data in another case.", show_some(changes))
-    return weights.rename(index=str, columns=changes)
+    weights = weights.rename(columns=changes)
+    weights = weights.loc[:, weights.columns.isin(assets) | weights.any()]  # 0 needs no prices
+    return weights.rename(index=str) if weights.index.dtype.kind in "iuf" else weights
 
 
 def _inferred_kind(data: pd.DataFrame) -> str:
     kind = kinds.infer(as_frame(data, "the data"))
     if kind is None:
         raise InputError(
-            "can't tell what the data holds. Add --kind prices, --kind returns or --kind losses."
+            "can't tell what the data holds. Add --kind prices, --kind returns, --kind losses or "
+            "--kind levels."
         )
     warn(f"taking the data as {kind}. Use --kind if that is wrong.")
     return kind

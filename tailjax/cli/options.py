@@ -28,8 +28,16 @@ def add_shared(parser: ArgumentParser) -> None:
         help="CSV, Excel or Parquet files, joined by date; - is standard input",
     )
     add("-p", type=numbers, action="extend", help="chance of exceeding the VaR (default 0.01)")
-    add("--kind", choices=["returns", "prices", "losses"], help="default: inferred, where clear")
+    add(
+        "--kind",
+        choices=["returns", "prices", "losses", "levels"],
+        help="default: inferred, where clear",
+    )
     add("--weights", metavar="FILE", type=Path, help="a row a portfolio, a column an asset")
+    add("--positions", metavar="FILE", type=Path, help="the same in units held; VaR is in money")
+    add("--over-time", action="store_true", help="they are dated, and each is held until the next")
+    add("--gaps", choices=["drop", "proxy"], default="drop", help="proxy fills missing days")
+    add("--days", metavar="ROWS", type=int, default=1, help="the holding period (default 1)")
     add("--log-returns", action="store_true", help="turn prices into log returns")
     add("--format", choices=["table", "csv", "json"], help="default: table, or by -o's ending")
     add("-o", "--output", metavar="FILE", type=Path, help="write here, not to standard output")
@@ -45,7 +53,7 @@ def add_scheduler(parser: ArgumentParser) -> None:
 def one_p(options: Namespace) -> float:
     ps: list[float] = options.p or [0.01]
     if len(ps) > 1:
-        raise InputError(f"{options.command} takes one -p. Run it once for each.")
+        raise InputError(f"this table of {options.command} takes one -p. Run it once for each.")
     return ps[0]
 
 

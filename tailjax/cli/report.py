@@ -13,8 +13,8 @@ import pandas as pd
 
 from tailjax._extras import require
 from tailjax.cli import output
-from tailjax.cli.dynamic_options import forecasting
 from tailjax.cli.inputs import load
+from tailjax.cli.methods import forecasting
 from tailjax.cli.options import one_p
 from tailjax.cli.report_options import MOST_PLOTTED, PLOTTED, TAILS
 from tailjax.errors import InputError, TailjaxWarning
@@ -39,7 +39,8 @@ def run(options: Namespace) -> None:
         raise InputError(f"a report plots from 0 to {MOST_PLOTTED} series. Ask for that many.")
     with _noted() as notes:
         data, how = load(options)
-        _require_series(options.series or [], data, how["weights"])
+        book = how["weights"] if how["positions"] is None else how["positions"]
+        _require_series(options.series or [], data, book)
         if how["kind"] == "losses" and data.index.has_duplicates:
             warn("dates repeat, so they are dropped: the forecasts are for the next row's loss.")
             data = data.reset_index(drop=True)
@@ -86,12 +87,14 @@ def _plots(found: Findings, options: Namespace) -> tuple[dict[str, list[Picture]
 def _source(options: Namespace) -> str:
     names = ["standard input" if x == Path("-") else x.name for x in options.files]
     source = ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if names[3:] else "")
-    return f"portfolios of {source}" if options.weights else source
+    return f"portfolios of {source}" if options.weights or options.positions else source
 
 
 def _without_folders(notes: list[str], options: Namespace) -> list[str]:
     """Each note once. Where the files are kept is no business of the page's readers."""
-    for path in filter(None, [*options.files, options.weights]):
+    for path in filter(
+        None, [*options.files, options.weights, options.positions, options.regressors]
+    ):
         notes = [note.replace(str(path), path.name) for note in notes]
     return list(dict.fromkeys(notes))
 

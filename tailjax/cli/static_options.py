@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 
 from tailjax.cli.options import add_scheduler, add_shared, names
 
@@ -34,7 +35,8 @@ def add_commands(command: Callable[[str, str], ArgumentParser]) -> None:
         "--method",
         type=names,
         action="extend",
-        help="auto (default), gpd, hill, reduced_bias, ppd, acer or historical, joined by commas",
+        help="auto (default), gpd, hill, reduced_bias, ppd, acer, historical, or your own "
+        "FILE.py:NAME, joined by commas",
     )
     _add_set(parser)
     add("--horizon", metavar="ROWS", type=float, help="add the loss exceeded once in so many rows")
@@ -50,5 +52,6 @@ def add_commands(command: Callable[[str, str], ArgumentParser]) -> None:
     _add_set(parser)
     add = parser.add_argument
     add("--method", default="auto", help="one of estimate's or forecast's (default auto)")
+    add("--regressors", metavar="FILE", type=Path, help="as for forecast")
     add("--tomorrow", action="store_true", help="split the next day's forecast")
     add("--no-smooth", dest="smooth", action="store_false", help="give the exact derivative")

@@ -1,4 +1,4 @@
-"""The default forecaster: a blend of fast and slow volatilities, with a GPD tail.
+"""A blend of fast and slow volatilities, with a GPD tail.
 
 Hits are too rare to learn dynamics from, so the blend is fitted to the size of every day's move,
 and held near weights that suit daily returns at large. Only the last step is specific to p.
@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from tailjax.dynamic import evt
 from tailjax.dynamic.forecaster import Forecasts, Options
+from tailjax.dynamic.square_root import by_square_root
 from tailjax.dynamic.unfittable import screen_series
-from tailjax.numerics.arrays import count, detached_unless, epsilon, mean_where
+from tailjax.numerics.arrays import as_series, count, detached_unless, epsilon, mean_where
 from tailjax.numerics.implicit import at_minimum
 from tailjax.numerics.linear import symmetric
 from tailjax.numerics.logarithm import log
@@ -106,7 +108,7 @@ def _weights(data: _Data, unfit: Array) -> tuple[Array, Array]:
 
 @partial(jax.jit, static_argnums=3)
 def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
-    unfit = screen_series(training, jnp.maximum(p, evt.MODERATE))
+    unfit = screen_series(training, jnp.asarray(options.moderate, p.dtype))
     training, losses = detached_unless(unfit == Status.OK.value, (training, losses))
     seen, scale = ~jnp.isnan(training), robust_scale(training)
 
@@ -124,4 +126,34 @@ def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Fo
     volatility = scale * size * (weights[0] + (weights * units)[1:] @ jnp.stack(terms))
     status = first_fault(unfit, flag(jnp.any(jnp.isinf(losses)), Status.NOT_FINITE), solved)
     details = OrderedDict(n=count(seen), w=weights)
-    return evt.scaled(training, Forecasts(volatility, volatility, details, status), p)
+    return evt.scaled(training, Forecasts(volatility, volatility, details, status), p, options)
+
+
+class Blend(NamedTuple):
+    """`var` and `shortfall` have an entry for each day and the day after."""
+
+    var: Array
+    shortfall: Array
+    status: Array
+    weights: Array  # of the constant and the five averages
+    ratio: Array  # the one-day VaR over the blended volatility
+    evi: Array
+
+
+def forecast(
+    losses: ArrayLike, p: ArrayLike, days: int = 1, *, train: ArrayLike | None = None
+) -> Blend:
+    """Fit the blend and its tail to one series, and forecast each day from the days before it.
+
+    Args:
+        losses: large is bad, NaN is missing.
+        p: the probability of exceeding the VaR.
+        days: the holding period, by the square-root rule.
+        train: how many of the first days to fit on. By default all.
+    """
+    losses = as_series(losses)
+    trained = jnp.arange(losses.size) < (losses.size if train is None else train)
+    training = jnp.where(trained, losses, jnp.nan)
+    result = forecaster(training, losses, jnp.asarray(p, losses.dtype), Options())
+    var, shortfall, fit, status = by_square_root(training, result, days)
+    return Blend(var, shortfall, status, fit["w"], fit["ratio"], fit["evi"])

@@ -6,6 +6,8 @@ into the VaR and ES at any smaller probability.
 
 from collections import OrderedDict
 from functools import partial
+from numbers import Real
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +16,7 @@ from jax.typing import ArrayLike
 
 from tailjax.dynamic.forecaster import Forecaster, Forecasts, Options
 from tailjax.dynamic.unfittable import screen_series, too_few_hits
+from tailjax.errors import InputError
 from tailjax.evaluation.scores import check_loss, paired
 from tailjax.numerics.arrays import count, detached_unless, mean_where, pytree
 from tailjax.numerics.order import Sample
@@ -22,8 +25,6 @@ from tailjax.numerics.selection import largest, smooth_quantile
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails.gpd import fit as gpd
 
-MODERATE = 0.05  # θ, the probability at which the forecasters below are fitted
-_TAIL = 0.1  # the share of the residuals that the GPD is fitted to
 _LEAST_EXCESSES = 10
 _LEAST_DAYS = 200
 _WIDTH = 0.06  # of the threshold's smoothing, in scales of the residuals
@@ -41,27 +42,40 @@ class Refinement:
     status: Array
 
 
-def refine(losses: ArrayLike, forecasts: ArrayLike, p: ArrayLike) -> Refinement:
-    """Fit a GPD to the largest tenth of `losses / forecasts`, on the days that have both.
+def refine(
+    losses: ArrayLike, forecasts: ArrayLike, p: ArrayLike, *, tail_share: float = 0.1
+) -> Refinement:
+    """Fit a GPD to the largest of `losses / forecasts`, on the days that have both.
 
     Args:
         losses: one series of training days. Large is bad, NaN is missing.
         forecasts: for each of those days, a moderate VaR, a volatility, or anything else that is
             positive and that the loss is proportional to.
-        p: the exceedance probability. Above 0.1 the residuals' own quantile is used.
+        p: the exceedance probability. Above `tail_share` the residuals' own quantile is used.
+        tail_share: the share of the residuals that lie above the threshold. It can't be traced.
     """
     losses, forecasts, both = paired(losses, forecasts)
-    result: Refinement = _refine(losses, forecasts, both, jnp.asarray(p, losses.dtype))
+    options = Options(tail_share=share_of_tail(tail_share))
+    result: Refinement = _refine(losses, forecasts, both, jnp.asarray(p, losses.dtype), options)
     return result
 
 
-@jax.jit
-def _refine(losses: Array, forecasts: Array, both: Array, p: Array) -> Refinement:
-    share, n = jnp.maximum(p, _TAIL), count(both)
+def share_of_tail(value: Any, what: str = "tail_share") -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 0.5:
+        raise InputError(f"{what} must be a probability between 0 and 0.5, but got {value!r}.")
+    return float(value)
+
+
+@partial(jax.jit, static_argnums=4)
+def _refine(losses: Array, forecasts: Array, both: Array, p: Array, options: Options) -> Refinement:
+    tail, n = options.tail_share, count(both)
+    # What the fit reads of p. If it is the same for all p, so is the fit.
+    highest = jnp.asarray(tail / 2, p.dtype) if options.far else p
+    share = jnp.maximum(highest, tail)
     usual = mean_where(both, forecasts)
     unfit = first_fault(
         screen_series(jnp.where(both, losses, jnp.nan), share),
-        flag(~jnp.isfinite(usual) | ~(p > 0), Status.NOT_FINITE),
+        flag(~jnp.isfinite(usual) | ~(highest > 0), Status.NOT_FINITE),
         flag(usual <= 0, Status.NOT_POSITIVE),
     )
     losses, forecasts, usual, p, share = detached_unless(
@@ -72,14 +86,14 @@ def _refine(losses: Array, forecasts: Array, both: Array, p: Array) -> Refinemen
     threshold = smooth_quantile(residuals, share, _WIDTH * robust_scale(residuals))
 
     # The GPD sees only the top of the residuals, so its probabilities are shares of that.
-    top = Sample.from_sorted(largest(residuals, residuals.size // 8 + 16))
-    in_tail, k = p < _TAIL, count(residuals > threshold)
+    top = Sample.from_sorted(largest(residuals, int(1.25 * tail * residuals.size) + 16))
+    in_tail, k = highest < tail, count(residuals > threshold)
     descending, level = detached_unless(
         in_tail & (k >= _LEAST_EXCESSES), (top.descending, threshold)
     )
     fitted = gpd.fit_sorted(Sample(descending, top.n), threshold=level)
     rate = fitted.k.astype(p.dtype) / top.size
-    within = jnp.minimum(p / _TAIL, 1) * rate
+    within = jnp.minimum(p / tail, 1) * rate
     beyond = threshold + mean_where(both, jnp.maximum(ratios - threshold, 0)) / share
     var = jnp.where(in_tail, fitted.value_at_risk(within), threshold)
     shortfall = jnp.where(in_tail, fitted.expected_shortfall(within), beyond)
@@ -101,9 +115,9 @@ def _refine(losses: Array, forecasts: Array, both: Array, p: Array) -> Refinemen
     return Refinement(var, shortfall, evi, k, status)
 
 
-def scaled(training: Array, base: Forecasts, p: Array) -> Forecasts:
+def scaled(training: Array, base: Forecasts, p: Array, options: Options) -> Forecasts:
     """`base.var`, refined on the training days."""
-    fitted = refine(training, base.var[: training.size], p)
+    fitted = _refine(*paired(training, base.var[: training.size]), p, options)
     known = ~jnp.isnan(base.var)
 
     def times(ratio: Array) -> Array:
@@ -120,11 +134,12 @@ def scaled(training: Array, base: Forecasts, p: Array) -> Forecasts:
 
 
 def refined(moderate: Forecaster) -> Forecaster:
-    """The forecaster that runs `moderate` at 5%, or at p if that is more, and refines it."""
+    """`moderate`, run at the moderate level or at p if that is more, and then refined."""
     return partial(_refined, moderate)
 
 
 def _refined(
-    moderate: Forecaster, training: Array, losses: Array, p: Array, options: Options
+    moderate: Forecaster, training: Array, losses: Array, p: Array, options: Options, *more: Any
 ) -> Forecasts:
-    return scaled(training, moderate(training, losses, jnp.maximum(p, MODERATE), options), p)
+    level = jnp.maximum(jnp.zeros((), p.dtype) if options.far else p, options.moderate)
+    return scaled(training, moderate(training, losses, level, options, *more), p, options)

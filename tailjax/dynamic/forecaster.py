@@ -10,12 +10,25 @@ from tailjax.dynamic.caviar.models import MODELS, Model
 
 
 class Options(NamedTuple):
-    """The choices that are fixed when a forecaster is compiled. Each method reads its own."""
+    """The choices that are fixed when a forecaster is compiled. Each method reads its own.
+
+    Attributes:
+        moderate: the probability of the forecast that the EVT refinement starts from.
+        tail_share: the share of its residuals that the GPD is fitted to.
+        far: every p is below both of those, so one fit serves for all of them.
+        days: the holding period.
+        last: only so many of the last forecasts are wanted.
+    """
 
     model: Model = MODELS["asymmetric_slope"]
     standard_errors: bool = False
     smoother: str = "dkll"
     bandwidth: str = "rule"
+    moderate: float = 0.05
+    tail_share: float = 0.1
+    far: bool = False
+    days: int = 1
+    last: int | None = None
 
 
 class Forecasts(NamedTuple):
@@ -27,8 +40,9 @@ class Forecasts(NamedTuple):
     status: Array
 
 
-Forecaster = Callable[[Array, Array, Array, Options], Forecasts]
+Forecaster = Callable[..., Forecasts]
 """Takes the training losses, all losses (which begin with them), p and the options.
 
-It is pure, and differentiable in both series of losses.
+One that reads regressors or a trained network takes those last. It is pure, and differentiable in
+both series of losses.
 """

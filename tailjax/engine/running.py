@@ -78,7 +78,7 @@ def in_batches(job: Job[T]) -> Iterator[T]:
 
 def _on_a_worker(shared: Any, piece: Any) -> Any:
     compute, own, beside = piece  # each task keeps to one thread, as Dask expects
-    return compute(Losses.rebuilt(shared, own), beside, Threads(1, progress=False))
+    return compute(Losses(**shared, **own), beside, Threads(1, progress=False))
 
 
 def _with_warnings(parts: Iterable[Part[T]], what: str) -> Iterator[T]:
@@ -92,7 +92,7 @@ def _with_warnings(parts: Iterable[Part[T]], what: str) -> Iterator[T]:
         yield part.value
     for remark, series in remarks.items():
         if series:
-            warn(remark.format(show_some(series)))
+            warn(remark.format(show_some(dict.fromkeys(series))))
     if faults := Counter({word: count for word, count in statuses.items() if word != "ok"}):
         counts = ", ".join(f"{count:,} {word}" for word, count in faults.most_common())
         warn(f"{faults.total():,} of {statuses.total():,} {what} are not ok: {counts}.")

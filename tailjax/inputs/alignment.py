@@ -7,15 +7,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tailjax.errors import InputError
-from tailjax.inputs.frames import Floats, as_frame
+from tailjax.inputs.dates import dates_of
+from tailjax.inputs.foreign import as_pandas
+from tailjax.inputs.frames import Floats, as_frame, labelled
 from tailjax.inputs.labels import show, show_some
 from tailjax.inputs.losses import Losses
 from tailjax.inputs.notices import warn
+from tailjax.inputs.tidying import on_one_clock, widened, without_repeats
 
 
 def aligned(forecasts: Any, what: str, losses: Losses, *, allow_infinite: bool = False) -> Floats:
     """The forecasts with a row for each series and a column for each of the data's rows."""
-    frame = as_frame(forecasts, what, allow_infinite=allow_infinite)
+    forecasts = as_pandas(forecasts)
+    frame = as_frame(widened(labelled(forecasts, what), what), what, allow_infinite=allow_infinite)
     if isinstance(forecasts, pd.DataFrame | pd.Series):
         frame = _by_label(frame, what, losses)
     elif frame.shape != (len(losses.index), len(losses)):
@@ -33,6 +37,8 @@ def aligned(forecasts: Any, what: str, losses: Losses, *, allow_infinite: bool =
 
 
 def _by_label(frame: pd.DataFrame, what: str, losses: Losses) -> pd.DataFrame:
+    if frame.columns.names[0] == "p":
+        raise InputError(f"{what} has a column for each p and series. Pick one p: VaR[0.01], say.")
     if frame.shape[1] == len(losses) == 1:
         frame = frame.set_axis(losses.names, axis=1)
     unknown = frame.columns.difference(losses.names, sort=False)
@@ -42,6 +48,7 @@ def _by_label(frame: pd.DataFrame, what: str, losses: Losses) -> pd.DataFrame:
             f"{show_some(losses.names)}. For portfolios, pass the same weights as for the forecast."
         )
     if not frame.index.equals(losses.index):
+        frame = _by_date(frame, losses)
         if frame.index.has_duplicates or losses.index.has_duplicates:
             raise InputError(
                 f"{what} can't be aligned with the data, because there are duplicate dates or row "
@@ -57,6 +64,23 @@ def _by_label(frame: pd.DataFrame, what: str, losses: Losses) -> pd.DataFrame:
         if unused := int(frame[~known].notna().any(axis=1).sum()):
             warn(f"{unused:,} rows of {what} are not in the data, and are not tested.")
     return frame.reindex(index=losses.index, columns=losses.names)
+
+
+def _by_date(frame: pd.DataFrame, losses: Losses) -> pd.DataFrame:
+    """With the data's own label on each row whose date the data has, however that is spelt."""
+    dates = dates_of(frame.index)
+    if dates is None or losses.dates is None or not losses.dates.is_unique:
+        return frame
+    kept = without_repeats(frame, dates, np.ones(frame.shape[1], bool))
+    frame, dates = frame.loc[kept], dates[kept]
+    if dates.is_monotonic_increasing and (by_day := on_one_clock(frame, dates)) is not None:
+        frame, dates = by_day, pd.DatetimeIndex(by_day.index)
+    if (dates.tz is None) != (losses.dates.tz is None):
+        places = losses.dates.tz_localize(None).get_indexer(dates.tz_localize(None))
+    else:
+        places = losses.dates.get_indexer(dates)
+    labels = np.where(places >= 0, losses.index.to_numpy(object)[places], dates.to_numpy(object))
+    return frame.set_axis(pd.Index(list(labels)))
 
 
 def forecast_rows(forecasts: list[Floats]) -> slice:

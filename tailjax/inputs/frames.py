@@ -9,33 +9,66 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tailjax.errors import InputError
+from tailjax.inputs.foreign import as_pandas
 from tailjax.inputs.labels import first_cell, show, show_some
 
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Rows = NDArray[np.intp]
+Faults = dict[int, str]
+"""The places of the columns that can't be used, each with the cause and the cure."""
 
 
 def as_frame(data: Any, what: str, *, allow_infinite: bool = False) -> pd.DataFrame:
     """`data` as float64 columns with distinct names. Only NaN and None count as missing."""
-    frame = _to_frame(data, what)
+    frame, faults = as_floats(labelled(data, what), what, allow_infinite=allow_infinite)
+    if faults:
+        raise InputError(next(iter(faults.values())))
+    return frame
+
+
+def labelled(data: Any, what: str) -> pd.DataFrame:
+    """`data` as a frame with distinct names, whatever its cells hold."""
+    frame = _to_frame(as_pandas(data), what)
     if 0 in frame.shape:
         raise InputError(f"{what} is empty: it has {len(frame)} rows and {frame.shape[1]} columns.")
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()].unique()
         raise InputError(f"{what} repeats the column {show_some(repeated)}. Rename or drop one.")
-    for place, dtype in enumerate(frame.dtypes):
-        if dtype.kind not in "fiu":
-            _require_numbers(frame.iloc[:, place], what)
-    if any(dtype != np.float64 for dtype in set(frame.dtypes)):
-        plain = all(isinstance(x, np.dtype) and x.kind in "fiu" for x in set(frame.dtypes))
-        cells = frame.to_numpy() if plain else frame.to_numpy(object, na_value=np.nan)
-        values = cells.astype(np.float64)
-        frame = pd.DataFrame(values, index=frame.index, columns=frame.columns)
-    if not allow_infinite and (infinite := np.isinf(frame.to_numpy())).any():
-        raise InputError(
-            f"{what} has an infinite value: {first_cell(frame, infinite)}. A price of zero often "
-            "causes one. Correct it, or mark it missing with NaN."
-        )
     return frame
+
+
+def as_floats(
+    frame: pd.DataFrame, what: str, *, allow_infinite: bool = False
+) -> tuple[pd.DataFrame, Faults]:
+    """In one block of float64, with NaN throughout each column that has a fault."""
+    faults, types = {}, frame.dtypes.tolist()
+    if all(isinstance(x, np.dtype) and x.kind in "fiu" for x in set(types)):
+        values = frame.to_numpy(np.float64)
+    else:
+        values = np.full(frame.shape, np.nan, order="F")
+        for place, dtype in enumerate(types):
+            column = frame.iloc[:, place]
+            if dtype.kind not in "fiu" and (fault := _why_no_numbers(column, what)):
+                faults[place] = fault
+            else:
+                values[:, place] = column.astype(object).where(column.notna(), np.nan)
+    frame = pd.DataFrame(values, frame.index, frame.columns, copy=False)
+    for place in () if allow_infinite else np.flatnonzero(np.isinf(values).any(axis=0)):
+        cell = first_cell(frame.iloc[:, [place]], np.isinf(values[:, [place]]))
+        faults[int(place)] = (
+            f"{what} has an infinite value: {cell}. A price of zero often causes one. Correct it, "
+            "or mark it missing with NaN."
+        )
+    return blanked(frame, faults), faults
+
+
+def blanked(frame: pd.DataFrame, faults: Faults) -> pd.DataFrame:
+    if not faults:
+        return frame
+    values = frame.to_numpy(copy=True)
+    values[:, list(faults)] = np.nan
+    return pd.DataFrame(values, frame.index, frame.columns, copy=False)
 
 
 def _to_frame(data: Any, what: str) -> pd.DataFrame:
@@ -54,21 +87,21 @@ def _to_frame(data: Any, what: str) -> pd.DataFrame:
         ) from None
 
 
-def _require_numbers(column: "pd.Series[Any]", what: str) -> None:
+def _why_no_numbers(column: "pd.Series[Any]", what: str) -> str | None:
     place = f"column {show(column.name)} of {what}"
     present = column.dropna().astype(object)
     holds = pd.api.types.infer_dtype(present)
     if holds in ("empty", "floating", "integer", "mixed-integer-float", "decimal"):
-        return
+        return None
     if holds.startswith("date") or holds == "period":
-        raise InputError(f"{place} holds dates. Make it the index: set_index({column.name!r}).")
+        return f"{place} holds dates. Make it the index: set_index({column.name!r})."
     text = present[present.map(lambda value: isinstance(value, str))]
     if text.empty:
-        raise InputError(f"{place} holds {holds} values, not numbers. Drop or convert it.")
+        return f"{place} holds {holds} values, not numbers. Drop or convert it."
     words = text[pd.to_numeric(text, errors="coerce").isna()]
     if words.empty:
-        raise InputError(f"{place} holds numbers as text. Convert it with astype(float).")
-    raise InputError(
+        return f"{place} holds numbers as text. Convert it with astype(float)."
+    return (
         f"{place} holds text: {words.iloc[0]!r} in row {show(words.index[0])}. Correct it or "
         "mark it missing with NaN. A column of dates or names belongs in the index."
     )

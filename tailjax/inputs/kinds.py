@@ -1,13 +1,15 @@
-"""Telling prices from returns."""
+"""Telling prices and levels from returns."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tailjax.errors import InputError
-from tailjax.inputs.frames import Floats
+from tailjax.inputs.frames import Faults, Floats
 from tailjax.inputs.labels import first_cell, show_some
 
-KINDS = ("returns", "prices", "losses")
+KINDS = ("returns", "prices", "losses", "levels")
+_ENOUGH_TO_WANDER = 50
 _ENOUGH = 5  # values, to say anything of a column
 
 
@@ -26,7 +28,14 @@ def _like_prices(values: Floats) -> bool:
 
 def _like_returns(values: Floats) -> bool:
     """Of both signs, with a centre that is small beside their spread."""
-    return bool(values.min() < 0 < values.max() and abs(values.mean()) < values.std())
+    signed = values.min() < 0 < values.max() and abs(values.mean()) < values.std()
+    return bool(signed) and not _like_levels(values)
+
+
+def _like_levels(values: Floats) -> bool:
+    """Each value is close to the last, beside how far they range."""
+    size, step = np.abs(values - np.median(values)), np.abs(np.diff(values))
+    return values.size >= _ENOUGH_TO_WANDER and bool(step.mean() < 0.4 * size.mean())
 
 
 def infer(frame: pd.DataFrame) -> str | None:
@@ -37,33 +46,57 @@ def infer(frame: pd.DataFrame) -> str | None:
     return "returns" if columns and all(map(_like_returns, columns)) else None
 
 
-def require_prices(frame: pd.DataFrame) -> None:
+def faults_of_prices(frame: pd.DataFrame) -> Faults:
     bad = frame.to_numpy() <= 0
-    if bad.any():
-        cure = (
-            'These look like returns: use kind="returns".'
-            if infer(frame) == "returns"
-            else "Correct it, or mark it missing."
-        )
-        raise InputError(f"a price must be above zero, but found {first_cell(frame, bad)}. {cure}")
-
-
-def require_returns(frame: pd.DataFrame) -> None:
-    table = frame.to_numpy()
-    signed = 10 * np.count_nonzero(table < 0, axis=0) > np.count_nonzero(table > 0, axis=0)
-    suspects = {
-        name: values
-        for name, values in zip(frame.columns[~signed], map(_varied, table.T[~signed]), strict=True)
-        if values is not None and _like_prices(values)
+    if not bad.any():
+        return {}
+    cure = (
+        'These look like returns: use kind="returns".'
+        if infer(frame) == "returns"
+        else 'Correct it, or mark it missing. If it is true, use kind="levels".'
+    )
+    cells = {
+        x: first_cell(frame.iloc[:, [x]], bad[:, [x]]) for x in np.flatnonzero(bad.any(axis=0))
     }
-    if not suspects:
-        return
+    return {
+        int(x): f"a price must be above zero, but found {cell}. {cure}" for x, cell in cells.items()
+    }
+
+
+def _sample(table: Floats) -> Floats:
+    """Some of the rows, which clear nearly every column at a small cost."""
+    return table[:: max(len(table) // 64, 1)]
+
+
+def faults_of_returns(frame: pd.DataFrame) -> Faults:
+    table, some = frame.to_numpy(), _sample(frame.to_numpy())
+    signed = 5 * np.count_nonzero(some < 0, axis=0) > np.count_nonzero(some > 0, axis=0)
+    suspects = {
+        int(place): values
+        for place in np.flatnonzero(~signed)
+        if (values := _varied(table[:, place])) is not None and _like_prices(values)
+    }
     # The return on cash is positive and smooth too, but small beside the returns of risky assets.
-    usual = np.nanmean(np.abs(table[:, signed])) if signed.any() else 0
-    names = [name for name, values in suspects.items() if np.median(values) > usual]
-    if names:
-        raise InputError(
-            f"column {show_some(names)} looks like prices, not returns: it stays above zero and "
-            'moves little from row to row. For prices use kind="prices", and for the sizes of '
-            'losses kind="losses".'
-        )
+    usual = np.nanmean(np.abs(table[:, signed])) if suspects and signed.any() else 0
+    places = [place for place, values in suspects.items() if np.median(values) > usual]
+    return dict.fromkeys(
+        places,
+        f"column {show_some(frame.columns[places])} looks like prices, not returns: it stays above "
+        'zero and moves little from row to row. For prices use kind="prices", and for the sizes '
+        'of losses kind="losses".',
+    )
+
+
+def wandering(frame: pd.DataFrame) -> list[Any]:
+    """The columns of supposed returns that look like levels which cross zero."""
+    table = frame.to_numpy()
+    some, following = _sample(table[:-1]), _sample(table[1:])
+    steps, sizes = (np.nansum(np.abs(x), axis=0) for x in (following - some, some))
+    columns = ((place, _varied(table[:, place])) for place in np.flatnonzero(steps <= 0.6 * sizes))
+    return [
+        frame.columns[int(place)]
+        for place, values in columns
+        if values is not None
+        and np.quantile(values, 0.1) < 0 < values.max()
+        and _like_levels(values)
+    ]

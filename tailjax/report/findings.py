@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tailjax.errors import InputError
+from tailjax.inputs.gate import checked
 from tailjax.inputs.losses import Losses
 from tailjax.inputs.notices import warn
 from tailjax.inputs.windows import usual_training_rows
@@ -100,7 +101,7 @@ def gather(
     data: pd.DataFrame, p: float, tails: list[str], given: dict[str, Any], how: dict[str, Any]
 ) -> Findings:
     """What the commands forecast, backtest and estimate give with these same options."""
-    losses = Losses(data, how["kind"], how["weights"], how["log_returns"])
+    losses = checked(data, **{name: x for name, x in how.items() if name != "progress"})
     if "train" in given:
         unseen = forecast(data, p, **given, **how)
         tomorrow = unseen.next
@@ -109,7 +110,7 @@ def gather(
         unseen = forecast(data, p, train=usual_training_rows(len(data)), **given, **how)
     tests, table = _tested(data, unseen, p, how), estimate(data, p, tails, **how)
     estimates = {name: table[table["method"] == name].set_index("series") for name in tails}
-    unit = how["kind"] == "prices", how["log_returns"]
+    unit = how["kind"] == "prices" and not losses.in_units, how["log_returns"]
     return Findings(losses, p, *unit, given, tomorrow, unseen, tests, estimates)
 
 

@@ -76,7 +76,8 @@ def _plots(found: Findings, name: str) -> Iterator[tuple[str, Callable[..., Any]
 def _dynamic_fit(found: Findings, series: Floats) -> caviar.Fit | kernel.Fit | None:
     given = {x: found.forecasting.get(x) for x in ("model", "smoother", "bandwidth")}
     method = found.forecasting.get("method", "auto")
-    name, options = select(method, {x: value for x, value in given.items() if value})
+    chosen = select(method, {x: value for x, value in given.items() if value})
+    name, options = chosen.name, chosen.program.options
     if name == "caviar":
         return caviar.fit(series, found.p, options.model)
     if name == "kernel":

@@ -12,13 +12,14 @@ from tailjax.engine.compiling import tuned
 from tailjax.engine.padding import Shape
 from tailjax.errors import InputError
 from tailjax.inputs.frames import Floats
+from tailjax.inputs.gate import checked
 from tailjax.inputs.losses import Losses
 from tailjax.numerics.order import Sample
 from tailjax.tables.estimators import Estimator
 
 
 def one_series(data: Any, kind: str, log_returns: bool = False, *, in_time: bool) -> Losses:
-    losses = Losses(data, kind, None, log_returns, needs_time_order=in_time)
+    losses = checked(data, kind, log_returns=log_returns, in_time=in_time)
     if len(losses) != 1:
         raise InputError(f"a plot shows one series, but got {len(losses):,}. Pick one column.")
     return losses

@@ -1,9 +1,9 @@
 """`backtest`: how well anyone's forecasts held, for each series."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tailjax.engine.job import Job, Part, counted
@@ -12,12 +12,22 @@ from tailjax.engine.threads import Threads
 from tailjax.errors import InputError
 from tailjax.inputs.alignment import aligned, forecast_rows, require_forecasts
 from tailjax.inputs.arguments import positive_count, probability, random_seed
+from tailjax.inputs.coverage import blame
 from tailjax.inputs.frames import Floats
+from tailjax.inputs.gate import checked
 from tailjax.inputs.losses import Losses
+from tailjax.inputs.notices import words
+from tailjax.numerics.status import Status
 from tailjax.tables import backtest_columns
-from tailjax.tables.forecast_result import Forecast, with_fit_faults
+from tailjax.tables.forecast import Forecasting
+from tailjax.tables.forecast_result import Forecast
 
 _DRAWS = 999
+_ENOUGH_DAYS, _ANOTHER_UNIT = 20, 15
+_UNIT = (
+    "the VaR of {} is about {:g} times the data's own quantile, so it seems to be in another unit. "
+    "Give both in percent, as fractions or in money."
+)
 
 
 @verb
@@ -27,8 +37,12 @@ def backtest(
     p: float,
     ES: Any = None,
     *,
+    days: int = 1,
     kind: str = "returns",
     weights: Any = None,
+    positions: Any = None,
+    over_time: bool = False,
+    gaps: str = "drop",
     log_returns: bool = False,
     draws: int = _DRAWS,
     seed: int = 0,
@@ -37,13 +51,15 @@ def backtest(
 ) -> Job[pd.DataFrame]:
     """Test VaR forecasts against the losses that followed.
 
-    `data`, `kind`, `weights`, `log_returns`, `progress` and `client` are as in `estimate`.
+    `data`, `kind`, `weights`, `positions`, `over_time`, `gaps`, `log_returns`, `progress` and
+    `client` are as in `estimate`.
 
     Args:
         VaR: positive losses in the data's unit, each in the row of the day that it is for. A
             DataFrame or Series is aligned by label, and an array must have the data's shape.
         p: the probability of exceeding the VaR that the forecasts were made for.
         ES: forecasts laid out like `VaR`. They add the columns es_ratio, es_p and fz0.
+        days: the holding period that the forecasts were made for. The tests allow for the overlap.
         draws: how many records to simulate for the Monte Carlo p-values.
         seed: of the simulation, which all series share.
 
@@ -56,7 +72,7 @@ def backtest(
         together; and status.
     """
     p, draws, seed = probability(p), positive_count(draws, "draws"), random_seed(seed)
-    losses = Losses(data, kind, weights, log_returns)
+    losses = checked(data, kind, weights, positions, over_time, gaps, log_returns, days)
     forecasts = [aligned(VaR, "VaR", losses)]
     if ES is not None:
         forecasts.append(aligned(ES, "ES", losses, allow_infinite=True))
@@ -67,22 +83,23 @@ def backtest(
 
 def of_own_forecasts(job: Job[Forecast]) -> Job[pd.DataFrame]:
     """The job that makes the forecasts of `job` and tests them, so that they need not be kept."""
-    compute = partial(_forecast_and_test, job.compute)
-    return Job("backtests", job.losses, compute, job.beside, progress=job.progress)
+    assert isinstance(job.compute, Forecasting)
+    if job.compute.windows[0].split == len(job.losses.index):
+        raise InputError("no rows are left after --train to test on. Give an earlier one.")
+    return Job(
+        "backtests", job.losses, partial(_forecast_and_test, job.compute), progress=job.progress
+    )
 
 
 def _forecast_and_test(
-    forecast: Callable[[Losses, Any, Threads], Part[Forecast]],
-    losses: Losses,
-    beside: Any,
-    threads: Threads,
+    forecasting: Forecasting, losses: Losses, _: None, threads: Threads
 ) -> Part[pd.DataFrame]:
-    result = forecast(losses, beside, threads).value
-    if result.VaR.empty:
-        raise InputError("no rows are left after --train to test on. Give an earlier one.")
-    forecasts = [result.VaR.to_numpy().T, result.ES.to_numpy().T]
-    tests = _table(result.p, _DRAWS, 0, forecast_rows(forecasts[:1]), losses, forecasts, threads)
-    return counted(with_fit_faults(tests.value, result))
+    run = forecasting.run(losses, threads)
+    forecasts, faults = [run.var[0, :, :-1], run.shortfall[0, :, :-1]], run.first_faults()
+    rows = forecast_rows(forecasts[:1])
+    table = _table(forecasting.ps[0], _DRAWS, 0, rows, losses, forecasts, threads).value
+    table["status"] = np.where(faults == Status.OK, table["status"], words(faults))
+    return counted(table)._replace(remarks=run.verdict.remarks)
 
 
 def _table(
@@ -94,4 +111,22 @@ def _table(
     forecasts: list[Floats],
     threads: Threads,
 ) -> Part[pd.DataFrame]:
-    return counted(backtest_columns.table(p, draws, seed, rows, losses, forecasts, threads))
+    table = backtest_columns.table(p, draws, seed, rows, losses, forecasts, threads)
+    verdict = losses.verdict(first=rows.start)
+    fine = (table["status"] == "ok") | losses.spoiled
+    table = table.assign(
+        status=np.where(fine, words(verdict.status), table["status"]), **verdict.columns
+    )
+    # Only a series with no hits, or with very many, can have its VaR in another unit.
+    odd = (table["n"] >= _ENOUGH_DAYS) & ~table["hit_rate"].between(1e-9, max(0.2, 1.5 * p))
+    for series in np.flatnonzero(odd).tolist():
+        both = np.stack([losses.chunk(slice(series, series + 1))[0], forecasts[0][series]])
+        seen, var = both[:, ~np.isnan(both).any(axis=0)]
+        ratio = np.median(var) / max(np.quantile(np.abs(seen), 1 - max(p, 2 / seen.size)), 1e-300)
+        if 0 < ratio < 1e200 and not 1 / _ANOTHER_UNIT < ratio < _ANOTHER_UNIT:
+            blame(
+                verdict.remarks,
+                _UNIT.format("{}", 10.0 ** round(np.log10(ratio))),
+                table.index[[series]],
+            )
+    return counted(table)._replace(remarks=verdict.remarks)

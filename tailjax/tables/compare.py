@@ -1,6 +1,6 @@
 """`compare`: which of several forecasters did best, on the same days."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,38 +8,47 @@ import numpy as np
 import pandas as pd
 
 from tailjax._choices import choice
-from tailjax.dynamic.caviar.models import Model
 from tailjax.engine.job import Job, Part, counted
 from tailjax.engine.running import verb
 from tailjax.engine.threads import Threads
 from tailjax.errors import InputError
 from tailjax.inputs.alignment import aligned, require_forecasts
-from tailjax.inputs.arguments import listed, probability
+from tailjax.inputs.arguments import probability
+from tailjax.inputs.coverage import blame
+from tailjax.inputs.gate import checked
 from tailjax.inputs.losses import Losses
 from tailjax.inputs.notices import words
+from tailjax.inputs.regressors import known_by_then
 from tailjax.inputs.windows import Window, plan, usual_training_rows
 from tailjax.numerics.status import Status
 from tailjax.tables import forecasters
 from tailjax.tables.compare_columns import Entrant, ranked
-from tailjax.tables.forecast_result import Forecast, blank, first_faults
-from tailjax.tables.refits import run_forecaster
+from tailjax.tables.forecast_columns import run_forecaster
+from tailjax.tables.forecast_result import Forecast, at_level, first_faults
 
 
 @verb
 def compare(
     data: Any,
     p: float = 0.01,
-    methods: str | Sequence[str] | Mapping[str, Any] = ("auto", "caviar", "historical"),
+    methods: str | Sequence[Any] | Mapping[str, Any] = ("auto", "caviar", "historical"),
     *,
+    days: int = 1,
     score: str = "check",
     train: Any = None,
     refit: int | None = None,
     window: int | None = None,
-    model: str | Model | None = None,
+    model: Any = None,
+    regressors: Any = None,
     smoother: str | None = None,
     bandwidth: str | None = None,
+    moderate: float | None = None,
+    tail_share: float | None = None,
     kind: str = "returns",
     weights: Any = None,
+    positions: Any = None,
+    over_time: bool = False,
+    gaps: str = "drop",
     log_returns: bool = False,
     progress: bool | None = None,
     client: Any = None,
@@ -50,8 +59,9 @@ def compare(
     rows. A forecaster with no forecast at all for a series is left out of that series' ranking.
 
     Args:
-        methods: names of `forecast`'s methods, or a mapping from labels to any of: such a name, a
-            `Forecast`, VaR forecasts as `backtest` takes them, or a tuple of VaR and ES.
+        methods: a list of `forecast`'s methods, CAViaR models or trained networks. Or a mapping
+            from labels to any of those, to a `Forecast`, to VaR forecasts as `backtest` takes them,
+            or to a tuple of VaR and ES. `model` is for the entrants "caviar" and "caviar_evt".
         score: rank by "check", the check loss of VaR, or by "fz0", which judges ES too.
 
     Returns:
@@ -61,41 +71,49 @@ def compare(
     """
     p, by_fz0 = probability(p), choice(score, ("check", "fz0"), "score") == "fz0"
     if not isinstance(methods, Mapping):
-        methods = {
-            choice(x, forecasters.FORECASTERS, "method"): x for x in listed(methods, "methods")
-        }
+        methods = _labelled([methods] if forecasters.is_method(methods) else methods)
     if len(methods) < 2:
         raise InputError('a comparison needs two methods or more, such as "auto" and "caviar".')
-    named = [
-        choice(x, forecasters.FORECASTERS, "method") for x in methods.values() if isinstance(x, str)
-    ]
-    options = forecasters.given(model=model, smoother=smoother, bandwidth=bandwidth)
-    forecasters.require_readers(named, options)
-    if not named and forecasters.given(train=train, refit=refit, window=window):
+    losses = checked(data, kind, weights, positions, over_time, gaps, log_returns, days)
+    options = forecasters.given(
+        model=model,
+        regressors=known_by_then(regressors, losses),
+        smoother=smoother,
+        bandwidth=bandwidth,
+        moderate=moderate,
+        tail_share=tail_share,
+    )
+    to_run = {i: x for i, x in enumerate(methods.values()) if forecasters.is_method(x)}
+    own = dict(
+        zip(to_run, forecasters.select_all(to_run.values(), options, losses.days), strict=True)
+    )
+    if not own and forecasters.given(train=train, refit=refit, window=window):
         raise InputError("train, refit and window are for methods given by name. Drop them.")
-    losses = Losses(data, kind, weights, log_returns)
     rows = len(losses.index)
-    train = usual_training_rows(rows) if train is None else train
-    windows = plan(rows, losses.dates, train, refit, window)
-
-    own: dict[int, forecasters.Method] = {}
-    brought: dict[int, Entrant] = {}
-    for place, (label, source) in enumerate(methods.items()):
-        if isinstance(source, str):
-            own[place] = forecasters.select(source, forecasters.read_by(source, options))
-            continue
-        if isinstance(source, Forecast) and not np.isclose(source.p, p, atol=0):
-            raise InputError(
-                f"{label!r} was forecast for p={source.p:g}, but is compared at p={p:g}. "
-                "Use one p for all."
-            )
-        brought[place] = _entrant(label, source, losses)
-        if by_fz0 and brought[place].shortfall is None:
-            raise InputError(f'the score "fz0" needs ES, and {label!r} has none. Give (VaR, ES).')
+    windows = plan(
+        rows, losses.dates, usual_training_rows(rows) if train is None else train, refit, window
+    )
+    brought = {
+        place: _entrant(label, source, losses, p, by_fz0)
+        for place, (label, source) in enumerate(methods.items())
+        if place not in own
+    }
     if not own or windows[0].split == rows:
         require_forecasts([x.var for x in brought.values()])
     compute = partial(_table, p, by_fz0, list(methods), own, windows)
     return Job("forecasts", losses, compute, brought, progress=progress, client=client)
+
+
+def _labelled(sources: Iterable[Any]) -> dict[str, Any]:
+    """Each under its own name, with a number if another has that name too."""
+    methods: dict[str, Any] = {}
+    for source in sources:
+        if not forecasters.is_method(source):
+            raise InputError('forecasts made elsewhere need labels. Give a dict: {"mine": VaR, …}.')
+        name = forecasters.label_of(source)
+        taken = name in methods and not isinstance(source, str)
+        methods[f"{name} {len(methods) + 1}" if taken else name] = source
+    return methods
 
 
 def _table(
@@ -108,33 +126,45 @@ def _table(
     brought: dict[int, Entrant],
     threads: Threads,
 ) -> Part[pd.DataFrame]:
+    verdict = losses.verdict(first=windows[0].split)
+
     def made(method: forecasters.Method) -> Entrant:
-        result = run_forecaster(losses, p, method, windows, threads)
-        var, es = (
-            (blank(losses.index, losses.names) if x.empty else x).to_numpy().T
-            for x in (result.VaR, result.ES)
+        run, shape = (
+            run_forecaster(losses, [p], method, windows, threads),
+            (len(losses), len(losses.index)),
         )
-        return Entrant(var, es, first_faults(result, losses.row_labels))
+        for remark, names in run.verdict.remarks.items():
+            blame(verdict.remarks, remark, names)
+        var, es = (x[0, :, :-1] if x.shape[2] > 1 else np.full(shape, np.nan) for x in run[:2])
+        return Entrant(var, es, run.first_faults())
 
     entrants = [made(own[i]) if i in own else brought[i] for i in range(len(methods))]
     table = ranked(losses, entrants, p, by_fz0, threads)
     faults = np.stack([x.status for x in entrants], axis=1).ravel()
-    status = np.where(faults != Status.OK, faults, table["status"])
-    labels = {
-        "series": losses.row_labels.repeat(len(methods)),
-        "method": methods * len(losses),
-    }
-    ranks = pd.array(table["rank"], "Int64")
-    return counted(pd.DataFrame(labels | table | {"rank": ranks, "status": words(status)}))
+    table["status"] = words(verdict.over(np.where(faults != Status.OK, faults, table["status"])))
+    table["rank"] = pd.array(table["rank"], "Int64")
+    labels = {"series": losses.row_labels.repeat(len(methods)), "method": methods * len(losses)}
+    more = {name: x.repeat(len(methods)) for name, x in verdict.columns.items()}
+    return counted(pd.DataFrame(labels | table | more))._replace(remarks=verdict.remarks)
 
 
-def _entrant(label: Any, source: Any, losses: Losses) -> Entrant:
+def _entrant(label: Any, source: Any, losses: Losses, p: float, needs_es: bool) -> Entrant:
     var, shortfall, status = source, None, np.zeros(len(losses), np.int32)
     if isinstance(source, Forecast):
-        var, shortfall, status = source.VaR, source.ES, first_faults(source, losses.row_labels)
+        result = at_level(source, p)
+        if result is None or result.days != losses.days:
+            raise InputError(
+                f"{label!r} was forecast for p={source.p}, but is compared at p={p:g}. Use one p."
+                if result is None
+                else f"{label!r} was forecast for days={source.days}, but is compared at "
+                f"days={losses.days}. Use one holding period."
+            )
+        var, shortfall, status = result.VaR, result.ES, first_faults(result, losses.row_labels)
     elif isinstance(source, tuple) and len(source) == 2:
         var, shortfall = source
     var = aligned(var, f"the VaR of {label!r}", losses)
     if shortfall is not None:
         shortfall = aligned(shortfall, f"the ES of {label!r}", losses, allow_infinite=True)
+    elif needs_es:
+        raise InputError(f'the score "fz0" needs ES, and {label!r} has none. Give (VaR, ES).')
     return Entrant(var, shortfall, status)

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailjax.engine.job import Job
+from tailjax.engine.job import Job, Part, counted
 from tailjax.engine.running import verb
+from tailjax.engine.threads import Threads
+from tailjax.errors import InputError
 from tailjax.inputs.arguments import (
     confidence_level,
     listed,
@@ -16,19 +18,27 @@ from tailjax.inputs.arguments import (
     positive_count,
     probability,
 )
+from tailjax.inputs.gate import checked
 from tailjax.inputs.losses import Losses
+from tailjax.inputs.notices import warn, words
 from tailjax.tables import estimate_columns, resampling
-from tailjax.tables.estimators import chosen
+from tailjax.tables.estimators import Estimator, chosen
+
+_SHORT_HORIZON = 60  # rows: the longest holding period that rules ask for
 
 
 @verb
 def estimate(
     data: Any,
     p: float | Sequence[float] = 0.01,
-    method: str | Sequence[str] = "auto",
+    method: Any = "auto",
     *,
+    days: int = 1,
     kind: str = "returns",
     weights: Any = None,
+    positions: Any = None,
+    over_time: bool = False,
+    gaps: str = "drop",
     log_returns: bool = False,
     k: int | None = None,
     options: Mapping[str, Any] | None = None,
@@ -44,17 +54,26 @@ def estimate(
 
     Args:
         data: a DataFrame, Series or array with a column for each series, oldest row first.
+            Tables of polars and pyarrow do too.
         p: the probability of exceeding the VaR, or a list of them. 0.01 gives the 99% VaR.
-        method: "auto", "gpd", "hill", "reduced_bias", "ppd", "acer" or "historical", or a list.
-        kind: what the data holds: "returns", "prices" or "losses".
+        method: "auto", "gpd", "hill", "reduced_bias", "ppd", "acer" or "historical"; your own
+            `f(losses)`, which gives a fit with `value_at_risk(p)`; or a list of those.
+        days: the holding period, in rows. The methods are fitted to the overlapping losses over it.
+        kind: what the data holds: "returns", "prices", "losses", or "levels", whose changes are
+            differences and which may cross zero.
         weights: a row for each portfolio and a column for each asset. The series are then the
             portfolios.
+        positions: like `weights`, but units held, valued at the latest prices. VaR is in money.
+        over_time: the rows of `weights` or `positions` are indexed by date, or by portfolio and
+            date, and each is held from the next day until the next row.
+        gaps: "drop" a portfolio's rows where something that it holds is missing, or fill them by
+            "proxy" from the assets that did trade, which adds the column proxy_share.
         log_returns: turn prices into log returns, not simple ones.
         k: how many of the largest losses to fit. By default each method chooses.
         options: keywords of the methods' own `fit`, such as {"tau": 1}. Each goes to the methods
             that take it.
-        horizon: a number of rows, such as 2500 for ten years of trading days. It adds the loss
-            exceeded once in that time: return_level, return_low, return_high and extremal_index.
+        horizon: a return period in rows, such as 2500 for ten years. It adds the loss exceeded
+            once in that time: return_level, return_low, return_high and extremal_index.
         confidence: of the intervals.
         bootstrap: widen the intervals to cover those from so many block resamples, such as 200.
             Without it they assume independent days.
@@ -78,6 +97,34 @@ def estimate(
     )
     plan = resampling.plan(bootstrap, block, seed)
     in_time = any(estimator.needs_time_order for estimator in estimators)
-    losses = Losses(data, kind, weights, log_returns, needs_time_order=in_time or plan is not None)
-    compute = partial(estimate_columns.table, estimators, question, plan)
+    in_time = in_time or plan is not None
+    losses = checked(
+        data, kind, weights, positions, over_time, gaps, log_returns, days, in_time=in_time
+    )
+    if question.horizon is not None and question.horizon <= _SHORT_HORIZON:
+        warn(
+            f"horizon={question.horizon:g} asks for the loss exceeded once in so many rows. "
+            f"For the VaR over a holding period, write days={round(question.horizon)}."
+        )
+    if k is not None and any(estimator.own for estimator in estimators):
+        raise InputError(
+            "k is for our methods. Give your own function its k with functools.partial."
+        )
+    compute = partial(_table, estimators, question, plan)
     return Job("estimates", losses, compute, progress=progress, client=client)
+
+
+def _table(
+    estimators: list[Estimator],
+    question: estimate_columns.Question,
+    plan: resampling.Plan | None,
+    losses: Losses,
+    _: None,
+    threads: Threads,
+) -> Part[pd.DataFrame]:
+    table = estimate_columns.table(estimators, question, plan, losses, None, threads).value
+    verdict, each = losses.verdict(), len(table) // len(losses)
+    fine = (table["status"] == "ok") | losses.spoiled.repeat(each)
+    table["status"] = np.where(fine, words(verdict.status.repeat(each)), table["status"])
+    more = {name: x.repeat(each) for name, x in verdict.columns.items()}
+    return counted(table.assign(days=losses.days, **more))._replace(remarks=verdict.remarks)

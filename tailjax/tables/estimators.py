@@ -10,6 +10,7 @@ from tailjax._choices import choice
 from tailjax.errors import InputError
 from tailjax.inputs.arguments import listed, named_options
 from tailjax.numerics.order import Sample
+from tailjax.tables.own_methods import OwnEstimator, name_of
 from tailjax.tails import auto, historical
 from tailjax.tails.acer import fit as acer
 from tailjax.tails.base import StaticFit
@@ -42,21 +43,23 @@ class Estimator(NamedTuple):
 
     name: str
     options: tuple[tuple[str, Any], ...] = ()
+    own: OwnEstimator | None = None
 
     @property
     def needs_time_order(self) -> bool:
-        return ESTIMATORS[self.name].needs_time_order
+        return self.own is not None or ESTIMATORS[self.name].needs_time_order
 
     def steadied(self) -> "Estimator":
         """With any second-order parameters held constant in derivatives, unless told otherwise."""
-        if "hold_second_order" not in _option_types(self.name):
+        if self.own or "hold_second_order" not in _option_types(self.name):
             return self
         return self._replace(
             options=tuple(({"hold_second_order": True} | dict(self.options)).items())
         )
 
     def __call__(self, sample: Sample, k: Array | None) -> StaticFit:
-        return ESTIMATORS[self.name].fit(sample, k, **dict(self.options))
+        fit: Callable[..., StaticFit] = self.own or ESTIMATORS[self.name].fit
+        return fit(sample, k, **dict(self.options))
 
 
 def _option_types(method: str) -> dict[str, tuple[Any, ...]]:
@@ -79,15 +82,23 @@ def _require_type(option: str, value: Any, types: tuple[Any, ...]) -> None:
 
 def chosen(method: Any, options: Mapping[str, Any] | None) -> list[Estimator]:
     """Each method named, with those of `options` that it takes."""
-    names = [choice(name, ESTIMATORS, "method") for name in listed(method, "method")]
+    methods = listed(method, "method")
+    names = [choice(name, ESTIMATORS, "method") for name in methods if not callable(name)]
     options = named_options(options)
     known = {option: x for name in names for option, x in _option_types(name).items()}
     for option, value in options.items():
         if option not in known:
             takes = f"Choose from {', '.join(known)}." if known else "It takes none."
-            raise InputError(f"{' or '.join(names)} has no option {option!r}. {takes}")
+            raise InputError(
+                f"{' or '.join(names) or 'your function'} has no option {option!r}. {takes}"
+            )
         _require_type(option, value, known[option])
-    return [
-        Estimator(name, tuple((x, options[x]) for x in _option_types(name) if x in options))
-        for name in names
-    ]
+
+    def one(method: Any) -> Estimator:
+        if callable(method):
+            return Estimator(name_of(method), own=OwnEstimator(method))
+        return Estimator(
+            method, tuple((x, options[x]) for x in _option_types(method) if x in options)
+        )
+
+    return [one(method) for method in methods]

@@ -1,89 +1,180 @@
 """`forecast`: each day's VaR and ES from the days before it, for each series."""
 
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from tailjax.dynamic.caviar.models import Model
 from tailjax.engine.job import Job, Part
 from tailjax.engine.running import verb
 from tailjax.engine.threads import Threads
-from tailjax.inputs.arguments import probability
+from tailjax.inputs.arguments import listed, probability
+from tailjax.inputs.frames import Floats
+from tailjax.inputs.gate import checked
 from tailjax.inputs.losses import Losses
+from tailjax.inputs.notices import words
+from tailjax.inputs.regressors import known_by_then
 from tailjax.inputs.windows import Window, plan
-from tailjax.tables.forecast_result import Forecast, blank, status_counts
+from tailjax.numerics.status import Status
+from tailjax.tables.forecast_columns import Run, run_forecaster
+from tailjax.tables.forecast_result import Forecast, blank
 from tailjax.tables.forecasters import Method, given, select
-from tailjax.tables.refits import run_forecaster
 
 
 @verb
 def forecast(
     data: Any,
-    p: float = 0.01,
-    method: str = "auto",
+    p: float | Sequence[float] = 0.01,
+    method: Any = "auto",
     *,
-    model: str | Model | None = None,
+    days: int = 1,
+    model: Any = None,
     train: Any = None,
     refit: int | None = None,
     window: int | None = None,
     kind: str = "returns",
     weights: Any = None,
+    positions: Any = None,
+    over_time: bool = False,
+    gaps: str = "drop",
     log_returns: bool = False,
+    regressors: Any = None,
     standard_errors: bool = False,
     smoother: str | None = None,
     bandwidth: str | None = None,
+    moderate: float | None = None,
+    tail_share: float | None = None,
     progress: bool | None = None,
     client: Any = None,
 ) -> Job[Forecast]:
-    """Forecast each series' VaR and ES one day ahead.
+    """Forecast each series' VaR and ES from the days before.
 
-    `data`, `kind`, `weights`, `log_returns`, `progress` and `client` are as in `estimate`.
+    `data`, `kind`, `weights`, `positions`, `over_time`, `gaps`, `log_returns`, `progress` and
+    `client` are as in `estimate`.
 
     Args:
-        p: the probability of exceeding the VaR. 0.01 gives the 99% VaR.
-        method: "auto", "caviar", "caviar_evt", "kernel", "kernel_evt" or "historical".
+        p: the probability of exceeding the VaR, or a list of them. 0.01 gives the 99% VaR.
+        method: "auto", "pooled", "blend", "ewma", "garch", "caviar", "caviar_evt", "kernel",
+            "kernel_evt" or "historical"; or your own `f(training, losses, p)`, which gives the VaR
+            of each day and the day after, or a pair of VaR and ES.
+        days: the holding period, in rows. Returns compound over it, and other losses add up.
         model: a CAViaR model's name, or a `caviar.Model`. By default "asymmetric_slope". Given
-            with "auto", it makes the method "caviar", and so does `standard_errors`.
+            with "auto", it makes the method "caviar", and so do `standard_errors` and
+            `regressors`. Or a `pooled.Network` of your own training.
         train: how many rows to fit on, or the last date to. Later rows are forecast. Without it,
             all rows are fitted and only `next` is filled.
         refit: fit again every so many rows. By default the first fit serves throughout.
         window: fit on only so many of the latest rows. By default on all rows so far.
             "historical" moves a window of its training length on by a day at a time.
+        regressors: a table for all series, matched by date. Each row is what is known at the end
+            of its day, and bears on the next. For CAViaR, the kernel methods, and a function of
+            yours that has an argument of this name.
         standard_errors: add the columns se1, se2, … to `fits`, for CAViaR.
         smoother: for the kernel methods: "dkll" (the default), "wdkll" or "nadaraya_watson".
         bandwidth: for the kernel methods: "rule" (the default) or "cv".
+        moderate: the probability of the VaR that the EVT refinement starts from. By default 0.05.
+        tail_share: the share of its residuals above the GPD's threshold. By default 0.1.
     """
-    p = probability(p)
+    ps = [probability(x) for x in listed(p, "p")]
+    losses = checked(data, kind, weights, positions, over_time, gaps, log_returns, days)
     options = given(
-        model=model, standard_errors=standard_errors, smoother=smoother, bandwidth=bandwidth
+        model=model,
+        regressors=known_by_then(regressors, losses),
+        standard_errors=standard_errors,
+        smoother=smoother,
+        bandwidth=bandwidth,
+        moderate=moderate,
+        tail_share=tail_share,
     )
-    chosen = select(method, options)
-    losses = Losses(data, kind, weights, log_returns)
     windows = plan(len(losses.index), losses.dates, train, refit, window)
-    compute, join = partial(_part, p, chosen, windows), partial(_joined, losses)
+    several = np.ndim(p) > 0
+    compute = Forecasting(ps, several, select(method, options, losses.days), windows)
+    join = partial(_joined, losses)
     return Job("forecasts", losses, compute, join=join, progress=progress, client=client)
 
 
-def _part(
-    p: float, method: Method, windows: list[Window], losses: Losses, _: None, threads: Threads
-) -> Part[Forecast]:
-    result = run_forecaster(losses, p, method, windows, threads)
-    return Part(result, status_counts(result))
+@dataclass(frozen=True)
+class Forecasting:
+    """Where no row is left to forecast, a part's `VaR` and `ES` have none, so little is sent."""
+
+    ps: list[float]
+    several: bool  # p was given as a list
+    method: Method
+    windows: list[Window]
+
+    def run(self, losses: Losses, threads: Threads) -> Run:
+        return run_forecaster(losses, self.ps, self.method, self.windows, threads)
+
+    def __call__(self, losses: Losses, _: None, threads: Threads) -> Part[Forecast]:
+        run, levels = self.run(losses, threads), len(self.ps)
+        last = np.diff(run.lanes.series, append=len(losses)) > 0
+        fitted = run.status[:, last].T.ravel()
+        status = run.verdict.over(np.where(fitted == Status.INCOMPLETE, Status.OK, fitted))
+        following: dict[str, Any] = {
+            "VaR": run.var[..., -1].T.ravel(),
+            "ES": run.shortfall[..., -1].T.ravel(),
+        }
+        following |= {"status": words(status), "p": np.tile(self.ps, len(losses))}
+        following |= {"days": losses.days, "method": self.method.name}
+        following |= {name: x.repeat(levels) for name, x in run.verdict.columns.items()}
+        result = Forecast(
+            self._like_data(run.var[..., :-1], losses),
+            self._like_data(run.shortfall[..., :-1], losses),
+            pd.DataFrame(following, index=losses.row_labels.repeat(levels)),
+            self._table_of_fits(run, losses),
+            self.ps if self.several else self.ps[0],
+            losses.days,
+        )
+        statuses = Counter(words(np.append(run.status[:, ~last], status)))
+        return Part(result, statuses, run.verdict.remarks)
+
+    def _like_data(self, values: Floats, losses: Losses) -> pd.DataFrame:
+        names = _columns(self.ps if self.several else None, losses)
+        rows = losses.index[: values.shape[2]]
+        return pd.DataFrame(values.reshape(len(names), len(rows)).T, rows, names, copy=False)
+
+    def _table_of_fits(self, run: Run, losses: Losses) -> pd.DataFrame:
+        lanes = run.lanes.take(np.arange(run.lanes.size).repeat(len(self.ps)))
+        table: dict[str, Any] = {"series": losses.row_labels[lanes.series]}
+        if self.several:
+            table["p"] = np.tile(self.ps, run.lanes.size)
+        table |= {"first": losses.index[lanes.first], "last": losses.index[lanes.split - 1]}
+        for name, values in run.details.items():
+            columns = values.swapaxes(0, 1).reshape(lanes.size, -1).T
+            if values.ndim == 2:
+                table[name] = columns[0]
+            else:
+                table |= {f"{name}{i}": column for i, column in enumerate(columns, start=1)}
+        return pd.DataFrame(table | {"status": words(run.status.T.ravel())})
+
+
+def _columns(ps: Any, losses: Losses) -> pd.Index:
+    if np.ndim(ps) == 0:
+        return losses.names
+    return pd.MultiIndex.from_product([ps, losses.row_labels], names=["p", "series"])
 
 
 def _joined(losses: Losses, parts: list[Forecast]) -> Forecast:
+    p, names = parts[0].p, _columns(parts[0].p, losses)
+
     def days(tables: list[pd.DataFrame]) -> Any:
         if tables[0].empty:
-            whole = blank(losses.index, losses.names)
+            whole = blank(losses.index, names)
         else:
-            whole = tables[0] if len(tables) == 1 else pd.concat(tables, axis=1)
-        return whole.iloc[:, 0] if losses.is_one_series else whole
+            whole = (
+                tables[0] if len(tables) == 1 else pd.concat(tables, axis=1).reindex(columns=names)
+            )
+        return whole.iloc[:, 0] if losses.is_one_series and np.ndim(p) == 0 else whole
 
     return Forecast(
         days([x.VaR for x in parts]),
         days([x.ES for x in parts]),
         pd.concat([x.next for x in parts]),
         pd.concat([x.fits for x in parts], ignore_index=True),
-        parts[0].p,
+        p,
+        losses.days,
     )

@@ -1,6 +1,5 @@
 """What `forecast` returns, and the statuses that other tables take from it."""
 
-from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,27 +18,34 @@ class Forecast:
     Attributes:
         VaR: shaped like the data, or with a column for each portfolio. Row t is made from the rows
             before t, and training rows are NaN. Without `train` it is all NaN, and read-only.
+            With a list of p, the columns are pairs of p and series.
         ES: likewise.
-        next: a row for each series, for the day after the last row: VaR, ES and status.
-        fits: a row for each series and fit: its first and last training row, the days observed,
+        next: a row for each series and p, for the day after the last row: VaR, ES, status, p, days,
+            method, and as_of, the last date that the forecast saw.
+        fits: a row for each series, fit and p: its first and last training row, the days observed,
             the method's parameters, the mean check loss and the status.
-        p: the probability of exceeding the VaR.
+        p: the probability of exceeding the VaR, or the list of them.
+        days: the holding period. Row t is for the loss over that row and the next `days` − 1.
     """
 
     VaR: Any
     ES: Any
     next: pd.DataFrame
     fits: pd.DataFrame
-    p: float
+    p: Any
+    days: int = 1
 
     def __repr__(self) -> str:
         return f"Forecast with VaR, ES, next and fits. The next day:\n{self.next!r}"
 
 
-def status_counts(result: Forecast) -> Counter[str]:
-    """One status for each fit. A stale series' last fit counts as stale, not as ok."""
-    stale = int((result.next["status"] == "stale").sum())
-    return Counter(result.fits["status"]) + Counter(stale=stale) - Counter(ok=stale)
+def at_level(result: Forecast, p: float) -> Forecast | None:
+    """The part of `result` that is for `p`, if there is one."""
+    found = [x for x in np.atleast_1d(result.p) if np.isclose(x, p, atol=0)]
+    if not found or np.ndim(result.p) == 0:
+        return result if found else None
+    following, fits = (table[table["p"] == found[0]] for table in (result.next, result.fits))
+    return Forecast(result.VaR[found[0]], result.ES[found[0]], following, fits, p, result.days)
 
 
 def with_fit_faults(tests: pd.DataFrame, result: Forecast) -> pd.DataFrame:

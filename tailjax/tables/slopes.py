@@ -11,35 +11,65 @@ from jax import Array
 
 from tailjax.engine.compiling import tuned
 from tailjax.engine.padding import Shape
+from tailjax.engine.threads import unpadded
+from tailjax.inputs import compounding
 from tailjax.inputs.frames import Floats
+from tailjax.inputs.losses import Losses
 from tailjax.numerics.order import Sample
-from tailjax.numerics.status import answer_status, first_fault
+from tailjax.numerics.status import Status, answer_status, first_fault
 from tailjax.tables import slope_smoothing
 from tailjax.tables.estimators import Estimator
-from tailjax.tables.forecasters import Method
+from tailjax.tables.forecasters import Method, Program
 
 # VaR and ES, their slopes in each day's loss, and the status: each with a row for each portfolio.
 Slopes = tuple[Any, Any, Any]
 
 
+_NOISIEST = 1.5  # the length of a VaR's slopes; a quantile that rests on one day has 1
+
+
 def of_estimate(
-    estimator: Estimator, smooth: bool, p: float, block: Floats, shape: Shape
+    estimator: Estimator, smooth: bool, p: float, losses: Losses, chunk: slice, shape: Shape
 ) -> Slopes:
-    padded = shape.pad(block)
+    padded = shape.pad(losses.chunk(chunk))
     descending, order = _ranked(padded)
-    in_order = padded if estimator.needs_time_order else None
-    totals, by_rank, status = _estimate_kernel(estimator, descending, in_order, p)
-    return totals, _by_day(np.asarray(by_rank), descending, order, smooth), status
+    totals, slopes, status = map(np.asarray, _estimate_kernel(estimator, descending, padded, p))
+    by_rank = np.take_along_axis(slopes, order[:, None], axis=2) if estimator.own else slopes
+    slopes = _by_day(by_rank, descending, order, smooth)
+    totals, slopes, status = unpadded((totals, slopes, status), chunk)
+    return totals, slopes[..., : len(losses.index)], _unless_noisy(status, slopes, smooth)
 
 
-def of_forecast(method: Method, smooth: bool, p: float, block: Floats, shape: Shape) -> Slopes:
-    padded = shape.pad(block)
-    totals, slopes, status = _forecast_kernel(method, padded, p)
+def of_forecast(
+    method: Method, smooth: bool, p: float, losses: Losses, chunk: slice, shape: Shape
+) -> Slopes:
+    """`losses` are for one row each, and the method has the holding period."""
+    daily, program, rows = losses.chunk(chunk), method.program, len(losses.index)
+    compounds = program.row.compounds and program.options.days > 1
+    units = losses.units(losses.holdings[chunk]) if compounds else np.full(len(daily), np.inf)
+    logs = compounding.to_logs(daily, units)
+    padded = shape.pad(logs)
+    more: list[Any] = [] if method.network is None else [method.network]
+    if method.regressors is not None:
+        more.append(np.pad(method.regressors, ((0, shape.days - rows), (0, 0)), "edge"))
+    if "last" in program.row.reads:
+        program, rows = program.with_options(last=1), 0
+    totals, slopes, status = map(np.asarray, _forecast_kernel(program, padded, p, rows, more))
     if smooth:
         descending, order = _ranked(padded)
-        by_rank = np.take_along_axis(np.asarray(slopes), order[:, None], axis=2)
-        slopes = _by_day(by_rank, descending, order, smooth)
-    return totals, slopes, status
+        slopes = _by_day(
+            np.take_along_axis(slopes, order[:, None], axis=2), descending, order, smooth
+        )
+    totals, slopes, status = unpadded((totals, slopes[..., : daily.shape[1]], status), chunk)
+    # A compounded loss is shared among the days as its log is.
+    whole = compounding.from_logs(totals, units)
+    shares = compounding.ratio(whole, totals)[..., None] * compounding.ratio(logs, daily)[:, None]
+    return whole, slopes * shares, _unless_noisy(status, slopes / program.options.days**0.5, smooth)
+
+
+def _unless_noisy(status: Any, slopes: Floats, smooth: bool) -> Any:
+    noisy = smooth & (np.linalg.norm(slopes[:, 0], axis=1) > _NOISIEST)
+    return np.where((status == Status.OK) & noisy, Status.UNSTABLE, status)
 
 
 def _ranked(losses: Floats) -> tuple[Floats, Any]:
@@ -68,19 +98,22 @@ def _with_slopes(risk: Callable[[Array], tuple[Array, Array, Array]], losses: Ar
 @tuned(0)
 @partial(jax.vmap, in_axes=(None, 0, 0, None))
 def _estimate_kernel(estimator: Estimator, descending: Any, in_order: Any, p: Any) -> Slopes:
-    def risk(descending: Array) -> tuple[Array, Array, Array]:
-        fit = estimator(Sample.from_sorted(descending)._replace(in_order=in_order), None)
+    """The slopes are by rank, or by day for a user's function, which is given the days in order."""
+
+    def risk(losses: Array) -> tuple[Array, Array, Array]:
+        sample = Sample.from_sorted(descending if estimator.own else losses)
+        fit = estimator(sample._replace(in_order=losses if estimator.own else in_order), None)
         return fit.value_at_risk(p), fit.expected_shortfall(p), fit.status
 
-    return _with_slopes(risk, descending)
+    return _with_slopes(risk, in_order if estimator.own else descending)
 
 
 @tuned(0)
-def _forecast_kernel(method: Method, chunk: Any, p: Any) -> Slopes:
+def _forecast_kernel(program: Program, chunk: Any, p: Any, day: Any, more: list[Any]) -> Slopes:
     def risk(losses: Array) -> tuple[Array, Array, Array]:
-        result = method(losses, losses, p)
-        return result.var[-1], result.shortfall[-1], result.status
+        result = program(losses, losses, p, *more)
+        return result.var[day], result.shortfall[day], result.status
 
-    lanes = None if method.row.one_at_a_time else len(chunk)
+    lanes = None if program.row.one_at_a_time else len(chunk)
     slopes: Slopes = jax.lax.map(partial(_with_slopes, risk), chunk, batch_size=lanes)
     return slopes

@@ -12,8 +12,11 @@ from tests import twins
 from tests.twins import QUICK_TO_COMPILE
 
 DAYS, TRAIN, P = 2000, 1800, 0.025
-SMOOTH = ["auto", "kernel", "kernel_evt", "historical"]
-pytestmark = pytest.mark.parametrize("method", FORECASTERS)
+SMOOTH = ["blend", "ewma", "garch", "kernel", "kernel_evt", "historical"]
+# The pooled forecaster fits nothing, and has tests of its own.
+pytestmark = pytest.mark.parametrize(
+    "method", [x for x in FORECASTERS if x not in ("auto", "pooled")]
+)
 
 
 @pytest.fixture

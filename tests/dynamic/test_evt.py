@@ -43,3 +43,9 @@ def test_the_true_ratios_are_recovered(rng, p):
 )
 def test_statuses(rng, change, p, status):
     assert Status(int(evt.refine(*change(rng.standard_t(4, N)), p).status)) == status
+
+
+def test_the_tail_may_be_a_smaller_share(rng):
+    fit = evt.refine(stats.t(5).rvs(N, rng), np.ones(N), 0.001, tail_share=0.02)
+    assert fit.k == pytest.approx(0.02 * N, rel=0.05)
+    assert fit.var_ratio == pytest.approx(stats.t(5).isf(0.001), rel=0.1)

@@ -62,6 +62,6 @@ def test_an_option_that_the_compiler_refuses_is_dropped(power, monkeypatch):
 
 
 def test_every_method_and_option_has_a_name_of_its_own():
-    choices = [select(method, {}) for method in FORECASTERS]
+    choices = [select(method, {}) for method in FORECASTERS if method != "auto"]
     choices += [select("caviar", {"model": x}) for x in ("adaptive", adaptive(3), "ar_tgarch")]
-    assert len({pickle.dumps(choice) for choice in choices}) == len(choices)
+    assert len({pickle.dumps(choice.program) for choice in choices}) == len(choices)

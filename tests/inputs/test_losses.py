@@ -3,13 +3,13 @@ import pandas as pd
 import pytest
 
 from tailjax import TailjaxWarning
-from tailjax.inputs.losses import Losses
+from tailjax.inputs.gate import checked
 
 NAN = np.nan
 
 
 def losses(data, kind="prices", weights=None, log_returns=False):
-    return Losses(data, kind, weights, log_returns).chunk(slice(None))
+    return checked(data, kind, weights, log_returns=log_returns).chunk(slice(None))
 
 
 def dated(**columns):

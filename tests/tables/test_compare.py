@@ -47,7 +47,7 @@ def test_a_forecast_for_another_p_is_refused(stocks):
     ("options", "message"),
     [
         ({"methods": "auto"}, "two methods"),
-        ({"methods": ["auto", "garch"]}, "unknown method 'garch'"),
+        ({"methods": ["auto", "arch"]}, "unknown method 'arch'"),
         ({"score": "mse"}, "check, fz0"),
         ({"smoother": "wdkll"}, "option of the methods kernel"),
         ({"methods": dict.fromkeys("ab", np.ones((2500, 20))), "score": "fz0"}, "'a' has none"),

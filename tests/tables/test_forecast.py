@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 
-from tailjax import InputError, TailjaxWarning, forecast
+from tailjax import InputError, TailjaxWarning, blend, forecast
 from tailjax.inputs.windows import plan
 from tailjax.tables.forecasters import FORECASTERS
 from tests import twins
@@ -91,8 +91,8 @@ def test_train_includes_the_whole_of_its_date(train, rows, zone):
     assert plan(60, dates, train, None, None) == [(0, rows, 60)]
 
 
-def test_auto_is_the_penalised_laplace_fit_of_its_blend(stocks):
-    result, losses = forecast(stocks, train=2000), -stocks["XOM"].to_numpy()
+def test_blend_is_a_penalised_laplace_fit(stocks):
+    result, losses = forecast(stocks, method="blend", train=2000), -stocks["XOM"].to_numpy()
     fit = result.fits.set_index("series").loc["XOM"]
     terms, usual = twins.blend_terms(losses[:2000], losses), [0.13, 0.1, 0.24, 0.14, 0.34, 0.05]
     sizes = np.abs(losses[:2000])
@@ -105,12 +105,16 @@ def test_auto_is_the_penalised_laplace_fit_of_its_blend(stocks):
     np.testing.assert_allclose(fit.filter(regex=r"w\d").astype(float), best, atol=1e-4)
     expected = fit["ratio"] * sizes.mean() * terms @ best
     np.testing.assert_allclose(result.VaR["XOM"][2000:], expected[2000:-1], rtol=1e-4)
+    core = blend.forecast(losses, 0.01, train=2000)
+    np.testing.assert_allclose(core.var[2000:-1], result.VaR["XOM"][2000:], rtol=1e-6)
+    np.testing.assert_allclose(core.weights, best, atol=1e-4)
 
 
-def test_auto_tracks_the_true_var_and_outlives_a_wild_day(rng):
+@pytest.mark.parametrize("method", ["auto", "blend"])
+def test_the_true_var_is_tracked_and_a_wild_day_outlived(rng, method):
     returns, sigma = twins.garch(rng, 2500, 20)
     returns[500, :10] = 1e5
-    result, law = forecast(returns, train=2000), stats.t(6, scale=1.5**-0.5)
+    result, law = forecast(returns, method=method, train=2000), stats.t(6, scale=1.5**-0.5)
     errors = np.log(result.VaR / (sigma * law.isf(0.01)))[2000:].abs().mean()
     assert errors[10:].mean() < 0.08
     assert errors[:10].mean() < 0.15
@@ -129,7 +133,7 @@ def test_historical_simulation_rolls_day_by_day_over_the_days_observed(stocks, r
     np.testing.assert_allclose(result.ES["KO"][2000:], worst.shift()[2000:], rtol=1e-12)
 
 
-@pytest.mark.parametrize("method", FORECASTERS)
+@pytest.mark.parametrize("method", [x for x in FORECASTERS if x != "auto"])
 def test_refits_never_look_ahead_and_a_failed_window_spoils_no_other(stocks, method):
     def run(series):
         return forecast(series.to_frame(), 0.025, method, train=1900, refit=200, window=1900)
@@ -142,6 +146,9 @@ def test_refits_never_look_ahead_and_a_failed_window_spoils_no_other(stocks, met
         pd.testing.assert_frame_equal(after.ES[: day + 1], before.ES[: day + 1], check_exact=True)
         assert not after.ES.equals(before.ES)
     series.iloc[:1880] = np.nan
+    if method == "pooled":  # which has no fit to fail
+        assert run(series).VaR["KO"][1900:].isna().tolist() == [True] * 30 + [False] * 570
+        return
     with pytest.warns(TailjaxWarning, match="1 too_few_observations"):
         young = run(series)
     assert young.VaR["KO"][1900:].isna().tolist() == [True] * 200 + [False] * 400

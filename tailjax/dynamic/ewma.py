@@ -1,0 +1,42 @@
+"""RiskMetrics (J.P. Morgan 1996): normal losses, with an exponential average of their squares.
+
+Nothing is fitted. The average starts at the training days' mean square.
+"""
+
+from collections import OrderedDict
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtri
+
+from tailjax.dynamic.forecaster import Forecasts, Options
+from tailjax.dynamic.unfittable import screen_series
+from tailjax.evaluation.scores import check_loss
+from tailjax.numerics.arrays import count, detached_unless, mean_where
+from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
+from tailjax.numerics.xla import as_one_kernel
+
+_DECAY = 0.94
+
+
+@partial(jax.jit, static_argnums=3)
+def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
+    unfit = screen_series(training, jnp.asarray(options.moderate, p.dtype))
+    training, losses = detached_unless(unfit == Status.OK.value, (training, losses))
+    seen = ~jnp.isnan(training)
+
+    def day(variance: Array, loss: Array) -> tuple[Array, Array]:
+        known = ~jnp.isnan(loss)
+        new = _DECAY * variance + (1 - _DECAY) * jnp.where(known, loss, 0) ** 2
+        return jnp.where(known, new, variance), variance
+
+    first, days = mean_where(seen, jnp.where(seen, training, 0) ** 2), jnp.append(losses, jnp.nan)
+    volatility = jnp.sqrt(as_one_kernel(lambda: jax.lax.scan(day, first, days))[1])
+    z = -ndtri(p)
+    beyond = jnp.exp(-(z**2) / 2) / (p * (2 * jnp.pi) ** 0.5)
+    var, shortfall = (nan_unless_ok(unfit, ratio * volatility) for ratio in (z, beyond))
+    details = OrderedDict(n=count(seen), loss=check_loss(training, var[: training.size], p))
+    infinite = flag(jnp.any(jnp.isinf(losses)) | ~jnp.isfinite(z), Status.NOT_FINITE)
+    return Forecasts(var, shortfall, details, first_fault(unfit, infinite))

@@ -1,0 +1,170 @@
+"""GJR-GARCH(1, 1) with filtered historical simulation.
+
+With e the loss less its mean, tomorrow's variance is ω + (α + γ [e > 0]) e² + β × today's. The
+parameters maximise a Student t likelihood, from the start that the `arch` package uses. VaR and ES
+are the mean plus the volatility times those of the training days' own e / volatility.
+"""
+
+from collections import OrderedDict
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import gammaln
+
+from tailjax.dynamic.forecaster import Forecasts, Options
+from tailjax.dynamic.unfittable import screen_series, too_few_hits
+from tailjax.evaluation.scores import check_loss
+from tailjax.numerics.arrays import count, detached_unless, epsilon, mean_where
+from tailjax.numerics.implicit import at_minimum
+from tailjax.numerics.linear import symmetric
+from tailjax.numerics.logarithm import log
+from tailjax.numerics.order import Sample
+from tailjax.numerics.problem import Bounds, Evaluation, by_autodiff
+from tailjax.numerics.recursion import span
+from tailjax.numerics.scale import robust_scale
+from tailjax.numerics.selection import largest
+from tailjax.numerics.solver import Stop, minimize
+from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
+from tailjax.numerics.xla import as_one_kernel, days_first, fold_days
+
+# The parameters, for losses in scales: the mean, ω, α, α + γ, β and 1 / ν.
+_START = (0.0, 0.04, 0.03, 0.12, 0.89, 0.17)
+_LOWER, _UPPER = (-jnp.inf, 1e-6, 0, 0, 0, 1 / 500), (jnp.inf, jnp.inf, 1, 2, 0.9999, 1 / 2.05)
+_FIRST_DAYS, _FIRST_DECAY = 75, 0.94  # of the weighted mean square that stands for day 0
+
+
+class _Data(NamedTuple):
+    losses: Array
+    before: Array  # the variance and the squared move of the day before the first
+    days: Array
+    n: Array
+
+
+def _first(params: Any, before: Array) -> Array:
+    _, omega, up, down, beta, _ = params
+    return jnp.asarray(omega + ((up + down) / 2 + beta) * before)
+
+
+def _variances(params: Array, losses: Array, before: Array) -> Array:
+    """For each day and the day after. A missing day carries the variance."""
+    mean, omega, up, down, beta, _ = params
+
+    def day(variance: Array, loss: Array) -> tuple[Array, Array]:
+        known = ~jnp.isnan(loss)
+        move = jnp.where(known, loss, 0) - mean
+        new = omega + jnp.where(move > 0, down, up) * move**2 + beta * variance
+        return jnp.where(known, new, variance), variance
+
+    first, days = _first(params, before), jnp.append(losses, jnp.nan)
+    return as_one_kernel(lambda: jax.lax.scan(day, first, days))[1]
+
+
+def _constant(nu: Array) -> Array:
+    return gammaln(nu / 2) - gammaln((nu + 1) / 2) + jnp.log(jnp.pi * (nu - 2)) / 2
+
+
+def _minus_log_likelihood(params: Array, data: _Data) -> Array:
+    """Per day. Only derivatives of the fit use this plain form."""
+    seen, nu = ~jnp.isnan(data.losses), 1 / params[5]
+    variances = _variances(params, data.losses, data.before)[:-1]
+    size = (jnp.where(seen, data.losses, 0) - params[0]) ** 2 / (variances * (nu - 2))
+    return _constant(nu) + mean_where(seen, jnp.log(variances) + (nu + 1) * jnp.log1p(size)) / 2
+
+
+def _one_day(constants: Any, carry: Any, loss: Array) -> Any:
+    """Carries the variance, its slopes, and sums: of the terms, the scores and their products."""
+    (mean, omega, up, down, beta, nu, slope_of_constant), (variance, slopes, sums) = (
+        constants,
+        carry,
+    )
+    known = ~jnp.isnan(loss)
+    move = jnp.where(known, loss - mean, 0)
+    inverse, square = 1 / (variance * (nu - 2)), move**2
+    size = square * inverse
+    weight, spread = (nu + 1) / (1 + size), log(1 + size)
+    score = [(1 - weight * size) * (nu - 2) * inverse / 2 * slope for slope in slopes]
+    score[0] -= weight * move * inverse
+    score.append(-(nu**2) * (slope_of_constant + (spread - weight * size / (nu - 2)) / 2))
+    terms = [(log(variance) + (nu + 1) * spread) / 2, *score]
+    terms += [x * y for i, x in enumerate(score) for y in score[: i + 1]]
+    news, falls = jnp.where(move > 0, down, up), jnp.where(move > 0, square, 0)
+    direct = -2 * news * move, 1, square - falls, falls, variance
+    new = (
+        omega + news * square + beta * variance,
+        [x + beta * slope for x, slope in zip(direct, slopes, strict=True)],
+        [total + term for total, term in zip(sums, terms, strict=True)],
+    )
+    return jax.tree.map(partial(jnp.where, known), new, carry)
+
+
+def _objective(params: Array, data: _Data) -> Evaluation:
+    """In one forward pass, with the scores' outer product for the Hessian."""
+    zero, nu = jnp.zeros_like(data.before), 1 / params[5]
+    constant, slope = jax.value_and_grad(_constant)(nu)
+    slopes = [zero, zero + 1, data.before / 2, data.before / 2, data.before]
+    start = _first(params, data.before), slopes, [zero] * 28
+    sums = fold_days(_one_day, (*params[:5], nu, slope), start, data.losses, data.days)[2]
+    products = iter(sums[7:])
+    curvature = symmetric([list(islice(products, row + 1)) for row in range(6)])
+    return Evaluation(
+        constant + sums[0] / data.n, jnp.stack(sums[1:7]) / data.n, curvature / data.n
+    )
+
+
+def _fit(training: Array, unfit: Array) -> tuple[Array, Array, Array, Array]:
+    """The parameters, the variance before day 0, minus the mean log-likelihood, and the status."""
+    seen, eps = ~jnp.isnan(training), epsilon(training)
+    mean, age = mean_where(seen, training), jnp.cumsum(seen, dtype=jnp.int32) - 1
+    weights = jnp.where(seen & (age < _FIRST_DAYS), _FIRST_DECAY ** age.astype(mean.dtype), 0)
+    before = weights @ jnp.where(seen, training - mean, 0) ** 2 / jnp.maximum(weights.sum(), 1)
+    data = _Data(training, before, span(training), count(seen).astype(mean.dtype))
+    box = Bounds(jnp.array(_LOWER, mean.dtype), jnp.array(_UPPER, mean.dtype))
+    start = nan_unless_ok(unfit, jnp.array(_START, mean.dtype).at[0].set(mean))
+    start, fixed = jax.lax.stop_gradient((start, data))
+    stop = Stop(80, max(1e-17, eps**1.5), max(1e-5, 8 * eps))
+    best = minimize(_objective, start, fixed._replace(losses=days_first(fixed.losses)), box, stop)
+    params = at_minimum(by_autodiff(_minus_log_likelihood), best.params, data, box)
+    return params, before, best.value, best.status
+
+
+@partial(jax.jit, static_argnums=3)
+def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
+    """Over several days, the variances expected for each add up."""
+    unfit = screen_series(training, jnp.asarray(options.moderate, p.dtype))
+    training, losses = detached_unless(unfit == Status.OK.value, (training, losses))
+    seen, scale = ~jnp.isnan(training), robust_scale(training)
+
+    def in_scales(series: Array) -> Array:
+        return jnp.where(
+            jnp.isnan(series), jnp.nan, jnp.where(jnp.isnan(series), 0, series) / scale
+        )
+
+    params, before, value, solved = _fit(in_scales(training), unfit)
+    mean, omega, up, down, beta, shape = params
+    variances, n = _variances(params, in_scales(losses), before), count(seen)
+    residuals = (jnp.where(seen, training, 0) / scale - mean) * jax.lax.rsqrt(
+        variances[: seen.size]
+    )
+    worst = Sample(largest(jnp.where(seen, residuals, jnp.nan), seen.size // 2 + 2), n)
+    powers = jnp.minimum((up + down) / 2 + beta, 1) ** jnp.arange(options.days, dtype=p.dtype)
+    spread = jnp.sqrt(powers.sum() * variances + omega * jnp.sum(jnp.cumsum(powers) - powers))
+    beyond = flag(~(n.astype(p.dtype) * p > 1 - 1e-6), Status.TOO_FEW_OBSERVATIONS)
+    unfit, quantile = first_fault(unfit, beyond), worst.quantile(p)
+    var, shortfall = (
+        nan_unless_ok(unfit, scale * (options.days * mean + ratio * spread))
+        for ratio in (quantile, worst.integral(0, p) / p)
+    )
+    daily = scale * (mean + quantile * jnp.sqrt(variances[: seen.size]))
+    details = OrderedDict(
+        n=n, mean=-scale * mean, omega=scale**2 * omega, alpha=up, gamma=down - up
+    )
+    details.update(beta=beta, nu=1 / shape, loglik=-n.astype(p.dtype) * (value + jnp.log(scale)))
+    details.update(loss=check_loss(training, daily, p))
+    infinite = flag(jnp.any(jnp.isinf(losses)), Status.NOT_FINITE)
+    return Forecasts(
+        var, shortfall, details, first_fault(unfit, infinite, solved, too_few_hits(n, p))
+    )

@@ -1,0 +1,34 @@
+"""RiskMetrics against pandas, and GJR-GARCH against arch."""
+
+import numpy as np
+import pytest
+from arch import arch_model
+from scipy import stats
+
+from tailjax import forecast
+
+
+def test_ewma_is_riskmetrics(stocks):
+    result = forecast(stocks, method="ewma", train=2000)
+    sigma = np.sqrt((stocks**2).ewm(alpha=0.06, adjust=False).mean().shift())[2000:]
+    np.testing.assert_allclose(result.VaR[2000:], stats.norm.isf(0.01) * sigma, rtol=1e-9)
+    np.testing.assert_allclose(result.ES[2000:], 2.66521 * sigma, rtol=1e-5)
+
+
+def test_garch_has_archs_likelihood_and_forecasts(stocks):
+    returns = 100 * stocks
+    daily, fortnight = (forecast(returns, method="garch", train=2000, days=x) for x in (1, 10))
+    for name, ours in daily.fits.set_index("series").iterrows():
+        model = arch_model(returns[name], p=1, o=1, q=1, dist="t")
+        theirs = model.fit(last_obs=2000, disp="off", tol=1e-9, show_warning=False)
+        assert ours["loglik"] >= theirs.loglikelihood - 1e-4
+        params = ours[["mean", "omega", "alpha", "gamma", "beta", "nu"]].to_numpy(float)
+        fixed = model.fix(params, last_obs=2000)
+        assert ours["loglik"] == pytest.approx(fixed.loglikelihood, abs=1e-6)
+        if params[2:5] @ [1, 0.5, 1] < 0.999:  # arch stops at 1
+            np.testing.assert_allclose(params, theirs.params, rtol=0.01, atol=2e-4)
+            variances = fixed.forecast(horizon=10, start=1999, reindex=False).variance[:-1]
+            z = np.quantile(fixed.std_resid[:2000], 0.01)
+            for result, days in ((daily, 1), (fortnight, 10)):
+                expected = -days * params[0] - z * np.sqrt(variances.iloc[:, :days].sum(axis=1))
+                np.testing.assert_allclose(result.VaR[name][2000:], expected, rtol=1e-6)

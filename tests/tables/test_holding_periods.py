@@ -1,0 +1,77 @@
+"""`days`, and several p at once."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from tailjax import InputError, TailjaxWarning, backtest, compare, estimate, forecast
+from tailjax.inputs.gate import checked
+
+
+@pytest.mark.parametrize("unit", [1, 100])
+def test_returns_compound_in_either_unit_and_money_adds_up(stocks, unit):
+    def losses(data, *how):
+        return checked(data, *how, days=10).chunk(slice(None)).T
+
+    growth = (1 + stocks).rolling(10).apply(np.prod, raw=True).shift(-9)
+    np.testing.assert_allclose(losses(unit * stocks), unit * (1 - growth), atol=1e-12)
+    sums = stocks.rolling(10).sum().shift(-9)
+    np.testing.assert_allclose(losses(stocks, "losses"), sums, atol=1e-13)
+    np.testing.assert_allclose(
+        losses(stocks, "returns", {"KO": 1e4})[:, 0], -1e4 * sums["KO"], atol=1e-9
+    )
+
+
+def test_ten_days_are_not_a_horizon_of_ten(rng):
+    returns = 0.008 * rng.standard_t(5, (2500, 20))
+    truth = np.quantile(1 - np.prod(1 + 0.008 * rng.standard_t(5, (200_000, 10)), axis=1), 0.99)
+    assert estimate(returns, method="historical", days=10)["VaR"].mean() == pytest.approx(
+        truth, rel=0.05
+    )
+    for method in ("auto", "ewma"):
+        found = forecast(returns, method=method, days=10, train=2000).VaR[2000:]
+        assert found.mean(axis=None) == pytest.approx(truth, rel=0.1)
+    with pytest.warns(TailjaxWarning, match="write days=10"):
+        estimate(returns, method="historical", horizon=10)
+
+
+def test_the_root_rule_is_plain_for_returns_and_keeps_a_real_drift(stocks, rng):
+    one, ten = (forecast(stocks, method="blend", train=2000, days=x).VaR for x in (1, 10))
+    pd.testing.assert_frame_equal(ten, 10**0.5 * one)
+    claims = rng.normal(5, 1, (2500, 20))
+    found = forecast(claims, method="blend", kind="losses", train=2000, days=10).next["VaR"]
+    assert found.mean() == pytest.approx(stats.norm(50, 10**0.5).isf(0.01), rel=0.02)
+
+
+def test_no_forecast_sees_its_own_days(stocks):
+    changed = pd.concat([stocks[:2200], -30 * stocks[2200:].abs().clip(upper=0.03)])
+    before, after = (forecast(x, days=10, train=2000).VaR for x in (stocks, changed))
+    pd.testing.assert_frame_equal(before[:2201], after[:2201], check_exact=True)
+    assert (after.iloc[2201] != before.iloc[2201]).all()
+
+
+@pytest.mark.parametrize("method", ["auto", "blend", "caviar"])
+def test_a_list_of_p_gives_what_each_does_alone(stocks, method):
+    both = forecast(stocks, [0.025, 0.01], method, train=2000)
+    assert list(both.next["p"][:4]) == [0.025, 0.01] * 2
+    for p in both.p:
+        alone = forecast(stocks, p, method, train=2000)
+        np.testing.assert_allclose(both.ES[p], alone.ES, rtol=1e-5)
+        pd.testing.assert_frame_equal(both.next[both.next["p"] == p], alone.next, rtol=1e-5)
+        fits = both.fits[both.fits.pop("p") == p] if p == 0.01 else alone.fits
+        pd.testing.assert_frame_equal(fits.reset_index(drop=True), alone.fits, rtol=1e-5)
+    with pytest.raises(InputError, match="Pick one p"):
+        backtest(stocks, both.VaR, 0.01)
+
+
+def test_forecasts_are_judged_on_the_loss_over_their_days(stocks):
+    result = forecast(stocks, [0.01, 0.025], days=10, train=2000)
+    hits = 1 - (1 + stocks).rolling(10).apply(np.prod, raw=True).shift(-9) > result.VaR[0.025]
+    tests = backtest(stocks, result.VaR[0.025], 0.025, days=10)
+    assert (tests["n"] == 491).all()
+    np.testing.assert_array_equal(tests["hits"], hits.sum())
+    ranked = compare(stocks, 0.025, {"given": result, "made": "ewma"}, days=10, train=2000)
+    np.testing.assert_array_equal(ranked["hits"][::2], hits.sum())
+    with pytest.raises(InputError, match="one holding period"):
+        compare(stocks, 0.025, {"given": result, "made": "ewma"})
