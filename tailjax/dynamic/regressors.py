@@ -1,11 +1,11 @@
 """Outside regressors: row t holds what is known at the end of day t, so it bears on day t + 1."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
+from tailjax.numerics import loops
 from tailjax.numerics.arrays import as_floats
 from tailjax.numerics.xla import as_one_kernel
 
@@ -43,5 +43,5 @@ def carried(columns: Array) -> Array:
         return latest, latest
 
     unknown = jnp.full(columns.shape[1:], jnp.nan, columns.dtype)
-    filled: Array = as_one_kernel(lambda: jax.lax.scan(day, unknown, columns))[1]
+    filled: Array = as_one_kernel(lambda: loops.scan(day, unknown, columns))[1]
     return filled

@@ -10,6 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
+from tailjax.numerics.meshes import on_any_mesh
 
 T = TypeVar("T")
 
@@ -70,6 +71,7 @@ def move_to_front(mask: Array, values: Array, size: int) -> Array:
 
 def vmap_times(function: Callable[..., T], times: int, in_axes: Any = 0) -> Callable[..., T]:
     """Map `function` over `times` leading axes, so that a batch of fits answers like one fit."""
+    function = on_any_mesh(function)
     for _ in range(times):
         function = jax.vmap(function, in_axes)
     return function

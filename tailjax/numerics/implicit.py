@@ -3,30 +3,26 @@
 from functools import partial
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax.numerics.derivatives import Along, with_derivative
 from tailjax.numerics.linear import solve_positive
 from tailjax.numerics.problem import Bounds, Objective
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
 def at_minimum(objective: Objective, params: Array, data: Any, bounds: Bounds) -> Array:
-    """`params`, a minimum found with gradients stopped, as a differentiable function of `data`.
+    """`params`, a minimum found with gradients stopped, as a function of `data` and `bounds`.
 
-    The gradient g stays 0 as the data move, so d params = −H⁻¹ (∂g/∂data) d data. A parameter
-    on a bound stays there.
+    A parameter on a bound moves with it. The gradient g of the others stays 0, so they move by
+    −H⁻¹ dg. Derivatives of every order are right if the objective's curvature is its Hessian H.
     """
-    return params
+    return with_derivative(partial(_change, objective), params, (data, bounds))
 
 
-@at_minimum.defjvp
-def _at_minimum_jvp(
-    objective: Objective, primals: tuple[Array, Any, Bounds], tangents: tuple[Array, Any, Bounds]
-) -> tuple[Array, Array]:
-    _, data, bounds = primals
-    params = at_minimum(objective, *primals)
-    here, change = jax.jvp(lambda data: objective(params, data), (data,), (tangents[1],))
+def _change(objective: Objective, params: Array, inputs: tuple[Any, Bounds], along: Along) -> Array:
+    (here, bounds), (change, moved) = along(lambda x: (objective(params, x[0]), x[1]))
     free = bounds.inside(params)
-    return params, -solve_positive(here.curvature, jnp.where(free, change.gradient, 0), free)
+    forced = jnp.where(free, 0, jnp.where(params <= bounds.lower, moved.lower, moved.upper))
+    push = change.gradient + jnp.sum(here.curvature * forced[None, :], axis=1)
+    return forced - solve_positive(here.curvature, push, free)

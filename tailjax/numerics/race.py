@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax.numerics import loops
 from tailjax.numerics.solver import Solution, Stop, unsolved
 
 
@@ -54,12 +55,12 @@ def race(
             return filled
 
         nobody = jax.vmap(unsolved)(field)
-        results = jax.lax.fori_loop(jnp.int32(0), plan.entrants, run_entrant, nobody)
+        results = loops.fori_loop(jnp.int32(0), plan.entrants, run_entrant, nobody)
         order = jnp.argsort(results.value)
         return number + 1, jax.tree.map(lambda leaf: leaf[order], results)
 
     # Not a scan, which would undo the memory layout that `solve` chose for its data.
     first = (jnp.int32(0), jax.vmap(unsolved)(lined_up(starts)))
-    _, last = jax.lax.while_loop(lambda carry: carry[0] < len(rounds), run_round, first)
+    _, last = loops.while_loop(lambda carry: carry[0] < len(rounds), run_round, first)
     winner: Solution = jax.tree.map(lambda leaf: leaf[0], last)
     return winner

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax.numerics import loops
 from tailjax.numerics.arrays import count, epsilon, mean_where
 from tailjax.numerics.implicit import at_minimum
 from tailjax.numerics.problem import Bounds, Evaluation
@@ -45,7 +46,7 @@ def smooth_quantile(values: Array, p: Array, width: Array) -> Array:
         return level - jnp.clip(slope / curvature[0], -1, 1), None
 
     start = rough_quantile(jnp.where(seen, fixed[0], jnp.nan), p, jnp.full_like(width, 10))[None]
-    level, _ = jax.lax.scan(newton, jax.lax.stop_gradient(start), length=4)
+    level, _ = loops.scan(newton, jax.lax.stop_gradient(start), length=4)
     anywhere = Bounds(jnp.full_like(level, -jnp.inf), jnp.full_like(level, jnp.inf))
     level = at_minimum(_blurred_check_loss, level, data, anywhere)
     return jnp.where(count(seen) > 0, level[0] * width, jnp.nan)
@@ -61,5 +62,5 @@ def rough_quantile(losses: Array, p: Array, scale: Array) -> Array:
         return jnp.where(too_low, middle + move, middle - move), None
 
     moves = 0.5 ** jnp.arange(1, 11, dtype=p.dtype)
-    middle, _ = jax.lax.scan(halve, jnp.zeros_like(scale), moves)
+    middle, _ = loops.scan(halve, jnp.zeros_like(scale), moves)
     return 2 * scale * middle / (1 - jnp.abs(middle))

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
+from tailjax.numerics import loops
 from tailjax.numerics.arrays import choose
 from tailjax.numerics.linear import solve_positive
 from tailjax.numerics.newton import NEWTON
@@ -92,7 +93,7 @@ def minimize(
 
     start = bounds.project(start)
     carry = (start, transformation.init(start), unsolved(start))
-    _, _, best = jax.lax.while_loop(unfinished, step, carry)
+    _, _, best = loops.while_loop(unfinished, step, carry)
     return best._replace(status=flag(best.gap > stop.acceptable, Status.NOT_CONVERGED))
 
 

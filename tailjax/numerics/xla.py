@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax.numerics import loops
+
 try:
     from jax.experimental.xla_metadata import set_xla_metadata
 except ImportError:
@@ -21,7 +23,7 @@ _ONE_KERNEL = frozenset(
     copy cos custom_jvp_call div dynamic_slice eq erf erfc exp expm1 ge gt integer_pow is_finite jit
     le log log1p logistic lt max min mul ne neg not or pow reshape rsqrt scan select_n shift_left
     shift_right_arithmetic sign sin sqrt square squeeze stop_gradient sub tanh transpose
-    while""".split()  # noqa: SIM905
+    while with_derivative""".split()  # noqa: SIM905
 )
 
 
@@ -75,7 +77,7 @@ def fold_days(
             )
             return day(constants, carry, row)
 
-        last: T = as_one_kernel(lambda: jax.lax.fori_loop(jnp.int32(0), days, body, start))
+        last: T = as_one_kernel(lambda: loops.fori_loop(jnp.int32(0), days, body, start))
         return last
 
     @loop.def_vmap
@@ -103,7 +105,7 @@ def map_keeping_layout(function: Callable[[Array], T], xs: Array) -> T:
         i, results = carry
         return i + 1, jax.tree.map(lambda all_, one: all_.at[i].set(one), results, function(xs[i]))
 
-    results: T = jax.lax.while_loop(lambda c: c[0] < len(xs), step, (jnp.int32(0), blank))[1]
+    results: T = loops.while_loop(lambda c: c[0] < len(xs), step, (jnp.int32(0), blank))[1]
     return results
 
 
@@ -112,7 +114,7 @@ def _sum_rows(table: Array, places: Array, layers: Array) -> Array:
         return sums + table.at[places[i]].get(mode="clip")
 
     zeros = jnp.zeros((places.shape[1], table.shape[1]), table.dtype)
-    sums: Array = jax.lax.fori_loop(jnp.int32(0), layers, add, zeros)
+    sums: Array = loops.fori_loop(jnp.int32(0), layers, add, zeros)
     return sums
 
 

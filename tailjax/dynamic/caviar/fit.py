@@ -26,6 +26,7 @@ from tailjax.numerics.arrays import (
     pytree,
     vmap_times,
 )
+from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.order import Sample
 from tailjax.numerics.scale import robust_scale
 from tailjax.numerics.solver import step_budget
@@ -136,6 +137,7 @@ def fit(
 
 
 @partial(jax.jit, static_argnums=(3, 4, 5))
+@on_any_mesh
 def _fit(
     losses: Array,
     regressors: Array,
@@ -201,12 +203,14 @@ def _shortfall(fit: Fit, var: Array) -> Array:
 
 
 @jax.jit
+@on_any_mesh
 def _path(fit: Fit, losses: Array, regressors: Array) -> tuple[Array, Array]:
     data = recursion.aligned(losses, regressors)
     return recursion.run(fit.model, fit.params, fit.initial, *data, fit.p, fit._scale)
 
 
 @jax.jit
+@on_any_mesh
 def _standard_errors(fit: Fit, losses: Array, regressors: Array, neighbours: Array | None) -> Array:
     """The sandwich p (1 − p) D⁻¹ A D⁻¹, with a uniform kernel in D."""
     losses, regressors = recursion.aligned(losses, regressors)

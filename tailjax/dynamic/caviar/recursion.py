@@ -1,11 +1,11 @@
 """The CAViaR recursion: where it starts, and the VaR that it gives for each day."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from tailjax.dynamic.caviar.models import Day, Model
 from tailjax.dynamic.regressors import carried
+from tailjax.numerics import loops
 from tailjax.numerics.arrays import count, detached_unless, move_to_front
 from tailjax.numerics.order import Sample
 from tailjax.numerics.xla import as_one_kernel
@@ -57,5 +57,5 @@ def run(
         return jnp.where(sound, new, var), (var, ~jnp.isnan(row[0]) & ~sound)
 
     rows = (losses, *regressors.T)
-    last, (path, refused) = as_one_kernel(lambda: jax.lax.scan(day, initial, rows))
+    last, (path, refused) = as_one_kernel(lambda: loops.scan(day, initial, rows))
     return jnp.append(path, last), count(refused)

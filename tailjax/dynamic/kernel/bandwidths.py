@@ -10,6 +10,7 @@ from tailjax.dynamic.kernel import curves
 from tailjax.dynamic.kernel.curves import Pairs, Smoothing
 from tailjax.errors import InputError
 from tailjax.evaluation.scores import smooth_check_loss
+from tailjax.numerics import loops
 from tailjax.numerics.arrays import count, mean_where
 from tailjax.numerics.problem import Bounds, Evaluation
 from tailjax.numerics.scale import robust_scale
@@ -58,7 +59,7 @@ def _held_out(how: Smoothing, pairs: Pairs, bandwidths: Array, p: Array) -> Arra
         return jnp.where(pairs.used & (run == number), new, var), None
 
     unknown = jnp.full_like(pairs.losses, jnp.nan)
-    return jax.lax.scan(fold, unknown, jnp.arange(2, _FOLDS, dtype=jnp.int32))[0]
+    return loops.scan(fold, unknown, jnp.arange(2, _FOLDS, dtype=jnp.int32))[0]
 
 
 def cross_validated(

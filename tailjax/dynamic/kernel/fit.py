@@ -26,6 +26,7 @@ from tailjax.numerics.arrays import (
     pytree,
     vmap_times,
 )
+from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok, screen
 
 
@@ -129,6 +130,7 @@ def fit(
 
 
 @partial(jax.jit, static_argnums=(5, 6))
+@on_any_mesh
 def _fit(
     losses: Array,
     columns: Array,
@@ -192,6 +194,7 @@ def _known_before(losses: Array, columns: Array) -> Array:
 
 
 @jax.jit
+@on_any_mesh
 def _path(fit: Fit, losses: Array, columns: Array) -> Array:
     x = _known_before(losses, columns)
     usual = jax.vmap(mean_where, (None, 0))(fit._pairs.used, fit._pairs.x)
@@ -200,6 +203,7 @@ def _path(fit: Fit, losses: Array, columns: Array) -> Array:
 
 
 @jax.jit
+@on_any_mesh
 def _at(fit: Fit, points: Array) -> Array:
     """VaR and ES, each a row with a value for each row of `points`."""
     points = detached_unless(fit._usable, points)

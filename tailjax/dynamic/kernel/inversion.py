@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.dynamic.kernel.smoothers import Y_KERNELS
+from tailjax.numerics import loops
 from tailjax.numerics.arrays import mean_where
 from tailjax.numerics.logarithm import log
 from tailjax.numerics.xla import as_one_kernel
@@ -90,7 +91,7 @@ class Ladder(NamedTuple):
 
         zeros, rungs = jnp.zeros_like(masses[0]), (masses, jnp.append(jnp.diff(self.levels), 0))
         _, (totals, excesses) = as_one_kernel(
-            lambda: jax.lax.scan(descend, (zeros, zeros), rungs, reverse=True)
+            lambda: loops.scan(descend, (zeros, zeros), rungs, reverse=True)
         )
 
         def excess_over(y: Array) -> Array:
@@ -123,6 +124,6 @@ class Ladder(NamedTuple):
 
         zeros, steps = jnp.zeros_like(survival[0]), jnp.diff(self.levels, prepend=self.levels[:1])
         (length, area, _), _ = as_one_kernel(
-            lambda: jax.lax.scan(climb, (zeros, zeros, zeros), (steps, survival))
+            lambda: loops.scan(climb, (zeros, zeros, zeros), (steps, survival))
         )
         return self.levels[0] + length, self.levels[0] + length + area / p

@@ -9,8 +9,10 @@ import optax
 from jax import Array
 from jax.typing import ArrayLike
 
+from tailjax.numerics import loops
 from tailjax.numerics.arrays import as_series, choose, count, epsilon
 from tailjax.numerics.implicit import at_minimum
+from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.problem import Bounds, by_autodiff
 from tailjax.numerics.solver import Solution, Stop, minimize, step_budget, unsolved
 from tailjax.numerics.status import Status, first_fault, flag
@@ -125,6 +127,7 @@ def _objective(params: Array, data: _Data) -> Array:
 
 
 @partial(jax.jit, static_argnames=("optimizer", "max_steps"))
+@on_any_mesh
 def fit_curve(
     levels: ArrayLike,
     rates: ArrayLike,
@@ -188,7 +191,7 @@ def fit_from(
         return choose(last | (new.value < best.value), new, best), None
 
     rows = jnp.array([*(starts if len(starts) > 1 else ()), (jnp.nan,) * 3], dtype)
-    best, _ = jax.lax.scan(run, unsolved(jnp.array(starts[0], dtype)), rows)
+    best, _ = loops.scan(run, unsolved(jnp.array(starts[0], dtype)), rows)
     params = at_minimum(_objective, jnp.where(enough, best.params, 0), data, bounds)
     (log_a, delta, c), (log_q, gamma, _) = _natural(params), _line(params, data)
     # b may rest on either bound, and a = ∞ is a pure power law. But a = 0 is no heavy tail.
