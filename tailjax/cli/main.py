@@ -1,5 +1,6 @@
 """The entry point: results to standard output, and everything else to standard error."""
 
+import errno
 import gc
 import os
 import re
@@ -7,6 +8,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -14,6 +16,7 @@ from tailjax.cli import parser
 from tailjax.errors import InputError, TailjaxWarning
 
 _INTERRUPTED = 130
+_UNWRITABLE = (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 
 
 def script() -> NoReturn:
@@ -34,6 +37,8 @@ def main(arguments: Sequence[str] | None = None, *, in_own_process: bool = False
     """Run the command. Returns 0, or 2 for bad input."""
     options = parser.build().parse_args(arguments)
     try:
+        if sys.stdout is None:
+            raise InputError("standard output is closed. Send it to a file, or to /dev/null.")
         with warnings.catch_warnings():
             warnings.simplefilter("always", TailjaxWarning)
             warnings.showwarning = _Notes()
@@ -48,11 +53,23 @@ def main(arguments: Sequence[str] | None = None, *, in_own_process: bool = False
     except KeyboardInterrupt:
         print("tailjax: interrupted", file=sys.stderr)
         return _INTERRUPTED
-    except BrokenPipeError:
-        # The reader, such as `head`, has had enough. Python would complain again on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+    except OSError as error:
+        if error.errno not in _UNWRITABLE:
+            raise
+        with suppress(OSError):  # standard error may go the same way
+            print(f"tailjax: error: can't write the output: {error.strerror}.", file=sys.stderr)
+        _discard_output()
+        return 141 if error.errno == errno.EPIPE else 2
     return 0
+
+
+def _discard_output() -> None:
+    """What could not be written, or Python would try again on exit, and complain."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 class _Notes:
@@ -69,6 +86,7 @@ class _Notes:
 
 def _as_flags(message: str) -> str:
     """Turn the library's cures, such as kind="prices" and p=0.01, into the command's."""
+    message = re.sub(r'\b\w+=(?:"[^" ]*"|\d+) \((--[\w-]+ [^ )]+)\)', r"\1", message)
     message = re.sub(
         r'\b(kind|train|confidence|bootstrap)="?(\w+(?:\.\d+)?)"?', r"--\1 \2", message
     )

@@ -77,7 +77,10 @@ def test_forecasts_under_awkward_names_can_be_tested(prices, run, weights):
         ("estimate prices.csv --encoding nope", b"", "unknown encoding"),
         ("backtest - --var -", b"", "only once"),
         ("estimate .", b"", "can't read"),
-        ("estimate prices.csv -o out.xlsx", b"", "writes no .xlsx"),
+        ("estimate prices.csv -o out.xls", b"", "writes no .xls"),
+        ("estimate prices.csv -o out.xlsx --format csv", b"", "Drop one"),
+        ("estimate prices.csv --date-column when", b"", "no column 'when'"),
+        ("estimate -", b"Date,A\n2021-03-01,1\n2021-03-02,x", "gap with --missing WORD."),
     ],
 )
 def test_bad_input_exits_2(prices, run, line, piped, message):

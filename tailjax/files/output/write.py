@@ -18,18 +18,20 @@ def require_writable(path: Path) -> None:
         raise InputError(f"can't write {path}: permission is denied. Write to another place.")
 
 
-def write(path: Path, text: str | Iterable[str]) -> None:
+def write(path: Path, text: str | Iterable[str | bytes]) -> None:
     """Write a draft beside `path` and then rename it, so that a failure leaves what was there."""
-    parts = [text] if isinstance(text, str) else text
+    parts = (
+        x.encode() if isinstance(x, str) else x for x in ([text] if isinstance(text, str) else text)
+    )
     try:
         if path.exists() and not path.is_file():  # a pipe or a device can't be replaced
-            with path.open("w", encoding="utf-8") as stream:
+            with path.open("wb") as stream:
                 stream.writelines(parts)
             return
         target = path.resolve()
         draft = target.with_name(f".{target.name[:40]}.{os.getpid()}.tmp")
         try:
-            with draft.open("w", encoding="utf-8") as stream:
+            with draft.open("wb") as stream:
                 if target.exists():
                     shutil.copymode(target, draft)
                 stream.writelines(parts)

@@ -1,0 +1,129 @@
+"""A command's table for a person: the columns to decide by, within 100 characters."""
+
+import sys
+import unicodedata
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailjax.files.output.render import printable
+
+WIDTH = 100
+_LEVEL = 0.01  # of each test in a verdict, as in the report
+_LONGEST_NAME, _SHORTEST_NAME = 40, 12
+_NAMES = ("series", "asset", "method")
+
+# The columns that each command always shows, and then those that it adds while they fit. A table
+# need not have them all, and * stands for any others.
+_WANTED = {
+    "estimate": (
+        "series method p days VaR ES return_level status",
+        "proxy_share VaR_low VaR_high return_low return_high evi ES_low ES_high n",
+    ),
+    "forecast": ("series p days VaR ES status", "as_of proxy_share method *"),
+    "backtest": ("series n hits expected verdict", "traffic_light es_ratio"),
+    "compare": ("series method rank status", "mcs_p dm_p loss hits expected n fz0 dq_p"),
+    "contributions": (
+        "series asset component_VaR component_ES status",
+        "position weight VaR ES proxy_share marginal_VaR marginal_ES",
+    ),
+}
+_UNREMARKABLE = {"days": 1, "proxy_share": 0}
+
+
+def views(tables: Iterable[pd.DataFrame], options: Namespace) -> Iterator[str]:
+    """Each part of the table, with widths and a heading of its own."""
+    always, further = (x.split() for x in _WANTED.get(options.command, ("", "*")))
+    hidden = False
+    for table in tables:
+        whole = _with_verdicts(table.rename(columns=str), options)
+        usual = [x for x, value in _UNREMARKABLE.items() if x in whole and whole[x].eq(value).all()]
+        whole = whole.drop(columns=usual if "series" in whole else [])
+        others = [x for x in whole.columns[:WIDTH] if "*" in further and x not in always + further]
+        shown = _fitted(whole, always, [*further, *others])
+        hidden = hidden or not set(whole.columns) <= set(shown)
+        rows = zip(*(shown[x] for x in whole.columns if x in shown), strict=True)
+        yield "".join("  ".join(row).rstrip() + "\n" for row in rows)
+    if hidden:
+        print("tailjax: for every column, add --format table or -o FILE.", file=sys.stderr)
+
+
+def _with_verdicts(table: pd.DataFrame, options: Namespace) -> pd.DataFrame:
+    if options.command not in ("backtest", "compare"):
+        return table
+    table = table.copy()
+    expected = table["n"] * table.get("p", (options.p or [0.01])[0])
+    table.insert(list(table.columns).index("hits") + 1, "expected", expected.round(1))
+    if options.command == "compare":
+        return table
+    rejected = table.reindex(columns=["kupiec_mc_p", "dq_mc_p", "es_p"]) <= _LEVEL
+    many = table["hits"] > expected
+    ways = {
+        "too many hits": (rejected["kupiec_mc_p"] & many) | table["traffic_light"].eq("red"),
+        "too few hits": rejected["kupiec_mc_p"] & ~many,
+        "hits predictable": rejected["dq_mc_p"],
+        "ES too low": rejected["es_p"],
+    }
+    failures = (", ".join(np.array(list(ways))[row]) for row in np.transpose(list(ways.values())))
+    table["verdict"] = [
+        f"not judged: {status}" if status != "ok" else f"failed: {why}" if why else "passed"
+        for status, why in zip(table["status"], failures, strict=True)
+    ]
+    return table
+
+
+def _fitted(table: pd.DataFrame, always: list[str], further: list[str]) -> dict[str, list[str]]:
+    """The cells of the columns that fit, with their headings. Long names give way first."""
+
+    def used() -> int:
+        return sum(_width(cells[0]) + 2 for cells in shown.values()) - 2
+
+    shown = {x: _cells(table[x], _LONGEST_NAME) for x in always if x in table}
+    for most in range(_LONGEST_NAME - 4, _SHORTEST_NAME - 1, -4):
+        if used() > WIDTH:
+            shown |= {x: _cells(table[x], most) for x in _NAMES if x in shown}
+    for name in (x for x in further if x in table):
+        # An interval is shown whole or not at all.
+        pair = {name, name.replace("_low", "_high"), name.replace("_high", "_low")} & set(table)
+        more = {x: _cells(table[x], _LONGEST_NAME) for x in pair - shown.keys()}
+        if used() + sum(_width(cells[0]) + 2 for cells in more.values()) <= WIDTH:
+            shown |= more
+    return shown
+
+
+def _cells(column: "pd.Series[Any]", longest: int) -> list[str]:
+    """Words to the left and numbers to the right, all as wide as the widest."""
+    values = column.astype(str) if column.dtype.kind == "M" else column
+    texts = [_text(x) for x in (column.name, *values)]
+    texts = (
+        texts if column.name in ("verdict", "status") else [_shortened(x, longest) for x in texts]
+    )
+    width, left = max(map(_width, texts)), column.dtype.kind == "O"
+    pads = [" " * (width - _width(text)) for text in texts]
+    return [x + pad if left else pad + x for x, pad in zip(texts, pads, strict=True)]
+
+
+def _text(value: Any) -> str:
+    if pd.isna(value):
+        return "-"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e3 <= abs(value) < 1e11 else f"{value:.4g}"
+    return printable(str(value))
+
+
+def _shortened(text: str, longest: int) -> str:
+    """Without its middle, for names often differ at their ends."""
+    kept, short = longest, text
+    while _width(short) > longest:
+        kept -= 1
+        short = text[: kept // 2] + ".." + text[-((kept + 1) // 2) :]
+    return short
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return len(text) + sum(unicodedata.east_asian_width(x) in "WF" for x in text)
