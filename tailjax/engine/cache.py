@@ -1,39 +1,65 @@
-"""The command's compiled kernels on disk. They only save time, so no fault here is an error.
+"""Compiled kernels on disk. They only save time, so no fault here is an error.
 
 JAX's own cache is looked up only after tracing and lowering, which take longer than a small job.
-These programs are found by what they are, and not by their traced code.
+These programs are found by what they are, and not by their traced code. So only those that hold
+none of the user's code are kept: that could change, and the description stay the same.
 """
 
 import hashlib
+import io
 import os
 import pickle
 import platform
 import re
 import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
 from importlib import import_module
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 
-from tailjax.engine import compiling
+Build = Callable[[], tuple[Any, Any]]
+"""Gives a program both lowered and compiled."""
 
+_OFF = "TAILJAX_NO_CACHE"
 _DIGEST = 32  # bytes of the checksum that begins each file
 _MOST_BYTES = 256 * 2**20
 _SERIALIZER = "jax.experimental.serialize_executable"
+_OURS = ("tailjax", "builtins", "functools")
 
 
-def use(wanted: bool) -> None:
-    """Turn the cache on or off. If the user gave JAX a folder, JAX's cache serves instead."""
-    if not wanted or os.environ.get("TAILJAX_NO_CACHE"):
-        jax.config.update("jax_enable_compilation_cache", False)
-    elif "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        with suppress(OSError, RuntimeError, ImportError):  # such as no home folder to write in
-            compiling.STORE.set(Programs(_folder()))
+@contextmanager
+def only_if(wanted: bool) -> Iterator[None]:
+    """Unless `wanted`, the cache is off within this, for all threads."""
+    switch = not wanted and not os.environ.get(_OFF)
+    if switch:
+        os.environ[_OFF] = "1"
+    try:
+        yield
+    finally:
+        if switch:
+            del os.environ[_OFF]
+
+
+def program(description: Any, build: Build) -> Any:
+    """From disk, or else built and kept. If the user gave JAX a folder, JAX's cache serves."""
+    path = None
+    with suppress(Exception):  # such as no home folder, the user's own code, or a corrupt entry
+        if not os.environ.get(_OFF) and not jax.config.values["jax_compilation_cache_dir"]:
+            path = _path(description)
+            return _read(path)
+    lowered, compiled = build()
+    if path is not None:
+        with suppress(Exception):
+            parts = import_module(_SERIALIZER).serialize(compiled)
+            _write(path, pickle.dumps(("lapack" in lowered.as_text(), parts)))
+            _evict(path.parent)
+    return compiled
 
 
 def _folder() -> Path:
@@ -42,17 +68,37 @@ def _folder() -> Path:
     return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache") / "tailjax"
 
 
+class _OursOnly(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        named = value if hasattr(value, "__qualname__") else type(value)
+        if str(named.__module__).partition(".")[0] not in _OURS:
+            raise pickle.PicklingError(f"{value!r} is not ours")
+        return NotImplemented
+
+
+def _device() -> Any:
+    chosen = jax.config.values["jax_default_device"]
+    return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str | None) else chosen
+
+
+@cache
 def _circumstances() -> bytes:
-    """Everything besides its description that a compiled program depends on."""
+    """What a compiled program depends on, and a process does not change."""
     processor = [platform.node()]
     with suppress(OSError):
         processor = re.findall(r"(?m)^(?:flags|Features).*", Path("/proc/cpuinfo").read_text())[:1]
-    settings = sorted(x for x in os.environ.items() if x[0].startswith(("JAX_", "XLA_")))
-    versions = [version(name) for name in ("jax", "jaxlib", "optax", "numpy")]
+    versions = [import_module(name).__version__ for name in ("jax", "jaxlib", "optax", "numpy")]
     source = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
-    return hashlib.sha256(
-        repr((sys.version, processor, settings, versions)).encode() + b"".join(source)
-    ).digest()
+    facts = sys.version, processor, os.environ.get("XLA_FLAGS"), versions
+    return hashlib.sha256(repr(facts).encode() + b"".join(source)).digest()
+
+
+def _path(description: Any) -> Path:
+    device, settings = _device(), repr(sorted(jax.config.values.items()))
+    pickler = _OursOnly(text := io.BytesIO())
+    pickler.fast = True  # or the bytes would depend on which equal values are one object
+    pickler.dump((description, settings, device.device_kind, device.id, jax.device_count()))
+    return _folder() / f"{hashlib.sha256(_circumstances() + text.getvalue()).hexdigest()}.program"
 
 
 def _checksum(path: Path, body: bytes) -> bytes:
@@ -60,55 +106,40 @@ def _checksum(path: Path, body: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + body).digest()
 
 
-class Programs:
-    """A store for `compiling`. Whatever goes wrong, it compiles as if it had nothing."""
+def _read(path: Path) -> Any:
+    with path.open("rb") as file:
+        # An entry is code that will be run, so it must be this user's own.
+        own = not hasattr(os, "getuid") or os.fstat(file.fileno()).st_uid == os.getuid()
+        checksum, body = file.read(_DIGEST), file.read()
+    if not own or checksum != _checksum(path, body):
+        raise ValueError(f"{path} is not a sound entry")
+    with suppress(OSError):
+        os.utime(path)
+    (calls_lapack, parts), device = pickle.loads(body), _device()
+    if calls_lapack:  # which JAX makes ready only while lowering a call of it
+        jax.jit(jax.lax.linalg.cholesky).lower(np.ones((1, 1), np.float32))
+    return import_module(_SERIALIZER).deserialize_and_load(*parts, device.client, [device])
 
-    def __init__(self, folder: Path) -> None:
-        folder.mkdir(0o700, parents=True, exist_ok=True)
-        self._folder, self._salt = folder, _circumstances()
-        self._serializer = import_module(_SERIALIZER)
-        self._loaded: dict[Any, Callable[..., Any]] = {}
 
-    def __call__(self, description: Any, build: compiling.Build) -> Callable[..., Any]:
-        if description not in self._loaded:
-            self._loaded[description] = self._find(description, build)
-        return self._loaded[description]
+def _write(path: Path, body: bytes) -> None:
+    path.parent.mkdir(0o700, parents=True, exist_ok=True)
+    handle, draft = tempfile.mkstemp(".program", dir=path.parent)
+    with os.fdopen(handle, "wb") as file:
+        file.write(_checksum(path, body) + body)
+    Path(draft).replace(path)
 
-    def _find(self, description: Any, build: compiling.Build) -> Any:
-        path = None
-        with suppress(Exception):
-            name = hashlib.sha256(self._salt + pickle.dumps(description)).hexdigest()
-            path = self._folder / f"{name}.program"
-            return self._read(path)
-        lowered, compiled = build()
-        # JAX makes LAPACK ready while lowering, so a program that calls it can't skip that.
-        if path is not None and "lapack" not in lowered.as_text():
-            with suppress(Exception):
-                self._write(path, pickle.dumps(self._serializer.serialize(compiled)))
-                self._evict()
-        return compiled
 
-    def _read(self, path: Path) -> Any:
-        with path.open("rb") as file:
-            # An entry is code that will be run, so it must be this user's own.
-            own = not hasattr(os, "getuid") or os.fstat(file.fileno()).st_uid == os.getuid()
-            checksum, body = file.read(_DIGEST), file.read()
-        if not own or checksum != _checksum(path, body):
-            raise ValueError(f"{path} is not a sound entry")
-        with suppress(OSError):
-            os.utime(path)
-        return self._serializer.deserialize_and_load(*pickle.loads(body))
+def _evict(folder: Path) -> None:
+    """Keep the entries that were used last."""
+    entries = [(path.stat(), path) for path in folder.glob("*.program")]
+    total = 0
+    for facts, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+        if (total := total + facts.st_size) > _MOST_BYTES:
+            path.unlink()
 
-    def _write(self, path: Path, body: bytes) -> None:
-        handle, draft = tempfile.mkstemp(".program", dir=self._folder)
-        with os.fdopen(handle, "wb") as file:
-            file.write(_checksum(path, body) + body)
-        Path(draft).replace(path)
 
-    def _evict(self) -> None:
-        """Keep the entries that were used last."""
-        entries = [(path.stat(), path) for path in self._folder.glob("*.program")]
-        total = 0
-        for facts, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
-            if (total := total + facts.st_size) > _MOST_BYTES:
-                path.unlink()
+def use(wanted: bool) -> None:
+    """For the command's own process: without ours, JAX's cache is off too."""
+    if not wanted or os.environ.get(_OFF):
+        os.environ[_OFF] = "1"
+        jax.config.update("jax_enable_compilation_cache", False)

@@ -1,32 +1,34 @@
-"""Compiling the table layer's kernels: with tuned options, and through a store if one is set."""
+"""Compiling the table layer's kernels: with tuned options, once, and through the cache on disk."""
 
+from collections import defaultdict
 from collections.abc import Callable
-from contextvars import ContextVar
 from functools import cache, wraps
 from threading import Lock
 from typing import Any, ParamSpec, TypeVar
 
 import jax
 
+from tailjax.engine import cache as disk
+from tailjax.engine.progress import compiling_notice
+
 P = ParamSpec("P")
 T = TypeVar("T")
 
 _Options = tuple[tuple[str, Any], ...]
-Build = Callable[[], tuple[Any, Any]]
-"""Gives a program both lowered and compiled."""
 
+_SETTINGS = (
+    "jax_enable_x64",
+    "jax_default_device",
+    "jax_default_prng_impl",
+    "jax_threefry_partitionable",
+)
+_MOST_KEPT = 64  # programs of one kernel: a user's functions may come in any number
 _OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,  # XLA keeps to 256 bits unless asked
     "xla_backend_optimization_level": 2,  # as fast as 3 here, and sooner compiled
 }
 if jax.__version_info__ < (0, 11):  # later versions have no choice
     _OPTIONS["xla_cpu_use_fusion_emitters"] = False  # as fast here, and sooner compiled
-_STORE_IN_USE = Lock()
-
-STORE: ContextVar[Callable[[Any, Build], Callable[..., Any]] | None] = ContextVar(
-    "tailjax store", default=None
-)
-"""Maps a description to the program that it stands for. A job's threads inherit it."""
 
 
 def _with_known_options(attempt: Callable[[_Options], T]) -> T:
@@ -43,9 +45,15 @@ def _with_known_options(attempt: Callable[[_Options], T]) -> T:
 
 
 def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
-    """`jax.jit` with faster compiler options, for a function that no other jitted one calls."""
+    """`jax.jit` with faster compiler options, for a function that no other jitted one calls.
+
+    Different programs compile side by side, and a thread that needs the same one waits for it.
+    """
 
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
+        programs: dict[Any, Callable[..., T]] = {}
+        locks: dict[Any, Any] = defaultdict(Lock)
+
         @cache
         def jitted(options: _Options) -> Any:
             return jax.jit(function, static_argnums=static, compiler_options=dict(options))
@@ -53,21 +61,25 @@ def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
         @wraps(function)
         def call(*args: P.args, **kwargs: P.kwargs) -> T:
             def build(options: _Options) -> tuple[Any, Any]:
-                lowered = jitted(options).lower(*args, **kwargs)
-                return lowered, lowered.compile()
+                with compiling_notice():
+                    lowered = jitted(options).lower(*args, **kwargs)
+                    return lowered, lowered.compile()
 
-            result: T
-            if (store := STORE.get()) is None:
-                result = _with_known_options(lambda options: jitted(options)(*args, **kwargs))
-                return result
+            if jax.config.values["jax_disable_jit"]:
+                return function(*args, **kwargs)
             traced = tuple(x for i, x in enumerate(args) if i not in static)
-            types = repr(jax.tree.map(jax.typeof, (traced, kwargs)))
-            fixed = tuple(args[i] for i in static)
-            with _STORE_IN_USE:
-                description = function.__module__, function.__qualname__, fixed, types
-                program = store(description, lambda: _with_known_options(build))
-            result = program(*traced, **kwargs)
-            return result
+            leaves, tree = jax.tree.flatten((traced, kwargs))
+            fixed, types = tuple(args[i] for i in static), (tree, *map(jax.typeof, leaves))
+            key = fixed, types, *(jax.config.values[name] for name in _SETTINGS)
+            with locks[key]:
+                if (program := programs.pop(key, None)) is None:
+                    description = function.__module__, function.__qualname__, fixed, repr(types)
+                    program = disk.program(description, lambda: _with_known_options(build))
+                programs[key] = program
+                for unused in list(programs)[:-_MOST_KEPT]:
+                    programs.pop(unused, None)
+                    locks.pop(unused, None)
+            return program(*traced, **kwargs)
 
         return call
 

@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextvars import copy_context
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -26,8 +25,10 @@ class Threads(NamedTuple):
         Few chunks are in flight at once, so memory stays bounded and an interrupt is soon obeyed.
         """
 
+        device = jax.config.values["jax_default_device"]
+
         def in_float64(chunk: slice) -> tuple[slice, T]:
-            with jax.enable_x64(True):  # the setting belongs to the thread
+            with jax.enable_x64(True), jax.default_device(device):  # each thread has its own
                 return chunk, work(chunk)
 
         chunks = deque(slice(i, min(i + shape.lanes, total)) for i in range(0, total, shape.lanes))
@@ -38,9 +39,7 @@ class Threads(NamedTuple):
             with progress_bar(total, label, self.progress) as bar:
                 while chunks or running:
                     while chunks and len(running) < 2 * workers:
-                        running.append(
-                            pool.submit(copy_context().run, in_float64, chunks.popleft())
-                        )
+                        running.append(pool.submit(in_float64, chunks.popleft()))
                     chunk, result = running.popleft().result()
                     bar.update(chunk.stop - chunk.start)
                     parts.append(result)

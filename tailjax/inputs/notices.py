@@ -8,9 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailjax.errors import TailjaxWarning
-from tailjax.numerics.status import Status
-
-_WORDS = np.array([status.name.lower() for status in sorted(Status)], dtype=object)
 
 
 def warn(message: str) -> None:
@@ -22,5 +19,7 @@ def warn(message: str) -> None:
 
 
 def words(codes: NDArray[Any]) -> NDArray[Any]:
-    named: NDArray[Any] = _WORDS[codes]
+    from tailjax.numerics.status import Status  # only now, for reading a file needs no JAX
+
+    named: NDArray[Any] = np.array([x.name.lower() for x in sorted(Status)], dtype=object)[codes]
     return named

@@ -1,12 +1,16 @@
 import os
 import pickle
-from contextvars import ContextVar
+import subprocess
+import sys
+import threading
+from functools import partial
 
+import jax
 import numpy as np
 import pytest
 
 from tailjax.caviar import adaptive
-from tailjax.engine import cache, compiling
+from tailjax.engine import cache, compiling, progress
 from tailjax.tables.forecasters import FORECASTERS, select
 
 
@@ -20,13 +24,63 @@ def power(tmp_path, monkeypatch):
         @compiling.tuned(0)
         def kernel(n, x):
             traces.append(n)
-            return x**n
+            return x ** (n() if callable(n) else n)
 
-        monkeypatch.setattr(compiling, "STORE", ContextVar(""))
-        compiling.STORE.set(cache.Programs(tmp_path))
         return float(kernel(n, np.float64(3))), bool(traces)
 
-    return power
+    monkeypatch.setattr(cache, "_folder", lambda: tmp_path)
+    monkeypatch.delenv("TAILJAX_NO_CACHE", raising=False)
+    folder = jax.config.jax_compilation_cache_dir
+    jax.config.update("jax_compilation_cache_dir", None)
+    yield power
+    jax.config.update("jax_compilation_cache_dir", folder)
+
+
+def two():
+    return 2
+
+
+def test_the_users_code_is_never_kept_and_nothing_is_while_it_is_off(power, tmp_path):
+    assert [power(two), power(partial(two))] == [(9, True)] * 2
+    with cache.only_if(False):
+        assert [power(2), power(2)] == [(9, True)] * 2
+    assert not list(tmp_path.iterdir())
+    assert [power(2), power(2)] == [(9, True), (9, False)]
+
+
+def test_a_second_process_compiles_nothing_on_the_callers_device_of_two(tmp_path):
+    code = """if True:
+        import jax, numpy as np, tailjax
+        from tailjax.engine import compiling, padding, threads
+        compiled = []
+        jax.monitoring.register_event_duration_secs_listener(lambda x, *_, **__: compiled.append(x))
+        inverse = compiling.tuned()(lambda x: jax.numpy.linalg.inv(x))
+        def work(chunk):
+            result = inverse(2 * np.eye(3))
+            return np.array([result.device.id, np.asarray(result)[0, 0]])
+        before = dict(jax.config.values)
+        with jax.default_device(jax.devices()[1]):
+            print(threads.Threads().over(work, 1, padding.Shape(1, 1), ""))
+            print(tailjax.estimate(np.arange(100.0), 0.1, "historical", kind="losses").VaR[0])
+        print(before == jax.config.values, any("backend_compile" in x for x in compiled))
+    """
+    settings = {name: x for name, x in os.environ.items() if "CACHE" not in name}
+    settings |= {"XDG_CACHE_HOME": str(tmp_path), "JAX_NUM_CPU_DEVICES": "2"}
+    for compiles in (True, False):
+        out = subprocess.check_output([sys.executable, "-c", code], env=settings, text=True)
+        assert out.splitlines() == ["[1.  0.5]", "89.1", f"True {compiles}"]
+
+
+def test_a_terminal_is_told_once_of_a_long_compile(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    monkeypatch.setattr(progress, "_TOLD", threading.Event())
+    for watched, lines in ((False, 0), (True, 1), (True, 0)):
+        monkeypatch.setattr(progress, "_is_watched", lambda watched=watched: watched)
+        with progress.compiling_notice():
+            for timer in threading.enumerate():
+                if isinstance(timer, threading.Timer):
+                    timer.join()
+        assert capsys.readouterr().err.count("compiling") == lines
 
 
 def test_a_program_is_found_by_its_static_arguments_and_by_no_other_name(power, tmp_path):
@@ -56,9 +110,6 @@ def test_the_entry_used_longest_ago_goes_first(power, tmp_path, monkeypatch):
 def test_an_option_that_the_compiler_refuses_is_dropped(power, monkeypatch):
     monkeypatch.setattr(compiling, "_OPTIONS", {"xla_no_such_option": True})
     assert power(2) == (9, True)
-    monkeypatch.setattr(compiling, "STORE", ContextVar("", default=None))
-    compiling._OPTIONS["xla_no_such_option"] = True
-    assert compiling.tuned()(lambda x: x + 1)(1) == 2
 
 
 def test_every_method_and_option_has_a_name_of_its_own():
