@@ -1,5 +1,5 @@
 """The default static estimator."""
 
-from tailjax.tails.auto import Fit, fit
+from tailjax.tails.auto.fit import Fit, fit
 
 __all__ = ["Fit", "fit"]

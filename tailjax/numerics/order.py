@@ -4,10 +4,14 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import ndtr
 
-from tailjax.numerics import binomial
+from tailjax.numerics import binomial, clustering
 from tailjax.numerics.arrays import count
 from tailjax.numerics.status import screen
+
+# A sample that has missed the worst storms also looks steady, so the upper arm grows faster.
+_UPPER_GROWTH = 2.5
 
 
 class Sample(NamedTuple):
@@ -20,14 +24,32 @@ class Sample(NamedTuple):
     descending: Array  # the largest first, then the NaN padding
     n: Array
     in_order: Array | None = None  # the series itself, for a method that needs its time order
+    inflation: Array | float = 1.0  # of an estimate's variance, by clusters of large losses
+    span: Array | float = 1.0  # the days that each loss sums, if they overlap
 
     @classmethod
     def of(cls, losses: Array) -> "Sample":
-        return cls.from_sorted(-jnp.sort(-losses))
+        return cls.from_sorted(-jnp.sort(-losses)).timed(losses)
 
     @classmethod
     def from_sorted(cls, descending: Array) -> "Sample":
         return cls(descending, count(~jnp.isnan(descending)))
+
+    def timed(
+        self, losses: Array, span: Array | float = 1.0, *, independent: Array | bool = False
+    ) -> "Sample":
+        """With the `inflation` that `losses`, the same in time order, show."""
+        span = jnp.asarray(span, losses.dtype)
+        factor = clustering.inflation(
+            losses, self.descending, self.n, span, independent=independent
+        )
+        return self._replace(inflation=factor, span=span)
+
+    @property
+    def stretches(self) -> Array:
+        """By what clustering multiplies the lower and the upper arm of an interval."""
+        added = jnp.asarray(self.inflation, self.descending.dtype) - 1
+        return jnp.sqrt(1 + added * jnp.array([1, _UPPER_GROWTH], added.dtype))
 
     @property
     def size(self) -> Array:
@@ -40,7 +62,7 @@ class Sample(NamedTuple):
 
     def at(self, rank: Array | int) -> Array:
         """The observation with `rank` others above it; past either end, the one at that end."""
-        return self.descending[jnp.clip(rank, 0, jnp.maximum(self.n - 1, 0))]
+        return jnp.take(self.descending, jnp.minimum(rank, self.n - 1), mode="clip")
 
     def screen(self, at_least: int) -> Array:
         return screen(self.n, self.at(self.n - 1), self.at(0), at_least)
@@ -49,28 +71,34 @@ class Sample(NamedTuple):
         """The level exceeded with probability `p`, interpolated as NumPy does by default."""
         place = (self.size - 1) * p
         rank = jnp.floor(place)
-        upper, lower = self.at(rank.astype(jnp.int32)), self.at(rank.astype(jnp.int32) + 1)
+        upper, lower = self.at(jnp.stack([rank, rank + 1]).astype(jnp.int32))
         return upper + (place - rank) * (lower - upper)
 
     def integral(self, start: Array | float, p: Array) -> Array:
         """The integral of the step quantile function over probabilities from `start` to `p`."""
-        ranks = self.ranks.astype(p.dtype)
-        shares = jnp.minimum(ranks + 1, self.size * p) - jnp.maximum(ranks, self.size * start)
-        inside = (shares > 0) & (self.ranks < self.n)
-        return jnp.sum(shares * jnp.where(inside, self.descending, 0)) / self.size
+        ranks = jnp.arange(self.descending.size, dtype=p.dtype)
+        shares = jnp.minimum(ranks + 1, self.n.astype(p.dtype) * p) - jnp.maximum(
+            ranks, self.size * start
+        )
+        parts = shares * jnp.where(shares > 0, self.descending, 0)
+        return (
+            jnp.dot(parts, jnp.ones_like(parts), precision="highest") / self.size
+        )  # XLA's quickest sum
 
     def survival(self, x: Array) -> Array:
         """The share of observations above `x`."""
         return jnp.where(jnp.isnan(x), x, count(self.descending > x).astype(x.dtype) / self.size)
 
-    def interval(self, p: Array, confidence: Array) -> tuple[Array, Array]:
-        """Order statistics that enclose the true quantile with at least this `confidence`.
+    def interval(self, p: Array, z: Array) -> tuple[Array, Array]:
+        """Order statistics that enclose the true quantile with a chance of at least Φ(z) − Φ(−z).
 
-        The number of observations above that quantile is binomial, whatever the law. A side on
-        which the sample has no such observation is infinite.
+        The number of independent observations above that quantile is binomial, whatever the law.
+        A side on which the sample has no such observation is infinite.
         """
-        levels = jnp.stack([1 - confidence, 1 + confidence]) / 2
-        few, many = binomial.quantiles(levels, self.n, p, self.descending.size)
+        counts = binomial.quantiles(ndtr(jnp.stack([z, -z])), self.n, p, self.descending.size)
+        hits, (more, fewer), stretches = self.size * p, counts.astype(p.dtype), self.stretches
+        ranks = hits + stretches[0] * (more - hits), hits * (fewer / hits) ** stretches[1]
+        many, few = jnp.round(jnp.stack(ranks)).astype(jnp.int32)
         low = jnp.where(many < self.n, self.at(many), -jnp.inf)
         high = jnp.where(few > 0, self.at(few - 1), jnp.inf)
         return low, high

@@ -34,7 +34,13 @@ def padded(losses: Any) -> Floats:
 
 def sample_of(series: Floats) -> Sample:
     n = np.int32(np.count_nonzero(~np.isnan(series)))
-    return Sample(*jax.device_put((-np.sort(-series), n, series)))
+    return _timed(Sample(*jax.device_put((-np.sort(-series), n, series))))
+
+
+@tuned()
+def _timed(sample: Sample) -> Sample:
+    assert sample.in_order is not None
+    return sample.timed(sample.in_order)
 
 
 def fitted(method: str, series: Floats) -> Any:

@@ -28,6 +28,7 @@ class Question(NamedTuple):
     k: Any
     horizon: Any
     confidence: Any
+    independent: Any = False  # give the intervals of independent days
 
 
 def table(
@@ -39,18 +40,14 @@ def table(
     threads: Threads,
 ) -> Part[pd.DataFrame]:
     methods, ps = [estimator.name for estimator in estimators], question.ps
-    in_time = any(estimator.needs_time_order for estimator in estimators)
     # With resamples, even one series fills the lanes.
     shape = Shape.for_job(len(losses) * (plan.resamples if plan else 1), len(losses.index))
 
     def answers(block: Floats) -> dict[str, Any]:
         """Each column, with axes for the series, the method and p."""
-        descending = jax.device_put(shape.sorted(block))
-        in_order = shape.pad(block) if in_time else None
-        parts = [
-            _kernel(one, descending, in_order if one.needs_time_order else None, question)
-            for one in estimators
-        ]
+        descending, in_order = jax.device_put((shape.sorted(block), shape.pad(block)))
+        span = float(losses.days)
+        parts = [_kernel(one, descending, in_order, span, question) for one in estimators]
         return OrderedDict(  # JAX would sort the keys of a dict
             (x, np.stack([np.asarray(part[x])[: len(block)] for part in parts], 1))
             for x in parts[0]
@@ -74,15 +71,20 @@ def table(
 
 
 @tuned(0)
-@partial(jax.vmap, in_axes=(None, 0, 0, None))
+@partial(jax.vmap, in_axes=(None, 0, 0, None, None))
 def _kernel(
-    estimator: Estimator, descending: Array, in_order: Any, asked: Question
+    estimator: Estimator, descending: Array, in_order: Any, span: Any, asked: Question
 ) -> dict[str, Array]:
-    fit = estimator(Sample.from_sorted(descending)._replace(in_order=in_order), asked.k)
-    var, (low, high) = fit.value_at_risk(asked.ps), fit.interval(asked.ps, asked.confidence)
-    shortfall = fit.expected_shortfall(asked.ps)
-    table = OrderedDict(VaR=var, VaR_low=low, VaR_high=high, ES=shortfall, evi=fit.evi, k=fit.k)
-    faults = [fit.status, answer_status(var)]
+    sample = Sample.from_sorted(descending).timed(in_order, span, independent=asked.independent)
+    fit = estimator(sample._replace(in_order=in_order), asked.k)
+    var = fit.value_at_risk(asked.ps)
+    table = OrderedDict(VaR=var)
+    table["VaR_low"], table["VaR_high"] = fit.interval(asked.ps, asked.confidence)
+    table["ES"] = fit.expected_shortfall(asked.ps)
+    table["ES_low"], table["ES_high"] = fit.shortfall_interval(asked.ps, asked.confidence)
+    table["evi"] = fit.evi
+    table["evi_low"], table["evi_high"] = fit.evi_interval(asked.confidence)
+    faults = [fit.status_at(asked.ps)]
     extra = OrderedDict(heavy_tail=fit.heavy_tail)
     if asked.horizon is not None:
         extra["return_level"] = fit.return_level(asked.horizon)
@@ -90,6 +92,6 @@ def _kernel(
             asked.horizon, asked.confidence
         )
         extra["extremal_index"] = jnp.asarray(getattr(fit, "extremal_index", jnp.nan))
-        faults.append(answer_status(extra["return_level"]))
-    table.update(n=fit.n, status=first_fault(*faults), **extra)
+        faults += [answer_status(extra["return_level"]), fit.status_at(1 / asked.horizon)]
+    table.update(k=fit.k, n=fit.n, status=first_fault(*faults), **extra)
     return OrderedDict((name, jnp.broadcast_to(x, var.shape)) for name, x in table.items())

@@ -15,7 +15,7 @@ from tailjax.errors import InputError
 from tailjax.evaluation.scores import check_loss
 from tailjax.numerics.arrays import count, vmap_times
 from tailjax.numerics.order import Sample
-from tailjax.numerics.status import Status, first_fault, screen
+from tailjax.numerics.status import Status, answer_status, first_fault, screen
 from tailjax.tails.heaviness import looks_heavy
 
 _TRIAL_DAYS = 1280
@@ -216,6 +216,17 @@ class _OwnFit(NamedTuple):
 
     def interval(self, p: Any, confidence: Any) -> list[Array]:
         return self._ask("interval", 2, p, confidence)
+
+    def shortfall_interval(self, p: Any, confidence: Any) -> list[Array]:
+        return self._ask("shortfall_interval", 2, p, confidence)
+
+    def evi_interval(self, confidence: Any) -> list[Array]:
+        return self._ask("evi_interval", 2, confidence)
+
+    def status_at(self, p: Any) -> Array:
+        if hasattr(self.fit, "status_at"):
+            return first_fault(self.status, self._ask("status_at", 1, p)[0].astype(jnp.int32))
+        return first_fault(self.status, answer_status(self.value_at_risk(p)))
 
     def return_level(self, period: Any) -> Array:
         return self.value_at_risk(1 / period)

@@ -15,7 +15,11 @@ from tailjax.inputs.frames import Floats
 from tailjax.tails.bootstrap import resample
 
 _FEWEST = 40
-_INTERVALS = {"VaR": ("VaR_low", "VaR_high"), "return_level": ("return_low", "return_high")}
+_INTERVALS = {
+    "VaR": ("VaR_low", "VaR_high"),
+    "ES": ("ES_low", "ES_high"),
+    "return_level": ("return_low", "return_high"),
+}
 
 
 class Plan(NamedTuple):
@@ -81,5 +85,6 @@ def widen(
                 spread = np.fmax(above - value, value - below)
                 stretch = np.where(np.isfinite(low), np.fmax(spread / (value - low), 1), 1)
                 upper = np.fmax(value + stretch * (high - value), value * (high / value) ** stretch)
+                lower = value - stretch * (value - low)
             np.copyto(high, np.fmax(upper, above), where=high > value)
-            np.copyto(low, value - stretch * (value - low), where=low < value)
+            np.copyto(low, lower, where=(low < value) & np.isfinite(lower))

@@ -1,8 +1,9 @@
 """What every static fit answers, and the empirical distribution that answers by default."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +12,10 @@ from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import pytree, vmap_times
 from tailjax.numerics.order import Sample
+from tailjax.numerics.status import Status, answer_status, first_fault, flag
 from tailjax.tails.heaviness import looks_heavy
+
+_ANCHOR = 10  # losses
 
 
 @pytree
@@ -52,10 +56,29 @@ class StaticFit:
         return self._each(type(self)._survival, jnp.asarray(x, self.evi.dtype))[0]
 
     def interval(self, p: ArrayLike, confidence: ArrayLike = 0.95) -> tuple[Array, Array]:
-        """A two-sided confidence interval for the VaR, for independent observations."""
-        arguments = self._probability(p), self._probability(confidence)
-        low, high = self._each(type(self)._interval, *arguments)
+        """A two-sided confidence interval for the VaR. It allows for clusters of large losses."""
+        low, high = self._each(type(self)._interval, self._probability(p), self._z(confidence))
         return low, high
+
+    def shortfall_interval(self, p: ArrayLike, confidence: ArrayLike = 0.95) -> tuple[Array, Array]:
+        """The same for the ES. Its upper end is infinite if an `evi` of 1 can't be ruled out."""
+        arguments = self._probability(p), self._z(confidence)
+        low, high = self._each(type(self)._shortfall_interval, *arguments)
+        return low, high
+
+    def evi_interval(self, confidence: ArrayLike = 0.95) -> tuple[Array, Array]:
+        """The same for `evi`."""
+        low, high = self._each(type(self)._evi_interval, self._z(confidence))
+        return low, high
+
+    def as_independent(self) -> Self:
+        """This fit, with the intervals of independent observations."""
+        sample = self._sample._replace(inflation=jnp.ones_like(self.evi))
+        return replace(self, _sample=sample)
+
+    def status_at(self, p: ArrayLike) -> Array:
+        """The verdict on the VaR and ES at `p`: `status`, unless they have a fault of their own."""
+        return self._each(type(self)._status_at, self._probability(p))[0]
 
     def return_level(self, period: ArrayLike) -> Array:
         """The loss that is exceeded once in `period` days, on average.
@@ -71,12 +94,16 @@ class StaticFit:
     ) -> tuple[Array, Array]:
         """A two-sided confidence interval for the return level."""
         rate = self._probability(1 / jnp.asarray(period, self.evi.dtype))
-        low, high = self._each(type(self)._return_interval, rate, self._probability(confidence))
+        low, high = self._each(type(self)._return_interval, rate, self._z(confidence))
         return low, high
 
     def _probability(self, p: ArrayLike) -> Array:
         p = jnp.asarray(p, self.evi.dtype)
         return jnp.where((p > 0) & (p < 1), p, jnp.nan)
+
+    def _z(self, confidence: ArrayLike) -> Array:
+        # Without the root last, XLA would copy the long polynomial into each use.
+        return jnp.sqrt(2 * jax.lax.erf_inv(self._probability(confidence)) ** 2)
 
     def _each(self, method: Callable[..., Any], *arguments: Array) -> list[Array]:
         results: list[Array] = _each(method, self, arguments)
@@ -93,15 +120,38 @@ class StaticFit:
     def _survival(self, x: Array) -> Array:
         return self._sample.survival(x)
 
-    def _interval(self, p: Array, confidence: Array) -> tuple[Array, Array]:
-        low, high = self._sample.interval(p, confidence)
+    def _interval(self, p: Array, z: Array) -> tuple[Array, Array]:
+        low, high = self._sample.interval(p, z)
         return self._within_sample(p, low), self._within_sample(p, high)
+
+    def _shortfall_interval(self, p: Array, z: Array) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    def _evi_interval(self, z: Array) -> tuple[Array, Array]:
+        low, high = self._index_ends(jnp.stack([-z, z]) * self._sample.stretches[0])
+        return low, high
+
+    def _index_ends(self, zs: Array) -> Array:
+        """`evi` at each of `zs` standard errors from its estimate. By default those of a GPD's."""
+        count = jnp.maximum(self.k, 1).astype(zs.dtype)
+        return self.evi + (1 + jnp.maximum(self.evi, -0.4)) * jnp.expm1(zs / jnp.sqrt(count))
+
+    def _widened(self, z: Array) -> Array:
+        """An interval's two ends in standard errors of independent days, the lower negative."""
+        return jnp.stack([-z, z]) * self._sample.stretches
+
+    def _status_at(self, p: Array) -> Array:
+        """A tail reaches as far beyond the tenth largest loss as that is from the whole sample."""
+        var = jnp.where(jnp.isnan(self.threshold + p), jnp.nan, self._value_at_risk(p))
+        separate = self._sample.size / jnp.asarray(self._sample.span, p.dtype)
+        too_far = p * (separate / _ANCHOR) ** 2 < 1 - 1e-6
+        return first_fault(self.status, answer_status(var), flag(too_far, Status.TOO_FEW_LOSSES))
 
     def _return_level(self, rate: Array) -> Array:
         return self._value_at_risk(rate)
 
-    def _return_interval(self, rate: Array, confidence: Array) -> tuple[Array, Array]:
-        return self._interval(rate, confidence)
+    def _return_interval(self, rate: Array, z: Array) -> tuple[Array, Array]:
+        return self._interval(rate, z)
 
     def _within_sample(self, p: Array, value: Array) -> Array:
         """A sample says nothing of a loss rarer than 1 in n."""
@@ -115,7 +165,8 @@ def _each(method: Callable[..., Any], fit: StaticFit, arguments: tuple[Array, ..
 
     def one(fit: StaticFit, scalars: list[Array]) -> list[Array]:
         known = ~jnp.isnan(sum(scalars, fit.threshold))
-        return [jnp.where(known, x, jnp.nan) for x in jax.tree.leaves(method(fit, *scalars))]
+        results = jax.tree.leaves(method(fit, *scalars))
+        return [x if x.dtype == jnp.int32 else jnp.where(known, x, jnp.nan) for x in results]
 
     over_elements = vmap_times(one, elements[0].ndim, (None, 0))
     return vmap_times(over_elements, fit.status.ndim, (0, None))(fit, elements)

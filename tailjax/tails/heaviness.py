@@ -18,15 +18,10 @@ def shape_score(sample: Sample) -> Array:
     The shape is the probability-weighted moments' estimate, which needs no search and is accurate
     near 0.
     """
-    top, k = reference_tail(sample)
+    top = sample.descending[: max(sample.descending.size // 10, 20) + 1]
+    k = jnp.maximum(sample.n // 10, jnp.minimum(20, sample.n // 3))  # more of a small sample
     used, size = sample.ranks[: top.size] < k, jnp.maximum(k, 2).astype(top.dtype)
     excesses = jnp.where(used, top - sample.at(k), 0)
     weighted = jnp.sum(excesses * jnp.arange(top.size, dtype=top.dtype)) / (size - 1)
     shape = 2 - jnp.sum(excesses) / (jnp.sum(excesses) - 2 * weighted)
     return jax.lax.stop_gradient(shape * jnp.sqrt(0.75 * size))
-
-
-def reference_tail(sample: Sample) -> tuple[Array, Array]:
-    """The front of the sample that holds it, and k: a tenth, or up to 20 of a small sample."""
-    top = sample.descending[: max(sample.descending.size // 10, 20) + 1]
-    return top, jnp.maximum(sample.n // 10, jnp.minimum(20, sample.n // 3))

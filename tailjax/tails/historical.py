@@ -4,12 +4,20 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from tailjax.numerics.arrays import as_series
+from tailjax.numerics.arrays import as_series, pytree
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import nan_unless_ok
+from tailjax.tails import second_opinion
 from tailjax.tails.base import StaticFit
 
 _LEAST_OBSERVATIONS = 10
+
+
+@pytree
+class _Fit(StaticFit):
+    def _shortfall_interval(self, p: jax.Array, z: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The sample alone can't bound what lies beyond its largest loss."""
+        return second_opinion.shortfall_interval(self, p, z)
 
 
 def fit(losses: ArrayLike) -> StaticFit:
@@ -32,4 +40,4 @@ def fit_sorted(sample: Sample, k: jax.Array | None = None) -> StaticFit:
     """Takes `k` as every estimator does, and has no use for it."""
     status = sample.screen(_LEAST_OBSERVATIONS)
     largest = nan_unless_ok(status, sample.at(0))
-    return StaticFit(jnp.full_like(largest, jnp.nan), jnp.int32(0), largest, status, sample)
+    return _Fit(jnp.full_like(largest, jnp.nan), jnp.int32(0), largest, status, sample)

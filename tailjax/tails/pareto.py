@@ -10,32 +10,37 @@ from jax import Array
 from tailjax.numerics.arrays import count, pytree
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.tails.gpd import fit as gpd
-from tailjax.tails.spliced import LEAST_EXCEEDANCES, SplicedFit, screen_tail
+from tailjax.tails.second_opinion import CheckedFit, covering
+from tailjax.tails.spliced import LEAST_EXCEEDANCES, screen_tail
 
 LEAST_POSITIVE = 2 * LEAST_EXCEEDANCES
 _TRUSTED_FROM = 50  # observations; a smaller sample gets numbers, but not the status OK
 
 
 @pytree
-class ParetoFit(SplicedFit):
+class ParetoFit(CheckedFit):
     """A tail that falls like a power of the loss itself, not of its excess."""
 
     @abstractmethod
     def _depth_variance(self, depth: Array) -> Array:
         """k / γ² times the asymptotic variance of log VaR, leaving out the threshold's."""
 
-    def _tail_interval(self, depth: Array, z: Array) -> tuple[Array, Array]:
-        """The asymptotic interval, stretched to cover that of a GPD.
+    @property
+    def _index_variance(self) -> Array | float:
+        """k / γ² times that of `evi`."""
+        return 1.0
 
-        Alone it would ignore the bias, which is often the larger error, and the choice of k. A
-        GPD assumes no power law, and where its bias matters it has the other sign.
-        """
+    def _tail_interval(self, depth: Array, zs: Array) -> Array:
         variance = (self._depth_variance(depth) + 1 - self._rate) / self._count
-        spread = jnp.exp(z * self.evi * jnp.sqrt(variance))
-        var = self._tail_quantile(depth)
-        low, high = gpd.second_opinion(self._sample)._interval_at(self._rate * jnp.exp(-depth), z)
-        return jnp.fmin(var / spread, low), jnp.fmax(var * spread, high)
+        return self._tail_quantile(depth) * jnp.exp(zs * self.evi * jnp.sqrt(variance))
+
+    def _interval(self, p: Array, z: Array) -> tuple[Array, Array]:
+        """Alone, the asymptotic interval would ignore the bias, often the larger error."""
+        return covering(CheckedFit._interval(self, p, z), self._sample, p, z)
+
+    def _index_ends(self, zs: Array) -> Array:
+        """√k (γ̂/γ − 1) is normal: for reduced bias, Gomes and Pestana's Proposition 2.2."""
+        return self.evi / jnp.maximum(1 - zs * jnp.sqrt(self._index_variance / self._count), 0)
 
 
 F = TypeVar("F", bound=ParetoFit)

@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 
+import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import ndtri
 
 from tailjax.numerics.arrays import count, pytree
 from tailjax.numerics.order import Sample
@@ -33,7 +33,8 @@ class SplicedFit(StaticFit, ABC):
     def _tail_survival(self, x: Array) -> Array: ...
 
     @abstractmethod
-    def _tail_interval(self, depth: Array, z: Array) -> tuple[Array, Array]: ...
+    def _tail_interval(self, depth: Array, zs: Array) -> Array:
+        """The VaR at each of `zs` standard errors from its estimate, the lower end first."""
 
     @property
     def _count(self) -> Array:
@@ -49,10 +50,12 @@ class SplicedFit(StaticFit, ABC):
     def _in_tail(self, p: Array) -> Array:
         return p <= self._rate * (1 + 1e-6)
 
+    @jax.jit  # traced once, though every answer calls it
     def _value_at_risk(self, p: Array) -> Array:
         body = jnp.minimum(self._sample.quantile(p), self.threshold)
         return jnp.where(self._in_tail(p), self._tail_quantile(self._depth(p)), body)
 
+    @jax.jit
     def _expected_shortfall(self, p: Array) -> Array:
         tail = jnp.minimum(p, self._rate) * self._tail_shortfall(self._depth(p))
         shortfall = (tail + self._sample.integral(self._rate, p)) / p
@@ -62,17 +65,10 @@ class SplicedFit(StaticFit, ABC):
         tail = self._rate * self._tail_survival(jnp.maximum(x, self.threshold))
         return jnp.where(x >= self.threshold, tail, self._sample.survival(x))
 
-    def _interval(self, p: Array, confidence: Array) -> tuple[Array, Array]:
-        tail = self._tail_interval(self._depth(p), ndtri((1 + confidence) / 2))
-        low, high = jnp.where(
-            self._in_tail(p), jnp.stack(tail), jnp.stack(self._sample.interval(p, confidence))
-        )
+    def _interval(self, p: Array, z: Array) -> tuple[Array, Array]:
+        tail = self._tail_interval(self._depth(p), self._widened(z))
+        low, high = jnp.where(self._in_tail(p), tail, jnp.stack(self._sample.interval(p, z)))
         return low, high
-
-    def _interval_at(self, p: Array, z: Array) -> tuple[Array, Array]:
-        """The tail's interval, or NaN if `p` is not in the tail."""
-        low, high = self._tail_interval(self._depth(p), z)
-        return jnp.where(self._in_tail(p), low, jnp.nan), jnp.where(self._in_tail(p), high, jnp.nan)
 
     def _misfit(self, top: Array) -> Array:
         """POOR_FIT if the fitted tail is far from the exceedances, which `top` begins with.

@@ -18,11 +18,16 @@ def test_rows_are_labelled_with_what_they_hold(stocks):
         "method",
         "p",
         *NUMBERS,
+        "ES_low",
+        "ES_high",
         "evi",
+        "evi_low",
+        "evi_high",
         "k",
         "n",
         "status",
         "heavy_tail",
+        "days",
     ]
     assert len(table) == 80
     for row in table.itertuples():

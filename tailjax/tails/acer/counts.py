@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from tailjax._choices import choice
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_floats, as_series, count
+from tailjax.numerics.meshes import on_any_mesh
 
 FORMS = ("conditional", "modified")
 
@@ -111,6 +112,7 @@ def rates_of(days: Days, groups: int, peak: Array, levels: Array, form: str, z: 
 
 
 @partial(jax.jit, static_argnames=("order", "form", "blocks", "realizations"))
+@on_any_mesh
 def empirical(
     losses: ArrayLike,
     levels: ArrayLike,

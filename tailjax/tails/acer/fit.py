@@ -11,20 +11,22 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import as_floats, mean_where, pytree
+from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails.acer.choices import LEVELS, levels_of, settled_order
 from tailjax.tails.acer.counts import Days, Rates, rates_of, recent_peak
 from tailjax.tails.acer.curve import STARTS, Curve, fit_curve, fit_from
 from tailjax.tails.heaviness import shape_score
-from tailjax.tails.spliced import SplicedFit, screen_tail
+from tailjax.tails.second_opinion import CheckedFit, covering
+from tailjax.tails.spliced import screen_tail
 
 _LEAST_ABOVE = 25  # losses above the tail marker
 _Z = 1.959964
 
 
 @pytree
-class Fit(SplicedFit):
+class Fit(CheckedFit):
     """Two fitted curves: ε₁ for one day's loss, and ε at `order` for the largest of many days'.
 
     `threshold` is the tail marker, and `k` counts the losses above it.
@@ -60,9 +62,15 @@ class Fit(SplicedFit):
         level = self.cluster_curve.level(rate)
         return jnp.where(level >= self.threshold, level, jnp.nan)
 
-    def _return_interval(self, rate: Array, confidence: Array) -> tuple[Array, Array]:
-        z = jax.scipy.special.ndtri((1 + confidence) / 2)
-        return self._reanchored(self.cluster_rates, self.cluster_curve, rate, z)
+    def _return_interval(self, rate: Array, z: Array) -> tuple[Array, Array]:
+        low, high = self._reanchored(
+            self.cluster_rates, self.cluster_curve, rate, jnp.stack([-z, z])
+        )
+        return covering((low, high), self._sample, rate / self.extremal_index, z)
+
+    def _interval(self, p: Array, z: Array) -> tuple[Array, Array]:
+        """The paper's band takes the levels' errors to move together, and is too short far out."""
+        return covering(CheckedFit._interval(self, p, z), self._sample, p, z)
 
     def _tail_quantile(self, depth: Array) -> Array:
         return jnp.maximum(self.curve.level(self._rate * jnp.exp(-depth)), self.threshold)
@@ -78,23 +86,23 @@ class Fit(SplicedFit):
     def _tail_survival(self, x: Array) -> Array:
         return jnp.minimum(self.curve.rate(x) / self._rate, 1)
 
-    def _tail_interval(self, depth: Array, z: Array) -> tuple[Array, Array]:
-        return self._reanchored(self.rates, self.curve, self._rate * jnp.exp(-depth), z)
+    def _tail_interval(self, depth: Array, zs: Array) -> Array:
+        return self._reanchored(self.rates, self.curve, self._rate * jnp.exp(-depth), zs)
 
-    def _reanchored(self, rates: Rates, curve: Curve, rate: Array, z: Array) -> tuple[Array, Array]:
+    def _reanchored(self, rates: Rates, curve: Curve, rate: Array, zs: Array) -> Array:
         """The levels at `rate` of curves fitted to the band's edges, moved to `curve`."""
         weights, lowest = rates.weights(self._exponent), self._sample.at(self.n - 1)
         # The band is taken on the log scale, where the fit is made and it can't reach 0.
-        spread = z / _Z * jnp.where(weights > 0, rates.high / rates.rates - 1, 0)
+        error = jnp.where(weights > 0, rates.high / rates.rates - 1, 0) / _Z
 
-        def edge(sign: Array) -> Array:
-            moved = curve.rate(rates.levels) * jnp.exp(sign * spread)
+        def edge(z: Array) -> Array:
+            moved = curve.rate(rates.levels) * jnp.exp(z * error)
             how = self._penalty, self._optimizer, None
             return fit_from(STARTS[:1], rates.levels, moved, weights, lowest, *how).level(rate)
 
-        low, high = jax.lax.map(edge, jnp.array([-1, 1], rate.dtype))
+        low, high = jax.lax.map(edge, zs)
         level = jnp.maximum(curve.level(rate), self.threshold)
-        return jnp.minimum(low, level), jnp.maximum(high, level)
+        return jnp.stack([jnp.minimum(low, level), jnp.maximum(high, level)])
 
 
 class Sensitivity(NamedTuple):
@@ -110,6 +118,7 @@ _STATIC = ("order", "form", "blocks", "realizations", "optimizer", "max_steps")
 
 
 @partial(jax.jit, static_argnames=_STATIC)
+@on_any_mesh
 def fit(
     losses: ArrayLike,
     *,

@@ -11,16 +11,17 @@ from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, count, pytree
+from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails.gpd.law import log_survival_at, quantile_at
 from tailjax.tails.gpd.likelihood import maximise
-from tailjax.tails.heaviness import reference_tail
-from tailjax.tails.spliced import LEAST_EXCEEDANCES, SplicedFit, screen_tail
+from tailjax.tails.second_opinion import CheckedFit
+from tailjax.tails.spliced import LEAST_EXCEEDANCES, screen_tail
 
 
 @pytree
-class Fit(SplicedFit):
+class Fit(CheckedFit):
     """P(X > x) = (k/n) (1 + evi (x − threshold) / scale)^(−1/evi)."""
 
     scale: Array
@@ -37,7 +38,7 @@ class Fit(SplicedFit):
     def _tail_survival(self, x: Array) -> Array:
         return jnp.exp(log_survival_at((x - self.threshold) / self.scale, self.evi))
 
-    def _tail_interval(self, depth: Array, z: Array) -> tuple[Array, Array]:
+    def _tail_interval(self, depth: Array, zs: Array) -> Array:
         """The VaR at the two ends of the Wald ellipsoid's axis along which the VaR changes.
 
         The ellipsoid is drawn for log(1 + γ), log(σ (1 + γ)) and the log of the exceedance rate,
@@ -58,8 +59,8 @@ class Fit(SplicedFit):
             return self.threshold + excess
 
         slope = jax.jacfwd(var)(jnp.zeros_like(errors))
-        axis = z * slope / jnp.linalg.norm(slope)
-        return var(-axis), jnp.maximum(var(axis), var(axis, 0.03 + 6 / self._count))
+        down, up = zs[:, None] * (slope / jnp.linalg.norm(slope))[None, :]
+        return jnp.stack([var(down), jnp.maximum(var(up), var(up, 0.03 + 6 / self._count))])
 
 
 def fit(
@@ -84,6 +85,7 @@ def fit(
 
 
 @partial(jax.jit, static_argnums=(3, 4))
+@on_any_mesh
 def _fit(
     losses: Array,
     k: Array | None,
@@ -113,22 +115,6 @@ def fit_sorted(
         return _fit_above(sample, top, k, level, screen_tail(sample, top, k), optimizer, max_steps)
     if k is None:
         top, k = top[: top.size // 10 + 1], sample.n // 10
-    return fit_top(sample, top, k, optimizer, max_steps)
-
-
-def second_opinion(sample: Sample) -> Fit:
-    """The fit that other methods are checked against. It exists for small samples too."""
-    return fit_top(sample, *reference_tail(sample))
-
-
-def fit_top(
-    sample: Sample,
-    top: Array,
-    k: Array,
-    optimizer: optax.GradientTransformation | None = None,
-    max_steps: int | None = None,
-) -> Fit:
-    """Fit the largest `k`. `top` is the front of the sample, and at least k + 1 long."""
     above, threshold = _clear_of_ties(sample, top, k)
     unfit = first_fault(
         flag(k >= sample.n, Status.TOO_FEW_OBSERVATIONS),

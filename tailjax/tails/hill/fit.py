@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from tailjax._choices import choice
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, pytree
+from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import nan_unless_ok
 from tailjax.tails.hill.log_moments import Logs
@@ -46,6 +47,7 @@ def fit(losses: ArrayLike, k: ArrayLike | None = None, *, rule: str | None = Non
 
 
 @partial(jax.jit, static_argnums=2)
+@on_any_mesh
 def _fit(losses: Array, k: Array | None, rule: str | None) -> Fit:
     return fit_sorted(Sample.of(losses), k, rule=rule)
 

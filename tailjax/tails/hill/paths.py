@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_series
+from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.order import Sample
 from tailjax.tails.hill import log_moments as formulas
 from tailjax.tails.hill.log_moments import Logs
@@ -29,6 +30,7 @@ def hill(losses: ArrayLike) -> Array:
 
 
 @partial(jax.jit, static_argnames="j")
+@on_any_mesh
 def moment(losses: ArrayLike, j: int) -> Array:
     """M⁽ʲ⁾, the mean j-th power of the log excesses, for a whole j."""
     if not isinstance(j, int) or j < 1:
@@ -38,6 +40,7 @@ def moment(losses: ArrayLike, j: int) -> Array:
 
 
 @jax.jit
+@on_any_mesh
 def rho(losses: ArrayLike, tau: ArrayLike = 0.0) -> Array:
     """The estimator of the second-order shape ρ of Fraga Alves, Gomes and de Haan, for any τ."""
     logs = _logs(losses)
@@ -47,6 +50,7 @@ def rho(losses: ArrayLike, tau: ArrayLike = 0.0) -> Array:
 
 
 @jax.jit
+@on_any_mesh
 def beta(losses: ArrayLike, rho: ArrayLike) -> Array:
     """The estimator of the second-order scale β of Gomes and Martins, given ρ."""
     logs = _logs(losses)
@@ -55,6 +59,7 @@ def beta(losses: ArrayLike, rho: ArrayLike) -> Array:
 
 
 @jax.jit
+@on_any_mesh
 def reduced_bias(losses: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
     """H̄, Hill's estimator less its leading bias, given ρ and β."""
     logs = _logs(losses)

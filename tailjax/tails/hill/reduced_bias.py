@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 
 from tailjax._choices import choice
 from tailjax.numerics.arrays import as_count, as_series, pytree
+from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.order import Sample
 from tailjax.numerics.special import expm1_ratio
 from tailjax.numerics.status import Status, flag, nan_unless_ok
@@ -90,6 +91,7 @@ def fit(
 
 
 @partial(jax.jit, static_argnums=(3, 4, 5))
+@on_any_mesh
 def _fit(
     losses: Array, k: Array | None, tau: Array | None, equation: str | float, level: str, hold: bool
 ) -> Fit:

@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from tailjax._choices import choice
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, pytree
+from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.order import Sample
 from tailjax.numerics.solver import step_budget
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
@@ -63,6 +64,10 @@ class Fit(ParetoFit):
         lever = (jnp.expm1(rho * depth) * (1 - rho) - depth * rho) / rho**2
         return depth**2 + (1 - 2 * rho) * lever**2
 
+    @property
+    def _index_variance(self) -> Array:
+        return ((1 - self.rho) / self.rho) ** 2
+
 
 def fit(
     losses: ArrayLike,
@@ -102,6 +107,7 @@ def fit(
 
 
 @partial(jax.jit, static_argnames="estimator")
+@on_any_mesh
 def estimate_rho(losses: ArrayLike, estimator: str = "rho5") -> Array:
     """Estimate ρ by "rho1", "rho2", "rho3", "rho4", "rho5" or "rho5_star"."""
     logs = Logs.of(Sample.of(as_series(losses)))
@@ -118,6 +124,7 @@ def _negative(rho: ArrayLike | None) -> ArrayLike | None:
 @partial(
     jax.jit, static_argnames=("name", "variant", "hold_second_order", "optimizer", "max_steps")
 )
+@on_any_mesh
 def _fit(losses: Array, k: Array | None, value: Array | None, name: str | None, **how: Any) -> Fit:
     return fit_sorted(Sample.of(losses), k, rho=name or value, **how)
 
