@@ -11,8 +11,8 @@ from examples.training import panel, simulated
 from tailjax import pooled
 from tailjax.inputs.trained import SHIPPED
 
-STEPS = 10_000
-SHARES = {"real": 0.62, "young": 0.05, "portfolios": 0.15, "coarse": 0.02, "simulated": 0.16}
+STEPS = 30_000
+SHARES = {"real": 0.52, "young": 0.1, "portfolios": 0.13, "coarse": 0.02, "simulated": 0.23}
 
 
 def groups(last_year, rng):
@@ -23,20 +23,19 @@ def groups(last_year, rng):
     found = {name: [] for name in SHARES}
     for name, frame in frames.items():
         weight = frame.count().sum() ** -0.5  # or stocks would drown the other classes
-        short = 0.15 if name.startswith(("stocks", "indices", "factors")) else 0.7
+        short = 0.25 if name.startswith(("stocks", "indices", "factors")) else 1
         for r in panel.returns(frame):
             for x, share in (panel.log_losses(r), weight), (panel.log_losses(-r), weight * short):
                 found["real"].append((x, share))
-                for first in rng.integers(0, len(x) - 500, 2):
-                    found["young"].append((x[first : first + 500], share))
+                for first in rng.integers(0, len(x) - 400, 8):
+                    found["young"].append((x[first : first + 400], share))
                 rows = rng.choice([5, 21])
                 found["coarse"].append((np.diff(np.cumsum(x)[::rows]), share * rows))
         for _ in range(200 if name == "stocks-us" else 40):
             size = rng.choice([2, 3, 5, 10, 20, 40] if name == "stocks-us" else [2, 2, 3, 5])
             r = panel.portfolio(frame, rng, size, short=rng.random() < 0.5)
             found["portfolios"].append((panel.log_losses(r), 1))
-    for n in rng.choice([500, 2800], 1500):
-        found["simulated"].append((simulated.losses(rng, n), 1))
+    found["simulated"] = [(simulated.losses(rng, 2800), 1) for _ in range(6000)]
     return found
 
 

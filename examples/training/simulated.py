@@ -4,7 +4,7 @@ import numpy as np
 
 
 def _shocks(rng, n):
-    kind = rng.choice(7, p=[0.17, 0.25, 0.2, 0.08, 0.07, 0.18, 0.05])
+    kind = rng.choice(7, p=[0.17, 0.17, 0.18, 0.07, 0.06, 0.3, 0.05])
     if kind == 0:
         return rng.normal(size=n)
     if kind == 1:
@@ -24,10 +24,17 @@ def _shocks(rng, n):
     return rng.beta(*rng.uniform(0.8, 4, 2), n) - rng.uniform(0, 0.6)
 
 
+def _regimes(rng, n):
+    return rng.normal(size=n + 1)[np.cumsum(rng.random(n) < 0.002)]
+
+
 def _volatility(rng, n):
-    """A log volatility that wanders, or that breaks now and then."""
-    if rng.random() < 0.3:
-        return np.exp(rng.normal(0, 0.6, n + 1)[np.cumsum(rng.random(n) < 0.002)])
+    """A volatility that grows, breaks now and then, or wanders."""
+    kind = rng.random()
+    if kind < 0.15:
+        return np.exp(np.linspace(0, rng.normal(0, 2), n))
+    if kind < 0.4:
+        return np.exp(0.7 * _regimes(rng, n))
     memory = 1 - np.exp(rng.uniform(np.log(0.003), np.log(0.1)))
     return np.exp(rng.uniform(0.1, 0.6) * _autoregression(rng.normal(size=n), memory))
 
@@ -41,14 +48,16 @@ def losses(rng, n):
     """One series: independent shocks, with any of several things done to them."""
     x = _shocks(rng, n) * rng.choice([1, -1], p=[0.85, 0.15])
     x /= x.std() or 1
-    if rng.random() < 0.2:  # jumps
+    if rng.random() < 0.25:  # jumps
         x += (rng.random(n) < rng.uniform(0.003, 0.06)) * rng.exponential(rng.uniform(2, 15), n)
     if rng.random() < 0.2:
         x *= _volatility(rng, n)
     if rng.random() < 0.12:  # smoothed or bouncing marks
-        x = _autoregression(x, rng.uniform(-0.5, 0.9))
-    if rng.random() < 0.3:  # drift
+        x = _autoregression(x, rng.uniform(-0.5, 0.97))
+    if rng.random() < 0.4:  # drift
         x += rng.uniform(-1.5, 1.5) * rng.choice([0.3, 1, 3])
+    if rng.random() < 0.04:  # a drift that changes
+        x += rng.uniform(0.3, 2) * _regimes(rng, n)
     if rng.random() < 0.2:  # idle days, after which a price may catch up
         traded = rng.random(n) < rng.uniform(0.05, 0.9)
         moves = np.diff(np.cumsum(x)[traded], prepend=0) if rng.random() < 0.4 else x[traded]

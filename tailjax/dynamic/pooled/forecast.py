@@ -1,4 +1,7 @@
-"""The pooled forecaster: losses, p and a holding period go in; VaR, ES and a status come out."""
+"""The pooled forecaster: losses, p and a holding period go in; VaR, ES and a status come out.
+
+The state runs over every day, the network only over the days asked for, and p enters last.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -7,13 +10,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax.dynamic.pooled.columns import columnwise
+from tailjax.dynamic.pooled.features import effective_moves, summarize, varies
 from tailjax.dynamic.pooled.law import shares_of_gaps
-from tailjax.dynamic.pooled.network import Network, head_for, median_and_gaps, outputs
-from tailjax.dynamic.pooled.state import State, start, step, summarize, varies
+from tailjax.dynamic.pooled.network import PERIODS, Network, for_days, laws
+from tailjax.dynamic.pooled.state import State, start, step
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.numerics.xla import as_one_kernel
 
 LEAST_DAYS = 50
+_LEAST_MOVES = 12
+_BLOCK = 16  # days that the network takes at once, so that a batch of series stays in cache
 
 
 class Risk(NamedTuple):
@@ -24,50 +31,76 @@ class Risk(NamedTuple):
     status: Array
 
 
-def _risks(network: Network, states: State, p: Array, days: Array) -> Risk:
-    """The risk in each of a vector of states."""
-    network = jax.tree.map(lambda x: x.astype(p.dtype), network)
-    sound_p, sound_days = (p > 0) & (p < 1), (days >= 1) & (days < jnp.inf)
-    p, days = jnp.where(sound_p, p, 0.5), jnp.where(sound_days, days, 1)
-    drift, scale, features = summarize(states)
-    median, gaps = median_and_gaps(outputs(network, head_for(network, days), features))
+def walk(state: State, losses: Array) -> tuple[State, State]:
+    """The state after all the `losses`, and the states before each."""
+    return as_one_kernel(lambda: jax.lax.scan(lambda s, x: (step(s, x), s), state, losses))
+
+
+def _fault(state: State) -> Array:
+    return first_fault(
+        flag(state.n < LEAST_DAYS, Status.TOO_FEW_OBSERVATIONS),
+        flag(~jnp.isfinite(state.n + state.spread), Status.NOT_FINITE),
+        flag(~varies(state), Status.CONSTANT),
+    )
+
+
+@columnwise
+def _laws(given: tuple[Network, Array], states: State) -> tuple[Array, Array]:
+    """The median and gaps in each of a vector of states, and whether they mean anything."""
+    network, days = given
+    drift, scale, spread, features = summarize(states)
+    law = jnp.sqrt(days) * scale[None] * laws(network, features, spread)[0]
+    is_median = jnp.arange(len(law))[:, None] == 0
+    return jnp.where(is_median, law + days * drift[None], law), _fault(states) == Status.OK.value
+
+
+def _prepared(network: Network, days: Array) -> tuple[Network, Array]:
+    days = jnp.where((days >= 1) & (days < jnp.inf), days, 1)
+    return for_days(jax.tree.map(lambda x: x.astype(days.dtype), network), days), days
+
+
+def _risk(law: Array, usable: Array, latest: State, p: Array, days: Array) -> Risk:
+    sound = (p > 0) & (p < 1) & (days >= 1) & (days < jnp.inf)
     var, shortfall = (
-        days * drift + jnp.sqrt(days) * scale * (median + shares @ gaps)
-        for shares in shares_of_gaps(p)
+        jnp.where(usable & sound, jnp.append(jnp.ones(1, p.dtype), shares) @ law, jnp.nan).ravel()
+        for shares in shares_of_gaps(jnp.where(sound, p, 0.5))
     )
-    faults = first_fault(
-        flag(states.n < LEAST_DAYS, Status.TOO_FEW_OBSERVATIONS),
-        flag(jnp.isinf(states.n) | ~jnp.isfinite(shortfall), Status.NOT_FINITE),
-        flag(~varies(states), Status.CONSTANT),
-        flag(~(sound_p & sound_days), Status.NOT_FINITE),
+    status = first_fault(
+        _fault(latest),
+        flag(~jnp.isfinite(shortfall[-1]), Status.NOT_FINITE),
+        flag(var[-1] <= 0, Status.NOT_POSITIVE),
+        flag(effective_moves(latest) < _LEAST_MOVES, Status.TOO_FEW_LOSSES),
+        flag(days > PERIODS[-1], Status.AT_BOUND),
     )
-    status = first_fault(faults[-1], flag(var[-1] <= 0, Status.NOT_POSITIVE))
-    return Risk(*(jnp.where(faults == 0, x, jnp.nan) for x in (var, shortfall)), status)
+    return Risk(var, shortfall, status)
 
 
 @jax.jit
 def risk(network: Network, state: State, p: Array, days: Array) -> Risk:
     """The risk of the days after those that `state` has seen."""
-    var, shortfall, status = _risks(network, jax.tree.map(lambda x: x[None], state), p, days)
+    law, usable = _laws(_prepared(network, days), jax.tree.map(lambda x: x[None], state))
+    var, shortfall, status = _risk(law, usable, state, p, days)
     return Risk(var[0], shortfall[0], status)
-
-
-def last_states(losses: Array, last: int) -> State:
-    """The last few of the states before each day and the day after."""
-    state, skipped = start(losses.dtype), losses.size + 1 - last
-    if skipped:
-        early = losses[:skipped]
-        state = as_one_kernel(lambda: jax.lax.scan(lambda s, x: (step(s, x), None), state, early))[
-            0
-        ]
-    if last == 1:
-        states: State = jax.tree.map(lambda x: x[None], state)
-        return states
-    late = jnp.append(losses[skipped:], jnp.full(1, jnp.nan, losses.dtype))
-    return as_one_kernel(lambda: jax.lax.scan(lambda s, x: (step(s, x), s), state, late))[1]
 
 
 @partial(jax.jit, static_argnums=4)
 def forecast(network: Network, losses: Array, p: Array, days: Array, last: int) -> Risk:
     """The `last` few of the forecasts for each day and the day after."""
-    return _risks(network, last_states(losses, last), p, days)
+    state, skipped = start(losses.dtype), losses.size + 1 - last
+    if skipped:
+        early = losses[:skipped]
+        state = as_one_kernel(lambda: jax.lax.scan(lambda s, x: (step(s, x), ()), state, early))[0]
+    if last == 1:
+        var, shortfall, status = risk(network, state, p, days)
+        return Risk(var[None], shortfall[None], status)
+    given = _prepared(network, days)
+
+    def block(state: State, losses: Array) -> tuple[State, tuple[Array, Array]]:
+        state, states = walk(state, losses)
+        return state, _laws(given, states)
+
+    # Missing days fill the first block, and one more stands for the day after.
+    late = jnp.pad(losses[skipped:], (-last % _BLOCK, 1), constant_values=jnp.nan)
+    state, (law, usable) = jax.lax.scan(block, state, late.reshape(-1, _BLOCK))
+    var, shortfall, status = _risk(law, usable, state, p, days)
+    return Risk(var[-last:], shortfall[-last:], status)

@@ -8,77 +8,120 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from tailjax.dynamic.pooled.forecast import last_states
+from tailjax.dynamic.pooled.features import summarize, varies
+from tailjax.dynamic.pooled.forecast import walk
 from tailjax.dynamic.pooled.law import LEVELS
-from tailjax.dynamic.pooled.network import PERIODS, Network, median_and_gaps, outputs
-from tailjax.dynamic.pooled.state import summarize, varies
+from tailjax.dynamic.pooled.network import PERIODS, Network, laws, shapes
+from tailjax.dynamic.pooled.state import start
 
-_UNITS = 32
-_USUAL_GAPS = (0.75, 0.8, 0.55, 0.6, 0.85, 1.3, 1.5, 4.0)
-_PERIOD_EMPHASIS = (1.0, 0.3, 0.3, 0.05)
+_RATE, _FINE_TUNING_RATE = 3e-3, 3e-4
+_USUAL_GAPS = (0.75, 0.8, 0.55, 0.6, 0.85, 1.3, 1.5, 4.0)  # of daily returns, in scales
+_PERIOD_EMPHASIS = (1.0, 0.2, 0.3, 0.05)
 _LEVEL_EMPHASIS = (0.3, 0.4, 0.6, 1.0, 1.0, 1.0, 0.6, 0.3, 0.1)
+# Years that a network hasn't seen bring more hits than those it has. So it is taught the level
+# p (2p)^caution in place of p: at 1%, that is 0.95% for one day and 0.9% for ten.
+_CAUTION = (0.013, 0.02, 0.027, 0.027)
+# The steady expert has few inputs, and much to learn of the laws that prices lack.
+_DECAYS = (0.0, 0.2, 0.2, 0.02, 0.02)
 
 
 class Examples(NamedTuple):
     """Days lie along the last axis."""
 
     features: Array
-    outcomes: Array  # the loss over each of `PERIODS` in the network's unit, or NaN if unknown
+    spread: Array
+    outcomes: Array  # what the network forecasts, for each of `PERIODS`, or NaN if unknown
 
 
 @jax.jit
 def examples(losses: Array) -> Examples:
     """An example for each day of a series that has no gaps, only padding at its end."""
-    states = jax.tree.map(lambda x: x[:-1], last_states(losses, losses.size + 1))
-    drift, scale, features = summarize(states)
-    sums = [
-        jax.lax.reduce_window(
-            jnp.pad(losses, (0, d - 1), constant_values=jnp.nan), 0.0, jax.lax.add, (d,), (1,)
-        )
-        for d in PERIODS
-    ]
-    outcomes = [(x - d * drift) / (d**0.5 * scale) for x, d in zip(sums, PERIODS, strict=True)]
-    return Examples(features, jnp.where(varies(states)[None], jnp.stack(outcomes), jnp.nan))
+    states = walk(start(losses.dtype), losses)[1]
+    drift, scale, spread, features = summarize(states)
+    outcomes = []
+    for days in PERIODS:
+        padded = jnp.pad(losses, (0, days - 1), constant_values=jnp.nan)
+        total = jax.lax.reduce_window(padded, 0.0, jax.lax.add, (days,), (1,))
+        outcomes.append((total - days * drift) / (days**0.5 * scale))
+    return Examples(features, spread, jnp.where(varies(states)[None], jnp.stack(outcomes), jnp.nan))
 
 
+@jax.jit
 def untrained(features: Array, key: Array) -> Network:
     """A network that gives the usual law on every day, scaled to read features like these."""
-    size, dtype = len(features), features.dtype
-    hidden = jax.random.normal(key, (2, _UNITS, size + 1), dtype) * size**-0.5
-    heads = jnp.zeros((len(PERIODS), len(LEVELS), _UNITS + size + 1), dtype)
-    heads = heads.at[:, 1:, -1].set(jnp.log(jnp.array([_USUAL_GAPS], dtype)))
-    return Network(features.mean(1), features.std(1) + 0.01, hidden, heads)
+    dtype, keys = features.dtype, jax.random.split(key)
+    blank = Network(*(jnp.zeros(shape, dtype) for shape in shapes()))
+    lively, steady = (
+        jax.random.normal(key, x.shape, dtype) * x.shape[-1] ** -0.5
+        for key, x in zip(keys, (blank.lively, blank.steady), strict=True)
+    )
+    usual = jnp.log(jnp.array([(1, *_USUAL_GAPS)], dtype))
+    in_spreads = jnp.append(usual.at[:, 1:].add(-0.4), jnp.full((1, 1), -1, dtype), 1)
+    return Network(
+        jnp.stack([features.mean(1), features.std(1) + 0.01]),
+        lively,
+        blank.lively_heads.at[..., -1].set(usual),
+        steady,
+        blank.steady_heads.at[..., -1].set(in_spreads),
+    )
 
 
 def check_loss(network: Network, batch: Examples) -> Array:
-    """The check loss over all levels and periods, each weighted to count about alike."""
-    out = outputs(network, jnp.concatenate(network.heads), batch.features)
-    median, gaps = median_and_gaps(out.reshape(len(PERIODS), len(LEVELS), -1))
-    known = ~jnp.isnan(batch.outcomes)
-    excess, total = jnp.where(known, batch.outcomes, 0) - median, jnp.zeros_like(median)
-    for i, (p, emphasis) in enumerate(zip(LEVELS, _LEVEL_EMPHASIS, strict=True)):
-        excess = excess - gaps[:, i - 1] if i else excess
-        total += emphasis / p**0.8 * jnp.where(excess > 0, 1 - p, -p) * excess
-    return jnp.array(_PERIOD_EMPHASIS, total.dtype) @ jnp.where(known, total, 0).mean(1)
+    """The check loss over all levels and periods, weighted so that each counts about alike.
+
+    A day's is in units of its own forecast, or series that mostly stand still would drown the rest.
+    """
+    law = laws(network, batch.features, batch.spread)
+    sums = jnp.tri(len(LEVELS), dtype=law.dtype)
+    quantiles = sums @ law
+    width = jax.lax.stop_gradient(quantiles[:, LEVELS.index(0.01), None] - quantiles[:, :1] + 0.1)
+    outcomes = batch.outcomes[:, None]
+    excess = jnp.where(jnp.isnan(outcomes), 0, outcomes - quantiles)
+    levels = jnp.array([[p * (2 * p) ** x for p in LEVELS] for x in _CAUTION], law.dtype)
+    emphasis = jnp.array([[a * b for b in _LEVEL_EMPHASIS] for a in _PERIOD_EMPHASIS], law.dtype)
+    slopes = jnp.where(excess > 0, 1 - levels[..., None], -levels[..., None])
+    return jnp.sum(emphasis * levels**-0.8 * jnp.mean(slopes * excess / width, -1))
 
 
-@partial(jax.jit, static_argnums=2)
-def descend(network: Network, batches: Examples, steps: int, rate: float) -> Network:
-    """`network` after `steps` of AdamW, which go round the `batches` in turn."""
-    schedule = optax.warmup_cosine_decay_schedule(0, 1, steps // 50, steps)
-    optimizer = optax.chain(
-        optax.clip_by_global_norm(1.0), optax.adamw(schedule, weight_decay=0.05)
-    )
+def _shared(change: Array) -> Array:
+    """A change to the heads, in which most of a step moves all gaps, and all longer periods."""
+    gaps = change[:, 1 : len(LEVELS)]
+    tilt = jnp.linspace(-1, 1.3, gaps.shape[1], dtype=change.dtype)[None, :, None]
+    change = (0.4 * change).at[:, 1 : len(LEVELS)].add(gaps[:, :1] + tilt * gaps[:, 1:2])
+    change = change.at[:, len(LEVELS) :].multiply(10)
+    return jnp.cumsum(change.at[1:].multiply(0.5), 0)
 
-    def moved(by: tuple[Array, Array]) -> Network:
-        return network._replace(hidden=network.hidden + by[0], heads=network.heads + by[1])
+
+@partial(jax.jit, static_argnames="fresh")
+def descend(network: Network, batches: Examples, steps: int, fresh: bool) -> Network:
+    """`network` after `steps` of AdamW, which go round the `batches` in turn.
+
+    Weights decay toward 0 if `network` is `fresh`, and else toward its own. Biases don't decay.
+    """
+    optimizer = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam())
+
+    def moved(by: Network) -> Network:
+        return Network(
+            network.standard,
+            network.lively + by.lively,
+            network.lively_heads + _shared(by.lively_heads),
+            network.steady + by.steady,
+            network.steady_heads + _shared(by.steady_heads),
+        )
+
+    still, rate = jax.tree.map(jnp.zeros_like, network), _RATE if fresh else _FINE_TUNING_RATE
+    home = jax.tree.map(jnp.negative, network) if fresh else still
 
     def one(i: Array, carry: Any) -> Any:
         by, memory = carry
         batch = jax.tree.map(lambda x: x[i % len(x)], batches)
-        slopes = jax.grad(lambda by: check_loss(moved(by), batch))(by)
-        updates, memory = optimizer.update(slopes, memory, by)
-        return jax.tree.map(lambda x, dx: x + rate * dx, by, updates), memory
+        slopes, memory = optimizer.update(
+            jax.grad(lambda x: check_loss(moved(x), batch))(by), memory
+        )
+        done = jnp.asarray(i + 1, by.lively.dtype) / jnp.asarray(steps + 1, by.lively.dtype)
+        size = rate * jnp.minimum(50 * done, 0.5 + 0.5 * jnp.cos(jnp.pi * done))
+        terms = zip(by, slopes, home, _DECAYS, strict=True)
+        new = (x - size * (dx + decay * (x - x0).at[..., -1].set(0)) for x, dx, x0, decay in terms)
+        return Network(*new), memory
 
-    still = jnp.zeros_like(network.hidden), jnp.zeros_like(network.heads)
     return moved(jax.lax.fori_loop(0, steps, one, (still, optimizer.init(still)))[0])

@@ -1,44 +1,68 @@
-"""The network: from a day's features to the median and gaps of `law`, for a holding period.
+"""The network: from a day's summary to the median and gaps of `law`, for a holding period.
 
-It has one output layer for each of `PERIODS`, and interpolates between them in log(days).
+It averages two experts. The lively one reads every feature, and answers in today's scale. The
+steady one reads only those that change over years, answers in the spread, and says how much of
+the average is its own: most where moves don't cluster. Each expert has an output layer for each of
+`PERIODS`, and interpolates between them in log(days).
 """
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax.dynamic.pooled.features import FEATURES, STEADY
+from tailjax.dynamic.pooled.law import LEVELS
+
 PERIODS = (1, 3, 10, 60)
+_LIVELY_UNITS, _STEADY_UNITS = 24, 16
 
 
 class Network(NamedTuple):
-    """Trained weights. Get them from `train` or `load`; their layout is not for callers."""
+    """Trained weights, from `train` or `load`. Their layout is not for callers."""
 
-    centre: Array  # of each feature
-    spread: Array
-    hidden: Array  # (2, units, features + 1): each unit is a value times a gate
-    heads: Array  # (periods, levels, units + features + 1)
-
-
-def _affine(weights: Array, x: Array) -> Array:
-    return weights[:, :-1] @ x + weights[:, -1:]
+    standard: Array  # each feature's mean and deviation
+    lively: Array  # each unit is a value times a gate; in every layer, the last column is a bias
+    lively_heads: Array  # for each period and level, from the units and the features
+    steady: Array
+    steady_heads: Array  # with one more row, for the share
 
 
-def outputs(network: Network, head: Array, features: Array) -> Array:
-    """The rows of `head`, for each column of `features`."""
-    x = (features - network.centre[:, None]) / network.spread[:, None]
-    value, gate = (_affine(weights, x) for weights in network.hidden)
-    units = value * gate / (1 + jnp.abs(gate))
-    return head[:, : len(units)] @ units + _affine(head[:, len(units) :], x)
+def shapes() -> tuple[tuple[int, ...], ...]:
+    """The shape of each field of a network."""
+    return (
+        (2, FEATURES),
+        (2, _LIVELY_UNITS, FEATURES + 1),
+        (len(PERIODS), len(LEVELS), _LIVELY_UNITS + FEATURES + 1),
+        (2, _STEADY_UNITS, STEADY + 1),
+        (len(PERIODS), len(LEVELS) + 1, _STEADY_UNITS + STEADY + 1),
+    )
 
 
-def head_for(network: Network, days: Array) -> Array:
-    """The output layer for a holding period. Beyond the longest of `PERIODS`, it is that one's."""
+def for_days(network: Network, days: Array) -> Network:
+    """The network with the heads of one holding period: the longest's, if it is longer still."""
     known = jnp.log(jnp.array(PERIODS, days.dtype))
     passed = jnp.clip((jnp.log(days) - known[:-1]) / jnp.diff(known), 0, 1)
-    return network.heads[0] + jnp.tensordot(passed, jnp.diff(network.heads, axis=0), 1)
+    lively, steady = (
+        heads[:1] + jnp.tensordot(passed[None], jnp.diff(heads, axis=0), 1)
+        for heads in (network.lively_heads, network.steady_heads)
+    )
+    return network._replace(lively_heads=lively, steady_heads=steady)
 
 
-def median_and_gaps(out: Array) -> tuple[Array, Array]:
-    """What the outputs mean. Levels lie along the last axis but one."""
-    return out[..., 0, :], jnp.exp(jnp.clip(out[..., 1:, :], -15, 15))
+def _expert(hidden: Array, heads: Array, x: Array) -> Array:
+    value, gate = hidden[..., :-1] @ x + hidden[..., -1:]
+    units = value * gate / (1 + jnp.abs(gate))
+    return heads[..., : len(units)] @ units + heads[..., len(units) : -1] @ x + heads[..., -1:]
+
+
+def laws(network: Network, features: Array, spread: Array) -> Array:
+    """The median and then the gaps, in scales, shaped (periods, levels, columns of `features`)."""
+    x = (features - network.standard[0, :, None]) / network.standard[1, :, None]
+    lively = _expert(network.lively, network.lively_heads, x)
+    steady = _expert(network.steady, network.steady_heads, x[:STEADY])
+    steady, share = steady[:, :-1], jax.nn.sigmoid(steady[:, -1:])
+    is_gap = (jnp.arange(len(LEVELS)) > 0)[None, :, None]
+    lively, steady = (jnp.where(is_gap, jnp.exp(jnp.minimum(y, 10)), y) for y in (lively, steady))
+    return (1 - share) * lively + share * spread[None, None] * steady

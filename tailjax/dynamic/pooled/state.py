@@ -1,8 +1,8 @@
 """What the pooled forecaster remembers of a series: running averages, updated one loss at a time.
 
-Losses go in. Out come a drift, a scale, and the unit-free features that the network reads.
-Every average is the plain mean until it has 1 / rate days, so none needs a starting value.
-Each is a scalar of its own, so that under `vmap` the series lie along the vector lanes.
+A move is a loss less the running mean. A rate is the weight of the newest day. Every average is
+the plain mean until it has 1 / rate days, so none needs a starting value. Each is a scalar of its
+own, so that under `vmap` the series lie along the vector lanes.
 """
 
 from typing import NamedTuple
@@ -11,19 +11,30 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from tailjax.numerics.arrays import epsilon
-from tailjax.numerics.logarithm import log
-
-# A rate is the weight of the newest day. A move is a loss less the running mean.
-_SLOW = 0.001
-_SIZE_RATES = (0.5, 0.2, 0.1, 0.04, 0.015, 0.005, _SLOW)
-_SQUARE_RATES = (0.3, 0.07, 0.01, _SLOW)
-_TREND_RATES = (1.0, 0.4, 0.15, 0.04, 0.01)
-_HABITS = 14
-_CAP = 20  # a move counts for at most this many slow root mean squares
+SLOW = 0.001
+TREND_RATES = (1.0, 0.15, 0.04, 0.01)
+_SIZE_RATES = (0.2, 0.04, 0.005, SLOW)
+_SQUARE_RATES = (0.3, 0.01)
+_CALM_RATES = (0.15, 0.015)
+_CAP = 20  # a move counts for at most this many times the spread plus the mean's size
 _UNCAPPED_DAYS = 5
 
-Averages = tuple[Array, ...]
+
+class Habits(NamedTuple):
+    """Unit-free averages. z is a move over the scale before it, and u a move over the spread."""
+
+    kurtosis: Array  # z²
+    jumps: Array  # how often z is large
+    late_jumps: Array  # the same, over about a year
+    late_rallies: Array  # how often −z is
+    large: Array  # how often u is large
+    huge: Array  # how often it is very large
+    fourth: Array  # the fourth power of a positive u
+    heat: Array  # the square of how far recent sizes are from the usual one
+    clustering: Array  # how far the next size then follows them
+    leverage: Array  # how far it follows recent losses
+    echo: Array  # how far z follows the last move
+    momentum: Array  # how far it follows recent ones
 
 
 class State(NamedTuple):
@@ -31,117 +42,98 @@ class State(NamedTuple):
 
     n: Array  # observed days, or infinity once a loss has been infinite
     mean: Array
-    sizes: Averages
-    squares: Averages
-    trends: Averages
-    habits: Averages
+    spread: Array  # the slow root mean square of the moves
+    worst: Array  # the largest move, fading
+    downside: Array  # the square of a positive move
+    sizes: tuple[Array, ...]
+    squares: tuple[Array, ...]
+    calm_sizes: tuple[Array, ...]  # which leave out most of a jump
+    trends: tuple[Array, ...]  # of the moves themselves
+    habits: Habits
 
 
 def start(dtype: DTypeLike = float) -> State:
     """The state before the first day."""
     zero = jnp.zeros((), dtype)
-    counts = len(_SIZE_RATES), len(_SQUARE_RATES), len(_TREND_RATES), _HABITS
-    return State(zero, zero, *((zero,) * count for count in counts))
-
-
-def _root(x: Array) -> Array:
-    return jnp.where(x > 0, jnp.sqrt(jnp.where(x > 0, x, 1)), 0)
-
-
-def _inverse(x: Array) -> Array:
-    return jnp.where(x > 0, 1 / jnp.where(x > 0, x, 1), 0)
-
-
-def _ramp(x: Array) -> Array:
-    return jnp.clip(x, 0, 1)
+    rates = _SIZE_RATES, _SQUARE_RATES, _CALM_RATES, TREND_RATES
+    sizes, squares, calm_sizes, trends = ((zero,) * len(x) for x in rates)
+    habits = Habits(*[zero] * len(Habits._fields))
+    return State(zero, zero, zero, zero, zero, sizes, squares, calm_sizes, trends, habits)
 
 
 def scale(state: State) -> Array:
-    """The usual size of a move these days: the unit of the network's answers."""
-    return 0.65 * state.sizes[3] + 0.3 * state.sizes[5] + 0.05 * state.sizes[6]
+    """The usual size of a move these days."""
+    return 0.65 * state.sizes[1] + 0.3 * state.sizes[2] + 0.05 * state.sizes[3]
 
 
-def _habits(state: State, loss: Array, move: Array, spread: Array) -> Averages:
-    """What one day says of a series' tails, of how its moves cluster, and of how they follow on."""
+def _root(x: Array) -> Array:
+    return jnp.where(x > 0, jnp.sqrt(jnp.where(x > 0, x, 1)), x * 0)
+
+
+def _inverse(x: Array) -> Array:
+    return 1 / jnp.where(x > 0, x, jnp.inf)
+
+
+def _ramp(x: Array, low: float, high: float) -> Array:
+    """A count that rises from 0 to 1 with no jump, so that the forecast has slopes."""
+    return jnp.clip((x - low) * (1 / (high - low)), 0, 1)
+
+
+def _habits(state: State, move: Array, spread: Array) -> Habits:
+    """What one day adds to each habit."""
     per_scale, per_spread = _inverse(scale(state)), _inverse(spread)
-    z, u = jnp.clip(move * per_scale, -8, 8), move * per_spread
-    heat = jnp.clip((state.sizes[2] - state.sizes[6]) * per_spread, -2, 2)
-    surprise = jnp.clip((jnp.abs(move) - state.sizes[6]) * per_spread, -3, 3)
-    last, trend = (jnp.clip(state.trends[i] * per_scale, -3, 3) for i in (0, 2))
-    return (
-        z * z,
-        _ramp(z - 1.5),
-        _ramp(0.5 * z - 1.25),
-        _ramp(-0.5 * z - 1.25),
-        _ramp(u - 1),
-        _ramp(0.7 * u - 1.4),
-        _ramp(0.4 * u - 1.2),
-        _ramp(0.5 + 2 * u),
-        _ramp(1 - 8 * jnp.abs(loss) * per_scale),
-        heat * heat,
-        heat * surprise,
-        trend * (jnp.abs(z) - 1),
-        last * z,
-        trend * z,
+    z, u = jnp.clip(move * per_scale, -8, 8), jnp.clip(move * per_spread, 0, 10)
+    recent, usual = 0.5 * (state.sizes[0] + state.sizes[1]), state.sizes[-1]
+    heat = jnp.clip((recent - usual) * per_spread, -2, 2)
+    last, trend = (jnp.clip(x * per_scale, -3, 3) for x in state.trends[:2])
+    return Habits(
+        kurtosis=z * z,
+        jumps=_ramp(z, 2.5, 4.5),
+        late_jumps=_ramp(z, 2.5, 4.5),
+        late_rallies=_ramp(-z, 2.5, 4.5),
+        large=_ramp(u, 2, 3.4),
+        huge=_ramp(u, 4.4, 8.4),
+        fourth=u**4,
+        heat=heat * heat,
+        clustering=heat * jnp.clip((jnp.abs(move) - usual) * per_spread, -3, 3),
+        leverage=trend * (jnp.abs(z) - 1),
+        echo=last * z,
+        momentum=trend * z,
     )
 
 
 def step(state: State, loss: ArrayLike) -> State:
     """The state after one more day. A NaN is a missing day, and changes nothing."""
     loss = jnp.asarray(loss, state.n.dtype)
-    seen = jnp.isfinite(loss)
-    n = jnp.where(jnp.isinf(loss), jnp.inf, jnp.where(seen, state.n + 1, state.n))
-    loss, share = jnp.where(seen, loss, 0), 1 / (state.n + 1)
+    seen, settled = jnp.isfinite(loss), state.n >= _UNCAPPED_DAYS
+    share = 1 / (state.n + 1)
 
-    def toward(average: Array, value: Array, rate: float = _SLOW) -> Array:
+    def toward(average: Array, value: Array, rate: float = SLOW) -> Array:
         return average + jnp.where(seen, jnp.maximum(share, rate), 0) * (value - average)
 
-    spread = _root(state.squares[-1])
-    cap, move = _CAP * (spread + jnp.abs(state.mean)), loss - state.mean
-    move = jnp.where((cap > 0) & (state.n >= _UNCAPPED_DAYS), jnp.clip(move, -cap, cap), move)
-    mean = toward(state.mean, state.mean + move)
-    move = jnp.where(state.n > 0, move, 0)
-
-    def all_toward(averages: Averages, value: Array, rates: tuple[float, ...]) -> Averages:
+    def each_toward(
+        averages: tuple[Array, ...], value: Array, rates: tuple[float, ...]
+    ) -> tuple[Array, ...]:
         return tuple(toward(x, value, rate) for x, rate in zip(averages, rates, strict=True))
 
+    move = jnp.where(seen, loss - state.mean, 0)
+    cap = _CAP * (state.spread + jnp.abs(state.mean))
+    move = jnp.where(settled & (cap > 0), jnp.clip(move, -cap, cap), move)
+    mean = toward(state.mean, state.mean + move)
+    move = jnp.where(state.n > 0, move, 0)
+    size = jnp.abs(move)
+    calm_size = jnp.where(settled, jnp.minimum(size, 2.5 * scale(state)), size)
+    spread = jnp.where(seen, _root(toward(state.spread**2, move**2)), state.spread)
+    rates = [0.005 if name.startswith("late") else SLOW for name in Habits._fields]
     return State(
-        n,
+        jnp.where(jnp.isinf(loss), jnp.inf, jnp.where(seen, state.n + 1, state.n)),
         mean,
-        all_toward(state.sizes, jnp.abs(move), _SIZE_RATES),
-        all_toward(state.squares, move * move, _SQUARE_RATES),
-        all_toward(state.trends, move, _TREND_RATES),
-        tuple(map(toward, state.habits, _habits(state, loss, move, spread))),
+        spread,
+        jnp.where(seen, jnp.maximum(0.997 * state.worst, move), state.worst),
+        toward(state.downside, jnp.maximum(move, 0) ** 2, 0.1),
+        each_toward(state.sizes, size, _SIZE_RATES),
+        each_toward(state.squares, move**2, _SQUARE_RATES),
+        each_toward(state.calm_sizes, calm_size, _CALM_RATES),
+        each_toward(state.trends, move, TREND_RATES),
+        Habits(*map(toward, state.habits, _habits(state, move, spread), rates)),
     )
-
-
-def varies(state: State) -> Array:
-    """Whether the losses differ by more than rounding."""
-    return scale(state) > max(8 * epsilon(state.n), 1e-10) * jnp.abs(state.mean)
-
-
-class Summary(NamedTuple):
-    """A loss over d days is d × `drift` + √d × `scale` × what the network makes of `features`."""
-
-    drift: Array
-    scale: Array
-    features: Array
-
-
-def summarize(state: State) -> Summary:
-    """The summary of a state, or of an array of states. Features lie along the first axis."""
-    unit = jnp.where(varies(state), scale(state), 1)
-    per_unit, days = 1 / unit, jnp.clip(state.n, 1, 2 / _SLOW)
-    squares = [x * per_unit * per_unit for x in state.squares]
-    # The mean counts as a drift once it is several standard errors from 0.
-    t = state.mean * per_unit * jnp.sqrt(days / (squares[-1] + 0.01))
-    belief = 1 - 1 / (1 + jnp.clip(t / 3, -100, 100) ** 4)
-    positive = [x * per_unit + 0.1 for x in state.sizes] + [x + 0.02 for x in squares]
-    positive += [state.habits[0] + 0.1, *(x + 0.004 for x in state.habits[1:7])]
-    positive += [state.habits[9] + 0.003, days]
-    signed = [x * per_unit / rate**0.5 for x, rate in zip(state.trends, _TREND_RATES, strict=True)]
-    signed += [t, 30 * (state.habits[7] - 0.5), 10 * state.habits[8]]
-    signed += [3 * state.habits[10] / (state.habits[9] + 0.003)]
-    signed += [20 * x for x in state.habits[11:]]
-    features = [*map(log, positive), *(x / (3 + jnp.abs(x)) for x in signed)]
-    return Summary(belief * state.mean, unit, jnp.stack(features))
