@@ -1,8 +1,14 @@
 """Slow, obvious versions of what the package computes fast, and data to try them on."""
 
+import os
+
 import numpy as np
+import pytest
 from scipy import special, stats
 
+exhaustive = pytest.mark.skipif(
+    not os.environ.get("TAILJAX_EXHAUSTIVE"), reason="slow to compile; set TAILJAX_EXHAUSTIVE=1"
+)
 QUICK_TO_COMPILE = {"xla_backend_optimization_level": 0}
 
 STEPS = {

@@ -1,6 +1,6 @@
-"""Turning the traced values that a function closes over into an argument.
+"""Turning a function that closes over traced values into a pytree with those as its leaves.
 
-A rule for derivatives or for batches sees only arguments, and `stop_gradient` reaches only those.
+A rule for derivatives or for batches sees only its arguments, and `stop_gradient` only pytrees.
 """
 
 from collections.abc import Callable
@@ -8,24 +8,30 @@ from typing import Any
 
 import jax
 from jax import Array
+from jax.tree_util import Partial
+
+from tailjax.numerics.loops import in_shard_map, varying_axes, varying_over
 
 
-def opened(function: Callable[..., Any], *example: Any) -> tuple[Callable[..., Any], list[Array]]:
-    """`(pure, traced)`, where `pure(traced, *arguments)` is `function(*arguments)`.
+def opened(function: Callable[..., Any], *example: Any) -> Partial:
+    """`function` as a pytree. If that has leaves, it takes only arguments like the `example`."""
 
-    If anything is traced, the arguments must have the shapes and types of the `example`.
-    """
-    program, shapes = jax.make_jaxpr(lambda *x: function(*x), return_shape=True)(*example)
-    places = [i for i, x in enumerate(program.consts) if isinstance(x, jax.core.Tracer)]
-    if not places:
-        return (lambda _, *arguments: function(*arguments)), []
+    def traced(axes: set[str]) -> tuple[Any, Any]:
+        # A new function each time, or JAX would answer from its cache with values long gone.
+        tracing = jax.make_jaxpr(lambda *x: function(*x), return_shape=True)
+        both: tuple[Any, Any] = tracing(*varying_over(example, axes))
+        return both
+
+    program, shapes = traced(set())
+    if not any(isinstance(x, jax.core.Tracer) for x in program.consts):
+        return Partial(function)
+    axes = varying_axes((example, program.consts)) if in_shard_map() else set()
+    if axes:
+        program, shapes = traced(axes)
     jaxpr, structure = program.jaxpr, jax.tree.structure(shapes)
-    fixed = [None if i in places else x for i, x in enumerate(program.consts)]
 
-    def pure(traced: list[Array], *arguments: Any) -> Any:
-        given = iter(traced)
-        constants = [next(given) if x is None else x for x in fixed]
-        leaves = jax.core.eval_jaxpr(jaxpr, constants, *jax.tree.leaves(arguments))
-        return structure.unflatten(leaves)
+    def pure(constants: list[Array], *arguments: Any) -> Any:
+        leaves = varying_over(jax.tree.leaves(arguments), axes)
+        return structure.unflatten(jax.core.eval_jaxpr(jaxpr, constants, *leaves))
 
-    return pure, [program.consts[i] for i in places]
+    return Partial(pure, list(program.consts))

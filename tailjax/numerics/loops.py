@@ -14,18 +14,21 @@ from jax import Array
 T = TypeVar("T")
 
 
-def _in_shard_map() -> bool:
+def in_shard_map() -> bool:
     return bool(jax.sharding.get_abstract_mesh().manual_axes)
 
 
-def _axes(tree: Any) -> set[str]:
+def varying_axes(tree: Any) -> set[str]:
     return {axis for x in jax.tree.leaves(tree) for axis in jax.typeof(x).manual_axis_type.varying}
 
 
-def _varying(tree: T, axes: set[str]) -> T:
-    def cast(x: Array) -> Array:
-        missing = tuple(sorted(axes - _axes(x)))
-        return jax.lax.pcast(x, missing, to="varying") if missing else x  # type: ignore[no-any-return]
+def varying_over(tree: T, axes: set[str]) -> T:
+    if not axes:
+        return tree
+
+    def cast(x: Array) -> Any:
+        missing = tuple(sorted(axes - varying_axes(x)))
+        return jax.lax.pcast(x, missing, to="varying") if missing else x
 
     cast_all: T = jax.tree.map(cast, tree)
     return cast_all
@@ -33,16 +36,16 @@ def _varying(tree: T, axes: set[str]) -> T:
 
 def varying_like(tree: T, others: Any) -> T:
     """`tree`, marked as varying across all the devices that any of `others` varies across."""
-    return _varying(tree, _axes(others)) if _in_shard_map() else tree
+    return varying_over(tree, varying_axes(others)) if in_shard_map() else tree
 
 
 def _settled(start: T, advance: Callable[[T], Any]) -> T:
     """`start`, varying wherever it or anything that `advance` gives does."""
-    if not _in_shard_map():
+    if not in_shard_map():
         return start
-    axes = _axes(start)
-    jax.eval_shape(lambda: axes.update(_axes(advance(start))))
-    return _varying(start, axes)
+    axes = varying_axes(start)
+    jax.eval_shape(lambda: axes.update(varying_axes(advance(start))))
+    return varying_over(start, axes)
 
 
 def while_loop(unfinished: Callable[[T], Any], body: Callable[[T], T], start: T) -> T:

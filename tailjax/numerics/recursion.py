@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax.numerics.arrays import choose
 from tailjax.numerics.linear import symmetric
 from tailjax.numerics.problem import Evaluation
 from tailjax.numerics.xla import fold_days
@@ -25,18 +26,21 @@ class Recursion(NamedTuple):
     """Two pure functions. Whatever else they need comes as `constants`, not by closure.
 
     Attributes:
-        step: `step(params, state, observation, constants)` gives the next state.
+        step: `step(params, state, observation, constants)` gives the next state, which like
+            the parameters is a tuple of scalars.
         penalty: `penalty(state, observation, constants)` gives the day's loss, and its slope and
-            curvature in the state: all 0 if the observation is missing.
+            curvature in the state's first entry: all 0 if the observation is missing.
+        foreign: they call a user's code.
     """
 
-    step: Callable[[Scalars, Array, Scalars, Any], Array]
+    step: Callable[[Scalars, Scalars, Scalars, Any], Scalars]
     penalty: Callable[[Array, Scalars, Any], tuple[Array, Array, Array]]
+    foreign: bool = False
 
 
 class _Carry(NamedTuple):
-    state: Array
-    slopes: Scalars
+    state: Scalars
+    slopes: tuple[Scalars, ...]  # of each entry of the state, in each parameter
     totals: Scalars  # the loss, the gradient, and the lower triangle of the matrix
 
 
@@ -49,7 +53,7 @@ def span(series: Array) -> Array:
 def accumulate(
     recursion: Recursion,
     params: Array,
-    initial: Array,
+    initial: Scalars,
     series: Scalars,
     days: Array,
     constants: Any,
@@ -65,23 +69,28 @@ def accumulate(
     def day(given: tuple[Scalars, Any], carry: _Carry, observation: Scalars) -> _Carry:
         (params, constants), (state, slopes, totals) = given, carry
         seen = ~jnp.isnan(observation[0])
-        loss, first, second = recursion.penalty(state, observation, constants)
-        terms = [loss, *(first * slope for slope in slopes)]
-        terms += [second * slopes[i] * slopes[j] for i, j in pairs]
-        step = jax.value_and_grad(recursion.step, (0, 1))
-        new, (by_params, by_state) = step(params, state, observation, constants)
-        return _Carry(
-            jnp.where(seen, new, state),
-            tuple(
-                jnp.where(seen, by_state * slope + direct, slope)
-                for slope, direct in zip(slopes, by_params, strict=True)
-            ),
-            tuple(total + term for total, term in zip(totals, terms, strict=True)),
-        )
+        loss, first, second = recursion.penalty(state[0], observation, constants)
+        terms = [loss, *(first * slope for slope in slopes[0])]
+        terms += [second * slopes[0][i] * slopes[0][j] for i, j in pairs]
 
-    zero = jnp.zeros_like(initial)
-    start = _Carry(initial, (zero,) * size, (zero,) * (1 + size + len(pairs)))
-    totals = fold_days(day, (tuple(params), constants), start, series, days).totals
+        def entry(place: int) -> tuple[Array, Scalars]:
+            new, (by_params, by_state) = jax.value_and_grad(
+                lambda params, state: recursion.step(params, state, observation, constants)[place],
+                (0, 1),
+            )(params, state)
+            return new, tuple(
+                sum((x * row[i] for x, row in zip(by_state, slopes, strict=True)), direct)
+                for i, direct in enumerate(by_params)
+            )
+
+        moved = tuple(zip(*map(entry, range(len(state))), strict=True))
+        state, slopes = choose(seen, moved, (state, slopes))
+        return _Carry(state, slopes, tuple(map(jnp.add, totals, terms)))
+
+    zero = jnp.zeros_like(initial[0])
+    start = _Carry(initial, ((zero,) * size,) * len(initial), (zero,) * (1 + size + len(pairs)))
+    given = tuple(params), constants
+    totals = fold_days(day, given, start, series, days, recursion.foreign).totals
     products = iter(totals[1 + size :])
     matrix = symmetric([list(islice(products, row + 1)) for row in range(size)])
     return Evaluation(totals[0], jnp.stack(totals[1 : 1 + size]), matrix)

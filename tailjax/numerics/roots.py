@@ -1,7 +1,6 @@
 """Inverting an increasing function, element by element and differentiably."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
@@ -19,21 +18,21 @@ def bisect(function: Callable[[Array], Array], low: Array, high: Array) -> Array
 
     Derivatives of every order are the implicit ones, in whatever `function` closes over.
     """
-    pure, traced = opened(function, varying_like(low, high))
-    ends, fixed = jax.lax.stop_gradient(((low, high), traced))
+    function = opened(function, varying_like(low, high))
+    ends, fixed = jax.lax.stop_gradient(((low, high), function))
 
     def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         middle = (bracket[0] + bracket[1]) / 2
-        above = pure(fixed, middle) > 0
+        above = fixed(middle) > 0
         return jnp.where(above, bracket[0], middle), jnp.where(above, middle, bracket[1])
 
     def change(root: Array, inputs: tuple[Any, Array], along: Along) -> Array:
-        traced, crosses = inputs
-        value, shift = along(lambda x: pure(x[0], root))
-        slope = jax.jvp(partial(pure, traced), (root,), (jnp.ones_like(root),))[1]
+        function, crosses = inputs
+        value, shift = along(lambda x: x[0](root))
+        slope = jax.jvp(function, (root,), (jnp.ones_like(root),))[1]
         crosses &= (slope > 0) & jnp.isfinite(value)
         return -jnp.where(crosses, shift, 0) / jnp.where(crosses, slope, 1)
 
     below, above = fori_loop(0, 62 if epsilon(low) < 1e-10 else 32, halve, ends)
     root = jnp.where(below == ends[0], below, above)
-    return with_derivative(change, root, (traced, (below > ends[0]) & (above < ends[1])))
+    return with_derivative(change, root, (function, (below > ends[0]) & (above < ends[1])))

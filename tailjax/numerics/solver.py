@@ -9,7 +9,7 @@ from jax import Array
 
 from tailjax.numerics import loops
 from tailjax.numerics.arrays import choose
-from tailjax.numerics.linear import solve_positive
+from tailjax.numerics.linear import curves_down, solve_positive
 from tailjax.numerics.newton import NEWTON
 from tailjax.numerics.problem import Bounds, Objective, improves
 from tailjax.numerics.status import Status, flag
@@ -51,11 +51,13 @@ def minimize(
     bounds: Bounds,
     stop: Stop,
     optimizer: optax.GradientTransformation | None = None,
+    *,
+    saddles: bool = False,
 ) -> Solution:
     """Minimise `objective(params, data)` within `bounds`, by Newton steps unless told otherwise.
 
     A start of NaN ends the loop at once: that is how a series that can't be fitted avoids
-    holding up its batch.
+    holding up its batch. If the objective may have `saddles`, they don't count as converged.
     """
     transformation = optax.with_extra_args_support(NEWTON if optimizer is None else optimizer)
 
@@ -77,6 +79,8 @@ def minimize(
         free = bounds.free(params, here.gradient)
         gradient = jnp.where(free, here.gradient, 0)
         gap = jnp.abs(jnp.sum(gradient * solve_positive(here.curvature, gradient, free))) / 2
+        if saddles:
+            gap = jnp.where(curves_down(here.curvature, free), jnp.inf, gap)
         found = best._replace(params=params, value=here.value, gap=gap)
         best = choose(improves(here, best.value) & ~jnp.isnan(gap), found, best)
         if optimizer is None:  # Newton steps find the pressed bounds for themselves

@@ -30,14 +30,18 @@ _ONE_KERNEL = frozenset(
 def _fits_one_kernel(jaxpr: Any) -> bool:
     return all(
         equation.primitive.name in _ONE_KERNEL
-        and equation.params.get("length") != 0  # left with no loop, the compiler aborts the process
+        and equation.params.get("length") not in (0, 1)  # XLA would do away with the loop
         and all(_fits_one_kernel(x) for x in equation.params.values() if hasattr(x, "eqns"))
         for equation in jaxpr.eqns
     )
 
 
 def as_one_kernel(loop: Callable[[], T]) -> T:
-    """Run a loop of small operations as one compiled kernel, not one dispatch an operation."""
+    """Run a loop of small operations as one compiled kernel, not one dispatch an operation.
+
+    XLA aborts the process if it can simplify the loop until some input is never read. So a user's
+    code may get here only through `fold_days`, which sees to that.
+    """
     jitted = jax.jit(loop)
     result: T = jitted()
     if set_xla_metadata is None or not _fits_one_kernel(jitted.trace().jaxpr):
@@ -55,15 +59,27 @@ def days_first(series: Array) -> Array:
     return copied
 
 
+def _zero_from(tree: Any) -> Array:
+    """0, in a way that makes XLA keep every leaf of `tree`."""
+    corners = [x[(0,) * x.ndim].astype(jnp.float32) for x in jax.tree.leaves(tree) if x.size]
+    total = sum(corners, jnp.float32(0))
+    return (jnp.abs(total) + 1 < 0).astype(jnp.int32)
+
+
 def fold_days(
-    day: Callable[[Any, T, Row], T], constants: Any, start: T, series: Row, days: Array
+    day: Callable[[Any, T, Row], T],
+    constants: Any,
+    start: T,
+    series: Row,
+    days: Array,
+    foreign: bool = False,
 ) -> T:
     """Apply `carry = day(constants, carry, row)` to each of the first `days` rows of `series`.
 
     `scan` would run through the padding too. A plain `fori_loop` under `vmap` would test each
     series at each step, and read a day's values from far apart in memory. This one runs to the
     batch's longest series, so `day` must leave the carry alone on padding. It may not close over
-    traced values, and has no reverse mode.
+    traced values, and has no reverse mode. It is `foreign` if it calls a user's code.
     """
 
     @jax.custom_batching.custom_vmap
@@ -77,8 +93,11 @@ def fold_days(
             )
             return day(constants, carry, row)
 
-        last: T = as_one_kernel(lambda: loops.fori_loop(jnp.int32(0), days, body, start))
-        return last
+        def run() -> T:
+            first = _zero_from((constants, start, series)) if foreign else jnp.int32(0)
+            return loops.fori_loop(first, days, body, start)
+
+        return as_one_kernel(run)
 
     @loop.def_vmap
     def batched_loop(size: int, batched: Any, *arguments: Any) -> tuple[T, Any]:
@@ -89,7 +108,7 @@ def fold_days(
         )
         longest = jnp.max(days, initial=0)
         series = jax.tree.map(lambda x: jnp.swapaxes(x, 0, 1), series)
-        last = fold_days(jax.vmap(day), constants, start, series, longest)
+        last = fold_days(jax.vmap(day), constants, start, series, longest, foreign)
         return last, jax.tree.map(lambda _: True, last)
 
     result: T = loop(constants, start, series, days)

@@ -3,21 +3,25 @@
 from collections import OrderedDict
 from dataclasses import field
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
+from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 
 from tailjax.dynamic.caviar import recursion
-from tailjax.dynamic.caviar.models import MODELS, Day, Model, resolve
+from tailjax.dynamic.caviar.dynamics import Dynamics
+from tailjax.dynamic.caviar.models import Day, Model, resolve
+from tailjax.dynamic.caviar.parameters import named, unpacked
 from tailjax.dynamic.caviar.search import search
+from tailjax.dynamic.caviar.sensitivity import least_loss
 from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.regressors import as_columns
 from tailjax.dynamic.unfittable import screen_series, too_few_hits
 from tailjax.errors import InputError
-from tailjax.evaluation.scores import check_loss
 from tailjax.numerics.arrays import (
     as_series,
     count,
@@ -41,7 +45,7 @@ class Fit:
     A fit that was given `regressors` needs them again, with a row for each day of `losses`.
     """
 
-    params: Array  # as in the papers, in the data's unit
+    params: Any  # in the data's unit: a vector as in the papers, or a pytree like the starts
     loss: Array  # the mean exact check loss of the training days
     status: Array
     n: Array  # the training days that were observed
@@ -50,8 +54,12 @@ class Fit:
     _scale: Array  # the steps' `day.scale`
     _es_ratio: Array  # ES over VaR
     _mean_var: Array  # over the training days
-    model: Model = field(metadata={"static": True})
+    _dynamics: Dynamics
     _outside: int = field(metadata={"static": True})  # how many regressors there are
+
+    @property
+    def model(self) -> Model:
+        return self._dynamics.model
 
     def forecast(self, losses: ArrayLike, regressors: ArrayLike | None = None) -> Array:
         """VaR for each day of `losses`, from the days before it."""
@@ -70,15 +78,19 @@ class Fit:
     ) -> Array:
         """Tomorrow's VaR after each of the returns `y`, if today's is `var`.
 
-        `var` is by default the mean VaR of the training days. `x` holds today's regressors.
+        `var` is by default the mean VaR of the training days. `x` holds today's regressors. A
+        model with more state than the VaR has the rest of it as on a first day.
         """
         returns = jnp.asarray(y, self.p.dtype).reshape(-1)
         today = self._mean_var if var is None else jnp.asarray(var, self.p.dtype)
         row = as_columns(x, jnp.zeros((), self.p.dtype), self._outside)
 
         def curve(fit: Fit, var: Array) -> Array:
+            params, state = unpacked(fit.params), fit._dynamics.first(var, fit._scale)
+
             def step(y: Array) -> Array:
-                return fit.model.step(tuple(fit.params), var, Day(y, fit.p, fit._scale, tuple(row)))
+                new = fit._dynamics.step(params, state, Day(y, fit.p, fit._scale, tuple(row)))
+                return jnp.asarray(new[0])
 
             return jax.vmap(step)(returns)
 
@@ -89,14 +101,14 @@ class Fit:
         losses: ArrayLike,
         neighbours: ArrayLike | None = None,
         regressors: ArrayLike | None = None,
-    ) -> Array:
+    ) -> Any:
         """Engle and Manganelli's standard errors of `params`, given the training `losses`.
 
         The density at the quantile is estimated from the `neighbours` days nearest to it. They
         take 40 at p = 1% and 60 at 5%, and the default is the line through those.
         """
         errors = vmap_times(_standard_errors, self.p.ndim, (0, 0, 0, None))
-        return jnp.asarray(errors(self, *self._data(losses, regressors), neighbours))
+        return errors(self, *self._data(losses, regressors), neighbours)
 
     def _data(self, losses: ArrayLike, regressors: ArrayLike | None) -> tuple[Array, Array]:
         losses = jnp.asarray(losses, self.p.dtype)
@@ -129,7 +141,7 @@ def fit(
         max_steps: the most steps for the winning start; each start first gets a few.
     """
     losses, model = as_series(losses), resolve(model)
-    if regressors is not None and model in MODELS.values():
+    if regressors is not None and model._built_in:
         raise InputError("the built-in models use no regressors. Pass a caviar.Model that does.")
     data = losses, as_columns(regressors, losses), jnp.asarray(p, losses.dtype)
     result: Fit = _fit(*data, model, optimizer, step_budget(optimizer, max_steps))
@@ -154,9 +166,10 @@ def _fit(
     losses, regressors, p = detached_unless(unfit == Status.OK.value, (losses, regressors, p))
     initial = nan_unless_ok(unfit, recursion.initial_var(losses, p))
     scale = robust_scale(losses)
-    params, searched = search(model, losses, regressors, initial, p, scale, optimizer, max_steps)
+    how = optimizer, max_steps
+    dynamics, params, searched = search(model, losses, regressors, initial, p, scale, *how)
 
-    var, refused = recursion.run(model, params, initial, losses, regressors, p, scale)
+    var, refused = recursion.run(dynamics, params, initial, losses, regressors, p, scale)
     var = var[:-1]
     # ES = VaR + E(loss − VaR)⁺ / p. Unlike a mean over the hits, this doesn't jump with the days
     # that an exact fit leaves right on the VaR.
@@ -164,22 +177,13 @@ def _fit(
     es_ratio = nan_unless_ok(unfit, 1 + excess / (p * mean_where(seen, jnp.abs(var))))
     status = first_fault(
         unfit,
-        too_few_hits(n, p, params.size),
+        too_few_hits(n, p, len(dynamics.layout.owners)),
         flag(refused > 0, Status.UNSTABLE),
         searched,
-        _drift(model, params, n),
     )
-    loss, mean_var = check_loss(losses, var, p), mean_where(seen, var)
+    loss, mean_var = least_loss(losses, var, p, scale), mean_where(seen, var)
     outside = regressors.shape[1]
-    return Fit(params, loss, status, n, p, initial, scale, es_ratio, mean_var, model, outside)
-
-
-def _drift(model: Model, params: Array, n: Array) -> Array:
-    """UNSTABLE if the memory is over a tenth of the days: that fits a trend, and then runs on."""
-    if model.persistence is None:
-        return jnp.asarray(Status.OK.value, jnp.int32)
-    forgetting = 1 - jnp.abs(params[model.persistence])
-    return flag((forgetting < 0.01) & (forgetting * n.astype(params.dtype) < 10), Status.UNSTABLE)
+    return Fit(params, loss, status, n, p, initial, scale, es_ratio, mean_var, dynamics, outside)
 
 
 def forecaster(
@@ -189,12 +193,22 @@ def forecaster(
     known = None if regressors is None else columns[: training.size]
     fitted = fit(training, p, options.model, regressors=known)
     var, refused = _path(fitted, losses, columns)
-    details = OrderedDict(n=fitted.n, b=fitted.params)
+    details = OrderedDict(n=fitted.n, **_columns("b", fitted.params))
     if options.standard_errors:
-        details["se"] = fitted.standard_errors(training, regressors=known)
+        details |= _columns("se", fitted.standard_errors(training, regressors=known))
     details["loss"] = fitted.loss
     status = first_fault(fitted.status, flag(refused > 0, Status.UNSTABLE))
     return Forecasts(var, _shortfall(fitted, var), details, status)
+
+
+def _columns(prefix: str, params: Any) -> dict[str, Array]:
+    """For the table of fits, which numbers a vector's entries: b1, b2, or b_decay, b_weights_1."""
+    if isinstance(params, Array):
+        return {prefix: params.ravel()}
+    return {
+        f"{prefix}_{name}{'_' if x.ndim else ''}".replace(".", "_"): x.ravel() if x.ndim else x
+        for name, x in named(params)
+    }
 
 
 def _shortfall(fit: Fit, var: Array) -> Array:
@@ -206,33 +220,32 @@ def _shortfall(fit: Fit, var: Array) -> Array:
 @on_any_mesh
 def _path(fit: Fit, losses: Array, regressors: Array) -> tuple[Array, Array]:
     data = recursion.aligned(losses, regressors)
-    return recursion.run(fit.model, fit.params, fit.initial, *data, fit.p, fit._scale)
+    return recursion.run(fit._dynamics, fit.params, fit.initial, *data, fit.p, fit._scale)
 
 
 @jax.jit
 @on_any_mesh
-def _standard_errors(fit: Fit, losses: Array, regressors: Array, neighbours: Array | None) -> Array:
+def _standard_errors(fit: Fit, losses: Array, regressors: Array, neighbours: Array | None) -> Any:
     """The sandwich p (1 − p) D⁻¹ A D⁻¹, with a uniform kernel in D."""
     losses, regressors = recursion.aligned(losses, regressors)
 
-    def var(params: Array) -> Array:
-        days, _ = recursion.run(
-            fit.model, params, fit.initial, losses, regressors, fit.p, fit._scale
-        )
-        return days[:-1]
+    vector, as_params = ravel_pytree(fit.params)
+
+    def var(vector: Array) -> Array:
+        given = fit.initial, losses, regressors, fit.p, fit._scale
+        return recursion.run(fit._dynamics, as_params(vector), *given)[0][:-1]
 
     seen = ~jnp.isnan(losses)
-    slopes = jax.jacfwd(var)(fit.params)
+    slopes = jax.jacfwd(var)(vector)
     slopes = jnp.where(seen[:, None], slopes, 0)
     # Columns of one size keep the inverse accurate in any unit.
     sizes = jnp.linalg.norm(slopes, axis=0)
     slopes /= sizes[None, :]
 
-    distances = jnp.abs(losses - var(fit.params))
+    distances = jnp.abs(losses - var(vector))
     wanted = jnp.round(35 + 500 * fit.p) if neighbours is None else neighbours
     bandwidth = -Sample.of(-distances).at(wanted.astype(jnp.int32) - 1)
     near = jnp.where((distances <= bandwidth)[:, None], slopes, 0)
     inverse = 2 * bandwidth * jnp.linalg.inv(near.T @ near)
     covariance = fit.p * (1 - fit.p) * inverse @ (slopes.T @ slopes) @ inverse
-    errors: Array = jnp.sqrt(jnp.diagonal(covariance)) / sizes
-    return errors
+    return as_params(jnp.sqrt(jnp.diagonal(covariance)) / sizes)

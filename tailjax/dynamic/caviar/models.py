@@ -4,15 +4,19 @@ Coefficients are numbered as in Engle and Manganelli (2004) and Schaumburg (2010
 return, so minus the loss.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
-from math import inf, isfinite
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
+from math import inf
+from numbers import Integral
 from typing import Any, NamedTuple
+from uuid import UUID, uuid4
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax._choices import choice
 from tailjax.errors import InputError
 
 Params = tuple[Array, ...]
@@ -27,39 +31,70 @@ class Day(NamedTuple):
     x: tuple[Array, ...] = ()  # the outside regressors, a scalar for each
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Model:
-    """A recursion for VaR. Build it once and reuse it: a new step function compiles anew.
+    """A recursion for VaR. Build it once and reuse it: each new Model compiles anew.
+
+    Its functions may close over traced values, which a fit can then be mapped over or
+    differentiated in.
 
     Attributes:
-        step: `step(params, var, day)` gives tomorrow's VaR from today's. `params` is a tuple of
-            scalars, and everything is in the data's unit.
-        starts: `starts(var, scale)` gives rows of parameters to search from. `var` is roughly
-            the unconditional VaR and `scale` is `day.scale`. The solver measures each parameter
-            against its largest start, so starts that follow the data's unit make the fit do so.
-        bounds: a (lower, upper) pair for each parameter. Ending on a bound other than 0 gives
-            the status `at_bound`; a bound of 0 only switches a term off.
+        step: `step(params, var, day)` gives tomorrow's VaR from today's, all in the data's unit.
+            `params` is like one of the starts.
+        starts: `starts(var, scale)` gives a list of parameters to search from, each a tuple of
+            scalars or any other pytree. `var` is roughly the unconditional VaR and `scale` is
+            `day.scale`. The solver measures each parameter against its largest start, so starts
+            that follow the data's unit make the fit do so.
+        bounds: a (lower, upper) pair for each parameter, or a dict of pairs for some of them by
+            name. Ending on a bound other than 0 gives the status `at_bound`; a bound of 0 only
+            switches a term off.
         transform: maps the parameters that `starts` and `bounds` speak of to those that `step`
             takes and the fit reports, for constraints that are not a box.
-        persistence: the place of the coefficient on today's VaR, if there is one. The search then
-            also tries longer and shorter memories about its first result.
+        persistence: the place or name of the coefficient on today's VaR, if there is one. The
+            search then also tries longer and shorter memories about its first result.
+        state: `state(var, scale)` gives the first day's state from its VaR: a tuple or a vector,
+            with the VaR first. `step` then takes and gives such a state in place of the VaR.
     """
 
-    step: Callable[[Params, Array, Day], Array]
+    step: Callable[[Any, Any, Day], Any]
     starts: Callable[[Array, Array], Any]
     _: KW_ONLY
-    bounds: Sequence[tuple[float, float]] | None = None
-    transform: Callable[[Params], Sequence[Array]] = tuple
-    persistence: int | None = None
+    bounds: Any = None
+    transform: Callable[[Any], Any] = tuple
+    persistence: int | str | None = None
+    state: Callable[[Array, Array], Any] | None = None
+    # The same functions may read other globals than they did, so only a copy is an equal.
+    _identity: str | UUID = field(default_factory=uuid4, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if self.bounds is None:
-            return
-        # As a static argument of `jit`, a model must be hashable.
-        bounds = tuple((float(lower), float(upper)) for lower, upper in self.bounds)
-        if not all(lower <= upper for lower, upper in bounds):
-            raise InputError(f"each bound must be a (lower, upper) pair, but got {bounds}.")
-        object.__setattr__(self, "bounds", bounds)
+        listed = type(self.bounds) in (list, tuple) or hasattr(self.bounds, "shape")
+        pairs = list(self.bounds) if listed else jax.tree.leaves(self.bounds, is_pair)
+        if not all(is_pair(x) and x[0] <= x[1] for x in pairs):
+            raise InputError(f"each bound must be a (lower, upper) pair, but got {self.bounds}.")
+        if listed:
+            object.__setattr__(self, "bounds", tuple((float(a), float(b)) for a, b in pairs))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    @property
+    def _built_in(self) -> bool:
+        return isinstance(self._identity, str)
+
+
+def is_pair(x: Any) -> bool:
+    """Whether `x` is two numbers."""
+    two = len(x) == 2 if isinstance(x, list | tuple) else getattr(x, "shape", ()) == (2,)
+    return two and all(hasattr(end, "__float__") for end in x)
+
+
+def _known_as(name: str, model: Model) -> Model:
+    """One of our own, which is equal to itself in any process."""
+    object.__setattr__(model, "_identity", name)
+    return model
 
 
 # The check loss has local minima along the persistence, so the starts are spread along it. Each
@@ -114,13 +149,9 @@ def _ar_tgarch_transform(b: Params) -> Params:
     return (*b[:4], b[4] - b[3])
 
 
-@dataclass(frozen=True)
-class _AdaptiveStep:
-    steepness: float | None
-
-    def __call__(self, b: Params, var: Array, day: Day) -> Array:
-        steepness = 10 / day.scale if self.steepness is None else self.steepness
-        return var + b[0] * (jax.nn.sigmoid(-steepness * (day.y + var)) - day.p)
+def _adaptive(steepness: float | Array | None, b: Params, var: Array, day: Day) -> Array:
+    steepness = 10 / day.scale if steepness is None else steepness
+    return var + b[0] * (jax.nn.sigmoid(-steepness * (day.y + var)) - day.p)
 
 
 def _adaptive_starts(var: Array, scale: Array) -> Any:
@@ -128,18 +159,22 @@ def _adaptive_starts(var: Array, scale: Array) -> Any:
     return [(0.03 * 1.16**i * scale,) for i in range(32)]
 
 
-def adaptive(steepness: float | None = None) -> Model:
+def adaptive(steepness: float | Array | None = None) -> Model:
     """The adaptive model: VaR + β [1 / (1 + exp(G (y + VaR))) − p].
 
     `steepness` is G, in units of one over the data's. By default it is 10 over the series'
     scale, so that fractions and percent agree. Engle and Manganelli fix 10, for percent.
     """
-    if steepness is not None and not (isfinite(steepness) and steepness > 0):
+    if isinstance(steepness, jax.core.Tracer):
+        return Model(partial(_adaptive, steepness), _adaptive_starts, bounds=[_POSITIVE])
+    steepness = None if steepness is None else float(steepness)
+    if steepness is not None and not 0 < steepness < inf:
         raise InputError(f"steepness must be a positive number, but got {steepness}.")
-    return Model(_AdaptiveStep(steepness), _adaptive_starts, bounds=[_POSITIVE])
+    model = Model(partial(_adaptive, steepness), _adaptive_starts, bounds=[_POSITIVE])
+    return _known_as(f"adaptive {steepness}", model)
 
 
-MODELS = {
+_FIXED = {
     "symmetric_absolute": Model(
         _symmetric_absolute, _symmetric_absolute_starts, bounds=[_ANY, _STABLE, _ANY], persistence=1
     ),
@@ -162,8 +197,43 @@ MODELS = {
         transform=_ar_tgarch_transform,
         persistence=2,
     ),
-    "adaptive": adaptive(),
 }
+MODELS = {name: _known_as(name, model) for name, model in _FIXED.items()} | {"adaptive": adaptive()}
+
+
+def _lagged(base: Model, b: Params, state: Params, day: Day) -> Params:
+    var, *earlier = state
+    lags = zip(b[-len(earlier) :], earlier, strict=True)
+    return sum((c * (x - var) for c, x in lags), base.step(b, var, day)), *state[:-1]
+
+
+def _lagged_starts(base: Model, lags: int, var: Array, scale: Array) -> Any:
+    return [(*start, *(0,) * (lags - 1)) for start in base.starts(var, scale)]
+
+
+def _lagged_state(lags: int, var: Array, scale: Array) -> Params:
+    return (var,) * lags
+
+
+def lagged(lags: int, model: str = "asymmetric_slope") -> Model:
+    """A linear `model` with the latest `lags` VaRs in place of one (Schaumburg 2010, Section 2.2).
+
+    The coefficients of yesterday's VaR and earlier ones follow the model's own. β₂ stays the
+    persistence, which is the sum over all the lags, so today's VaR has β₂ less the others.
+    """
+    base = MODELS[choice(model, ("asymmetric_slope", "symmetric_absolute"), "model")]
+    if not isinstance(lags, Integral) or lags < 1:
+        raise InputError(f"lags must be a whole number from 1, but got {lags!r}.")
+    if lags == 1:
+        return base
+    longer = Model(
+        partial(_lagged, base),
+        partial(_lagged_starts, base, lags),
+        bounds=[*base.bounds, *[_STABLE] * (lags - 1)],
+        persistence=base.persistence,
+        state=partial(_lagged_state, lags),
+    )
+    return _known_as(f"{model} with {lags} lags", longer)
 
 
 def resolve(model: str | Model) -> Model:

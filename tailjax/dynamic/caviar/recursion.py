@@ -1,12 +1,17 @@
 """The CAViaR recursion: where it starts, and the VaR that it gives for each day."""
 
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.dynamic.caviar.models import Day, Model
+from tailjax.dynamic.caviar.dynamics import Dynamics
+from tailjax.dynamic.caviar.models import Day
+from tailjax.dynamic.caviar.parameters import unpacked
 from tailjax.dynamic.regressors import carried
 from tailjax.numerics import loops
-from tailjax.numerics.arrays import count, detached_unless, move_to_front
+from tailjax.numerics.arrays import choose, count, detached_unless, move_to_front
 from tailjax.numerics.order import Sample
 from tailjax.numerics.xla import as_one_kernel
 
@@ -31,8 +36,8 @@ def aligned(losses: Array, regressors: Array) -> tuple[Array, Array]:
 
 
 def run(
-    model: Model,
-    params: Array,
+    dynamics: Dynamics,
+    params: Any,
     initial: Array,
     losses: Array,
     regressors: Array,
@@ -44,18 +49,26 @@ def run(
     A missing day carries the state. So does a day whose step would give NaN or explode, which is
     then counted as refused.
     """
-    fitted = jnp.isfinite(jnp.sum(params) + initial)
-    params, initial, losses, regressors, p, scale = detached_unless(
-        fitted, (params, initial, losses, regressors, p, scale)
+    fitted = jnp.isfinite(initial + _total(params))
+    dynamics, params, initial, losses, regressors, p, scale = detached_unless(
+        fitted, (dynamics, params, initial, losses, regressors, p, scale)
     )
-    scalars = tuple(params)
+    params = unpacked(params)
 
-    def day(var: Array, row: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+    def day(state: Any, row: tuple[Array, ...]) -> tuple[Any, tuple[Array, Array]]:
         finite = jnp.isfinite(row[0])
-        new = model.step(scalars, var, Day(-jnp.where(finite, row[0], 0), p, scale, row[1:]))
-        sound = finite & (jnp.abs(new) <= _CEILING * scale)
-        return jnp.where(sound, new, var), (var, ~jnp.isnan(row[0]) & ~sound)
+        new = dynamics.step(params, state, Day(-jnp.where(finite, row[0], 0), p, scale, row[1:]))
+        sound = finite & (jnp.abs(new[0]) <= _CEILING * scale)
+        if dynamics.model.state is not None:
+            sound &= jnp.isfinite(_total(new))
+        return choose(sound, new, state), (state[0], ~jnp.isnan(row[0]) & ~sound)
 
-    rows = (losses, *regressors.T)
-    last, (path, refused) = as_one_kernel(lambda: loops.scan(day, initial, rows))
-    return jnp.append(path, last), count(refused)
+    def scan() -> tuple[Any, Any]:
+        return loops.scan(day, dynamics.first(initial, scale), (losses, *regressors.T))
+
+    last, (path, refused) = as_one_kernel(scan) if dynamics.model._built_in else scan()
+    return jnp.append(path, last[0]), count(refused)
+
+
+def _total(tree: Any) -> Any:
+    return sum(jnp.sum(x) if jnp.ndim(x) else x for x in jax.tree.leaves(tree))

@@ -1,17 +1,19 @@
 """The search for the CAViaR parameters of least check loss."""
 
 from functools import partial
-from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
+from jax.flatten_util import ravel_pytree
 
+from tailjax.dynamic.caviar import recursion
+from tailjax.dynamic.caviar.dynamics import Dynamics
 from tailjax.dynamic.caviar.models import Day, Model, Params
-from tailjax.dynamic.caviar.sensitivity import following
-from tailjax.errors import InputError
+from tailjax.dynamic.caviar.parameters import bounds_of, packed, persistence_of, starts_of
+from tailjax.dynamic.caviar.sensitivity import LAST_WIDTH, following
 from tailjax.evaluation.scores import check_loss, smooth_check_loss
 from tailjax.numerics.arrays import count, epsilon
 from tailjax.numerics.problem import Bounds, Evaluation
@@ -23,9 +25,11 @@ from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.numerics.xla import days_first
 
 _MEMORY_CHANGES = (1, 0.4, 0.65, 1.5, 2.4)
+_MOST_SCALARS = 12  # parameters; compiling their products one by one takes as long as the square
 
 
 class _Data(NamedTuple):
+    dynamics: Dynamics
     series: tuple[Array, ...]  # the losses, and then each regressor
     days: Array  # up to the last observation
     initial: Array
@@ -36,27 +40,54 @@ class _Data(NamedTuple):
     width: Array
 
 
-def _objective(model: Model, relative: Array, data: _Data) -> Evaluation:
-    """The check loss with its kink smoothed over `data.width`."""
-    sharpness = 1 / data.width
+def _in_one_pass(vector: Array, first: Any, data: _Data) -> Evaluation:
+    """The summed loss of a model whose parameters and state are a few scalars."""
+    structure = jax.tree.structure(first)
 
-    def step(params: Params, var: Array, row: Params, constants: Params) -> Array:
-        p, scale, _ = constants
-        return model.step(tuple(model.transform(params)), var, Day(-row[0], p, scale, row[1:]))
+    def step(vector: Params, state: Params, row: Params, constants: Any) -> Params:
+        dynamics, p, scale, _ = constants
+        day = Day(-row[0], p, scale, row[1:])
+        new = dynamics.step(dynamics.params(vector), structure.unflatten(state), day)
+        return tuple(jax.tree.leaves(new))
 
-    def penalty(var: Array, row: Params, constants: Params) -> tuple[Array, Array, Array]:
-        p, _, sharpness = constants
+    def penalty(var: Array, row: Params, constants: Any) -> tuple[Array, Array, Array]:
+        _, p, _, sharpness = constants
         return smooth_check_loss((var - row[0]) * sharpness, p)
 
-    value, gradient, curvature = accumulate(
-        Recursion(step, penalty),
-        relative * data.sizes,
-        data.initial,
+    return accumulate(
+        Recursion(step, penalty, foreign=not data.dynamics.model._built_in),
+        vector,
+        tuple(jax.tree.leaves(first)),
         data.series,
         data.days,
-        (data.p, data.scale, sharpness),
+        (data.dynamics, data.p, data.scale, 1 / data.width),
     )
-    weight, units = data.width / data.baseline, data.sizes * sharpness
+
+
+def _by_paths(vector: Array, data: _Data) -> Evaluation:
+    """The same for any model, from the slopes of each day's VaR."""
+    dynamics, losses, regressors = data.dynamics, data.series[0], jnp.stack(data.series, 1)[:, 1:]
+
+    def path(vector: Array) -> tuple[Array, tuple[Array, Array]]:
+        given = data.initial, losses, regressors, data.p, data.scale
+        var, refused = recursion.run(dynamics, dynamics.params(vector), *given)
+        return var[:-1], (var[:-1], refused)
+
+    slopes, (var, refused) = jax.jacfwd(path, has_aux=True)(vector)
+    loss, first, second = smooth_check_loss((var - losses) / data.width, data.p)
+    value = jnp.where(refused > 0, jnp.inf, jnp.sum(loss))
+    return Evaluation(value, first @ slopes, slopes.T @ (second[:, None] * slopes))
+
+
+def _objective(relative: Array, data: _Data) -> Evaluation:
+    """The check loss with its kink smoothed over `data.width`."""
+    vector, first = relative * data.sizes, data.dynamics.first(data.initial, data.scale)
+    arrays = any(data.dynamics.layout.shapes) or any(x.ndim for x in jax.tree.leaves(first))
+    if arrays or vector.size > _MOST_SCALARS:
+        value, gradient, curvature = _by_paths(vector, data)
+    else:
+        value, gradient, curvature = _in_one_pass(vector, first, data)
+    weight, units = data.width / data.baseline, data.sizes / data.width
     return Evaluation(
         weight * value,
         weight * units * gradient,
@@ -76,7 +107,7 @@ def _rounds(starts: int, max_steps: int, eps: float) -> list[Round]:
         Round(starts, 0.04, scout),
         Round(max(len(_MEMORY_CHANGES), starts // 2), 0.01, scout),
         Round(2, 0.003, scout),
-        Round(1, 0.001, Stop(max_steps, tolerance, 1e-4)),
+        Round(1, LAST_WIDTH, Stop(max_steps, tolerance, 1e-4)),
     ]
 
 
@@ -89,27 +120,10 @@ def _along_the_valley(persistence: int, sizes: Array, relative: Array) -> Array:
     return jnp.stack([frozen + change * (relative - frozen) for change in _MEMORY_CHANGES])
 
 
-def _starts_and_bounds(model: Model, var: Array, scale: Array) -> tuple[Array, Bounds]:
-    starts = jnp.atleast_2d(jnp.asarray(model.starts(var, scale), scale.dtype))
-    limits = model.bounds or [(-inf, inf)] * starts.shape[-1]
-    if starts.ndim != 2 or starts.shape[1] != len(limits) or not starts.size:
-        raise InputError(
-            f"the model's starts have shape {starts.shape}. Give a row for each start, with one "
-            f"value for each of the {len(limits)} parameters that the bounds name."
-        )
-    if model.persistence not in (None, *range(len(limits))):
-        raise InputError(f"persistence must be a parameter's place, from 0 to {len(limits) - 1}.")
-    return starts, Bounds(*jnp.asarray(limits, scale.dtype).T)
-
-
-def _require_a_step(model: Model, params: Array, day: Day) -> None:
-    try:
-        jax.eval_shape(lambda: model.step(tuple(model.transform(tuple(params))), day.scale, day))
-    except IndexError:
-        raise InputError(
-            f"the model's step reads past the {params.size} parameters of its starts, or past the "
-            f"{len(day.x)} regressors in day.x. Those come from caviar.fit(..., regressors=)."
-        ) from None
+def _drift(persistence: Array, n: Array) -> Array:
+    """UNSTABLE if the memory is over a tenth of the days: that fits a trend, and then runs on."""
+    forgetting = 1 - jnp.abs(persistence)
+    return flag((forgetting < 0.01) & (forgetting * n < 10), Status.UNSTABLE)
 
 
 def search(
@@ -121,32 +135,36 @@ def search(
     scale: Array,
     optimizer: optax.GradientTransformation | None,
     max_steps: int,
-) -> tuple[Array, Array]:
-    """The best parameters found, and their status. An `initial` of NaN skips the work."""
+) -> tuple[Dynamics, Any, Array]:
+    """The dynamics, their best parameters and their status. A NaN `initial` skips the work."""
     given = initial, losses, regressors, p, scale
     initial, losses, regressors, p, scale = jax.lax.stop_gradient(given)
     level = rough_quantile(losses, p, scale)
-    starts, bounds = _starts_and_bounds(model, jnp.maximum(level, 0.1 * scale), scale)
-    _require_a_step(model, starts[0], Day(scale, p, scale, tuple(regressors[0])))
+    starts, layout = starts_of(model, jnp.maximum(level, 0.1 * scale), scale)
+    starts, bounds = jax.lax.stop_gradient(starts), bounds_of(model, layout, scale.dtype)
+    persistence = persistence_of(model, layout)
+    dynamics = Dynamics.of(model, layout, starts[0], Day(scale, p, scale, tuple(regressors[0])))
     sizes = jnp.max(jnp.abs(starts), axis=0)
     sizes = jnp.where(sizes > 0, sizes, 1)
     box = Bounds(bounds.lower / sizes, bounds.upper / sizes)
     # Losses are capped here, or one wild day would make the stopping rule lax.
     capped = jnp.clip(losses, level - 20 * scale, level + 20 * scale)
-    baseline = check_loss(capped, level, p) * count(~jnp.isnan(losses)).astype(p.dtype)
+    n = count(~jnp.isnan(losses)).astype(p.dtype)
+    baseline, fixed = check_loss(capped, level, p) * n, jax.lax.stop_gradient(dynamics)
     series = tuple(days_first(x) for x in (losses, *regressors.T))
-    data = _Data(series, span(losses), initial, p, scale, sizes, baseline, scale)
+    data = _Data(fixed, series, span(losses), initial, p, scale, sizes, baseline, scale)
 
     def solve(start: Array, width: Array, stop: Stop) -> Solution:
         smoothed = data._replace(width=width * scale)
-        return minimize(partial(_objective, model), start, smoothed, box, stop, optimizer)
+        return minimize(_objective, start, smoothed, box, stop, optimizer)
 
     relative = jnp.where(jnp.isnan(initial), jnp.nan, starts / sizes[None, :])
-    again = (
-        None if model.persistence is None else partial(_along_the_valley, model.persistence, sizes)
-    )
+    again = None if persistence is None else partial(_along_the_valley, persistence, sizes)
     best = race(solve, relative, _rounds(len(starts), max_steps, epsilon(losses)), again)
     on_bound = (best.params <= box.lower) | (best.params >= box.upper)
     status = first_fault(best.status, flag(jnp.any(on_bound & (best.params != 0)), Status.AT_BOUND))
-    params = bounds.project(following(model, best.params, sizes, box, given) * sizes)
-    return jnp.stack(model.transform(tuple(params))), status
+    vector = bounds.project(following(best.params, sizes, box, (dynamics, *given)) * sizes)
+    params = packed(dynamics.params(vector))
+    if persistence is not None:
+        status = first_fault(status, _drift(ravel_pytree(params)[0][persistence], n))
+    return dynamics, params, status

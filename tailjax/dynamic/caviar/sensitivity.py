@@ -3,33 +3,43 @@
 The exact minimum passes through a few of the days, so its own derivative is noise. This one comes
 from the first-order condition Σ (p − 1[hit]) ∇VaR = 0 with the hits smoothed over a wide band.
 ∇VaR is held fixed: its change is multiplied by p − 1[hit], which has mean 0 if the model is right.
+It is the derivative of no one function of the data, so there is no second derivative.
 """
 
-from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from tailjax.dynamic.caviar import recursion
-from tailjax.dynamic.caviar.models import Model
-from tailjax.numerics.arrays import count
+from tailjax.dynamic.caviar.dynamics import Dynamics
+from tailjax.evaluation.scores import check_loss, smooth_check_loss
+from tailjax.numerics.arrays import count, mean_where
+from tailjax.numerics.derivatives import Along, refusing_derivatives, with_derivative
 from tailjax.numerics.implicit import at_minimum
 from tailjax.numerics.problem import Bounds, Evaluation
 
 _WIDTH = 1.2  # times the scale and n^(−1/5)
+LAST_WIDTH = 0.001  # times the scale: the search ends on a check loss that is smoothed so little
 
-_Data = tuple[Array, Array, Array, Array, Array]  # initial, losses, regressors, p and scale
+_NO_HESSIAN = (
+    "a CAViaR fit has no second derivative: its minimum lies on kinks of the check loss, and its "
+    "gradient is an average over them. For a Hessian use a static fit or a kernel one, or hold "
+    "the parameters fixed with jax.lax.stop_gradient(fit)."
+)
+
+# After the dynamics: the first VaR, the losses, the regressors, p and the scale.
+_Data = tuple[Dynamics, Array, Array, Array, Array, Array]
 
 
-def _smoothed(model: Model, relative: Array, given: tuple[Array, _Data]) -> Evaluation:
-    sizes, data = given
+def _smoothed(relative: Array, given: tuple[Array, _Data]) -> Evaluation:
+    (sizes, data), relative = given, refusing_derivatives(relative, _NO_HESSIAN)
 
     def var(relative: Array, data: _Data) -> Array:
-        params = jnp.stack(model.transform(tuple(relative * sizes)))
-        return recursion.run(model, params, *data)[0][:-1]
+        return recursion.run(data[0], data[0].params(relative * sizes), *data[1:])[0][:-1]
 
-    _, losses, _, p, scale = data
+    _, _, losses, _, p, scale = data
     seen = ~jnp.isnan(losses)
     # The width follows the data's scale, which makes Euler's identity exact.
     width = _WIDTH * scale * count(seen).astype(p.dtype) ** -0.2
@@ -44,7 +54,24 @@ def _smoothed(model: Model, relative: Array, given: tuple[Array, _Data]) -> Eval
     )
 
 
-def following(model: Model, relative: Array, sizes: Array, box: Bounds, data: _Data) -> Array:
+def following(relative: Array, sizes: Array, box: Bounds, data: _Data) -> Array:
     """`relative`, the fitted parameters over `sizes`, as a differentiable function of `data`."""
-    moved: Array = at_minimum(partial(_smoothed, model), relative, (sizes, data), box)
-    return moved
+    return at_minimum(_smoothed, relative, (sizes, data), box)
+
+
+def least_loss(losses: Array, var: Array, p: Array, scale: Array) -> Array:
+    """The check loss of a fit. Unlike its parameters, that does move smoothly with the data.
+
+    A day that lies on the VaR counts as the part of a hit that the search's last round made it.
+    With those parts the slope in the parameters is 0, so the derivative is that of a refit.
+    """
+
+    def change(_: Array, inputs: Any, along: Along) -> Array:
+        losses, var, p, scale = inputs
+        slope = smooth_check_loss((var - losses) / (LAST_WIDTH * scale), p)[1]
+        seen, hit = ~jnp.isnan(var - losses), refusing_derivatives(p - slope, _NO_HESSIAN)
+        moved = along(lambda x: mean_where(seen, (x[2] - hit) * jnp.where(seen, x[1] - x[0], 0)))
+        return jnp.asarray(moved[1])
+
+    value = check_loss(*jax.lax.stop_gradient((losses, var, p)))
+    return with_derivative(change, value, (losses, var, p, scale))
