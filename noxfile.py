@@ -70,6 +70,13 @@ def run_each(session, folder):
 
 
 @nox.session
+def train(session):
+    """Train the pooled forecaster's shipped weights anew, on the reference panel."""
+    install(session, "bench")
+    session.run("python", "-m", "examples.training.pooled", *session.posargs)
+
+
+@nox.session
 def papers(session):
     """Rerun the papers' tables, ours beside theirs."""
     run_each(session, "papers")

@@ -20,11 +20,11 @@ _UNWRITABLE = (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, 
 
 
 def script() -> NoReturn:
-    """The `tailjax` program. The cache is a setting of the whole process, so only this sets it."""
+    """The `tailjax` program. It sets what belongs to the whole process."""
     # Importing and tracing make many lasting objects, which frequent collection only rereads.
     gc.set_threshold(200_000)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
-    code = main(in_own_process=True)
+    code = main()
     if code == _INTERRUPTED:
         # A thread that is compiling can't be stopped, and Python would wait for it.
         sys.stderr.flush()
@@ -33,7 +33,7 @@ def script() -> NoReturn:
     sys.exit(code)
 
 
-def main(arguments: Sequence[str] | None = None, *, in_own_process: bool = False) -> int:
+def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. Returns 0, or 2 for bad input."""
     options = parser.build().parse_args(arguments)
     try:
@@ -43,9 +43,8 @@ def main(arguments: Sequence[str] | None = None, *, in_own_process: bool = False
             warnings.simplefilter("always", TailjaxWarning)
             warnings.showwarning = _Notes()
             # Only now is JAX loaded, which help and usage errors have no need of.
-            if in_own_process:
-                import_module("tailjax.engine.cache").use(options.cache)
-            import_module(f"tailjax.cli.{options.command}").run(options)
+            with import_module("tailjax.engine.cache").only_if(options.cache):
+                import_module(f"tailjax.cli.{options.command}").run(options)
             sys.stdout.flush()
     except InputError as error:
         print(f"tailjax: error: {_as_flags(str(error))}", file=sys.stderr)
@@ -87,7 +86,8 @@ class _Notes:
 def _as_flags(message: str) -> str:
     """Turn the library's cures, such as kind="prices" and p=0.01, into the command's."""
     message = re.sub(r'\b\w+=(?:"[^" ]*"|\d+) \((--[\w-]+ [^ )]+)\)', r"\1", message)
-    message = re.sub(
-        r'\b(kind|train|confidence|bootstrap)="?(\w+(?:\.\d+)?)"?', r"--\1 \2", message
-    )
+    valued = "kind|train|confidence|bootstrap|gaps|days|horizon"
+    message = re.sub(rf'\b({valued})="?(\w+(?:\.\d+)?)"?', r"--\1 \2", message)
+    message = re.sub(r"\b(over|log)_(time|returns)=True", r"--\1-\2", message)
+    message = message.replace("positions=.", "--positions.")
     return re.sub(r"\bp=(?=\d)", "-p ", message)

@@ -17,10 +17,12 @@ from tailjax.dynamic import evt
 from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.square_root import by_square_root
 from tailjax.dynamic.unfittable import screen_series
+from tailjax.numerics import loops
 from tailjax.numerics.arrays import as_series, count, detached_unless, epsilon, mean_where
 from tailjax.numerics.implicit import at_minimum
 from tailjax.numerics.linear import symmetric
 from tailjax.numerics.logarithm import log
+from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.problem import Bounds, Evaluation
 from tailjax.numerics.recursion import span
 from tailjax.numerics.scale import robust_scale
@@ -70,7 +72,7 @@ def _volatilities(training: Array, losses: Array) -> tuple[_Terms, Array]:
         return new, (fast, down, middle, slow, slowest)
 
     first, days = tuple(mean_where(seen, x) for x in usual), jnp.append(losses, jnp.nan)
-    return as_one_kernel(lambda: jax.lax.scan(day, first, days))[1], usual[2]
+    return as_one_kernel(lambda: loops.scan(day, first, days))[1], usual[2]
 
 
 def _one_day(weights: tuple[Array, ...], day: tuple[_Terms, Array]) -> Any:
@@ -107,6 +109,7 @@ def _weights(data: _Data, unfit: Array) -> tuple[Array, Array]:
 
 
 @partial(jax.jit, static_argnums=3)
+@on_any_mesh
 def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
     unfit = screen_series(training, jnp.asarray(options.moderate, p.dtype))
     training, losses = detached_unless(unfit == Status.OK.value, (training, losses))

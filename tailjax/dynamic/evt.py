@@ -19,6 +19,7 @@ from tailjax.dynamic.unfittable import screen_series, too_few_hits
 from tailjax.errors import InputError
 from tailjax.evaluation.scores import check_loss, paired
 from tailjax.numerics.arrays import count, detached_unless, mean_where, pytree
+from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.order import Sample
 from tailjax.numerics.scale import robust_scale
 from tailjax.numerics.selection import largest, smooth_quantile
@@ -67,6 +68,7 @@ def share_of_tail(value: Any, what: str = "tail_share") -> float:
 
 
 @partial(jax.jit, static_argnums=4)
+@on_any_mesh
 def _refine(losses: Array, forecasts: Array, both: Array, p: Array, options: Options) -> Refinement:
     tail, n = options.tail_share, count(both)
     # What the fit reads of p. If it is the same for all p, so is the fit.

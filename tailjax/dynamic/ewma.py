@@ -14,7 +14,9 @@ from jax.scipy.special import ndtri
 from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.unfittable import screen_series
 from tailjax.evaluation.scores import check_loss
+from tailjax.numerics import loops
 from tailjax.numerics.arrays import count, detached_unless, mean_where
+from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.numerics.xla import as_one_kernel
 
@@ -22,6 +24,7 @@ _DECAY = 0.94
 
 
 @partial(jax.jit, static_argnums=3)
+@on_any_mesh
 def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
     unfit = screen_series(training, jnp.asarray(options.moderate, p.dtype))
     training, losses = detached_unless(unfit == Status.OK.value, (training, losses))
@@ -33,7 +36,7 @@ def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Fo
         return jnp.where(known, new, variance), variance
 
     first, days = mean_where(seen, jnp.where(seen, training, 0) ** 2), jnp.append(losses, jnp.nan)
-    volatility = jnp.sqrt(as_one_kernel(lambda: jax.lax.scan(day, first, days))[1])
+    volatility = jnp.sqrt(as_one_kernel(lambda: loops.scan(day, first, days))[1])
     z = -ndtri(p)
     beyond = jnp.exp(-(z**2) / 2) / (p * (2 * jnp.pi) ** 0.5)
     var, shortfall = (nan_unless_ok(unfit, ratio * volatility) for ratio in (z, beyond))

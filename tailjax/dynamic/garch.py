@@ -7,7 +7,6 @@ are the mean plus the volatility times those of the training days' own e / volat
 
 from collections import OrderedDict
 from functools import partial
-from itertools import islice
 from typing import Any, NamedTuple
 
 import jax
@@ -18,10 +17,12 @@ from jax.scipy.special import gammaln
 from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.unfittable import screen_series, too_few_hits
 from tailjax.evaluation.scores import check_loss
-from tailjax.numerics.arrays import count, detached_unless, epsilon, mean_where
+from tailjax.numerics import loops
+from tailjax.numerics.arrays import choose, count, detached_unless, epsilon, mean_where
 from tailjax.numerics.implicit import at_minimum
 from tailjax.numerics.linear import symmetric
 from tailjax.numerics.logarithm import log
+from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.order import Sample
 from tailjax.numerics.problem import Bounds, Evaluation, by_autodiff
 from tailjax.numerics.recursion import span
@@ -60,7 +61,7 @@ def _variances(params: Array, losses: Array, before: Array) -> Array:
         return jnp.where(known, new, variance), variance
 
     first, days = _first(params, before), jnp.append(losses, jnp.nan)
-    return as_one_kernel(lambda: jax.lax.scan(day, first, days))[1]
+    return as_one_kernel(lambda: loops.scan(day, first, days))[1]
 
 
 def _constant(nu: Array) -> Array:
@@ -75,44 +76,71 @@ def _minus_log_likelihood(params: Array, data: _Data) -> Array:
     return _constant(nu) + mean_where(seen, jnp.log(variances) + (nu + 1) * jnp.log1p(size)) / 2
 
 
-def _one_day(constants: Any, carry: Any, loss: Array) -> Any:
-    """Carries the variance, its slopes, and sums: of the terms, the scores and their products."""
-    (mean, omega, up, down, beta, nu, slope_of_constant), (variance, slopes, sums) = (
-        constants,
-        carry,
+class _Carry(NamedTuple):
+    """The variance, its derivatives in the first five parameters, and the sums so far."""
+
+    variance: Array
+    slopes: list[Array]
+    bends: dict[tuple[int, int], Array]  # those that are not always 0, of the lower half
+    value: Array
+    gradient: list[Array]
+    hessian: list[list[Array]]
+
+
+def _one_day(params: Any, carry: _Carry, loss: Array) -> _Carry:
+    """The day's term is ½ log h + ½ (ν + 1) log(1 + q), where q = e² / (h (ν − 2))."""
+    (mean, omega, up, down, beta, nu), (h, slopes, bends, *sums) = params, carry
+    e = jnp.where(jnp.isnan(loss), 0, loss - mean)
+    more, per_k, per_h = nu + 1, 1 / (nu - 2), 1 / h
+    q = e**2 * per_h * per_k
+    rest, spread = 1 / (1 + q), log(1 + q)
+    u, v, r = q * rest, q * rest**2, per_h * per_k * rest
+
+    by_h, by_hh = (1 - more * u) * per_h / 2, (more * (u + v) - 1) * per_h**2 / 2
+    by_h_mean, by_h_nu = more * e * r * rest * per_h, (more * v * per_k - u) * per_h / 2
+    gradient = [*(by_h * x for x in slopes), (spread - more * u * per_k) / 2]
+    gradient[0] -= more * e * r
+    hessian = [[by_hh * x * y for y in slopes[: i + 1]] for i, x in enumerate(slopes)]
+    for (i, j), bend in bends.items():
+        hessian[i][j] += by_h * bend
+    for row, slope in zip(hessian, slopes, strict=True):
+        row[0] += by_h_mean * slope
+    hessian[0][0] += by_h_mean * slopes[0] + more * (1 - q) * r * rest
+    hessian.append([*(by_h_nu * x for x in slopes), (more * (u + v) * per_k / 2 - u) * per_k])
+    hessian[5][0] -= e * r * (1 - more * per_k * rest)
+
+    news, fall = jnp.where(e > 0, down, up), jnp.maximum(e, 0)
+    first = -2 * news * e, 1, e**2 - fall**2, fall**2, h
+    second = {(0, 0): 2 * news, (2, 0): 2 * (fall - e), (3, 0): -2 * fall}
+    second |= {(4, j): slope for j, slope in enumerate(slopes)} | {(4, 4): 2 * slopes[4]}
+    new = _Carry(
+        omega + news * e**2 + beta * h,
+        [x + beta * slope for x, slope in zip(first, slopes, strict=True)],
+        {pair: x + beta * bends[pair] for pair, x in second.items()},
+        *jax.tree.map(jnp.add, sums, [(log(h) + more * spread) / 2, gradient, hessian]),
     )
-    known = ~jnp.isnan(loss)
-    move = jnp.where(known, loss - mean, 0)
-    inverse, square = 1 / (variance * (nu - 2)), move**2
-    size = square * inverse
-    weight, spread = (nu + 1) / (1 + size), log(1 + size)
-    score = [(1 - weight * size) * (nu - 2) * inverse / 2 * slope for slope in slopes]
-    score[0] -= weight * move * inverse
-    score.append(-(nu**2) * (slope_of_constant + (spread - weight * size / (nu - 2)) / 2))
-    terms = [(log(variance) + (nu + 1) * spread) / 2, *score]
-    terms += [x * y for i, x in enumerate(score) for y in score[: i + 1]]
-    news, falls = jnp.where(move > 0, down, up), jnp.where(move > 0, square, 0)
-    direct = -2 * news * move, 1, square - falls, falls, variance
-    new = (
-        omega + news * square + beta * variance,
-        [x + beta * slope for x, slope in zip(direct, slopes, strict=True)],
-        [total + term for total, term in zip(sums, terms, strict=True)],
-    )
-    return jax.tree.map(partial(jnp.where, known), new, carry)
+    result: _Carry = choose(jnp.isnan(loss), carry, new)
+    return result
 
 
 def _objective(params: Array, data: _Data) -> Evaluation:
-    """In one forward pass, with the scores' outer product for the Hessian."""
+    """`_minus_log_likelihood` with its derivatives, in one forward pass."""
     zero, nu = jnp.zeros_like(data.before), 1 / params[5]
-    constant, slope = jax.value_and_grad(_constant)(nu)
-    slopes = [zero, zero + 1, data.before / 2, data.before / 2, data.before]
-    start = _first(params, data.before), slopes, [zero] * 28
-    sums = fold_days(_one_day, (*params[:5], nu, slope), start, data.losses, data.days)[2]
-    products = iter(sums[7:])
-    curvature = symmetric([list(islice(products, row + 1)) for row in range(6)])
-    return Evaluation(
-        constant + sums[0] / data.n, jnp.stack(sums[1:7]) / data.n, curvature / data.n
+    start = _Carry(
+        _first(params, data.before),
+        [zero, zero + 1, data.before / 2, data.before / 2, data.before],
+        dict.fromkeys([(0, 0), (2, 0), (3, 0), *((4, j) for j in range(5))], zero),
+        zero,
+        [zero] * 6,
+        [[zero] * (i + 1) for i in range(6)],
     )
+    sums = fold_days(_one_day, (*params[:5], nu), start, data.losses, data.days)
+    (constant, slope), (_, bend) = jax.jvp(jax.value_and_grad(_constant), (nu,), (zero + 1,))
+    gradient = (jnp.stack(sums.gradient) / data.n).at[5].add(slope)
+    hessian = (symmetric(sums.hessian) / data.n).at[5, 5].add(bend)
+    chain = jnp.ones_like(params).at[5].set(-(nu**2))  # from ν to 1 / ν
+    hessian = (chain[:, None] * hessian * chain[None, :]).at[5, 5].add(2 * nu**3 * gradient[5])
+    return Evaluation(constant + sums.value / data.n, chain * gradient, hessian)
 
 
 def _fit(training: Array, unfit: Array) -> tuple[Array, Array, Array, Array]:
@@ -125,13 +153,15 @@ def _fit(training: Array, unfit: Array) -> tuple[Array, Array, Array, Array]:
     box = Bounds(jnp.array(_LOWER, mean.dtype), jnp.array(_UPPER, mean.dtype))
     start = nan_unless_ok(unfit, jnp.array(_START, mean.dtype).at[0].set(mean))
     start, fixed = jax.lax.stop_gradient((start, data))
-    stop = Stop(80, max(1e-17, eps**1.5), max(1e-5, 8 * eps))
+    # Days without clusters leave β on a flat ridge, where half a unit of likelihood is near enough.
+    stop = Stop(50, max(1e-17, eps**1.5), 0.5 / fixed.n)
     best = minimize(_objective, start, fixed._replace(losses=days_first(fixed.losses)), box, stop)
     params = at_minimum(by_autodiff(_minus_log_likelihood), best.params, data, box)
     return params, before, best.value, best.status
 
 
 @partial(jax.jit, static_argnums=3)
+@on_any_mesh
 def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
     """Over several days, the variances expected for each add up."""
     unfit = screen_series(training, jnp.asarray(options.moderate, p.dtype))

@@ -11,11 +11,15 @@ from jax import Array
 from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.unfittable import screen_series
 from tailjax.evaluation.scores import check_loss
+from tailjax.numerics import loops
 from tailjax.numerics.arrays import count
+from tailjax.numerics.derivatives import Along, with_derivative
+from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 
 
 @partial(jax.jit, static_argnums=3)
+@on_any_mesh
 def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
     """n is the number of training losses. Until that many have been seen, the first n serve.
 
@@ -30,7 +34,8 @@ def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Fo
     so_far = jnp.cumsum(seen, dtype=jnp.int32)
     ends = jnp.maximum(jnp.append(jnp.int32(0), so_far), n)
     n = jnp.where(unfit == Status.OK.value, n, 0)
-    var, shortfall = _rolling(jnp.where(seen, losses, 0), jnp.where(seen, so_far, -1), ends, n, p)
+    windows = jnp.where(seen, losses, 0), jnp.where(seen, so_far, -1), ends, n, p
+    var, shortfall = with_derivative(_changes, _rolling(*jax.lax.stop_gradient(windows)), windows)
     var, shortfall = nan_unless_ok(unfit, var), nan_unless_ok(unfit, shortfall)
     details = OrderedDict(
         n=size.astype(jnp.int32), loss=check_loss(training, var[: training.size], p)
@@ -53,7 +58,6 @@ def _largest_first(losses: Array, numbers: Array) -> Array:
     return jnp.argsort(jnp.where(numbers > 0, -losses, jnp.inf))
 
 
-@jax.custom_jvp
 def _rolling(losses: Array, numbers: Array, ends: Array, n: Array, p: Array) -> Array:
     """VaR and ES of each window of the `n` losses whose `numbers` run up to one of `ends`.
 
@@ -73,20 +77,24 @@ def _rolling(losses: Array, numbers: Array, ends: Array, n: Array, p: Array) -> 
         return i + 1, ranks + inside.astype(jnp.int32), totals
 
     start = jnp.int32(0), jnp.zeros_like(ends), jnp.zeros((2, ends.size), losses.dtype)
-    return jax.lax.while_loop(unfinished, deal, start)[2]
+    return loops.while_loop(unfinished, deal, start)[2]
 
 
-@_rolling.defjvp
-def _rolling_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
-    """The same sums of the losses' changes, by a loop of fixed length, which can be reversed."""
-    losses, numbers, ends, n, p = primals
-    order = _largest_first(losses, numbers)
+def _changes(_: Array, windows: Any, along: Along) -> Array:
+    """The same sums by a loop of fixed length, which can be differentiated and reversed."""
 
-    @jax.checkpoint
-    def window(changes: Array, end: Array) -> Array:
-        inside = _inside(numbers[order], end, n)
-        shares = _shares(jnp.cumsum(inside, dtype=jnp.int32) - 1, n, p)
-        return jnp.where(inside[None, :], shares, 0) @ changes
+    def sums(windows: Any) -> Array:
+        losses, numbers, ends, n, p = windows
+        order = _largest_first(jax.lax.stop_gradient(losses), numbers)
 
-    changes = tangents[0][order]
-    return _rolling(*primals), jax.lax.map(lambda end: window(changes, end), ends).T
+        @jax.checkpoint
+        def window(end: Array) -> Array:
+            inside = _inside(numbers[order], end, n)
+            shares = _shares(jnp.cumsum(inside, dtype=jnp.int32) - 1, n, p)
+            return jnp.where(inside[None, :], shares, 0) @ losses[order]
+
+        by_window: Array = jax.lax.map(window, ends)
+        return by_window.T
+
+    changes: Array = along(sums)[1]
+    return changes

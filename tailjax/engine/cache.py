@@ -26,7 +26,7 @@ import numpy as np
 Build = Callable[[], tuple[Any, Any]]
 """Gives a program both lowered and compiled."""
 
-_OFF = "TAILJAX_NO_CACHE"
+_OFF, _JAX_SWITCH = "TAILJAX_NO_CACHE", "jax_enable_compilation_cache"
 _DIGEST = 32  # bytes of the checksum that begins each file
 _MOST_BYTES = 256 * 2**20
 _SERIALIZER = "jax.experimental.serialize_executable"
@@ -35,15 +35,18 @@ _OURS = ("tailjax", "builtins", "functools")
 
 @contextmanager
 def only_if(wanted: bool) -> Iterator[None]:
-    """Unless `wanted`, the cache is off within this, for all threads."""
-    switch = not wanted and not os.environ.get(_OFF)
-    if switch:
-        os.environ[_OFF] = "1"
+    """Unless `wanted`, this cache and JAX's own are off within this, for all threads."""
+    if wanted and not os.environ.get(_OFF):
+        yield
+        return
+    before, jax_before = os.environ.get(_OFF, ""), jax.config.values[_JAX_SWITCH]
+    os.environ[_OFF] = "1"
+    jax.config.update(_JAX_SWITCH, False)
     try:
         yield
     finally:
-        if switch:
-            del os.environ[_OFF]
+        os.environ[_OFF] = before
+        jax.config.update(_JAX_SWITCH, jax_before)
 
 
 def program(description: Any, build: Build) -> Any:
@@ -136,10 +139,3 @@ def _evict(folder: Path) -> None:
     for facts, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
         if (total := total + facts.st_size) > _MOST_BYTES:
             path.unlink()
-
-
-def use(wanted: bool) -> None:
-    """For the command's own process: without ours, JAX's cache is off too."""
-    if not wanted or os.environ.get(_OFF):
-        os.environ[_OFF] = "1"
-        jax.config.update("jax_enable_compilation_cache", False)
