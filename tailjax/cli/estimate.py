@@ -14,7 +14,8 @@ def run(options: Namespace) -> None:
     output.check(options)
     data, how = load(options)
     how |= {
-        x: vars(options)[x] for x in ("k", "horizon", "confidence", "bootstrap", "block", "seed")
+        x: vars(options)[x]
+        for x in ("k", "horizon", "confidence", "independent", "bootstrap", "block", "seed")
     }
     how.update(data=data, p=options.p or 0.01, method=[*map(resolved, options.method or ["auto"])])
     how.update(options=dict(options.set or ()))

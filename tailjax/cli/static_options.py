@@ -44,7 +44,8 @@ def add_commands(command: Callable[[str, str], ArgumentParser]) -> None:
     add("--block", metavar="ROWS", type=int, help="their block length (default: the root of n)")
     add("--seed", type=int, default=0, help="their seed (default 0)")
     add("-k", type=int, help="how many of the largest losses to fit")
-    add("--confidence", type=float, default=0.95, help="of the VaR's interval (default 0.95)")
+    add("--confidence", type=float, default=0.95, help="of the intervals (default 0.95)")
+    add("--independent", action="store_true", help="intervals that take the days as independent")
 
     parser = command("contributions", "Split each portfolio's VaR and ES among its assets.")
     add_shared(parser)

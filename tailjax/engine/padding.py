@@ -9,6 +9,7 @@ from tailjax.inputs.frames import Floats
 _LANES = 64  # enough to fill the vector units, and few enough to stay in the cache
 _STEP = 1280  # rows: just over five years of trading days
 _MOST_CELLS = 2**20
+_ALIGNMENT = 64  # bytes
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,12 @@ class Shape:
         return cls(min(_LANES, 1 << (max(_MOST_CELLS // padded, 1).bit_length() - 1)), padded)
 
     def blank(self) -> Floats:
-        return np.full((self.lanes, self.days), np.nan)
+        """NaN, at an address that lets XLA use it without a copy."""
+        cells = self.lanes * self.days
+        memory = np.full(cells + _ALIGNMENT // 8, np.nan)
+        return memory[-memory.ctypes.data % _ALIGNMENT // 8 :][:cells].reshape(
+            self.lanes, self.days
+        )
 
     def pad(self, rows: Floats) -> Floats:
         padded = self.blank()

@@ -126,6 +126,9 @@ def _tidied(
         require_time_order(dates)
         if (by_day := tidying.on_one_clock(frame, dates)) is not None:
             frame, dates = by_day, pd.DatetimeIndex(by_day.index)
+    elif dates is not None and not dates.is_monotonic_increasing:  # intervals look for clusters
+        order = dates.argsort(kind="stable")
+        frame, dates = frame.iloc[order], dates[order]
     frame = without_markers(frame, warn, held)
     check = {"prices": kinds.faults_of_prices, "returns": kinds.faults_of_returns}.get(kind)
     more = check(frame) if check else {}

@@ -44,6 +44,7 @@ def estimate(
     options: Mapping[str, Any] | None = None,
     horizon: float | None = None,
     confidence: float = 0.95,
+    independent: bool = False,
     bootstrap: int | None = None,
     block: int | None = None,
     seed: int = 0,
@@ -74,18 +75,18 @@ def estimate(
             that take it.
         horizon: a return period in rows, such as 2500 for ten years. It adds the loss exceeded
             once in that time: return_level, return_low, return_high and extremal_index.
-        confidence: of the intervals.
+        confidence: of the intervals, which allow for losses that come in clusters.
+        independent: give the narrower intervals of independent days instead.
         bootstrap: widen the intervals to cover those from so many block resamples, such as 200.
-            Without it they assume independent days.
         block: the resamples' block length. By default √n.
         seed: of the resamples.
         progress: whether to show a bar. By default, for long work in a terminal or notebook.
         client: a `distributed.Client`, to do the work on its Dask cluster.
 
     Returns:
-        A row for each series, method and p, with the columns series, method, p, VaR, VaR_low,
-        VaR_high, ES, evi, k, n, status and heavy_tail. VaR and ES are positive losses in the
-        data's unit.
+        A row for each series, method and p, with the columns series, method, p; VaR, ES and evi,
+        each with its _low and _high; k, n, status, heavy_tail and days. VaR and ES are positive
+        losses in the data's unit.
     """
     ps = np.array([probability(value) for value in listed(p, "p")])
     estimators = chosen(method, options)
@@ -94,6 +95,7 @@ def estimate(
         None if k is None else np.int32(positive_count(k, "k")),
         None if horizon is None else number_above_one(horizon, "horizon"),
         confidence_level(confidence),
+        bool(independent),
     )
     plan = resampling.plan(bootstrap, block, seed)
     in_time = any(estimator.needs_time_order for estimator in estimators)

@@ -103,7 +103,7 @@ def _estimate_kernel(estimator: Estimator, descending: Any, in_order: Any, p: An
     def risk(losses: Array) -> tuple[Array, Array, Array]:
         sample = Sample.from_sorted(descending if estimator.own else losses)
         fit = estimator(sample._replace(in_order=losses if estimator.own else in_order), None)
-        return fit.value_at_risk(p), fit.expected_shortfall(p), fit.status
+        return fit.value_at_risk(p), fit.expected_shortfall(p), fit.status_at(p)
 
     return _with_slopes(risk, in_order if estimator.own else descending)
 

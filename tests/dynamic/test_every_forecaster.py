@@ -90,6 +90,8 @@ def test_a_day_changes_no_forecast_up_to_its_own(method, losses, value):
 
 def test_contributions_add_up_and_smooth_fits_match_a_refit(method, losses, rng):
     weights, other = np.array([0.7, 0.3]), rng.standard_t(5, losses.shape)
+    if method == "garch":  # whose parameters mere noise would leave without a single best value
+        other *= np.nanstd(losses)
 
     def risk(weights):
         return with_gradient(method)(weights, losses, other)
