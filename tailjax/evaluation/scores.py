@@ -5,7 +5,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from tailjax.numerics.arrays import as_floats, as_series, count, mean_where
+from tailjax.numerics.arrays import as_floats, as_series
+from tailjax.numerics.namespaces import Values, counts, masked, namespace
 
 
 def paired(losses: ArrayLike, var: ArrayLike) -> tuple[Array, Array, Array]:
@@ -21,15 +22,21 @@ def check_loss(losses: ArrayLike, var: ArrayLike, p: ArrayLike) -> Array:
     This is the objective of quantile regression (Schaumburg 2010, Eq. 2.3). Engle and
     Manganelli's RQ is its sum. `var` is one number or one for each day.
     """
-    return mean_score(check_scores(losses, var, p))
+    mean: Array = mean_score(check_scores(losses, var, p))
+    return mean
 
 
 def check_scores(losses: ArrayLike, var: ArrayLike, p: ArrayLike) -> Array:
     """Each day's check loss, and NaN where the loss or the VaR is missing."""
-    losses, var, both = paired(losses, var)
-    p = jnp.asarray(p, losses.dtype)
-    margin = jnp.where(both, var - losses, 0)
-    return jnp.where(both, jnp.where(margin < 0, p - 1, p) * margin, jnp.nan)
+    losses, var, _ = paired(losses, var)
+    scores: Array = daily_check(losses, var, jnp.asarray(p, losses.dtype))
+    return scores
+
+
+def daily_check(losses: Values, var: Values, p: Values) -> Values:
+    xp, both = namespace(losses), (losses == losses) & (var == var)
+    margin = masked(both, var - losses, 0)
+    return masked(both, xp.where(margin < 0, p - 1, p) * margin, xp.nan)
 
 
 def fz0_scores(losses: ArrayLike, var: ArrayLike, shortfall: ArrayLike, p: ArrayLike) -> Array:
@@ -38,19 +45,26 @@ def fz0_scores(losses: ArrayLike, var: ArrayLike, shortfall: ArrayLike, p: Array
     It judges VaR and ES together. Differences between forecasts don't depend on the data's unit.
     It is NaN where anything is missing, and infinite where ES is not positive.
     """
-    losses, var, both = paired(losses, var)
-    _, shortfall, known = paired(losses, shortfall)
+    losses, var, _ = paired(losses, var)
+    scores: Array = daily_fz0(losses, var, paired(losses, shortfall)[1], jnp.asarray(p, var.dtype))
+    return scores
+
+
+def daily_fz0(losses: Values, var: Values, shortfall: Values, p: Values) -> Values:
+    xp, both = namespace(losses), (losses == losses) & (var == var)
     sound = both & (shortfall > 0)
-    var, es = jnp.where(sound, var, 0), jnp.where(sound, shortfall, 1)
-    excess = jnp.maximum(jnp.where(sound, losses, 0) - var, 0) / jnp.asarray(p, losses.dtype)
-    scores = jnp.where(sound, (excess + var) / es + jnp.log(es) - 1, jnp.inf)
-    return jnp.where(both & known, scores, jnp.nan)
+    var, es = masked(sound, var, 0), masked(sound, shortfall, 1)
+    excess = xp.maximum(masked(sound, losses, 0) - var, 0) / p
+    scores = masked(sound, (excess + var) / es + xp.log(es) - 1, xp.inf)
+    return masked(both & (shortfall == shortfall), scores, xp.nan)
 
 
-def mean_score(scores: Array) -> Array:
-    """The mean of the days that have a score, and NaN if none has."""
-    seen = ~jnp.isnan(scores)
-    return jnp.where(count(seen) > 0, mean_where(seen, scores), jnp.nan)
+def mean_score(scores: Values) -> Values:
+    """Along the last axis, the mean of the days that have a score, and NaN if none has."""
+    xp, seen = namespace(scores), scores == scores
+    n = counts(seen, -1)
+    mean = masked(seen, scores, 0).sum(axis=-1) / xp.maximum(n, 1).astype(scores.dtype)
+    return xp.where(n > 0, mean, xp.nan)
 
 
 def smooth_check_loss(margin: Array, p: Array) -> tuple[Array, Array, Array]:

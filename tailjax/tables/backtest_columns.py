@@ -1,27 +1,24 @@
 """The columns of `backtest`: each series' tested days, through every test."""
 
 from collections import OrderedDict
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array
 
-from tailjax.engine.compiling import tuned
-from tailjax.engine.padding import Shape
-from tailjax.engine.threads import Threads, unpadded
+from tailjax.engine.threads import Threads
 from tailjax.evaluation import simulation
-from tailjax.evaluation.record import LAGS, Record
-from tailjax.evaluation.scores import check_loss, fz0_scores, mean_score
+from tailjax.evaluation.scores import daily_check, daily_fz0, mean_score
+from tailjax.evaluation.simulation import Null
+from tailjax.evaluation.trial import Trial
 from tailjax.inputs.alignment import close_gaps
 from tailjax.inputs.frames import Floats
 from tailjax.inputs.losses import Losses
 from tailjax.inputs.notices import words
-from tailjax.numerics.arrays import count, mean_where
-from tailjax.numerics.status import Status, first_fault, flag
+from tailjax.numerics.status import Status
+from tailjax.tables.trials import Columns, Simulations, by_overlap, chunks_for
 
 _ZONES = np.array(["green", "yellow", "red", None], dtype=object)
 
@@ -35,62 +32,60 @@ def table(
     forecasts: list[Floats],
     threads: Threads,
 ) -> pd.DataFrame:
-    shape = Shape.for_job(len(losses), rows.stop - rows.start)
-    simulated = _simulate(seed, p, shape.days, draws)
+    size = rows.stop - rows.start
+    simulations = Simulations(p, size, draws, seed)
+    means = simulation.mean_excesses(simulations.uniforms, draws) if forecasts[1:] else None
+    columns = partial(_columns, p, simulations, means)
 
-    def work(chunk: slice) -> Any:
+    def work(chunk: slice) -> Columns:
         given = [losses.chunk(chunk)[:, rows], *(x[chunk, rows] for x in forecasts)]
+        given = [np.ascontiguousarray(x) for x in given]
         both = ~np.isnan(given[0]) & ~np.isnan(given[1])
-        packed = [shape.pad(x) for x in close_gaps(both, given)]
-        lengths = np.count_nonzero(both, axis=1).astype(np.int32)
-        n = lengths[0] if np.ptp(lengths) == 0 else np.resize(lengths, shape.lanes)
-        return unpadded(_kernel(packed, n, p, simulated), chunk)
+        # JAX would sort the keys of a dict
+        return OrderedDict(by_overlap(columns, both, losses.days, close_gaps(both, given)))
 
-    table = threads.over(work, len(losses), shape, "backtest")
+    table = threads.over(work, len(losses), chunks_for(size, size), "backtest")
     table.update(traffic_light=_ZONES[table["traffic_light"]], status=words(table["status"]))
     return pd.DataFrame(table, index=losses.row_labels)
 
 
-@tuned(1, 2, 3)
-def _simulate(seed: int, p: float, days: int, draws: int) -> tuple[Array, Array]:
-    key = jax.random.key(seed)
-    return simulation.hit_days(key, p, days, draws), simulation.mean_excesses(key, draws)
+def _columns(
+    p: float,
+    simulations: Simulations,
+    means: Floats | None,
+    days: int,
+    losses: Floats,
+    var: Floats,
+    shortfall: Floats | None = None,
+) -> Columns:
+    trial = Trial(losses, var, np.float64(p), days, shortfall)
+    classic = {
+        "kupiec": (trial.kupiec, Null.kupiec),
+        "christoffersen": (trial.christoffersen, Null.christoffersen),
+        "independence": (trial.independence, Null.independence),
+        "dq": (trial.dynamic_quantile, Null.dynamic_quantile),
+    }
+    tests: dict[str, Callable[..., Any]] = {name: test for name, (_, test) in classic.items()}
+    tests.update(duration=Null.duration, zone=Null.traffic_light)
+    if shortfall is not None:
+        tests.update(acerbi_szekely=Null.acerbi_szekely)
+        if days > 1:
+            tests.update(es=Null.expected_shortfall)
+    ranks = simulations.p_values(trial, tests)
 
-
-@tuned()
-def _kernel(chunk: Any, n: Any, p: Any, simulated: tuple[Array, Array]) -> dict[str, Array]:
-    """`n` is one number if all lanes have as many days, so that they can share the simulation."""
-    return jax.vmap(partial(_one_series, p, *simulated), (0, 0 if n.ndim else None))(chunk, n)
-
-
-def _one_series(
-    p: Array, hit_days: Array, mean_excesses: Array, series: list[Array], n: Array
-) -> dict[str, Array]:
-    losses, var = series[:2]
-    record = Record.from_consecutive(losses, var)
-    hits, exact = count(record.hit), simulation.p_values(record, n, p, hit_days, LAGS)
-    table = OrderedDict(  # JAX would sort the keys of a dict
-        n=record.n,
-        hits=hits,
-        hit_rate=hits.astype(var.dtype) / record.n.astype(var.dtype),
-        loss=check_loss(losses, var, p),
-        kupiec_p=record.kupiec(p).p_value,
-        christoffersen_p=record.christoffersen(p).p_value,
-        independence_p=record.independence().p_value,
-        dq_p=record.dynamic_quantile(p, LAGS).p_value,
-        kupiec_mc_p=exact.kupiec,
-        christoffersen_mc_p=exact.christoffersen,
-        independence_mc_p=exact.independence,
-        dq_mc_p=exact.dynamic_quantile,
-        traffic_light=record.traffic_light(p),
-    )
-    for shortfall in series[2:]:
-        days, means = record.hit & ~jnp.isnan(shortfall), mean_excesses.astype(var.dtype)
-        table["es_ratio"] = mean_where(days, losses) / mean_where(days, shortfall)
-        table["es_p"] = simulation.shortfall_test(losses, var, shortfall, means).p_value
-        table["fz0"] = mean_score(fz0_scores(losses, var, shortfall, p))
-    table["status"] = first_fault(
-        flag(jnp.isnan(table["dq_p"]), Status.TOO_FEW_OBSERVATIONS),
-        flag(jnp.isinf(table["loss"]), Status.NOT_FINITE),
-    )
+    hits, loss = trial.records.hits, mean_score(daily_check(losses, var, p))
+    table = {"n": trial.n, "hits": hits, "hit_rate": hits / trial.n, "loss": loss}
+    for name, (asymptotic, _) in classic.items():
+        table[f"{name}_p"] = asymptotic.p_value if days == 1 else ranks[name]
+    table |= {f"{name}_mc_p": ranks[name] for name in classic}
+    table["traffic_light"] = ranks["zone"].astype(int)
+    if shortfall is not None:
+        hit, lost, _, expected = trial.on_hits
+        table["es_ratio"] = lost.sum(axis=0, where=hit) / expected.sum(axis=0, where=hit)
+        table["es_p"] = simulation.expected_shortfall(trial, means) if days == 1 else ranks["es"]
+        table["fz0"] = mean_score(daily_fz0(losses, var, shortfall, p))
+        table["acerbi_szekely_p"] = ranks["acerbi_szekely"]
+    table["duration_p"] = ranks["duration"]
+    faults = [np.isnan(table["dq_p"]), np.isinf(loss)]
+    table["status"] = np.select(faults, [Status.TOO_FEW_OBSERVATIONS, Status.NOT_FINITE])
     return table

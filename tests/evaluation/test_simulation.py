@@ -1,13 +1,16 @@
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
 from scipy import stats
 
 from tailjax import InputError, backtests
-from tailjax.evaluation import simulation
+from tailjax.evaluation.draws import independent
+from tailjax.tables.threefry import uniforms
 from tests import twins
 
-DAYS, KEY = 120, jax.random.key(0)
+DAYS, KEY, UNIFORMS = 120, jax.random.key(0), partial(uniforms, 0)
 
 
 def statistics(hit, var, p):
@@ -18,7 +21,7 @@ def statistics(hit, var, p):
 def test_p_values_are_ranks_among_the_twins_statistics_of_the_same_records(rng):
     p, draws = 0.08, 99
     run = jax.jit(lambda losses, var: backtests.monte_carlo(losses, var, p, KEY, draws))
-    days = np.asarray(simulation.hit_days(KEY, p, DAYS, draws))
+    days = independent(UNIFORMS, p, DAYS, draws).day
     for n, spread in ((DAYS, 1), (90, 1), (25, 1), (DAYS, 0)):
         var, hit = 1 + spread * rng.random(n), rng.random(n) < 1.3 * p
         simulated = np.array([statistics(np.isin(range(n), x), var, p) for x in days.T])
@@ -29,7 +32,7 @@ def test_p_values_are_ranks_among_the_twins_statistics_of_the_same_records(rng):
 
 
 def test_simulated_hits_are_binomial_and_padding_leaves_them_alone():
-    days, more = (np.asarray(simulation.hit_days(KEY, 0.01, n, 4000)) for n in (300, 900))
+    days, more = (independent(UNIFORMS, 0.01, n, 4000).day for n in (300, 900))
     np.testing.assert_array_equal(np.minimum(days, 300), np.minimum(more[: len(days)], 300))
     assert days[-1].min() >= 300
     counts = np.bincount(np.minimum((days < 300).sum(axis=0), 8))

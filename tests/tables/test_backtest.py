@@ -23,7 +23,7 @@ def test_forecasts_are_aligned_by_label_and_scored_like_the_twins(stocks, var, r
             twins.coverage_statistic(hit, 0.01),
             twins.independence_statistic(hit),
         )
-        assert row.filter(regex="^(?!.*mc_p|es_p)").to_dict() == pytest.approx(
+        assert row.filter(regex="^(?!.*mc_p|es_p|duration|acerbi)").to_dict() == pytest.approx(
             {
                 "n": len(hit),
                 "hits": hit.sum(),
