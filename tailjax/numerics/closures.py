@@ -29,9 +29,17 @@ def opened(function: Callable[..., Any], *example: Any) -> Partial:
     if axes:
         program, shapes = traced(axes)
     jaxpr, structure = program.jaxpr, jax.tree.structure(shapes)
+    home = jax.sharding.get_abstract_mesh()
 
     def pure(constants: list[Array], *arguments: Any) -> Any:
         leaves = varying_over(jax.tree.leaves(arguments), axes)
-        return structure.unflatten(jax.core.eval_jaxpr(jaxpr, constants, *leaves))
+        if not home.explicit_axes or home == jax.sharding.get_abstract_mesh():
+            return structure.unflatten(jax.core.eval_jaxpr(jaxpr, constants, *leaves))
+        # `on_any_mesh` has hidden the explicit axes that the function was traced with.
+        with jax.sharding.use_abstract_mesh(home):
+            specs = [x.aval.sharding.spec for x in (*jaxpr.constvars, *jaxpr.invars)]
+            given = jax.sharding.reshard([*constants, *leaves], specs)
+            results = pure(given[: len(constants)], *given[len(constants) :])
+        return jax.sharding.reshard(results, jax.sharding.PartitionSpec())
 
     return Partial(pure, list(program.consts))

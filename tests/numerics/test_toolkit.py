@@ -76,3 +76,18 @@ def test_wrong_shapes_are_named():
         toolkit.minimize(lambda t: t["a"] ** 2, {"a": 1.0}, bounds=({"b": 0}, 1))
     with pytest.raises(InputError, match=r"tail\(p\) must give one number"):
         toolkit.splice(np.arange(50.0), 10, lambda p: jnp.stack([p, p]))
+
+
+@pytest.mark.parametrize("how", ["shard_map", "explicit axes"])
+def test_closures_are_sharded(rng, how):
+    def var(losses):
+        mean = toolkit.minimize(lambda m: jnp.mean((losses - m) ** 2), 0.0).params
+        return toolkit.splice(losses, 20, lambda p: mean - jnp.log(p)).value_at_risk(0.01)
+
+    mesh, spec = jax.make_mesh((min(jax.device_count(), 2),), ("d",)), jax.P("d")
+    losses, batch = rng.normal(size=(2, 100)), jax.vmap(jax.value_and_grad(var))
+    with jax.set_mesh(mesh):
+        run = jax.shard_map(batch, in_specs=spec, out_specs=spec) if how == "shard_map" else batch
+        values, slopes = jax.jit(run)(jax.device_put(losses, spec))
+    np.testing.assert_allclose(values, losses.mean(axis=1) + np.log(100))
+    np.testing.assert_allclose(slopes, 0.01)
