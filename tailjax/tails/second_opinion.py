@@ -53,8 +53,7 @@ class CheckedFit(SplicedFit):
         low, high = other._interval(p, jnp.full_like(p, 1.96))
         var = self._value_at_risk(p)
         heights = jnp.stack([var, other._value_at_risk(p)]) - self._sample.at(self.n // 2)
-        apart = jnp.max(heights) > jnp.min(heights) * jnp.where(
-            (var < low) | (var > high), _NEAR, _FAR
-        )
+        suspect = (var < low) | (var > high) | (4 * other.k < self.k)  # it fits more than the tail
+        apart = jnp.max(heights) > jnp.min(heights) * jnp.where(suspect, _NEAR, _FAR)
         poor = (apart & self._in_tail(p)) | ((self.evi >= 1) & ~other._has_no_mean)
         return first_fault(SplicedFit._status_at(self, p), flag(poor, Status.POOR_FIT))

@@ -16,7 +16,7 @@ from tailjax.numerics.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails.gpd.law import log_survival_at, quantile_at
 from tailjax.tails.gpd.likelihood import maximise
-from tailjax.tails.second_opinion import CheckedFit
+from tailjax.tails.second_opinion import CheckedFit, covering, opinion
 from tailjax.tails.spliced import LEAST_EXCEEDANCES, screen_tail
 
 
@@ -37,6 +37,13 @@ class Fit(CheckedFit):
 
     def _tail_survival(self, x: Array) -> Array:
         return jnp.exp(log_survival_at((x - self.threshold) / self.scale, self.evi))
+
+    def _interval(self, p: Array, z: Array) -> tuple[Array, Array]:
+        """Stretched towards the default's, as far as that doubts that one curve fits the tail."""
+        own = CheckedFit._interval(self, p, z)
+        wide, doubt = covering(own, self._sample, p, z), opinion(self._sample)._doubt
+        low, high = (jnp.where(a == b, a, a + doubt * (b - a)) for a, b in zip(own, wide, strict=True))
+        return low, high
 
     def _tail_interval(self, depth: Array, zs: Array) -> Array:
         """The VaR at the two ends of the Wald ellipsoid's axis along which the VaR changes.
