@@ -2,6 +2,7 @@
 
 A series in time order goes in. Out comes a factor of 1 or more: the long-run variance of its
 excesses over their plain variance. Missing days are skipped, so padding changes nothing.
+`widened` applies the factor to an interval.
 """
 
 from typing import NamedTuple
@@ -14,6 +15,9 @@ from tailjax.numerics.xla import fold_days
 
 _MEMORIES = (0.3, 3.0)  # times √n days: the first tells whether losses cluster, the second how much
 _OVERLAPS = 3  # the least memory, in spans
+# For the lower and the upper arm, set on simulated GARCH and stochastic-volatility series.
+_GROWTH, _LEVEL = (0.4, 1.3), (1.5, 3.5)
+_LONGEST = 0.5  # a log arm beyond this reflects doubt of the model, which clusters don't multiply
 
 
 class _Sums(NamedTuple):
@@ -70,3 +74,20 @@ def inflation(
     clustered = (sums.travelled > 2.001) & (fades[0] > 0)
     factor = jnp.where(clustered, 1 + jnp.clip(score - 2.5, 0, 1) * (factor - 1), 1)
     return jnp.fmax(factor, (1 + span) / 2)
+
+
+def widened(height: Array, ends: Array, z: Array, factor: Array, n: Array) -> Array:
+    """The `ends` of an interval for independent days, as heights above the middle of the law.
+
+    On the log of the `height`, clustering multiplies the squared arms, and adds an error in the
+    level of volatility. A sample that has missed the worst storms also looks steady, so the upper
+    arm grows faster.
+    """
+    usable = (factor > 1) & (height > 0) & (ends > 0) & jnp.isfinite(height + ends)
+    height = jnp.where(usable, height, 1)
+    arms = jnp.log(jnp.where(usable, ends, 2) / height)
+    growth, level, sides = jnp.array([_GROWTH, _LEVEL, (-1, 1)], arms.dtype)
+    added = growth * jnp.minimum(arms**2, _LONGEST**2) + (z * level) ** 2 / n
+    return jnp.where(
+        usable, height * jnp.exp(sides * jnp.sqrt(arms**2 + (factor - 1) * added)), ends
+    )

@@ -10,9 +10,6 @@ from tailjax.numerics import binomial, clustering
 from tailjax.numerics.arrays import count
 from tailjax.numerics.status import screen
 
-# A sample that has missed the worst storms also looks steady, so the upper arm grows faster.
-_UPPER_GROWTH = 2.5
-
 
 class Sample(NamedTuple):
     """A sorted series.
@@ -45,11 +42,15 @@ class Sample(NamedTuple):
         )
         return self._replace(inflation=factor, span=span)
 
-    @property
-    def stretches(self) -> Array:
-        """By what clustering multiplies the lower and the upper arm of an interval."""
-        added = jnp.asarray(self.inflation, self.descending.dtype) - 1
-        return jnp.sqrt(1 + added * jnp.array([1, _UPPER_GROWTH], added.dtype))
+    def widened(
+        self, p: Array, z: Array, value: Array, interval: tuple[Array, Array]
+    ) -> tuple[Array, Array]:
+        """The `interval` of independent days for a `value` at `p`, allowing for clusters."""
+        middle, ends = self.quantile(0.5 + p), jnp.stack(interval)
+        factor = jnp.asarray(self.inflation, p.dtype)
+        heights = clustering.widened(value - middle, ends - middle, z, factor, self.size)
+        low, high = jnp.where(factor > 1, middle + heights, ends)
+        return low, high
 
     @property
     def size(self) -> Array:
@@ -95,10 +96,7 @@ class Sample(NamedTuple):
         The number of independent observations above that quantile is binomial, whatever the law.
         A side on which the sample has no such observation is infinite.
         """
-        counts = binomial.quantiles(ndtr(jnp.stack([z, -z])), self.n, p, self.descending.size)
-        hits, (more, fewer), stretches = self.size * p, counts.astype(p.dtype), self.stretches
-        ranks = hits + stretches[0] * (more - hits), hits * (fewer / hits) ** stretches[1]
-        many, few = jnp.round(jnp.stack(ranks)).astype(jnp.int32)
+        few, many = binomial.quantiles(ndtr(jnp.stack([-z, z])), self.n, p, self.descending.size)
         low = jnp.where(many < self.n, self.at(many), -jnp.inf)
         high = jnp.where(few > 0, self.at(few - 1), jnp.inf)
         return low, high

@@ -57,18 +57,18 @@ class StaticFit:
 
     def interval(self, p: ArrayLike, confidence: ArrayLike = 0.95) -> tuple[Array, Array]:
         """A two-sided confidence interval for the VaR. It allows for clusters of large losses."""
-        low, high = self._each(type(self)._interval, self._probability(p), self._z(confidence))
+        low, high = self._each(type(self)._var_bounds, self._probability(p), self._z(confidence))
         return low, high
 
     def shortfall_interval(self, p: ArrayLike, confidence: ArrayLike = 0.95) -> tuple[Array, Array]:
-        """The same for the ES. Its upper end is infinite if an `evi` of 1 can't be ruled out."""
+        """The same for the ES. Its upper end is infinite if `evi` may well be 1."""
         arguments = self._probability(p), self._z(confidence)
-        low, high = self._each(type(self)._shortfall_interval, *arguments)
+        low, high = self._each(type(self)._shortfall_bounds, *arguments)
         return low, high
 
     def evi_interval(self, confidence: ArrayLike = 0.95) -> tuple[Array, Array]:
         """The same for `evi`."""
-        low, high = self._each(type(self)._evi_interval, self._z(confidence))
+        low, high = self._each(type(self)._evi_bounds, self._z(confidence))
         return low, high
 
     def as_independent(self) -> Self:
@@ -94,7 +94,7 @@ class StaticFit:
     ) -> tuple[Array, Array]:
         """A two-sided confidence interval for the return level."""
         rate = self._probability(1 / jnp.asarray(period, self.evi.dtype))
-        low, high = self._each(type(self)._return_interval, rate, self._z(confidence))
+        low, high = self._each(type(self)._return_bounds, rate, self._z(confidence))
         return low, high
 
     def _probability(self, p: ArrayLike) -> Array:
@@ -109,7 +109,25 @@ class StaticFit:
         results: list[Array] = _each(method, self, arguments)
         return results
 
-    # The rest take one fit and scalars.
+    # The rest take one fit and scalars. An interval is for independent days, and bounds allow
+    # for clusters. z is the normal quantile of the confidence.
+
+    def _var_bounds(self, p: Array, z: Array) -> tuple[Array, Array]:
+        return self._sample.widened(p, z, self._value_at_risk(p), self._interval(p, z))
+
+    def _shortfall_bounds(self, p: Array, z: Array) -> tuple[Array, Array]:
+        interval = self._shortfall_interval(p, z)
+        return self._sample.widened(p, z, self._expected_shortfall(p), interval)
+
+    def _return_bounds(self, rate: Array, z: Array) -> tuple[Array, Array]:
+        interval = self._return_interval(rate, z)
+        return self._sample.widened(rate, z, self._return_level(rate), interval)
+
+    def _evi_bounds(self, z: Array) -> tuple[Array, Array]:
+        """The index depends less on clusters than the level does, so half the inflation counts."""
+        stretch = jnp.sqrt((1 + jnp.asarray(self._sample.inflation, z.dtype)) / 2)
+        low, high = self._index_ends(jnp.stack([-z, z]) * stretch)
+        return low, high
 
     def _value_at_risk(self, p: Array) -> Array:
         return self._within_sample(p, self._sample.quantile(p))
@@ -127,18 +145,10 @@ class StaticFit:
     def _shortfall_interval(self, p: Array, z: Array) -> tuple[Array, Array]:
         raise NotImplementedError
 
-    def _evi_interval(self, z: Array) -> tuple[Array, Array]:
-        low, high = self._index_ends(jnp.stack([-z, z]) * self._sample.stretches[0])
-        return low, high
-
     def _index_ends(self, zs: Array) -> Array:
         """`evi` at each of `zs` standard errors from its estimate. By default those of a GPD's."""
         count = jnp.maximum(self.k, 1).astype(zs.dtype)
         return self.evi + (1 + jnp.maximum(self.evi, -0.4)) * jnp.expm1(zs / jnp.sqrt(count))
-
-    def _widened(self, z: Array) -> Array:
-        """An interval's two ends in standard errors of independent days, the lower negative."""
-        return jnp.stack([-z, z]) * self._sample.stretches
 
     def _status_at(self, p: Array) -> Array:
         """A tail reaches as far beyond the tenth largest loss as that is from the whole sample."""

@@ -50,7 +50,7 @@ class CheckedFit(SplicedFit):
     def _status_at(self, p: Array) -> Array:
         """POOR_FIT for a VaR that the default contradicts, or an infinite ES that it doubts."""
         other = opinion(self._sample)
-        low, high = other._interval(p, jnp.full_like(p, 1.96))
+        low, high = other._var_bounds(p, jnp.full_like(p, 1.96))
         var = self._value_at_risk(p)
         heights = jnp.stack([var, other._value_at_risk(p)]) - self._sample.at(self.n // 2)
         suspect = (var < low) | (var > high) | (4 * other.k < self.k)  # it fits more than the tail

@@ -66,7 +66,7 @@ class SplicedFit(StaticFit, ABC):
         return jnp.where(x >= self.threshold, tail, self._sample.survival(x))
 
     def _interval(self, p: Array, z: Array) -> tuple[Array, Array]:
-        tail = self._tail_interval(self._depth(p), self._widened(z))
+        tail = self._tail_interval(self._depth(p), jnp.stack([-z, z]))
         low, high = jnp.where(self._in_tail(p), tail, jnp.stack(self._sample.interval(p, z)))
         return low, high
 

@@ -55,7 +55,7 @@ class Fit(SplicedFit):
     @jax.jit  # traced once, for both intervals
     def _interval(self, p: Array, z: Array) -> tuple[Array, Array]:
         """The curve's interval, stretched towards the sample's as far as the curve is in doubt."""
-        zs, in_tail = self._widened(z), self._in_tail(p)
+        zs, in_tail = jnp.stack([-z, z]), self._in_tail(p)
         ends = jnp.where(in_tail, self._tail_interval(self._depth(p), zs), self._value_at_risk(p))
         sides = jnp.sign(zs)
         further = jnp.maximum(sides * (_sample_bounds(self._sample, p, zs) - ends), 0)
@@ -67,7 +67,7 @@ class Fit(SplicedFit):
         depth, var = self._depth(p), self._value_at_risk(p)
         tail, shortfall = self._tail_shortfall(depth), self._expected_shortfall(p)
         deeper = depth + 2 / (1 - jnp.minimum(self.evi, 0.7))
-        ends = self._ends(1, depth, deeper, tail - var, self._widened(z))
+        ends = self._ends(1, depth, deeper, tail - var, jnp.stack([-z, z]))
         share = jnp.minimum(self._rate / p, 1)
         low, high = self._interval(p, z)
         least = shortfall + jnp.minimum(share * (ends[0] - tail), low - var)
@@ -83,7 +83,7 @@ class Fit(SplicedFit):
     @property
     def _has_no_mean(self) -> Array:
         """Whether the index is clearly above 1, as it must be for an infinite ES to be ok."""
-        return self._evi_interval(jnp.full_like(self.evi, 1.96))[0] >= 1
+        return self._evi_bounds(jnp.full_like(self.evi, 1.96))[0] >= 1
 
     def _status_at(self, p: Array) -> Array:
         unproven = flag((self.evi >= 1) & ~self._has_no_mean, Status.POOR_FIT)

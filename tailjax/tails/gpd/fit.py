@@ -42,7 +42,9 @@ class Fit(CheckedFit):
         """Stretched towards the default's, as far as that doubts that one curve fits the tail."""
         own = CheckedFit._interval(self, p, z)
         wide, doubt = covering(own, self._sample, p, z), opinion(self._sample)._doubt
-        low, high = (jnp.where(a == b, a, a + doubt * (b - a)) for a, b in zip(own, wide, strict=True))
+        low, high = (
+            jnp.where(a == b, a, a + doubt * (b - a)) for a, b in zip(own, wide, strict=True)
+        )
         return low, high
 
     def _tail_interval(self, depth: Array, zs: Array) -> Array:
