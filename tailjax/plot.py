@@ -4,17 +4,23 @@ They need the `plot` extra, but only when called.
 """
 
 from tailjax.report.days import forecasts, news_impact
-from tailjax.report.over_k import index_path, rho_path, var_path
+from tailjax.report.over_k import index_path, var_path
 from tailjax.report.rates import acer_functions
-from tailjax.report.tail import fitted_tail, return_levels
+from tailjax.report.second_order import alpha_path, beta_path, rho_path, sigma_curve
+from tailjax.report.tail import fitted_tail, mean_excess, quantile_quantile, return_levels
 
 __all__ = [
     "acer_functions",
+    "alpha_path",
+    "beta_path",
     "fitted_tail",
     "forecasts",
     "index_path",
+    "mean_excess",
     "news_impact",
+    "quantile_quantile",
     "return_levels",
     "rho_path",
+    "sigma_curve",
     "var_path",
 ]

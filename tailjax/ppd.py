@@ -9,6 +9,7 @@ from tailjax.tails.ppd.law import (
     sample,
     survival,
 )
+from tailjax.tails.ppd.second_order import gamma_alpha, sigma_alpha
 
 __all__ = [
     "Fit",
@@ -16,8 +17,10 @@ __all__ = [
     "estimate_rho",
     "expected_shortfall",
     "fit",
+    "gamma_alpha",
     "log_likelihood",
     "quantile",
     "sample",
+    "sigma_alpha",
     "survival",
 ]

@@ -16,8 +16,9 @@ from tailjax.dynamic.kernel import fit as kernel
 from tailjax.inputs.frames import Floats
 from tailjax.report.days import forecasts, news_impact
 from tailjax.report.findings import Findings
-from tailjax.report.over_k import index_path, rho_path, var_path
+from tailjax.report.over_k import index_path, var_path
 from tailjax.report.rates import acer_functions
+from tailjax.report.second_order import rho_path
 from tailjax.report.subjects import fitted, padded
 from tailjax.report.tail import fitted_tail, return_levels
 from tailjax.tables.forecasters import select

@@ -1,6 +1,6 @@
 """Estimates against k, the number of largest losses that they rest on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
@@ -17,7 +17,6 @@ from tailjax.report import canvas
 from tailjax.report.subjects import fitted, padded, sample_of
 from tailjax.tables.estimators import Estimator
 from tailjax.tails.base import StaticFit
-from tailjax.tails.hill import paths
 from tailjax.tails.ppd import fit as ppd
 from tailjax.tails.spliced import LEAST_EXCEEDANCES
 
@@ -27,9 +26,8 @@ if TYPE_CHECKING:
 _METHODS = ("auto", "gpd", "hill", "ppd", "reduced_bias")
 _USUAL = ("hill", "reduced_bias")
 _POINTS = 128
-_K = "k, the number of largest losses used"
-_TOO_FEW = "too few distinct positive losses"
-_rho = tuned()(paths.rho)
+K_LABEL = "k, the number of largest losses used"
+TOO_FEW = "too few distinct positive losses"
 _value_at_risk = tuned()(StaticFit.value_at_risk)
 
 
@@ -56,34 +54,19 @@ def var_path(
     """Each method's VaR over k, as in `index_path`. The stable region is that of the index.
 
     Below k = n p the VaR lies under the threshold, so each path is the empirical quantile there.
+    "reduced_bias" draws Gomes and Pestana's Eq. 1.16, and their Eq. 1.14 beside it.
     """
     return _over_k(losses, method, probability(p), ax)
 
 
-def rho_path(
-    losses: Any, tau: float | Sequence[float] = (0, 1), *, ax: "Axes | None" = None
-) -> "Axes":
-    """The second-order shape ρ over k, for each τ. It settles, if at all, at the largest k."""
-    series, taus = padded(losses), [float(value) for value in listed(tau, "tau")]
-    ax = canvas.axes(ax)
-    if _too_few(series):
-        canvas.say(ax, _TOO_FEW)
-    else:
-        # Until the largest losses differ, the statistic is 0/0.
-        ks = np.arange(np.count_nonzero(series == np.nanmax(series)), np.count_nonzero(series > 0))
-        with jax.enable_x64(True):
-            rhos = np.array([np.asarray(_rho(series, value))[ks] for value in taus])
-        for value, path in zip(taus, rhos, strict=True):
-            ax.plot(ks, path, linewidth=1.2, label=f"τ = {value:g}")
-        # Poles at small k would flatten the part that matters.
-        settled = rhos[:, len(ks) // 2 :]
-        depth = np.quantile(np.where(np.isfinite(settled), -settled, 0), 0.9)
-        ax.set_ylim(-max(3, 2 * depth), 0.1)
-    return canvas.finish(ax, _K, "second-order shape ρ")
-
-
-def _too_few(series: Floats) -> bool:
+def too_few(series: Floats) -> bool:
     return np.unique(series[series > 0]).size <= LEAST_EXCEEDANCES + 1
+
+
+def levels(series: Floats, spacing: Callable[..., Floats]) -> Any:
+    """A fixed number of k, up to the last that has a positive threshold."""
+    last = np.count_nonzero(series > 0) - 1
+    return spacing(LEAST_EXCEEDANCES, last, _POINTS).round().astype(np.int32)
 
 
 def _over_k(losses: Any, method: Any, p: float | None, ax: "Axes | None") -> "Axes":
@@ -93,12 +76,11 @@ def _over_k(losses: Any, method: Any, p: float | None, ax: "Axes | None") -> "Ax
         [choice(x, _METHODS, "method") for x in listed(method, "method")],
     )
     ax, ylabel = canvas.axes(ax), "extreme value index γ" if p is None else f"VaR at p = {p:g}"
-    if _too_few(series):
-        canvas.say(ax, _TOO_FEW)
-        return canvas.finish(ax, _K, ylabel)
+    if too_few(series):
+        canvas.say(ax, TOO_FEW)
+        return canvas.finish(ax, K_LABEL, ylabel)
 
-    last = np.count_nonzero(series > 0) - 1
-    grid = np.geomspace(LEAST_EXCEEDANCES, last, _POINTS).round().astype(np.int32)
+    grid = levels(series, np.geomspace)
     ks, first = np.unique(grid, return_index=True)
     telling, doubtful = [], False
     with jax.enable_x64(True):
@@ -109,16 +91,22 @@ def _over_k(losses: Any, method: Any, p: float | None, ax: "Axes | None") -> "Ax
                 (path.evi if p is None else path.var)[first],
                 path.status[first] == Status.OK,
             )
-            (line,) = ax.plot(ks, np.where(ok, values, np.nan), linewidth=1.4, label=name)
-            ax.plot(ks, values, ":", linewidth=1, color=line.get_color())
-            telling.append(values[ok | (ks <= last / 3)])
+            curves = {name: values}
+            if name == "reduced_bias" and p is not None:
+                depths = np.log(ks / (p * int(sample.n)))
+                plain = np.asarray(sample.descending)[ks] * np.exp(path.evi[first] * depths)
+                curves["reduced_bias, Eq. 1.14"] = np.where(depths > 0, plain, values)
+            for label, curve in curves.items():
+                (line,) = ax.plot(ks, np.where(ok, curve, np.nan), linewidth=1.4, label=label)
+                ax.plot(ks, curve, ":", linewidth=1, color=line.get_color())
+                telling.append(curve[ok | (ks <= ks[-1] / 3)])
             doubtful |= not ok.all()
         telling.append(_stable_region(ax, fitted("ppd", series), p))
     if doubtful:
         ax.plot([], [], ":", linewidth=1, color=canvas.DATA, label="not ok at that k")
     canvas.log_scale(ax, "x")
     _zoom(ax, np.concatenate(telling))
-    return canvas.finish(ax, _K, ylabel, loc="upper left", ncols=2)
+    return canvas.finish(ax, K_LABEL, ylabel, loc="upper left", ncols=2)
 
 
 @tuned(0)

@@ -1,5 +1,6 @@
-"""A static fit over the losses that it was fitted to."""
+"""The largest losses, alone or under a static fit to them."""
 
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -10,14 +11,15 @@ from tailjax.engine.compiling import tuned
 from tailjax.inputs.arguments import confidence_level, number_above_one
 from tailjax.inputs.frames import Floats
 from tailjax.report import canvas
-from tailjax.report.subjects import in_precision_of, require_one
+from tailjax.report.subjects import in_precision_of, padded, require_one
 from tailjax.tails.acer import fit as acer
 from tailjax.tails.base import StaticFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_POINTS = 48
+_POINTS, _DOTS = 48, 256
+_LEAST_EXCESSES = 5
 _MAKER = "a static fit, such as gpd.fit(losses)"
 
 
@@ -78,6 +80,60 @@ def return_levels(
     if shown.any():
         canvas.log_scale(ax, "x")
     return canvas.finish(ax, "return period, in rows", "return level", loc="upper left")
+
+
+def quantile_quantile(
+    fit: StaticFit, *, label: str = "fit", confidence: float = 0.95, ax: "Axes | None" = None
+) -> "Axes":
+    """The losses in the fitted tail against the fit's quantiles. A good fit is on the diagonal.
+
+    The i-th largest of n losses is set against the VaR at i / (n + 1). The band is where the fit
+    expects each of them, if days are independent.
+    """
+    require_one(fit, StaticFit, _MAKER)
+    z, ax, n = _z(confidence), canvas.axes(ax), int(fit.n)
+    ranks = np.geomspace(1, max(_start(fit) * n, 1), _DOTS).round()
+    # Wilson and Hilferty's cube root makes the i-th gamma variable all but normal.
+    edges = ranks * (1 - 1 / (9 * ranks) + np.array([[z], [-z]]) / (3 * ranks**0.5)) ** 3
+    chances = np.vstack([ranks, edges.clip(1e-3, n)]) / (n + 1)
+    with in_precision_of(fit.evi):
+        expected, low, high = np.asarray(fit.value_at_risk(chances))
+    if np.isfinite(expected).any():
+        observed = np.asarray(fit._sample.descending)[ranks.astype(int) - 1]
+        name = canvas.with_status(label, fit.status)
+        (dots,) = ax.plot(expected, observed, ".", markersize=4, label=name)
+        ax.plot(expected, expected, linewidth=1, color=canvas.DATA, label="a perfect fit")
+        ax.fill_between(expected, low, high, color=dots.get_color(), **canvas.BAND)
+    else:
+        canvas.say(ax, canvas.with_status("no tail is fitted", fit.status))
+    return canvas.finish(ax, "fitted quantile", "observed loss", loc="upper left")
+
+
+def mean_excess(losses: Any, *, confidence: float = 0.95, ax: "Axes | None" = None) -> "Axes":
+    """The mean amount by which losses exceed each threshold from the median up, with a band.
+
+    Where a GPD holds, it is a straight line of slope γ / (1 − γ). The band is the normal one of a
+    mean of independent excesses.
+    """
+    series, z, ax = padded(losses), _z(confidence), canvas.axes(ax)
+    top = -np.sort(-series[np.isfinite(series)])
+    top = top[: top.size // 2 + 1]
+    ks = np.flatnonzero(np.diff(top)) + 1  # the counts above each distinct threshold
+    ks = ks[ks >= _LEAST_EXCESSES]
+    if ks.size:
+        heights = top - top[-1]
+        mean, square = (np.cumsum(heights**j)[ks - 1] / ks for j in (1, 2))
+        excess, error = mean - heights[ks], np.sqrt(np.maximum(square - mean**2, 0) / (ks - 1))
+        (line,) = ax.plot(top[ks], excess, linewidth=1.4, label="observed")
+        edges = excess - z * error, excess + z * error
+        ax.fill_between(top[ks], *edges, color=line.get_color(), **canvas.BAND)
+    else:
+        canvas.say(ax, "too few distinct losses")
+    return canvas.finish(ax, "threshold", "mean excess over it", loc="upper left")
+
+
+def _z(confidence: float) -> float:
+    return NormalDist().inv_cdf((1 + confidence_level(confidence)) / 2)
 
 
 def _start(fit: StaticFit) -> float:

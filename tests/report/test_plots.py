@@ -8,9 +8,11 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special, stats
 
-from tailjax import InputError, caviar, kernel, plot
+from tailjax import InputError, caviar, kernel, plot, reduced_bias
 from tailjax.report.subjects import fitted, padded
+from tests import tail_twins as twins
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +68,57 @@ def test_rho_path_is_the_estimator_for_that_tau(losses, ax):
     a, b, c = (np.mean((logs[:-1] - logs[-1]) ** j) / f for j, f in ((1, 1), (2, 2), (3, 6)))
     ratio = (a - b**0.5) / (b**0.5 - c ** (1 / 3))
     assert_allclose(rho[ks == 1000], -abs(3 * (ratio - 1) / (ratio - 3)))
+
+
+def test_var_path_draws_eq_1_14_beside_eq_1_16(losses, ax):
+    drawn = lines(plot.var_path(losses, 0.001, "reduced_bias", ax=ax))
+    ks, var = drawn["reduced_bias, Eq. 1.14"]
+    fit = reduced_bias.fit(losses, ks[50], equation="1.14")
+    assert var[50] == pytest.approx(float(fit.value_at_risk(0.001)), rel=1e-10)
+    assert var[50] != pytest.approx(drawn["reduced_bias"][1][50], rel=1e-3)
+
+
+def test_beta_path_is_eq_2_3_at_the_rho_of_the_fit(losses, ax):
+    ks, beta = plot.beta_path(losses, 0, ax=ax).lines[0].get_data()
+    positive = losses[losses > 0]
+    rho = twins.rho(positive, int(positive.size**0.999), 0)
+    assert_allclose(beta[ks == 800], twins.beta(positive, 800, rho))
+
+
+def test_alpha_path_and_sigma_curve_follow_their_definitions(losses, ax):
+    positive = losses[losses > 0]
+
+    def gamma(k, alpha):
+        hill = twins.moment(positive, k, 1)
+        return twins.moment(positive, k, alpha) / special.gamma(alpha + 1) / hill ** (alpha - 1)
+
+    ks, path = lines(plot.alpha_path(losses, [1, 2.5], ax=ax))["α = 2.5"]
+    assert_allclose(path, [gamma(k, 2.5) for k in ks])
+    curve, dip = plot.sigma_curve(losses, ax=Figure().subplots()).lines
+    ks = np.floor(np.linspace(0.5, 0.9, 21) * positive.size + 0.5001).astype(int)
+    for alpha, sigma in curve.get_xydata()[::19]:
+        path = np.array([gamma(k, alpha) for k in ks])
+        assert sigma == pytest.approx(np.sum((path - np.median(path)) ** 2))
+    rho = twins.gomes_martins(positive, np.arange(2, 15, 0.02), 25)[0]
+    assert twins.rho_of_alpha(dip.get_xdata()[0]) == pytest.approx(rho, rel=0.1)
+
+
+def test_mean_excess_is_the_mean_of_the_excesses_even_with_ties(losses, ax):
+    rounded = losses.round(3)
+    levels, means = lines(plot.mean_excess(rounded, ax=ax))["observed"]
+    excesses = [rounded[rounded > level] - level for level in levels]
+    assert_allclose(means, [x.mean() for x in excesses])
+    assert_allclose(band(ax, 0)["max"][::-1] - means, [1.959964 * stats.sem(x) for x in excesses])
+
+
+def test_quantile_quantile_sets_each_loss_against_its_quantile(losses, ax):
+    fit = fitted("hill", padded(losses))
+    expected, observed = lines(plot.quantile_quantile(fit, ax=ax))["fit"]
+    ranks = np.array([np.sum(losses >= x) for x in observed])
+    assert (ranks[0], ranks[-1]) == (1, int(fit.k))
+    assert_allclose(expected, fit.value_at_risk(ranks / 2501))
+    tenth = band(ax, 0).loc[expected[ranks == 10][0]]
+    assert_allclose(tenth, fit.value_at_risk(stats.beta.ppf([0.975, 0.025], 10, 2491)), rtol=2e-3)
 
 
 def test_fitted_tail_lies_over_the_data_on_log_axes(losses, ax):
@@ -139,7 +192,9 @@ def test_a_series_with_no_tail_gives_a_plot_that_says_so(value):
     series = np.full(2500, value)
     hill, acer = (fitted(method, padded(series)) for method in ("hill", "acer"))
     subjects = {plot.fitted_tail: hill, plot.return_levels: hill, plot.acer_functions: acer}
-    for draw, subject in (subjects | {plot.index_path: series, plot.rho_path: series}).items():
+    of_losses = plot.index_path, plot.rho_path, plot.beta_path, plot.alpha_path, plot.sigma_curve
+    subjects |= dict.fromkeys([*of_losses, plot.mean_excess], series)
+    for draw, subject in (subjects | {plot.quantile_quantile: hill}).items():
         ax = draw(subject, ax=Figure().subplots())
         ax.figure.draw_without_rendering()
         assert re.match("no |too few", ax.texts[0].get_text())
@@ -163,6 +218,7 @@ def test_bad_input_names_the_cure(losses, ax):
         (lambda: plot.index_path(np.ones((50, 2))), "Pick one column"),
         (lambda: plot.index_path(losses, "acer"), "Choose one of"),
         (lambda: plot.var_path(losses, 0.99), "write p=0.01"),
+        (lambda: plot.alpha_path(losses, 0), "must be positive"),
         (lambda: plot.fitted_tail(losses), "such as gpd.fit"),
         (lambda: plot.fitted_tail(batch), "batch of 2"),
         (lambda: plot.acer_functions(fit), "acer.fit.*got hill.Fit"),

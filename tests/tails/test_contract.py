@@ -61,9 +61,9 @@ def test_gradients_add_up_and_survive_padding_and_failed_neighbours(name, batch)
     np.testing.assert_allclose(np.nansum(slopes * batch, axis=1)[:2], (var + shortfall)[:2], 1e-6)
 
 
-@pytest.mark.parametrize("name", [name for name in ESTIMATORS if name != "auto"])
+@every
 def test_gradients_equal_finite_differences_of_the_refit(name, batch, rng):
-    """`auto` holds ρ and β constant on purpose. The step is too small to change a rank."""
+    """The step is too small to change a rank."""
     move = 1e-7 * rng.normal(size=batch.shape) * np.abs(batch)
     slopes, _ = with_gradient(name)(batch)
     up, down = (np.sum(with_gradient(name)(batch + x)[1][:2], axis=0) for x in (move, -move))

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax.numerics import loops
 from tailjax.tails.hill.log_moments import Logs
 
 
@@ -20,7 +21,7 @@ def drees_kaufmann(logs: Logs) -> Array:
         return inside & (above | below)
 
     first = 2.5 * pilot * logs.size**0.25
-    bar = jax.lax.while_loop(
+    bar = loops.while_loop(
         lambda bar: ~jnp.any(strays(bar)) & (bar > 1e-3 * first), lambda bar: 0.9 * bar, first
     )
     near, far = k[jnp.argmax(strays(bar**0.7))], k[jnp.argmax(strays(bar))]

@@ -1,13 +1,17 @@
 """The six estimators of the second-order parameter ρ that Berning (2014, Section 4) compares."""
 
 from collections.abc import Callable
-from math import lgamma
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
+from tailjax.errors import InputError
+from tailjax.numerics.arrays import as_series
 from tailjax.numerics.logarithm import log
+from tailjax.numerics.meshes import on_any_mesh
+from tailjax.numerics.order import Sample
 from tailjax.numerics.roots import bisect
 from tailjax.numerics.sums import sum_first
 from tailjax.tails.hill import log_moments as formulas
@@ -48,25 +52,71 @@ def _alpha(place: Array | float) -> Array | float:
 _ALPHAS = [float(_alpha(place)) for place in range(_PLACES)]
 
 
-def _powers(given: tuple[Array, Array], value: Array) -> Array:
-    threshold, hill = given
+def _powers(given: tuple[Array, Array, Array], value: Array) -> Array:
+    threshold, hill, alphas = given
     excess = (value - threshold) / hill
-    return jnp.exp(jnp.array(_ALPHAS, value.dtype) * log(jnp.where(excess > 0, excess, 1e-20)))
+    return jnp.exp(alphas * log(jnp.where(excess > 0, excess, 1e-20)))
 
 
-def gomes_martins(logs: Logs) -> tuple[Array, Array]:
-    """ρ̂₅ and ρ̂₅*, from the α at which γ̂⁽ᵅ⁾(k) = M⁽ᵅ⁾ / (Γ(α + 1) H^(α−1)) is flattest in k."""
-    dtype = logs.values.dtype
-    hills = logs.moments(1)[0]
-    gammas = jnp.exp(jnp.array([lgamma(alpha + 1) for alpha in _ALPHAS], dtype))
+def _table(logs: Logs, alphas: Array, ks: Array) -> Array:
+    """γ̂⁽ᵅ⁾(k) = M⁽ᵅ⁾ / (Γ(α + 1) H^(α−1)), with a row for each k and a column for each α."""
+    hills, gammas = logs.moments(1)[0], jnp.exp(jax.lax.lgamma(alphas + 1))
 
     @jax.checkpoint
     def estimates(k: Array) -> Array:
         hill = jnp.where(hills[k] > 0, hills[k], 1)
-        total: Array = sum_first(_powers, (logs.values[k], hill), logs.values, k)
-        return hill * total / (k.astype(dtype) * gammas)
+        total: Array = sum_first(_powers, (logs.values[k], hill, alphas), logs.values, k)
+        return hill * total / (k.astype(hill.dtype) * gammas)
 
-    table = jax.lax.map(estimates, logs.level(logs.size * jnp.array(_SHARES, dtype) + 0.5))
+    table: Array = jax.lax.map(estimates, ks)
+    return table
+
+
+def _levels(logs: Logs, shares: list[float]) -> Array:
+    return logs.level(logs.size * jnp.array(shares, logs.values.dtype) + 0.5)
+
+
+def _sigma(table: Array) -> Array:
+    """Σ(α): each column's squared deviations from its median."""
+    # For so few rows, counting ranks finds the median sooner than a sort.
+    rank = jnp.sum(table[:, None, :] > table[None, :, :], axis=1, dtype=jnp.int32)
+    median = jnp.max(jnp.where(rank <= len(table) // 2, table, -jnp.inf), axis=0)
+    return jnp.sum((table - median[None, :]) ** 2, axis=0)
+
+
+@jax.jit
+@on_any_mesh
+def gamma_alpha(losses: ArrayLike, alpha: ArrayLike, k: ArrayLike) -> Array:
+    """γ̂⁽ᵅ⁾(k) = M⁽ᵅ⁾(k) / (Γ(α + 1) H(k)^(α−1)), in the shape of `k` followed by `alpha`'s.
+
+    α = 1 gives Hill's H. It is NaN for α ≤ 0, and where there are not k + 1 positive losses.
+    """
+    logs = Logs.of(Sample.of(as_series(losses)))
+    alphas, ks = jnp.asarray(alpha, logs.values.dtype), jnp.asarray(k)
+    if not jnp.issubdtype(ks.dtype, jnp.integer):
+        raise InputError(f"k counts observations, so it must be whole, but got {ks.dtype}.")
+    rows, columns = ks.ravel().astype(jnp.int32), alphas.ravel()
+    table = _table(logs, columns, logs.level(rows.astype(alphas.dtype)))
+    known = ((rows > 0) & (rows < logs.m))[:, None] & (columns > 0)[None, :]
+    return jnp.where(known, table, jnp.nan).reshape(ks.shape + alphas.shape)
+
+
+@jax.jit
+@on_any_mesh
+def sigma_alpha(losses: ArrayLike, alpha: ArrayLike) -> Array:
+    """Σ(α): the squared deviations of γ̂⁽ᵅ⁾(k) from their median, for each of `alpha`.
+
+    k is every 2% of the positive losses from 50% to 90%, as it is for ρ̂₅.
+    """
+    logs = Logs.of(Sample.of(as_series(losses)))
+    alphas = jnp.asarray(alpha, logs.values.dtype)
+    sigma = _sigma(_table(logs, alphas.ravel(), _levels(logs, _SHARES[_RANGES[2]])))
+    return jnp.where((logs.m > 2) & (alphas > 0), sigma.reshape(alphas.shape), jnp.nan)
+
+
+def gomes_martins(logs: Logs) -> tuple[Array, Array]:
+    """ρ̂₅ and ρ̂₅*, from the α at which γ̂⁽ᵅ⁾(k) is flattest in k."""
+    table = _table(logs, jnp.array(_ALPHAS, logs.values.dtype), _levels(logs, _SHARES))
     alphas, instabilities = jax.vmap(_flattest)(jnp.stack([table[ks] for ks in _RANGES]))
     steadiest = jnp.argmin(jax.lax.stop_gradient(instabilities))
     plain, starred = _rho_of(jnp.stack([alphas[2], alphas[steadiest]]))
@@ -75,12 +125,7 @@ def gomes_martins(logs: Logs) -> tuple[Array, Array]:
 
 def _flattest(table: Array) -> tuple[Array, Array]:
     """α̂ for one range, given γ̂⁽ᵅ⁾(k) with a row for each k, and the instability at α̂."""
-    size = len(table)
-    # For so few rows, counting ranks finds the median sooner than a sort.
-    rank = jnp.sum(table[:, None, :] > table[None, :, :], axis=1, dtype=jnp.int32)
-    median = jnp.max(jnp.where(rank <= size // 2, table, -jnp.inf), axis=0)
-    sigma = jnp.sum((table - median[None, :]) ** 2, axis=0)
-
+    sigma = _sigma(table)
     dips = (sigma[1:-1] < sigma[:-2]) & (sigma[1:-1] <= sigma[2:])
     found, place = jnp.any(dips), jnp.argmax(dips).astype(jnp.int32) + 1
     left, middle, right = sigma[place - 1], sigma[place], sigma[place + 1]

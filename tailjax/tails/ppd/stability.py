@@ -12,6 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
+from tailjax.numerics import loops
 from tailjax.numerics.arrays import as_series, count, epsilon, mean_where
 
 
@@ -129,5 +130,5 @@ def _trimmed(y: Array, stop: Array) -> tuple[Array, Array]:
         best = _least(y, starts, stops, jnp.ones(3, bool))
         return starts[best], stops[best], best > 0
 
-    start, stop, _ = jax.lax.while_loop(lambda c: c[2], trim, (jnp.int32(0), stop, jnp.bool_(True)))
+    start, stop, _ = loops.while_loop(lambda c: c[2], trim, (jnp.int32(0), stop, jnp.bool_(True)))
     return start, stop
