@@ -4,6 +4,8 @@ It is done in two steps. The first needs only a record's hits, so all series sha
 simulated record. The second adds what the VaR and the user's regressors explain of the rest.
 """
 
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 from tailjax.numerics.arrays import epsilon
@@ -34,7 +36,8 @@ def on_lags(day: Values, follows: Values, n: Values, p: Values, days: int) -> On
     with_hits = products[0] - p * sums
     products = xp.where(first[None, :, None], sums[:, None], products)
     products = xp.where(first[:, None, None], sums[None], products)
-    basis, rank = whitened(products, xp.broadcast_to(eye, products.shape), sums)
+    rows, rank = whitened(products, xp.broadcast_to(eye, products.shape), sums)
+    basis = xp.stack(rows)
     parts = (basis * with_hits[None]).sum(axis=1)
     overlaps = xp.where(first[None, :, None], 0, basis[1:])
     residual = eye[0] - (parts[1:, None] * overlaps).sum(axis=0)
@@ -42,28 +45,27 @@ def on_lags(day: Values, follows: Values, n: Values, p: Values, days: int) -> On
     return OnLags((parts**2).sum(axis=0), rank, mixing.copy())
 
 
-def with_regressors(fit: OnLags, sums: Values, squares: Values, p: Values) -> tuple[Values, Values]:
-    """The statistic and its degrees of freedom, by record and series.
+def with_regressors(fit: OnLags, sums: Values, squares: Values) -> tuple[Values, Values]:
+    """What the second step adds to the explained squares and to the rank, by record and series.
 
     Args:
         sums: by record, lag, regressor and series, the regressor's product with the lagged hits.
         squares: by regressor, regressor, record and series, their products with each other.
     """
     xp = namespace(sums)
-    mixed = (fit.mixing @ sums.reshape(*sums.shape[:2], -1)).reshape(sums.shape)
+    mixed = (fit.mixing.astype(sums.dtype) @ sums.reshape(*sums.shape[:2], -1)).reshape(sums.shape)
     left = squares - xp.einsum("rams,rans->mnrs", mixed[:, 1:], mixed[:, 1:])
     own = xp.stack([squares[i, i] for i in range(len(squares))])
     parts, rank = whitened(left, xp.moveaxis(mixed[:, :1], (2, 1), (0, 1)), own)
-    explained = fit.explained[:, None] + sum(part[0] ** 2 for part in parts)
-    return explained / (p * (1 - p)), fit.rank[:, None] + rank
+    return reduce(add, (part[0] ** 2 for part in parts)), rank
 
 
-def whitened(products: Values, columns: Values, squares: Values) -> tuple[Values, Values]:
-    """L⁻¹ `columns` for `products` = LL', and the rank. Axes after the second are a batch.
+def whitened(products: Values, columns: Values, squares: Values) -> tuple[list[Values], Values]:
+    """The rows of L⁻¹ `columns` for `products` = LL', and the rank. Axes after the second are a batch.
 
     A regressor gets zeros if those before it leave next to nothing of its entry in `squares`.
     """
-    xp, rows, rank = namespace(products), [], 0
+    xp, rows, kept = namespace(products), [], []
     for square in squares:
         new = products[0, 0] > epsilon(products) ** 0.6 * square
         root = xp.sqrt(masked(new, products[0, 0], xp.inf))[None]
@@ -71,22 +73,22 @@ def whitened(products: Values, columns: Values, squares: Values) -> tuple[Values
         products = products[1:, 1:] - weights[:, None] * weights[None]
         columns = columns[1:] - weights[:, None] * row[None]
         rows.append(row)
-        rank = rank + new.astype("int32")
-    return xp.stack(rows), rank
+        kept.append(new)
+    return rows, counts(xp.stack(kept))
 
 
-def standardised(x: Values, n: Values, first: int) -> Values:
+def standardised(x: Values, n: Values, first: int, after: int) -> Values:
     """By series, regressor and day: `x` centred and scaled from day `first` to `n`, and else 0.
 
-    A regressor that varies only by rounding becomes 0.
+    A regressor that varies only by rounding becomes 0. So many more zeros come `after`.
     """
     xp, first = namespace(x), min(first, x.shape[2] - 1)
     head, x = xp.zeros_like(x[:, :, :first]), x[:, :, first:]
     used = xp.arange(x.shape[2], dtype="int32")[None, None] < (n - first)[:, None, None]
-    size = abs(masked(used, x, 0)).max(axis=2, keepdims=True)
     shifted = masked(used, x - x[:, :, :1], 0)
     mean = shifted.sum(axis=2, keepdims=True) / (n - first).astype(x.dtype)[:, None, None]
     centred = masked(used, shifted - mean, 0)
     spread = abs(centred).max(axis=2, keepdims=True)
-    varies = spread > 64 * epsilon(x) * size
-    return xp.concatenate([head, masked(varies, centred / masked(varies, spread, 1), 0)], axis=2)
+    varies = spread > 64 * epsilon(x) * abs(x[:, :, :1])
+    scaled = masked(varies, centred / masked(varies, spread, 1), 0)
+    return xp.concatenate([head, scaled, xp.zeros((*x.shape[:2], after), x.dtype)], axis=2)

@@ -6,13 +6,14 @@ Ties count against rejecting, so a test rejects no more often than its level say
 from dataclasses import dataclass
 from functools import cached_property
 from math import sqrt
+from typing import Any
 
 from tailjax.evaluation import regression
 from tailjax.evaluation.draws import Uniforms, pareto_excesses
 from tailjax.evaluation.record import Records
 from tailjax.evaluation.trial import Trial, zone
 from tailjax.numerics.arrays import epsilon
-from tailjax.numerics.namespaces import Values, counts, erfc, namespace, sum_rows
+from tailjax.numerics.namespaces import Values, count_at_least, counts, erfc, namespace, sum_rows
 
 _MOST_EXCESSES = 128  # beyond this many, their mean shrinks like a root
 
@@ -38,25 +39,24 @@ class Null:
         return rank(trial.duration[own], self.records.duration[:, None])
 
     def dynamic_quantile(self, trial: Trial, own: Values) -> Values:
-        """Each simulated record is regressed on the series' own VaR."""
-        xp, (x, squares) = namespace(trial.var), trial.design
-        x, rows = x[own].T, trial.var.shape[1] + 1
+        explained = self.records.on_lags.explained[:, None] + self.added(trial, own, trial.p.dtype)
+        return rank(trial.dynamic_quantile.statistic[own], explained / (trial.p * (1 - trial.p)))
+
+    def added(self, trial: Trial, own: Values, dtype: Any) -> Values:
+        """By record and series, what the series' own VaR adds to the record's DQ regression."""
+        xp, rows = namespace(trial.var), trial.var.shape[1] + 1
+        x, squares = (x[..., own].astype(dtype) for x in (trial.design[0].T, trial.design[1]))
         ahead = xp.stack([x[j * trial.days :][:rows] for j in range(trial.lags + 1)], axis=1)
         sums = sum_rows(ahead.reshape(rows, -1), self.records.day, self.records.n)
-        simulated, _ = regression.with_regressors(
-            self.records.on_lags,
-            sums.reshape(-1, *ahead.shape[1:]),
-            squares[:, :, None, own],
-            trial.p,
-        )
-        return rank(trial.dynamic_quantile.statistic[own], simulated)
+        sums = sums.reshape(-1, *ahead.shape[1:])
+        return regression.with_regressors(self.records.on_lags, sums, squares[:, :, None])[0]
 
     def acerbi_szekely(self, trial: Trial, own: Values) -> Values:
         """A simulated loss over its ES is r + (1 − r) excess, where r is the series' VaR / ES."""
         (z, ratio), (hits, total) = trial.acerbi_szekely, self._totals
         due = self.records.n[0].astype(z.dtype) * trial.p
-        simulated = (total / due)[:, None] + ((hits - total) / due)[:, None] * ratio[own][None]
-        return rank(1 - z[own], simulated)
+        weights = namespace(z).stack([ratio[own], 1 - ratio[own]])
+        return rank(1 - z[own], namespace(z).stack([hits, total], axis=1) @ (weights / due[None]))
 
     def expected_shortfall(self, trial: Trial, own: Values) -> Values:
         """For overlapping days, whose excesses grow with the length of their run."""
@@ -85,11 +85,16 @@ class Null:
 
 def rank(observed: Values, simulated: Values, among: Values = None) -> Values:
     """The p-value of each of `observed`, from a column of `simulated` for each or one for all."""
-    xp, rounding = namespace(observed), sqrt(epsilon(observed))
-    least = observed * (1 - rounding * xp.sign(observed)) - rounding
-    as_large = counts(simulated >= least[None]).astype(observed.dtype)
+    xp = namespace(observed)
+    as_large = count_at_least(simulated, least_tie(observed)).astype(observed.dtype)
     among = len(simulated) if among is None else among.astype(observed.dtype)
     return xp.where(xp.isnan(observed), xp.nan, (1 + as_large) / (1 + among))
+
+
+def least_tie(observed: Values) -> Values:
+    """The least value that differs from `observed` only by rounding."""
+    rounding = sqrt(epsilon(observed))
+    return observed * (1 - rounding * namespace(observed).sign(observed)) - rounding
 
 
 def mean_excesses(uniforms: Uniforms, draws: int) -> Values:
@@ -103,6 +108,7 @@ def mean_excesses(uniforms: Uniforms, draws: int) -> Values:
 def expected_shortfall(trial: Trial, means: Values) -> Values:
     """For days that don't overlap, the rank of the mean excess among as many in `mean_excesses`."""
     xp, (mean, hits) = namespace(means), trial.mean_excess
-    shrink = xp.sqrt(xp.minimum(_MOST_EXCESSES / hits.astype(mean.dtype), 1))
-    simulated = means[xp.clip(hits, 1, _MOST_EXCESSES) - 1].astype(mean.dtype)
-    return rank(mean, (1 + shrink[:, None] * (simulated - 1)).T)
+    stretch = xp.sqrt(xp.maximum(hits.astype(mean.dtype) / _MOST_EXCESSES, 1))
+    return rank(
+        1 + stretch * (mean - 1), means[xp.clip(hits, 1, _MOST_EXCESSES) - 1].T.astype(mean.dtype)
+    )

@@ -57,9 +57,9 @@ class Trial:
         They run on as zeros for as far as a lag reaches past the last day.
         """
         xp, reach = namespace(self.var), self.lags * self.days
-        x = regression.standardised(xp.stack([self.var, *self.regressors], axis=1), self.n, reach)
-        beyond = xp.zeros((*x.shape[:2], reach + 1), x.dtype)
-        return xp.concatenate([x, beyond], axis=2), xp.einsum("smt,snt->mns", x, x)
+        x = xp.stack([self.var, *self.regressors], axis=1)
+        x = regression.standardised(x, self.n, reach, reach + 1)
+        return x, xp.einsum("smt,snt->mns", x, x)
 
     @cached_property
     def dynamic_quantile(self) -> ChiSquared:
@@ -67,11 +67,10 @@ class Trial:
         ahead = self.days * xp.arange(self.lags + 1, dtype="int32")
         series = xp.arange(len(x), dtype="int32")[None, :, None]
         sums = x[series, :, self.records.day[:, :, None] + ahead[None, None]].sum(axis=0)
-        statistic, freedom = regression.with_regressors(
-            self.records.on_lags, sums[..., None], squares[..., None], self.p
-        )
-        most = self.lags + 1 + len(squares)
-        return chi_squared(self._given(self.lags + most, statistic[:, 0]), freedom[:, 0], most)
+        fit, most = self.records.on_lags, self.lags + 1 + len(squares)
+        added, rank = regression.with_regressors(fit, sums[..., None], squares[..., None])
+        statistic = (fit.explained + added[:, 0]) / (self.p * (1 - self.p))
+        return chi_squared(self._given(self.lags + most, statistic), fit.rank + rank[:, 0], most)
 
     def traffic_light(self, own: Values) -> Values:
         """Basel's zone for the series `own`, which have as many days, none of which overlap."""

@@ -25,6 +25,15 @@ def counts(mask: Values, axis: int = 0) -> Values:
     return mask.sum(axis=axis, dtype="int32")
 
 
+def count_at_least(table: Values, least: Values) -> Values:
+    """How many of column j reach `least[j]`. One column serves all."""
+    xp = namespace(table)
+    if xp is jnp or table.shape[1] > 1 or len(least) < 16:
+        return counts(table >= least[None])
+    rising = xp.sort(table[table == table])
+    return len(rising) - xp.searchsorted(rising, least)
+
+
 def masked(mask: Values, values: Values, fill: float) -> Values:
     """`values` where `mask`, which has their shape, holds. Elsewhere `fill`."""
     xp = namespace(mask)
@@ -74,7 +83,7 @@ def sum_rows(table: Values, places: Values, end: Values) -> Values:
     if xp is jnp:
         return xla.sum_rows(table, places, counts(inside.any(axis=1)))
     sums = table.take(places[0], axis=0, mode="clip")
-    for layer, live in zip(places[1:], inside[1:], strict=True):
-        reach = xp.flatnonzero(live).max(initial=-1) + 1
+    reaches = (inside * xp.arange(1, places.shape[1] + 1, dtype="int32")).max(axis=1).tolist()
+    for layer, reach in zip(places[1:], reaches[1:], strict=True):
         sums[:reach] += table.take(layer[:reach], axis=0, mode="clip")
     return sums

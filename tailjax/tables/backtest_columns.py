@@ -18,7 +18,7 @@ from tailjax.inputs.frames import Floats
 from tailjax.inputs.losses import Losses
 from tailjax.inputs.notices import words
 from tailjax.numerics.status import Status
-from tailjax.tables.trials import Columns, Simulations, by_overlap, chunks_for
+from tailjax.tables.trials import Columns, Simulations, by_overlap, chunks_for, dynamic_quantile
 
 _ZONES = np.array(["green", "yellow", "red", None], dtype=object)
 
@@ -63,7 +63,7 @@ def _columns(
         "kupiec": (trial.kupiec, Null.kupiec),
         "christoffersen": (trial.christoffersen, Null.christoffersen),
         "independence": (trial.independence, Null.independence),
-        "dq": (trial.dynamic_quantile, Null.dynamic_quantile),
+        "dq": (trial.dynamic_quantile, dynamic_quantile),
     }
     tests: dict[str, Callable[..., Any]] = {name: test for name, (_, test) in classic.items()}
     tests.update(duration=Null.duration, zone=Null.traffic_light)

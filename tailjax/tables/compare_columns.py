@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 from tailjax.engine.threads import Threads
 from tailjax.evaluation import comparison
 from tailjax.evaluation.scores import daily_check, daily_fz0, mean_score
-from tailjax.evaluation.simulation import Null
 from tailjax.evaluation.trial import Trial
 from tailjax.inputs.alignment import close_gaps, forecast_rows
 from tailjax.inputs.frames import Floats
 from tailjax.inputs.losses import Losses
 from tailjax.numerics.status import Status
-from tailjax.tables.trials import Columns, Simulations, by_overlap, chunks_for
+from tailjax.tables.trials import Columns, Simulations, by_overlap, chunks_for, dynamic_quantile
 
 _DRAWS = 999
 
@@ -75,7 +74,7 @@ def _columns(
     trial = Trial(np.concatenate(losses), np.concatenate(var), np.float64(p), days)
     dq_p: Any = trial.dynamic_quantile.p_value
     if days > 1:
-        dq_p = simulations.p_values(trial, {"dq": Null.dynamic_quantile})["dq"]
+        dq_p = simulations.p_values(trial, {"dq": dynamic_quantile})["dq"]
     n, hits = trial.n.reshape(means.shape), trial.records.hits.reshape(means.shape)
     faults = [np.isinf(means), np.isnan(dm_p)]
     return {

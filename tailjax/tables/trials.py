@@ -13,15 +13,18 @@ from numpy.typing import NDArray
 from tailjax.engine.padding import Shape
 from tailjax.evaluation import draws
 from tailjax.evaluation.record import Records
-from tailjax.evaluation.simulation import Null
+from tailjax.evaluation.simulation import Null, least_tie
 from tailjax.evaluation.trial import Trial
 from tailjax.inputs.frames import Floats
+from tailjax.numerics.namespaces import counts
 from tailjax.tables.threefry import uniforms
 
 Columns = dict[str, NDArray[Any]]
 
 _CELLS = 2**17  # in a chunk
-_AT_ONCE = 32  # series ranked together, few enough for their simulations to stay in the cache
+_AT_ONCE = 32  # series regressed together, few enough for their simulations to stay in the cache
+_DOUBT = 3e-5  # well above the rounding of float32
+_SHORT = 100  # in fewer days, a regression may be too nearly singular for float32
 
 
 def chunks_for(days: int, cells: int) -> Shape:
@@ -39,15 +42,13 @@ class Simulations:
         self._nulls = lru_cache(64)(self._null)
 
     def p_values(self, trial: Trial, tests: dict[str, Callable[..., Any]]) -> Columns:
-        """For each of `tests`, which are methods of `Null`, a column with a row for each series."""
+        """For each of `tests`, which are like the methods of `Null`, a column with a row for each series."""
         columns = {name: np.empty(len(trial.n)) for name in tests}
         laws = draws.likest_law(trial.losses, trial.var) if trial.days > 1 else 0 * trial.n
         for (n, law), alike in groups(trial.n, laws):
             null = self._nulls(n, trial.days, law)
             for name, test in tests.items():
-                step = _AT_ONCE if test is Null.dynamic_quantile else len(alike)
-                for i in range(0, len(alike), step):
-                    columns[name][alike[i : i + step]] = test(null, trial, alike[i : i + step])
+                columns[name][alike] = test(null, trial, alike)
         return columns
 
     def _draw(self, days: int, law: int) -> draws.Draws:
@@ -62,6 +63,27 @@ class Simulations:
         hits = np.count_nonzero(drawn.day < n, axis=0)
         day, excess = (x[: max(hits.max(), 1)].take(np.argsort(-hits), axis=1) for x in drawn)
         return Null(Records(day, np.full((1, 1), n, np.int32), np.float64(self._p), days), excess)
+
+
+def dynamic_quantile(null: Null, trial: Trial, own: NDArray[np.intp]) -> Floats:
+    """`Null.dynamic_quantile`, which is most of the work, several times as fast.
+
+    It ranks in float32, and again in float64 where that leaves a rank in doubt.
+    """
+    statistic, explained = trial.dynamic_quantile.statistic[own], null.records.on_lags.explained
+    least = least_tie(statistic) * trial.p * (1 - trial.p)
+    p_values = np.full(own.size, np.nan)
+    for i in range(0, own.size if trial.n[own[0]] >= _SHORT else 0, _AT_ONCE):
+        some = slice(i, i + _AT_ONCE)
+        added = null.added(trial, own[some], np.float32)
+        needed = (least[some] - explained[:, None]).astype(np.float32)
+        few, many = (counts(added * x >= needed) for x in (1 - _DOUBT, 1 + _DOUBT))
+        p_values[some] = np.where(few == many, (1 + few) / (1 + len(added)), np.nan)
+    doubted = np.flatnonzero(np.isnan(p_values))
+    for i in range(0, doubted.size, _AT_ONCE):
+        places = doubted[i : i + _AT_ONCE]
+        p_values[places] = null.dynamic_quantile(trial, own[places])
+    return np.where(np.isnan(statistic), np.nan, p_values)
 
 
 def groups(*keys: NDArray[Any]) -> Iterator[tuple[tuple[int, ...], NDArray[np.intp]]]:
