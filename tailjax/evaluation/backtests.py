@@ -3,8 +3,9 @@
 Days that lack a loss or a forecast are left out, and the rest count as consecutive.
 
 With `days` above 1, each loss and forecast is for that many days, so it overlaps the next
-`days` − 1. A hit is then compared only with those whole periods before it, and every p-value is
-simulated, so `p` can't be traced. Tests that take no key then use `jax.random.key(0)`.
+`days` − 1 that are tested. A hit is then compared only with those whole periods before it, and
+every p-value of the hits is simulated, so `p` can't be traced. Tests that take no key then use
+`jax.random.key(0)`. Periods that follow each other without overlap are tested with `days=1`.
 """
 
 from functools import partial

@@ -11,7 +11,6 @@ from tailjax.numerics.arrays import epsilon
 from tailjax.numerics.namespaces import Values, counts, erfc, masked, namespace
 
 _LEAST_PERIODS = 10
-_WIDTH = 2
 
 
 def of_differences(differences: Values, days: int) -> tuple[Values, Values]:
@@ -71,7 +70,7 @@ def _mean_and_error(scores: Values, days: int) -> tuple[Values, Values]:
     """
     xp, seen, mean = namespace(scores), scores == scores, mean_score(scores)
     n, size = counts(seen, -1).astype(scores.dtype)[..., None], scores.shape[-1]
-    more = _WIDTH * (days - 1)
+    more = 2 * (days - 1)  # the lags taper, so they reach well past the overlap
     width = xp.floor(xp.cbrt(n) + 1.00001) + more
     centred = masked(seen, scores - mean[..., None], 0)
     room = [(0, 0)] * (scores.ndim - 1) + [(1, int(size ** (1 / 3)) + 2 + more)]

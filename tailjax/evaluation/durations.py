@@ -16,6 +16,7 @@ def likelihood_ratio(day: Values, n: Values, days: int, dtype: Any) -> Values:
     """Of the best shape against 1, and 0 if no wait is complete. The arguments are `Records`'s.
 
     A wait begins when the period of the last hit is over, so hits that overlap have none between.
+    That leaves so few waits that only shapes below 1 are tried then, which mean clusters.
     """
     xp, edge = namespace(day), day[:1]
     begins = xp.concatenate([xp.full_like(edge, -1), day + (days - 1)])
@@ -42,7 +43,7 @@ def likelihood_ratio(day: Values, n: Values, days: int, dtype: Any) -> Values:
         mean = moment.sum(axis=0) / total
         variance = (moment * logs).sum(axis=0) / total - mean**2
         step = (1 + shape * (mean_log - mean)) / (1 + shape**2 * variance)
-        return xp.minimum(shape * xp.exp(xp.clip(step, -1, 1)), _STEEPEST)
+        return xp.minimum(shape * xp.exp(xp.clip(step, -1, 1)), _STEEPEST if days == 1 else 1)
 
     one = xp.ones_like(whole)
     gain = profile(repeated(newton, one, _STEPS)) - profile(one)

@@ -61,9 +61,10 @@ def with_regressors(fit: OnLags, sums: Values, squares: Values) -> tuple[Values,
 
 
 def whitened(products: Values, columns: Values, squares: Values) -> tuple[list[Values], Values]:
-    """The rows of L⁻¹ `columns` for `products` = LL', and the rank. Axes after the second are a batch.
+    """The rows of L⁻¹ `columns` for `products` = LL', and the rank.
 
-    A regressor gets zeros if those before it leave next to nothing of its entry in `squares`.
+    Axes after the second are a batch. A regressor gets zeros if those before it leave next to
+    nothing of its entry in `squares`.
     """
     xp, rows, kept = namespace(products), [], []
     for square in squares:

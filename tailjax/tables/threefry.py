@@ -3,7 +3,6 @@
 The generator is Threefry 2×32 with 20 rounds (Salmon, Moraes, Dror and Shaw 2011).
 """
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ _PARITY = 0x1BD11BDA
 _BLOCK = 2**15  # numbers made at once, few enough to stay in the cache
 
 
-@lru_cache(4)
 def uniforms(seed: int, rows: int, columns: int) -> NDArray[np.float32]:
     """Row i is `uniform(fold_in(key(seed), i), (columns,), float32)` of `jax.random`."""
     key = np.zeros((1, 1), np.uint32), np.full((1, 1), seed, np.uint32)
@@ -23,7 +21,6 @@ def uniforms(seed: int, rows: int, columns: int) -> NDArray[np.float32]:
     blocks = np.array_split(counters, min(rows * columns // _BLOCK + 1, columns), axis=1)
     bits = np.hstack([np.bitwise_xor(*_hashed(keys, block)) for block in blocks])
     numbers: NDArray[np.float32] = (bits >> 9).astype(np.float32) * np.float32(2**-23)
-    numbers.flags.writeable = False
     return numbers
 
 

@@ -4,7 +4,8 @@ Hits are few, so the tests take less time than it would to compile them.
 """
 
 from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -36,13 +37,14 @@ class Simulations:
     """The simulated records for series of up to `size` days, each kind made when first needed."""
 
     def __init__(self, p: float, size: int, count: int, seed: int) -> None:
-        self.uniforms = partial(uniforms, seed)
+        self.uniforms = cache(partial(uniforms, seed))
         self._p, self._size, self._count = p, size, count
-        self._draws = lru_cache(None)(self._draw)
+        self._draws = cache(self._draw)
+        self._drawing = Lock()
         self._nulls = lru_cache(64)(self._null)
 
     def p_values(self, trial: Trial, tests: dict[str, Callable[..., Any]]) -> Columns:
-        """For each of `tests`, which are like the methods of `Null`, a column with a row for each series."""
+        """A column for each of `tests`, which are called like the methods of `Null`."""
         columns = {name: np.empty(len(trial.n)) for name in tests}
         laws = draws.likest_law(trial.losses, trial.var) if trial.days > 1 else 0 * trial.n
         for (n, law), alike in groups(trial.n, laws):
@@ -59,7 +61,8 @@ class Simulations:
 
     def _null(self, n: int, days: int, law: int) -> Null:
         """Only the rows that hold a hit, and the records with the most first: both save work."""
-        drawn = self._draws(days, law)
+        with self._drawing:
+            drawn = self._draws(days, law)
         hits = np.count_nonzero(drawn.day < n, axis=0)
         day, excess = (x[: max(hits.max(), 1)].take(np.argsort(-hits), axis=1) for x in drawn)
         return Null(Records(day, np.full((1, 1), n, np.int32), np.float64(self._p), days), excess)

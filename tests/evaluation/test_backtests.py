@@ -3,8 +3,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tailjax import backtests, caviar
-from tests import twins
+from tailjax import InputError, backtests, caviar
+from tailjax.evaluation.chi_squared import chi_squared
+from tests import hit_twins, twins
 
 
 @jax.jit
@@ -64,3 +65,35 @@ def test_a_loss_equal_to_the_var_is_no_hit():
     np.testing.assert_array_equal(backtests.hits(losses, 2.0), [0, 0, 1, np.nan])
     assert caviar.check_loss(losses, 2.0, 0.1) == pytest.approx((0.1 + 0 + 0.9) / 3)
     assert np.isnan(caviar.check_loss(losses, np.nan, 0.1))
+
+
+def test_chi_squared_p_values_are_scipys():
+    x, freedom = np.meshgrid([0, 1e-6, 0.5, 3, 12, 80, 900, 1e7], np.arange(1, 10))
+    ours = jax.jit(chi_squared, static_argnums=2)(x, freedom, 9).p_value
+    np.testing.assert_allclose(ours, stats.chi2.sf(x, freedom), rtol=1e-11)
+
+
+def test_the_dq_test_takes_regressors_and_drops_those_that_add_nothing(rng):
+    losses, var, own = rng.normal(size=400), rng.uniform(1, 2, 400), rng.normal(size=(400, 2))
+    own[rng.random(400) < 0.1, 0] = np.nan
+    regressors = np.column_stack([1e6 + own[:, 0], 3 * var - 1, 1e-9 * own[:, 1], np.ones(400)])
+    ours = backtests.dynamic_quantile(losses, var, 0.05, 2, regressors=regressors)
+    kept = ~np.isnan(own[:, 0])
+    statistic, freedom = hit_twins.dq((losses > var)[kept], [var[kept], *own[kept].T], 0.05, 1, 2)
+    assert freedom == 6
+    np.testing.assert_allclose(ours, (statistic, 6, stats.chi2.sf(statistic, 6)), rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda x: backtests.kupiec(x, 2.0, 0.01, days=0), "days must be a plain whole number"),
+        (lambda x: backtests.traffic_light(x, 2.0, 0.01, days=2.5), "days must be"),
+        (lambda x: backtests.independence(x, 2.0, days=10), "p must be a plain number"),
+        (lambda x: backtests.dynamic_quantile(x, 2.0, 0.01, regressors=x[1:]), "each of the 9"),
+        (lambda x: backtests.model_confidence_set(x, jax.random.key(0)), "a column for each"),
+    ],
+)
+def test_bad_arguments_are_named(call, message):
+    with pytest.raises(InputError, match=message):
+        call(np.ones(9))
