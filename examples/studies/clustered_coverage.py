@@ -49,13 +49,13 @@ CASES = {
 }
 
 
-def coverage(draw, samples, methods, rng, **how):
+def coverage(draw, samples, methods, rng, ps=PS, **how):
     """For each method and p, the share of intervals that cover, and the VaR's log width."""
-    losses = draw(rng, (DAYS, max(samples, 4000)))
-    var = dict(zip(PS, np.quantile(losses, 1 - np.array(PS)), strict=True))
+    losses = draw(rng, (DAYS, 4 * samples))
+    var = dict(zip(ps, np.quantile(losses, 1 - np.array(ps)), strict=True))
     truths = {"VaR": var, "ES": {p: losses[losses > level].mean() for p, level in var.items()}}
     with warnings.catch_warnings(action="ignore", category=tailjax.TailjaxWarning):
-        table = tailjax.estimate(losses[:, :samples], PS, methods, kind="losses", **how)
+        table = tailjax.estimate(losses[:, :samples], ps, methods, kind="losses", **how)
     covers = {
         x: table["p"].map(truths[x]).between(table[f"{x}_low"], table[f"{x}_high"]) for x in truths
     }

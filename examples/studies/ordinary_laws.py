@@ -92,12 +92,12 @@ def truth(law):
     return dict(zip(PS, levels, strict=True))
 
 
-def judged(law, n, samples, methods, rng):
+def judged(law, n, samples, methods, rng, ps=PS):
     """`estimate`'s table, with the columns ratio, ok and bad."""
     losses = np.full((max(SIZES), samples), np.nan)
     losses[:n] = LAWS[law](rng, (n, samples))
     with warnings.catch_warnings(action="ignore", category=tailjax.TailjaxWarning):
-        table = tailjax.estimate(losses, PS, methods, kind="losses")
+        table = tailjax.estimate(losses, ps, methods, kind="losses")
     true = table["p"].map(truth(law))
     ratio, ok = table["VaR"] / true, table["status"] == "ok"
     wrong = ~ratio.between(0.5, 2) & ~true.between(table["VaR_low"], table["VaR_high"])

@@ -8,7 +8,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import integrate, stats
 
 import tailjax
 
@@ -25,6 +25,7 @@ LAWS = {
     "exponential": stats.expon(),
     "normal": stats.norm(),
 }
+EVIS = dict(zip(LAWS, [1 / 3, 1 / 4, 1 / 6, *[1 / 4] * 4, 1, 0, 0, 0], strict=True))
 HEAVY = list(LAWS)[:7]
 METHODS = ["auto", "gpd", "hill", "reduced_bias", "ppd", "acer", "historical"]
 
@@ -48,11 +49,18 @@ def study(samples, n, ps, methods, laws=LAWS, seed=2):
             truth = law.isf(p)
             error = np.log(part["VaR"] / truth)
             covers = (part["VaR_low"] <= truth) & (truth <= part["VaR_high"])
+            shortfall = np.inf if EVIS[name] >= 1 else integrate.quad(law.isf, 0, p)[0] / p
             rows[p, method, name] = {
                 "RMSE over SciPy's": np.sqrt(
                     np.mean(error**2) / np.mean(peer[:, ps.index(p)] ** 2)
                 ),
                 "coverage": covers.mean() if part["VaR"].notna().any() else np.nan,
+                "coverage of ES": (
+                    (part["ES_low"] <= shortfall) & (shortfall <= part["ES_high"])
+                ).mean(),
+                "coverage of evi": (
+                    (part["evi_low"] <= EVIS[name]) & (EVIS[name] <= part["evi_high"])
+                ).mean(),
                 "width": np.median(np.log(part["VaR_high"] / part["VaR_low"])),
                 "ok": np.mean(part["status"] == "ok"),
             }
@@ -66,4 +74,4 @@ if __name__ == "__main__":
     for measure, values in study(samples, n, [1 / (2 * n), 0.01], methods).items():
         table = values.unstack()[list(LAWS)]
         table["first 7"] = np.exp(np.log(table[HEAVY]).mean(axis=1))
-        print(f"\n{measure}\n{table.round(3 if measure == 'coverage' else 2).to_string()}")
+        print(f"\n{measure}\n{table.round(3 if 'coverage' in measure else 2).to_string()}")

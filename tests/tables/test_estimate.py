@@ -93,14 +93,17 @@ def test_the_bar_goes_to_standard_error_when_asked_for(stocks, capsys):
     assert "/20" in err
 
 
+@pytest.mark.filterwarnings("ignore::tailjax.TailjaxWarning")
 def test_the_bootstrap_mends_the_coverage_of_clustered_losses(rng):
     losses = max_autoregressive(rng, 2500, 40, index=0.2)
     truth, how = stats.invweibull.isf(0.02, 2), {"p": 0.02, "method": "gpd", "kind": "losses"}
+    how["independent"] = True
     plain, mended = estimate(losses, **how), estimate(losses, **how, bootstrap=64)
     before, after = (
         ((x["VaR_low"] < truth) & (truth < x["VaR_high"])).mean() for x in (plain, mended)
     )
     assert before < 0.8 < 0.89 < after
+    assert (mended["ES_low"] < plain["ES_low"]).mean() > 0.9
     pd.testing.assert_series_equal(plain["VaR"], mended["VaR"])
     pd.testing.assert_frame_equal(estimate(losses[:, :2], **how, bootstrap=64), mended[:2])
 

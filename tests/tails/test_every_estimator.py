@@ -69,6 +69,9 @@ def test_the_interval_covers(rng, method):
     table = estimate(rng.standard_t(4, (2500, 256)), 0.002, method)
     truth = stats.t.isf(0.002, 4)
     assert np.mean((table["VaR_low"] <= truth) & (truth <= table["VaR_high"])) >= 0.92
+    shortfall = stats.t(4).expect(lb=truth, conditional=True)
+    assert np.mean((table["ES_low"] <= shortfall) & (shortfall <= table["ES_high"])) >= 0.92
+    assert np.median(table["ES_high"] / table["ES_low"]) < 2.2
     assert np.median(table["VaR_high"] / table["VaR_low"]) < 2.2
     assert (table["status"] == "ok").mean() >= 0.98
 

@@ -23,7 +23,8 @@ _LOOSE_SPREAD = 0.2  # the spread of γ that intervals assume, so that they lean
 _CAP = 4  # the most that one large gap can pull, in standard deviations
 _SMALL_BIN = 0.11  # the cap lowers a bin's log scale by about this, over its count
 _ROUGHNESS = 0.15  # by so much a bin's scale may stray from the curve, however many gaps it holds
-_PER_BIN, _FOR_ALL = 1.5, 8.0  # the misfit that is forgiven for one more bin, and for using all
+_PER_BIN = 1.5  # the misfit that is forgiven for one more bin
+_SLACK, _FOR_ALL = 2.0, 8.0  # and beyond the least, for a wider tail and for the widest
 _FEW = 50  # a narrowed tail of up to so many losses is wholly in doubt
 _STEPS = 6
 
@@ -71,12 +72,12 @@ class Choice(NamedTuple):
     curve: Curve
     information: Information
     k: Array
-    narrowed: Array  # whether a tail of fewer than all the bins fits best
+    narrowed: Array  # whether a tail of fewer than all the bins had to be taken
     doubt: Array  # 0 if no fewer bins would fit nearly as well, and up to 1
 
 
 def chosen(bins: Bins, *, narrow: bool) -> Choice:
-    """The curve of the tail that fits best, or of all the bins if it may not `narrow`."""
+    """The curve of the widest tail that fits, or of all the bins if it may not `narrow`."""
     places = jnp.arange(bins.counts.size, dtype=jnp.int32)
     counts = jnp.where(places[None, :] <= places[:, None], bins.counts[None, :], 0)
     curves = jax.vmap(_fitted, (0, None))(counts, bins)
@@ -84,9 +85,10 @@ def chosen(bins: Bins, *, narrow: bool) -> Choice:
     lenient, strict = (x - _PER_BIN * places.astype(x.dtype) for x in misfits)
 
     last = count(bins.counts > 0) - 1
-    of_fewer = jnp.where(places < last, lenient, jnp.inf)
-    narrowed = lenient[last] - jnp.min(of_fewer) > _FOR_ALL
-    place = jnp.where(narrowed & narrow, jnp.argmin(of_fewer).astype(jnp.int32), last)
+    slack = jnp.where(places == last, _FOR_ALL, _SLACK).astype(lenient.dtype)
+    scores = jnp.where(places <= last, lenient, jnp.inf)
+    widest = jnp.max(jnp.where(scores <= jnp.min(scores) + slack, places, 0))
+    place, narrowed = widest if narrow else last, widest < last
     k = bins.ends[place]
 
     excess = strict[place] - jnp.min(jnp.where(places < place, strict, jnp.inf))
@@ -112,10 +114,11 @@ def _fitted(counts: Array, bins: Bins) -> Curve:
     slopes = jnp.stack([jnp.ones_like(bins.shares), -jnp.log(bins.shares), bins.shares])
     start = Curve(*jnp.array([0, _EVI, _BEND], slopes.dtype))
     logs = jnp.log(bins.scales + bins.grains) - start.log_scale(bins.shares)
+    tied = (bins.scales == 0) & (jnp.sum(counts * bins.scales) > 0)  # their logs would mislead
 
     def step(curve: Curve, first: Array) -> tuple[Curve, None]:
         ratio, visible = _ratios(curve, bins)
-        used = _CAP / (_CAP + 1) * jnp.where(first & (bins.scales == 0), 0, counts)
+        used = _CAP / (_CAP + 1) * jnp.where(first & tied, 0, counts)
         pulls = used * jnp.where(first, logs, (_CAP + 1) * (ratio - 1) / (_CAP + ratio))
         prior = (_FREEDOM + 1) / (_FREEDOM * _EVI_SPREAD**2 + (curve.evi - _EVI) ** 2)
         level, evi, bend = jnp.matmul(slopes, pulls, precision="highest")
@@ -132,7 +135,7 @@ def _misfits(curve: Curve, counts: Array, bins: Bins) -> tuple[Array, Array]:
     ratio = jnp.maximum(_ratios(curve, bins)[0], 0.02)
     ranks = jnp.maximum(bins.ends, 1).astype(ratio.dtype)
     # The depth of the i-th largest loss varies by 1/√i, and a steep curve magnifies that.
-    steepness = jnp.maximum(2 * curve.evi - 1, 0) ** 2 / ranks
+    steepness = 3 * jnp.maximum(curve.evi - 0.5, 0) ** 2 / ranks
     weights = 2 * counts / (1 + counts * (_ROUGHNESS**2 + steepness))
     shared = 2 * jnp.log1p((curve.evi - _EVI) ** 2 / (_FREEDOM * _EVI_SPREAD**2))
     shared += ((curve.bend - _BEND) / _BEND_SPREAD) ** 2 - jnp.sum(weights * log(ratio))
