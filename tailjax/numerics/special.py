@@ -1,11 +1,10 @@
-"""Special functions. The ratios are smooth through 0, in value and in derivatives."""
+"""Ratios that are smooth through 0, in value and in derivatives."""
 
 from collections.abc import Callable
-from math import factorial, lgamma
+from math import factorial
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import erfc, xlogy
 
 from tailjax.numerics.logarithm import log
 
@@ -31,16 +30,3 @@ def log1p_ratio(x: Array) -> Array:
 def expm1_ratio(x: Array) -> Array:
     """(exp(x) − 1) / x, which is 1 at 0."""
     return _quotient(jnp.expm1, [1 / factorial(i + 1) for i in range(_TERMS)], x)
-
-
-def chi_squared_survival(x: Array, freedom: Array, most: int) -> Array:
-    """P(χ² > x) for a whole number of degrees of freedom up to `most`.
-
-    For these the incomplete gamma function is a finite sum, which needs no loop.
-    """
-    half, odd = x / 2, freedom % 2 == 1
-    total = jnp.where(odd, erfc(jnp.sqrt(half)), 0)
-    for i in range(most - 1):
-        term = jnp.exp(xlogy(i / 2, half) - half - lgamma(i / 2 + 1))
-        total += jnp.where((odd == (i % 2 == 1)) & (i < freedom), term, 0)
-    return jnp.where(jnp.isnan(x), x, jnp.minimum(total, 1))

@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from tailjax.numerics import binomial
-from tailjax.numerics.special import chi_squared_survival, expm1_ratio, log1p_ratio
+from tailjax.numerics.special import expm1_ratio, log1p_ratio
 
 
 def test_ratios_match_their_definitions_on_both_sides_of_the_switch():
@@ -18,12 +18,6 @@ def test_ratios_have_their_taylor_derivatives_at_zero():
     assert jax.grad(log1p_ratio)(0.0) == -0.5
     assert jax.grad(jax.grad(log1p_ratio))(0.0) == pytest.approx(2 / 3)
     assert jax.grad(jax.grad(expm1_ratio))(0.0) == pytest.approx(1 / 3)
-
-
-def test_chi_squared_survival_is_scipys():
-    x, freedom = np.meshgrid([0, 1e-6, 0.5, 3, 12, 80, 900, 1e7], np.arange(1, 10))
-    ours = jax.jit(chi_squared_survival, static_argnums=2)(x, freedom, 9)
-    np.testing.assert_allclose(ours, stats.chi2.sf(x, freedom), rtol=1e-11)
 
 
 def test_binomial_is_scipys(rng):
