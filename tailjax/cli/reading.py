@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 
 from tailjax.cli.output import destination
+from tailjax.files.books.columns import Wish
+from tailjax.files.books.holdings import Holdings
 from tailjax.files.job import Job
-from tailjax.files.layouts.holdings import Holdings, Wish
 from tailjax.files.read import read_holdings, read_series
 
 _FOR_ALL = ("dayfirst", "decimal", "encoding", "date_column", "id_column", "missing", "table")

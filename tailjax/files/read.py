@@ -9,10 +9,12 @@ from typing import Any
 import pandas as pd
 
 from tailjax.errors import InputError
+from tailjax.files.books import holdings
+from tailjax.files.books.columns import Wish
 from tailjax.files.formats import binary, delimited, source, text
 from tailjax.files.formats.grid import Grid
 from tailjax.files.job import LOG, Job
-from tailjax.files.layouts import holdings, joining, shapes
+from tailjax.files.layouts import joining, shapes
 from tailjax.inputs import markers, screening
 from tailjax.inputs.notices import warn
 
@@ -78,7 +80,7 @@ def read_series(path: Any, column: Any, how: Job, *, screen: bool) -> pd.DataFra
     return table
 
 
-def read_holdings(path: File, how: Job, wish: holdings.Wish) -> holdings.Holdings:
+def read_holdings(path: File, how: Job, wish: Wish) -> holdings.Holdings:
     """Read a book, be it wide or a row for each holding, with or without portfolios and dates."""
     with _jobs([_as_path(path)], replace(how, weights=True)) as (job,):
         book = holdings.table(_grid(_as_path(path), job), wish)
@@ -87,7 +89,7 @@ def read_holdings(path: File, how: Job, wish: holdings.Wish) -> holdings.Holding
 
 
 def read_weights(path: File) -> pd.DataFrame:
-    return read_holdings(path, Job(""), holdings.Wish()).table
+    return read_holdings(path, Job(""), Wish()).table
 
 
 def _texts(given: Any) -> list[str]:

@@ -78,11 +78,13 @@ DETAILS = _set(
     "{,asset,security,account}{class,type} sector industry country location exchange region "
     "{,local,market}currency side lot remark{,s} note{,s} comment{,s}"
 )
+SIDES = _set("side longshort ls direction position")
 CASH = _set(
     "{,usd,eur,gbp,net}cash{,usd,eur,gbp,balance,collateral,collateralandmargins} usdollar{,s} "
     "cash{,and,andor}{,cash}{equivalents,investments,derivatives,other,moneymarket} "
     "{,heldin}moneymarket{,fund} pendingactivity barmittel liquidität 现金"
 )
+RISKLESS = CASH | TOTALS
 
 # Prices that a minus marks as a mean of bid and ask, and what adjusts a raw price.
 SIGNED = _set("{,dly,mth}prc")
@@ -117,7 +119,7 @@ _OTHER_QUOTES = _set(
 )
 FIELDS = _OTHER_QUOTES.union(VOLUMES, TOTAL_RETURNS, DIVISORS, FACTORS, *CLOSES)
 # Beside a ticker, these show a statement of holdings.
-STATEMENT = FIELDS | UNITS | _set("{mark,market,cost,average}price costbasis{,total}")
+STATEMENT = FIELDS | UNITS | WEIGHTS | _set("{mark,market,cost,average}price costbasis{,total}")
 # Names that say what a column holds, but not whose it is.
 GENERIC = FIELDS | _set("value return returns ret loss losses pnl nav rate")
 HEADINGS = DATES | TICKERS | LABELS | PORTFOLIOS

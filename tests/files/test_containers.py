@@ -6,6 +6,7 @@ import io
 import lzma
 import subprocess
 import sys
+import tracemalloc
 import zipfile
 
 import numpy as np
@@ -120,3 +121,22 @@ def test_limits(file, monkeypatch, limit, most, content):
     monkeypatch.setattr(limits, limit, most)
     with pytest.raises(tailjax.InputError, match=r"too large.*limit"):
         tailjax.read(file(content))
+
+
+@pytest.mark.parametrize("piped", [False, True])
+@pytest.mark.parametrize(
+    ("limit", "unit"),
+    [("COLUMNS", b"1.5,"), ("COLUMNS", b"1  "), ("ROWS", b"1\r"), ("CELLS", b"1;2\n")],
+)
+def test_a_limit_stops_the_reading_early(file, monkeypatch, piped, limit, unit):
+    monkeypatch.setattr(limits, limit, 200_000)
+    content = unit * 4_000_000
+    path = "-" if piped else file(content)
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(content)))
+    tracemalloc.start()
+    try:
+        with pytest.raises(tailjax.InputError, match=f"200,000 {limit.lower()}"):
+            tailjax.read(path)
+        assert tracemalloc.get_traced_memory()[1] < len(content) / 2
+    finally:
+        tracemalloc.stop()

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import tailjax
+from tailjax.files.books.columns import Wish
 from tailjax.files.job import Job
-from tailjax.files.layouts.holdings import Wish
 from tailjax.files.read import read_holdings
 
 MARCH, APRIL = pd.to_datetime(["2021-03-31", "2021-04-30"])
@@ -33,6 +33,15 @@ def book(file):
         ("ISIN,Local name,Ticker,Weight\nX1,A,AX,0.3\nX2,B,BX,0.2", [0.3, 0.2], False),
         ("As of,Symbol,Position\n03/31/2021,A,3\n03/31/2021,B,-2", [3, -2], True),
         ("Ticker,Maturity,Weight\nA,2031-01-15,0.3\nB,2032-01-15,0.2", [0.3, 0.2], False),
+        (
+            "date,ticker,weight (%)\n03/05/2021,A,30%\n03/05/2021,B,20%\n,Z,<0.01%",
+            [0.3, 0.2],
+            False,
+        ),
+        ("Net assets,1000\nNAV,25.5\n\nTicker,Weight (%)\nA,30\nB,20", [0.3, 0.2], False),
+        ("Symbol,Side,Quantity\nA,Long,3\nB,Short,2", [3, -2], True),
+        ("Fund,Ticker,Value\nAlfa,A,30\nBeta,B,20", [30, 20], False),
+        ("Ticker;Name;Weight\nA;Firm 0;0,3\nB;Firm 1;0,2", [0.3, 0.2], False),
         ("Symbol,Type,Weight\nA,Cash,0.3\nB,Margin,0.2\nZ,Margin,0", [0.3, 0.2], False),
     ],
 )
@@ -60,10 +69,14 @@ def test_the_user_chooses_the_amounts(book):
     [
         ("Ticker,Weight\nA,0.5\nB,0.3\nCash,0.2", "'Cash' as cash"),
         ("Ticker,Asset Class,Weight\nA,Equity,0.5\nB,Equity,0.3\nM,Money Market,0.2", "'M' as"),
-        ("Ticker,Name,Weight\nA,a,0.5\nB,b,0.3\n-,Deposit,0.2", "line 4.*no 'Ticker'"),
+        ("Ticker,Name,Weight\nA,a,0.5\nB,b,0.3\n-,Deposit,0.2", "line 4, with no 'Ticker'"),
         ("Ticker,Weight\nA,0.5\nB,0.3\nTotal,0.8", "line 4, a total"),
         ("Ticker,Name,Weight\nA,a,0.25\nB,b,0.3\nA,c,0.25", "added up the rows of 'A'"),
         ("Ticker,Type,Weight\nA,x,0.25\nB,x,0.3\nA,y,0.25", "added up the rows of 'A'"),
+        ("Ticker,Name,Weight\nStocks,,\nA,a,0.5\nB,b,0.3", "line 2, a total or a title"),
+        ("Ticker,Name,Weight\nA,a,0.5\nCash,0.2\nB,b,0.3", "'Cash' as cash"),
+        ("Ticker,Bought,Value\nA,2020-01-15,0.25\nB,2020-01-15,0.3\nA,2020-02-15,0.25", "added up"),
+        ("Ticker,Currency,Value\nA,USD,0.5\nB,EUR,0.3", "no amount is converted"),
         ("Ticker,Weight,Shares\nA,50,1\nB,30,1", "taken as percentages"),
         ("portfolio,A,B\nx,0.5,0.3\nTotal,0.5,0.3", "line 3, a total"),
         ("ticker,x\nA,0.5\nB,0.3\nTotal,0.8", "line 4, a total"),
@@ -79,6 +92,7 @@ def test_cash_totals_and_repeats_are_told_of(book, text, message):
 def test_names_that_only_look_like_cash_totals_or_headings_are_kept(book):
     assert list(book("ticker,weight\nA,0.5\nCASH,0.5", ["A", "CASH"]).table) == ["A", "CASH"]
     assert list(book("portfolio,A,B\nx,1,0\nTotal,0.5,0.5").table.index) == ["x", "Total"]
+    assert book("book,ticker,weight\nx,Y,1\nCash,Z,1").table.loc["Cash", "Z"] == 1
     assert list(book("ticker,value,growth\nA,1,0\nB,0,1").table.index) == ["value", "growth"]
     assert list(book("portfolio,DAY,UNITS\nx,20000,30000", ["DAY", "UNITS"]).table) == [
         "DAY",

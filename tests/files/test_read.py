@@ -72,6 +72,8 @@ def test_the_example_is_the_ecbs_data():
         ),
         ("Date,Close,Volume\n,USD,shares\n2021-03-01,1,2", {"Close": [1]}),
         ("Date,Close,Close\n,A,B\n2021-03-01,1,2", {"A": [1], "B": [2]}),
+        ("Title\n,Date,Open,Close\n,2021-03-01,1,2", {"Close": [2]}),
+        ("Date,KO,PRC\n2021-03-01,0.01,-0.02", {"KO": [0.01], "PRC": [-0.02]}),
         ("A\nN/A\n2\n-999\n4", {"A": [NAN, 2, NAN, 4]}),
         ("April 2021\nDate,A,B\n,EUR,EUR\n2021-04-01,1,2", {"A": [1], "B": [2]}),
         ("Rows,1\n\n,Group,Group\nDate,A,B\n,-,-\n2021-04-01,1,2", {"A": [1], "B": [2]}),

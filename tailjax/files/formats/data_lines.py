@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tailjax.files.formats.line_kinds import Rows, lines_in_words
+from tailjax.files.formats.line_kinds import Rows, Stacked, lines_in_words
 from tailjax.files.formats.lines import Ints
 from tailjax.files.values.numbers import is_gap, is_number
 from tailjax.inputs import headings
@@ -51,6 +51,11 @@ def _first(rows: Rows, top: list[int]) -> int:
         following = top[min(place + 1, len(top) - 1)]
         return rows.has_date(row) and (rows.has_date(following) or rows.has_number(row))
 
+    # Above a book's header, anything may stand: its net assets, say.
+    for after, row in enumerate(top[:-1][:50] if rows.job.weights else [], 1):
+        keys = set(map(headings.key, rows.cells(row)))
+        if keys & headings.TICKERS and keys & (headings.SHARES | headings.VALUES | headings.UNITS):
+            return after
     place = next(filter(begins, range(len(top))), None)
     if place is None:
         raise rows.no_data(top[-1])
@@ -138,4 +143,6 @@ def require_one_table(rows: Rows, above: list[int], suspects: Iterable[int]) -> 
         words = sum(not is_gap(cell) for cell in rows.cells(row))
         titled = rows.date is not None or words > 1 or rows.is_blank(row - 1)
         if rows.lines[row] in headers or (titled and not rows.has_number(row)):
-            raise rows.stacked(row)
+            found = rows.stacked(row)
+            if isinstance(found, Stacked) or not rows.job.weights:  # a book has titles, and names
+                raise found

@@ -90,9 +90,12 @@ def _width(rows: Rows, above: list[int], data: Ints, heads: list[str]) -> int:
     for row in data[(counts < needed) | (counts > most)].tolist():
         count, filled = len(cells := rows.cells(row)), _filled(cells)
         only_a_date = filled == 1 and rows.has_date(row) and row != data[-1]
+        harmless = only_a_date or not headings.RISKLESS.isdisjoint(
+            map(headings.key, cells * rows.job.weights)
+        )
         if filled > most:
             cure = "Name each column, and put quotation marks around a number with a comma in it."
-        elif count < needed and filled and not only_a_date:
+        elif count < needed and filled and not harmless:
             cure = "It may be cut short. Give it a cell for each column, if only an empty one."
         else:
             continue

@@ -134,9 +134,19 @@ class Grid:
                 )
                 percent += [name] * divided
             numbers.decode(values[row], name, self.decimal, self.job)
+            if self.key(column) in headings.SIGNED:
+                values[row] = self._unsigned(column, values[row])
         if percent:
             self.job.note(f"percentages in {show_some(percent)} become fractions: 1.5% is 0.015.")
         return values
+
+    def _unsigned(self, column: int, values: Floats) -> Floats:
+        """Among other fields, PRC is CRSP's price. Among series it is one of them."""
+        others = {self.key(i) for i in self.used() if i != column}
+        if others.isdisjoint(headings.TICKERS | headings.FIELDS) or not (values <= 0).any():
+            return values
+        self.job.note("a price's minus only marks a mean of bid and ask, and 0 marks a gap.")
+        return np.where(values == 0, np.nan, np.abs(values))
 
 
 def as_text(cells: Any, form: Callable[[Any], str] = str) -> pd.Categorical:

@@ -88,8 +88,10 @@ def _two_levels(
     """Each column's field and series, from two rows in either order, and those rows."""
     if len(above) < 2 or rows.job.weights:
         return None
-    *uppers, bottom = ([*_names(rows, row), *[""] * rows.width][: rows.width] for row in above)
-    dated = [x[rows.lead] for x in (*uppers, bottom) if key(x[rows.lead]) in headings.DATES]
+    *written, bottom = ([*_names(rows, row), *[""] * rows.width][: rows.width] for row in above)
+    # A merged cell has its text in the first of its columns.
+    uppers = [list(accumulate(x, lambda left, name: name or left)) for x in written]
+    dated = [x[rows.lead] for x in (*written, bottom) if key(x[rows.lead]) in headings.DATES]
     has_dates = bool(dated or index_name) or rows.date is not None
     columns = [i for i, name in enumerate(bottom) if name and not (has_dates and i == rows.lead)]
     columns = [i for i in columns if key(bottom[i]) not in headings.DATES]
@@ -97,27 +99,29 @@ def _two_levels(
     def are_fields(names: list[str]) -> bool:
         return 2 * sum(key(names[i]) in headings.GENERIC for i in columns) > len(columns)
 
+    def count(*levels: list[str]) -> int:
+        return len({tuple(names[i] for names in levels) for i in columns})
+
     # A field may be given twice, as a code and in words.
-    while len(uppers) > 1 and are_fields(bottom) and are_fields(uppers[-1]):
-        uppers.pop()
-    top, row = uppers[-1], above[len(uppers) - 1]
-    repeats = len({bottom[i] for i in columns}) < len(columns)
-    cornered = rows.heading(row) in headings.TICKERS | {"", "price"} or not bottom[rows.lead]
-    if not (repeats or index_name or cornered) or sum(map(bool, top)) <= bool(top[rows.lead]):
-        return None
-    if key(top[rows.lead]) in headings.DATES and len({top[i] for i in columns} - {""}) == len(
-        columns
+    place, repeats = len(uppers) - 1, count(bottom) < len(columns)
+    while place and (
+        (are_fields(bottom) and are_fields(uppers[place]))
+        or (repeats and count(uppers[place], bottom) == count(bottom))
     ):
+        place -= 1
+    top, corner = uppers[place], rows.heading(above[place])
+    cornered = corner in headings.TICKERS | {"", "price"} or not bottom[rows.lead]
+    named = {written[place][i] for i in columns if i != rows.lead} - {""}
+    if not (repeats or index_name or cornered) or not (named or count(top) > 1):
+        return None
+    if corner in headings.DATES and len(named) == len(columns):
         return None  # a whole header, over a row of units
-    top = list(accumulate(top, lambda left, name: name or left))  # as merged cells are written
     # Under the name of the dates, names that repeat are fields, be they known or not.
     unknown = repeats and key(bottom[rows.lead]) in headings.DATES
-    for fields, series in ((top, bottom), (bottom, top)):
-        if (are_fields(fields) or (unknown and fields is bottom)) and all(
-            series[i] for i in columns
-        ):
+    for fields, series, sure in ((top, bottom, False), (bottom, top, unknown)):
+        if (sure or are_fields(fields)) and all(series[i] for i in columns):
             fields = [name if bottom[i] else "" for i, name in enumerate(fields)]
             if has_dates:
                 fields[rows.lead] = "".join(dated[-1:])
-            return fields, series, [row, above[-1]]
+            return fields, series, [above[place], above[-1]]
     return None

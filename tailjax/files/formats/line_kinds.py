@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -84,12 +85,13 @@ class Rows:
             words = [cell for cell in self.cells(other) if not is_gap(cell)]
             if self.has_date(other) or (words and all(map(is_number, words))):
                 break
-            parted = self.is_blank(row - 1) or self.heading(other) in headings.HEADINGS | {""}
-            named = len(words) > (self.heading(other) != "" and self.width > 1)
+            heading = self.heading(other)
+            known = heading in headings.HEADINGS or not (heading or self.job.weights)
+            named = len(words) > (bool(heading) and self.width > 1)
             if (
-                parted
-                and named
-                and (self.is_full(other) or self.heading(other) in headings.HEADINGS)
+                named
+                and (self.is_full(other) or heading in headings.HEADINGS)
+                and (known or self.is_blank(row - 1))
             ):
                 return Stacked(int(row))
         return self.job.error(
@@ -143,5 +145,5 @@ def _kind(cell: str) -> str:
     return "number" if is_number(cell) else "date" if is_date(cell) else "word"
 
 
-def lines_in_words(rows: list[int]) -> str:
+def lines_in_words(rows: Any) -> str:
     return f"line {rows[0] + 1}" + (f" and {len(rows) - 1:,} more" if len(rows) > 1 else "")

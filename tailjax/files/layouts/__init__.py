@@ -1,1 +1,1 @@
-"""Stage 3: a grid becomes a table of series, or of holdings."""
+"""Stage 3: a grid becomes a table of series."""

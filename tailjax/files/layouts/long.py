@@ -36,14 +36,20 @@ def ticker_column(grid: Grid, columns: list[int], dates: pd.DatetimeIndex | None
         return None
     # Claims have words beside them too, but not a row for most dates, or a long run, for each.
     days, distinct = dates.factorize()
-    labels = [i for i in columns if grid.is_words(i) or grid.is_id(i)]
-    for i in labels + [i for i in columns if grid.is_whole(i) and len(dates) > 5]:
-        codes, names = grid.text(i).codes, len(grid.text(i).categories)
-        count = len(dates) - _repeats(days * names + codes).sum()
-        runs = np.count_nonzero(np.diff(codes)) < names < len(dates) / 20
+    labels = [
+        i for i in columns if grid.is_words(i) or grid.is_id(i) or grid.key(i) in headings.TICKERS
+    ]
+    for i in labels + [i for i in columns if grid.is_whole(i)]:
+        codes, names = pd.factorize(grid.texts.get(i, grid.floats[i]))
+        count = len(dates) - _repeats(days * len(names) + codes).sum()
+        runs = np.count_nonzero(np.diff(codes)) < len(names) < len(dates) / 15
+        dense = count > 0.5 * len(distinct) * len(names) and (
+            i in labels or count > 1.5 * len(distinct)
+        )
+        # Numbers may be a flag, or amounts, so they have to part every date.
         if (
-            count > 0.98 * len(dates)
-            and (runs or count > 0.5 * len(distinct) * names)
+            count >= (0.98 if i in labels else 1) * len(dates)
+            and (runs or dense)
             and len(distinct) > 1
         ):
             return i
@@ -98,7 +104,7 @@ def spreader(grid: Grid, dates: pd.DatetimeIndex, ticker: int) -> Callable[[int]
                 row = int(np.argmax(clash))
                 raise grid.job.error(
                     f"{quoted(labels[columns[row]])} has a duplicate row for {show(dates[row])}. "
-                    f"Keep one, or name what tells the series apart with {option('id_column')}.",
+                    f"Keep one, or choose {option('id_column')} or {option('date_column')}.",
                     int(grid.lines[row]),
                 )
             grid.job.doubt(

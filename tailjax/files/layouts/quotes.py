@@ -70,7 +70,8 @@ def adjusted(
         given, own = spread(returns[0]), raw / raw.ffill().shift() - 1
         apart = (given - own).abs().stack().dropna()
         # Under other names a return may be in percent, or of another day, unless the prices agree.
-        if grid.key(price) in headings.SIGNED or (apart.median() < 1e-4 and apart.max() > 0.05):
+        vendors = grid.key(price) in headings.SIGNED and not apart.median() > 0.1
+        if vendors or (apart.median() < 1e-4 and apart.max() > 0.05):
             level = (1 + given.fillna(own)).fillna(1).cumprod().where(given.notna() | raw.notna())
             factor, by = level / raw, returns
         else:
@@ -79,7 +80,9 @@ def adjusted(
         return raw
     if not returns:
         powers = ((i, -1 if grid.key(i) in headings.DIVISORS else 1) for i in by)
-        parts = [spread(i).replace(0, np.nan).ffill().bfill().fillna(1) ** x for i, x in powers]
+        parts = [
+            spread(i).replace([0, np.inf], np.nan).ffill().bfill().fillna(1) ** x for i, x in powers
+        ]
         factor = math.prod(x / x.iloc[-1] for x in parts)
         level = raw * factor
     grid.job.note(

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tailjax.files.formats.grid import Grid, matching, select
-from tailjax.files.layouts import date_columns, joining, long, price_columns, quotes
-from tailjax.files.values.numbers import is_gap
+from tailjax.files.layouts import date_columns, joining, long, price_columns, quotes, side_by_side
 from tailjax.inputs import headings
 from tailjax.inputs.frames import Floats
 from tailjax.inputs.headings import key
@@ -16,11 +15,11 @@ from tailjax.inputs.written_dates import in_order
 def table(grid: Grid, wanted: list[str]) -> pd.DataFrame:
     """The series that are `wanted`, or all, oldest row first."""
     used = grid.used()
-    if not (tables := date_columns.side_by_side(grid, used)):
+    if not (tables := side_by_side.tables(grid, used)):
         return _one_table(grid, used, wanted)
     grid.job.note(f"{len(tables):,} tables side by side, joined by their dates.")
     fields = [x for x in wanted if key(x) in headings.FIELDS and matching(x, grid.names)]
-    frames = [_one_table(grid.take(~grid.where(x[0], is_gap)), x, fields) for x in tables]
+    frames = [_one_table(grid.take(rows), columns, fields) for rows, columns in tables]
     whole = joining.by_date(frames, [grid.job] * len(frames))
     price_columns.distinct(list(whole.columns), grid)
     return _selected(whole, [name for name in wanted if name not in fields], grid)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tailjax.files.job import Job, option
 from tailjax.inputs.frames import Floats
-from tailjax.inputs.headings import RETURNS, SIGNED, key
+from tailjax.inputs.headings import RETURNS, key
 from tailjax.inputs.labels import quoted
 from tailjax.inputs.markers import MARKERS
 
@@ -35,6 +35,7 @@ _NUMBER = re.compile(
     rf"(?P<minus>-)? ?(?P<after>{_UNIT})?(?P<close>\))?",
     re.ASCII,
 )
+_NEGLIGIBLE = re.compile(r" *< ?0[.,]0+1 ?% *")
 _INFINITE = re.compile(r"[-+]?inf(?:inity)?", re.IGNORECASE)
 
 
@@ -55,6 +56,7 @@ def is_gap(cell: str) -> bool:
 
 
 def _parts(cell: str) -> re.Match[str] | None:
+    cell = "0%" if _NEGLIGIBLE.fullmatch(cell) else cell
     return _NUMBER.fullmatch((cell if cell.isascii() else cell.translate(_PLAIN)).strip())
 
 
@@ -178,6 +180,3 @@ def decode(values: Floats, name: str, decimal: str, job: Job) -> None:
     ):
         job.note(f"codes such as {low[0]:g} in {quoted(name)} are taken as missing: {len(low):,}.")
         values[values < -1] = np.nan
-    if key(name) in SIGNED and (values <= 0).any():
-        job.note(f"in {quoted(name)}, a minus only marks a mean of bid and ask, and 0 a gap.")
-        values[:] = np.where((values == 0) | np.isin(values, MARKERS), np.nan, np.abs(values))

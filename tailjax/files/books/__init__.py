@@ -1,0 +1,1 @@
+"""Stage 3, for holdings: a grid becomes a book."""
