@@ -126,7 +126,13 @@ def test_limits(file, monkeypatch, limit, most, content):
 @pytest.mark.parametrize("piped", [False, True])
 @pytest.mark.parametrize(
     ("limit", "unit"),
-    [("COLUMNS", b"1.5,"), ("COLUMNS", b"1  "), ("ROWS", b"1\r"), ("CELLS", b"1;2\n")],
+    [
+        ("COLUMNS", b"1.5,"),
+        ("COLUMNS", b"1  "),
+        ("ROWS", b"1\r"),
+        ("CELLS", b"1;2\n"),
+        ("LINE", b"text"),
+    ],
 )
 def test_a_limit_stops_the_reading_early(file, monkeypatch, piped, limit, unit):
     monkeypatch.setattr(limits, limit, 200_000)
@@ -135,7 +141,7 @@ def test_a_limit_stops_the_reading_early(file, monkeypatch, piped, limit, unit):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(content)))
     tracemalloc.start()
     try:
-        with pytest.raises(tailjax.InputError, match=f"200,000 {limit.lower()}"):
+        with pytest.raises(tailjax.InputError, match=f"200,000 .*{limit.lower()}"):
             tailjax.read(path)
         assert tracemalloc.get_traced_memory()[1] < len(content) / 2
     finally:

@@ -49,7 +49,7 @@ def _index(grid: Grid, owner: int | None, when: int | None, keep: bool) -> Any:
     owners = None if owner is None else pd.Index(list(grid.labels(owner)))
     if when is None or not (keep or len(set(grid.text(when).categories) - {""}) > 1):
         return owners
-    dates = pd.DatetimeIndex(date_columns.from_column(grid, when, "named").dates, name="date")
+    dates = pd.Index(np.asarray(date_columns.from_column(grid, when, "named").dates), name="date")
     return (
         dates if owners is None else pd.MultiIndex.from_arrays([owners.rename("portfolio"), dates])
     )
@@ -111,7 +111,7 @@ def _long(grid: Grid, roles: Roles, amount: int, dated: bool, known: set[str]) -
     np.add.at(values, (rows, names.codes), ~cash * amounts.fractions(grid, amount, given, rows))
     # What is not held needs no prices.
     kept = values.any(axis=0) | (np.bincount(names.codes, priced if known else ~cash) > 0)
-    return pd.DataFrame(values[:, kept], books.set_names(index.names), assets[kept])
+    return pd.DataFrame(values[:, kept], index[~index.duplicated()], assets[kept])
 
 
 def _only_holdings(grid: Grid, asset: int, known: set[str]) -> Grid:

@@ -92,7 +92,7 @@ class Grid:
     def where(self, column: int, test: Callable[[str], Any]) -> NDArray[np.bool_]:
         """The rows whose text in this column, without its padding, passes the test."""
         cells = self.text(column)
-        return np.array([bool(test(text.strip())) for text in cells.categories], bool)[cells.codes]
+        return np.array([bool(test(x.strip())) for x in cells.categories], bool).take(cells.codes)
 
     def take(self, rows: NDArray[np.bool_]) -> "Grid":
         if rows.all():

@@ -82,6 +82,11 @@ def _merit(rows: Rows, row: int) -> tuple[int, ...]:
     )
 
 
+def _merged(left: str, name: str) -> str:
+    """A merged cell has its text in the first of its columns."""
+    return name or left
+
+
 def _two_levels(
     rows: Rows, above: list[int], index_name: str
 ) -> tuple[list[str], list[str], list[int]] | None:
@@ -89,8 +94,7 @@ def _two_levels(
     if len(above) < 2 or rows.job.weights:
         return None
     *written, bottom = ([*_names(rows, row), *[""] * rows.width][: rows.width] for row in above)
-    # A merged cell has its text in the first of its columns.
-    uppers = [list(accumulate(x, lambda left, name: name or left)) for x in written]
+    uppers = [list(accumulate(x, _merged)) for x in written]
     dated = [x[rows.lead] for x in (*written, bottom) if key(x[rows.lead]) in headings.DATES]
     has_dates = bool(dated or index_name) or rows.date is not None
     columns = [i for i, name in enumerate(bottom) if name and not (has_dates and i == rows.lead)]

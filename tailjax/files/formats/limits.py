@@ -3,6 +3,7 @@
 from tailjax.files.job import Job
 
 BYTES = 2 * 2**30
+LINE = 2**26  # bytes
 ROWS = 20_000_000
 COLUMNS = 200_000
 CELLS = 250_000_000
@@ -23,9 +24,9 @@ def require_bytes(size: int, most: int, job: Job) -> None:
         )
 
 
-def require_shape(rows: int, columns: int, job: Job, cells: int | None = None) -> None:
-    cells = rows * columns if cells is None else cells
-    sizes = (rows, ROWS, "rows"), (columns, COLUMNS, "columns"), (cells, CELLS, "cells")
+def require_shape(rows: int, columns: int, job: Job, cells: int = 0, line: int = 0) -> None:
+    sizes = [(rows, ROWS, "rows"), (columns, COLUMNS, "columns"), (line, LINE, "bytes in a line")]
+    sizes.append((cells or rows * columns, CELLS, "cells"))
     for size, most, unit in sizes:
         if size > most:
             raise job.error(

@@ -36,10 +36,11 @@ class Rows:
     """
 
     def __init__(self, lines: Lines, separator: str, span: range, job: Job) -> None:
-        self.lines, self.separator, self.span, self.job = lines, separator, span, job
+        self.lines, self.separator, self.job = lines, separator, job
         self._padding = separator + ' \t"\u00a0'
         filled = lines.filled(self._padding)
-        self.filled = filled[slice(*np.searchsorted(filled, np.int32([span.start, span.stop])))]
+        begin, end = (np.searchsorted(filled, np.int32(x)) for x in (span.start, span.stop))
+        self.filled = filled[begin:end]
         if not len(self.filled):
             raise job.error("it is empty: there is no data in it.")
         self.counts = lines.counts(separator) + 1  # of cells, unless quotation marks stray

@@ -57,6 +57,6 @@ class Lines:
         for place in range(1, 4):
             at = np.minimum(self.starts[unsure].astype(int) + place, self.starts[unsure + 1] - 1)
             unsure = unsure[pads[self._codes[at]]]
-        blank = [row for row in unsure if not self[row].strip(padding)]
+        blank = [row for row in unsure.tolist() if not self[row].strip(padding)]
         rows = np.arange(len(self), dtype=np.int32)
         return np.delete(rows, blank) if blank else rows

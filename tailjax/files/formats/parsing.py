@@ -42,19 +42,20 @@ def parse(rows: Rows, data: Ints, width: int, labels: set[int], decimal: str) ->
         floats[numeric, part] = frame[numeric].to_numpy(np.float64).T
         return dict.fromkeys(gaps - set(numeric)) | {i: as_text(frame[i].array) for i in labels}
 
-    parts = _in_blocks(fill, len(data), max(4 * _BLOCK // width, 20_000))
+    # Text costs time for each block, and memory for each thread.
+    parts = _in_blocks(fill, len(data), max(3 * _BLOCK // width, 20_000), threads=2)
     if more := set().union(*parts) - labels:
         return parse(rows, data, width, labels | more, decimal)
     return floats, {i: union_categoricals([x[i] for x in parts]) for i in labels}
 
 
-def _in_blocks(work: Callable[[slice], Any], rows: int, step: int) -> list[Any]:
+def _in_blocks(work: Callable[[slice], Any], rows: int, step: int, threads: int = 8) -> list[Any]:
     """The parser lets go of the interpreter's lock, so blocks run side by side."""
-    with ThreadPoolExecutor(min(cores(), 8)) as pool:
+    with ThreadPoolExecutor(min(cores(), threads)) as pool:
         return list(pool.map(work, (slice(x, x + step) for x in range(0, rows, step))))
 
 
-def _parsed(text: bytes, width: int, gaps: set[int], **options: Any) -> pd.DataFrame:
+def _parsed(text: bytes, width: int, gaps: set[Any], **options: Any) -> pd.DataFrame:
     """Only the columns in `gaps` may have any, for NA is a ticker too."""
     frame: pd.DataFrame = pd.read_csv(
         io.BytesIO(text),

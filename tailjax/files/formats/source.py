@@ -76,16 +76,18 @@ def _blocks(stream: IO[bytes], most: int, job: Job) -> Iterator[bytes]:
     block = stream.read(_BLOCK)
     is_text = not block.startswith((*ZIP, *_STREAMS, OLD_EXCEL, PARQUET))
     end, mark = (max(marks, key=block.count) for marks in (b"\n\r", b",;\t|"))
-    mark, size, rows, cells, width = mark if mark in block else ord(" "), 0, 0, 0, 0
+    mark = mark if mark in block else ord(" ")
+    size = rows = cells = width = length = 0
     while block:
         limits.require_bytes(size := size + len(block), most, job)
         if is_text:
             codes = np.frombuffer(block, np.uint8)
-            marks, ends = codes == mark, np.count_nonzero(codes == end)
-            count = np.count_nonzero(marks[1:] > marks[:-1] if mark == ord(" ") else marks)
-            rows, cells = rows + int(ends), cells + int(count + ends)
-            width = 0 if ends else width + int(count)  # a line has at least so many
-            limits.require_shape(rows, width, job, cells)
+            marks, ends = codes == mark, int(np.count_nonzero(codes == end))
+            count = int(np.count_nonzero(marks[1:] > marks[:-1] if mark == ord(" ") else marks))
+            rows, cells = rows + ends, cells + count + ends
+            # Blocks without a line's end are all part of one line.
+            width, length = (0, 0) if ends else (width + count, length + len(block))
+            limits.require_shape(rows, width, job, cells, length)
         yield block
         block = stream.read(_BLOCK)
 

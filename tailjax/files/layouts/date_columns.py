@@ -175,7 +175,7 @@ def from_column(grid: Grid, column: int, why: Literal["named", "headed", "guesse
     else:
         bad = np.isnan(values)[codes]
     row = int(np.argmax(bad))
-    cell = grid.text(column)[row].strip()
+    cell = str(grid.text(column)[row]).strip()
     fault = f"{quoted(cell)} is not a date" if cell else "the date is missing"
     raise job.error(f"{fault}. Write it like 2021-03-31.", int(grid.lines[row]))
 

@@ -56,4 +56,6 @@ def by_date(frames: list[pd.DataFrame], jobs: list[Job]) -> pd.DataFrame:
             raise job.error(str(error)) from None
     days = len(frames[0].index.append([frame.index for frame in frames[1:]]).unique())
     limits.require_shape(days, sum(frame.shape[1] for frame in frames), Job("the joined tables"))
-    return pd.concat(frames, axis=1, sort=True).rename_axis(frames[0].index.name)
+    table = pd.concat(frames, axis=1, sort=True)
+    table.index.name = frames[0].index.name
+    return table

@@ -63,7 +63,7 @@ def _repeats(places: NDArray[Any]) -> NDArray[np.bool_]:
         taken[places] = True
         if np.count_nonzero(taken) == len(places):
             return np.zeros(len(places), bool)
-    return pd.Index(places).duplicated()
+    return np.asarray(pd.Index(places).duplicated())
 
 
 def _tickers(grid: Grid, column: int, dates: pd.DatetimeIndex) -> tuple[NDArray[Any], list[str]]:

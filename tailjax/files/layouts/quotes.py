@@ -1,7 +1,8 @@
 """What the numbers of a file of quotes show: which is the close, and where it is not adjusted."""
 
-import math
 from collections.abc import Callable
+from functools import reduce
+from operator import mul
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,7 @@ def unnamed_close(grid: Grid, columns: list[int], dates: pd.DatetimeIndex | None
         f"took {quoted(grid.name(four[late]))} as the close, for the numbers behave as open, high, "
         f"low and close. Choose others with {CURE}."
     )
-    return four[late]
+    return four[int(late)]
 
 
 def adjusted(
@@ -83,7 +84,7 @@ def adjusted(
         parts = [
             spread(i).replace([0, np.inf], np.nan).ffill().bfill().fillna(1) ** x for i, x in powers
         ]
-        factor = math.prod(x / x.iloc[-1] for x in parts)
+        factor = reduce(mul, (x / x.iloc[-1] for x in parts))
         level = raw * factor
     grid.job.note(
         f"{quoted(grid.names[price])} is adjusted for splits and dividends by "
