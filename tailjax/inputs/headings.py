@@ -102,20 +102,20 @@ CLOSES = (
     _set(
         "{,trade,price,official}close close{last,price} closing{,price} pxlast clsprc prcc{d,m} "
         "schluss{,kurs} cloture cierre chiusura fechamento zamkniecie slotkoers stängningskurs "
-        "kapanış закрытие 收盘{,价} 收盤{,價} 終値 종가"
+        "kapanış закрытие {,日}收盘{,价} 收盤{,價} 終値 종가"
     ),
     _set("last{,price} settle{,ment} zuletzt dernier ultimo trdprc1 pxmid midprice"),
-    SIGNED | _set("price kurs"),
+    SIGNED | _set("price kurs цена"),
 )
 VOLUMES = _set(
-    "{,px,adj,total}volume volumen sharestraded turnover umsatz "
+    "{,px,adj,total,trade}volume volumen sharestraded turnover umsatz "
     "wolumen объем 成交{量,额} 出来高 거래량"
 )
 _OTHER_QUOTES = _set(
     "{,px,adj,trade}{open,high,low} {,px}{bid,ask} {open,high,low,bid,ask}price vol change "
     "{opn,hi,lo,open}prc dividends stocksplits capitalgains openint eroffnung erster hoch tief "
     "ouverture apertura abertura otwarcie najwyzszy najnizszy открытие {开盘,最高,最低}{,价} "
-    "{始,高,安}値 {시,고,저}가"
+    "máxim{o,a} mínim{o,a} massimo откр макс мин {始,高,安}値 {시,고,저}가"
 )
 FIELDS = _OTHER_QUOTES.union(VOLUMES, TOTAL_RETURNS, DIVISORS, FACTORS, *CLOSES)
 # Beside a ticker, these show a statement of holdings.

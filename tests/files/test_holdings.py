@@ -59,6 +59,8 @@ def test_the_user_chooses_the_amounts(book):
     text = "Symbol,Quantity,Value,Weight,Delta\nA,3,30,1,7"
     assert book(text).table.squeeze() == 1
     assert book(text, units=True).table.squeeze() == 3
+    with pytest.warns(tailjax.TailjaxWarning, match="'Value' is taken as units"):
+        book("Symbol,Name,Value\nA,a,30", units=True)
     assert book(text, column="delta").table.squeeze() == 7
     with pytest.raises(tailjax.InputError, match=r"no column of weights.*--amount-column"):
         book("Symbol,Last Price,Delta\nA,30,7")
@@ -126,3 +128,16 @@ def test_dated_books_in_any_order_of_columns(book, form):
 def test_a_single_date_is_kept_for_books_over_time(book):
     table = book("date,ticker,weight\n2021-03-31,A,1", dated=True).table
     assert table.to_dict() == {"A": {MARCH: 1}}
+
+
+@pytest.mark.filterwarnings("ignore::tailjax.TailjaxWarning")
+def test_each_shared_book_gives_its_shares(reference):
+    folder = reference.parent / "faults" / "files"
+    paths, assets = sorted(folder.glob("w_*")), tailjax.read(folder / "assets.csv").columns
+    assert len(paths) >= 7
+    for path in paths:
+        expected = pd.read_csv(folder / "expected" / f"{path.name}.csv", index_col=0).iloc[0]
+        table, in_units = read_holdings(path, Job(""), Wish(assets))
+        shares = table.iloc[0] / (table.iloc[0].sum() if in_units else 1)
+        # The funds round their weights to a hundredth of a percent.
+        assert shares.to_dict() == pytest.approx(expected.to_dict(), abs=1.01e-4)

@@ -140,6 +140,11 @@ def test_headers_of_several_rows_or_one_name_short(file, prices, head):
     same(tailjax.read(file(head + body(prices))), prices)
 
 
+def test_sentences_above_a_table_that_is_set_out_with_spaces(file, prices):
+    head = "These prices were made up for a test.\n\n  Daily closing prices\n   AA  BB  CC\n"
+    same(tailjax.read(file(head + body(prices, sep=" ", date_format="%Y%m%d"))), prices)
+
+
 def test_columns_and_cells_of_errors(file, prices):
     spoilt = prices.astype(object).assign(ZZ=None)
     spoilt.iloc[0, 3], spoilt.iloc[:5, 1] = "#N/A Invalid Security", "#N/A Field Not Applicable"
@@ -180,6 +185,15 @@ def test_tables_side_by_side(file, prices, rng, head, short):
     path = file(head + body(pd.concat(tables, axis=1), index=False, date_format="%m/%d/%Y"))
     same(tailjax.read(path), prices.dropna(how="all"))
     assert list(tailjax.read(path, column="bb")) == ["BB"]
+
+
+@pytest.mark.parametrize("serials", [False, True])
+def test_tables_side_by_side_with_dates_in_digits(file, prices, serials):
+    prices.iloc[5:9, 0] = prices.iloc[20:22, 1] = np.nan
+    days = (DAYS - pd.Timestamp("1899-12-30")).days if serials else DAYS.strftime("%Y%m%d")
+    tables = [prices[x].set_axis(days.astype(str)).dropna().rename_axis("Date") for x in prices]
+    text = pd.concat([x.reset_index() for x in tables], axis=1).to_csv(index=False)
+    same(tailjax.read(file(text)), prices)
 
 
 def test_the_date_of_an_event_begins_no_table(file, prices):

@@ -16,6 +16,8 @@ from tailjax.inputs import headings
 from tailjax.inputs.headings import key
 from tailjax.inputs.labels import quoted, show_some
 
+_NO_UNITS = (headings.SHARES | headings.VALUES) - {"amount"}
+
 
 class Holdings(NamedTuple):
     table: pd.DataFrame
@@ -32,6 +34,8 @@ def table(grid: Grid, wish: Wish) -> Holdings:
     else:
         frame = _long(grid, roles, roles.amount, wish.dated, known)
     in_units = roles.amount is not None and grid.key(roles.amount) in headings.UNITS
+    if wish.units and (name := grid.names[roles.amount or 0]) and key(name) in _NO_UNITS:
+        grid.job.doubt(f"{quoted(name)} is taken as units held. If it isn't, use --weights.")
     if not (in_units or wish.units) and np.allclose(frame.sum(axis=1), 100, atol=0.5):
         grid.job.doubt(
             "the weights add up to 100, and are used as they are. If they are percentages, write "

@@ -14,6 +14,7 @@ from tailjax.files.values.formulas import cleaned
 from tailjax.inputs import headings
 from tailjax.inputs.frames import Floats
 from tailjax.inputs.labels import quoted, show_some
+from tailjax.inputs.markers import MARKERS
 
 Arrays = tuple[Floats, dict[int, pd.Categorical]]
 
@@ -146,7 +147,7 @@ class Grid:
         if others.isdisjoint(headings.TICKERS | headings.FIELDS) or not (values <= 0).any():
             return values
         self.job.note("a price's minus only marks a mean of bid and ask, and 0 marks a gap.")
-        return np.where(values == 0, np.nan, np.abs(values))
+        return np.where(np.isin(values, (0, *MARKERS)), np.nan, np.abs(values))
 
 
 def as_text(cells: Any, form: Callable[[Any], str] = str) -> pd.Categorical:

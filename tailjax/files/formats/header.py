@@ -77,7 +77,7 @@ def _merit(rows: Rows, row: int) -> tuple[int, ...]:
         corner in headings.DATES | headings.PORTFOLIOS,
         not (all(map(_UNIT.fullmatch, heads[1:] or heads)) or corner in headings.ATTRIBUTES),
         len(set(heads)) == len(heads),
-        sum(map(bool, cells[rows.lead + 1 :])),
+        -cells[rows.lead + 1 : rows.width].count(""),
         corner == "name",
     )
 

@@ -31,7 +31,7 @@ def find(grid: Grid, columns: list[int]) -> Timeline:
         )
     headed = [i for i in columns if grid.key(i) in headings.DATES]
     written = [i for i in columns if holds_dates(grid, i)]
-    digits = [i for i in columns[:20] if _holds_digits(grid, i)]
+    digits = [i for i in columns[:20] if holds_digits(grid, i)]
     parts, first = _parts(grid, columns), columns[0]
 
     def rank(i: int) -> tuple[bool, ...]:
@@ -102,13 +102,13 @@ def holds_dates(grid: Grid, column: int) -> bool:
     return any(map(is_date, cells[:5])) and 2 * sum(map(is_date, cells)) >= len(cells)
 
 
-def _holds_digits(grid: Grid, column: int) -> bool:
+def holds_digits(grid: Grid, column: int) -> bool:
     """Dates such as 20210331, which no series would be on every row."""
-    values = grid.floats[column, sample(len(grid.lines))]
-    if column in grid.texts or len(values) < 5 or not ((values > 1800e4) & (values < 2100e4)).all():
+    if column in grid.texts or not 1800e4 < grid.floats[column, 0] < 2100e4:
         return False
-    found = numbered_dates.from_numbers(values, headed=False)
-    return found is not None and not found[0].hasnans
+    values = grid.floats[column, sample(len(grid.lines))]
+    found = numbered_dates.from_numbers(values := values[~np.isnan(values)], headed=False)
+    return len(values) > 4 and found is not None and not found[0].hasnans
 
 
 def _parts(grid: Grid, columns: list[int]) -> list[int | None]:

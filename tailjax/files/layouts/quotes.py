@@ -18,7 +18,8 @@ def unnamed_close(grid: Grid, columns: list[int], dates: pd.DatetimeIndex | None
 
     A high beside a low encloses the other two on every row, closely, and moves with them.
     """
-    four = [i for i in columns[:15] if not (grid.is_words(i) or grid.is_id(i))][:4]
+    moving = (i for i in columns[:15] if i in grid.texts or np.ptp(grid.floats[i]) != 0)
+    four = [i for i in moving if not (grid.is_words(i) or grid.is_id(i))][:4]
     if dates is None or not 4 == len(four) <= len(columns) < 15 or len(dates) < 8:
         return None
     bars = grid.numbers(four)[:, np.argsort(dates, kind="stable")[-5000:]]

@@ -88,7 +88,12 @@ def _price_column(grid: Grid, columns: list[int], heads: list[str]) -> int:
 
 def _series_columns(grid: Grid, columns: list[int], heads: list[str]) -> list[int]:
     aside = [
-        i for i in columns if grid.is_words(i) or key(heads[i]) in headings.VOLUMES or grid.is_id(i)
+        i
+        for i in columns
+        if grid.is_words(i)
+        or grid.is_id(i)
+        or key(heads[i]) in headings.VOLUMES
+        or key(heads[i]).endswith("flags")
     ]
     if len(aside) == len(columns):
         grid.numbers(columns[-1:])  # to refuse the first word, if there is one
@@ -98,8 +103,8 @@ def _series_columns(grid: Grid, columns: list[int], heads: list[str]) -> list[in
         )
     if aside:
         grid.job.doubt(
-            f"left out the column {show_some(heads[i] for i in aside)}, which holds text, an "
-            "identifier or a volume."
+            f"left out the column {show_some(heads[i] for i in aside)}, which holds text, flags, "
+            "an identifier or a volume."
         )
     return sorted(set(columns) - set(aside))
 
