@@ -70,6 +70,15 @@ def run_each(session, folder):
 
 
 @nox.session
+def exhaustive(session):
+    """Run every method under every JAX transformation, on two devices, and the long examples."""
+    install(session, "test")
+    tests = "test_transformations.py", "test_examples.py", "dynamic/test_caviar_models.py"
+    settings = {"TAILJAX_EXHAUSTIVE": "1", "JAX_NUM_CPU_DEVICES": "2"}
+    session.run(*PYTEST, *(f"tests/{x}" for x in tests), *session.posargs, env=settings)
+
+
+@nox.session
 def train(session):
     """Train the pooled forecaster's shipped weights anew, on the reference panel."""
     install(session, "bench")

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         ppd,
         reduced_bias,
         stability,
+        toolkit,
     )
     from tailjax.files.example import example_prices
     from tailjax.files.read import read
@@ -68,6 +69,7 @@ __all__ = [
     "read",
     "reduced_bias",
     "stability",
+    "toolkit",
 ]
 
 # Names load on first use, so that `tailjax --help` needs no JAX and the core no pandas.

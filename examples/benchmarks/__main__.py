@@ -8,9 +8,13 @@ from pathlib import Path
 
 import jax
 
-NAMES = sorted({path.stem for path in Path(__file__).parent.glob("[a-z]*.py")} - {"common"})
+NAMES = sorted(
+    {path.stem for path in Path(__file__).parent.glob("[a-z]*.py")} - {"against", "common"}
+)
 
 if __name__ == "__main__":
     print(f"Python {platform.python_version()}, JAX {jax.__version__}, {os.cpu_count()} cores")
+    if sys.argv[1:2] == ["against"]:
+        sys.exit(not import_module("examples.benchmarks.against").main(*sys.argv[2:]))
     met = [import_module(f"examples.benchmarks.{name}").main() for name in sys.argv[1:] or NAMES]
     sys.exit(0 if all(met) else "A target was missed.")

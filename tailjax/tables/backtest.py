@@ -58,7 +58,7 @@ def backtest(
         VaR: positive losses in the data's unit, each in the row of the day that it is for. A
             DataFrame or Series is aligned by label, and an array must have the data's shape.
         p: the probability of exceeding the VaR that the forecasts were made for.
-        ES: forecasts laid out like `VaR`. They add the columns es_ratio, es_p and fz0.
+        ES: forecasts laid out like `VaR`. They add the columns that judge them.
         days: the holding period that the forecasts were made for. The tests allow for the overlap.
         draws: how many records to simulate for the Monte Carlo p-values.
         seed: of the simulation, which all series share.
@@ -67,9 +67,10 @@ def backtest(
         A row for each series: n, the days with both a loss and a forecast; hits; hit_rate; loss,
         the mean check loss; kupiec_p, christoffersen_p, independence_p and dq_p, where a small
         p-value rejects the forecasts; the same four by Monte Carlo, kupiec_mc_p and so on, which
-        hold however few hits are expected; traffic_light; es_ratio, the mean loss over the mean ES
-        on the days of a hit; es_p, small if ES is too low; fz0, the mean score of VaR and ES
-        together; and status.
+        hold however few hits are expected, and which the first four repeat if `days` is above 1;
+        duration_p, small if the waits between hits have a memory; traffic_light; es_ratio, the
+        mean loss over the mean ES on the days of a hit; es_p and acerbi_szekely_p, small if ES is
+        too low; fz0, the mean score of VaR and ES together; and status.
     """
     p, draws, seed = probability(p), positive_count(draws, "draws"), random_seed(seed)
     losses = checked(data, kind, weights, positions, over_time, gaps, log_returns, days)

@@ -67,7 +67,8 @@ def compare(
     Returns:
         A row for each series and method: rank, where 1 is best; n; hits; hit_rate; loss, the mean
         check loss; fz0; dm_p, the two-sided Diebold–Mariano p-value of the difference from the
-        best; dq_p, as in `backtest`; and status.
+        best; mcs_p, above 0.1 for those in the 90% model confidence set; dq_p, as in `backtest`;
+        and status.
     """
     p, by_fz0 = probability(p), choice(score, ("check", "fz0"), "score") == "fz0"
     if not isinstance(methods, Mapping):

@@ -1,0 +1,58 @@
+"""Traded books at scale, and a user's forecaster beside the same one built in."""
+
+import time
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax.scipy.stats import norm
+
+import tailjax
+from examples.benchmarks.common import peak_mib, portfolios, warm
+from tailjax.dynamic.forecaster import Forecasts
+from tailjax.tables.forecasters import FORECASTERS, Row
+
+
+def traded(what, books=1000):
+    """Each book changes at the end of each of 120 months."""
+    prices = (1 + portfolios(1, 2520)[0] / 100).cumprod()
+    index = pd.MultiIndex.from_product([range(books), prices.index[::21]])
+    shares = np.random.default_rng(0).dirichlet(np.ones(20), len(index))
+    how = {"kind": "prices", what: pd.DataFrame(shares, index, prices.columns), "over_time": True}
+    result = tailjax.forecast(prices, train=250, **how)
+    return tailjax.backtest(prices, result.VaR, 0.01, result.ES, **how)
+
+
+def smoothed(training, losses, p):
+    def day(variance, loss):
+        new = 0.94 * variance + 0.06 * jnp.nan_to_num(loss) ** 2
+        return jnp.where(jnp.isnan(loss), variance, new), variance
+
+    first = jnp.nanmean(training**2)
+    return -norm.ppf(p) * jnp.sqrt(jax.lax.scan(day, first, jnp.append(losses, jnp.nan))[1])
+
+
+def as_a_row(training, losses, p, options):
+    var = smoothed(training, losses, p)
+    loss = tailjax.backtests.check_loss(training, var[:-1], p)
+    return Forecasts(var, var * jnp.nan, {"n": jnp.sum(~jnp.isnan(training)), "loss": loss}, 0)
+
+
+def main():
+    met = True
+    for what in ("weights", "positions"):
+        began = time.perf_counter()
+        peak = peak_mib(f"from examples.benchmarks.books import traded; traded({what!r})")
+        seconds = time.perf_counter() - began
+        print(f"1,000 books of {what}, traded monthly: {seconds:.0f} s, {peak:.0f} MiB", flush=True)
+        met &= seconds < 60 and peak < 2048
+    returns, weights = portfolios()
+    FORECASTERS["row"] = Row(as_a_row)
+    own, row = (
+        warm(lambda x=x: tailjax.forecast(returns, 0.01, x, train=2000, weights=weights), 2048)[1]
+        for x in (smoothed, "row")
+    )
+    del FORECASTERS["row"]
+    print(f"a user's forecaster takes {own.clock / row.clock:.2f} times the same as a built-in row")
+    return met and own.clock <= 1.3 * row.clock
