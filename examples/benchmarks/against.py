@@ -94,7 +94,8 @@ def main(commit, *names):
         returns.to_csv(f"{folder}/returns.csv")
         weights.to_csv(f"{folder}/weights.csv", index_label="portfolio")
         packed = subprocess.check_output(["git", "archive", commit, "tailjax"], cwd=ROOT)
-        tarfile.open(fileobj=io.BytesIO(packed)).extractall(f"{folder}/old", filter="data")
+        with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+            archive.extractall(f"{folder}/old", filter="data")
         subprocess.run(
             [sys.executable, "-m", "compileall", "-q", f"{folder}/old", ROOT / "tailjax"]
         )

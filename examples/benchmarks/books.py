@@ -11,6 +11,7 @@ from jax.scipy.stats import norm
 import tailjax
 from examples.benchmarks.common import peak_mib, portfolios, warm
 from tailjax.dynamic.forecaster import Forecasts
+from tailjax.evaluation.scores import check_loss
 from tailjax.tables.forecasters import FORECASTERS, Row
 
 
@@ -35,7 +36,7 @@ def smoothed(training, losses, p):
 
 def as_a_row(training, losses, p, options):
     var = smoothed(training, losses, p)
-    loss = tailjax.backtests.check_loss(training, var[:-1], p)
+    loss = check_loss(training, var[:-1], p)
     return Forecasts(var, var * jnp.nan, {"n": jnp.sum(~jnp.isnan(training)), "loss": loss}, 0)
 
 

@@ -56,6 +56,8 @@ def _named_like(weights: pd.DataFrame, assets: pd.Index) -> pd.DataFrame:
     if changes:
         LOG.info("matching the weights' %s to the data in another case.", show_some(changes))
     weights = weights.rename(columns=changes)
+    if weights.columns.has_duplicates:  # one asset, in two cases
+        weights = weights.T.groupby(level=0, sort=False).sum().T
     weights = weights.loc[:, weights.columns.isin(assets) | weights.any()]  # 0 needs no prices
     return weights.rename(index=str) if weights.index.dtype.kind in "iuf" else weights
 
