@@ -47,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 import_module(f"tailjax.cli.{options.command}").run(options)
             sys.stdout.flush()
     except InputError as error:
-        print(f"tailjax: error: {_as_flags(str(error))}", file=sys.stderr)
+        print(f"tailjax: error: {as_flags(str(error))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("tailjax: interrupted", file=sys.stderr)
@@ -80,10 +80,10 @@ class _Notes:
     def __call__(self, message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in self._shown:
             self._shown.add(str(message))
-            print(f"tailjax: {_as_flags(str(message))}", file=sys.stderr)
+            print(f"tailjax: {as_flags(str(message))}", file=sys.stderr)
 
 
-def _as_flags(message: str) -> str:
+def as_flags(message: str) -> str:
     """Turn the library's cures, such as kind="prices" and p=0.01, into the command's."""
     message = re.sub(r'\b\w+=(?:"[^" ]*"|\d+) \((--[\w-]+ [^ )]+)\)', r"\1", message)
     valued = "kind|train|confidence|bootstrap|gaps|days|horizon"

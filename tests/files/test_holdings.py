@@ -141,3 +141,11 @@ def test_each_shared_book_gives_its_shares(reference):
         shares = table.iloc[0] / (table.iloc[0].sum() if in_units else 1)
         # The funds round their weights to a hundredth of a percent.
         assert shares.to_dict() == pytest.approx(expected.to_dict(), abs=1.01e-4)
+
+
+@pytest.mark.parametrize(
+    "text", ["ticker,weight\nA,60\nB,40", "portfolio,asset,weight\nx,A,60\nx,B,40"]
+)
+def test_the_first_format_of_weights_is_never_rescaled(book, text):
+    with pytest.warns(tailjax.TailjaxWarning, match="add up to 100"):
+        assert book(text).table.to_numpy().tolist() == [[60, 40]]

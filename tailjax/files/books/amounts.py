@@ -44,13 +44,15 @@ def fractions(grid: Grid, column: int, amounts: Floats, books: NDArray[Any]) -> 
     headed = headings.in_percent(grid.names[column])
     # Beside values, quantities or prices, a weight is no sum of money.
     beside = any(headings.key(x) in _BESIDE for x in grid.names)
+    # A bare list of assets and weights is the stored format, whose numbers are never rescaled.
+    described = sum(grid.key(i) not in headings.PORTFOLIOS for i in grid.used()) > 2 + books.any()
     said = f"{quoted(grid.names[column])} adds up to {net[0]:.4g}, and is taken as"
     if headed and np.allclose(net, 1, atol=0.05):
         grid.job.doubt(f"{said} fractions. If they are percentages, write 0.5% for 0.005.")
-    elif headed or np.allclose(net, 100, atol=5) or (beside and 5 < gross < 500):
+    elif headed or (described and np.allclose(net, 100, atol=5)) or (beside and 5 < gross < 500):
         tell = grid.job.note if headed and gross > 5 else grid.job.doubt
         tell(f"{said} percentages: 25 is a quarter.")
         return amounts / 100
-    elif gross > 10 and net.max() < 100:
+    elif gross > 10 and net.max() < 105 and not np.allclose(net, 100, atol=0.5):
         grid.job.doubt(f"{said} it is. If it is in percent, add % to its heading.")
     return amounts
