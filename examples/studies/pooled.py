@@ -67,10 +67,12 @@ def garch(returns):
 def peers(returns):
     """Each peer's VaR and ES, shaped (2, levels, windows, days)."""
     with warnings.catch_warnings(action="ignore"):
-        blends = [tailjax.forecast(returns.T, p, "blend", train=TRAIN) for p in PS]
+        blend = tailjax.forecast(returns.T, list(PS), "blend", train=TRAIN)
         return {
             "garch": np.stack([garch(r) for r in returns], 2),
-            "blend": np.array([[f.VaR.T for f in blends], [f.ES.T for f in blends]])[..., TRAIN:],
+            "blend": np.array([[blend.VaR[p].T for p in PS], [blend.ES[p].T for p in PS]])[
+                ..., TRAIN:
+            ],
         }
 
 

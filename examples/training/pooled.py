@@ -11,8 +11,15 @@ from examples.training import panel, simulated
 from tailjax import pooled
 from tailjax.inputs.trained import SHIPPED
 
-STEPS = 30_000
-SHARES = {"real": 0.52, "young": 0.1, "portfolios": 0.13, "coarse": 0.02, "simulated": 0.23}
+STEPS = 40_000
+SHARES = {
+    "real": 0.4,
+    "young": 0.08,
+    "coarse": 0.02,
+    "portfolios": 0.15,
+    "garch": 0.17,
+    "unlike prices": 0.18,
+}
 
 
 def groups(last_year, rng):
@@ -33,9 +40,10 @@ def groups(last_year, rng):
                 found["coarse"].append((np.diff(np.cumsum(x)[::rows]), share * rows))
         for _ in range(200 if name == "stocks-us" else 40):
             size = rng.choice([2, 3, 5, 10, 20, 40] if name == "stocks-us" else [2, 2, 3, 5])
-            r = panel.portfolio(frame, rng, size, short=rng.random() < 0.5)
+            r = panel.portfolio(frame, rng, size, short=rng.random() < 0.35)
             found["portfolios"].append((panel.log_losses(r), 1))
-    found["simulated"] = [(simulated.losses(rng, 2800), 1) for _ in range(6000)]
+    found["garch"] = [(x, 1) for x in simulated.garch(rng, 2800, 3000)]
+    found["unlike prices"] = [(simulated.unlike_prices(rng, 2800), 1) for _ in range(6000)]
     return found
 
 

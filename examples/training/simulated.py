@@ -1,4 +1,4 @@
-"""Simulated losses of the kinds that prices lack, so that the network learns to tell them apart."""
+"""Simulated losses: of the kinds that prices lack, and of GARCH, which has crises without end."""
 
 import numpy as np
 
@@ -44,8 +44,7 @@ def _autoregression(shocks, memory):
     return np.convolve(shocks, kernel)[: len(shocks)] * np.sqrt(1 - memory**2)
 
 
-def losses(rng, n):
-    """One series: independent shocks, with any of several things done to them."""
+def _altered_shocks(rng, n):
     x = _shocks(rng, n) * rng.choice([1, -1], p=[0.85, 0.15])
     x /= x.std() or 1
     if rng.random() < 0.25:  # jumps
@@ -64,3 +63,32 @@ def losses(rng, n):
         x = np.zeros(n)
         x[traded] = moves
     return x
+
+
+def unlike_prices(rng, n):
+    """One series: independent shocks, with any of several things done to them.
+
+    Most that could pass for returns are drawn again, or the network would take a market's calm
+    years for proof that its moves don't cluster.
+    """
+    while True:
+        x = _altered_shocks(rng, n)
+        down, up = np.abs(np.quantile(x, [0.01, 0.99]) - np.median(x))
+        even = up < 2 * down and down < 2 * up and abs(x.mean()) < 0.25 * x.std()
+        if not even or np.mean(x == 0) > 0.1 or rng.random() < 0.1:
+            return x
+
+
+def garch(rng, n, count):
+    """GJR-GARCH losses with t shocks, each series with parameters of its own."""
+    memory = 1 - np.exp(rng.uniform(np.log(0.003), np.log(0.06), count))
+    reaction, leverage = rng.uniform(0.03, 0.13, count), rng.uniform(-0.3, 1, count)
+    freedom, skew = 3.5 + rng.exponential(6, count), rng.uniform(0, 0.15, count) * leverage
+    shocks = rng.standard_t(freedom, (n, count))
+    shocks *= 1 + skew * np.sign(shocks)
+    shocks = (shocks - shocks.mean(0)) / shocks.std(0)
+    growth = memory - reaction + reaction * (1 + leverage * np.sign(shocks)) * shocks**2
+    variances = np.ones((n, count))
+    for t in range(1, n):
+        variances[t] = 1 - memory + growth[t - 1] * variances[t - 1]
+    return list((np.sqrt(variances) * shocks - rng.uniform(0, 0.05, count)).T)

@@ -1,16 +1,17 @@
-"""A way to batch a function of independent columns that only adds speed."""
+"""A way to batch a function of independent columns. It only adds speed."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax import Array
 
-T = TypeVar("T")
+from tailjax.numerics.derivatives import Along, with_derivative
 
 
-def columnwise(function: Callable[[Any, Any], T]) -> Callable[[Any, Any], T]:
-    """`function(constants, vectors)`, whose results have a column for each entry of the vectors.
+def columnwise(function: Callable[[Any, Any], Array]) -> Callable[[Any, Any], Array]:
+    """`function(constants, vectors)`, a matrix with a column for each entry of the vectors.
 
     Under `vmap`, the batch becomes more columns, in the order in which a scan stores it. A new
     axis would instead have XLA transpose before and after each matrix product.
@@ -18,18 +19,18 @@ def columnwise(function: Callable[[Any, Any], T]) -> Callable[[Any, Any], T]:
     flat = jax.custom_batching.custom_vmap(function)
 
     @flat.def_vmap
-    def _(size: int, batched: Any, constants: Any, vectors: Any) -> tuple[T, Any]:
-        if size == 0 or any(jax.tree.leaves(batched[0])) or not all(jax.tree.leaves(batched[1])):
+    def _(size: int, batched: Any, constants: Any, vectors: Any) -> tuple[Array, bool]:
+        first = jax.tree.leaves(vectors)[0]
+        shared, mapped = not any(jax.tree.leaves(batched[0])), all(jax.tree.leaves(batched[1]))
+        if not (size and shared and mapped) or jax.typeof(first).sharding.mesh.size > 1:
             axes = jax.tree.map(lambda x: 0 if x else None, tuple(batched))
-            result = jax.vmap(function, axes)(constants, vectors)
-        else:
-            wide = flat(constants, jax.tree.map(lambda x: x.T.ravel(), vectors))
-            result = jax.tree.map(
-                lambda x: jnp.moveaxis(x.reshape(*x.shape[:-1], -1, size), -1, 0), wide
-            )
-        return result, jax.tree.map(lambda _: True, result)
+            return jax.vmap(function, axes)(constants, vectors), True
+        wide = flat(constants, jax.tree.map(lambda x: x.T.ravel(), vectors))
+        return jnp.moveaxis(wide.reshape(len(wide), -1, size), -1, 0), True
 
-    # `custom_vmap` has no reverse mode, so derivatives come from the function itself.
-    differentiable = jax.custom_jvp(lambda constants, vectors: flat(constants, vectors))
-    differentiable.defjvp(lambda primals, tangents: jax.jvp(function, primals, tangents))
-    return differentiable
+    def change(_: Array, inputs: Any, along: Along) -> Array:
+        """`custom_vmap` has no reverse mode, so derivatives come from the function itself."""
+        moved: Array = along(lambda inputs: function(*inputs))[1]
+        return moved
+
+    return lambda *inputs: with_derivative(change, flat(*jax.lax.stop_gradient(inputs)), inputs)

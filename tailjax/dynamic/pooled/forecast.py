@@ -15,6 +15,8 @@ from tailjax.dynamic.pooled.features import effective_moves, summarize, varies
 from tailjax.dynamic.pooled.law import shares_of_gaps
 from tailjax.dynamic.pooled.network import PERIODS, Network, for_days, laws
 from tailjax.dynamic.pooled.state import State, start, step
+from tailjax.numerics import loops
+from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.numerics.xla import as_one_kernel
 
@@ -33,7 +35,7 @@ class Risk(NamedTuple):
 
 def walk(state: State, losses: Array) -> tuple[State, State]:
     """The state after all the `losses`, and the states before each."""
-    return as_one_kernel(lambda: jax.lax.scan(lambda s, x: (step(s, x), s), state, losses))
+    return as_one_kernel(lambda: loops.scan(lambda s, x: (step(s, x), s), state, losses))
 
 
 def _fault(state: State) -> Array:
@@ -45,13 +47,13 @@ def _fault(state: State) -> Array:
 
 
 @columnwise
-def _laws(given: tuple[Network, Array], states: State) -> tuple[Array, Array]:
-    """The median and gaps in each of a vector of states, and whether they mean anything."""
+def _laws(given: tuple[Network, Array], states: State) -> Array:
+    """The median and gaps in each of a vector of states."""
     network, days = given
     drift, scale, spread, features = summarize(states)
     law = jnp.sqrt(days) * scale[None] * laws(network, features, spread)[0]
     is_median = jnp.arange(len(law))[:, None] == 0
-    return jnp.where(is_median, law + days * drift[None], law), _fault(states) == Status.OK.value
+    return jnp.where(is_median, law + days * drift[None], law)
 
 
 def _prepared(network: Network, days: Array) -> tuple[Network, Array]:
@@ -59,10 +61,12 @@ def _prepared(network: Network, days: Array) -> tuple[Network, Array]:
     return for_days(jax.tree.map(lambda x: x.astype(days.dtype), network), days), days
 
 
-def _risk(law: Array, usable: Array, latest: State, p: Array, days: Array) -> Risk:
+def _risk(law: Array, faults: Array, latest: State, p: Array, days: Array) -> Risk:
     sound = (p > 0) & (p < 1) & (days >= 1) & (days < jnp.inf)
     var, shortfall = (
-        jnp.where(usable & sound, jnp.append(jnp.ones(1, p.dtype), shares) @ law, jnp.nan).ravel()
+        jnp.where(
+            (faults == 0) & sound, jnp.append(jnp.ones(1, p.dtype), shares) @ law, jnp.nan
+        ).ravel()
         for shares in shares_of_gaps(jnp.where(sound, p, 0.5))
     )
     status = first_fault(
@@ -76,20 +80,22 @@ def _risk(law: Array, usable: Array, latest: State, p: Array, days: Array) -> Ri
 
 
 @jax.jit
+@on_any_mesh
 def risk(network: Network, state: State, p: Array, days: Array) -> Risk:
     """The risk of the days after those that `state` has seen."""
-    law, usable = _laws(_prepared(network, days), jax.tree.map(lambda x: x[None], state))
-    var, shortfall, status = _risk(law, usable, state, p, days)
+    law = _laws(_prepared(network, days), jax.tree.map(lambda x: x[None], state))
+    var, shortfall, status = _risk(law, _fault(state), state, p, days)
     return Risk(var[0], shortfall[0], status)
 
 
 @partial(jax.jit, static_argnums=4)
+@on_any_mesh
 def forecast(network: Network, losses: Array, p: Array, days: Array, last: int) -> Risk:
     """The `last` few of the forecasts for each day and the day after."""
     state, skipped = start(losses.dtype), losses.size + 1 - last
     if skipped:
         early = losses[:skipped]
-        state = as_one_kernel(lambda: jax.lax.scan(lambda s, x: (step(s, x), ()), state, early))[0]
+        state = as_one_kernel(lambda: loops.scan(lambda s, x: (step(s, x), ()), state, early))[0]
     if last == 1:
         var, shortfall, status = risk(network, state, p, days)
         return Risk(var[None], shortfall[None], status)
@@ -97,10 +103,10 @@ def forecast(network: Network, losses: Array, p: Array, days: Array, last: int) 
 
     def block(state: State, losses: Array) -> tuple[State, tuple[Array, Array]]:
         state, states = walk(state, losses)
-        return state, _laws(given, states)
+        return state, (_laws(given, states), _fault(states))
 
     # Missing days fill the first block, and one more stands for the day after.
     late = jnp.pad(losses[skipped:], (-last % _BLOCK, 1), constant_values=jnp.nan)
-    state, (law, usable) = jax.lax.scan(block, state, late.reshape(-1, _BLOCK))
-    var, shortfall, status = _risk(law, usable, state, p, days)
+    state, (law, faults) = loops.scan(block, state, late.reshape(-1, _BLOCK))
+    var, shortfall, status = _risk(law, faults, state, p, days)
     return Risk(var[-last:], shortfall[-last:], status)
