@@ -1,25 +1,43 @@
-"""One trained forecaster for every series: any level and holding period, and nothing to fit."""
+"""One trained forecaster for every series: any level and holding period, and nothing to fit.
 
+The functions that forecast are pure. This module only adds the shipped network as their default.
+"""
+
+from numbers import Integral
+
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.dynamic.pooled import forecast as _core
+from tailjax.dynamic.pooled import state as _state
 from tailjax.dynamic.pooled.forecast import Risk
 from tailjax.dynamic.pooled.network import Network
-from tailjax.dynamic.pooled.state import State, start, step
+from tailjax.dynamic.pooled.state import State, start
 from tailjax.errors import InputError
 from tailjax.inputs.trained import load, save, shipped
 from tailjax.inputs.training import train
-from tailjax.numerics.arrays import as_series
+from tailjax.numerics.arrays import as_floats, as_series
 
 __all__ = ["Network", "Risk", "State", "forecast", "load", "risk", "save", "start", "step", "train"]
 
 
-def _numbers(like: Array, p: ArrayLike, days: ArrayLike) -> tuple[Array, Array]:
-    if jnp.ndim(p) or jnp.ndim(days):
-        raise InputError("p and days must each be one number. For several, use jax.vmap.")
-    return jnp.asarray(p, like.dtype), jnp.asarray(days, like.dtype)
+def _number(name: str, value: ArrayLike, like: Array) -> Array:
+    number = jnp.asarray(value, like.dtype)
+    if number.ndim:
+        raise InputError(
+            f"{name} must be one number, but has shape {number.shape}. For several, use jax.vmap."
+        )
+    return number
+
+
+def _network(network: Network | None) -> Network:
+    if not isinstance(network, Network | None):
+        raise InputError(
+            f"network must be from pooled.train or pooled.load, not a {type(network).__name__}."
+        )
+    return shipped() if network is None else network
 
 
 def forecast(
@@ -32,20 +50,33 @@ def forecast(
 ) -> Risk:
     """VaR and ES for each day and the day after, or for only the `last` few of those.
 
-    Entry t is for the sum of the next `days` observed losses, and rests on the days before t.
+    Entry t is for the sum of the next `days` observed losses, and rests on the days before t. It
+    is NaN until 50 of them have been observed. The status is that of the last entry.
     """
-    series, entries = as_series(losses), jnp.shape(losses)[0] + 1
-    if last is not None and not 1 <= last <= entries:
-        raise InputError(f"last must be from 1 to {entries}, the days and the day after: {last}.")
-    result: Risk = _core.forecast(
-        network or shipped(), series, *_numbers(series, p, days), last or entries
-    )
+    losses = as_floats(losses)
+    series, entries = as_series(losses), losses.size + 1
+    if last is not None and not (isinstance(last, Integral) and 1 <= last <= entries):
+        raise InputError(
+            f"last must be a whole number from 1 to {entries}, the days and the day after, "
+            f"but got {last!r}."
+        )
+    numbers = _number("p", p, series), _number("days", days, series)
+    result: Risk = _core.forecast(_network(network), series, *numbers, int(last or entries))
     return result
+
+
+@jax.jit
+def step(state: State, loss: ArrayLike) -> State:
+    """The state after one more day. A NaN is a missing day, and changes nothing."""
+    return _state.step(state, _number("loss", loss, state.n))
 
 
 def risk(
     state: State, p: ArrayLike, days: ArrayLike = 1, *, network: Network | None = None
 ) -> Risk:
     """VaR and ES of the `days` days after those that `state` has seen."""
-    result: Risk = _core.risk(network or shipped(), state, *_numbers(state.n, p, days))
+    n = _number("state.n", state.n, state.n)
+    result: Risk = _core.risk(
+        _network(network), state, _number("p", p, n), _number("days", days, n)
+    )
     return result
