@@ -4,18 +4,18 @@ import logging
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from tailjax._extras import require
 from tailjax.cli import output
 from tailjax.cli.inputs import load
-from tailjax.cli.methods import forecasting
-from tailjax.cli.options import one_p
+from tailjax.cli.main import as_flags
+from tailjax.cli.methods import forecasting, resolved
+from tailjax.cli.options import input_files
 from tailjax.cli.report_options import MOST_PLOTTED, PLOTTED, TAILS
 from tailjax.errors import InputError, TailjaxWarning
 from tailjax.files.job import LOG
@@ -23,30 +23,31 @@ from tailjax.files.output.write import write
 from tailjax.inputs.arguments import probability
 from tailjax.inputs.labels import show_some
 from tailjax.inputs.notices import warn
-from tailjax.report.findings import Findings, gather
-from tailjax.report.gallery import Picture, pictures, worth_a_look
-from tailjax.report.page import page
+from tailjax.report.drivers import Splitter
+from tailjax.report.findings import Findings
+from tailjax.report.gallery import pictures, rehearse, worth_a_look
+from tailjax.report.gathering import Gathering
+from tailjax.report.page import CloseUp, page
 from tailjax.tables.estimators import ESTIMATORS, chosen
 from tailjax.tables.forecasters import FORECASTERS
 
+_TASKS = 5  # two forecasts, the estimates, and compiling for the plots and for the contributions
+
 
 def run(options: Namespace) -> None:
-    p, path = probability(one_p(options)), _destination(options)
-    tails = [estimator.name for estimator in chosen(options.tails or TAILS, None)]
+    ps, path = list(dict.fromkeys(map(probability, options.p or [0.01]))), _destination(options)
+    tails = _tails(options.tails or TAILS)
     if options.method in ESTIMATORS.keys() - FORECASTERS.keys():
         raise InputError(f"--method chooses the forecasts. Write --tails {options.method}.")
     if not 0 <= (options.plots or len(options.series or ())) <= MOST_PLOTTED:
         raise InputError(f"a report plots from 0 to {MOST_PLOTTED} series. Ask for that many.")
-    with _noted() as notes:
-        data, how = load(options)
-        book = how["weights"] if how["positions"] is None else how["positions"]
-        _require_series(options.series or [], data, book)
-        if how["kind"] == "losses" and data.index.has_duplicates:
-            warn("dates repeat, so they are dropped: the forecasts are for the next row's loss.")
-            data = data.reset_index(drop=True)
-        found = gather(data, p, tails, forecasting(options), how)
-    plots, no_plots = _plots(found, options)
-    text = page(found, _source(options), plots, _without_folders(notes, options), no_plots)
+    pool = ThreadPoolExecutor(_TASKS)
+    try:
+        with _noted() as notes:
+            findings, close_ups = _worked_out(options, ps, tails, pool)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)  # so that an interrupt is obeyed at once
+    text = page(findings, _source(options), close_ups, _for_readers(notes, options))
     if path is None:
         sys.stdout.buffer.write(text.encode())
     else:
@@ -64,24 +65,60 @@ def _destination(options: Namespace) -> Path | None:
     return output.destination(options)
 
 
-def _require_series(names: list[str], data: pd.DataFrame, weights: pd.DataFrame | None) -> None:
-    known = data.columns if weights is None else weights.index
-    if unknown := [name for name in names if name not in known]:
-        raise InputError(f"--series names {show_some(unknown)}. Choose from {show_some(known)}.")
+def _tails(texts: Iterable[str]) -> dict[str, Any]:
+    """Our methods by their names, and the user's as FILE.py:NAME without the folder."""
+    methods = {text: resolved(text) for text in texts}
+    checked = zip(methods.items(), chosen(list(methods.values()), None), strict=True)
+    return {Path(text).name if x.own else x.name: method for (text, method), x in checked}
 
 
-def _plots(found: Findings, options: Namespace) -> tuple[dict[str, list[Picture]], str | None]:
-    """The pictures of each series, or why there are none."""
+def _worked_out(
+    options: Namespace, ps: list[float], tails: dict[str, Any], pool: Executor
+) -> tuple[list[Findings], dict[Any, CloseUp]]:
+    data, how = load(options)
+    if how["kind"] == "losses" and data.index.has_duplicates:
+        warn("dates repeat, so they are dropped: the forecasts are for the next row's loss.")
+        data = data.reset_index(drop=True)
+    gathering = Gathering(data, ps, tails, forecasting(options), how)
+    setting = gathering.setting
+    names = list(setting.losses.row_labels)
+    asked = _named(options.series or [], names)
     if options.plots == 0:
-        return {}, "None were asked for."
+        return gathering.begin(pool)(), {}
+
+    split = Splitter(data, ps[0], setting, how) if setting.losses.are_portfolios else None
+    finish, drawn = gathering.begin(pool), _can_draw()
+    rehearsals = [pool.submit(rehearse, setting, ps[0], tails)] if drawn else []
+    if split:
+        pool.submit(split, 0)  # to compile it
+    findings = finish()
+    wait(rehearsals)
+    chosen = asked or worth_a_look(findings[0], options.plots or PLOTTED)
+    if not chosen:
+        warn("no series has a tail to plot.")
+    with warnings.catch_warnings():  # the plots check their series again, and out of its context
+        warnings.simplefilter("ignore", TailjaxWarning)
+        places = {name: names.index(name) for name in chosen}
+        return findings, {
+            name: CloseUp(pictures(findings[0], i) if drawn else [], split(i) if split else None)
+            for name, i in places.items()
+        }
+
+
+def _named(texts: list[str], names: list[Any]) -> list[Any]:
+    known = {str(name): name for name in names}
+    if unknown := [text for text in texts if text not in known]:
+        raise InputError(f"--series names {show_some(unknown)}. Choose from {show_some(known)}.")
+    return [known[text] for text in texts]
+
+
+def _can_draw() -> bool:
     try:
         require("matplotlib", "plot", "drawing the report's plots")
     except InputError as missing:
         warn(str(missing))
-        return {}, f"There are none, because {missing}"
-    names = options.series or worth_a_look(found, options.plots or PLOTTED)
-    plots = {name: pictures(found, name) for name in dict.fromkeys(names)}
-    return plots, None if plots else "No series has a tail to plot."
+        return False
+    return True
 
 
 def _source(options: Namespace) -> str:
@@ -90,13 +127,11 @@ def _source(options: Namespace) -> str:
     return f"portfolios of {source}" if options.weights or options.positions else source
 
 
-def _without_folders(notes: list[str], options: Namespace) -> list[str]:
+def _for_readers(notes: list[str], options: Namespace) -> list[str]:
     """Each note once. Where the files are kept is no business of the page's readers."""
-    for path in filter(
-        None, [*options.files, options.weights, options.positions, options.regressors]
-    ):
+    for path in input_files(options):
         notes = [note.replace(str(path), path.name) for note in notes]
-    return list(dict.fromkeys(notes))
+    return list(dict.fromkeys(map(as_flags, notes)))
 
 
 @contextmanager

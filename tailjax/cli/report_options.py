@@ -12,7 +12,7 @@ PLOTTED, MOST_PLOTTED = 4, 24
 
 
 def add_commands(command: Callable[..., ArgumentParser]) -> None:
-    summary = "Write one HTML page: tomorrow's risk, failed backtests and fits, and plots."
+    summary = "Write one HTML page: the risk, what drives it, failed backtests, and plots."
     parser = command("report", summary, conflict_handler="resolve")
     add_shared(parser)
     add = parser.add_argument
@@ -24,7 +24,8 @@ def add_commands(command: Callable[..., ArgumentParser]) -> None:
         metavar="METHODS",
         type=names,
         action="extend",
-        help=f"estimate's methods to compare; the first is plotted (default {','.join(TAILS)})",
+        help=f"estimate's methods to compare, or your own FILE.py:NAME; the first is plotted "
+        f"(default {','.join(TAILS)})",
     )
     add = parser.add_mutually_exclusive_group().add_argument
     add(

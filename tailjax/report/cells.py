@@ -4,7 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from tailjax.report.findings import Findings
+import pandas as pd
+
+from tailjax.report.findings import TESTS, Findings
 from tailjax.report.markup import Html, joined, tag
 
 _NOTHING = "–"
@@ -19,9 +21,9 @@ def status(word: str) -> Html:
 
 
 class Cells:
-    """A number that is not ok is never shown without its status."""
+    """At one level. A number that is not ok is never shown without its status."""
 
-    def __init__(self, found: Findings, plotted: Sequence[str]) -> None:
+    def __init__(self, found: Findings, plotted: Sequence[Any]) -> None:
         self.found = found
         self.anchors = {name: f"series-{i}" for i, name in enumerate(plotted, start=1)}
         self._tomorrow: Any = found.tomorrow.to_dict("index")
@@ -35,13 +37,20 @@ class Cells:
 
     def loss(self, value: float) -> str:
         """To three figures, or in whole units if it has more."""
-        value, unit = (100 * value, "%") if self.found.in_percent else (value, "")
+        value, unit = (100 * value, "%") if self.found.setting.in_percent else (value, "")
         text = number(value, ",.0f" if 99.95 <= abs(value) < 1e15 else "#.3g")
         return text + unit if math.isfinite(value) else text
 
     def tomorrow(self, series: str) -> list[object]:
         """VaR and ES."""
         return [self._measure(self._tomorrow[series], x) for x in ("VaR", "ES")]
+
+    def as_of(self, series: str) -> str:
+        label = self._tomorrow[series]["as_of"]
+        return _NOTHING if pd.isna(label) else self.found.setting.row(label)
+
+    def proxy_share(self, series: str) -> str:
+        return number(self._tomorrow[series]["proxy_share"], ".1%")
 
     def usual(self, series: str) -> Html:
         """The first tail method's VaR."""
@@ -53,14 +62,18 @@ class Cells:
         ways = [way for way, rejected in self._rejections[series].items() if rejected]
         return tag("span", f"failed: {', '.join(ways)}", class_="bad") if ways else joined("passed")
 
+    def hits(self, series: str) -> list[str]:
+        """Those seen, and those expected."""
+        test = self._tests[series]
+        return [number(test["hits"], ",.0f"), number(test["n"] * self.found.p, ",.1f")]
+
     def record(self, series: str) -> list[object]:
         """Hits, the hits expected, the traffic light and the three p-values."""
         test = self._tests[series]
         return [
-            number(test["hits"], ",.0f"),
-            number(test["n"] * self.found.p, ",.1f"),
+            *self.hits(series),
             tag("span", test["traffic_light"], class_=test["traffic_light"]),
-            *(number(test[x], ".3f") for x in ("kupiec_mc_p", "dq_mc_p", "es_p")),
+            *(number(test[x], ".3f") for x in TESTS),
         ]
 
     def pairs(self, series: str) -> list[object]:
@@ -83,7 +96,7 @@ class Cells:
                 self._interval(x["VaR_low"], x["VaR_high"]),
                 self.loss(x["ES"]),
                 number(x["evi"], ".2f"),
-                f"{x['k']:,}" if math.isfinite(x["evi"]) else _NOTHING,
+                f"{x['k']:,}" if math.isfinite(x["evi"]) and x["k"] else _NOTHING,
                 status(x["status"]),
             ]
             for method, x in rows.items()

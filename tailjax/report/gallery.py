@@ -1,7 +1,8 @@
 """The report's plots: which series get them, and each as a PNG."""
 
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
 from typing import Any, NamedTuple
@@ -19,11 +20,13 @@ from tailjax.report.findings import Findings
 from tailjax.report.over_k import index_path, var_path
 from tailjax.report.rates import acer_functions
 from tailjax.report.second_order import rho_path
+from tailjax.report.setting import Setting
 from tailjax.report.subjects import fitted, padded
 from tailjax.report.tail import fitted_tail, return_levels
-from tailjax.tables.forecasters import select
+from tailjax.tables.estimators import ESTIMATORS
 
 _INCHES, _WIDE_INCHES, _DPI = (5.4, 3.2), (11, 2.9), 130
+_Plot = tuple[str, Callable[..., Any]]
 
 
 class Picture(NamedTuple):
@@ -32,7 +35,7 @@ class Picture(NamedTuple):
     wide: bool
 
 
-def worth_a_look(found: Findings, count: int) -> list[str]:
+def worth_a_look(found: Findings, count: int) -> list[Any]:
     """The head of each of the report's lists in turn, of the series that have a tail to show."""
     has_tail = pd.concat([x["VaR"] for x in found.estimates.values()], axis=1).gt(0).any(axis=1)
     lists = found.riskiest, found.failed, found.disputed, found.doubtful
@@ -41,49 +44,69 @@ def worth_a_look(found: Findings, count: int) -> list[str]:
     return list(dict.fromkeys(in_turn))[:count]
 
 
-def pictures(found: Findings, name: str) -> list[Picture]:
+def rehearse(setting: Setting, p: float, tails: Iterable[str]) -> None:
+    """Compile what the tails' plots need, on made-up losses, while the findings are worked out."""
+    series = padded(np.random.default_rng(0).standard_t(4, len(setting.losses.index)))
     with jax.enable_x64(True):
-        return [_picture(*plot) for plot in _plots(found, name)]
+        ax = require("matplotlib.figure", "plot", "plotting").Figure().subplots()
+        for _, draw in _of_tail(series, p, list(tails), setting.losses.days):
+            draw(ax=ax)
 
 
-def _plots(found: Findings, name: str) -> Iterator[tuple[str, Callable[..., Any], bool]]:
-    """A method's own plot comes only with the method, because each takes seconds to compile."""
-    place, unit = list(found.tomorrow.index).index(name), 100 if found.in_percent else 1
-    row = unit * found.losses.chunk(slice(place, place + 1))[0]
+def pictures(found: Findings, place: int) -> list[Picture]:
+    """Of the series at `place`."""
+    losses, unit = found.setting.losses, 100 if found.setting.in_percent else 1
+    own = slice(place, place + 1)
+    row = unit * losses.chunk(own)[0]
     if np.isinf(row).any():
-        return
+        return []
+    daily = unit * replace(losses, days=1, trades=None).chunk(own)[0]
+    with jax.enable_x64(True):
+        wide = _of_forecasts(found, place, pd.Series(row, losses.index), unit)
+        narrow = [
+            *_of_tail(padded(row), found.p, list(found.estimates), losses.days),
+            *_of_news(found, daily),
+        ]
+        return [*(_picture(*x, True) for x in wide), *(_picture(*x, False) for x in narrow)]
 
-    series = padded(row)
+
+def _of_forecasts(found: Findings, place: int, losses: Any, unit: float) -> Iterator[_Plot]:
     var, shortfall = (unit * x.iloc[:, place] for x in (found.unseen.VaR, found.unseen.ES))
     status, days = found.tests[["status", "n"]].iloc[place]
     if days > 0 and (var > 0).sum() > (var < 0).sum() and not np.isinf(var).any():
-        caption = "Forecasts and their hits" + ("" if status == "ok" else f" ({status})")
-        losses = pd.Series(row, found.losses.index)
-        yield caption, partial(forecasts, losses, var, shortfall, kind="losses"), True
-    lead = next(iter(found.estimates))
+        caption = f"{found.level} forecasts and their hits" + f" ({status})" * (status != "ok")
+        shortfall = shortfall if (shortfall > 0).any() else None
+        yield caption, partial(forecasts, losses, var, shortfall, kind="losses")
+
+
+def _of_tail(series: Floats, p: float, tails: list[str], days: int) -> Iterator[_Plot]:
+    """A method's own plot comes only with the method, because each takes seconds to compile."""
+    lead = next((x for x in tails if x in ESTIMATORS), "auto")  # a user's fit has no curves
     fit = fitted(lead, series)
-    yield "The fitted tail, with its 95% band", partial(fitted_tail, fit, label=lead), False
-    yield "Return levels, with their 95% band", partial(return_levels, fit, label=lead), False
-    yield "The tail index over k", partial(index_path, series), False
-    yield "VaR over k", partial(var_path, series, found.p), False
-    if {"ppd", "reduced_bias"} & set(found.estimates):
-        yield "The second-order shape over k", partial(rho_path, series), False
-    if "acer" in found.estimates:
-        yield "ACER functions", partial(acer_functions, fitted("acer", series)), False
-    if dynamic := _dynamic_fit(found, series):
-        yield "News impact, fitted to all rows", partial(news_impact, dynamic), False
+    yield "The fitted tail, with its 95% band", partial(fitted_tail, fit, label=lead)
+    yield "Return levels, with their 95% band", partial(return_levels, fit, label=lead)
+    yield "The tail index over k", partial(index_path, series)
+    yield "VaR over k", partial(var_path, series, p)
+    if {"ppd", "reduced_bias"} & set(tails):
+        yield "The second-order shape over k", partial(rho_path, series)
+    if "acer" in tails:
+        yield "ACER functions", partial(acer_functions, fitted("acer", series))
 
 
-def _dynamic_fit(found: Findings, series: Floats) -> caviar.Fit | kernel.Fit | None:
-    given = {x: found.forecasting.get(x) for x in ("model", "smoother", "bandwidth")}
-    method = found.forecasting.get("method", "auto")
-    chosen = select(method, {x: value for x, value in given.items() if value})
-    name, options = chosen.name, chosen.program.options
-    if name == "caviar":
-        return caviar.fit(series, found.p, options.model)
-    if name == "kernel":
-        return kernel.fit(series, found.p, options.smoother, bandwidth=options.bandwidth)
-    return None
+def _of_news(found: Findings, daily: Floats) -> Iterator[_Plot]:
+    """With regressors, the day's return is not all the news, and there is no one curve."""
+    method = found.setting.method
+    source, options = method.program.source, method.program.options
+    if method.regressors is not None or np.isinf(daily).any():
+        return
+    fit: caviar.Fit | kernel.Fit
+    if source == "caviar":
+        fit = caviar.fit(padded(daily), found.p, options.model)
+    elif source == "kernel":
+        fit = kernel.fit(padded(daily), found.p, options.smoother, bandwidth=options.bandwidth)
+    else:
+        return
+    yield "News impact on one day's VaR, fitted to all rows", partial(news_impact, fit)
 
 
 def _picture(caption: str, draw: Callable[..., Any], wide: bool) -> Picture:

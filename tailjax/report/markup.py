@@ -21,7 +21,7 @@ def joined(*contents: object) -> Html:
 def tag(name: str, *contents: object, **attributes: str) -> Html:
     """An element. `class_` stands for class, and an empty attribute is left out."""
     given = (f' {x.rstrip("_")}="{escape(value)}"' for x, value in attributes.items() if value)
-    end = "" if name == "img" else f"</{name}>"
+    end = "" if name in ("img", "input") else f"</{name}>"
     return Html(f"<{name}{''.join(given)}>{joined(*contents)}{end}")
 
 

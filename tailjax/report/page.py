@@ -1,12 +1,15 @@
-"""The report as one page that needs no script and no network."""
+"""The report as one page that needs no network, and reads whole without its script."""
 
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
+from hashlib import sha256
 from importlib.resources import files
 from textwrap import shorten
+from typing import Any, NamedTuple
 
-from tailjax.inputs.labels import show
-from tailjax.report import sections
+import pandas as pd
+
+from tailjax.report import drivers, sections
 from tailjax.report.cells import Cells
 from tailjax.report.findings import Findings
 from tailjax.report.gallery import Picture
@@ -18,79 +21,112 @@ _HEAD = """<!DOCTYPE html>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy"
- content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{}'">
 """
-_NOTES_AT_FIRST, _MOST_NOTES, _LONGEST_NOTE = 4, 50, 2000
+_NOTES_AT_FIRST, _MOST_NOTES, _LONGEST_NOTE = 6, 50, 2000
+
+
+class CloseUp(NamedTuple):
+    """One series' plots, and for a portfolio its contributions or why it has none."""
+
+    pictures: list[Picture]
+    split: pd.DataFrame | str | None = None
 
 
 def page(
-    found: Findings,
+    findings: Sequence[Findings],
     source: str,
-    plots: Mapping[str, list[Picture]],
+    close_ups: Mapping[Any, CloseUp],
     notes: Sequence[str],
-    no_plots: str | None = None,
 ) -> str:
-    """`source` names the data, and `no_plots` says why there are none."""
-    cells, title = Cells(found, list(plots)), f"Tail risk of {source}"
+    """`findings` has one for each level, and `source` names the data."""
+    levels, title = [Cells(x, list(close_ups)) for x in findings], f"Tail risk of {source}"
     body = [
-        tag("header", tag("h1", title), tag("p", _about(found)), _notes(notes)),
-        sections.headlines(cells),
-        sections.tomorrow(cells),
-        sections.backtests(cells),
-        sections.fits(cells),
-        sections.methods(cells),
-        _plots(cells, plots, no_plots),
-        sections.every_series(cells),
+        tag("header", tag("h1", title), _about(findings), _notes(notes)),
+        sections.headlines(levels),
+        sections.tomorrow(levels),
+        sections.backtests(levels),
+        sections.fits(levels[0]),
+        sections.methods(levels[0]),
+        sections.every_series(levels),
+        _close_ups(levels, close_ups),
     ]
-    style = Html((files("tailjax.report") / "page.css").read_text(encoding="utf-8"))
-    head = joined(tag("title", title), tag("style", style))
-    return f"{_HEAD}{head}\n</head>\n{tag('body', tag('main', *body))}\n</html>\n"
-
-
-def _about(found: Findings) -> str:
-    dates, rows = found.losses.dates, len(found.losses.index)
-    span = "" if dates is None else f" from {show(dates[0])} to {show(dates[-1])}"
-    unit = "percent of value" if found.in_percent else "the data's own unit"
-    unit += ", as log returns" if found.log_returns else ""
-    given = {"method": "caviar" if "model" in found.forecasting else "auto"} | found.forecasting
-    return (
-        f"{len(found.tomorrow):,} series, {rows:,} rows{span}. The {100 - 100 * found.p:.10g}% VaR "
-        f"is the loss that one day exceeds with chance {found.p:g}, and ES is the mean loss when "
-        f"it does. Both are in {unit}, and a day is one row. Forecasts by tailjax, with "
-        f"{', '.join(f'{name} {value}' for name, value in given.items())}."
+    style, script = (
+        Html((files("tailjax.report") / name).read_text(encoding="utf-8"))
+        for name in ("page.css", "page.js")
     )
+    head = _HEAD.format(b64encode(sha256(script.encode()).digest()).decode())
+    head += joined(tag("title", title), tag("style", style))
+    return f"{head}\n</head>\n{tag('body', tag('main', *body), tag('script', script))}\n</html>\n"
+
+
+def _about(findings: Sequence[Findings]) -> Html:
+    setting = findings[0].setting
+    losses = setting.losses
+    data = f"{len(losses):,} series, {len(losses.index):,} rows"
+    if losses.dates is not None:
+        data += f" from {setting.row_at(0)} to {setting.row_at(-1)}"
+    facts = {
+        "Holding period": f"{'1 day' if losses.days == 1 else setting.period}; a day is one row",
+        "Levels" if findings[1:] else "Level": ", ".join(
+            f"{x.level} (p = {x.p:g})" for x in findings
+        ),
+        "Unit": setting.unit,
+        "Data": joined(data, ". ", tag("a", "Find and sort", href="#all")),
+        "Forecasts": f"by tailjax, with the method {setting.forecaster}",
+    }
+    if losses.trades is not None:
+        facts["Holdings"] = "as they were traded; the forecast is for the latest"
+    if losses.unfilled is not None:
+        facts["Gaps"] = "filled by proxy from the assets that did trade"
+    items = (joined(tag("dt", name), tag("dd", fact)) for name, fact in facts.items())
+    meaning = "VaR is the loss that is exceeded with chance p, and ES is the mean loss when it is."
+    return joined(tag("p", meaning), tag("dl", *items))
 
 
 def _notes(notes: Sequence[str]) -> Html:
     """Those on the data come first, and stay in view: a suspect price can explain the rest."""
-    items = [tag("li", "Note: ", shorten(note, _LONGEST_NOTE)) for note in notes[:_MOST_NOTES]]
+    items = [tag("li", shorten(note, _LONGEST_NOTE)) for note in notes[:_MOST_NOTES]]
     if len(notes) > _MOST_NOTES:
         items.append(tag("li", f"and {len(notes) - _MOST_NOTES:,} that the command printed."))
     first, more = items[:_NOTES_AT_FIRST], items[_NOTES_AT_FIRST:]
     folded = tag("details", tag("summary", "Show more notes"), tag("ul", *more))
-    return joined(tag("ul", *first) if first else "", folded if more else "")
+    shown = tag("h4", "Notes and warnings"), tag("ul", *first), folded if more else ""
+    return tag("aside", *shown, id="notes") if notes else joined()
 
 
-def _plots(cells: Cells, plots: Mapping[str, list[Picture]], no_plots: str | None) -> Html:
-    text = no_plots or f"For {len(plots):,} of {len(cells.found.tomorrow):,} series."
-    if plots and cells.found.in_percent:
-        text += " Losses are in percent."
-    articles = (_article(cells, name, pictures) for name, pictures in plots.items())
-    return tag("section", tag("h2", "Plots"), tag("p", text), *articles, id="plots")
+def _close_ups(levels: Sequence[Cells], close_ups: Mapping[Any, CloseUp]) -> Html:
+    if not close_ups:
+        return joined()
+    setting = levels[0].found.setting
+    text = f"At {len(close_ups):,} of {len(setting.losses):,} series."
+    if setting.losses.days > 1:
+        text += f" The losses and hits in the plots are over {setting.period}, and they overlap."
+    text += " Losses in the plots are in percent." * setting.in_percent
+    articles = (_article(levels, name, x) for name, x in close_ups.items())
+    return tag("section", tag("h2", "A closer look"), tag("p", text), *articles, id="plots")
 
 
-def _article(cells: Cells, name: str, pictures: list[Picture]) -> Html:
-    var, shortfall = cells.tomorrow(name)
-    heads = ["Method", "Usual VaR", "95% interval", "ES", "Tail index", "k", "Status"]
+def _article(levels: Sequence[Cells], name: Any, close_up: CloseUp) -> Html:
+    def summary(cells: Cells) -> Html:
+        (var, shortfall), verdict = cells.tomorrow(name), cells.verdict(name)
+        when = f"Next {cells.found.setting.period}, at {cells.found.level}"
+        return tag("p", f"{when}: VaR ", var, ", ES ", shortfall, ". Backtest ", verdict, ".")
+
+    def estimates(cells: Cells) -> Html:
+        usual = f"Usual {cells.found.level} VaR"
+        heads = ["Method", usual, "95% interval", "ES", "Tail index", "k", "Status"]
+        return table(heads, cells.estimates(name))
+
     return tag(
         "article",
         tag("h3", name),
-        tag(
-            "p", "Tomorrow: VaR ", var, ", ES ", shortfall, ". Backtest ", cells.verdict(name), "."
-        ),
-        table(heads, cells.estimates(name)),
-        tag("div", *map(_figure, pictures), class_="figures"),
-        id=cells.anchors[name],
+        *map(summary, levels),
+        "" if close_up.split is None else drivers.section(levels[0], close_up.split),
+        tag("h4", "Its tail, over the whole history"),
+        *map(estimates, levels),
+        tag("div", *map(_figure, close_up.pictures), class_="figures"),
+        id=levels[0].anchors[name],
     )
 
 
@@ -98,4 +134,4 @@ def _figure(picture: Picture) -> Html:
     source = f"data:image/png;base64,{b64encode(picture.png).decode()}"
     image = tag("img", src=source, alt=picture.caption)
     caption = tag("figcaption", picture.caption)
-    return tag("figure", caption, image, class_="wide" if picture.wide else "")
+    return tag("figure", caption, tag("div", image), class_="wide" if picture.wide else "")

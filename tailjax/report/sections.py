@@ -1,21 +1,40 @@
-"""The report's answers, each as a section that stays short however many series there are."""
+"""The report's answers, each as a section that stays short however many series there are.
+
+Those that take all `levels` rank by the first.
+"""
 
 from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from tailjax.inputs.labels import show
 from tailjax.report.cells import Cells, number, status
 from tailjax.report.findings import APART, LEVEL
 from tailjax.report.markup import Html, joined, table, tag
 
-_AT_FIRST, _ON_REQUEST, _MOST_ROWS = 10, 200, 10_000
+_AT_FIRST, _ON_REQUEST = 10, 200
 _Row = Callable[[str], Sequence[object]]
+_MEANINGS = {
+    "stale": "its data, or that of something it holds, has stopped, so the forecast is out of date",
+    "incomplete": "it rests on too little of the portfolio's history, or on too much proxy",
+    "too_few_observations": "there are too few days for the method at this level",
+    "too_few_losses": "too few days have a loss",
+    "constant": "the series never moves",
+    "not_finite": "the data has a value that can't be used",
+    "not_positive": "the VaR is a gain",
+    "not_converged": "the search for the fit did not end",
+    "at_bound": "the fit is at the edge of what the method allows",
+    "tied": "too many of the largest losses are equal",
+    "poor_fit": "the fitted tail does not match the data",
+    "unstable": "a recursion exploded or drifts",
+    "light_tail": "the method is for heavy tails, and this one does not look heavy",
+}
 
 
-def headlines(cells: Cells) -> Html:
+def headlines(levels: Sequence[Cells]) -> Html:
+    cells = levels[0]
     found, total = cells.found, len(cells.found.tomorrow)
-    judged, compared = (found.tests["status"] == "ok").sum(), found.spreads["VaR"].count()
+    judged = pd.concat([x.found.tests["status"] == "ok" for x in levels], axis=1).any(axis=1).sum()
+    compared = found.spreads["VaR"].count()
 
     def card(anchor: str, title: str, figure: object, detail: object, alarm: bool) -> Html:
         parts = tag("span", title), tag("strong", figure), tag("span", detail)
@@ -30,32 +49,61 @@ def headlines(cells: Cells) -> Html:
         var, shortfall = (str(x) for x in cells.tomorrow(found.riskiest[0]))
         among = f", among the {ranked:,} that are ok" if ranked < total else ""
         detail = joined(found.riskiest[0], f", with ES {shortfall}{among}")
+    failed = pd.Index({name for x in levels for name in x.found.failed})
+    where = " at some level" if levels[1:] else ""
+    highest = f"Highest {found.level} VaR, next {found.setting.period}"
     return tag(
         "nav",
-        card("tomorrow", "Highest VaR tomorrow", var, detail, not ranked),
-        count("backtests", "Fail their backtest", found.failed, judged, "series judged"),
+        card("tomorrow", highest, var, detail, not ranked),
+        count("backtests", f"Fail their backtest{where}", failed, judged, "series judged"),
         count("fits", "Have a fit that is not ok", found.doubtful, total, "series"),
         count("methods", "Methods disagree", found.disputed, compared, "series compared"),
     )
 
 
-def tomorrow(cells: Cells) -> Html:
-    found = cells.found
+def tomorrow(levels: Sequence[Cells]) -> Html:
+    cells, overview = levels[0], _overview(levels)
+    found, setting = cells.found, cells.found.setting
     text = (
-        f"The riskiest first, by VaR for the day after {_last_row(cells)}. The usual VaR is that "
-        f"of an ordinary day, from the whole history by the method {next(iter(found.estimates))}."
+        f"The riskiest first, by {found.level} VaR for the {setting.period} after "
+        f"{setting.row_at(-1)}. The usual VaR is that of any {setting.period} of the whole "
+        f"history, by the method {next(iter(found.estimates))}."
     )
-    parts = [tag("p", text), _listing(*_overview(cells), found.riskiest)]
+    parts = [tag("p", text), _listing(*overview, found.riskiest)]
     if len(left := _unranked(cells)):
         text = (
             f"Left out above, because the forecast is not ok: {len(left):,}. These may be riskier. "
             "They are in order of a VaR that can't be relied on."
         )
-        parts += [tag("p", text, class_="doubt"), _listing(*_overview(cells), left, 5)]
-    return _section("tomorrow", "Tomorrow's VaR and ES", *parts)
+        parts += [tag("p", text, class_="doubt"), _listing(*overview, left, 5)]
+    title = "Tomorrow's VaR and ES"
+    if setting.losses.days > 1:
+        title = f"VaR and ES over the next {setting.period}"
+    return _section("tomorrow", title, *parts)
 
 
-def backtests(cells: Cells) -> Html:
+def backtests(levels: Sequence[Cells]) -> Html:
+    setting = levels[0].found.setting
+    text = (
+        f"The method was tested on the days after {setting.row_at(setting.split - 1)}, each "
+        "forecast from the days before it. A hit is a loss above the VaR. A series fails if its "
+        f"traffic light is red or one of three tests rejects at {LEVEL:.0%}, which chance alone "
+        f"does to about {3 * LEVEL:.0%} of sound ones at most. Series that move together fail "
+        "together."
+    )
+    if setting.losses.days > 1:
+        text += (
+            f" Each day begins a loss over {setting.period}. These overlap, so hits come in runs, "
+            "and the tests allow for that."
+        )
+    tested = any((x.found.tests["status"] == "ok").any() for x in levels)
+    parts = [tag("p", text)] if tested else []
+    for cells in levels:
+        parts += [tag("h4", f"At {cells.found.level}")] * (len(levels) > 1) + _failures(cells)
+    return _section("backtests", "Which fail their backtest", *parts)
+
+
+def _failures(cells: Cells) -> list[Html]:
     found = cells.found
     judged = found.tests["status"] == "ok"
     heads = [
@@ -71,14 +119,7 @@ def backtests(cells: Cells) -> Html:
     parts = []
     if judged.any():
         ways = ", ".join(f"{way}: {n:,}" for way, n in found.rejections.sum().items() if n)
-        text = (
-            f"Failed: {len(found.failed):,} of {judged.sum():,}{f' ({ways})' if ways else ''}. "
-            "The method was tested on the days after "
-            f"{_row(cells, found.unseen.fits['last'].iloc[0])}, each unseen by its fit. "
-            f"A hit is a loss above the VaR. A series fails if one of three tests rejects at "
-            f"{LEVEL:.0%}, which chance alone does to up to {3 * LEVEL:.0%} of sound ones. "
-            "Series that move together fail together."
-        )
+        text = f"Failed: {len(found.failed):,} of {judged.sum():,}{f' ({ways})' if ways else ''}."
         parts += [
             tag("p", text),
             _listing(
@@ -90,27 +131,37 @@ def backtests(cells: Cells) -> Html:
         parts.append(
             tag("p", f"Not judged, so neither passed nor failed: {counts}.", class_="doubt")
         )
-    return _section("backtests", "Which fail their backtest", *parts)
+    return parts
 
 
 def fits(cells: Cells) -> Html:
     statuses, names = cells.found.statuses, cells.found.doubtful
     faults = [tag("li", f"{x}: {counts}") for x in statuses if (counts := _counts(statuses[x]))]
+    seen = set(statuses.to_numpy().ravel())
+    faults += [
+        tag("li", status(x), f" means that {why}.") for x, why in _MEANINGS.items() if x in seen
+    ]
     text = "Don't rely on a number from these fits." if faults else "Every fit is ok."
     listing = _listing(
         ["Series", *statuses],
         lambda x: [cells.name(x), *map(status, statuses.loc[[x]].iloc[0])],
         names,
     )
-    return _section("fits", "Which fail their fit", tag("p", text), tag("ul", *faults), listing)
+    return _section(
+        "fits",
+        f"Which {cells.found.level} fits are not ok",
+        tag("p", text),
+        tag("ul", *faults),
+        listing,
+    )
 
 
 def methods(cells: Cells) -> Html:
     found = cells.found
     alone = found.spreads["VaR"].isna().sum()
     text = (
-        f"VaR / ES of an ordinary day, by {', '.join(found.estimates)}. Among the methods that are "
-        f"ok, the highest VaR or ES is over {APART:g} times the lowest for "
+        f"The usual {found.level} VaR / ES, by {', '.join(found.estimates)}. Among the methods "
+        f"that are ok, the highest VaR or ES is over {APART:g} times the lowest for "
         f"{len(found.disputed):,} series."
     ) + (f" Fewer than two methods are ok for {alone:,}, which can't be compared." if alone else "")
 
@@ -125,21 +176,45 @@ def methods(cells: Cells) -> Html:
     return _section("methods", "Where the methods disagree", tag("p", text), listing)
 
 
-def every_series(cells: Cells) -> Html:
-    names, (heads, row) = [*_unranked(cells), *cells.found.riskiest], _overview(cells)
-    if len(names) <= _AT_FIRST:
-        return joined()
-    summary = f"Show all {len(names):,}"
-    if len(names) > _MOST_ROWS:
-        summary = f"Show {_MOST_ROWS:,} of {len(names):,}; tailjax forecast lists them all"
-    text = "Any whose forecast is not ok come first, and then the rest from the riskiest down."
-    rows = tag("details", tag("summary", summary), table(heads, map(row, names[:_MOST_ROWS])))
-    return _section("all", "Every series", tag("p", text), rows)
+def every_series(levels: Sequence[Cells]) -> Html:
+    """Folded away, until the page's script makes it a table to search and sort."""
+    cells, (heads, row) = levels[0], _overview(levels)
+    names, at = [*_unranked(cells), *cells.found.riskiest], _prefix(cells, levels)
+    rows = table([*heads, f"{at}Hits", "Expected"], ([*row(x), *cells.hits(x)] for x in names))
+    text = "At first, any whose forecast is not ok, and then the rest from the riskiest down."
+    finder = tag(
+        "div",
+        tag("label", "Find ", tag("input", type="search", placeholder="a name, status or verdict")),
+        tag("output"),
+        class_="finder",
+        hidden="hidden",
+    )
+    folded = tag("details", tag("summary", f"Show all {len(names):,}"), rows)
+    return _section("all", "Every series", tag("p", text), finder, folded)
 
 
-def _overview(cells: Cells) -> tuple[list[str], _Row]:
-    heads = ["Series", "VaR", "ES", "Usual VaR", "Backtest"]
-    return heads, lambda x: [cells.name(x), *cells.tomorrow(x), cells.usual(x), cells.verdict(x)]
+def _overview(levels: Sequence[Cells]) -> tuple[list[str], _Row]:
+    first, tomorrow = levels[0], levels[0].found.tomorrow
+    columns: dict[str, Callable[[str], object]] = {
+        f"Usual {_prefix(first, levels)}VaR": first.usual
+    }
+    setting = first.found.setting
+    if {setting.row(x) for x in tomorrow["as_of"].dropna().unique()} - {setting.row_at(-1)}:
+        columns["As of"] = first.as_of
+    if "proxy_share" in tomorrow:
+        columns["By proxy"] = first.proxy_share
+    columns |= {f"{_prefix(x, levels)}Backtest": x.verdict for x in levels}
+
+    def row(name: str) -> list[object]:
+        risks = (cell for x in levels for cell in x.tomorrow(name))
+        return [first.name(name), *risks, *(cell(name) for cell in columns.values())]
+
+    risks = (f"{x.found.level} {measure}" for x in levels for measure in ("VaR", "ES"))
+    return ["Series", *risks, *columns], row
+
+
+def _prefix(cells: Cells, levels: Sequence[Cells]) -> str:
+    return f"{cells.found.level} " if levels[1:] else ""
 
 
 def _unranked(cells: Cells) -> pd.Index:
@@ -167,12 +242,3 @@ def _listing(heads: list[str], row: _Row, names: pd.Index, at_first: int = _AT_F
 def _counts(statuses: "pd.Series[str]") -> str:
     counts = statuses[statuses != "ok"].value_counts()
     return ", ".join(f"{count:,} {word}" for word, count in counts.items())
-
-
-def _last_row(cells: Cells) -> str:
-    return _row(cells, cells.found.losses.index[-1])
-
-
-def _row(cells: Cells, label: object) -> str:
-    losses = cells.found.losses
-    return f"row {list(losses.index).index(label) + 1:,}" if losses.dates is None else show(label)

@@ -1,0 +1,79 @@
+"""What drives a portfolio's risk: its forecast split among its assets, and the largest parts."""
+
+from typing import Any
+
+import pandas as pd
+
+from tailjax.engine.running import job_of
+from tailjax.engine.threads import Threads
+from tailjax.report.cells import Cells, number, status
+from tailjax.report.markup import Html, joined, table, tag
+from tailjax.report.setting import Setting
+from tailjax.tables.contributions import contributions
+
+_LARGEST = 6
+_OF_THE_FIT = ("train", "refit", "window")
+
+
+class Splitter:
+    """Gives `contributions(tomorrow=True)` for one portfolio, or the reason that it can't."""
+
+    def __init__(self, data: pd.DataFrame, p: float, setting: Setting, how: dict[str, Any]) -> None:
+        options = {x: value for x, value in setting.given.items() if x not in _OF_THE_FIT}
+        how = how | {x: options.pop(x) for x in ("method", "regressors") if x in options}
+        del how["log_returns"]
+        self._job = job_of(contributions)(data, p=p, tomorrow=True, options=options, **how)
+
+    def __call__(self, place: int) -> pd.DataFrame | str:
+        job = self._job.of_series(slice(place, place + 1))
+        try:
+            return job.compute(job.losses, job.beside, Threads(progress=False)).value
+        except ValueError as error:  # such as a user's method with a loop that has no derivative
+            return str(error).partition("\n")[0]
+
+
+def section(cells: Cells, split: pd.DataFrame | str) -> Html:
+    setting, title = cells.found.setting, tag("h4", "What drives its risk")
+    if isinstance(split, str):
+        return joined(title, tag("p", f"Its forecast can't be split: {split}", class_="doubt"))
+    whole, held = split.iloc[0], split[split["weight"] != 0]
+    if not whole["VaR"] > 0:
+        return joined(title, tag("p", "It has no VaR to split: ", status(whole["status"]), "."))
+
+    amounts = ["position", "weight"] if "position" in split else ["weight"]
+    held = held.sort_values("component_VaR", key=abs, ascending=False, kind="stable")
+    parts = held[[*amounts, "component_VaR", "component_ES"]]
+    named = [(name, parts.iloc[i]) for i, name in enumerate(held["asset"][: _LARGEST + 1])]
+    if len(held) > _LARGEST + 1:
+        named[-1] = f"{len(held) - _LARGEST:,} others", _summed(parts[_LARGEST:])
+    widest = max(abs(x["component_VaR"]) for _, x in named)
+
+    def row(name: object, part: Any, bar: bool = True) -> list[object]:
+        var, units = part["component_VaR"], [number(x, ",.10g") for x in part[amounts[:-1]]]
+        style = f"width:{abs(var) / widest:.0%}"
+        return [
+            name,
+            *units,
+            cells.loss(part["weight"]),
+            cells.loss(var),
+            cells.loss(part["component_ES"]),
+            number(var / whole["VaR"], "z.0%"),
+            tag("span", class_="bar hedge" if var < 0 else "bar", style=style) if bar else "",
+        ]
+
+    heads = ["Asset", *(["Units", "Value"] if amounts[1:] else ["Weight"])]
+    heads += ["Part of VaR", "Part of ES", "Share of VaR", ""]
+    rows = [*(row(*x) for x in named), row(tag("b", "Total"), _summed(parts), bar=False)]
+    text = f"Each holding's part in the {cells.found.level} forecast, the largest first."
+    text += " A negative part is a hedge." * bool((held["component_VaR"] < 0).any())
+    text += " Log returns don't add up, so these are of simple returns." * setting.losses.log
+    if setting.given.keys() & set(_OF_THE_FIT):
+        text += " They are from a fit to all rows, so their total may differ from the forecast."
+    doubt = joined(" They are ", status(whole["status"]), ", so don't rely on them.")
+    said = tag("p", text, "" if whole["status"] == "ok" else doubt)
+    return joined(title, said, tag("div", table(heads, rows), class_="drivers"))
+
+
+def _summed(parts: pd.DataFrame) -> Any:
+    """Units of different assets have no sum."""
+    return parts.sum(skipna=False).mask(parts.columns == "position")

@@ -1,0 +1,91 @@
+"""The data and the options go in; the table functions' findings come out, for each level.
+
+A first run is nearly all compiling, so the jobs that don't depend on each other run side by side.
+"""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from tailjax.engine.job import Job
+from tailjax.engine.running import job_of, run
+from tailjax.engine.threads import Threads
+from tailjax.errors import InputError
+from tailjax.inputs.notices import warn
+from tailjax.inputs.windows import usual_training_rows
+from tailjax.report.findings import TESTS, Findings
+from tailjax.report.setting import Setting
+from tailjax.tables.backtest import backtest
+from tailjax.tables.estimate import estimate
+from tailjax.tables.forecast import Forecasting, forecast
+from tailjax.tables.forecast_result import Forecast, at_level, with_fit_faults
+
+T = TypeVar("T")
+
+
+class Gathering:
+    """What the commands forecast, backtest and estimate give with these same options.
+
+    Making one checks the arguments, and computes nothing. `tails` has the methods by their labels,
+    `given` the keywords of the forecasts, and `how` those of the data.
+    """
+
+    def __init__(
+        self,
+        data: pd.DataFrame,
+        ps: list[float],
+        tails: Mapping[str, Any],
+        given: dict[str, Any],
+        how: dict[str, Any],
+    ) -> None:
+        self._data, self._ps, self._tails, self._how = data, ps, list(tails), how
+        self._estimates = job_of(estimate)(data, ps, list(tails.values()), **how)
+        losses = self._estimates.losses
+        train = {"train": usual_training_rows(len(losses.index))}
+        self._unseen = job_of(forecast)(data, ps, **train | given, **how)
+        plan = self._unseen.compute
+        assert isinstance(plan, Forecasting)
+        self.setting = Setting(losses, plan.method, given, plan.windows[0].split)
+        # A network fits nothing, so only a window or a proxy lets the training rows matter to it.
+        fits = plan.method.network is None or "window" in given or losses.unfilled is not None
+        self._latest = None
+        if fits and "train" not in given:
+            self._latest = job_of(forecast)(data, ps, **given | {"refit": None}, **how)
+
+    def begin(self, pool: Executor) -> Callable[[], list[Findings]]:
+        """Start the work. What this returns waits for it, and warns in a fixed order."""
+        estimates, unseen = _begun(self._estimates, pool), _begun(self._unseen, pool)
+        latest = self._latest and _begun(self._latest, pool)
+
+        def findings() -> list[Findings]:
+            tested = run(unseen)
+            following, table = run(latest) if latest else tested, run(estimates)
+            return [self._at(p, tested, following.next, table) for p in self._ps]
+
+        return findings
+
+    def _at(self, p: float, tested: Forecast, latest: pd.DataFrame, table: Any) -> Findings:
+        unseen, table = at_level(tested, p), table[table["p"] == p].set_index("series")
+        assert unseen is not None
+        estimates = {x: table.iloc[i :: len(self._tails)] for i, x in enumerate(self._tails)}
+        tomorrow = latest[latest["p"] == p]
+        return Findings(self.setting, p, tomorrow, unseen, self._tested(unseen, p), estimates)
+
+    def _tested(self, unseen: Forecast, p: float) -> pd.DataFrame:
+        try:
+            tests = backtest(self._data, unseen.VaR, p, unseen.ES, **self._how)
+        except InputError:  # the data has passed its checks, so the forecasts are what is refused
+            warn("no backtest was run: there are too few days with a positive VaR forecast.")
+            blank = dict.fromkeys(["n", "hits", "hit_rate", "traffic_light", *TESTS], np.nan)
+            tests = pd.DataFrame(blank | {"status": "too_few_observations"}, unseen.next.index)
+        return with_fit_faults(tests, unseen)
+
+
+def _begun(job: Job[T], pool: Executor) -> Job[T]:
+    """The same job, but with its computing under way."""
+    part = pool.submit(job.compute, job.losses, job.beside, Threads(progress=job.progress))
+    return replace(job, compute=lambda *_: part.result())
