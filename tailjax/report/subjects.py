@@ -32,21 +32,21 @@ def padded(losses: Any) -> Floats:
     return series
 
 
-def sample_of(series: Floats) -> Sample:
+def sample_of(series: Floats, days: int = 1) -> Sample:
     n = np.int32(np.count_nonzero(~np.isnan(series)))
-    return _timed(Sample(*jax.device_put((-np.sort(-series), n, series))))
+    return _timed(Sample(*jax.device_put((-np.sort(-series), n, series))), float(days))
 
 
 @tuned()
-def _timed(sample: Sample) -> Sample:
+def _timed(sample: Sample, span: float) -> Sample:
     assert sample.in_order is not None
-    return sample.timed(sample.in_order)
+    return sample.timed(sample.in_order, span)
 
 
-def fitted(method: str, series: Floats) -> Any:
-    """The fit that `estimate` makes of a padded series."""
+def fitted(method: str, series: Floats, days: int = 1) -> Any:
+    """The fit that `estimate` makes of a padded series, whose losses each span `days`."""
     with jax.enable_x64(True):
-        return _fit(Estimator(method), sample_of(series))
+        return _fit(Estimator(method), sample_of(series, days))
 
 
 @tuned(0)

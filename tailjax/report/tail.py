@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _POINTS, _DOTS = 48, 256
 _LEAST_EXCESSES = 5
 _MAKER = "a static fit, such as gpd.fit(losses)"
+_value_at_risk = tuned()(StaticFit.value_at_risk)
 
 
 def fitted_tail(
@@ -97,7 +98,7 @@ def quantile_quantile(
     edges = ranks * (1 - 1 / (9 * ranks) + np.array([[z], [-z]]) / (3 * ranks**0.5)) ** 3
     chances = np.vstack([ranks, edges.clip(1e-3, n)]) / (n + 1)
     with in_precision_of(fit.evi):
-        expected, low, high = np.asarray(fit.value_at_risk(chances))
+        expected, low, high = np.asarray(_value_at_risk(fit, chances))
     if np.isfinite(expected).any():
         observed = np.asarray(fit._sample.descending)[ranks.astype(int) - 1]
         name = canvas.with_status(label, fit.status)

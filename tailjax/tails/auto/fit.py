@@ -21,7 +21,7 @@ from tailjax.tails.spliced import LEAST_EXCEEDANCES, SplicedFit
 
 _LEAST_OBSERVATIONS = 32
 _WIDEST = 0.44  # the share of the sample that the tail may take
-_RISE = 0.03
+_RISE = 0.03  # of the index over γ, for each unit of bend
 _TERMS = 10  # of the series for exp(bend · p)
 # The intervals' arms in standard errors, over z. The upper one allows for a prior that is too low.
 _ARMS, _FOR_RATE = (1.0, 1.15), 1.3
