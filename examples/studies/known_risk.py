@@ -54,3 +54,20 @@ def simulate(rng, law, n, series, days=1):
 
 def true_risk(law, scale, p, days=1):
     return [scale * np.interp(scale, SCALES, x) for x in risk_by_scale(law, p, days)]
+
+
+def moving_sums(daily, days):
+    return np.lib.stride_tricks.sliding_window_view(daily, days, axis=0).sum(axis=-1)
+
+
+def forecasts(law, losses, scale, p, days=1):
+    """The right VaR and ES, and three wrong pairs."""
+    var, es = true_risk(law, scale, p, days)
+    level = np.full_like(var, np.quantile(moving_sums(losses, days), 1 - p))
+    z = stats.norm.isf(p)
+    return {
+        "right": (var, es),
+        "25% too low": (0.75 * var, 0.75 * es),
+        "constant": (level, level * es / var),
+        "ES of a normal": (var, var * stats.norm.pdf(z) / (p * z)),
+    }
