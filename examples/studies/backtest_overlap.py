@@ -45,7 +45,7 @@ def powers(rng, p=0.01, days=10):
 
 
 def main():
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(2)
     laws = ["normal", "t(4)", "GARCH", "normal GARCH"]
     size = sizes(rng, laws, 10, (0.01, 0.025), (500, 1000, 2500))
     others = [sizes(rng, ["normal", "t(3)"], x, (0.001, 0.01, 0.05), [1000]) for x in (2, 20, 60)]

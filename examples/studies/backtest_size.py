@@ -1,4 +1,4 @@
-"""How often each test of one-day forecasts rejects at 5%: a right model, and three wrong ones.
+"""How often each test of one-day forecasts rejects at 5%: a right model, and four wrong ones.
 
 The losses are GJR-GARCH with Student t(5) shocks, so the true VaR and ES are known.
 """
@@ -29,7 +29,8 @@ def rejections(p, seed):
     rates = {}
     for name, (var, es) in forecasts("GARCH", losses, scale, p).items():
         table = tailjax.backtest(losses, var, p, es, kind="losses", seed=seed)
-        if p == 0.01:  # the true scale stands for something like an implied volatility
+        if p == 0.01 and name in ("right", "constant"):
+            # The true scale stands for something like an implied volatility.
             table["dq_scale_mc_p"] = dq_with_regressor(p, jax.random.key(seed), losses, var, scale)
         rates[name] = (table.filter(regex="_p$") <= LEVEL).mean()
     return pd.DataFrame(rates).T

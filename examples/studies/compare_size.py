@@ -35,7 +35,7 @@ def rejections(rng, days, n):
 
 
 def main():
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(2)
     cases = [(days, n) for days in (1, 10) for n in (500, 1000, 2500)]
     table = pd.DataFrame({case: rejections(rng, *case) for case in cases}).T
     print(f"Rejections in % of {SERIES:,} series, by holding period and days:\n{table.to_string()}")

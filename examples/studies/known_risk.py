@@ -61,13 +61,14 @@ def moving_sums(daily, days):
 
 
 def forecasts(law, losses, scale, p, days=1):
-    """The right VaR and ES, and three wrong pairs."""
+    """The right VaR and ES, and four wrong pairs."""
     var, es = true_risk(law, scale, p, days)
     level = np.full_like(var, np.quantile(moving_sums(losses, days), 1 - p))
     z = stats.norm.isf(p)
     return {
         "right": (var, es),
         "25% too low": (0.75 * var, 0.75 * es),
+        "a third too high": (var / 0.75, es / 0.75),
         "constant": (level, level * es / var),
         "ES of a normal": (var, var * stats.norm.pdf(z) / (p * z)),
     }

@@ -88,6 +88,7 @@ def dynamic_quantile(
     `regressors` (Schaumburg 2010, Eq. 4.2). These have a column each, and row t must be known when
     the forecast for row t is made. Days that lack one are left out. A regressor that adds nothing,
     such as a constant VaR or the lags where there is no hit, is dropped with its degree of freedom.
+    With `days` above 1, the VaR enters as tanh of twice its standard score.
     """
     if lags < 0:
         raise InputError(f"lags must be 0 or more, but got {lags}.")
@@ -142,8 +143,8 @@ def expected_shortfall(
     """A test that ES is not too small: on the hits, (loss − VaR) / (ES − VaR) has a mean of 1.
 
     The statistic is that mean. For one day, its p-value is simulated for a tail with an index of
-    1/3, so it is cautious for lighter ones. Both are NaN if there is no hit. `p` is needed only
-    with `days` above 1.
+    1/3, so it is cautious for lighter ones. Both are NaN if there is no hit. With `days` above 1
+    it is simulated as in `monte_carlo`, and only then is `p` needed.
     """
     given = _given(losses, var, shortfall)
     if _whole(days, "days") == 1:
@@ -191,7 +192,8 @@ def diebold_mariano(scores: ArrayLike, others: ArrayLike, *, days: int = 1) -> V
     """Diebold and Mariano's (1995) two-sided test that two daily scores have the same mean.
 
     The statistic is positive if `scores` are the higher, so the worse. Its variance is Newey and
-    West's with ⌊n^(1/3)⌋ + 2 (days − 1) lags. Days that lack either score are left out.
+    West's with ⌊n^(1/3)⌋ + 2 (days − 1) lags, and with `days` above 1 its law is Student's. Days
+    that lack either score are left out.
     """
     scores, others, both = paired(scores, others)
     differences = move_to_front(both, scores - others, scores.size)
@@ -296,12 +298,12 @@ def _ranked(
 ) -> list[Array]:
     trial, how = given.trial(p, days, lags), (partial(_uniforms, key), p, given.var.size, draws)
     if days == 1:
-        day, excess = independent(*how)
+        drawn = independent(*how)
     else:  # every law is drawn, so that a batch of series shares them
         every = jax.lax.map(partial(overlapping, *how, days), jnp.array(SHAPES, jnp.float32))
         law = likest_law(trial.losses, trial.var)[0]
-        day, excess = every.day[law], every.excess[law]
-    null = Null(Records(day, trial.n[None], trial.p, days, lags), excess)
+        drawn = jax.tree.map(lambda x: x[law], every)
+    null = Null(Records(drawn.day, trial.n[None], trial.p, days, lags), *drawn[1:])
     return [getattr(null, test)(trial, _ALL)[0] for test in tests]
 
 

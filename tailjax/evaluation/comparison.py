@@ -15,9 +15,9 @@ _LEAST_PERIODS = 10
 
 def of_differences(differences: Values, days: int) -> tuple[Values, Values]:
     """Diebold and Mariano's statistic and its p-value."""
-    xp, (mean, parts) = namespace(differences), _mean_and_error(differences, days)
+    xp, (mean, parts, freedom) = namespace(differences), _mean_and_error(differences, days)
     statistic = xp.where(mean == 0, 0, mean / xp.sqrt((parts**2).sum(axis=-1)))
-    return statistic, erfc(abs(statistic) / sqrt(2))
+    return statistic, erfc(abs(_as_normal(statistic, freedom, days)) / sqrt(2))
 
 
 def confidence_set(scores: Values, days: int, normals: Values) -> Values:
@@ -29,7 +29,7 @@ def confidence_set(scores: Values, days: int, normals: Values) -> Values:
     xp, overall = namespace(scores), mean_score(scores)
     alive, methods = xp.isfinite(overall), xp.arange(scores.shape[1], dtype="int32")[None]
     best = xp.argmin(xp.where(alive, overall, xp.inf), axis=1)[:, None, None]
-    mean, parts = _mean_and_error(scores - xp.take_along_axis(scores, best, axis=1), days)
+    mean, parts, freedom = _mean_and_error(scores - xp.take_along_axis(scores, best, axis=1), days)
     judged = alive & ~xp.isnan(mean)
     # The errors of the means are jointly normal, with the covariance `factor` `factor`'.
     factor = xp.linalg.qr(xp.where(judged[:, :, None], parts, 0).mT, mode="r").mT
@@ -37,7 +37,7 @@ def confidence_set(scores: Values, days: int, normals: Values) -> Values:
     error = xp.sqrt((apart**2).sum(axis=3))
     distinct = error > 1000 * epsilon(error) * error.max(axis=(1, 2), keepdims=True)
     lead = mean[:, :, None] - mean[:, None]
-    observed = xp.where(lead == 0, 0, lead / error)
+    observed = _as_normal(xp.where(lead == 0, 0, lead / error), freedom[:, :, None], days)
     simulated = (
         xp.where(distinct[..., None], apart / error[..., None], 0)
         @ normals[None, None, : factor.shape[2]]
@@ -62,11 +62,19 @@ def normals(uniforms: Uniforms, rows: int, draws: int) -> Values:
     return xp.sqrt(-2 * xp.log1p(-chances[::2])) * xp.cos(2 * pi * chances[1::2])
 
 
-def _mean_and_error(scores: Values, days: int) -> tuple[Values, Values]:
-    """The mean, NaN for too few days, and terms whose products sum to the means' covariance.
+def _as_normal(t: Values, freedom: Values, days: int) -> Values:
+    """For overlapping days, the normal value with about the tail that `t` has in Student's law."""
+    xp = namespace(t)
+    if days == 1:
+        return t
+    return xp.sign(t) * xp.sqrt((freedom - 0.5) * xp.log1p(t**2 / freedom))
 
-    They are moving sums, which give Newey and West's estimate with as many lags as they are wide,
-    less one.
+
+def _mean_and_error(scores: Values, days: int) -> tuple[Values, Values, Values]:
+    """The mean, terms whose products sum to the means' covariance, and its degrees of freedom.
+
+    The mean is NaN for too few days. The terms are moving sums, which give Newey and West's
+    estimate with as many lags as they are wide, less one.
     """
     xp, seen, mean = namespace(scores), scores == scores, mean_score(scores)
     n, size = counts(seen, -1).astype(scores.dtype)[..., None], scores.shape[-1]
@@ -80,4 +88,5 @@ def _mean_and_error(scores: Values, days: int) -> tuple[Values, Values]:
     # Taking out the mean takes this much of the variance with it. One day keeps the usual estimate.
     kept = 1 if days == 1 else 1 - width / n
     enough = n[..., 0] >= _LEAST_PERIODS * days
-    return xp.where(enough, mean, xp.nan), sums / (n * xp.sqrt(width * kept))
+    parts = sums / (n * xp.sqrt(width * kept))
+    return xp.where(enough, mean, xp.nan), parts, 1.5 * (n / width)[..., 0]

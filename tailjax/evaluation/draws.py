@@ -28,6 +28,8 @@ class Draws(NamedTuple):
     day: Values
     excess: Values
     """(loss − VaR) / (ES − VaR), whose expectation is 1."""
+    reach: Values = None
+    """For overlapping days, ES − VaR over the losses' standard deviation."""
 
 
 def independent(uniforms: Uniforms, p: float, size: int, draws: int) -> Draws:
@@ -67,7 +69,7 @@ def overlapping(
     taken = (xp.concatenate([first[None], jumps])[slot // run] + (slot % run)[:, None]) % k
     waits = xp.concatenate([((places[first] - origin) % _SHOCKS)[None], gaps[taken[1:]]])
     day = xp.cumsum(xp.minimum(waits, size), axis=0, dtype="int32")
-    return Draws(day, (excess / excess.mean())[taken])
+    return Draws(day, (excess / excess.mean())[taken], excess.mean() / sums.std())
 
 
 def likest_law(losses: Values, var: Values) -> Values:

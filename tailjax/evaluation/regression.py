@@ -93,3 +93,14 @@ def standardised(x: Values, n: Values, first: int, after: int) -> Values:
     varies = spread > 64 * epsilon(x) * abs(x[:, :, :1])
     scaled = masked(varies, centred / masked(varies, spread, 1), 0)
     return xp.concatenate([head, scaled, xp.zeros((*x.shape[:2], after), x.dtype)], axis=2)
+
+
+def squashed(var: Values, n: Values) -> Values:
+    """tanh of twice the VaR's standard score, which stands for it where days overlap.
+
+    A real run of hits raises the VaR after it, and a simulated run does not. The VaR's peaks would
+    therefore weigh more in the simulated records, and the test would seldom reject.
+    """
+    xp, x = namespace(var), standardised(var[:, None], n, 0, 0)[:, 0]
+    square = ((x**2).sum(axis=1) / n.astype(x.dtype))[:, None]
+    return xp.tanh(2 * x / xp.sqrt(masked(square > 0, square, 1)))

@@ -15,6 +15,7 @@ from tailjax.evaluation.trial import Trial, zone
 from tailjax.numerics.arrays import epsilon
 from tailjax.numerics.namespaces import Values, count_at_least, counts, erfc, namespace, sum_rows
 
+_LARGEST = 1e6  # stands for the infinite excess where ES is not above VaR
 _MOST_EXCESSES = 128  # beyond this many, their mean shrinks like a root
 
 
@@ -24,16 +25,20 @@ class Null:
 
     records: Records
     excess: Values
+    reach: Values
 
     def kupiec(self, trial: Trial, own: Values) -> Values:
-        return rank(trial.kupiec.statistic[own], self.records.coverage[:, None])
+        return rank(trial.kupiec.statistic[own], self.records.coverage[:, None]) - self._untied(
+            trial, own
+        )
 
     def independence(self, trial: Trial, own: Values) -> Values:
         return rank(trial.independence.statistic[own], self.records.clustering[:, None])
 
     def christoffersen(self, trial: Trial, own: Values) -> Values:
         simulated = self.records.coverage + self.records.clustering
-        return rank(trial.christoffersen.statistic[own], simulated[:, None])
+        p_values = rank(trial.christoffersen.statistic[own], simulated[:, None])
+        return p_values - self._untied(trial, own)
 
     def duration(self, trial: Trial, own: Values) -> Values:
         return rank(trial.duration[own], self.records.duration[:, None])
@@ -60,9 +65,9 @@ class Null:
 
     def expected_shortfall(self, trial: Trial, own: Values) -> Values:
         """For overlapping days, whose excesses grow with the length of their run."""
-        xp, (mean, seen), (hits, total) = namespace(trial.var), trial.mean_excess, self._totals
-        observed = (mean[own] - 1) * xp.sqrt(seen[own].astype(mean.dtype))
-        return rank(observed, ((total - hits) / xp.sqrt(hits))[:, None], counts(hits > 0))
+        simulated = _tempered(self.records.hit, self.excess.astype(trial.p.dtype))
+        observed = _tempered(trial.on_hits[0][:, own], trial.excess[:, own])
+        return rank(observed, simulated[:, None], counts(self.records.hits > 0))
 
     def traffic_light(self, trial: Trial, own: Values) -> Values:
         """Red is too rare to simulate. So for overlapping days, the signed root of Kupiec's
@@ -75,12 +80,35 @@ class Null:
         root = xp.sqrt(trial.records.coverage[own] / spread) * xp.sign(hits.astype(due.dtype) - due)
         return zone(n, hits, erfc(-root / sqrt(2)) / 2)
 
+    def _untied(self, trial: Trial, own: Values) -> Values:
+        """For a series with no hit, the share of records with none that came nearer to one.
+
+        With overlapping days, so many have none that their tie would leave the tests of the rate
+        far below their level. Hits of a lower VaR are taken to grow exponentially more common.
+        """
+        if trial.days == 1:
+            return 0
+        xp, none = namespace(trial.var), counts(self.records.hits == 0).astype(trial.p.dtype)
+        more = xp.expm1(trial.nearest_miss[own] / self.reach.astype(none.dtype))
+        share = none / (1 + self.records.hits.size)
+        return xp.where((trial.records.hits[own] == 0) & (more > 0), share - share ** (1 + more), 0)
+
     @cached_property
     def _totals(self) -> tuple[Values, Values]:
         """Each record's hits, and the sum of their excesses."""
         xp, dtype = namespace(self.excess), self.records.p.dtype
         total = xp.where(self.records.hit, self.excess.astype(dtype), 0).sum(axis=0)
         return self.records.hits.astype(dtype), total
+
+
+def _tempered(hit: Values, excess: Values) -> Values:
+    """Σ (excess − 1) over an error that is partly fixed and partly the excesses' own spread.
+
+    The first alone would reject heavy tails too often, and the second has little power.
+    """
+    xp = namespace(excess)
+    over = xp.where(hit, xp.minimum(excess, _LARGEST) - 1, 0)
+    return over.sum(axis=0) / xp.sqrt(xp.where(hit, 2 + over**2, 0).sum(axis=0))
 
 
 def rank(observed: Values, simulated: Values, among: Values = None) -> Values:

@@ -9,6 +9,7 @@ from functools import cached_property
 from tailjax.evaluation import regression
 from tailjax.evaluation.chi_squared import ChiSquared, chi_squared
 from tailjax.evaluation.record import LAGS, Records
+from tailjax.evaluation.scores import mean_score
 from tailjax.numerics import binomial
 from tailjax.numerics.namespaces import Values, counts, masked, namespace, places_of_true
 
@@ -57,7 +58,8 @@ class Trial:
         They run on as zeros for as far as a lag reaches past the last day.
         """
         xp, reach = namespace(self.var), self.lags * self.days
-        x = xp.stack([self.var, *self.regressors], axis=1)
+        var = self.var if self.days == 1 else regression.squashed(self.var, self.n)
+        x = xp.stack([var, *self.regressors], axis=1)
         x = regression.standardised(x, self.n, reach, reach + 1)
         return x, xp.einsum("smt,snt->mns", x, x)
 
@@ -87,12 +89,25 @@ class Trial:
         return self.records.hit & ~xp.isnan(shortfall), losses, var, shortfall
 
     @cached_property
-    def mean_excess(self) -> tuple[Values, Values]:
-        """The mean of (loss − VaR) / (ES − VaR) on the hits, and how many those are."""
+    def excess(self) -> Values:
+        """(loss − VaR) / (ES − VaR) for each of `on_hits`, and else 0."""
         xp, (hit, losses, var, shortfall) = namespace(self.var), self.on_hits
-        excess = xp.where(hit, losses - var, 0) / xp.where(hit, xp.maximum(shortfall - var, 0), 1)
-        hits = counts(hit)
-        return excess.sum(axis=0) / hits.astype(excess.dtype), hits
+        return xp.where(hit, losses - var, 0) / xp.where(hit, xp.maximum(shortfall - var, 0), 1)
+
+    @cached_property
+    def mean_excess(self) -> tuple[Values, Values]:
+        """The mean of `excess` on the hits, and how many those are."""
+        hits = counts(self.on_hits[0])
+        return self.excess.sum(axis=0) / hits.astype(self.excess.dtype), hits
+
+    @cached_property
+    def nearest_miss(self) -> Values:
+        """The least (VaR − loss) / |VaR|, in its standard deviations."""
+        xp, margins = namespace(self.var), (self.var - self.losses) / abs(self.var)
+        seen = xp.isfinite(margins)
+        mean = mean_score(masked(seen, margins, xp.nan))[:, None]
+        variance = mean_score(masked(seen, (margins - mean) ** 2, xp.nan))
+        return masked(seen, margins, xp.inf).min(axis=1) / xp.sqrt(variance)
 
     @cached_property
     def acerbi_szekely(self) -> tuple[Values, Values]:

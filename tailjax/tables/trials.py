@@ -64,8 +64,10 @@ class Simulations:
         with self._drawing:
             drawn = self._draws(days, law)
         hits = np.count_nonzero(drawn.day < n, axis=0)
-        day, excess = (x[: max(hits.max(), 1)].take(np.argsort(-hits), axis=1) for x in drawn)
-        return Null(Records(day, np.full((1, 1), n, np.int32), np.float64(self._p), days), excess)
+        order = np.argsort(-hits)
+        day, excess = (x[: max(hits.max(), 1)].take(order, axis=1) for x in drawn[:2])
+        records = Records(day, np.full((1, 1), n, np.int32), np.float64(self._p), days)
+        return Null(records, excess, drawn.reach)
 
 
 def dynamic_quantile(null: Null, trial: Trial, own: NDArray[np.intp]) -> Floats:

@@ -36,6 +36,7 @@ def test_diebold_mariano_widens_its_window_for_overlapping_days(rng):
     expected = np.sum(a - b) / np.sqrt(centred @ tapers @ centred / (1 - width / 1000))
     ours = jax.jit(partial(backtests.diebold_mariano, days=10))(a, b)
     assert ours.statistic == pytest.approx(expected)
+    assert ours.p_value == pytest.approx(2 * stats.t.sf(abs(expected), 1500 / width), rel=1e-3)
 
 
 def confidence_set(scores):

@@ -28,7 +28,7 @@ def test_each_statistic_of_a_ragged_batch_equals_its_twin(rng, days):
         x, v = x[:size], v[:size]
         expected = (
             hit_twins.independence(x > v, days),
-            *hit_twins.dq(x > v, [v], 0.05, days),
+            *hit_twins.dq(x > v, [v if days == 1 else np.tanh(2 * stats.zscore(v))], 0.05, days),
             hit_twins.duration(x > v, days),
             1 - np.mean((x > v) * x / (0.05 * 1.3 * v)),
         )

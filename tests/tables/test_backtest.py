@@ -141,6 +141,17 @@ def test_overlapping_days_keep_the_level_and_find_a_low_var(rng, freedom, p, n):
     assert ((low[["kupiec_p", "christoffersen_p"]] <= 0.05).mean() > 0.7).all()
 
 
+def test_overlapping_days_with_no_hit_fail_if_the_var_was_never_near(rng):
+    daily = rng.normal(size=1009)
+    top = hit_twins.moving_sums(daily, 10).max()
+    near, far = (
+        backtest(daily, np.full(1009, x * top), 0.01, days=10, kind="losses").iloc[0]
+        for x in (1.001, 2)
+    )
+    assert near["hits"] == far["hits"] == 0
+    assert 0 < far["kupiec_p"] < min(0.05, near["kupiec_p"] - 0.01)
+
+
 def test_periods_that_do_not_overlap_are_tested_as_single_days(rng):
     daily, var = rng.normal(size=(1000, 2)), rng.uniform(3, 4, (1000, 2))
     var[np.arange(1000) % 5 > 0, 1] = np.nan
