@@ -26,7 +26,7 @@ def sizes(rng, laws, days, ps, lengths):
     rates = {}
     for law in laws:
         for n in lengths:
-            losses, scale = simulate(rng, law, n, SERIES, days)
+            losses, scale = simulate(rng, law, n, SERIES * (4 if n < 1000 else 1), days)
             for p in ps:
                 var, es = true_risk(law, scale, p, days)
                 rates[days, law, n, p] = rejections(losses, var, p, es, days)
@@ -50,7 +50,7 @@ def main():
     size = sizes(rng, laws, 10, (0.01, 0.025), (500, 1000, 2500))
     others = [sizes(rng, ["normal", "t(3)"], x, (0.001, 0.01, 0.05), [1000]) for x in (2, 20, 60)]
     for title, table in {
-        f"Rejections of right forecasts, in % of {SERIES:,} series": size,
+        f"Rejections of right forecasts, in % of {SERIES:,} series or more": size,
         "Their range": size.agg(["min", "max"]),
         "Other periods": pd.concat(others),
         f"Rejections of wrong forecasts, in % of {SERIES // 3:,} GARCH series": powers(rng),

@@ -261,11 +261,11 @@ def _classic(
     test: str, losses: Any, var: Any, p: Any, days: int, lags: int = LAGS, regressors: Any = None
 ) -> ChiSquared:
     given = _given(losses, var, regressors=regressors)
-    if _whole(days, "days") == 1:
-        result: ChiSquared = _observed(test, given, p, 1, lags)
-        return result
-    (p_value,) = _simulated((test,), given, p, jax.random.key(0), 999, days, lags)
-    return ChiSquared(*_observed(test, given, p, days, lags)[:2], p_value)
+    ranks = []
+    if _whole(days, "days") > 1:
+        ranks = _simulated((test,), given, p, jax.random.key(0), 999, days, lags)
+    result: ChiSquared = _observed(test, given, p, days, lags)
+    return result._replace(p_value=ranks[0]) if ranks else result
 
 
 @partial(jax.jit, static_argnums=(0, 3, 4))

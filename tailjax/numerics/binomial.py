@@ -33,4 +33,5 @@ def cdf(successes: Values, n: Values, p: Values, most_trials: int) -> Values:
 def quantiles(levels: Array, n: Array, p: Array, most_trials: int) -> Array:
     """For each of `levels`, the least count whose CDF reaches it."""
     lowest, table = _table(n, p, most_trials)
-    return lowest + jnp.sum(table[None, :] < levels[:, None], axis=1, dtype=jnp.int32)
+    least: Array = lowest + jnp.sum(table[None, :] < levels[:, None], axis=1, dtype=jnp.int32)
+    return least
