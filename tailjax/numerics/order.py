@@ -1,6 +1,6 @@
 """Order statistics, and the empirical distribution that they define."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -23,6 +23,7 @@ class Sample(NamedTuple):
     in_order: Array | None = None  # the series itself, for a method that needs its time order
     inflation: Array | float = 1.0  # of an estimate's variance, by clusters of large losses
     span: Array | float = 1.0  # the days that each loss sums, if they overlap
+    opinions: Any = None  # the default's answers, if a caller has them for all that it will ask
 
     @classmethod
     def of(cls, losses: Array) -> "Sample":

@@ -21,6 +21,9 @@ from tailjax.numerics.order import Sample
 from tailjax.numerics.status import answer_status, first_fault
 from tailjax.tables import resampling
 from tailjax.tables.estimators import Estimator
+from tailjax.tails import second_opinion
+
+_DEFAULT = Estimator("auto")
 
 
 class Question(NamedTuple):
@@ -42,12 +45,20 @@ def table(
     methods, ps = [estimator.name for estimator in estimators], question.ps
     # With resamples, even one series fills the lanes.
     shape = Shape.for_job(len(losses) * (plan.resamples if plan else 1), len(losses.index))
+    # Our other methods consult the default. For the usual question it is compiled and run once.
+    usual = question.horizon is None and question.confidence == second_opinion.CONFIDENCE
+    consulted = usual and any(one != _DEFAULT and one.own is None for one in estimators)
 
     def answers(block: Floats) -> dict[str, Any]:
         """Each column, with axes for the series, the method and p."""
         descending, in_order = jax.device_put((shape.sorted(block), shape.pad(block)))
-        span = float(losses.days)
-        parts = [_kernel(one, descending, in_order, span, question) for one in estimators]
+        sample = _timed(descending, in_order, float(losses.days), question.independent)
+        sample, known = sample._replace(descending=descending, in_order=in_order), {}
+        if consulted:
+            default, opinions = _kernel(_DEFAULT, True, sample, question._replace(k=None))
+            sample = sample._replace(opinions=opinions)
+            known = {_DEFAULT: default} if question.k is None else {}
+        parts = [known.get(one) or _kernel(one, False, sample, question)[0] for one in estimators]
         return OrderedDict(  # JAX would sort the keys of a dict
             (x, np.stack([np.asarray(part[x])[: len(block)] for part in parts], 1))
             for x in parts[0]
@@ -70,13 +81,21 @@ def table(
     return counted(pd.DataFrame(table | columns | {"status": words(columns["status"])}))
 
 
-@tuned(0)
-@partial(jax.vmap, in_axes=(None, 0, 0, None, None))
+@tuned()
+@partial(jax.vmap, in_axes=(0, 0, None, None))
+def _timed(descending: Any, in_order: Any, span: Any, independent: Any) -> Any:
+    """What all methods share of a sample, without the losses, which would be copied."""
+    sample = Sample.from_sorted(descending).timed(in_order, span, independent=independent)
+    return sample._replace(descending=None)  # type: ignore[arg-type]
+
+
+@tuned(0, 1)
+@partial(jax.vmap, in_axes=(None, None, 0, None))
 def _kernel(
-    estimator: Estimator, descending: Array, in_order: Any, span: Any, asked: Question
-) -> dict[str, Array]:
-    sample = Sample.from_sorted(descending).timed(in_order, span, independent=asked.independent)
-    fit = estimator(sample._replace(in_order=in_order), asked.k)
+    estimator: Estimator, consulted: bool, sample: Sample, asked: Question
+) -> tuple[dict[str, Array], Any]:
+    """The columns, and the default's opinions if it is `consulted`."""
+    fit: Any = estimator(sample, asked.k)
     var = fit.value_at_risk(asked.ps)
     table = OrderedDict(VaR=var)
     table["VaR_low"], table["VaR_high"] = fit.interval(asked.ps, asked.confidence)
@@ -94,4 +113,5 @@ def _kernel(
         extra["extremal_index"] = jnp.asarray(getattr(fit, "extremal_index", jnp.nan))
         faults += [answer_status(extra["return_level"]), fit.status_at(1 / asked.horizon)]
     table.update(k=fit.k, n=fit.n, status=first_fault(*faults), **extra)
-    return OrderedDict((name, jnp.broadcast_to(x, var.shape)) for name, x in table.items())
+    opinions = second_opinion.opinions(fit, asked.ps, asked.confidence) if consulted else None
+    return OrderedDict((x, jnp.broadcast_to(table[x], var.shape)) for x in table), opinions

@@ -4,6 +4,8 @@ The method's estimates stay its own. The default's fit gives it a status where i
 data, and stands in for the bias that its asymptotic interval leaves out.
 """
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -16,28 +18,56 @@ from tailjax.tails.base import StaticFit
 from tailjax.tails.spliced import SplicedFit
 
 _NEAR, _FAR = 1.25, 3.0  # ratios of two VaRs' heights above the median
+CONFIDENCE, _Z = 0.95, 1.959963984540054  # of the interval that a VaR is checked against
+
+
+class Opinion(NamedTuple):
+    """The default's answers at one p. The intervals are those of independent days."""
+
+    p: Array
+    var: Array
+    interval: tuple[Array, Array]
+    bounds: tuple[Array, Array]  # the VaR's interval, allowing for clusters
+    shortfall: Array
+    shortfall_interval: tuple[Array, Array]
+    least_evi: Array
+    k: Array
+    doubt: Array
+
+
+def _opinion_of(fit: auto.Fit, p: Array, z: Array) -> Opinion:
+    of_var = fit._value_at_risk(p), fit._interval(p, z), fit._var_bounds(p, z)
+    of_shortfall = fit._expected_shortfall(p), fit._shortfall_interval(p, z)
+    return Opinion(p, *of_var, *of_shortfall, fit._evi_bounds(z)[0], fit.k, fit._doubt)
+
+
+def opinions(fit: auto.Fit, ps: Array, confidence: Array) -> Opinion:
+    """For `Sample.opinions`, so that several methods can share them. `confidence` is CONFIDENCE."""
+    return jax.vmap(_opinion_of, (None, 0, None))(fit, fit._probability(ps), fit._z(confidence))
 
 
 @jax.jit
-def opinion(sample: Sample) -> auto.Fit:
-    return auto.fit_sorted(sample)
+def opinion(sample: Sample, p: Array, z: Array) -> Opinion:
+    if sample.opinions is None:
+        return _opinion_of(auto.fit_sorted(sample), p, z)
+    place = jnp.argmin(jnp.abs(sample.opinions.p - p))
+    known: Opinion = jax.tree.map(lambda x: x[place], sample.opinions)
+    return known
 
 
 def covering(own: tuple[Array, Array], sample: Sample, p: Array, z: Array) -> tuple[Array, Array]:
     """An interval for the VaR at `p`, stretched to cover the default's."""
-    low, high = opinion(sample)._interval(p, z)
+    low, high = opinion(sample, p, z).interval
     return jnp.fmin(own[0], low), jnp.fmax(own[1], high)
 
 
 def shortfall_interval(fit: StaticFit, p: Array, z: Array) -> tuple[Array, Array]:
     """The default's interval, stretched on the side to which the ES of `fit` differs."""
-    other = opinion(fit._sample)
-    low, high = other._shortfall_interval(p, z)
-    own = fit._expected_shortfall(p)
-    move = jnp.nan_to_num(own - other._expected_shortfall(p), posinf=jnp.inf, neginf=0)
-    return jnp.minimum(low + jnp.minimum(move, 0), own), jnp.maximum(
-        high + jnp.maximum(move, 0), own
-    )
+    other, own = opinion(fit._sample, p, z), fit._expected_shortfall(p)
+    low, high = other.shortfall_interval
+    move = jnp.nan_to_num(own - other.shortfall, posinf=jnp.inf, neginf=0)
+    low, high = low + jnp.minimum(move, 0), high + jnp.maximum(move, 0)
+    return jnp.minimum(low, own), jnp.maximum(high, own)
 
 
 @pytree
@@ -49,11 +79,10 @@ class CheckedFit(SplicedFit):
 
     def _status_at(self, p: Array) -> Array:
         """POOR_FIT for a VaR that the default contradicts, or an infinite ES that it doubts."""
-        other = opinion(self._sample)
-        low, high = other._var_bounds(p, jnp.full_like(p, 1.96))
-        var = self._value_at_risk(p)
-        heights = jnp.stack([var, other._value_at_risk(p)]) - self._sample.at(self.n // 2)
+        other, var = opinion(self._sample, p, jnp.full_like(p, _Z)), self._value_at_risk(p)
+        low, high = other.bounds
+        heights = jnp.stack([var, other.var]) - self._sample.at(self.n // 2)
         suspect = (var < low) | (var > high) | (4 * other.k < self.k)  # it fits more than the tail
         apart = jnp.max(heights) > jnp.min(heights) * jnp.where(suspect, _NEAR, _FAR)
-        poor = (apart & self._in_tail(p)) | ((self.evi >= 1) & ~other._has_no_mean)
+        poor = (apart & self._in_tail(p)) | ((self.evi >= 1) & ~(other.least_evi >= 1))
         return first_fault(SplicedFit._status_at(self, p), flag(poor, Status.POOR_FIT))

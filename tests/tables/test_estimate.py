@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from tailjax import TailjaxWarning, estimate
+from tailjax import TailjaxWarning, estimate, gpd
 from tailjax.tails import bootstrap
 from tests.tail_twins import max_autoregressive
 
@@ -69,6 +69,13 @@ def test_new_lengths_and_counts_do_not_recompile(stocks, compilations):
     for rows, columns, p in ((2100, 2, 0.02), (2345, 7, 0.001), (2499, 19, 0.3)):
         estimate(stocks.iloc[:rows, :columns], p, "gpd")
     assert not compilations
+
+
+def test_the_table_has_the_intervals_of_the_fit(stocks):
+    table = estimate(stocks, [0.01, 0.05], ["gpd", "historical"])
+    fit, ps = gpd.fit(-stocks.iloc[:, 0].to_numpy()), np.array([0.01, 0.05])
+    ends = [*fit.interval(ps), *fit.shortfall_interval(ps)]
+    np.testing.assert_allclose(table[["VaR_low", "VaR_high", "ES_low", "ES_high"]][:2].T, ends)
 
 
 def test_a_quantile_beyond_the_sample_is_not_ok(stocks):

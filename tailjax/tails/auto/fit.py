@@ -80,13 +80,10 @@ class Fit(SplicedFit):
         zero = jnp.zeros_like(self.evi)
         return self.evi + self._moved(Curve(zero, zero + 1, zero), zs).evi - self._curve.evi
 
-    @property
-    def _has_no_mean(self) -> Array:
-        """Whether the index is clearly above 1, as it must be for an infinite ES to be ok."""
-        return self._evi_bounds(jnp.full_like(self.evi, 1.96))[0] >= 1
-
     def _status_at(self, p: Array) -> Array:
-        unproven = flag((self.evi >= 1) & ~self._has_no_mean, Status.POOR_FIT)
+        """An infinite ES is ok only if the index is clearly above 1."""
+        least = self._evi_bounds(jnp.full_like(p, 1.959963984540054))[0]
+        unproven = flag((self.evi >= 1) & (least < 1), Status.POOR_FIT)
         return first_fault(SplicedFit._status_at(self, p), unproven)
 
     def _moved(self, slope: Curve, zs: Array) -> Curve:

@@ -17,9 +17,9 @@ from tailjax.numerics.logarithm import log
 from tailjax.tails.auto.bins import Bins
 
 # γ has a Student prior, which a sample with a much lighter or heavier tail overrules.
-_EVI, _EVI_SPREAD, _FREEDOM = 0.25, 0.1, 3
-_BEND, _BEND_SPREAD = 0.55, 0.8
-_LOOSE_SPREAD = 0.2  # the spread of γ that intervals assume, so that they lean less on the prior
+_EVI, _EVI_SPREAD, _FREEDOM = 0.25, 0.09, 1.5
+_BEND, _BEND_SPREAD = 0.3, 0.8
+_LOOSE_SPREAD = 0.2  # of γ in intervals and misfits, so that they lean less on the prior
 _CAP = 4  # the most that one large gap can pull, in standard deviations
 _SMALL_BIN = 0.11  # the cap lowers a bin's log scale by about this, over its count
 _ROUGHNESS = 0.15  # by so much a bin's scale may stray from the curve, however many gaps it holds
@@ -137,7 +137,7 @@ def _misfits(curve: Curve, counts: Array, bins: Bins) -> tuple[Array, Array]:
     # The depth of the i-th largest loss varies by 1/√i, and a steep curve magnifies that.
     steepness = 3 * jnp.maximum(curve.evi - 0.5, 0) ** 2 / ranks
     weights = 2 * counts / (1 + counts * (_ROUGHNESS**2 + steepness))
-    shared = 2 * jnp.log1p((curve.evi - _EVI) ** 2 / (_FREEDOM * _EVI_SPREAD**2))
+    shared = 2 * jnp.log1p(((curve.evi - _EVI) / _LOOSE_SPREAD) ** 2)
     shared += ((curve.bend - _BEND) / _BEND_SPREAD) ** 2 - jnp.sum(weights * log(ratio))
     caps = 3 * ranks + 1
     lenient = jnp.sum(weights * caps * log(1 + (ratio - 1) / caps))

@@ -41,7 +41,7 @@ class Fit(CheckedFit):
     def _interval(self, p: Array, z: Array) -> tuple[Array, Array]:
         """Stretched towards the default's, as far as that doubts that one curve fits the tail."""
         own = CheckedFit._interval(self, p, z)
-        wide, doubt = covering(own, self._sample, p, z), opinion(self._sample)._doubt
+        wide, doubt = covering(own, self._sample, p, z), opinion(self._sample, p, z).doubt
         low, high = (
             jnp.where(a == b, a, a + doubt * (b - a)) for a, b in zip(own, wide, strict=True)
         )
@@ -69,7 +69,9 @@ class Fit(CheckedFit):
 
         slope = jax.jacfwd(var)(jnp.zeros_like(errors))
         down, up = zs[:, None] * (slope / jnp.linalg.norm(slope))[None, :]
-        return jnp.stack([var(down), jnp.maximum(var(up), var(up, 0.03 + 6 / self._count))])
+        allowances = jnp.array([0, 0, 1], evi.dtype) * (0.03 + 6 / self._count)
+        low, *highs = jax.vmap(var)(jnp.stack([down, up, up]), allowances)
+        return jnp.stack([low, jnp.maximum(*highs)])
 
 
 def fit(
