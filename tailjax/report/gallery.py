@@ -82,7 +82,7 @@ def _of_forecasts(found: Findings, place: int, losses: Any, unit: float) -> Iter
 def _of_tail(series: Floats, p: float, tails: list[str], days: int) -> Iterator[_Plot]:
     """A method's own plot comes only with the method, because each takes seconds to compile."""
     lead = next((x for x in tails if x in ESTIMATORS), "auto")  # a user's fit has no curves
-    fit = fitted(lead, series)
+    fit = fitted(lead, series, days)
     yield "The fitted tail, with its 95% band", partial(fitted_tail, fit, label=lead)
     yield "Return levels, with their 95% band", partial(return_levels, fit, label=lead)
     yield "The tail index over k", partial(index_path, series)
@@ -90,7 +90,7 @@ def _of_tail(series: Floats, p: float, tails: list[str], days: int) -> Iterator[
     if {"ppd", "reduced_bias"} & set(tails):
         yield "The second-order shape over k", partial(rho_path, series)
     if "acer" in tails:
-        yield "ACER functions", partial(acer_functions, fitted("acer", series))
+        yield "ACER functions", partial(acer_functions, fitted("acer", series, days))
 
 
 def _of_news(found: Findings, daily: Floats) -> Iterator[_Plot]:
@@ -115,7 +115,13 @@ def _picture(caption: str, draw: Callable[..., Any], wide: bool) -> Picture:
         _WIDE_INCHES if wide else _INCHES, _DPI
     )
     figure.subplots_adjust(0.07 if wide else 0.15, 0.16, 0.96, 0.95)
-    draw(ax=figure.subplots()).spines[["top", "right"]].set_visible(False)
+    ax = draw(ax=figure.subplots())
+    ax.spines[["top", "right"]].set_visible(False)
+    # Minor ticks, and finding room for labels, would take much of the time to draw.
+    ax.minorticks_off()
+    ax.set_title("", y=1)
+    ax.xaxis.set_label_coords(0.5, -0.12)
+    ax.yaxis.set_label_coords(-0.055 if wide else -0.145, 0.5)
     drawn = require("matplotlib.backends.backend_agg", "plot", "plotting").FigureCanvasAgg(figure)
     drawn.draw()
     image = require("PIL.Image", "plot", "plotting").fromarray(np.asarray(drawn.buffer_rgba()))

@@ -55,6 +55,7 @@ class Gathering:
         self._latest = None
         if fits and "train" not in given:
             self._latest = job_of(forecast)(data, ps, **given | {"refit": None}, **how)
+            self._unseen = replace(self._unseen, what="forecasts to backtest")
 
     def begin(self, pool: Executor) -> Callable[[], list[Findings]]:
         """Start the work. What this returns waits for it, and warns in a fixed order."""

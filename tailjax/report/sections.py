@@ -184,7 +184,7 @@ def every_series(levels: Sequence[Cells]) -> Html:
     text = "At first, any whose forecast is not ok, and then the rest from the riskiest down."
     finder = tag(
         "div",
-        tag("label", "Find ", tag("input", type="search", placeholder="a name, status or verdict")),
+        tag("label", "Find ", tag("input", type="search", placeholder="name or status")),
         tag("output"),
         class_="finder",
         hidden="hidden",
