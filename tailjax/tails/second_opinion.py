@@ -4,6 +4,7 @@ The method's estimates stay its own. The default's fit gives it a status where i
 data, and stands in for the bias that its asymptotic interval leaves out.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -43,7 +44,9 @@ def _opinion_of(fit: auto.Fit, p: Array, z: Array) -> Opinion:
 
 def opinions(fit: auto.Fit, ps: Array, confidence: Array) -> Opinion:
     """For `Sample.opinions`, so that several methods can share them. `confidence` is CONFIDENCE."""
-    return jax.vmap(_opinion_of, (None, 0, None))(fit, fit._probability(ps), fit._z(confidence))
+    # In the shapes that the fit's own methods use, so that XLA computes what they share once.
+    elements = jnp.broadcast_arrays(fit._probability(ps), fit._z(confidence))
+    return jax.vmap(partial(_opinion_of, fit))(*elements)
 
 
 @jax.jit
