@@ -110,7 +110,8 @@ def test_the_bootstrap_mends_the_coverage_of_clustered_losses(rng):
         ((x["VaR_low"] < truth) & (truth < x["VaR_high"])).mean() for x in (plain, mended)
     )
     assert before < 0.8 < 0.89 < after
-    assert (mended["ES_low"] < plain["ES_low"]).mean() > 0.9
+    moves = plain["ES_low"] - mended["ES_low"]
+    assert moves.min() >= 0 < moves.median()
     pd.testing.assert_series_equal(plain["VaR"], mended["VaR"])
     pd.testing.assert_frame_equal(estimate(losses[:, :2], **how, bootstrap=64), mended[:2])
 
