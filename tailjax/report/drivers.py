@@ -1,5 +1,6 @@
 """What drives a portfolio's risk: its forecast split among its assets, and the largest parts."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -40,7 +41,12 @@ def section(cells: Cells, split: pd.DataFrame | str) -> Html:
     if not whole["VaR"] > 0:
         return joined(title, tag("p", "It has no VaR to split: ", status(whole["status"]), "."))
 
-    amounts = ["position", "weight"] if "position" in split else ["weight"]
+    amounts = (
+        {"position": "Units", "weight": "Value"} if "position" in split else {"weight": "Weight"}
+    )
+    if "position" in split and setting.losses.assets.kind == "levels":  # which are no prices
+        del amounts["weight"]
+    forms: dict[str, Any] = {"position": partial(number, form=",.10g"), "weight": cells.loss}
     held = held.sort_values("component_VaR", key=abs, ascending=False, kind="stable")
     parts = held[[*amounts, "component_VaR", "component_ES"]]
     named = [(name, parts.iloc[i]) for i, name in enumerate(held["asset"][: _LARGEST + 1])]
@@ -49,20 +55,18 @@ def section(cells: Cells, split: pd.DataFrame | str) -> Html:
     widest = max(abs(x["component_VaR"]) for _, x in named)
 
     def row(name: object, part: Any, bar: bool = True) -> list[object]:
-        var, units = part["component_VaR"], [number(x, ",.10g") for x in part[amounts[:-1]]]
+        var = part["component_VaR"]
         style = f"width:{abs(var) / widest:.0%}"
         return [
             name,
-            *units,
-            cells.loss(part["weight"]),
+            *(forms[x](part[x]) for x in amounts),
             cells.loss(var),
             cells.loss(part["component_ES"]),
             number(var / whole["VaR"], "z.0%"),
             tag("span", class_="bar hedge" if var < 0 else "bar", style=style) if bar else "",
         ]
 
-    heads = ["Asset", *(["Units", "Value"] if amounts[1:] else ["Weight"])]
-    heads += ["Part of VaR", "Part of ES", "Share of VaR", ""]
+    heads = ["Asset", *amounts.values(), "Part of VaR", "Part of ES", "Share of VaR", ""]
     rows = [*(row(*x) for x in named), row(tag("b", "Total"), _summed(parts), bar=False)]
     text = f"Each holding's part in the {cells.found.level} forecast, the largest first."
     text += " A negative part is a hedge." * bool((held["component_VaR"] < 0).any())

@@ -39,11 +39,14 @@ class Setting:
         losses, kind = self.losses, self.losses.assets.kind
         if self.in_percent:
             return "percent of value" + ", as log returns" * losses.log
+        if kind == "levels":
+            held = "money: units held times " if losses.in_units else "weighted "
+            return held * losses.are_portfolios + "changes of level, in the data's unit"
         if losses.in_units:
-            return f"money, in the currency of the {kind}"
-        own = "changes of level, in the data's unit" if kind == "levels" else "the data's own unit"
-        if kind == "levels" or not self.in_money.any():
-            return own + ", times the weights" * losses.are_portfolios * (kind == "levels")
+            return "money, in the currency of the prices"
+        own = "the data's own unit"
+        if not self.in_money.any():
+            return own
         money = "money, in the weights' currency" + ", times the data's unit" * (kind != "prices")
         if self.in_money.all():
             return money

@@ -129,6 +129,19 @@ def test_positions_over_ten_days_at_two_levels_are_split_in_money(stocks, prices
     assert shown["Total"][2:5] == [*map(money, following[["VaR", "ES"]].iloc[0]), "100%"]
 
 
+def test_levels_are_split_by_their_units_and_have_no_value(prices, undrawn):
+    spreads = 1000 * np.log(prices[["KO", "XOM"]] / 1.5)
+    spreads.to_csv("spreads.csv")
+    Path("book.csv").write_text("portfolio,KO,XOM\n7,30,-20\n8,10,10\n")
+    arguments = "--kind levels --positions book.csv --series 7"
+    html = report(*arguments.split(), file="spreads.csv")
+    pnl = spreads.diff() @ np.array([30, -20])
+    var = tailjax.forecast(-pnl, kind="losses").next["VaR"].item()
+    assert rows(html, "tomorrow")["7"][0] == money(var)
+    assert rows(html, "drivers", "</table>")["Total"][:2] == ["–", money(var)]
+    assert "units held times changes of level" in html
+
+
 OWN = """
 import jax.numpy as jnp
 from tailjax import hill
