@@ -45,7 +45,7 @@ class Gathering:
         self._data, self._ps, self._tails, self._how = data, ps, list(tails), how
         self._estimates = job_of(estimate)(data, ps, list(tails.values()), **how)
         losses = self._estimates.losses
-        train = {"train": usual_training_rows(len(losses.index))}
+        train: dict[str, Any] = {"train": usual_training_rows(len(losses.index))}
         self._unseen = job_of(forecast)(data, ps, **train | given, **how)
         plan = self._unseen.compute
         assert isinstance(plan, Forecasting)
@@ -54,7 +54,8 @@ class Gathering:
         fits = plan.method.network is None or "window" in given or losses.unfilled is not None
         self._latest = None
         if fits and "train" not in given:
-            self._latest = job_of(forecast)(data, ps, **given | {"refit": None}, **how)
+            once = {x: value for x, value in given.items() if x != "refit"}
+            self._latest = job_of(forecast)(data, ps, **once, **how)
             self._unseen = replace(self._unseen, what="forecasts to backtest")
 
     def begin(self, pool: Executor) -> Callable[[], list[Findings]]:
