@@ -124,11 +124,15 @@ def scores(network, classes, returns, theirs):
     ratios["young"] = check_loss(losses, var) / check_loss(losses, peer)
     hits["young hits"] = 100 * np.mean(losses > var, 1)
     ratios, hits, gaps = (pd.DataFrame(x, classes) for x in (ratios, hits, gaps))
-    print(f"Windows left out, for days with no forecast: {ratios.isna().any(axis=1).sum()}")
-    table = np.exp(np.log(ratios).groupby(level=0).mean())
-    table = table.join([hits.groupby(level=0).mean(), gaps.groupby(level=0).median()])
-    table.loc["mean"] = table.loc[list(panel.prices())].mean()
-    return table.assign(windows=pd.Series(classes).value_counts())
+    real, logs = ratios.index.isin(list(panel.prices())), np.log(ratios)
+    everywhere = np.exp(logs[real].groupby(level=0).mean()).mean()
+    # On a peg that hardly moves, GARCH can explode, and one such ratio would flatter a whole class.
+    kept = (ratios["pooled 0.01"] > 0.01).to_numpy()
+    print(f"GARCH exploded in {np.sum(~kept)} of {len(kept)} windows.")
+    logs, hits, gaps = (x[kept].groupby(level=0) for x in (logs, hits, gaps))
+    table = np.exp(logs.mean()).join([hits.mean(), gaps.median()])
+    table.loc["mean"], table.loc["with those"] = table.loc[list(panel.prices())].mean(), everywhere
+    return table.assign(windows=logs.size())
 
 
 def unlike_prices(network, seed=1, count=60):

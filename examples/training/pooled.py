@@ -13,12 +13,12 @@ from tailjax.inputs.trained import SHIPPED
 
 STEPS = 40_000
 SHARES = {
-    "real": 0.4,
-    "young": 0.08,
+    "real": 0.45,
+    "young": 0.11,
     "coarse": 0.02,
-    "portfolios": 0.15,
-    "garch": 0.17,
-    "unlike prices": 0.18,
+    "portfolios": 0.17,
+    "garch": 0.09,
+    "unlike prices": 0.16,
 }
 
 
@@ -47,7 +47,7 @@ def groups(last_year, rng):
     return found
 
 
-def trained(last_year=9999, seed=0):
+def trained(last_year, seed=0):
     series, weights = [], []
     for name, group in groups(last_year, np.random.default_rng(seed)).items():
         total = sum(len(x) * weight for x, weight in group)
@@ -57,5 +57,5 @@ def trained(last_year=9999, seed=0):
 
 
 if __name__ == "__main__":
-    last_year, path = sys.argv[1:] or (2200, SHIPPED)
+    last_year, path = sys.argv[1:] or (2026, SHIPPED)
     pooled.save(trained(int(last_year)), path)

@@ -80,15 +80,17 @@ def unlike_prices(rng, n):
 
 
 def garch(rng, n, count):
-    """GJR-GARCH losses with t shocks, each series with parameters of its own."""
-    memory = 1 - np.exp(rng.uniform(np.log(0.003), np.log(0.06), count))
-    reaction, leverage = rng.uniform(0.03, 0.13, count), rng.uniform(-0.3, 1, count)
-    freedom, skew = 3.5 + rng.exponential(6, count), rng.uniform(0, 0.15, count) * leverage
+    """GJR-GARCH losses with t shocks, about a level that wanders. Each has its own parameters."""
+    memory = 1 - np.exp(rng.uniform(np.log(0.005), np.log(0.12), count))
+    reaction = np.exp(rng.uniform(np.log(0.03), np.log(0.22), count))
+    leverage, freedom = rng.uniform(-0.3, 1, count), 3.5 + rng.exponential(6, count)
     shocks = rng.standard_t(freedom, (n, count))
-    shocks *= 1 + skew * np.sign(shocks)
+    shocks *= 1 + rng.uniform(0, 0.15, count) * leverage * np.sign(shocks)
     shocks = (shocks - shocks.mean(0)) / shocks.std(0)
     growth = memory - reaction + reaction * (1 + leverage * np.sign(shocks)) * shocks**2
     variances = np.ones((n, count))
     for t in range(1, n):
         variances[t] = 1 - memory + growth[t - 1] * variances[t - 1]
-    return list((np.sqrt(variances) * shocks - rng.uniform(0, 0.05, count)).T)
+    levels = np.exp(np.cumsum(rng.normal(0, rng.uniform(0, 0.03, count), (n, count)), 0))
+    moves = (levels * (np.sqrt(variances) * shocks - rng.uniform(0, 0.05, count))).T
+    return [_autoregression(x, rng.normal(0.02, 0.08)) for x in moves]

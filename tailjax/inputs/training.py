@@ -120,7 +120,7 @@ def train(
                 f"{name} must be a whole number of at least {least}, but got {value!r}."
             )
     first = None if start is None else checked(start, "start")
-    with jax.enable_x64(False):
+    with jax.enable_x64(False), jax.numpy_dtype_promotion("standard"):  # optax isn't strict
         batches = _batches(series, shares, min(steps, _MOST_BATCHES), seed)
         if first is None:
             first = learning.untrained(np.hstack(list(batches.features[:50])), jax.random.key(seed))

@@ -127,7 +127,7 @@ def test_contributions_add_up_and_match_differences_despite_gaps_and_failures(rn
 
     both = jax.jit(jax.value_and_grad(total), compiler_options=twins.QUICK_TO_COMPILE)
     value, gradient = both(weights)
-    assert gradient @ weights == pytest.approx(value, rel=1e-9)
+    np.testing.assert_allclose(gradient @ weights, value, rtol=1e-9)
     slopes = [(both(weights + h)[0] - both(weights - h)[0]) / 2e-7 for h in 1e-7 * np.eye(2)]
     np.testing.assert_allclose(gradient, slopes, rtol=1e-5)
 

@@ -10,6 +10,7 @@ import pytest
 from tailjax import InputError, pooled
 from tailjax.dynamic.pooled import learning
 from tailjax.dynamic.pooled.features import summarize
+from tailjax.dynamic.pooled.network import shapes
 from tailjax.inputs.trained import SHIPPED
 
 STEPS = 600
@@ -98,6 +99,18 @@ def test_a_damaged_file_is_refused(tmp_path, change, message):
     (tmp_path / "x.json").write_text(change(json.loads(SHIPPED.read_text())))
     with pytest.raises(InputError, match=message):
         pooled.load(tmp_path / "x.json")
+
+
+def test_a_file_of_version_1_keeps_its_meaning(tmp_path):
+    """Users' files rest on the features, the layers and the law. To change one, add a version."""
+    arrays = [0.1 * np.sin(np.arange(np.prod(shape))).reshape(shape) for shape in shapes()]
+    arrays[0][1] += 1
+    fields = zip(pooled.Network._fields, (x.tolist() for x in arrays), strict=True)
+    content = {"format": "tailjax pooled network", "version": 1, **dict(fields)}
+    (tmp_path / "old.json").write_text(json.dumps(content))
+    network = pooled.load(tmp_path / "old.json")
+    risk = pooled.forecast(np.tan(np.arange(200.0)), 0.01, 5, network=network, last=1)
+    np.testing.assert_allclose(risk[:2], [[64.540490], [74.584151]], rtol=1e-6)
 
 
 def test_a_missing_file_or_folder_is_named(tmp_path):
