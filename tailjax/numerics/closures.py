@@ -34,7 +34,7 @@ def opened(function: Callable[..., Any], *example: Any) -> Partial:
     def pure(constants: list[Array], *arguments: Any) -> Any:
         leaves = varying_over(jax.tree.leaves(arguments), axes)
         if not home.explicit_axes or home == jax.sharding.get_abstract_mesh():
-            return structure.unflatten(jax.core.eval_jaxpr(jaxpr, constants, *leaves))
+            return jax.tree.unflatten(structure, jax.core.eval_jaxpr(jaxpr, constants, *leaves))
         # `on_any_mesh` has hidden the explicit axes that the function was traced with.
         with jax.sharding.use_abstract_mesh(home):
             specs = [x.aval.sharding.spec for x in (*jaxpr.constvars, *jaxpr.invars)]

@@ -37,12 +37,13 @@ def with_derivative(rule: Rule, value: Array, inputs: Any) -> Array:
     def flat_rule(value: Array, leaves: list[Array], moves: _Moves) -> Array:
         def along(function: Callable[[Any], Any]) -> tuple[Any, Any]:
             def of_moving(moving: _Moves) -> Any:
-                return function(structure.unflatten(moving.get(*x) for x in enumerate(leaves)))
+                moved = [moving.get(*x) for x in enumerate(leaves)]
+                return function(jax.tree.unflatten(structure, moved))
 
             result: tuple[Any, Any] = jax.jvp(of_moving, ({i: leaves[i] for i in moves},), (moves,))
             return result
 
-        return varying_like(rule(value, structure.unflatten(leaves), along), value)
+        return varying_like(rule(value, jax.tree.unflatten(structure, leaves), along), value)
 
     result: Array = _ruled.bind(varying_like(value, leaves), *leaves, rule=flat_rule)
     return result

@@ -25,4 +25,5 @@ def _change(objective: Objective, params: Array, inputs: tuple[Any, Bounds], alo
     free = bounds.inside(params)
     forced = jnp.where(free, 0, jnp.where(params <= bounds.lower, moved.lower, moved.upper))
     push = change.gradient + jnp.sum(here.curvature * forced[None, :], axis=1)
-    return forced - solve_positive(here.curvature, push, free)
+    pulled: Array = solve_positive(here.curvature, push, free)
+    return forced - pulled

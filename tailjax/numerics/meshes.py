@@ -29,7 +29,9 @@ def on_any_mesh(function: Callable[P, T]) -> Callable[P, T]:
             return function(*args, **kwargs)
 
         def of_arrays(arrays: dict[int, Any]) -> T:
-            args, kwargs = structure.unflatten(arrays.get(*x) for x in enumerate(leaves))
+            args, kwargs = jax.tree.unflatten(
+                structure, [arrays.get(*x) for x in enumerate(leaves)]
+            )
             return function(*args, **kwargs)
 
         with jax.sharding.use_abstract_mesh(mesh):

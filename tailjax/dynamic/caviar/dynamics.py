@@ -45,13 +45,16 @@ class Dynamics:
 
     def params(self, vector: Any) -> Any:
         """What the step takes, from what the solver has."""
-        return self._traced.get("_transform", self._transform)(self.layout.tree(vector))
+        return self._function("_transform")(self.layout.tree(vector))
 
     def first(self, var: Array, scale: Array) -> Any:
-        return self._traced.get("_first", self._first)(var, scale)
+        return self._function("_first")(var, scale)
 
     def step(self, params: Any, state: Any, day: Day) -> Any:
-        return self._traced.get("_step", self._step)(params, state, day)
+        return self._function("_step")(params, state, day)
+
+    def _function(self, name: str) -> Any:
+        return self._traced.get(name, getattr(self, name))
 
     def _transform(self, tree: Any) -> Any:
         return tree if self.model.transform is tuple else unpacked(self.model.transform(tree))
@@ -75,4 +78,4 @@ class Dynamics:
                 f"the model's step gives arrays of shapes {shapes[0]}, but was given {shapes[1]}. "
                 "Return one VaR, or with Model(..., state=) the whole of the next state."
             )
-        return structure.unflatten(jnp.asarray(x, day.scale.dtype) for x in news)
+        return jax.tree.unflatten(structure, [jnp.asarray(x, day.scale.dtype) for x in news])

@@ -47,7 +47,7 @@ def _in_one_pass(vector: Array, first: Any, data: _Data) -> Evaluation:
     def step(vector: Params, state: Params, row: Params, constants: Any) -> Params:
         dynamics, p, scale, _ = constants
         day = Day(-row[0], p, scale, row[1:])
-        new = dynamics.step(dynamics.params(vector), structure.unflatten(state), day)
+        new = dynamics.step(dynamics.params(vector), jax.tree.unflatten(structure, state), day)
         return tuple(jax.tree.leaves(new))
 
     def penalty(var: Array, row: Params, constants: Any) -> tuple[Array, Array, Array]:

@@ -90,9 +90,10 @@ class Ladder(NamedTuple):
             return here, here
 
         zeros, rungs = jnp.zeros_like(masses[0]), (masses, jnp.append(jnp.diff(self.levels), 0))
-        _, (totals, excesses) = as_one_kernel(
+        sums: _Pair = as_one_kernel(
             lambda: loops.scan(descend, (zeros, zeros), rungs, reverse=True)
-        )
+        )[1]
+        totals, excesses = sums
 
         def excess_over(y: Array) -> Array:
             i = self.rung_of(y) + 1
