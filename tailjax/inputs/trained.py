@@ -45,7 +45,7 @@ def checked(network: Any, name: str) -> Network:
 
 
 def save(network: Network, path: str | PathLike[str]) -> None:
-    """Write a network to a text file of about 60 kB, from which `load` gets it back exactly."""
+    """Write a network to a text file of about 70 kB, from which `load` gets it back exactly."""
     content: dict[str, Any] = {"format": _FORMAT, "version": _VERSION}
     for field, array in checked(network, "network")._asdict().items():
         content[field] = array.astype(str).astype(float).tolist()  # in the fewest digits

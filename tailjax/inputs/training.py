@@ -75,8 +75,8 @@ def _examples(series: list[Floats]) -> Iterator[tuple[int, Floats]]:
 
 def _batches(series: list[Floats], shares: Floats, count: int, seed: int) -> learning.Examples:
     rng = np.random.default_rng(seed)
-    draws = rng.multinomial(count * _BATCH, shares)
-    series, draws = [series[i] for i in np.flatnonzero(draws)], draws[draws > 0]
+    draws = rng.multinomial(count * _BATCH, shares[shares > 0])
+    series, draws = [series[i] for i in np.flatnonzero(shares)[draws > 0]], draws[draws > 0]
     places = np.split(rng.permutation(count * _BATCH), np.cumsum(draws)[:-1])
     rows = np.empty((count * _BATCH, FEATURES + 1 + len(PERIODS)), np.float32)
     for i, days in _examples(series):
