@@ -61,7 +61,8 @@ def _variances(params: Array, losses: Array, before: Array) -> Array:
         return jnp.where(known, new, variance), variance
 
     first, days = _first(params, before), jnp.append(losses, jnp.nan)
-    return as_one_kernel(lambda: loops.scan(day, first, days))[1]
+    variances: Array = as_one_kernel(lambda: loops.scan(day, first, days))[1]
+    return variances
 
 
 def _constant(nu: Array) -> Array:

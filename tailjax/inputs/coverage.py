@@ -33,7 +33,7 @@ class Coverage(NamedTuple):
     sparsest: Rows  # and the one with the fewest losses to a row
 
     def where(self, chosen: Mask) -> "Coverage":
-        return self._make(column[chosen] for column in self)
+        return Coverage._make(column[chosen] for column in self)
 
     def summed(self, edges: Rows) -> "Coverage":
         """For runs of portfolios that follow one another in time, each beginning at an edge."""
@@ -41,7 +41,7 @@ class Coverage(NamedTuple):
         lost, thinned = self.covered - self.usual, self.losses - self.densest
         shortest = self.shortest[np.lexsort((lost, runs))[edges]]
         sparsest = self.sparsest[np.lexsort((thinned, runs))[edges]]
-        return self._make([*(np.add.reduceat(x, edges) for x in self[:5]), shortest, sparsest])
+        return Coverage._make([*(np.add.reduceat(x, edges) for x in self[:5]), shortest, sparsest])
 
     @property
     def proxy_share(self) -> Floats:

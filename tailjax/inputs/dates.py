@@ -42,6 +42,8 @@ def _from_numbers(index: pd.Index) -> pd.DatetimeIndex | None:
 
 def _from_text(cells: NDArray[Any]) -> pd.DatetimeIndex | None:
     sample = cells[:: max(len(cells) // 20, 1)]
+    if not cells[0][:1].isdigit() and not any(map(written_dates.is_date, sample)):
+        return None
     exact = pd.DatetimeIndex(pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True))
     if 2 * sum(map(written_dates.is_date, sample)) <= len(sample):
         return None if exact.hasnans else exact.tz_localize(None)

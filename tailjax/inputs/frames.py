@@ -54,9 +54,9 @@ def as_floats(
             else:
                 values[:, place] = column.astype(object).where(column.notna(), np.nan)
     frame = pd.DataFrame(values, frame.index, frame.columns, copy=False)
-    for place in () if allow_infinite else np.flatnonzero(np.isinf(values).any(axis=0)):
+    for place in () if allow_infinite else np.flatnonzero(np.isinf(values).any(axis=0)).tolist():
         cell = first_cell(frame.iloc[:, [place]], np.isinf(values[:, [place]]))
-        faults[int(place)] = (
+        faults[place] = (
             f"{what} has an infinite value: {cell}. A price of zero often causes one. Correct it, "
             "or mark it missing with NaN."
         )

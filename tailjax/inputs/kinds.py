@@ -56,11 +56,10 @@ def faults_of_prices(frame: pd.DataFrame) -> Faults:
         else 'Correct it, or mark it missing. If it is true, use kind="levels".'
     )
     cells = {
-        x: first_cell(frame.iloc[:, [x]], bad[:, [x]]) for x in np.flatnonzero(bad.any(axis=0))
+        x: first_cell(frame.iloc[:, [x]], bad[:, [x]])
+        for x in np.flatnonzero(bad.any(axis=0)).tolist()
     }
-    return {
-        int(x): f"a price must be above zero, but found {cell}. {cure}" for x, cell in cells.items()
-    }
+    return {x: f"a price must be above zero, but found {cell}. {cure}" for x, cell in cells.items()}
 
 
 def _sample(table: Floats) -> Floats:
