@@ -24,8 +24,8 @@ _WIDEST = 0.44  # the share of the sample that the tail may take
 _RISE = 0.03  # of the index over γ, for each unit of bend
 _TERMS = 10  # of the series for exp(bend · p)
 # The intervals' arms in standard errors, over z. The upper one allows for a prior that is too low.
-_ARMS, _FOR_RATE = (1.0, 1.15), 1.3
-_BEYOND = 6  # top gaps for each unit of depth by which the sample's own bound is out of its reach
+_ARMS, _FOR_RATE = (1.0, 1.2), 1.3
+_BEYOND = 12  # top gaps for each unit of depth by which the sample's own bound is out of its reach
 
 
 @pytree
@@ -57,9 +57,11 @@ class Fit(SplicedFit):
         """The curve's interval, stretched towards the sample's as far as the curve is in doubt."""
         zs, in_tail = jnp.stack([-z, z]), self._in_tail(p)
         ends = jnp.where(in_tail, self._tail_interval(self._depth(p), zs), self._value_at_risk(p))
-        sides = jnp.sign(zs)
-        further = jnp.maximum(sides * (_sample_bounds(self._sample, p, zs) - ends), 0)
-        low, high = ends + sides * (jnp.where(in_tail, self._doubt, 1) * further + self._tick / 2)
+        # The sample's lower bound is always valid, and its upper one only within its reach.
+        gaps = _sample_bounds(self._sample, p, zs) - ends
+        moves = jnp.where(in_tail, self._doubt, 1) * jnp.where((zs > 0) & (gaps < 0), 0, gaps)
+        low, high = ends + moves + jnp.sign(zs) * self._tick / 2
+        low = jnp.minimum(low, self._value_at_risk(p))
         return low + 0 * self.threshold, high + 0 * self.threshold  # NaN if nothing was fitted
 
     def _shortfall_interval(self, p: Array, z: Array) -> tuple[Array, Array]:

@@ -93,7 +93,7 @@ def chosen(bins: Bins, *, narrow: bool) -> Choice:
 
     excess = strict[place] - jnp.min(jnp.where(places < place, strict, jnp.inf))
     few = jnp.where(narrowed, _FEW / jnp.maximum(k, 1).astype(excess.dtype), 0)
-    doubt = jnp.minimum(jnp.maximum((excess - 0.5) / 3, few), 1)
+    doubt = jnp.minimum(jnp.maximum(excess / 2, few), 1)
     information = Information.of(counts[place], bins.shares, _LOOSE_SPREAD**-2)
     return Choice(Curve(*(x[place] for x in curves)), information, k, narrowed, doubt)
 
