@@ -1,6 +1,7 @@
 """`ok` and the intervals mean what they say on data that is not independent and Student-like."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -36,6 +37,15 @@ def test_the_default_finds_the_jumps_and_the_other_tails_say_that_they_do_not(rn
     assert default["ratio"].median() == pytest.approx(1, abs=0.15)
     assert not np.isinf(table["ES"][table["ok"]]).any()
     assert not (table["ratio"][table["ok"]] > 3).any()
+
+
+def test_the_default_is_ok_on_four_years_of_a_real_stock(reference):
+    prices = pd.read_csv(reference / "panel" / "stocks-world.csv.gz", index_col=0)
+    windows = np.full((2500, prices.shape[1]), np.nan)
+    for window, name in zip(windows.T, prices, strict=True):
+        returns = prices[name].dropna().pct_change().to_numpy()[-1000:]
+        window[: returns.size] = returns
+    assert (estimate(windows)["status"] == "ok").mean() >= 0.99
 
 
 def test_fifty_days_say_nothing_of_one_in_a_thousand(rng):
