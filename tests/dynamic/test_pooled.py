@@ -122,7 +122,7 @@ def test_contributions_add_up_and_match_differences_despite_gaps_and_failures(rn
 
     def total(weights):
         losses = jnp.where(missing, jnp.nan, assets @ weights)
-        risks = jax.vmap(lambda x: pooled.forecast(x, 0.01, 3, last=1))(losses)
+        risks = jax.vmap(lambda x: pooled.forecast(x, 0.01, 3, last=20))(losses)
         return jnp.nansum(risks.var + risks.shortfall)
 
     both = jax.jit(jax.value_and_grad(total), compiler_options=twins.QUICK_TO_COMPILE)

@@ -24,7 +24,7 @@ class Summary(NamedTuple):
 
 def varies(state: State) -> Array:
     """Whether the losses differ by more than rounding, and by enough to be squared."""
-    smallest = 1e3 * float(jnp.finfo(state.n.dtype).tiny) ** 0.5  # type: ignore[no-untyped-call]
+    smallest: float = 1e3 * float(jnp.finfo(state.n.dtype).tiny) ** 0.5  # type: ignore[no-untyped-call]
     return state.spread > max(8 * epsilon(state.n), 1e-10) * jnp.abs(state.mean) + smallest
 
 

@@ -53,7 +53,7 @@ def for_days(network: Network, days: Array) -> Network:
 
 def _expert(hidden: Array, heads: Array, x: Array) -> Array:
     value, gate = hidden[..., :-1] @ x + hidden[..., -1:]
-    units = value * gate / (1 + jnp.abs(gate))
+    units: Array = value * gate / (1 + jnp.abs(gate))
     return heads[..., : len(units)] @ units + heads[..., len(units) : -1] @ x + heads[..., -1:]
 
 
