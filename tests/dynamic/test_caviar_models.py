@@ -89,6 +89,19 @@ def test_two_lags_are_recovered_and_follow_a_linear_filter(rng):
 
 
 @twins.exhaustive
+def test_an_exploding_path_never_wins_the_search():
+    """Some of these series lead the search through lags that make the VaR swing ever wider."""
+    prices = tailjax.example_prices().iloc[-5000:]
+    one, two = (
+        tailjax.forecast(
+            prices, P, "caviar", model=caviar.lagged(x), kind="prices", train=4000
+        ).fits
+        for x in (1, 2)
+    )
+    assert (two["loss"] < 1.001 * one["loss"]).all()
+
+
+@twins.exhaustive
 def test_a_traced_constant_is_mapped_and_differentiated(losses):
     def loss(shift):
         fit = caviar.fit(losses, P, shifted(shift))

@@ -89,7 +89,7 @@ def _objective(relative: Array, data: _Data) -> Evaluation:
         value, gradient, curvature = _in_one_pass(vector, first, data)
     weight, units = data.width / data.baseline, data.sizes / data.width
     return Evaluation(
-        weight * value,
+        weight * jnp.where(value < 0, jnp.inf, value),  # the square of an exploding VaR overflows
         weight * units * gradient,
         weight * units[:, None] * curvature * units[None, :],
     )
