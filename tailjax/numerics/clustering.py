@@ -64,7 +64,7 @@ def inflation(
     memories = jnp.where(independent, 0, jnp.array(_MEMORIES, size.dtype) * jnp.sqrt(size))
     memories = jnp.minimum(jnp.maximum(memories, _OVERLAPS * (span - 1)), size / 8)
     fades = 1 - 1 / jnp.maximum(memories, 1)
-    start = _Sums(*[jnp.zeros_like(size)] * 5, -mean, jnp.zeros_like(size))
+    start = _Sums(*(jnp.zeros_like(size) for _ in _Sums._fields))._replace(last=-mean)
     sums = fold_days(_day, (low, 1 / width, mean, *fades), start, losses, jnp.int32(losses.size))
 
     # Measuring from the sample's own mean lowers each autocorrelation by 1/n.

@@ -74,7 +74,8 @@ class Sample(NamedTuple):
         place = (self.size - 1) * p
         rank = jnp.floor(place)
         upper, lower = self.at(jnp.stack([rank, rank + 1]).astype(jnp.int32))
-        return upper + (place - rank) * (lower - upper)
+        level: Array = upper + (place - rank) * (lower - upper)
+        return level
 
     def integral(self, start: Array | float, p: Array) -> Array:
         """The integral of the step quantile function over probabilities from `start` to `p`."""

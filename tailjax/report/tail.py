@@ -138,9 +138,9 @@ def _z(confidence: float) -> float:
 
 
 def _start(fit: StaticFit) -> float:
-    """The chance at which the fitted tail begins, or 0.1 if there is none."""
+    """The chance at which the fitted tail begins, but at most 0.2; or 0.1 if there is none."""
     k, n = int(fit.k), int(fit.n)
-    return k / n if 0 < k < n else 0.1
+    return min(k / n, 0.2) if 0 < k < n else 0.1
 
 
 def _observed(fit: StaticFit) -> tuple[Floats, Floats]:

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import as_series, pytree
+from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import nan_unless_ok
 from tailjax.tails import second_opinion
@@ -32,6 +33,7 @@ def fit(losses: ArrayLike) -> StaticFit:
 
 
 @jax.jit
+@on_any_mesh
 def _fit(losses: jax.Array) -> StaticFit:
     return fit_sorted(Sample.of(losses))
 

@@ -38,10 +38,10 @@ class Fit(SplicedFit):
     _tick: Array
 
     def _tail_quantile(self, depth: Array) -> Array:
-        return self.threshold + _excesses(self._curve, self._rate, depth)[0]
+        return jnp.add(self.threshold, _excesses(self._curve, self._rate, depth)[0])
 
     def _tail_shortfall(self, depth: Array) -> Array:
-        return self.threshold + _excesses(self._curve, self._rate, depth)[1]
+        return jnp.add(self.threshold, _excesses(self._curve, self._rate, depth)[1])
 
     def _tail_survival(self, x: Array) -> Array:
         deepest = jnp.full_like(x, 69)
