@@ -61,15 +61,17 @@ def tables():
     prices = tailjax.example_prices().iloc[-500:, :2]
     how = {"kind": "prices", "weights": [0.5, 0.5]}
     yield "estimate", tailjax.estimate(prices, 0.05, "historical", horizon=250, **how)
-    for method in FORECASTERS:
+    for method in FORECASTERS.keys() - {"auto"}:  # whose parameters are not promised
         more = {"standard_errors": True} if method == "caviar" else {}
         result = tailjax.forecast(prices, 0.05, method, train=400, **how, **more)
-        if method != "auto":  # whose parameters are not promised
-            yield f"forecast({method}).fits", result.fits
+        yield f"forecast({method}).fits", result.fits
+    result = tailjax.forecast(prices, 0.05, "ewma", train=400, **how)
     yield "forecast.next", result.next
+    held = {"kind": "prices", "positions": [1, 1], "gaps": "proxy"}
+    yield "contributions", tailjax.contributions(prices, p=0.05, method="historical", **held)
+    yield "forecast(ewma).fits", tailjax.forecast(prices, [0.05], "ewma", **how).fits
     yield "backtest", tailjax.backtest(prices, result.VaR, 0.05, result.ES, **how)
     yield "compare", tailjax.compare(prices, 0.05, {"a": result, "b": 2 * result.VaR}, **how)
-    yield "contributions", tailjax.contributions(prices, p=0.05, method="historical", **how)
 
 
 def interface():

@@ -3,11 +3,15 @@
 import time
 from argparse import Namespace
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tailjax.engine import running
+from tailjax.engine.running import begun, job_of
 from tailjax.files.example import example_prices
 from tailjax.tables.backtest import backtest
 from tailjax.tables.estimate import estimate
@@ -28,16 +32,22 @@ def run(options: Namespace) -> None:
         "Expected Shortfall (ES) is the average loss on those days."
     )
 
+    how: dict[str, Any] = {"kind": "prices", "weights": weights}
+    pool = ThreadPoolExecutor(2)
+    estimates = begun(job_of(estimate)(prices, _P, **how), pool)
+    forecasts = begun(job_of(forecast)(prices, _P, train=_TRAIN, **how), pool)
+    pool.shutdown(wait=False)
+
     with _step("1. Estimate: how bad is a bad day, over the whole history?"):
-        usual = estimate(prices, _P, kind="prices", weights=weights).set_index("series")
+        usual = running.run(estimates).set_index("series")
         _print_spread(usual, weights)
 
     with _step("2. Forecast: how bad could the next day be, given recent moves?"):
-        result = forecast(prices, _P, train=_TRAIN, kind="prices", weights=weights)
+        result = running.run(forecasts)
         _print_spread(result.next, weights)
 
     with _step(f"3. Backtest: did the forecasts hold on the {_TEST:,} days that they never saw?"):
-        tests = backtest(prices, result.VaR, _P, result.ES, kind="prices", weights=weights)
+        tests = backtest(prices, result.VaR, _P, result.ES, **how)
         lights = tests["traffic_light"].value_counts()
         print(
             f"   Losses exceeded the VaR on {tests['hit_rate'].mean():.2%} of days. "

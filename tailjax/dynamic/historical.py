@@ -93,8 +93,7 @@ def _changes(_: Array, windows: Any, along: Along) -> Array:
             shares = _shares(jnp.cumsum(inside, dtype=jnp.int32) - 1, n, p)
             return jnp.where(inside[None, :], shares, 0) @ losses[order]
 
-        by_window: Array = jax.lax.map(window, ends)
-        return by_window.T
+        return jnp.transpose(jax.lax.map(window, ends))
 
     changes: Array = along(sums)[1]
     return changes

@@ -1,7 +1,9 @@
 """Compiling the table layer's kernels: with tuned options, once, and through the cache on disk."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, wraps
 from threading import Lock
 from typing import Any, ParamSpec, TypeVar
@@ -23,18 +25,34 @@ _SETTINGS = (
     "jax_threefry_partitionable",
 )
 _MOST_KEPT = 64  # programs of one kernel: a user's functions may come in any number
+_LEVEL = "xla_backend_optimization_level"
 _OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,  # XLA keeps to 256 bits unless asked
-    "xla_backend_optimization_level": 2,  # as fast as 3 here, and sooner compiled
+    _LEVEL: 2,  # as fast as 3 here, and sooner compiled
 }
 if jax.__version_info__ < (0, 11):  # later versions have no choice
     _OPTIONS["xla_cpu_use_fusion_emitters"] = False  # as fast here, and sooner compiled
 
 
+_HASTE: ContextVar[bool] = ContextVar("tailjax haste", default=False)
+
+
+@contextmanager
+def in_haste(wanted: bool = True) -> Iterator[None]:
+    """Within this, on this thread, kernels compile in half the time and run four times as long."""
+    token = _HASTE.set(wanted)
+    try:
+        yield
+    finally:
+        _HASTE.reset(token)
+
+
 def _with_known_options(attempt: Callable[[_Options], T]) -> T:
     """`attempt(options)`, again without any option that this version of XLA refuses."""
     while True:
-        options = tuple(_OPTIONS.copy().items())
+        options = tuple(
+            (x, 0 if x == _LEVEL and _HASTE.get() else y) for x, y in _OPTIONS.copy().items()
+        )
         try:
             return attempt(options)
         except jax.errors.JaxRuntimeError as error:
@@ -69,7 +87,8 @@ def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
                 return function(*args, **kwargs)
             traced = tuple(x for i, x in enumerate(args) if i not in static)
             leaves, tree = jax.tree.flatten((traced, kwargs))
-            fixed, types = tuple(args[i] for i in static), (tree, *map(jax.typeof, leaves))
+            fixed = (*(args[i] for i in static), _HASTE.get())
+            types = tree, *map(jax.typeof, leaves)
             key = fixed, types, *(jax.config.values[name] for name in _SETTINGS)
             with locks[key]:
                 if (program := programs.pop(key, None)) is None:

@@ -18,6 +18,7 @@ class Shape:
 
     lanes: int
     days: int
+    hasty: bool = False  # compile it quickly, rather than well
 
     @classmethod
     def for_job(cls, series: int, days: int) -> "Shape":

@@ -5,6 +5,8 @@ A batch is a whole number of chunks, so its results are those of one call on all
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
+from dataclasses import replace
 from functools import wraps
 from inspect import signature
 from itertools import pairwise
@@ -13,7 +15,7 @@ from typing import Any, ParamSpec, TypeVar, get_args
 from tailjax.engine.cluster import on_cluster
 from tailjax.engine.job import Job, Part
 from tailjax.engine.progress import progress_bar
-from tailjax.engine.threads import Threads
+from tailjax.engine.threads import ONCE, Threads
 from tailjax.inputs.labels import show_some
 from tailjax.inputs.losses import Losses
 from tailjax.inputs.notices import warn
@@ -54,6 +56,13 @@ def run(job: Job[T]) -> T:
     return job.join(list(_with_warnings([whole], job.what)))
 
 
+def begun(job: Job[T], pool: Executor) -> Job[T]:
+    """The same job with its computing under way, so that a command's jobs compile side by side."""
+    threads = Threads(progress=job.progress, haste=ONCE)
+    part = pool.submit(job.compute, job.losses, job.beside, threads)
+    return replace(job, compute=lambda *_: part.result())
+
+
 def in_batches(job: Job[T]) -> Iterator[T]:
     """The parts' values as they come, in order, so that the caller need not hold them all."""
     total, size = len(job.losses), _HERE if job.client is None else _ON_A_WORKER
@@ -62,7 +71,10 @@ def in_batches(job: Job[T]) -> Iterator[T]:
     batches = (job.of_series(slice(*ends)) for ends in pairwise(edges))
     parts: Iterator[Part[T]]
     if job.client is None:
-        parts = (x.compute(x.losses, x.beside, Threads(progress=False)) for x in batches)
+        haste = ONCE if len(edges) == 2 else 0  # all batches must share one program
+        parts = (
+            x.compute(x.losses, x.beside, Threads(progress=False, haste=haste)) for x in batches
+        )
     else:
         pieces = ((x.compute, x.losses.own(), x.beside) for x in batches)
         parts = on_cluster(job.client, _on_a_worker, job.losses.shared(), pieces)
@@ -78,7 +90,7 @@ def in_batches(job: Job[T]) -> Iterator[T]:
 
 def _on_a_worker(shared: Any, piece: Any) -> Any:
     compute, own, beside = piece  # each task keeps to one thread, as Dask expects
-    return compute(Losses(**shared, **own), beside, Threads(1, progress=False))
+    return compute(Losses(**shared, **own), beside, Threads(1, progress=False, haste=0))
 
 
 def _with_warnings(parts: Iterable[Part[T]], what: str) -> Iterator[T]:

@@ -3,21 +3,37 @@
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
+from tailjax.engine.compiling import in_haste
 from tailjax.engine.cores import cores
 from tailjax.engine.padding import Shape
 from tailjax.engine.progress import progress_bar
 
 T = TypeVar("T")
 
+_FEW, _USUAL_DAYS = 8, 2560
+ONCE = 1024
+"""`Threads.haste` for a job that its process will not run again."""
+
 
 class Threads(NamedTuple):
     workers: int | None = None  # None for all cores
     progress: bool | None = None
+    haste: int = _FEW  # a light method on at most so many series is not worth compiling well
+
+    def shape(self, series: int, days: int, *, light: bool = False) -> Shape:
+        """`light` is for a method that costs little beside its compiling."""
+        shape = Shape.for_job(series, days)
+        if not light or series * max(shape.days, _USUAL_DAYS) > self.haste * _USUAL_DAYS:
+            return shape
+        return replace(
+            shape, lanes=min(shape.lanes, _FEW) if series <= _FEW else shape.lanes, hasty=True
+        )
 
     def over(self, work: Callable[[slice], T], total: int, shape: Shape, label: str) -> T:
         """The results for all chunks of `range(total)`, end to end, computed in float64.
@@ -28,7 +44,8 @@ class Threads(NamedTuple):
         device = jax.config.values["jax_default_device"]
 
         def in_float64(chunk: slice) -> tuple[slice, T]:
-            with jax.enable_x64(True), jax.default_device(device):  # each thread has its own
+            # Each thread has its own settings.
+            with jax.enable_x64(True), jax.default_device(device), in_haste(shape.hasty):
                 return chunk, work(chunk)
 
         chunks = deque(slice(i, min(i + shape.lanes, total)) for i in range(0, total, shape.lanes))

@@ -14,6 +14,7 @@ import pandas as pd
 from tailjax._extras import require
 from tailjax.dynamic.caviar import fit as caviar
 from tailjax.dynamic.kernel import fit as kernel
+from tailjax.engine.compiling import in_haste
 from tailjax.inputs.frames import Floats
 from tailjax.report.days import forecasts, news_impact
 from tailjax.report.findings import Findings
@@ -47,7 +48,7 @@ def worth_a_look(found: Findings, count: int) -> list[Any]:
 def rehearse(setting: Setting, p: float, tails: Iterable[str]) -> None:
     """Compile what the tails' plots need, on made-up losses, while the findings are worked out."""
     series = padded(np.random.default_rng(0).standard_t(4, len(setting.losses.index)))
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), in_haste():
         ax = require("matplotlib.figure", "plot", "plotting").Figure().subplots()
         for _, draw in _of_tail(series, p, list(tails), setting.losses.days):
             draw(ax=ax)
@@ -61,7 +62,7 @@ def pictures(found: Findings, place: int) -> list[Picture]:
     if np.isinf(row).any():
         return []
     daily = unit * replace(losses, days=1, trades=None).chunk(own)[0]
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), in_haste():
         wide = _of_forecasts(found, place, pd.Series(row, losses.index), unit)
         narrow = [
             *_of_tail(padded(row), found.p, list(found.estimates), losses.days),

@@ -6,14 +6,12 @@ A first run is nearly all compiling, so the jobs that don't depend on each other
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tailjax.engine.job import Job
-from tailjax.engine.running import job_of, run
-from tailjax.engine.threads import Threads
+from tailjax.engine.running import begun, job_of, run
 from tailjax.errors import InputError
 from tailjax.inputs.notices import warn
 from tailjax.inputs.windows import usual_training_rows
@@ -23,8 +21,6 @@ from tailjax.tables.backtest import backtest
 from tailjax.tables.estimate import estimate
 from tailjax.tables.forecast import Forecasting, forecast
 from tailjax.tables.forecast_result import Forecast, at_level, with_fit_faults
-
-T = TypeVar("T")
 
 
 class Gathering:
@@ -60,8 +56,8 @@ class Gathering:
 
     def begin(self, pool: Executor) -> Callable[[], list[Findings]]:
         """Start the work. What this returns waits for it, and warns in a fixed order."""
-        estimates, unseen = _begun(self._estimates, pool), _begun(self._unseen, pool)
-        latest = self._latest and _begun(self._latest, pool)
+        estimates, unseen = begun(self._estimates, pool), begun(self._unseen, pool)
+        latest = self._latest and begun(self._latest, pool)
 
         def findings() -> list[Findings]:
             tested = run(unseen)
@@ -85,9 +81,3 @@ class Gathering:
             blank = dict.fromkeys(["n", "hits", "hit_rate", "traffic_light", *TESTS], np.nan)
             tests = pd.DataFrame(blank | {"status": "too_few_observations"}, unseen.next.index)
         return with_fit_faults(tests, unseen)
-
-
-def _begun(job: Job[T], pool: Executor) -> Job[T]:
-    """The same job, but with its computing under way."""
-    part = pool.submit(job.compute, job.losses, job.beside, Threads(progress=job.progress))
-    return replace(job, compute=lambda *_: part.result())

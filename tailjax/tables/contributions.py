@@ -88,22 +88,25 @@ def contributions(
         slopes_of = partial(
             of_forecast, forecaster, smooth and not forecaster.program.row.has_memory, p
         )
+        light = forecaster.network is not None
         tomorrow, losses = True, replace(losses, trades=None, days=1)
     else:
         estimator = estimators.chosen(method, options)[0]
+        light = estimator.is_light
         slopes_of = partial(of_estimate, estimator.steadied() if smooth else estimator, smooth, p)
-    compute = partial(_split, slopes_of, tomorrow)
+    compute = partial(_split, slopes_of, tomorrow, light)
     return Job("portfolios", losses, compute, progress=progress, client=client)
 
 
 def _split(
     slopes_of: Callable[[Losses, slice, Shape], Slopes],
     tomorrow: bool,
+    light: bool,
     losses: Losses,
     _: None,
     threads: Threads,
 ) -> Part[pd.DataFrame]:
-    shape = Shape.for_job(len(losses), len(losses.index))
+    shape = threads.shape(len(losses), len(losses.index), light=light)
     if tomorrow:
         shape = replace(shape, lanes=min(shape.lanes, 16))  # reverse mode stores the whole path
 

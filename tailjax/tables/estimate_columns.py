@@ -12,7 +12,6 @@ from jax import Array
 
 from tailjax.engine.compiling import tuned
 from tailjax.engine.job import Part, counted
-from tailjax.engine.padding import Shape
 from tailjax.engine.threads import Threads
 from tailjax.inputs.frames import Floats
 from tailjax.inputs.losses import Losses
@@ -44,7 +43,11 @@ def table(
 ) -> Part[pd.DataFrame]:
     methods, ps = [estimator.name for estimator in estimators], question.ps
     # With resamples, even one series fills the lanes.
-    shape = Shape.for_job(len(losses) * (plan.resamples if plan else 1), len(losses.index))
+    shape = threads.shape(
+        len(losses) * (plan.resamples if plan else 1),
+        len(losses.index),
+        light=all(x.is_light for x in estimators),
+    )
     # Our other methods consult the default. For the usual question it is compiled and run once.
     usual = question.horizon is None and question.confidence == second_opinion.CONFIDENCE
     consulted = usual and any(one != _DEFAULT and one.own is None for one in estimators)

@@ -25,15 +25,16 @@ class Row(NamedTuple):
 
     fit: Callable[..., StaticFit]
     needs_time_order: bool = False
+    light: bool = True  # it costs little beside its compiling
 
 
 ESTIMATORS = {
-    "acer": Row(acer.fit_sorted, needs_time_order=True),
+    "acer": Row(acer.fit_sorted, needs_time_order=True, light=False),
     "auto": Row(auto.fit_sorted),
     "gpd": Row(gpd.fit_sorted),
     "hill": Row(hill.fit_sorted),
     "historical": Row(historical.fit_sorted),
-    "ppd": Row(ppd.fit_sorted),
+    "ppd": Row(ppd.fit_sorted, light=False),
     "reduced_bias": Row(reduced_bias.fit_sorted),
 }
 
@@ -48,6 +49,10 @@ class Estimator(NamedTuple):
     @property
     def needs_time_order(self) -> bool:
         return self.own is not None or ESTIMATORS[self.name].needs_time_order
+
+    @property
+    def is_light(self) -> bool:
+        return self.own is None and not self.options and ESTIMATORS[self.name].light
 
     def steadied(self) -> "Estimator":
         """With any second-order parameters held constant in derivatives, unless told otherwise."""

@@ -65,7 +65,9 @@ def run_forecaster(
     losses: Losses, ps: list[float], method: Method, windows: list[Window], threads: Threads
 ) -> Run:
     lanes, rows, remarks = planning.plan(losses, windows), len(losses.index), Remarks()
-    shape = Shape.for_job(lanes.size, int(np.max(lanes.end - 1 - lanes.first)))
+    shape = threads.shape(
+        lanes.size, int(np.max(lanes.end - 1 - lanes.first)), light=method.network is not None
+    )
     method, shape = _fitted_to(method, ps, lanes, shape)
     # Without train, only the next day is forecast, and the rows before it need no memory.
     skipped = rows if windows[0].split == rows else 0
