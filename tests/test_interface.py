@@ -1,6 +1,6 @@
 """The public interface is the one in interface.txt. After a release, lines are only added.
 
-`python -m tests.test_interface > tests/interface.txt` writes it anew.
+`python -m tests.test_interface` adds the new ones.
 """
 
 import dataclasses
@@ -14,6 +14,9 @@ from tailjax.cli.parser import build
 from tailjax.dynamic.caviar.models import MODELS
 from tailjax.tables.estimators import ESTIMATORS
 from tailjax.tables.forecasters import FORECASTERS
+
+LISTED = Path(__file__).with_name("interface.txt")
+OPAQUE = {"Network": [], "State": ["n"]}  # with the only fields that are promised
 
 
 def of_arguments(name, function):
@@ -33,6 +36,9 @@ def of_function(name, function):
 
 
 def of_result(name, kind):
+    if kind.__name__ in OPAQUE:
+        yield from (f"{name}.{field}" for field in OPAQUE[kind.__name__])
+        return
     hints = get_type_hints(kind)
     inherited = set(dir(tuple))
     for field in sorted(x for x in {*hints, *dir(kind)} - inherited if not x.startswith("_")):
@@ -86,9 +92,10 @@ def interface():
 
 
 def test_nothing_is_dropped_changed_or_exported_by_accident():
-    listed = set(Path(__file__).with_name("interface.txt").read_text("utf-8").splitlines())
+    listed = set(LISTED.read_text("utf-8").splitlines())
     found = set(interface())
-    assert listed - found == set(), "these were promised"
+    optional = {line.partition(" = ")[0] for line in found}  # an argument may gain a default
+    assert listed - found - optional == set(), "these were promised"
     assert found - listed == set(), "these would become promises"
 
 
@@ -100,4 +107,5 @@ def test_the_help_names_every_method_and_model():
 
 
 if __name__ == "__main__":
-    print(*sorted(interface()), sep="\n")
+    lines = {*LISTED.read_text("utf-8").splitlines(), *interface()}
+    LISTED.write_text("".join(f"{line}\n" for line in sorted(lines)), "utf-8")
