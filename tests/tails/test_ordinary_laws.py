@@ -34,7 +34,7 @@ def test_the_default_finds_the_jumps_and_the_other_tails_say_that_they_do_not(rn
     default = table[table["method"] == "auto"]
     assert default["ok"].all()
     assert 32 <= default["k"].median() <= 64  # 50 days jump
-    assert default["ratio"].median() == pytest.approx(1, abs=0.15)
+    assert default["ratio"].between(0.5, 2).mean() >= 0.95
     assert not np.isinf(table["ES"][table["ok"]]).any()
     assert not (table["ratio"][table["ok"]] > 3).any()
 
