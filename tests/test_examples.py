@@ -58,6 +58,7 @@ def test_the_network_finds_the_var_of_its_own_kind_of_series(rng):
     assert np.mean(np.abs(fit.forecast(-returns) / (stats.norm.isf(0.05) * sigma[:-1]) - 1)) < 0.05
 
 
+@twins.exhaustive
 def test_multivariate_caviar_recovers_the_spillover():
     losses, truth = multivariate_caviar.simulated(20_000, seed=1)
     best, var = multivariate_caviar.fit(losses, 0.05)
@@ -105,6 +106,7 @@ def test_block_maxima_match_scipy_through_estimate(rng):
     assert table["VaR"][0] == pytest.approx(law.ppf(0.999**21), rel=1e-3)
 
 
+@twins.exhaustive
 def test_parity_in_es_is_parity_in_variance_for_elliptical_returns(rng):
     root = np.array([[1, 0, 0, 0], [1, 2, 0, 0], [-0.2, 0.1, 0.5, 0], [2, 1, 0, 2]])
     returns = rng.normal(size=(20_000, 4)) @ root.T / np.sqrt(rng.chisquare(6, (20_000, 1)))

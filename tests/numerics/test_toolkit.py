@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from tailjax import InputError, Status, toolkit
+from tests import twins
 
 
 def test_a_minimum_and_its_derivatives_in_data_closure_and_bounds(rng):
@@ -78,6 +79,7 @@ def test_wrong_shapes_are_named():
         toolkit.splice(np.arange(50.0), 10, lambda p: jnp.stack([p, p]))
 
 
+@twins.exhaustive
 @pytest.mark.parametrize("how", ["shard_map", "explicit axes"])
 def test_closures_are_sharded(rng, how):
     def var(losses):
