@@ -1,6 +1,6 @@
 """The maximum of the PPD likelihood over γ > 0 and 1/ρ ≤ c ≤ 0.5, at each of several k."""
 
-from math import log
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -10,10 +10,12 @@ from jax import Array
 
 from tailjax.numerics.arrays import epsilon
 from tailjax.numerics.implicit import at_minimum
+from tailjax.numerics.linear import symmetric
+from tailjax.numerics.logarithm import log
 from tailjax.numerics.problem import Bounds, Evaluation
 from tailjax.numerics.solver import Solution, Stop, minimize
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.numerics.sums import mean_evaluation
+from tailjax.numerics.sums import mean_evaluation, sum_first
 from tailjax.numerics.xla import days_first, map_keeping_layout
 from tailjax.tails.hill.log_moments import Logs
 from tailjax.tails.ppd.law import log_density
@@ -45,6 +47,39 @@ def _objective(params: Array, data: tuple[Array, Array, tuple[Array, ...]]) -> E
     return mean_evaluation(_loss, params, constants, logs, k)
 
 
+def _terms(given: tuple[Array, Array, Array], value: Array) -> tuple[Array, ...]:
+    """log(1 + b eᵗ), and what its derivatives in b and in the rate of t are made of."""
+    threshold, rate, b = given
+    t = rate * (value - threshold)
+    power = jnp.exp(t)
+    mixture = jnp.maximum(1 + b * power, 0)
+    q = power / mixture
+    bend = t * q * (1 - b * q)
+    return log(mixture), q, q * q, t * q, bend, t * bend
+
+
+def _in_closed_form(params: Array, data: tuple[Array, Array, tuple[Array, ...]]) -> Evaluation:
+    """`_objective` for a search with ρ fixed, at one exponential and one log for each excess.
+
+    The loss is log γ + 1/γ − log(1 − c) − mean log(1 + b eᵗ), for b = c (1 − ρ) / (1 − c) and
+    t = ρ excess / γ. That takes the excesses in units of their mean.
+    """
+    logs, k, (threshold, hill, rho) = data
+    evi, rho, c = _natural(params, rho)
+    b = c * (1 - rho) / (1 - c)
+    sums = sum_first(_terms, (threshold, rho / (evi * hill), b), logs, k)
+    mixture, q, square, tq, bend, t_bend = (x / jnp.maximum(k, 1).astype(b.dtype) for x in sums)
+    b_c, width = (1 - rho) / (1 - c) ** 2, 0.5 - 1 / rho
+    by_c = 1 / (1 - c) - q * b_c
+    twice_c = 1 / (1 - c) ** 2 + square * b_c**2 - 2 * q * b_c / (1 - c)
+    lower = [[1 / evi - b * (tq + t_bend)], [width * b_c * bend, width**2 * twice_c]]
+    return Evaluation(
+        params[0] + 1 / evi - jnp.log1p(-c) - mixture,
+        jnp.stack([1 - 1 / evi + b * tq, width * by_c]),
+        symmetric(lower),
+    )
+
+
 def maximise(
     logs: Logs,
     ks: Array,
@@ -64,14 +99,17 @@ def maximise(
     # A small c is the harmless way off the ridge at c = 0, along which ρ has no effect.
     c = 0.05 if joint else 0
     start = jnp.stack([jnp.zeros_like(rho), (c * rho - 1) / (0.5 * rho - 1), jnp.log(-rho)])[:size]
-    bounds = Bounds(*jnp.array([[-7, 3], [0, 1], [log(0.01), log(10)]], rho.dtype)[:size].T)
+    bounds = Bounds(
+        *jnp.array([[-7, 3], [0, 1], [math.log(0.01), math.log(10)]], rho.dtype)[:size].T
+    )
     stop = Stop(max_steps, max(1e-14, eps**1.2), max(1e-8, 8 * eps))
+    objective = _objective if joint else _in_closed_form
     laid_out = days_first(jax.lax.stop_gradient(logs.values))
 
     def search(i: Array) -> Solution:
         first = jnp.where(usable[i], start, jnp.nan)
         first, constants = jax.lax.stop_gradient((first, (thresholds[i], hills[i], rho)))
-        return minimize(_objective, first, (laid_out, ks[i], constants), bounds, stop, optimizer)
+        return minimize(objective, first, (laid_out, ks[i], constants), bounds, stop, optimizer)
 
     places = jnp.arange(ks.size, dtype=jnp.int32)
     best = map_keeping_layout(search, places)

@@ -1,5 +1,6 @@
 """The six estimators of the second-order parameter ρ that Berning (2014, Section 4) compares."""
 
+import math
 from collections.abc import Callable
 
 import jax
@@ -9,11 +10,13 @@ from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_series
+from tailjax.numerics.derivatives import Along, with_derivative
 from tailjax.numerics.logarithm import log
 from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.order import Sample
 from tailjax.numerics.roots import bisect
 from tailjax.numerics.sums import sum_first
+from tailjax.numerics.xla import days_first, fold_days, map_keeping_layout
 from tailjax.tails.hill import log_moments as formulas
 from tailjax.tails.hill.log_moments import Logs
 from tailjax.tails.ppd.stability import instability
@@ -72,6 +75,53 @@ def _table(logs: Logs, alphas: Array, ks: Array) -> Array:
     return table
 
 
+_HALVES = [(i + 1) / 2 for i in range(32)]
+_NEAREST = 10  # of those, through which a polynomial is laid to reach each of `_ALPHAS`
+
+
+def _lagrange(alpha: float) -> list[float]:
+    near = sorted(_HALVES, key=lambda x: abs(x - alpha))[:_NEAREST]
+    return [
+        math.prod((alpha - y) / (x - y) for y in near if y != x) if x in near else 0.0
+        for x in _HALVES
+    ]
+
+
+def _add_half_powers(given: tuple[Array, Array], totals: Array, value: Array) -> Array:
+    """A value at or below the threshold adds 0."""
+    threshold, inverse = given
+    factor = jnp.sqrt(jnp.maximum((value - threshold) * inverse, 0))
+    powers = jnp.broadcast_to(factor, totals.shape)
+    for bit in range((len(_HALVES) - 1).bit_length()):
+        powers *= jnp.where(jnp.array([i >> bit & 1 == 1 for i in range(len(_HALVES))]), factor, 1)
+        factor *= factor
+    return totals + powers
+
+
+def _grid_table(logs: Logs, ks: Array) -> Array:
+    """`_table` at `_ALPHAS`. Half powers need no exponential, and log γ̂⁽ᵅ⁾ is smooth in α."""
+    fixed, dtype = jax.lax.stop_gradient(logs), logs.values.dtype
+    laid_out, thresholds = days_first(fixed.values), fixed.values[ks]
+    spread = thresholds < 0
+    largest, hills = (jnp.where(spread, x, 1) for x in (-thresholds, fixed.moments(1)[0][ks]))
+
+    def sums(i: Array) -> Array:
+        given, zeros = (thresholds[i], 1 / largest[i]), jnp.zeros(len(_HALVES), dtype)
+        return fold_days(_add_half_powers, given, zeros, laid_out, ks[i])
+
+    def change(_: Array, inputs: tuple[Logs, Array], along: Along) -> Array:
+        moved: Array = along(lambda x: _table(x[0], jnp.array(_ALPHAS, dtype), x[1]))[1]
+        return moved
+
+    totals = map_keeping_layout(sums, jnp.arange(ks.size, dtype=jnp.int32))
+    gammas = jnp.array([[math.gamma(x + 1) for x in _HALVES]], dtype)
+    at_halves = log(jnp.maximum(totals, 1) / (ks.astype(dtype)[:, None] * gammas))
+    at_halves += jnp.array([_HALVES], dtype) * jnp.log(largest / hills)[:, None]
+    between = jnp.array([_lagrange(x) for x in _ALPHAS], dtype)
+    table = hills[:, None] * jnp.exp(jnp.matmul(at_halves, between.T, precision="highest"))
+    return with_derivative(change, jnp.where(spread[:, None], table, 0), (logs, ks))
+
+
 def _levels(logs: Logs, shares: list[float]) -> Array:
     return logs.level(logs.size * jnp.array(shares, logs.values.dtype) + 0.5)
 
@@ -116,7 +166,7 @@ def sigma_alpha(losses: ArrayLike, alpha: ArrayLike) -> Array:
 
 def gomes_martins(logs: Logs) -> tuple[Array, Array]:
     """ρ̂₅ and ρ̂₅*, from the α at which γ̂⁽ᵅ⁾(k) is flattest in k."""
-    table = _table(logs, jnp.array(_ALPHAS, logs.values.dtype), _levels(logs, _SHARES))
+    table = _grid_table(logs, _levels(logs, _SHARES))
     alphas, instabilities = jax.vmap(_flattest)(jnp.stack([table[ks] for ks in _RANGES]))
     steadiest = jnp.argmin(jax.lax.stop_gradient(instabilities))
     plain, starred = _rho_of(jnp.stack([alphas[2], alphas[steadiest]]))
