@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 
-from tailjax.numerics.logarithm import log
+from tailjax.numerics.logarithm import log, log1p_of_fraction
 
 
 def test_it_equals_numpys_over_all_floats_and_near_one(rng):
@@ -17,3 +17,8 @@ def test_edges_and_derivatives():
     x = np.array([0.0, -0.0, np.inf, -1, -np.inf, np.nan])
     np.testing.assert_array_equal(jax.jit(log)(x), [-np.inf, -np.inf, np.inf, *[np.nan] * 3])
     assert (jax.grad(log)(4.0), jax.hessian(log)(4.0)) == (1 / 4, -1 / 16)
+
+
+def test_log1p_of_a_fraction_is_numpys():
+    x = np.concatenate([np.linspace(0, 1, 1001), np.geomspace(1e-300, 1, 1001)])
+    np.testing.assert_allclose(jax.jit(log1p_of_fraction)(x), np.log1p(x), rtol=1e-15, atol=0)

@@ -1,13 +1,15 @@
 """The choices that Naess (2010) makes by eye: the tail marker, the levels and the order."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
+from tailjax.numerics import loops
 from tailjax.numerics.arrays import count
 from tailjax.numerics.order import Sample
-from tailjax.tails.acer.counts import recent_peak
+from tailjax.numerics.xla import fold_days
 
 LEVELS = 64
 _HIGHEST_RANK = 4  # with fewer exceedances than this, Poisson's band reaches below 0
@@ -39,12 +41,29 @@ def levels_of(
     return levels if marker is None else levels.at[0].set(jnp.asarray(marker, top.dtype)), ranks[0]
 
 
+_Tally = tuple[Array, Array, Array]
+
+
+def _add_day(given: tuple[Array, Array], tally: _Tally, loss: Array) -> _Tally:
+    """The days in a row without an exceedance, and each order's trials and events."""
+    (level, orders), (run, trials, events) = given, tally
+    quiet = (run >= orders - 1) & ~jnp.isnan(loss)
+    trials, events = (
+        trials + quiet.astype(jnp.int32),
+        events + (quiet & (loss > level)).astype(jnp.int32),
+    )
+    return jnp.where(loss <= level, run + 1, 0), trials, events
+
+
 def settled_order(losses: Array, level: Array) -> tuple[Array, Array]:
-    """The least order whose rate at `level` no higher order lowers by more than chance would."""
-    peaks = jnp.stack([recent_peak(losses, order) for order in _ORDERS])
-    quiet = (peaks <= level) & ~jnp.isnan(losses)[None, :]
-    trials = jnp.sum(quiet, axis=1).astype(losses.dtype)
-    events = jnp.sum(quiet & (losses > level)[None, :], axis=1).astype(losses.dtype)
+    """The least order whose rate at `level` no higher order lowers by more than chance would.
+
+    With it comes each day's `recent_peak` at that order.
+    """
+    orders, zeros = jnp.array(_ORDERS, jnp.int32), jnp.zeros(len(_ORDERS), jnp.int32)
+    given, start = (jax.lax.stop_gradient(level), orders), (jnp.int32(0), zeros, zeros)
+    tally = fold_days(_add_day, given, start, losses, jnp.int32(losses.size))
+    trials, events = (x.astype(losses.dtype) for x in tally[1:])
     # The days that a higher order keeps are a subset, so this is the variance of the change.
     changes = jnp.log(events / trials)[:, None] - jnp.log(events / trials)[None, :]
     variances = (1 / trials[None, :] - 1 / trials[:, None]) * (trials / events)[:, None]
@@ -54,5 +73,14 @@ def settled_order(losses: Array, level: Array) -> tuple[Array, Array]:
         & (changes > 0.05)
         & (changes**2 > 2.5**2 * variances)
     )
-    place = jnp.argmin(jnp.any(lowered, axis=1))
-    return jnp.array(_ORDERS, jnp.int32)[place], peaks[place]
+    order, most = orders[jnp.argmin(jnp.any(lowered, axis=1))], _ORDERS[-1]
+    padded, peak = (
+        jnp.pad(losses, (most, 0), constant_values=jnp.nan),
+        jnp.full_like(losses, -jnp.inf),
+    )
+
+    def further(lag: Array, peak: Array) -> Array:
+        earlier = jax.lax.dynamic_slice_in_dim(padded, most - lag, losses.size)
+        return jnp.where(lag < order, jnp.maximum(peak, earlier), peak)
+
+    return order, loops.fori_loop(jnp.int32(1), jnp.int32(most), further, peak)

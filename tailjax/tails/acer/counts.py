@@ -13,8 +13,10 @@ from tailjax._choices import choice
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_floats, as_series, count
 from tailjax.numerics.meshes import on_any_mesh
+from tailjax.numerics.xla import fold_days
 
 FORMS = ("conditional", "modified")
+_FEW_LEVELS = 128  # up to so many, comparing a day with each is quicker than a search
 
 
 class Rates(NamedTuple):
@@ -80,24 +82,39 @@ def recent_peak(losses: Array, order: int) -> Array:
     return peak
 
 
+def _at_or_below(values: Array, days: Days, groups: int, levels: Array) -> Array:
+    """For each group and each of the ascending `levels`, the values not above it. NaN is none."""
+    values, levels = jax.lax.stop_gradient((values, levels))
+    if days.group is None and levels.size <= _FEW_LEVELS:
+        zeros = jnp.zeros(levels.size, jnp.int32)
+        highest = jnp.where(jnp.isnan(levels), jnp.inf, levels)  # as a search takes them
+        return fold_days(_add_day, highest, zeros, values, jnp.int32(values.size))[None, :]
+    bins = jnp.searchsorted(levels, values, method="scan_unrolled").astype(jnp.int32)
+    cells = bins if days.group is None else bins + days.group * (levels.size + 1)
+    tally = jax.ops.segment_sum(
+        (~jnp.isnan(values)).astype(jnp.int32), cells, groups * (levels.size + 1)
+    )
+    return jnp.cumsum(tally.reshape(groups, -1), axis=1, dtype=jnp.int32)[:, :-1]
+
+
+def _add_day(levels: Array, tally: Array, value: Array) -> Array:
+    return tally + (value <= levels).astype(jnp.int32)
+
+
 def rates_of(days: Days, groups: int, peak: Array, levels: Array, form: str, z: Array) -> Rates:
-    """The rates at ascending `levels`. Each day is binned once, so levels cost next to nothing."""
-    size, valid = levels.size, ~jnp.isnan(days.losses) & ~jnp.isnan(peak)
-    search = partial(jnp.searchsorted, levels, method="scan_unrolled")
-    today, before = (search(x).astype(jnp.int32) for x in (days.losses, peak))
-    offset = 0 if days.group is None else days.group * (size + 1)
-
-    def at_or_below(bins: Array) -> Array:
-        """For each group and level, the valid days whose value is not above the level."""
-        tally = (
-            jnp.zeros(groups * (size + 1), jnp.int32).at[offset + bins].add(valid.astype(jnp.int32))
-        )
-        return jnp.cumsum(tally.reshape(groups, size + 1), axis=1, dtype=jnp.int32)
-
-    quiet = at_or_below(before)  # the sums of B in Eq. 17; the last column is N − k + 1
-    counts = (quiet - at_or_below(jnp.maximum(today, before)))[:, :-1]  # of A in Eq. 16
+    """The rates at ascending `levels`."""
+    both = jnp.maximum(days.losses, peak)
+    valid = (~jnp.isnan(both)).astype(jnp.int32)
+    lengths = (
+        count(valid > 0)[None]
+        if days.group is None
+        else jax.ops.segment_sum(valid, days.group, groups)
+    )  # N − k + 1
+    # The sums of B in Eq. 17, and of A in Eq. 16.
+    quiet = _at_or_below(jnp.where(valid > 0, peak, jnp.nan), days, groups, levels)
+    counts = quiet - _at_or_below(both, days, groups, levels)
     conditional = choice(form, FORMS, "form") == "conditional"
-    trials = quiet[:, :-1] if conditional else jnp.broadcast_to(quiet[:, -1:], counts.shape)
+    trials = quiet if conditional else jnp.broadcast_to(lengths[:, None], counts.shape)
     events, trials = counts.astype(levels.dtype), trials.astype(levels.dtype)
     total = jnp.sum(trials, axis=0)
     rates = jnp.sum(events, axis=0) / total
@@ -105,7 +122,7 @@ def rates_of(days: Days, groups: int, peak: Array, levels: Array, form: str, z: 
         error = jnp.sqrt(rates / total)
     else:
         # Eqs. 23 and 24, with each group weighted by its length.
-        used = count(quiet[:, -1] > 0).astype(levels.dtype)
+        used = count(lengths > 0).astype(levels.dtype)
         squares = jnp.sum((events - rates[None, :] * trials) ** 2, axis=0)
         error = jnp.sqrt(squares * used / (used - 1)) / total
     return Rates(levels, rates, rates - z * error, rates + z * error, counts.sum(0, jnp.int32))

@@ -13,9 +13,10 @@ from tailjax.numerics import loops
 from tailjax.numerics.arrays import as_series, choose, count, epsilon
 from tailjax.numerics.implicit import at_minimum
 from tailjax.numerics.meshes import on_any_mesh
-from tailjax.numerics.problem import Bounds, by_autodiff
+from tailjax.numerics.problem import Bounds, Evaluation, by_autodiff
 from tailjax.numerics.solver import Solution, Stop, minimize, step_budget, unsolved
 from tailjax.numerics.status import Status, first_fault, flag
+from tailjax.tails.acer.squares import least_squares
 
 
 class Curve(NamedTuple):
@@ -104,14 +105,14 @@ class _Data(NamedTuple):
 
 # The search is over log(a (1 + δ)^c), log(δ + _SHIFT) and log c, where δ is how far b lies below
 # the first level. The first is the curve's bend at height 1, which the data fix far better than a.
-_SHIFT = 0.02
+_SHIFT, _LEAST_DELTA = 0.02, 1e-12
 STARTS = ((-1.0, 0.0, 0.1), (0.5, 1.0, 0.9), (-2.5, -3.5, -0.2))
 # The penalty is centred on a curve close to a GPD. It is firm on c, and only breaks ties elsewhere.
 _CENTRE, _STIFFNESS = (-1.0, 0.0, 0.1), (0.03, 0.5, 10.0)
 
 
 def _natural(params: Array) -> tuple[Array, Array, Array]:
-    delta, c = jnp.maximum(jnp.exp(params[1]) - _SHIFT, 1e-12), jnp.exp(params[2])
+    delta, c = jnp.maximum(jnp.exp(params[1]) - _SHIFT, _LEAST_DELTA), jnp.exp(params[2])
     return params[0] - c * jnp.log1p(delta), delta, c
 
 
@@ -124,6 +125,22 @@ def _line(params: Array, data: _Data) -> tuple[Array, Array, Array]:
 def _objective(params: Array, data: _Data) -> Array:
     centre, stiffness = jnp.array([_CENTRE, _STIFFNESS], params.dtype)
     return _line(params, data)[2] + data.penalty * jnp.sum(stiffness * (params - centre) ** 2)
+
+
+def _in_closed_form(params: Array, data: _Data) -> Evaluation:
+    """`_objective` for the search, which needs no derivative in the data."""
+    (_, delta, c), points = _natural(params), (data.heights, data.log_rates, data.weights)
+    value, gradient, curvature = least_squares(params[0], delta, c, points)
+    centre, stiffness = jnp.array([_CENTRE, _STIFFNESS], params.dtype)
+    pull, offset = data.penalty * stiffness, params - centre
+    is_delta = jnp.array([False, True, False])
+    chain = jnp.where(is_delta, jnp.where(delta > _LEAST_DELTA, delta + _SHIFT, 0), 1)
+    diagonal = jnp.where(is_delta, chain * gradient, 0) + 2 * pull
+    return Evaluation(
+        value + jnp.sum(pull * offset**2),
+        chain * gradient + 2 * pull * offset,
+        jnp.outer(chain, chain) * curvature + jnp.diag(diagonal),
+    )
 
 
 @partial(jax.jit, static_argnames=("optimizer", "max_steps"))
@@ -187,7 +204,7 @@ def fit_from(
         last = jnp.isnan(start[0])
         start = jnp.where(enough, jnp.where(last, best.params, start), jnp.nan)
         limit = stop._replace(max_steps=jnp.where(last, stop.max_steps, scouting).astype(jnp.int32))
-        new = minimize(_objective, start, fixed, box, limit, optimizer)
+        new = minimize(_in_closed_form, start, fixed, box, limit, optimizer)
         return choose(last | (new.value < best.value), new, best), None
 
     rows = jnp.array([*(starts if len(starts) > 1 else ()), (jnp.nan,) * 3], dtype)

@@ -1,0 +1,50 @@
+"""What the searches of `ppd` and `acer` work out the quick way, against the plain way."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import special
+
+from tailjax.numerics.order import Sample
+from tailjax.tails.acer import curve
+from tailjax.tails.hill.log_moments import Logs
+from tailjax.tails.ppd import likelihood, second_order
+from tests import tail_twins as twins
+
+
+def agree(module, points, data):
+    quick, plain = jax.jit(module._in_closed_form), jax.jit(module._objective)
+    for params in points:
+        for ours, theirs in zip(quick(params, data), plain(params, data), strict=True):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-8, atol=1e-10)
+
+
+def test_the_ppd_likelihood_has_autodiffs_derivatives():
+    rng = np.random.default_rng(0)
+    logs = np.log(np.sort(rng.pareto(2, 200))[::-1])
+    constants = logs[80], np.mean(logs[:80] - logs[80]), -0.7
+    agree(likelihood, rng.uniform([-1, 0], [1, 1], (20, 2)), (logs, np.int32(80), constants))
+
+
+def test_acers_squares_have_autodiffs_derivatives():
+    rng = np.random.default_rng(0)
+    heights, weights = np.linspace(0, 3, 30), rng.uniform(1, 50, 30)
+    data = curve._Data(heights, rng.normal(-1 - heights, 0.1), weights, 2.0)
+    agree(curve, rng.uniform([-6, -3.8, -2], [6, 2, 1.5], (20, 3)), data)
+
+
+@pytest.mark.parametrize("outlier", [1, 1e6])
+def test_the_table_from_half_powers_is_the_exact_one(outlier):
+    x = np.sort(np.random.default_rng(0).pareto(2, 1000))
+    x[-1] *= outlier
+    ks, alphas = np.array([100, 500, 900], np.int32), np.array(second_order._ALPHAS)
+    exact = [
+        [twins.moment(x, k, a) / twins.moment(x, k, 1) ** (a - 1) for a in alphas] for k in ks
+    ] / special.gamma(alphas + 1)
+    np.testing.assert_allclose(table(x, ks), exact, rtol=1e-3)
+
+
+@jax.jit
+def table(x, ks):
+    return second_order._grid_table(Logs.of(Sample.of(jnp.asarray(x))), ks)
