@@ -48,14 +48,14 @@ def on_grid(
     first = jnp.maximum(jnp.min(x), low - REACH * bandwidths[0])
     last = jnp.minimum(jnp.max(x), high + REACH * bandwidths[0])
     sides, shares = _shared(pairs, first, last, _BINS)
-    table, counts = ladder.tally(sides, shares, _BINS), _tallied(sides, shares, _BINS)
+    counts = _tallied(sides, shares, _BINS)
     bins = jnp.linspace(first, last, _BINS)[None, :]
 
     def weights(point: Array) -> Array:
         return smoothers.weights(how.smoother, bins, counts, point[None], bandwidths[:1])
 
-    masses = table @ jax.vmap(weights, out_axes=1)(jnp.linspace(low, high, _POINTS))
-    survival = ladder.survival(masses)
+    table = jax.vmap(weights, out_axes=1)(jnp.linspace(low, high, _POINTS))
+    survival = ladder.survival(ladder.mixed_masses(table, sides[:, 0], shares))
     return [ladder.invert(survival, p) for p in ps]
 
 
@@ -124,9 +124,14 @@ def rearranged(curve: Array, pivot: Array, weights: Array) -> Array:
     Each point is as wide as its weight, and takes the mean of the values that are sorted onto it.
     Equal weights give the paper's plain sort.
     """
-    right = jnp.arange(curve.size, dtype=pivot.dtype) > pivot
-    order = jnp.lexsort((jnp.where(right, curve, -curve), right))
-    ends, moved = jnp.cumsum(weights)[:, None], jnp.cumsum(weights[order])[None, :]
-    starts = jnp.maximum(ends - weights[:, None], moved - weights[order][None, :])
+    place = jnp.arange(curve.size, dtype=pivot.dtype)
+    right, earlier = place > pivot, place[None, :] < place[:, None]
+    key = jnp.where(right, curve, -curve)
+    # For so few points, comparing all pairs is quicker than a sort.
+    lower = (key[None, :] < key[:, None]) | ((key[:, None] == key[None, :]) & earlier)
+    before = jnp.where(right[:, None] == right[None, :], lower, earlier)
+    ends = jnp.cumsum(weights)[:, None]
+    moved = (weights + jnp.sum(jnp.where(before, weights[None, :], 0), axis=1))[None, :]
+    starts = jnp.maximum(ends - weights[:, None], moved - weights[None, :])
     overlaps = jnp.maximum(jnp.minimum(ends, moved) - starts, 0)
-    return overlaps @ curve[order] / jnp.sum(overlaps, axis=1)
+    return overlaps @ curve / jnp.sum(overlaps, axis=1)

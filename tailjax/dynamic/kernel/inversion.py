@@ -5,6 +5,7 @@ shared between the two levels about it, so the cost is days plus levels, not day
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -14,6 +15,7 @@ from jax import Array
 from tailjax.dynamic.kernel.smoothers import Y_KERNELS
 from tailjax.numerics import loops
 from tailjax.numerics.arrays import mean_where
+from tailjax.numerics.derivatives import Along, with_derivative
 from tailjax.numerics.logarithm import log
 from tailjax.numerics.xla import as_one_kernel
 
@@ -28,6 +30,38 @@ _Three = tuple[Array, Array, Array]
 def _arsinh(z: Array) -> Array:
     root = jnp.sqrt(1 + z * z)
     return jnp.where(z < 0, -1, 1) * log(jnp.where(z < 0, root - z, root + z))
+
+
+def _by_product(table: Array, rows: Array, parts: Array, rungs: Array, shares: Array) -> Array:
+    """`Ladder.mixed_masses` as a matrix product, which is the quicker to differentiate."""
+    both, size = jnp.arange(2, dtype=jnp.int32), len(table)
+    cells = (size * rungs + rows)[:, None, None] + (size * both[:, None] + both[None, :])[None]
+    weights = jnp.stack([1 - shares, shares], axis=1)[:, :, None] * parts[:, None, :]
+    sums = jax.ops.segment_sum(weights.ravel(), cells.ravel(), _LEVELS * size)
+    return sums.reshape(_LEVELS, size) @ table
+
+
+def _change_in_masses(_: Array, inputs: tuple[Array, ...], along: Along) -> Array:
+    change: Array = along(lambda x: _by_product(*x))[1]
+    return change
+
+
+@jax.custom_batching.sequential_vmap
+def _day_by_day(table: Array, rows: Array, parts: Array, rungs: Array, shares: Array) -> Array:
+    """The same with no work on the pairs of a level and a row that no day has."""
+    at = partial(jax.lax.dynamic_slice_in_dim, slice_size=1, allow_negative_indices=False)
+
+    def add(masses: Array, day: tuple[Array, ...]) -> tuple[Array, None]:
+        row, first, second, rung, share = day
+        weights = first * at(table, row) + second * at(table, row + 1)
+        for level, part in ((rung, 1 - share), (rung + 1, share)):
+            masses = jax.lax.dynamic_update_slice_in_dim(
+                masses, at(masses, level) + part * weights, level, 0, allow_negative_indices=False
+            )
+        return masses, None
+
+    zeros, days = jnp.zeros((_LEVELS, table.shape[1]), table.dtype), (rows, *parts.T, rungs, shares)
+    return as_one_kernel(lambda: loops.scan(add, zeros, days)[0])
 
 
 class Ladder(NamedTuple):
@@ -47,7 +81,8 @@ class Ladder(NamedTuple):
         unit = 2 * mean_where(used, jnp.sqrt(jnp.abs(losses - centre) + bandwidth)) ** 2
         reach = REACH * bandwidth
         ends = jnp.stack([jnp.min(losses) - reach, jnp.max(losses) + reach])
-        low, high = _arsinh((ends - centre) / unit)
+        ends = _arsinh((ends - centre) / unit)
+        low, high = jnp.min(ends), jnp.max(ends)  # XLA would work out ends[0] again for each day
         step = (high - low) / (_LEVELS - 1)
         levels = centre + unit * jnp.sinh(low + step * jnp.arange(_LEVELS, dtype=losses.dtype))
 
@@ -67,12 +102,11 @@ class Ladder(NamedTuple):
         pairs = jax.ops.segment_sum(self._split(weights), self.rungs, _LEVELS)
         return pairs[:, 0] + jnp.roll(pairs[:, 1], 1, axis=0)
 
-    def tally(self, columns: Array, weights: Array, size: int) -> Array:
-        """Like `masses`, where each day has weight in only a few of `size` columns."""
-        rows = self.rungs[:, None] + jnp.arange(2, dtype=jnp.int32)[None, :]
-        cells = (size * rows[:, :, None] + columns[:, None, :]).ravel()
-        sums = jax.ops.segment_sum(self._split(weights).ravel(), cells, _LEVELS * size)
-        return sums.reshape(_LEVELS, size)
+    def mixed_masses(self, table: Array, rows: Array, parts: Array) -> Array:
+        """`masses`, where each day's weights are its two `parts` of `table`'s row and the next."""
+        inputs = table, rows, parts, self.rungs, self.shares
+        value = _day_by_day(*loops.varying_like(jax.lax.stop_gradient(inputs), inputs))
+        return with_derivative(_change_in_masses, value, inputs)
 
     def survival(self, masses: Array) -> Array:
         """The smoothed chance of a loss above each level, from each column of `masses`."""
