@@ -46,7 +46,7 @@ def _change_in_masses(_: Array, inputs: tuple[Array, ...], along: Along) -> Arra
     return change
 
 
-@jax.custom_batching.sequential_vmap
+@jax.custom_batching.sequential_vmap  # type: ignore[untyped-decorator]
 def _day_by_day(table: Array, rows: Array, parts: Array, rungs: Array, shares: Array) -> Array:
     """The same with no work on the pairs of a level and a row that no day has."""
     at = partial(jax.lax.dynamic_slice_in_dim, slice_size=1, allow_negative_indices=False)
