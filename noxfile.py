@@ -73,7 +73,12 @@ def run_each(session, folder):
 def exhaustive(session):
     """Run every method under every JAX transformation, on two devices, and the long examples."""
     install(session, "test")
-    tests = "test_transformations.py", "test_examples.py", "dynamic/test_caviar_models.py"
+    tests = (
+        "test_transformations.py",
+        "test_examples.py",
+        "dynamic/test_caviar_models.py",
+        "numerics",
+    )
     settings = {"TAILJAX_EXHAUSTIVE": "1", "JAX_NUM_CPU_DEVICES": "2"}
     session.run(*PYTEST, *(f"tests/{x}" for x in tests), *session.posargs, env=settings)
 
