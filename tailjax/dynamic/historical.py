@@ -93,7 +93,8 @@ def _changes(_: Array, windows: Any, along: Along) -> Array:
             shares = _shares(jnp.cumsum(inside, dtype=jnp.int32) - 1, n, p)
             return jnp.where(inside[None, :], shares, 0) @ losses[order]
 
-        return jnp.transpose(jax.lax.map(window, ends))
+        by_side: Array = jax.lax.map(window, ends).T
+        return by_side
 
     changes: Array = along(sums)[1]
     return changes

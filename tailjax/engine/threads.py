@@ -16,7 +16,7 @@ from tailjax.engine.progress import progress_bar
 
 T = TypeVar("T")
 
-_FEW, _USUAL_DAYS = 8, 2560
+_FEW, _USUAL_DAYS = 64, 2560
 ONCE = 1024
 """`Threads.haste` for a job that its process will not run again."""
 
@@ -29,11 +29,8 @@ class Threads(NamedTuple):
     def shape(self, series: int, days: int, *, light: bool = False) -> Shape:
         """`light` is for a method that costs little beside its compiling."""
         shape = Shape.for_job(series, days)
-        if not light or series * max(shape.days, _USUAL_DAYS) > self.haste * _USUAL_DAYS:
-            return shape
-        return replace(
-            shape, lanes=min(shape.lanes, _FEW) if series <= _FEW else shape.lanes, hasty=True
-        )
+        small = series * max(shape.days, _USUAL_DAYS) <= self.haste * _USUAL_DAYS
+        return replace(shape, hasty=light and small)
 
     def over(self, work: Callable[[slice], T], total: int, shape: Shape, label: str) -> T:
         """The results for all chunks of `range(total)`, end to end, computed in float64.

@@ -54,14 +54,8 @@ def table(
 
     def answers(block: Floats) -> dict[str, Any]:
         """Each column, with axes for the series, the method and p."""
-        descending, in_order = jax.device_put((shape.sorted(block), shape.pad(block)))
-        sample = _timed(descending, in_order, float(losses.days), question.independent)
-        sample, known = sample._replace(descending=descending, in_order=in_order), {}
-        if consulted:
-            default, opinions = _kernel(_DEFAULT, True, sample, question._replace(k=None))
-            sample = sample._replace(opinions=opinions)
-            known = {_DEFAULT: default} if question.k is None else {}
-        parts = [known.get(one) or _kernel(one, False, sample, question)[0] for one in estimators]
+        padded = jax.device_put((shape.sorted(block), shape.pad(block)))
+        parts = _columns(estimators, consulted, *padded, float(losses.days), question)
         return OrderedDict(  # JAX would sort the keys of a dict
             (x, np.stack([np.asarray(part[x])[: len(block)] for part in parts], 1))
             for x in parts[0]
@@ -84,7 +78,35 @@ def table(
     return counted(pd.DataFrame(table | columns | {"status": words(columns["status"])}))
 
 
-@tuned()
+def _columns(
+    estimators: list[Estimator],
+    consulted: bool,
+    descending: Array,
+    in_order: Array,
+    span: float,
+    question: Question,
+) -> list[dict[str, Array]]:
+    """One method is one program. Several each have their own, and share what they can."""
+    if len(estimators) == 1:
+        return [_alone(estimators[0], descending, in_order, span, question)]
+    sample = _shared(descending, in_order, span, question.independent)
+    sample, known = sample._replace(descending=descending, in_order=in_order), {}
+    if consulted:
+        default, opinions = _kernel(_DEFAULT, True, sample, question._replace(k=None))
+        sample = sample._replace(opinions=opinions)
+        known = {_DEFAULT: default} if question.k is None else {}
+    return [known.get(one) or _kernel(one, False, sample, question)[0] for one in estimators]
+
+
+@tuned(0)
+def _alone(
+    estimator: Estimator, descending: Array, in_order: Array, span: float, asked: Question
+) -> dict[str, Array]:
+    sample = _timed(descending, in_order, span, asked.independent)
+    sample = sample._replace(descending=descending, in_order=in_order)
+    return _answers(estimator, False, sample, asked)[0]
+
+
 @partial(jax.vmap, in_axes=(0, 0, None, None))
 def _timed(descending: Any, in_order: Any, span: Any, independent: Any) -> Any:
     """What all methods share of a sample, without the losses, which would be copied."""
@@ -92,9 +114,8 @@ def _timed(descending: Any, in_order: Any, span: Any, independent: Any) -> Any:
     return sample._replace(descending=None)  # type: ignore[arg-type]
 
 
-@tuned(0, 1)
 @partial(jax.vmap, in_axes=(None, None, 0, None))
-def _kernel(
+def _answers(
     estimator: Estimator, consulted: bool, sample: Sample, asked: Question
 ) -> tuple[dict[str, Array], Any]:
     """The columns, and the default's opinions if it is `consulted`."""
@@ -118,3 +139,6 @@ def _kernel(
     table.update(k=fit.k, n=fit.n, status=first_fault(*faults), **extra)
     opinions = second_opinion.opinions(fit, asked.ps, asked.confidence) if consulted else None
     return OrderedDict((x, jnp.broadcast_to(table[x], var.shape)) for x in table), opinions
+
+
+_shared, _kernel = tuned()(_timed), tuned(0, 1)(_answers)

@@ -72,7 +72,7 @@ def test_files_are_joined_and_json_stays_valid(prices, run, rng):
         ("estimate claims.csv", "Add --kind"),
         ("estimate prices.csv -o nowhere/out.csv", "doesn't exist"),
         ("estimate prices.csv -o prices.csv", "is an input"),
-        ("forecast prices.csv -p 0.01 -p 0.05", "one -p"),
+        ("backtest prices.csv -p 0.01 -p 0.05", "one -p"),
         ("forecast prices.csv --show VaR", "--train"),
         ("backtest prices.csv --var prices.csv --train 5", "drop --train"),
     ],

@@ -78,7 +78,7 @@ def test_traded_positions_follow_their_prices(prices, dated):
 @pytest.mark.parametrize("days", [1, 10])
 def test_contributions_of_several_books_add_up(prices, dated, what, days):
     books = pd.concat({"y": dated, "x": dated[1:3]})
-    how = {"kind": "prices", what: books, "over_time": True, "days": days}
+    how = {"kind": "prices", what: books, "over_time": True, "days": days, "p": 0.05}
     for more, whole in (
         ({"method": "historical", "smooth": False}, estimate(prices, method="historical", **how)),
         ({"tomorrow": True}, forecast(prices, **how).next),

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -70,7 +72,9 @@ def test_the_plain_minimum_is_as_low_as_scipys(stocks):
 
 def test_clusters_are_counted_once(rng):
     losses = twins.max_autoregressive(rng, 2500, 64)
-    table = tailjax.estimate(losses, 1 / 500, "acer", kind="losses", horizon=500)
+    with warnings.catch_warnings(action="ignore", category=tailjax.TailjaxWarning):
+        table = tailjax.estimate(losses, 1 / 500, "acer", kind="losses", horizon=500)
+    assert (table["status"] != "ok").sum() <= 1  # the default may contradict a fit by chance
     truth = (0.5 * 500) ** 0.5
     assert table["extremal_index"].mean() == pytest.approx(0.5, abs=0.03)
     # The VaR at 1/500 is the return level of order 1.
