@@ -1,4 +1,4 @@
-"""`forecast(method="auto")` against a loop of arch's GJR-GARCH-t with filtered residuals."""
+"""`forecast(method="blend")` against a loop of arch's GJR-GARCH-t with filtered residuals."""
 
 import numpy as np
 from arch import arch_model
@@ -21,11 +21,11 @@ def filtered_garch(returns, p, train=TRAIN):
 def main():
     returns, weights = portfolios(days=TRAIN + TEST)
     result, ours = warm(
-        lambda: tailjax.forecast(returns, P, train=TRAIN, weights=weights), len(weights)
+        lambda: tailjax.forecast(returns, P, "blend", train=TRAIN, weights=weights), len(weights)
     )
     books = weights.to_numpy()[:256] @ returns.to_numpy().T
     filtered_garch(books[0], P)
     _, peer = once(lambda: [filtered_garch(book, P) for book in books], len(books))
-    ratio = report("auto forecast", ours, peer)
+    ratio = report("blend", ours, peer)
     print(f"  {statuses(result.fits)}")
     return ratio >= 15

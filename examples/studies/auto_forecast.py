@@ -1,6 +1,6 @@
 """Each forecaster against arch's GJR-GARCH-t with filtered historical simulation, on 20 stocks.
 
-A window is 2,500 days to fit on and 1,000 to forecast. `auto` was designed on other forecast days:
+A window is 2,500 days to fit on and 1,000 to forecast. `blend` was designed on other forecast days:
 pass `design` to see those of its windows that come from these stocks.
 """
 
@@ -14,7 +14,7 @@ import tailjax
 from examples.benchmarks.auto_forecast import TEST, TRAIN, filtered_garch
 
 PS = [0.001, 0.01, 0.025]
-METHODS = ["auto", "caviar", "caviar_evt", "kernel", "kernel_evt", "historical"]
+METHODS = ["blend", "caviar", "caviar_evt", "kernel", "kernel_evt", "historical"]
 
 
 def windows(design):
@@ -45,8 +45,8 @@ def main(design=False):
             }
     table = pd.DataFrame(rows).T
     print(f"Of {returns.shape[1]} windows, with tests at the 5% level:\n{table.round(4)}")
-    auto, peer = table.loc[0.01, "auto"], table.loc[0.01, "arch"]
-    return auto["loss over arch's"] <= 0.985 and auto["pass DQ"] >= peer["pass DQ"]
+    blend, peer = table.loc[0.01, "blend"], table.loc[0.01, "arch"]
+    return blend["loss over arch's"] <= 0.985 and blend["pass DQ"] >= peer["pass DQ"]
 
 
 if __name__ == "__main__":
