@@ -91,7 +91,7 @@ def _changes(_: Array, windows: Any, along: Along) -> Array:
         def window(end: Array) -> Array:
             inside = _inside(numbers[order], end, n)
             shares = _shares(jnp.cumsum(inside, dtype=jnp.int32) - 1, n, p)
-            return jnp.where(inside[None, :], shares, 0) @ losses[order]
+            return jnp.matmul(jnp.where(inside[None, :], shares, 0), losses[order])
 
         by_side: Array = jax.lax.map(window, ends).T
         return by_side

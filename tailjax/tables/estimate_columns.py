@@ -1,6 +1,7 @@
 """The columns of `estimate`: each chunk sorted, fitted by each method, and asked the question."""
 
 from collections import OrderedDict
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,8 +11,9 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from tailjax.engine.compiling import tuned
+from tailjax.engine.compiling import in_haste, tuned
 from tailjax.engine.job import Part, counted
+from tailjax.engine.padding import Shape
 from tailjax.engine.threads import Threads
 from tailjax.inputs.frames import Floats
 from tailjax.inputs.losses import Losses
@@ -42,20 +44,18 @@ def table(
     threads: Threads,
 ) -> Part[pd.DataFrame]:
     methods, ps = [estimator.name for estimator in estimators], question.ps
-    # With resamples, even one series fills the lanes.
-    shape = threads.shape(
-        len(losses) * (plan.resamples if plan else 1),
-        len(losses.index),
-        light=all(x.is_light for x in estimators),
-    )
+    light, rows = all(x.is_light for x in estimators), len(losses.index)
+    shape = threads.shape(len(losses), rows, light=light)
+    if plan is not None:  # even one series then fills the lanes
+        shape = replace(Shape.for_job(len(losses) * plan.resamples, rows), hasty=shape.hasty)
     # Our other methods consult the default. For the usual question it is compiled and run once.
     usual = question.horizon is None and question.confidence == second_opinion.CONFIDENCE
     consulted = usual and any(one != _DEFAULT and one.own is None for one in estimators)
 
     def answers(block: Floats) -> dict[str, Any]:
         """Each column, with axes for the series, the method and p."""
-        padded = jax.device_put((shape.sorted(block), shape.pad(block)))
-        parts = _columns(estimators, consulted, *padded, float(losses.days), question)
+        descending, in_order = jax.device_put((shape.sorted(block), shape.pad(block)))
+        parts = _columns(estimators, consulted, descending, in_order, float(losses.days), question)
         return OrderedDict(  # JAX would sort the keys of a dict
             (x, np.stack([np.asarray(part[x])[: len(block)] for part in parts], 1))
             for x in parts[0]
@@ -65,7 +65,8 @@ def table(
         block = losses.chunk(chunk)
         results = answers(block)
         if plan is not None:
-            resampling.widen(results, block, answers, plan, shape, question.confidence)
+            with in_haste(False):
+                resampling.widen(results, block, answers, plan, shape, question.confidence)
         return results
 
     results = threads.over(work, len(losses), shape, "estimate")
