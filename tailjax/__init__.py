@@ -7,6 +7,7 @@ The subpackages are private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from tailjax._collector import collector_paused as _collector_paused
 from tailjax.errors import InputError, TailjaxWarning
 
 if TYPE_CHECKING:
@@ -86,9 +87,11 @@ _HOMES = {
 }
 
 
+@_collector_paused()
 def _load(name: str) -> Any:
     if name in _HOMES:
-        return getattr(import_module(f"tailjax.{_HOMES[name]}"), name)
+        globals()[name] = getattr(import_module(f"tailjax.{_HOMES[name]}"), name)
+        return globals()[name]
     if name in __all__:
         return import_module(f"tailjax.{name}")
     if name == "__version__":

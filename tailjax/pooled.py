@@ -68,7 +68,8 @@ def forecast(
 @jax.jit
 def step(state: State, loss: ArrayLike) -> State:
     """The state after one more day. A NaN is a missing day, and changes nothing."""
-    return _state.step(state, _number("loss", loss, state.n))
+    after: State = _state.step(state, _number("loss", loss, state.n))
+    return after
 
 
 def risk(

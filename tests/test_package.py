@@ -39,11 +39,7 @@ def test_imports_point_down_the_layers(name):
     for top, second, *_ in (f"{module}.".split(".") for module in modules):
         assert top != "scipy"
         assert level > 1 or top not in ("numpy", "pandas", "os", "pathlib")
-        assert (
-            top != "tailjax"
-            or second in ("errors", "_choices", "_extras")
-            or LEVEL[second] <= level
-        )
+        assert top != "tailjax" or second == "errors" or second[0] == "_" or LEVEL[second] <= level
 
 
 def test_importing_changes_no_setting_and_starts_no_backend():

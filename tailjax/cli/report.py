@@ -5,7 +5,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -31,7 +31,7 @@ from tailjax.report.page import CloseUp, page
 from tailjax.tables.estimators import ESTIMATORS, chosen
 from tailjax.tables.forecasters import FORECASTERS
 
-_TASKS = 5  # two forecasts, the estimates, and compiling for the plots and for the contributions
+_TASKS = 4  # two forecasts, the estimates, and compiling for the contributions
 
 
 def run(options: Namespace) -> None:
@@ -88,21 +88,20 @@ def _worked_out(
 
     split = Splitter(data, ps[0], setting, how) if setting.losses.are_portfolios else None
     finish, drawn = gathering.begin(pool), _can_draw()
-    rehearsals = [pool.submit(rehearse, setting, ps[0], tails)] if drawn else []
+    if drawn:
+        rehearse(setting, ps[0], tails)
     if split:
         pool.submit(split, 0)  # to compile it
     findings = finish()
-    wait(rehearsals)
     chosen = asked or worth_a_look(findings[0], options.plots or PLOTTED)
     if not chosen:
         warn("no series has a tail to plot.")
     with warnings.catch_warnings():  # the plots check their series again, and out of its context
         warnings.simplefilter("ignore", TailjaxWarning)
         places = {name: names.index(name) for name in chosen}
-        return findings, {
-            name: CloseUp(pictures(findings[0], i) if drawn else [], split(i) if split else None)
-            for name, i in places.items()
-        }
+        plots = {name: pictures(findings[0], i) if drawn else [] for name, i in places.items()}
+        splits = {name: split(i) if split else None for name, i in places.items()}
+    return findings, {name: CloseUp(plots[name], splits[name]) for name in chosen}
 
 
 def _named(texts: list[str], names: list[Any]) -> list[Any]:

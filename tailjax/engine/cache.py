@@ -13,7 +13,7 @@ import platform
 import re
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module
@@ -22,9 +22,6 @@ from typing import Any
 
 import jax
 import numpy as np
-
-Build = Callable[[], tuple[Any, Any]]
-"""Gives a program both lowered and compiled."""
 
 _OFF, _JAX_SWITCH = "TAILJAX_NO_CACHE", "jax_enable_compilation_cache"
 _DIGEST = 32  # bytes of the checksum that begins each file
@@ -49,20 +46,25 @@ def only_if(wanted: bool) -> Iterator[None]:
         jax.config.update(_JAX_SWITCH, jax_before)
 
 
-def program(description: Any, build: Build) -> Any:
-    """From disk, or else built and kept. If the user gave JAX a folder, JAX's cache serves."""
-    path = None
-    with suppress(Exception):  # such as no home folder, the user's own code, or a corrupt entry
-        if not os.environ.get(_OFF) and not jax.config.values["jax_compilation_cache_dir"]:
-            path = _path(description)
-            return _read(path)
-    lowered, compiled = build()
-    if path is not None:
+class Entry:
+    """A program's place on disk. If the user gave JAX a folder, JAX's cache serves instead."""
+
+    def __init__(self, description: Any) -> None:
+        self._path = None
+        with suppress(Exception):  # such as no home folder, or the user's own code
+            if not os.environ.get(_OFF) and not jax.config.values["jax_compilation_cache_dir"]:
+                self._path = _path(description)
+
+    def read(self) -> Any:
+        """The compiled program, or None if it is missing or unsound."""
         with suppress(Exception):
-            parts = import_module(_SERIALIZER).serialize(compiled)
-            _write(path, pickle.dumps(("lapack" in lowered.as_text(), parts)))
-            _evict(path.parent)
-    return compiled
+            return self._path and _read(self._path)
+
+    def keep(self, compiled: Any) -> None:
+        with suppress(Exception):
+            if self._path:
+                _write(self._path, pickle.dumps(import_module(_SERIALIZER).serialize(compiled)))
+                _evict(self._path.parent)
 
 
 def _folder() -> Path:
@@ -118,8 +120,8 @@ def _read(path: Path) -> Any:
         raise ValueError(f"{path} is not a sound entry")
     with suppress(OSError):
         os.utime(path)
-    (calls_lapack, parts), device = pickle.loads(body), _device()
-    if calls_lapack:  # which JAX makes ready only while lowering a call of it
+    parts, device = pickle.loads(body), _device()
+    if b"lapack" in body:  # which JAX makes ready only while lowering a call of it
         jax.jit(jax.lax.linalg.cholesky).lower(np.ones((1, 1), np.float32))
     return import_module(_SERIALIZER).deserialize_and_load(*parts, device.client, [device])
 

@@ -2,21 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, wraps
+from functools import partial, wraps
 from threading import Lock
-from typing import Any, ParamSpec, TypeVar
+from time import monotonic
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
 
-from tailjax.engine import cache as disk
+from tailjax._collector import collector_paused
+from tailjax.engine.cache import Entry
+from tailjax.engine.cores import cores
 from tailjax.engine.progress import compiling_notice
 
 P = ParamSpec("P")
 T = TypeVar("T")
-
-_Options = tuple[tuple[str, Any], ...]
 
 _SETTINGS = (
     "jax_enable_x64",
@@ -25,16 +27,23 @@ _SETTINGS = (
     "jax_threefry_partitionable",
 )
 _MOST_KEPT = 64  # programs of one kernel: a user's functions may come in any number
-_LEVEL = "xla_backend_optimization_level"
 _OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,  # XLA keeps to 256 bits unless asked
-    _LEVEL: 2,  # as fast as 3 here, and sooner compiled
+    "xla_cpu_parallel_codegen_split_count": 2 * cores(),  # each part costs a copy of the whole
+    "xla_backend_optimization_level": 2,  # as fast as 3 here, and sooner compiled
 }
 if jax.__version_info__ < (0, 11):  # later versions have no choice
     _OPTIONS["xla_cpu_use_fusion_emitters"] = False  # as fast here, and sooner compiled
-
+_HASTY_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 0,
+    # It would hide from a later pass that some terms in a loop over series are the same.
+    "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
+}
 
 _HASTE: ContextVar[bool] = ContextVar("tailjax haste", default=False)
+_AHEAD: ContextVar[bool] = ContextVar("tailjax looking ahead", default=False)
+_TURN = Lock()
+_LONGEST_WAIT = 5  # seconds, since a user's function may itself call a table function
 
 
 @contextmanager
@@ -47,19 +56,33 @@ def in_haste(wanted: bool = True) -> Iterator[None]:
         _HASTE.reset(token)
 
 
-def _with_known_options(attempt: Callable[[_Options], T]) -> T:
-    """`attempt(options)`, again without any option that this version of XLA refuses."""
-    while True:
-        options = tuple(
-            (x, 0 if x == _LEVEL and _HASTE.get() else y) for x, y in _OPTIONS.copy().items()
-        )
-        try:
-            return attempt(options)
-        except jax.errors.JaxRuntimeError as error:
-            if not (refused := [name for name, _ in options if name in str(error)]):
-                raise
-            for name in refused:
-                _OPTIONS.pop(name, None)
+def as_on_this_thread(work: Callable[P, T]) -> Callable[P, T]:
+    """`work`, for another thread to run with this one's precision, device and haste."""
+    x64, device = (jax.config.values[x] for x in ("jax_enable_x64", "jax_default_device"))
+    hasty = _HASTE.get()
+
+    def there(*args: P.args, **kwargs: P.kwargs) -> T:
+        with jax.enable_x64(x64), jax.default_device(device), in_haste(hasty):
+            return work(*args, **kwargs)
+
+    return there
+
+
+def ahead(calls: Callable[[], object]) -> None:
+    """Run `calls` with kernels that only begin to compile, and give the shapes of their results.
+
+    They so compile side by side, even where each takes the result of the last.
+    """
+    token = _AHEAD.set(True)
+    try:
+        calls()
+    finally:
+        _AHEAD.reset(token)
+
+
+class _Program(NamedTuple):
+    shapes: Any
+    compiled: Future[Any]
 
 
 def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
@@ -69,20 +92,12 @@ def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
     """
 
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
-        programs: dict[Any, Callable[..., T]] = {}
+        programs: dict[Any, _Program] = {}
         locks: dict[Any, Any] = defaultdict(Lock)
-
-        @cache
-        def jitted(options: _Options) -> Any:
-            return jax.jit(function, static_argnums=static, compiler_options=dict(options))
+        jitted = jax.jit(function, static_argnums=static)
 
         @wraps(function)
-        def call(*args: P.args, **kwargs: P.kwargs) -> T:
-            def build(options: _Options) -> tuple[Any, Any]:
-                with compiling_notice():
-                    lowered = jitted(options).lower(*args, **kwargs)
-                    return lowered, lowered.compile()
-
+        def call(*args: P.args, **kwargs: P.kwargs) -> Any:
             if jax.config.values["jax_disable_jit"]:
                 return function(*args, **kwargs)
             traced = tuple(x for i, x in enumerate(args) if i not in static)
@@ -92,14 +107,56 @@ def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
             key = fixed, types, *(jax.config.values[name] for name in _SETTINGS)
             with locks[key]:
                 if (program := programs.pop(key, None)) is None:
-                    description = function.__module__, function.__qualname__, fixed, repr(types)
-                    program = disk.program(description, lambda: _with_known_options(build))
+                    entry = Entry((function.__module__, function.__qualname__, fixed, repr(types)))
+                    program = _begun(entry, partial(jitted.lower, *args, **kwargs))
                 programs[key] = program
                 for unused in list(programs)[:-_MOST_KEPT]:
                     programs.pop(unused, None)
                     locks.pop(unused, None)
-            return program(*traced, **kwargs)
+            return program.shapes if _AHEAD.get() else program.compiled.result()(*traced, **kwargs)
 
         return call
 
     return decorate
+
+
+def _begun(entry: Entry, lower: Callable[[], Any]) -> _Program:
+    """From disk, or else traced now and compiled on another thread.
+
+    Threads can't trace at once. If they take turns, each compiles while the next one traces.
+    """
+    if source := entry.read():
+        compiled: Future[Any] = Future()
+        compiled.set_result(source)
+    else:
+        since, mine = monotonic(), _TURN.acquire(timeout=_LONGEST_WAIT)
+        try:
+            with compiling_notice(since), collector_paused():
+                source = lower()
+        finally:
+            if mine:
+                _TURN.release()
+        pool = ThreadPoolExecutor(1)
+        compiled = pool.submit(as_on_this_thread(_compiled), source, entry, since)
+        pool.shutdown(wait=False)
+    shapes = jax.tree.map(
+        lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, weak_type=x.weak_type), source.out_info
+    )
+    return _Program(shapes, compiled)
+
+
+def _compiled(lowered: Any, entry: Entry, since: float) -> Any:
+    """Without any option that this version of XLA refuses."""
+    options = _OPTIONS | (_HASTY_OPTIONS if _HASTE.get() else {})
+    while True:
+        try:
+            with compiling_notice(since):
+                compiled = lowered.compile(options)
+        except jax.errors.JaxRuntimeError as error:
+            known = {name: x for name, x in options.items() if name not in str(error)}
+            if known == options:
+                raise
+            options = known
+        else:
+            entry.keep(compiled)
+            return compiled

@@ -1,10 +1,15 @@
 """The few shapes that chunks are padded to, so that new lengths and counts rarely compile."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
+import jax
 import numpy as np
 
 from tailjax.inputs.frames import Floats
+
+T = TypeVar("T")
 
 _LANES = 64  # enough to fill the vector units, and few enough to stay in the cache
 _STEP = 1280  # rows: just over five years of trading days
@@ -50,3 +55,9 @@ class Shape:
         front.sort(axis=1)
         np.negative(front, out=front)
         return padded
+
+
+def over_series(one: Callable[..., T], in_a_row: bool, *lanes: Any) -> T:
+    """`one` for each lane. Lanes that run `in_a_row`, not at once, trace in a third of the time."""
+    results: T = jax.lax.map(lambda x: one(*x), lanes) if in_a_row else jax.vmap(one)(*lanes)
+    return results

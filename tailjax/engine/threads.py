@@ -3,54 +3,54 @@
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
-from tailjax.engine.compiling import in_haste
-from tailjax.engine.cores import cores
+from tailjax.engine.compiling import as_on_this_thread, in_haste
+from tailjax.engine.cores import blas_on_one_thread, cores
 from tailjax.engine.padding import Shape
 from tailjax.engine.progress import progress_bar
 
 T = TypeVar("T")
 
 _FEW, _USUAL_DAYS = 64, 2560
-ONCE = 1024
+_HASTY_LANES = 16  # such a program has no use for the vector units
+ONCE = 2048
 """`Threads.haste` for a job that its process will not run again."""
 
 
 class Threads(NamedTuple):
     workers: int | None = None  # None for all cores
     progress: bool | None = None
-    haste: int = _FEW  # a light method on at most so many series is not worth compiling well
+    haste: int = _FEW  # the most series for which a program may be compiled in haste
 
-    def shape(self, series: int, days: int, *, light: bool = False) -> Shape:
-        """`light` is for a method that costs little beside its compiling."""
+    def shape(self, series: int, days: int, *, repaid_by: int = 0) -> Shape:
+        """Compiling well is repaid by one run on more than `repaid_by` series of ten years."""
         shape = Shape.for_job(series, days)
-        small = series * max(shape.days, _USUAL_DAYS) <= self.haste * _USUAL_DAYS
-        return replace(shape, hasty=light and small)
+        if series * max(shape.days, _USUAL_DAYS) > min(self.haste, repaid_by) * _USUAL_DAYS:
+            return shape
+        return replace(shape, lanes=min(shape.lanes, _HASTY_LANES), hasty=True)
 
     def over(self, work: Callable[[slice], T], total: int, shape: Shape, label: str) -> T:
         """The results for all chunks of `range(total)`, end to end, computed in float64.
 
         Few chunks are in flight at once, so memory stays bounded and an interrupt is soon obeyed.
         """
-
-        device = jax.config.values["jax_default_device"]
-
-        def in_float64(chunk: slice) -> tuple[slice, T]:
-            # Each thread has its own settings.
-            with jax.enable_x64(True), jax.default_device(device), in_haste(shape.hasty):
-                return chunk, work(chunk)
-
+        with jax.enable_x64(True), in_haste(shape.hasty):
+            in_float64 = as_on_this_thread(lambda chunk: (chunk, work(chunk)))
         chunks = deque(slice(i, min(i + shape.lanes, total)) for i in range(0, total, shape.lanes))
         running: deque[Future[tuple[slice, T]]] = deque()
         parts, workers = [], self.workers or cores()
-        pool = ThreadPoolExecutor(workers)
+        pool, blas = (
+            ThreadPoolExecutor(workers),
+            blas_on_one_thread if len(chunks) > 1 else nullcontext,
+        )
         try:
-            with progress_bar(total, label, self.progress) as bar:
+            with blas(), progress_bar(total, label, self.progress) as bar:
                 while chunks or running:
                     while chunks and len(running) < 2 * workers:
                         running.append(pool.submit(in_float64, chunks.popleft()))

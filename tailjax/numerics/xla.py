@@ -50,6 +50,22 @@ def as_one_kernel(loop: Callable[[], T]) -> T:
     return hinted
 
 
+def once(tree: T) -> T:
+    """`tree`, whose scalars are then worked out once.
+
+    XLA copies a chain of cheap operations into each of its uses, but never a division.
+    """
+    leaves, structure = jax.tree.flatten(tree)
+    scalars = {i: x for i, x in enumerate(leaves) if isinstance(x, Array) and not x.ndim}
+    dtype = next(x.dtype for x in scalars.values() if jnp.issubdtype(x.dtype, jnp.floating))
+    values = jnp.stack([x.astype(dtype) for x in scalars.values()])
+    values /= jnp.where(jnp.isnan(values), 2, jnp.ones_like(values))
+    for (i, x), value in zip(scalars.items(), values, strict=True):
+        leaves[i] = value.astype(x.dtype)
+    same: T = jax.tree.unflatten(structure, leaves)
+    return same
+
+
 def days_first(series: Array) -> Array:
     """`series`, laid out under `vmap` as `fold_days` reads it, so that no fold has to transpose.
 

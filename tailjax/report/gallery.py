@@ -14,16 +14,16 @@ import pandas as pd
 from tailjax._extras import require
 from tailjax.dynamic.caviar import fit as caviar
 from tailjax.dynamic.kernel import fit as kernel
-from tailjax.engine.compiling import in_haste
+from tailjax.engine.compiling import ahead, in_haste
 from tailjax.inputs.frames import Floats
+from tailjax.report import over_k
 from tailjax.report.days import forecasts, news_impact
 from tailjax.report.findings import Findings
-from tailjax.report.over_k import index_path, var_path
 from tailjax.report.rates import acer_functions
 from tailjax.report.second_order import rho_path
 from tailjax.report.setting import Setting
 from tailjax.report.subjects import fitted, padded
-from tailjax.report.tail import fitted_tail, return_levels
+from tailjax.report.tail import fitted_tail, prepare_bands, return_levels
 from tailjax.tables.estimators import ESTIMATORS
 
 _INCHES, _WIDE_INCHES, _DPI = (5.4, 3.2), (11, 2.9), 130
@@ -46,12 +46,10 @@ def worth_a_look(found: Findings, count: int) -> list[Any]:
 
 
 def rehearse(setting: Setting, p: float, tails: Iterable[str]) -> None:
-    """Compile what the tails' plots need, on made-up losses, while the findings are worked out."""
+    """Begin to compile what the tails' plots need, while the findings are worked out."""
     series = padded(np.random.default_rng(0).standard_t(4, len(setting.losses.index)))
     with jax.enable_x64(True), in_haste():
-        ax = require("matplotlib.figure", "plot", "plotting").Figure().subplots()
-        for _, draw in _of_tail(series, p, list(tails), setting.losses.days):
-            draw(ax=ax)
+        ahead(lambda: list(_of_tail(series, p, list(tails), setting.losses.days)))
 
 
 def pictures(found: Findings, place: int) -> list[Picture]:
@@ -84,10 +82,12 @@ def _of_tail(series: Floats, p: float, tails: list[str], days: int) -> Iterator[
     """A method's own plot comes only with the method, because each takes seconds to compile."""
     lead = next((x for x in tails if x in ESTIMATORS), "auto")  # a user's fit has no curves
     fit = fitted(lead, series, days)
+    prepare_bands(fit)
     yield "The fitted tail, with its 95% band", partial(fitted_tail, fit, label=lead)
     yield "Return levels, with their 95% band", partial(return_levels, fit, label=lead)
-    yield "The tail index over k", partial(index_path, series)
-    yield "VaR over k", partial(var_path, series, p)
+    paths = over_k.Paths.of(series, over_k.USUAL, p)
+    yield "The tail index over k", partial(over_k.draw, paths, of_var=False)
+    yield "VaR over k", partial(over_k.draw, paths, of_var=True)
     if {"ppd", "reduced_bias"} & set(tails):
         yield "The second-order shape over k", partial(rho_path, series)
     if "acer" in tails:

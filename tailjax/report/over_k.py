@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _METHODS = ("auto", "gpd", "hill", "ppd", "reduced_bias")
-_USUAL = ("hill", "reduced_bias")
-_POINTS = 128
+USUAL, _USUAL_P = ("hill", "reduced_bias"), 0.01
+_POINTS, _MOST_CELLS = 128, 2**20
 K_LABEL = "k, the number of largest losses used"
 TOO_FEW = "too few distinct positive losses"
 _value_at_risk = tuned()(StaticFit.value_at_risk)
@@ -37,26 +37,47 @@ class _Path(NamedTuple):
     status: Any
 
 
+class Paths(NamedTuple):
+    """What both plots show of a padded series. With too few losses there is no path."""
+
+    series: Floats
+    p: float
+    by_method: dict[str, _Path]
+    stable: Any = None  # the PPD's fit
+    stable_var: Any = None
+
+    @classmethod
+    def of(cls, series: Floats, method: Any, p: float) -> "Paths":
+        names = [choice(x, _METHODS, "method") for x in listed(method, "method")]
+        if too_few(series):
+            return cls(series, p, {})
+        with jax.enable_x64(True):
+            sample, grid = sample_of(series), levels(series, np.geomspace)
+            by_method = {name: _path(Estimator(name), sample, grid, p) for name in names}
+            stable = fitted("ppd", series)
+            return cls(series, p, by_method, stable, _value_at_risk(stable, p))
+
+
 def index_path(
-    losses: Any, method: str | Sequence[str] = _USUAL, *, ax: "Axes | None" = None
+    losses: Any, method: str | Sequence[str] = USUAL, *, ax: "Axes | None" = None
 ) -> "Axes":
     """Each method's extreme value index over k, with the PPD's path and its stable region.
 
     A path is dotted where the fit at that k is not ok. `method` may name "hill", "reduced_bias",
     "gpd", "ppd" and "auto".
     """
-    return _over_k(losses, method, None, ax)
+    return draw(Paths.of(padded(losses), method, _USUAL_P), of_var=False, ax=ax)
 
 
 def var_path(
-    losses: Any, p: float = 0.01, method: str | Sequence[str] = _USUAL, *, ax: "Axes | None" = None
+    losses: Any, p: float = 0.01, method: str | Sequence[str] = USUAL, *, ax: "Axes | None" = None
 ) -> "Axes":
     """Each method's VaR over k, as in `index_path`. The stable region is that of the index.
 
     Below k = n p the VaR lies under the threshold, so each path is the empirical quantile there.
     "reduced_bias" draws Gomes and Pestana's Eq. 1.16, and their Eq. 1.14 beside it.
     """
-    return _over_k(losses, method, probability(p), ax)
+    return draw(Paths.of(padded(losses), method, probability(p)), of_var=True, ax=ax)
 
 
 def too_few(series: Floats) -> bool:
@@ -69,39 +90,29 @@ def levels(series: Floats, spacing: Callable[..., Floats]) -> Any:
     return spacing(LEAST_EXCEEDANCES, last, _POINTS).round().astype(np.int32)
 
 
-def _over_k(losses: Any, method: Any, p: float | None, ax: "Axes | None") -> "Axes":
-    """The VaR at `p`, or without one the index."""
-    series, names = (
-        padded(losses),
-        [choice(x, _METHODS, "method") for x in listed(method, "method")],
-    )
-    ax, ylabel = canvas.axes(ax), "extreme value index γ" if p is None else f"VaR at p = {p:g}"
-    if too_few(series):
+def draw(paths: Paths, *, of_var: bool, ax: "Axes | None") -> "Axes":
+    """The VaR, or else the index."""
+    series, p, ax = paths.series, paths.p, canvas.axes(ax)
+    ylabel = f"VaR at p = {p:g}" if of_var else "extreme value index γ"
+    if not paths.by_method:
         canvas.say(ax, TOO_FEW)
         return canvas.finish(ax, K_LABEL, ylabel)
 
-    grid = levels(series, np.geomspace)
-    ks, first = np.unique(grid, return_index=True)
+    ks, first = np.unique(levels(series, np.geomspace), return_index=True)
     telling, doubtful = [], False
-    with jax.enable_x64(True):
-        sample = sample_of(series)
-        for name in names:
-            path = jax.device_get(_path(Estimator(name), sample, grid, p or 0.01))
-            values, ok = (
-                (path.evi if p is None else path.var)[first],
-                path.status[first] == Status.OK,
-            )
-            curves = {name: values}
-            if name == "reduced_bias" and p is not None:
-                depths = np.log(ks / (p * int(sample.n)))
-                plain = np.asarray(sample.descending)[ks] * np.exp(path.evi[first] * depths)
-                curves["reduced_bias, Eq. 1.14"] = np.where(depths > 0, plain, values)
-            for label, curve in curves.items():
-                (line,) = ax.plot(ks, np.where(ok, curve, np.nan), linewidth=1.4, label=label)
-                ax.plot(ks, curve, ":", linewidth=1, color=line.get_color())
-                telling.append(curve[ok | (ks <= ks[-1] / 3)])
-            doubtful |= not ok.all()
-        telling.append(_stable_region(ax, fitted("ppd", series), p))
+    for name, path in paths.by_method.items():
+        evi, var, status = (np.asarray(x)[first] for x in path)
+        curves, ok = {name: var if of_var else evi}, status == Status.OK
+        if name == "reduced_bias" and of_var:
+            depths = np.log(ks / (p * np.count_nonzero(~np.isnan(series))))
+            plain = -np.sort(-series)[ks] * np.exp(evi * depths)
+            curves["reduced_bias, Eq. 1.14"] = np.where(depths > 0, plain, var)
+        for label, curve in curves.items():
+            (line,) = ax.plot(ks, np.where(ok, curve, np.nan), linewidth=1.4, label=label)
+            ax.plot(ks, curve, ":", linewidth=1, color=line.get_color())
+            telling.append(curve[ok | (ks <= ks[-1] / 3)])
+        doubtful |= not ok.all()
+    telling.append(_stable_region(ax, paths.stable, paths.stable_var if of_var else None))
     if doubtful:
         ax.plot([], [], ":", linewidth=1, color=canvas.DATA, label="not ok at that k")
     canvas.log_scale(ax, "x")
@@ -116,24 +127,24 @@ def _path(estimator: Estimator, sample: Sample, ks: Any, p: float) -> _Path:
         var = fit.value_at_risk(p)
         return _Path(fit.evi, var, first_fault(fit.status, answer_status(var)))
 
-    path: _Path = jax.lax.map(at, ks)
+    path: _Path = jax.lax.map(at, ks, batch_size=_MOST_CELLS // sample.descending.size + 1)
     return path
 
 
-def _stable_region(ax: "Axes", fit: ppd.Fit, p: float | None) -> Floats:
+def _stable_region(ax: "Axes", fit: ppd.Fit, var: Array | None) -> Floats:
     """Shade it and draw the PPD's answer across it. Returns the values that must stay in view."""
     if np.isnan(np.asarray(fit.evi)):
         return np.empty(0)
     ks, path = np.asarray(fit.ks), np.asarray(fit.path)
     inside = slice(int(fit.region.start), int(fit.region.stop))
-    ends, answer = ks[inside][[0, -1]], float(fit.evi if p is None else _value_at_risk(fit, p))
+    ends, answer = ks[inside][[0, -1]], float(fit.evi if var is None else var)
     status = int(fit.status) or (Status.OK if answer > 0 else Status.NOT_POSITIVE)
     ax.axvspan(*ends, color=canvas.DATA, label="stable region", **canvas.BAND)
-    if p is None:
+    if var is None:
         ax.plot(ks, path, "o", markersize=3, color=canvas.DATA, label="ppd at each k")
     label = canvas.with_status(f"ppd: {answer:.3g}", status)
     ax.plot(ends, [answer, answer], "|-", color="black", linewidth=1.6, label=label)
-    return np.append(path[inside] if p is None else [], answer)
+    return np.append(path[inside] if var is None else [], answer)
 
 
 def _zoom(ax: "Axes", values: Floats) -> None:

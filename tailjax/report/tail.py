@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from tailjax.engine.compiling import tuned
+from tailjax.engine.compiling import ahead, tuned
 from tailjax.inputs.arguments import confidence_level, number_above_one
 from tailjax.inputs.frames import Floats
 from tailjax.report import canvas
@@ -131,6 +131,11 @@ def mean_excess(losses: Any, *, confidence: float = 0.95, ax: "Axes | None" = No
     else:
         canvas.say(ax, "too few distinct losses")
     return canvas.finish(ax, "threshold", "mean excess over it", loc="upper left")
+
+
+def prepare_bands(fit: StaticFit) -> None:
+    """Begin to compile what `fitted_tail` needs."""
+    ahead(lambda: _levels(False, fit, np.zeros(_POINTS), 0.95))
 
 
 def _z(confidence: float) -> float:

@@ -88,25 +88,25 @@ def contributions(
         slopes_of = partial(
             of_forecast, forecaster, smooth and not forecaster.program.row.has_memory, p
         )
-        light = forecaster.network is not None
+        repaid_by = forecaster.program.row.repaid_by
         tomorrow, losses = True, replace(losses, trades=None, days=1)
     else:
         estimator = estimators.chosen(method, options)[0]
-        light = estimator.is_light
+        repaid_by = estimator.repaid_by
         slopes_of = partial(of_estimate, estimator.steadied() if smooth else estimator, smooth, p)
-    compute = partial(_split, slopes_of, tomorrow, light)
+    compute = partial(_split, slopes_of, tomorrow, repaid_by)
     return Job("portfolios", losses, compute, progress=progress, client=client)
 
 
 def _split(
     slopes_of: Callable[[Losses, slice, Shape], Slopes],
     tomorrow: bool,
-    light: bool,
+    repaid_by: int,
     losses: Losses,
     _: None,
     threads: Threads,
 ) -> Part[pd.DataFrame]:
-    shape = threads.shape(len(losses), len(losses.index), light=light)
+    shape = threads.shape(len(losses), len(losses.index), repaid_by=repaid_by)
     if tomorrow:
         shape = replace(shape, lanes=min(shape.lanes, 16))  # reverse mode stores the whole path
 

@@ -124,9 +124,14 @@ def _table(
     _: None,
     threads: Threads,
 ) -> Part[pd.DataFrame]:
-    table = estimate_columns.table(estimators, question, plan, losses, None, threads).value
-    verdict, each = losses.verdict(), len(table) // len(losses)
-    fine = (table["status"] == "ok") | losses.spoiled.repeat(each)
-    table["status"] = np.where(fine, words(verdict.status.repeat(each)), table["status"])
-    more = {name: x.repeat(each) for name, x in verdict.columns.items()}
-    return counted(table.assign(days=losses.days, **more))._replace(remarks=verdict.remarks)
+    columns = estimate_columns.columns(estimators, question, plan, losses, threads)
+    verdict, ps, each = losses.verdict(), question.ps, len(estimators) * len(question.ps)
+    table = {
+        "series": losses.row_labels.repeat(each),
+        "method": np.tile(np.repeat([x.name for x in estimators], len(ps)), len(losses)),
+        "p": np.tile(ps, len(losses) * len(estimators)),
+    }
+    table |= {name: x.ravel() for name, x in columns.items()}
+    table |= {"status": words(verdict.over(columns["status"].ravel())), "days": losses.days}
+    table |= {name: x.repeat(each) for name, x in verdict.columns.items()}
+    return counted(pd.DataFrame(table))._replace(remarks=verdict.remarks)

@@ -3,23 +3,21 @@
 from collections import OrderedDict
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from jax import Array
 
-from tailjax.engine.compiling import in_haste, tuned
-from tailjax.engine.job import Part, counted
-from tailjax.engine.padding import Shape
+from tailjax.engine.compiling import ahead, in_haste, tuned
+from tailjax.engine.padding import Shape, over_series
 from tailjax.engine.threads import Threads
 from tailjax.inputs.frames import Floats
 from tailjax.inputs.losses import Losses
-from tailjax.inputs.notices import words
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import answer_status, first_fault
+from tailjax.numerics.xla import once
 from tailjax.tables import resampling
 from tailjax.tables.estimators import Estimator
 from tailjax.tails import second_opinion
@@ -33,94 +31,112 @@ class Question(NamedTuple):
     horizon: Any
     confidence: Any
     independent: Any = False  # give the intervals of independent days
+    days: Any = 1.0  # that each loss spans
 
 
-def table(
+class _Chunk(NamedTuple):
+    descending: Any
+    in_order: Any
+
+    def sample(self, asked: Question) -> Sample:
+        sample = Sample.from_sorted(self.descending)._replace(in_order=self.in_order)
+        return sample.timed(self.in_order, asked.days, independent=asked.independent)
+
+
+class _Shared(NamedTuple):
+    """What is worked out once for all methods. It holds no losses, which would be copied."""
+
+    sample: Sample
+    default: Any  # its fit
+
+
+def columns(
     estimators: list[Estimator],
     question: Question,
     plan: resampling.Plan | None,
     losses: Losses,
-    _: None,
     threads: Threads,
-) -> Part[pd.DataFrame]:
-    methods, ps = [estimator.name for estimator in estimators], question.ps
-    light, rows = all(x.is_light for x in estimators), len(losses.index)
-    shape = threads.shape(len(losses), rows, light=light)
+) -> dict[str, Any]:
+    """Each column, with axes for the series, the method and p."""
+    rows, ps = len(losses.index), question.ps
+    shape = threads.shape(len(losses), rows, repaid_by=min(x.repaid_by for x in estimators))
     if plan is not None:  # even one series then fills the lanes
         shape = replace(Shape.for_job(len(losses) * plan.resamples, rows), hasty=shape.hasty)
-    # Our other methods consult the default. For the usual question it is compiled and run once.
-    usual = question.horizon is None and question.confidence == second_opinion.CONFIDENCE
-    consulted = usual and any(one != _DEFAULT and one.own is None for one in estimators)
+    # A lone p has an axis less to trace.
+    asked = question._replace(ps=ps[0] if ps.size == 1 else ps, days=float(losses.days))
 
-    def answers(block: Floats) -> dict[str, Any]:
-        """Each column, with axes for the series, the method and p."""
-        descending, in_order = jax.device_put((shape.sorted(block), shape.pad(block)))
-        parts = _columns(estimators, consulted, descending, in_order, float(losses.days), question)
+    def answers(block: Floats, hasty: bool = False) -> dict[str, Any]:
+        chunk = jax.device_put(_Chunk(shape.sorted(block), shape.pad(block)))
+        of_each = partial(_of_each, estimators, hasty, chunk, asked)
+        with in_haste(hasty):
+            ahead(of_each)
+            parts = jax.device_get(of_each())
         return OrderedDict(  # JAX would sort the keys of a dict
-            (x, np.stack([np.asarray(part[x])[: len(block)] for part in parts], 1))
+            (x, np.stack([part[x][: len(block)].reshape(-1, ps.size) for part in parts], 1))
             for x in parts[0]
         )
 
     def work(chunk: slice) -> dict[str, Any]:
         block = losses.chunk(chunk)
-        results = answers(block)
+        results = answers(block, shape.hasty)
         if plan is not None:
-            with in_haste(False):
-                resampling.widen(results, block, answers, plan, shape, question.confidence)
+            resampling.widen(results, block, answers, plan, shape, question.confidence)
         return results
 
-    results = threads.over(work, len(losses), shape, "estimate")
-    columns = {name: column.ravel() for name, column in results.items()}
-    table = {
-        "series": losses.row_labels.repeat(len(methods) * len(ps)),
-        "method": np.tile(np.repeat(methods, len(ps)), len(losses)),
-        "p": np.tile(ps, len(losses) * len(methods)),
-    }
-    return counted(pd.DataFrame(table | columns | {"status": words(columns["status"])}))
+    return threads.over(work, len(losses), shape, "estimate")
 
 
-def _columns(
-    estimators: list[Estimator],
-    consulted: bool,
-    descending: Array,
-    in_order: Array,
-    span: float,
-    question: Question,
+def _of_each(
+    estimators: list[Estimator], in_a_row: bool, chunk: _Chunk, asked: Question
 ) -> list[dict[str, Array]]:
-    """One method is one program. Several each have their own, and share what they can."""
-    if len(estimators) == 1:
-        return [_alone(estimators[0], descending, in_order, span, question)]
-    sample = _shared(descending, in_order, span, question.independent)
-    sample, known = sample._replace(descending=descending, in_order=in_order), {}
-    if consulted:
-        default, opinions = _kernel(_DEFAULT, True, sample, question._replace(k=None))
-        sample = sample._replace(opinions=opinions)
-        known = {_DEFAULT: default} if question.k is None else {}
-    return [known.get(one) or _kernel(one, False, sample, question)[0] for one in estimators]
+    """Our other methods consult the default. For the usual question it is run once for them all."""
+    if len(estimators) == len(chunk.descending) == 1:  # often one of many calls, at many lengths
+        return [_kernel(estimators[0], False, in_a_row, chunk, None, asked)[0]]
+    usual = asked.horizon is None and asked.confidence == second_opinion.CONFIDENCE
+    consulted = usual and any(one != _DEFAULT and one.own is None for one in estimators)
+    needed = consulted or (_DEFAULT in estimators and asked.k is None)
+    shared = _shared(needed, in_a_row, chunk, asked._replace(ps=None, k=None, horizon=None))
+    known = {}
+    if needed:
+        plain = asked._replace(k=None)
+        columns, opinions = _kernel(_DEFAULT, consulted, in_a_row, chunk, shared, plain)
+        shared = _Shared(shared.sample._replace(opinions=opinions), None)
+        known = {_DEFAULT: columns} if asked.k is None else {}
+    return [
+        known.get(x) or _kernel(x, False, in_a_row, chunk, shared, asked)[0] for x in estimators
+    ]
 
 
-@tuned(0)
-def _alone(
-    estimator: Estimator, descending: Array, in_order: Array, span: float, asked: Question
-) -> dict[str, Array]:
-    sample = _timed(descending, in_order, span, asked.independent)
-    sample = sample._replace(descending=descending, in_order=in_order)
-    return _answers(estimator, False, sample, asked)[0]
+@tuned(0, 1)
+def _shared(with_default: bool, in_a_row: bool, chunk: _Chunk, asked: Question) -> _Shared:
+    def one(losses: _Chunk) -> _Shared:
+        sample, nothing = losses.sample(asked), cast(Any, None)
+        default = replace(_DEFAULT(sample, None), _sample=nothing) if with_default else None
+        return _Shared(sample._replace(descending=nothing, in_order=None), default)
+
+    return over_series(one, in_a_row, chunk)
 
 
-@partial(jax.vmap, in_axes=(0, 0, None, None))
-def _timed(descending: Any, in_order: Any, span: Any, independent: Any) -> Any:
-    """What all methods share of a sample, without the losses, which would be copied."""
-    sample = Sample.from_sorted(descending).timed(in_order, span, independent=independent)
-    return sample._replace(descending=None)  # type: ignore[arg-type]
-
-
-@partial(jax.vmap, in_axes=(None, None, 0, None))
-def _answers(
-    estimator: Estimator, consulted: bool, sample: Sample, asked: Question
+@tuned(0, 1, 2)
+def _kernel(
+    method: Estimator, consulted: bool, in_a_row: bool, chunk: _Chunk, shared: Any, asked: Question
 ) -> tuple[dict[str, Array], Any]:
     """The columns, and the default's opinions if it is `consulted`."""
-    fit: Any = estimator(sample, asked.k)
+
+    def one(losses: _Chunk, shared: _Shared | None) -> tuple[dict[str, Array], Any]:
+        sample = shared.sample._replace(**losses._asdict()) if shared else losses.sample(asked)
+        if shared and shared.default:
+            fit = replace(shared.default, _sample=sample)
+        else:
+            fit = method(sample, asked.k)
+            fit = fit if method.own else once(fit)
+        opinions = second_opinion.opinions(fit, asked.ps, asked.confidence) if consulted else None
+        return _answers(fit, asked), opinions
+
+    return over_series(one, in_a_row, chunk, shared)
+
+
+def _answers(fit: Any, asked: Question) -> dict[str, Array]:
     var = fit.value_at_risk(asked.ps)
     table = OrderedDict(VaR=var)
     table["VaR_low"], table["VaR_high"] = fit.interval(asked.ps, asked.confidence)
@@ -138,8 +154,4 @@ def _answers(
         extra["extremal_index"] = jnp.asarray(getattr(fit, "extremal_index", jnp.nan))
         faults += [answer_status(extra["return_level"]), fit.status_at(1 / asked.horizon)]
     table.update(k=fit.k, n=fit.n, status=first_fault(*faults), **extra)
-    opinions = second_opinion.opinions(fit, asked.ps, asked.confidence) if consulted else None
-    return OrderedDict((x, jnp.broadcast_to(table[x], var.shape)) for x in table), opinions
-
-
-_shared, _kernel = tuned()(_timed), tuned(0, 1)(_answers)
+    return OrderedDict((x, jnp.broadcast_to(table[x], var.shape)) for x in table)

@@ -25,16 +25,16 @@ class Row(NamedTuple):
 
     fit: Callable[..., StaticFit]
     needs_time_order: bool = False
-    light: bool = True  # it costs little beside its compiling
+    repaid_by: int = 2048  # as `Threads.shape` has it
 
 
 ESTIMATORS = {
-    "acer": Row(acer.fit_sorted, needs_time_order=True, light=False),
+    "acer": Row(acer.fit_sorted, needs_time_order=True, repaid_by=0),
     "auto": Row(auto.fit_sorted),
     "gpd": Row(gpd.fit_sorted),
     "hill": Row(hill.fit_sorted),
     "historical": Row(historical.fit_sorted),
-    "ppd": Row(ppd.fit_sorted, light=False),
+    "ppd": Row(ppd.fit_sorted, repaid_by=0),
     "reduced_bias": Row(reduced_bias.fit_sorted),
 }
 
@@ -51,8 +51,8 @@ class Estimator(NamedTuple):
         return self.own is not None or ESTIMATORS[self.name].needs_time_order
 
     @property
-    def is_light(self) -> bool:
-        return self.own is None and not self.options and ESTIMATORS[self.name].light
+    def repaid_by(self) -> int:
+        return 0 if self.own or self.options else ESTIMATORS[self.name].repaid_by
 
     def steadied(self) -> "Estimator":
         """With any second-order parameters held constant in derivatives, unless told otherwise."""

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from tailjax.dynamic.forecaster import Forecasts
 from tailjax.engine.compiling import tuned
-from tailjax.engine.padding import Shape
+from tailjax.engine.padding import Shape, over_series
 from tailjax.engine.threads import Threads, unpadded
 from tailjax.inputs import compounding
 from tailjax.inputs.coverage import Remarks, blame
@@ -65,9 +65,8 @@ def run_forecaster(
     losses: Losses, ps: list[float], method: Method, windows: list[Window], threads: Threads
 ) -> Run:
     lanes, rows, remarks = planning.plan(losses, windows), len(losses.index), Remarks()
-    shape = threads.shape(
-        lanes.size, int(np.max(lanes.end - 1 - lanes.first)), light=method.network is not None
-    )
+    days = int(np.max(lanes.end - 1 - lanes.first))
+    shape = threads.shape(lanes.size, days, repaid_by=method.program.row.repaid_by)
     method, shape = _fitted_to(method, ps, lanes, shape)
     # Without train, only the next day is forecast, and the rows before it need no memory.
     skipped = rows if windows[0].split == rows else 0
@@ -216,7 +215,4 @@ def _kernel(program: Program, packed: _Packed, ps: Any, network: Any) -> Forecas
         results: Forecasts = jax.tree.map(lambda x: x[None], at(lane, ps[0]))
         return results
 
-    results: Forecasts = (
-        jax.lax.map(one, packed) if program.row.one_at_a_time else jax.vmap(one)(packed)
-    )
-    return results
+    return over_series(one, program.row.one_at_a_time, packed)

@@ -36,6 +36,7 @@ class Row(NamedTuple):
         has_memory: it weighs recent days more on purpose, so its contributions are not smoothed.
         one_fit: little of its work depends on p, so several are best forecast together.
         compounds: its forecast for `days` is that of their sum, so it is to be given log losses.
+        repaid_by: as `Threads.shape` has it.
     """
 
     forecaster: Forecaster
@@ -44,6 +45,7 @@ class Row(NamedTuple):
     has_memory: bool = True
     one_fit: bool = False
     compounds: bool = False
+    repaid_by: int = 0
 
 
 def _pooled(
@@ -64,7 +66,7 @@ _CAVIAR = Row(caviar.forecaster, ("model", "standard_errors", "regressors"))
 _KERNEL = Row(
     kernel.forecaster, ("smoother", "bandwidth", "regressors"), one_at_a_time=True, has_memory=False
 )
-_POOLED = Row(_pooled, ("network", "days", "last"), one_fit=True, compounds=True)
+_POOLED = Row(_pooled, ("network", "days", "last"), one_fit=True, compounds=True, repaid_by=320)
 
 FORECASTERS = {
     "auto": _POOLED,

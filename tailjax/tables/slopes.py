@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from tailjax.engine.compiling import tuned
-from tailjax.engine.padding import Shape
+from tailjax.engine.padding import Shape, over_series
 from tailjax.engine.threads import unpadded
 from tailjax.inputs import compounding
 from tailjax.inputs.frames import Floats
@@ -33,7 +33,8 @@ def of_estimate(
 ) -> Slopes:
     padded = shape.pad(losses.chunk(chunk))
     descending, order = _ranked(padded)
-    totals, slopes, status = map(np.asarray, _estimate_kernel(estimator, descending, padded, p))
+    results = _estimate_kernel(estimator, shape.hasty, descending, padded, p)
+    totals, slopes, status = map(np.asarray, results)
     by_rank = np.take_along_axis(slopes, order[:, None], axis=2) if estimator.own else slopes
     slopes = _by_day(by_rank, descending, order, smooth)
     totals, slopes, status = unpadded((totals, slopes, status), chunk)
@@ -54,7 +55,9 @@ def of_forecast(
         more.append(np.pad(method.regressors, ((0, shape.days - rows), (0, 0)), "edge"))
     if "last" in program.row.reads:
         program, rows = program.with_options(last=1), 0
-    totals, slopes, status = map(np.asarray, _forecast_kernel(program, padded, p, rows, more))
+    in_a_row = shape.hasty or program.row.one_at_a_time
+    results = _forecast_kernel(program, in_a_row, padded, p, rows, more)
+    totals, slopes, status = map(np.asarray, results)
     if smooth:
         descending, order = _ranked(padded)
         slopes = _by_day(
@@ -85,35 +88,39 @@ def _by_day(by_rank: Floats, descending: Floats, order: Any, smooth: bool) -> Fl
     return slopes
 
 
-def _with_slopes(risk: Callable[[Array], tuple[Array, Array, Array]], losses: Array) -> Slopes:
-    def both(losses: Array) -> tuple[Array, tuple[Array, Array]]:
+def _with_slopes(risk: Callable[[Array], tuple[Any, ...]], in_a_row: bool, losses: Array) -> Slopes:
+    def both(losses: Array) -> tuple[Array, Array]:
         var, shortfall, status = risk(losses)
-        totals = jnp.stack([var, shortfall])
-        return totals, (totals, first_fault(status, answer_status(var)))
+        return jnp.stack([var, shortfall]), first_fault(status, answer_status(var))
 
-    slopes, (totals, status) = jax.jacrev(both, has_aux=True)(losses)
+    totals, pull, status = jax.vjp(both, losses, has_aux=True)
+    (slopes,) = over_series(pull, in_a_row, jnp.eye(2, dtype=totals.dtype))
     return totals, jnp.where(jnp.isnan(losses)[None, :], 0, slopes), status
 
 
-@tuned(0)
-@partial(jax.vmap, in_axes=(None, 0, 0, None))
-def _estimate_kernel(estimator: Estimator, descending: Any, in_order: Any, p: Any) -> Slopes:
+@tuned(0, 1)
+def _estimate_kernel(
+    estimator: Estimator, in_a_row: bool, descending: Any, in_order: Any, p: Any
+) -> Slopes:
     """The slopes are by rank, or by day for a user's function, which is given the days in order."""
 
-    def risk(losses: Array) -> tuple[Array, Array, Array]:
-        sample = Sample.from_sorted(descending if estimator.own else losses)
-        fit = estimator(sample._replace(in_order=losses if estimator.own else in_order), None)
-        return fit.value_at_risk(p), fit.expected_shortfall(p), fit.status_at(p)
+    def one(descending: Array, in_order: Array) -> Slopes:
+        def risk(losses: Array) -> tuple[Array, Array, Array]:
+            sample = Sample.from_sorted(descending if estimator.own else losses)
+            fit = estimator(sample._replace(in_order=losses if estimator.own else in_order), None)
+            return fit.value_at_risk(p), fit.expected_shortfall(p), fit.status_at(p)
 
-    return _with_slopes(risk, in_order if estimator.own else descending)
+        return _with_slopes(risk, in_a_row, in_order if estimator.own else descending)
+
+    return over_series(one, in_a_row, descending, in_order)
 
 
-@tuned(0)
-def _forecast_kernel(program: Program, chunk: Any, p: Any, day: Any, more: list[Any]) -> Slopes:
+@tuned(0, 1)
+def _forecast_kernel(
+    program: Program, in_a_row: bool, chunk: Any, p: Any, day: Any, more: list[Any]
+) -> Slopes:
     def risk(losses: Array) -> tuple[Array, Array, Array]:
         result = program(losses, losses, p, *more)
         return result.var[day], result.shortfall[day], result.status
 
-    lanes = None if program.row.one_at_a_time else len(chunk)
-    slopes: Slopes = jax.lax.map(partial(_with_slopes, risk), chunk, batch_size=lanes)
-    return slopes
+    return over_series(partial(_with_slopes, risk, in_a_row), in_a_row, chunk)

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.numerics.arrays import pytree
+from tailjax.numerics.arrays import pytree, vmap_times
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.tails.auto import fit as auto
@@ -46,15 +46,17 @@ def opinions(fit: auto.Fit, ps: Array, confidence: Array) -> Opinion:
     """For `Sample.opinions`, so that several methods can share them. `confidence` is CONFIDENCE."""
     # In the shapes that the fit's own methods use, so that XLA computes what they share once.
     elements = jnp.broadcast_arrays(fit._probability(ps), fit._z(confidence))
-    return jax.vmap(partial(_opinion_of, fit))(*elements)
+    return vmap_times(partial(_opinion_of, fit), ps.ndim)(*elements)
 
 
 @jax.jit
 def opinion(sample: Sample, p: Array, z: Array) -> Opinion:
     if sample.opinions is None:
         return _opinion_of(auto.fit_sorted(sample), p, z)
-    place = jnp.argmin(jnp.abs(sample.opinions.p - p))
-    known: Opinion = jax.tree.map(lambda x: x[place], sample.opinions)
+    known: Opinion = sample.opinions
+    if known.p.ndim:
+        place = jnp.argmin(jnp.abs(known.p - p))
+        known = jax.tree.map(lambda x: x[place], known)
     return known
 
 

@@ -16,15 +16,18 @@ def columnwise(function: Callable[[Any, Any], Array]) -> Callable[[Any, Any], Ar
     Under `vmap`, the batch becomes more columns, in the order in which a scan stores it. A new
     axis would instead have XLA transpose before and after each matrix product.
     """
+    function = jax.jit(function)  # traced once, for its value and for its derivative
     flat = jax.custom_batching.custom_vmap(function)
 
     @flat.def_vmap
     def _(size: int, batched: Any, constants: Any, vectors: Any) -> tuple[Array, bool]:
-        first = jax.tree.leaves(vectors)[0]
-        shared, mapped = not any(jax.tree.leaves(batched[0])), all(jax.tree.leaves(batched[1]))
-        if not (size and shared and mapped) or jax.typeof(first).sharding.mesh.size > 1:
-            axes = jax.tree.map(lambda x: 0 if x else None, tuple(batched))
-            return jax.vmap(function, axes)(constants, vectors), True
+        first, axes = jax.tree.leaves(vectors)[0], jax.tree.map(lambda x: 0 if x else None, batched)
+        plain = not size or jax.typeof(first).sharding.mesh.size > 1
+        if not plain and not any(jax.tree.leaves(batched[1])):  # a batch of constants is more rows
+            taller = columnwise(lambda *x: jnp.vstack(jax.vmap(function, tuple(axes))(*x)))
+            return taller(constants, vectors).reshape(size, -1, len(first)), True
+        if plain or any(jax.tree.leaves(batched[0])) or not all(jax.tree.leaves(batched[1])):
+            return jax.vmap(function, tuple(axes))(constants, vectors), True
         wide = flat(constants, jax.tree.map(lambda x: x.T.ravel(), vectors))
         return jnp.moveaxis(wide.reshape(len(wide), -1, size), -1, 0), True
 

@@ -46,46 +46,45 @@ def _fault(state: State) -> Array:
     )
 
 
+class _Asked(NamedTuple):
+    network: Network  # for the holding period
+    days: Array
+    shares: Array  # of the median and the gaps, in the VaR and in the ES
+    sound: Array
+
+
+def _asked(network: Network, p: Array, days: Array) -> _Asked:
+    lasts, likely = (days >= 1) & (days < jnp.inf), (p > 0) & (p < 1)
+    days, gaps = jnp.where(lasts, days, 1), jnp.stack(shares_of_gaps(jnp.where(likely, p, 0.5)))
+    network = for_days(jax.tree.map(lambda x: x.astype(days.dtype), network), days)
+    return _Asked(network, days, jnp.pad(gaps, ((0, 0), (1, 0)), constant_values=1), lasts & likely)
+
+
 @columnwise
-def _laws(given: tuple[Network, Array], states: State) -> Array:
-    """The median and gaps in each of a vector of states."""
-    network, days = given
+def _measures(asked: _Asked, states: State) -> Array:
+    """The VaR and the ES in each of a vector of states."""
     drift, scale, spread, features = summarize(states)
-    law = jnp.sqrt(days) * scale[None] * laws(network, features, spread)[0]
-    is_median = jnp.arange(len(law))[:, None] == 0
-    return jnp.where(is_median, law + days * drift[None], law)
+    both = asked.shares @ laws(asked.network, features, spread)[0]
+    both = jnp.sqrt(asked.days) * scale[None] * both + asked.days * drift[None]
+    return jnp.where((_fault(states) == 0)[None] & asked.sound, both, jnp.nan)
 
 
-def _prepared(network: Network, days: Array) -> tuple[Network, Array]:
-    days = jnp.where((days >= 1) & (days < jnp.inf), days, 1)
-    return for_days(jax.tree.map(lambda x: x.astype(days.dtype), network), days), days
-
-
-def _risk(law: Array, faults: Array, latest: State, p: Array, days: Array) -> Risk:
-    sound = (p > 0) & (p < 1) & (days >= 1) & (days < jnp.inf)
-    var, shortfall = (
-        jnp.where(
-            (faults == 0) & sound, jnp.append(jnp.ones(1, p.dtype), shares) @ law, jnp.nan
-        ).ravel()
-        for shares in shares_of_gaps(jnp.where(sound, p, 0.5))
-    )
-    status = first_fault(
+def _status(latest: State, var: Array, shortfall: Array, days: Array) -> Array:
+    return first_fault(
         _fault(latest),
-        flag(~jnp.isfinite(shortfall[-1]), Status.NOT_FINITE),
-        flag(var[-1] <= 0, Status.NOT_POSITIVE),
+        flag(~jnp.isfinite(shortfall), Status.NOT_FINITE),
+        flag(var <= 0, Status.NOT_POSITIVE),
         flag(effective_moves(latest) < _LEAST_MOVES, Status.TOO_FEW_LOSSES),
         flag(days > PERIODS[-1], Status.AT_BOUND),
     )
-    return Risk(var, shortfall, status)
 
 
 @jax.jit
 @on_any_mesh
 def risk(network: Network, state: State, p: Array, days: Array) -> Risk:
     """The risk of the days after those that `state` has seen."""
-    law = _laws(_prepared(network, days), jax.tree.map(lambda x: x[None], state))
-    var, shortfall, status = _risk(law, _fault(state), state, p, days)
-    return Risk(var[0], shortfall[0], status)
+    var, shortfall = _measures(_asked(network, p, days), jax.tree.map(lambda x: x[None], state))
+    return Risk(var[0], shortfall[0], _status(state, var[0], shortfall[0], days))
 
 
 @partial(jax.jit, static_argnums=4)
@@ -99,14 +98,14 @@ def forecast(network: Network, losses: Array, p: Array, days: Array, last: int) 
     if last == 1:
         var, shortfall, status = risk(network, state, p, days)
         return Risk(var[None], shortfall[None], status)
-    given = _prepared(network, days)
+    asked = _asked(network, p, days)
 
-    def block(state: State, losses: Array) -> tuple[State, tuple[Array, Array]]:
+    def block(state: State, losses: Array) -> tuple[State, Array]:
         state, states = walk(state, losses)
-        return state, (_laws(given, states), _fault(states))
+        return state, _measures(asked, states)
 
     # Missing days fill the first block, and one more stands for the day after.
     late = jnp.pad(losses[skipped:], (-last % _BLOCK, 1), constant_values=jnp.nan)
-    state, (law, faults) = loops.scan(block, state, late.reshape(-1, _BLOCK))
-    var, shortfall, status = _risk(law, faults, state, p, days)
-    return Risk(var[-last:], shortfall[-last:], status)
+    state, both = loops.scan(block, state, late.reshape(-1, _BLOCK))
+    var, shortfall = (both[:, i].ravel()[-last:] for i in range(2))
+    return Risk(var, shortfall, _status(state, var[-1], shortfall[-1], days))

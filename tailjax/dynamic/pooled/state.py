@@ -7,6 +7,7 @@ own, so that under `vmap` the series lie along the vector lanes.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
@@ -102,6 +103,7 @@ def _habits(state: State, move: Array, spread: Array) -> Habits:
     )
 
 
+@jax.jit  # traced once, for every loop
 def step(state: State, loss: ArrayLike) -> State:
     """The state after one more day. A NaN is a missing day, and changes nothing."""
     loss = jnp.asarray(loss, state.n.dtype)

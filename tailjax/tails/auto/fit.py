@@ -15,6 +15,7 @@ from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.order import Sample
 from tailjax.numerics.roots import bisect
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
+from tailjax.numerics.xla import once
 from tailjax.tails.auto.bins import binned
 from tailjax.tails.auto.regression import Curve, Information, chosen
 from tailjax.tails.spliced import LEAST_EXCEEDANCES, SplicedFit
@@ -62,7 +63,7 @@ class Fit(SplicedFit):
         moves = jnp.where(in_tail, self._doubt, 1) * jnp.where((zs > 0) & (gaps < 0), 0, gaps)
         low, high = ends + moves + jnp.sign(zs) * self._tick / 2
         low = jnp.minimum(low, self._value_at_risk(p))
-        return low + 0 * self.threshold, high + 0 * self.threshold  # NaN if nothing was fitted
+        return once((low + 0 * self.threshold, high + 0 * self.threshold))  # NaN if nothing fits
 
     def _shortfall_interval(self, p: Array, z: Array) -> tuple[Array, Array]:
         """The tail's part in the ES, moved as the VaR is. No arm is shorter than the VaR's."""
@@ -90,7 +91,7 @@ class Fit(SplicedFit):
 
     def _moved(self, slope: Curve, zs: Array) -> Curve:
         """The two ends of the Wald ellipsoid's axis along which `slope` says that a value moves."""
-        axis = self._information.solve(slope)
+        axis = once(self._information.solve(slope))
         error = jnp.sqrt(sum(a * b for a, b in zip(axis, slope, strict=True)))
         # The depth of a gap is random too, which matters as far as the scale grows with depth.
         lengths = jnp.array(_ARMS, zs.dtype) * zs * (1 + jnp.maximum(self.evi, 0)) / error
@@ -115,8 +116,11 @@ class Fit(SplicedFit):
 @jax.jit
 def _excesses(curve: Curve, rate: Array, depth: Array) -> tuple[Array, Array]:
     """The VaR and ES less the threshold. Each term of the series for exp(bend · p) is a GPD's."""
-    bend = curve.bend * rate
-    weights = jnp.stack([bend**j / factorial(j) for j in range(_TERMS)])
+    bend, orders = curve.bend * rate, range(_TERMS)
+    weights = jnp.asarray([1 / factorial(j) for j in range(_TERMS)], depth.dtype)
+    for bit in range((_TERMS - 1).bit_length()):  # as one array, which compiles as one
+        has_bit = jnp.array([j >> bit & 1 == 1 for j in orders])
+        weights, bend = weights * jnp.where(has_bit, bend, 1), bend * bend
     shapes = curve.evi - jnp.arange(_TERMS, dtype=depth.dtype)
     scale = jnp.exp(curve.level - curve.evi * jnp.log(rate))
     nonzero = shapes + jnp.where(shapes == 0, epsilon(shapes), 0)
