@@ -1,6 +1,7 @@
 """An earlier commit's time over today's, in one run: against COMMIT [JOB ...].
 
-Each job runs in a new process, and uses only what the first release had.
+Each job runs in a new process, and uses only what the first release had. The two commits take
+turns, so that a change in the machine's speed falls on both.
 """
 
 import io
@@ -11,10 +12,12 @@ import tarfile
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 from examples.benchmarks.common import portfolios
 
 ROOT = Path(__file__).parents[2]
+NEW_PROCESSES, WARM_CALLS = 3, 9
 FIRST = """
 import pandas, tailjax
 returns = pandas.read_csv("returns.csv", index_col=0, parse_dates=True).iloc[:, :2]
@@ -35,18 +38,16 @@ for _, series in returns.items():
     stats.binomtest(int(numpy.sum(-series[2000:].to_numpy() > var.iloc[:-1, 0])), 500, 0.01)
 """
 WARM = """
-import time, numpy, pandas, tailjax
+import sys, time, numpy, pandas, tailjax
 returns = pandas.read_csv("returns.csv", index_col=0, parse_dates=True)
 rng = numpy.random.default_rng(0)
 many = rng.dirichlet(numpy.full(20, 0.3), 10_000)
 some = many[:1024]
 {}
-def job():
+for _ in sys.stdin:
     began = time.perf_counter()
     {}
-    return time.perf_counter() - began
-job()
-print(sorted(job() for _ in range(3))[1])
+    print(time.perf_counter() - began, flush=True)
 """
 REPORT = "report returns.csv --kind returns --weights weights.csv -o report.html"
 WHOLE = {
@@ -69,23 +70,50 @@ JOBS = {
 }
 
 
-def run(arguments, source, folder, cache):
-    """The whole process's seconds, and what it printed."""
+def started(arguments, source, folder, cache):
     settings = {name: x for name, x in os.environ.items() if "CACHE" not in name}
     settings |= {"PYTHONPATH": str(source), "XDG_CACHE_HOME": cache}
-    began = time.perf_counter()
-    command = [sys.executable, "-W", "ignore", *arguments]
-    done = subprocess.run(command, cwd=folder, env=settings, check=True, capture_output=True)
-    return time.perf_counter() - began, done.stdout
+    command, pipe = [sys.executable, "-W", "ignore", *arguments], subprocess.PIPE
+    return subprocess.Popen(
+        command, cwd=folder, env=settings, stdin=pipe, stdout=pipe, stderr=pipe, text=True
+    )
 
 
-def seconds(name, source, folder):
-    with tempfile.TemporaryDirectory() as cache:
-        if name in JOBS:
-            code = WARM.format(*JOBS[name])
-            return {"warm": float(run(["-c", code], source, folder, cache)[1])}
-        states = "empty cache", "filled cache"
-        return {state: run(WHOLE[name], source, folder, cache)[0] for state in states}
+def whole_process(*how):
+    began, process = time.perf_counter(), started(*how)
+    errors = process.communicate()[1]
+    if process.returncode:
+        raise RuntimeError(errors)
+    return time.perf_counter() - began
+
+
+def in_new_processes(name, sources, folder):
+    """For an empty cache and a filled one, the seconds of each source on each turn."""
+    times = {"empty cache": [], "filled cache": []}
+    for _ in range(NEW_PROCESSES):
+        with tempfile.TemporaryDirectory() as cache:
+            for turns in times.values():
+                turns.append(
+                    [
+                        whole_process(WHOLE[name], x, folder, f"{cache}/{i}")
+                        for i, x in enumerate(sources)
+                    ]
+                )
+        if name == "first":
+            print(f"  arch and SciPy: {whole_process(['-c', PEER], ROOT, folder, folder):.2f} s")
+    return times
+
+
+def warm(name, sources, folder):
+    def call(process):
+        print(file=process.stdin, flush=True)
+        return float(process.stdout.readline() or process.stderr.read())
+
+    processes = [started(["-c", WARM.format(*JOBS[name])], x, folder, folder) for x in sources]
+    turns = [[call(x) for x in processes] for _ in range(1 + WARM_CALLS)]
+    for process in processes:
+        process.communicate()
+    return {"first call": turns[:1], "warm": turns[1:]}
 
 
 def main(commit, *names):
@@ -100,11 +128,11 @@ def main(commit, *names):
             [sys.executable, "-m", "compileall", "-q", f"{folder}/old", ROOT / "tailjax"]
         )
         for name in names or [*WHOLE, *JOBS]:
-            old, new = (seconds(name, source, folder) for source in (f"{folder}/old", ROOT))
-            for state in old:
-                times = f"{new[state]:.2f} s, from {old[state]:.2f}"
-                print(f"{name}, {state}: {times}: {old[state] / new[state]:.2f} times", flush=True)
-            if name == "first":
-                peer = min(run(["-c", PEER], ROOT, folder, folder)[0] for _ in range(2))
-                print(f"first, arch and SciPy: {peer:.2f} s", flush=True)
+            measure = warm if name in JOBS else in_new_processes
+            for state, turns in measure(name, (f"{folder}/old", ROOT), folder).items():
+                old, new = map(median, zip(*turns, strict=True))
+                ratio = median(before / now for before, now in turns)
+                print(
+                    f"{name}, {state}: {new:.2f} s, from {old:.2f}: {ratio:.2f} times", flush=True
+                )
     return True

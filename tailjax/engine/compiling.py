@@ -30,12 +30,14 @@ _MOST_KEPT = 64  # programs of one kernel: a user's functions may come in any nu
 _OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,  # XLA keeps to 256 bits unless asked
     "xla_cpu_parallel_codegen_split_count": 2 * cores(),  # each part costs a copy of the whole
+    "xla_cpu_copy_insertion_use_region_analysis": True,  # a loop then seldom copies its state
     "xla_backend_optimization_level": 2,  # as fast as 3 here, and sooner compiled
 }
 if jax.__version_info__ < (0, 11):  # later versions have no choice
     _OPTIONS["xla_cpu_use_fusion_emitters"] = False  # as fast here, and sooner compiled
 _HASTY_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 0,
+    "xla_cpu_copy_insertion_use_region_analysis": False,
     # It would hide from a later pass that some terms in a loop over series are the same.
     "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
 }

@@ -76,8 +76,8 @@ def smooth_check_loss(margin: Array, p: Array) -> tuple[Array, Array, Array]:
     `margin` is NaN.
     """
     missing = jnp.isnan(margin)
-    # Masking inside the root makes the curvature 0 with no further test in the hottest loop.
-    inverse = jax.lax.rsqrt(jnp.where(missing, jnp.inf, 4 + 4 * margin * margin))
-    slope = p - 0.5 + margin * inverse
-    loss = margin * slope + inverse
-    return jnp.where(missing, 0, loss), jnp.where(missing, 0, slope), 2 * inverse * inverse
+    # In the hottest loop, XLA works out a quotient once, but a product for each of its uses.
+    square = jnp.where(missing, jnp.inf, 2 + 2 * margin * margin)
+    root, curvature = jnp.sqrt(2 * square), 1 / square
+    slope = jnp.where(missing, 0, (p - 0.5) * root + margin) / root
+    return jnp.where(missing, 0, margin * slope + root * curvature / 2), slope, curvature

@@ -30,7 +30,7 @@ def solve_positive(matrix: Array, vector: Array, free: Array) -> Array:
 def curves_down(matrix: Array, free: Array) -> Array:
     """Whether the quadratic form is clearly negative in some direction of the `free` unknowns."""
     pivots = _eliminate(matrix, jnp.zeros_like(matrix[0]), free)[1]
-    return jnp.any(pivots < -(epsilon(matrix) ** 0.5) * jnp.abs(jnp.diagonal(matrix)))
+    return jnp.any(pivots < -(epsilon(matrix) ** 0.5) * jnp.abs(diagonal(matrix)))
 
 
 def _eliminate(matrix: Array, vector: Array, free: Array) -> tuple[Array, Array]:
@@ -39,7 +39,7 @@ def _eliminate(matrix: Array, vector: Array, free: Array) -> tuple[Array, Array]
     identity = jnp.eye(vector.size, dtype=matrix.dtype)
     matrix = jnp.where(free[:, None] & free[None, :], matrix, identity)
     vector = jnp.where(free, vector, 0)
-    floors = 8 * epsilon(matrix) * jnp.abs(jnp.diagonal(matrix)) + epsilon(matrix) ** 3
+    floors = 8 * epsilon(matrix) * jnp.abs(diagonal(matrix)) + epsilon(matrix) ** 3
 
     def clear(i: Any, system: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         """Take row i from every other row, and leave row i divided by the pivot."""
@@ -56,6 +56,11 @@ def _eliminate(matrix: Array, vector: Array, free: Array) -> tuple[Array, Array]
     for i in range(vector.size):
         system = clear(i, system)
     return system[1:]
+
+
+def diagonal(matrix: Array) -> Array:
+    """`jnp.diagonal` is a gather, which takes longer to trace, to compile and to run."""
+    return jax.lax.slice(matrix.ravel(), (0,), (matrix.size,), (len(matrix) + 1,))
 
 
 def symmetric(lower: Sequence[Sequence[Array]]) -> Array:

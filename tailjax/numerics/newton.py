@@ -20,7 +20,9 @@ class _State(NamedTuple):
 
 def _init(params: Array) -> _State:
     one = jnp.ones((), params.dtype)
-    unknown = Evaluation(jnp.inf * one, jnp.zeros_like(params), jnp.diag(jnp.ones_like(params)))
+    unknown = Evaluation(
+        jnp.inf * one, jnp.zeros_like(params), jnp.eye(params.size, dtype=params.dtype)
+    )
     return _State(params, unknown, 1e-3 * one, one)
 
 
@@ -58,7 +60,9 @@ def _shortening(state: _State, params: Array, value: Array) -> Array:
 
 def _proposal(state: _State, bounds: Bounds) -> Array:
     _, gradient, curvature = state.at_anchor
-    matrix = curvature + jnp.diag(state.damping * jnp.abs(jnp.diagonal(curvature)))
+    matrix = curvature + state.damping * jnp.abs(curvature) * jnp.eye(
+        gradient.size, dtype=gradient.dtype
+    )
     free = bounds.free(state.anchor, gradient)
     pull = -state.length * gradient
     trial = state.anchor + solve_positive(matrix, pull, free)

@@ -12,7 +12,6 @@ from tailjax.dynamic.caviar.parameters import unpacked
 from tailjax.dynamic.regressors import carried
 from tailjax.numerics import loops
 from tailjax.numerics.arrays import choose, count, detached_unless, move_to_front
-from tailjax.numerics.order import Sample
 from tailjax.numerics.xla import as_one_kernel
 
 _FIRST_DAYS = 300
@@ -21,9 +20,17 @@ _CEILING = 1e9  # times the scale: a VaR beyond this has exploded
 
 def initial_var(losses: Array, p: Array) -> Array:
     """Engle and Manganelli's first VaR: the round(300 p)-th largest of the first 300 losses."""
-    first = Sample.of(move_to_front(~jnp.isnan(losses), losses, _FIRST_DAYS))
+    first = move_to_front(~jnp.isnan(losses), losses, _FIRST_DAYS)
     # The nudge rounds a half up whichever way the product was rounded.
-    return first.at(jnp.floor(first.size * p + 0.5001).astype(jnp.int32) - 1)
+    rank = jnp.floor(count(~jnp.isnan(first)).astype(p.dtype) * p + 0.5001).astype(jnp.int32)
+    # Taking out the few that are larger is far quicker than XLA's sort.
+    rest = loops.fori_loop(
+        jnp.int32(1),
+        jnp.minimum(rank, _FIRST_DAYS),
+        lambda _, x: x.at[jnp.argmax(x)].set(-jnp.inf),
+        jnp.where(jnp.isnan(first), -jnp.inf, jax.lax.stop_gradient(first)),
+    )
+    return first[jnp.argmax(rest)]
 
 
 def aligned(losses: Array, regressors: Array) -> tuple[Array, Array]:
