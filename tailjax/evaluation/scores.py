@@ -1,6 +1,5 @@
 """Scores that the true VaR and ES minimise."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike

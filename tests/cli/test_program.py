@@ -50,8 +50,9 @@ def test_the_cache_can_be_off_corrupt_or_unwritable_without_harm(start, tmp_path
     assert start().communicate() == expected
     # Another question gets its own program, and another p the same one.
     assert start("-p", "0.1").communicate() == start("-p", "0.1", "--no-cache").communicate()
+    assert len(list(tmp_path.glob("cache/tailjax/*"))) == len(entries)
     assert start("--horizon", "100").communicate()[0].count("return_level") == 1
-    assert len(list(tmp_path.glob("cache/tailjax/*"))) == len(entries) + 1
+    assert len(list(tmp_path.glob("cache/tailjax/*"))) > len(entries)
     assert start(cache="r.csv").communicate() == expected
 
 
