@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from tailjax.inputs.frames import Floats
@@ -60,4 +62,20 @@ class Shape:
 def over_series(one: Callable[..., T], in_a_row: bool, *lanes: Any) -> T:
     """`one` for each lane. Lanes that run `in_a_row`, not at once, trace in a third of the time."""
     results: T = jax.lax.map(lambda x: one(*x), lanes) if in_a_row else jax.vmap(one)(*lanes)
+    return results
+
+
+def in_turn(one: Callable[[Any], T], lanes: Any, used: jax.Array) -> T:
+    """`one` for each of the first `used` lanes. The others cost nothing, and give zeros."""
+    jitted, size = jax.jit(one), len(jax.tree.leaves(lanes)[0])
+
+    def lane(i: Any) -> Any:
+        return jax.tree.map(lambda x: x[i], lanes)
+
+    def step(i: jax.Array, results: T) -> Any:
+        put = partial(jax.lax.dynamic_update_index_in_dim, index=i, axis=0)
+        return jax.tree.map(put, results, jitted(lane(i)))
+
+    zeros = jax.tree.map(lambda x: jnp.zeros((size, *x.shape), x.dtype), jitted.eval_shape(lane(0)))
+    results: T = jax.lax.fori_loop(jnp.int32(0), used, step, zeros)
     return results

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from tailjax.dynamic.forecaster import Forecasts
 from tailjax.engine.compiling import tuned
-from tailjax.engine.padding import Shape, over_series
+from tailjax.engine.padding import Shape, in_turn
 from tailjax.engine.threads import Threads, unpadded
 from tailjax.inputs import compounding
 from tailjax.inputs.coverage import Remarks, blame
@@ -24,7 +24,7 @@ from tailjax.tables import lanes as planning
 from tailjax.tables.forecasters import Method, Program
 from tailjax.tables.lanes import Lanes
 
-_IN_A_ROW = 8  # series to a call, where they run one at a time
+_LEAST_CALLS = 8  # where series run one at a time, so that slow ones share the cores
 _MEASURED_AT_ONCE = 4096
 _PEEKS = (
     "the method {} reads the day that it forecasts, or a later one, so it will look better than it "
@@ -67,7 +67,9 @@ def run_forecaster(
     lanes, rows, remarks = planning.plan(losses, windows), len(losses.index), Remarks()
     days = int(np.max(lanes.end - 1 - lanes.first))
     shape = threads.shape(lanes.size, days, repaid_by=method.program.row.repaid_by)
-    method, shape = _fitted_to(method, ps, lanes, shape)
+    method, cut = _fitted_to(method, ps, lanes, shape), shape
+    if method.program.row.one_at_a_time:
+        cut = replace(shape, lanes=min(shape.lanes, -(-lanes.size // _LEAST_CALLS)))
     # Without train, only the next day is forecast, and the rows before it need no memory.
     skipped = rows if windows[0].split == rows else 0
     # Every cell is written by a thread, so that they share the cost of touching the memory.
@@ -104,7 +106,7 @@ def run_forecaster(
     short = np.zeros(lanes.size, bool)
     for rows_known, own in lanes.by_proxy():
         known = losses.as_known(rows_known)
-        parts.append(threads.over(partial(work, known, own), own.size, shape, "forecast"))
+        parts.append(threads.over(partial(work, known, own), own.size, cut, "forecast"))
         places.append(own)
         sound = own[~losses.spoiled[lanes.series[own]]]
         for i in range(0, sound.size if known.assets.gappy.any() else 0, _MEASURED_AT_ONCE):
@@ -124,8 +126,8 @@ def run_forecaster(
     return Run(tables[0], tables[1], lanes, details, status, verdict)
 
 
-def _fitted_to(method: Method, ps: list[float], lanes: Lanes, shape: Shape) -> tuple[Method, Shape]:
-    """The method and the shape, told of the work that they can skip."""
+def _fitted_to(method: Method, ps: list[float], lanes: Lanes, shape: Shape) -> Method:
+    """The method, told of the work that it can skip."""
     program, wanted = method.program, int(np.max(lanes.end - lanes.begin))
     if "tail_share" in program.row.reads:
         highest, options = max(ps), program.options
@@ -135,9 +137,7 @@ def _fitted_to(method: Method, ps: list[float], lanes: Lanes, shape: Shape) -> t
     if "last" in program.row.reads:
         last = wanted if wanted == 1 else 32 if wanted <= 32 else -(-wanted // 256) * 256
         program = program.with_options(last=min(last, shape.days + 1))
-    if program.row.one_at_a_time:
-        shape = replace(shape, lanes=min(shape.lanes, _IN_A_ROW))
-    return method._replace(program=program), shape
+    return method._replace(program=program)
 
 
 class _Packed(NamedTuple):
@@ -215,4 +215,6 @@ def _kernel(program: Program, packed: _Packed, ps: Any, network: Any) -> Forecas
         results: Forecasts = jax.tree.map(lambda x: x[None], at(lane, ps[0]))
         return results
 
-    return over_series(one, program.row.one_at_a_time, packed)
+    if not program.row.one_at_a_time:
+        return jax.vmap(one)(packed)
+    return in_turn(one, packed, jnp.sum(packed.end > 0, dtype=jnp.int32))

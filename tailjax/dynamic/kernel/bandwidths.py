@@ -51,7 +51,7 @@ def _held_out(how: Smoothing, pairs: Pairs, bandwidths: Array, p: Array) -> Arra
         earlier = pairs._replace(used=pairs.used & (run < number))
         low, high = earlier.edges()
         if len(pairs.x) == 1:
-            [(curve, _)] = curves.on_grid(how, earlier, bandwidths, low[0], high[0], p)
+            curve = curves.on_grid(how, earlier, bandwidths, low[0], high[0], p)[0]
             new = curves.read_off(curve, low[0], high[0], pairs.x[0])
         else:
             points = jnp.clip(pairs.x.T, low[None, :], high[None, :])

@@ -38,8 +38,8 @@ class Smoothing(NamedTuple):
 
 def on_grid(
     how: Smoothing, pairs: Pairs, bandwidths: Array, low: Array, high: Array, *ps: Array
-) -> list[tuple[Array, Array]]:
-    """VaR and ES for one regressor at even steps from `low` to `high`, for each of `ps`.
+) -> Array:
+    """`Ladder.invert` for one regressor, at even steps from `low` to `high`.
 
     Each day is shared between the two bins about its regressor, so no array is days by points.
     """
@@ -56,7 +56,7 @@ def on_grid(
 
     table = jax.vmap(weights, out_axes=1)(jnp.linspace(low, high, _POINTS))
     survival = ladder.survival(ladder.mixed_masses(table, sides[:, 0], shares))
-    return [ladder.invert(survival, p) for p in ps]
+    return ladder.invert(survival, *ps)
 
 
 def at_points(how: Smoothing, pairs: Pairs, bandwidths: Array, points: Array, p: Array) -> Array:
@@ -73,7 +73,7 @@ def at_points(how: Smoothing, pairs: Pairs, bandwidths: Array, points: Array, p:
     @jax.checkpoint
     def block(points: Array) -> Array:
         masses = ladder.masses(jax.vmap(weights, out_axes=1)(points))
-        return jnp.stack(ladder.invert(ladder.survival(masses), p), axis=1)
+        return ladder.invert(ladder.survival(masses), p).T
 
     padded = jnp.pad(points, ((0, -len(points) % _POINTS), (0, 0)), "edge")
     results: Array = jax.lax.map(block, padded.reshape(-1, _POINTS, len(pairs.x)))

@@ -163,14 +163,13 @@ def _fit(
     on_grid = None
     if len(x) == 1:
         ps = [p] if pivot is None else [p, pivot]
-        at_each = curves.on_grid(how, pairs, widths, low[0], high[0], *ps)
-        on_grid = jnp.stack(at_each[0])
+        on_grid = curves.on_grid(how, pairs, widths, low[0], high[0], *ps)
         if pivot is not None:
-            var, own = at_each[1][0], columns.size > 0
+            var, own = on_grid[2], columns.size > 0
             lowest = curves.lowest(var, anywhere=own)
             # Unweighted, the chance dips of the sparse edges would be sorted onto the usual days.
             days = jnp.ones_like(var) if own else curves.days_at(pairs, low[0], high[0])
-            on_grid = jax.vmap(curves.rearranged, (0, None, None))(on_grid, lowest, days)
+            on_grid = jax.vmap(curves.rearranged, (0, None, None))(on_grid[:2], lowest, days)
     status = first_fault(unfit, too_few_hits(n, p), searched)
     return Fit(widths, status, n, p, low, high, pairs, on_grid, usable, how, columns.shape[1])
 

@@ -24,7 +24,7 @@ REACH = 6  # bandwidths, beyond which either kernel is as good as 0
 
 
 _Pair = tuple[Array, Array]
-_Three = tuple[Array, Array, Array]
+_Climbed = tuple[list[Array], Array, Array]
 
 
 def _arsinh(z: Array) -> Array:
@@ -76,7 +76,8 @@ class Ladder(NamedTuple):
 
     @classmethod
     def of(cls, losses: Array, used: Array, bandwidth: Array, y_kernel: str) -> "Ladder":
-        centre = losses[jnp.argmin(jnp.where(used, jnp.abs(losses), jnp.inf))]
+        least = jnp.min(jnp.where(used, jnp.abs(losses), jnp.inf))
+        centre = jnp.where(jnp.any(used & (losses == least)), least, -least)
         losses = jnp.where(used, losses, centre)
         unit = 2 * mean_where(used, jnp.sqrt(jnp.abs(losses - centre) + bandwidth)) ** 2
         reach = REACH * bandwidth
@@ -136,16 +137,16 @@ class Ladder(NamedTuple):
         h = self.bandwidth
         return (excess_over(self.levels - h) - excess_over(self.levels + h)) / (2 * h)
 
-    def invert(self, survival: Array, p: Array) -> tuple[Array, Array]:
-        """VaR and ES of the rearranged distribution, from each column of P(loss > level).
+    def invert(self, survival: Array, p: Array, *others: Array) -> Array:
+        """Rows of VaR, of ES and of VaR at the `others`, from each column of P(loss > level).
 
         Sorting a function leaves alone the length over which it is above p (Chernozhukov,
         Fernández-Val and Galichon 2010). So that length gives the quantile with no sort, and it
         can only grow as p falls: quantiles never cross.
         """
 
-        def climb(below: _Three, rung: _Pair) -> tuple[_Three, None]:
-            (length, area, here), (step, above) = below, rung
+        def climb(below: _Climbed, rung: _Pair) -> tuple[_Climbed, None]:
+            (lengths, area, here), (step, above) = below, rung
             high, low = jnp.maximum(here, above), jnp.minimum(here, above)
 
             def share_above(chance: Array | int) -> Array:
@@ -153,12 +154,14 @@ class Ladder(NamedTuple):
                 inside = (high - chance) / jnp.where(crosses, high - low, 1)
                 return jnp.where(crosses, inside, (high > chance).astype(p.dtype))
 
-            over, height = share_above(p), (jnp.minimum(high, p) + jnp.maximum(low, 0)) / 2
-            area += step * (share_above(0) - over) * height
-            return (length + step * over, area, above), None
+            overs = [share_above(x) for x in (p, *others)]
+            height = (jnp.minimum(high, p) + jnp.maximum(low, 0)) / 2
+            area += step * (share_above(0) - overs[0]) * height
+            return ([x + step * y for x, y in zip(lengths, overs, strict=True)], area, above), None
 
         zeros, steps = jnp.zeros_like(survival[0]), jnp.diff(self.levels, prepend=self.levels[:1])
-        (length, area, _), _ = as_one_kernel(
-            lambda: loops.scan(climb, (zeros, zeros, zeros), (steps, survival))
+        start = [zeros] * (1 + len(others)), zeros, zeros
+        ((length, *more), area, _), _ = as_one_kernel(
+            lambda: loops.scan(climb, start, (steps, survival))
         )
-        return self.levels[0] + length, self.levels[0] + length + area / p
+        return self.levels[0] + jnp.stack([length, length + area / p, *more])
