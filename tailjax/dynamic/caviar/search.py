@@ -15,7 +15,7 @@ from tailjax.dynamic.caviar.models import Day, Model, Params
 from tailjax.dynamic.caviar.parameters import bounds_of, packed, persistence_of, starts_of
 from tailjax.dynamic.caviar.sensitivity import LAST_WIDTH, following
 from tailjax.evaluation.scores import check_loss, smooth_check_loss
-from tailjax.numerics.arrays import count, epsilon
+from tailjax.numerics.arrays import count
 from tailjax.numerics.problem import Bounds, Evaluation
 from tailjax.numerics.race import Round, race
 from tailjax.numerics.recursion import Recursion, accumulate, span
@@ -95,20 +95,20 @@ def _objective(relative: Array, data: _Data) -> Evaluation:
     )
 
 
-def _rounds(starts: int, max_steps: int, eps: float) -> list[Round]:
+def _rounds(starts: int, max_steps: int) -> list[Round]:
     """Smoothing widths, in units of the series' scale, and how many starts go on at each.
 
     A wide smoothing leads quickly to a basin, but only a narrow one tells which basin is the
     deepest, so starts are dropped late. A few series would creep on for a hundred steps, to gain
     0.001%, while their batch waits.
     """
-    tolerance, few = max(1e-8, 8 * eps), max(max_steps // 20, 1)
+    few = max(max_steps // 20, 1)
     scout = Stop(few, 5e-6, 1e-4)
     return [
         Round(starts, 0.04, scout),
         Round(max(len(_MEMORY_CHANGES), starts // 2), 0.01, scout),
         Round(2, 0.003, scout),
-        Round(1, LAST_WIDTH, Stop(max_steps, tolerance, 1e-4, few + 1)),
+        Round(1, LAST_WIDTH, Stop(max_steps, 1e-8, 1e-4, few + 1)),
     ]
 
 
@@ -161,7 +161,7 @@ def search(
 
     relative = jnp.where(jnp.isnan(initial), jnp.nan, starts / sizes[None, :])
     again = None if persistence is None else partial(_along_the_valley, persistence, sizes)
-    best = race(solve, relative, _rounds(len(starts), max_steps, epsilon(losses)), again)
+    best = race(solve, relative, _rounds(len(starts), max_steps), again)
     on_bound = (best.params <= box.lower) | (best.params >= box.upper)
     status = first_fault(best.status, flag(jnp.any(on_bound & (best.params != 0)), Status.AT_BOUND))
     vector = bounds.project(following(best.params, sizes, box, (dynamics, *given)) * sizes)
