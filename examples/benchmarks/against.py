@@ -17,7 +17,7 @@ from statistics import median
 from examples.benchmarks.common import portfolios
 
 ROOT = Path(__file__).parents[2]
-NEW_PROCESSES, WARM_CALLS = 3, 9
+NEW_PROCESSES, WARM_CALLS = 5, 9
 FIRST = """
 import pandas, tailjax
 returns = pandas.read_csv("returns.csv", index_col=0, parse_dates=True).iloc[:, :2]

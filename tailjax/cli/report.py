@@ -45,9 +45,9 @@ def run(options: Namespace) -> None:
     try:
         with _noted() as notes:
             findings, close_ups = _worked_out(options, ps, tails, pool)
+        text = page(findings, _source(options), close_ups, _for_readers(notes, options))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)  # so that an interrupt is obeyed at once
-    text = page(findings, _source(options), close_ups, _for_readers(notes, options))
     if path is None:
         sys.stdout.buffer.write(text.encode())
     else:
@@ -91,7 +91,7 @@ def _worked_out(
     if drawn:
         rehearse(setting, ps[0], tails)
     if split:
-        pool.submit(split, 0)  # to compile it
+        pool.submit(split, 0)  # last, so that it compiles while the plots are drawn
     findings = finish()
     chosen = asked or worth_a_look(findings[0], options.plots or PLOTTED)
     if not chosen:
@@ -99,9 +99,9 @@ def _worked_out(
     with warnings.catch_warnings():  # the plots check their series again, and out of its context
         warnings.simplefilter("ignore", TailjaxWarning)
         places = {name: names.index(name) for name in chosen}
-        plots = {name: pictures(findings[0], i) if drawn else [] for name, i in places.items()}
-        splits = {name: split(i) if split else None for name, i in places.items()}
-    return findings, {name: CloseUp(plots[name], splits[name]) for name in chosen}
+        splits = pool.submit(lambda: {x: split(i) if split else None for x, i in places.items()})
+        plots = {x: pictures(findings[0], i, pool) if drawn else [] for x, i in places.items()}
+        return findings, {x: CloseUp(plots[x], splits.result()[x]) for x in chosen}
 
 
 def _named(texts: list[str], names: list[Any]) -> list[Any]:

@@ -9,6 +9,7 @@ from functools import partial, wraps
 from threading import Lock
 from time import monotonic
 from typing import Any, NamedTuple, ParamSpec, TypeVar
+from weakref import WeakSet
 
 import jax
 
@@ -29,7 +30,6 @@ _SETTINGS = (
 _MOST_KEPT = 64  # programs of one kernel: a user's functions may come in any number
 _OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,  # XLA keeps to 256 bits unless asked
-    "xla_cpu_parallel_codegen_split_count": 2 * cores(),  # each part costs a copy of the whole
     "xla_cpu_copy_insertion_use_region_analysis": True,  # a loop then seldom copies its state
     "xla_backend_optimization_level": 2,  # as fast as 3 here, and sooner compiled
 }
@@ -45,6 +45,7 @@ _HASTY_OPTIONS: dict[str, Any] = {
 _HASTE: ContextVar[bool] = ContextVar("tailjax haste", default=False)
 _AHEAD: ContextVar[bool] = ContextVar("tailjax looking ahead", default=False)
 _TURN = Lock()
+_UNDER_WAY: WeakSet[Entry] = WeakSet()  # the programs that are being traced or compiled
 _LONGEST_WAIT = 5  # seconds, since a user's function may itself call a table function
 
 
@@ -131,6 +132,7 @@ def _begun(entry: Entry, lower: Callable[[], Any]) -> _Program:
         compiled: Future[Any] = Future()
         compiled.set_result(source)
     else:
+        _UNDER_WAY.add(entry)
         since, mine = monotonic(), _TURN.acquire(timeout=_LONGEST_WAIT)
         try:
             with compiling_notice(since), collector_paused():
@@ -150,6 +152,8 @@ def _begun(entry: Entry, lower: Callable[[], Any]) -> _Program:
 def _compiled(lowered: Any, entry: Entry, since: float) -> Any:
     """Without any option that this version of XLA refuses."""
     options = _OPTIONS | (_HASTY_OPTIONS if _HASTE.get() else {})
+    # Parts compile side by side, but each costs a copy of the whole.
+    options["xla_cpu_parallel_codegen_split_count"] = max(2 * cores() // len(_UNDER_WAY) ** 2, 1)
     while True:
         try:
             with compiling_notice(since):
@@ -160,5 +164,6 @@ def _compiled(lowered: Any, entry: Entry, since: float) -> Any:
                 raise
             options = known
         else:
+            _UNDER_WAY.discard(entry)
             entry.keep(compiled)
             return compiled

@@ -1,7 +1,7 @@
 """The few shapes that chunks are padded to, so that new lengths and counts rarely compile."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -14,6 +14,7 @@ from tailjax.inputs.frames import Floats
 T = TypeVar("T")
 
 _LANES = 64  # enough to fill the vector units, and few enough to stay in the cache
+_HASTY_LANES = 16  # such a program has no use for the vector units
 _STEP = 1280  # rows: just over five years of trading days
 _MOST_CELLS = 2**20
 _ALIGNMENT = 64  # bytes
@@ -35,6 +36,9 @@ class Shape:
         grain = 1 << max((steps - 1).bit_length() - 3, 0)  # four lengths to each doubling
         padded = _STEP * grain * -(-steps // grain)
         return cls(min(_LANES, 1 << (max(_MOST_CELLS // padded, 1).bit_length() - 1)), padded)
+
+    def in_haste(self) -> "Shape":
+        return replace(self, lanes=min(self.lanes, _HASTY_LANES), hasty=True)
 
     def blank(self) -> Floats:
         """NaN, at an address that lets XLA use it without a copy."""

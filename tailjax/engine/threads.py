@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -18,7 +17,6 @@ from tailjax.engine.progress import progress_bar
 T = TypeVar("T")
 
 _FEW, _USUAL_DAYS = 64, 2560
-_HASTY_LANES = 16  # such a program has no use for the vector units
 ONCE = 2048
 """`Threads.haste` for a job that its process will not run again."""
 
@@ -33,7 +31,7 @@ class Threads(NamedTuple):
         shape = Shape.for_job(series, days)
         if series * max(shape.days, _USUAL_DAYS) > min(self.haste, repaid_by) * _USUAL_DAYS:
             return shape
-        return replace(shape, lanes=min(shape.lanes, _HASTY_LANES), hasty=True)
+        return shape.in_haste()
 
     def over(self, work: Callable[[slice], T], total: int, shape: Shape, label: str) -> T:
         """The results for all chunks of `range(total)`, end to end, computed in float64.

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future
 from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
@@ -32,7 +33,7 @@ _Plot = tuple[str, Callable[..., Any]]
 
 class Picture(NamedTuple):
     caption: str
-    png: bytes
+    png: Future[bytes]
     wide: bool
 
 
@@ -46,13 +47,21 @@ def worth_a_look(found: Findings, count: int) -> list[Any]:
 
 
 def rehearse(setting: Setting, p: float, tails: Iterable[str]) -> None:
-    """Begin to compile what the tails' plots need, while the findings are worked out."""
+    """Begin to compile and import what the plots need, while the findings are worked out."""
     series = padded(np.random.default_rng(0).standard_t(4, len(setting.losses.index)))
     with jax.enable_x64(True), in_haste():
-        ahead(lambda: list(_of_tail(series, p, list(tails), setting.losses.days)))
+        ahead(lambda: over_k.Paths.of(series, over_k.USUAL, p))
+        if "acer" in tails:
+            ahead(lambda: fitted("acer", series))
+        prepare_bands(fitted(_lead(tails), series))
+    require("matplotlib.figure", "plot", "plotting")
 
 
-def pictures(found: Findings, place: int) -> list[Picture]:
+def _lead(tails: Iterable[str]) -> str:
+    return next((x for x in tails if x in ESTIMATORS), "auto")  # a user's fit has no curves
+
+
+def pictures(found: Findings, place: int, pool: Executor) -> list[Picture]:
     """Of the series at `place`."""
     losses, unit = found.setting.losses, 100 if found.setting.in_percent else 1
     own = slice(place, place + 1)
@@ -66,7 +75,8 @@ def pictures(found: Findings, place: int) -> list[Picture]:
             *_of_tail(padded(row), found.p, list(found.estimates), losses.days),
             *_of_news(found, daily),
         ]
-        return [*(_picture(*x, True) for x in wide), *(_picture(*x, False) for x in narrow)]
+        plots = [*((*x, True) for x in wide), *((*x, False) for x in narrow)]
+        return [_picture(*plot, pool) for plot in plots]
 
 
 def _of_forecasts(found: Findings, place: int, losses: Any, unit: float) -> Iterator[_Plot]:
@@ -80,9 +90,7 @@ def _of_forecasts(found: Findings, place: int, losses: Any, unit: float) -> Iter
 
 def _of_tail(series: Floats, p: float, tails: list[str], days: int) -> Iterator[_Plot]:
     """A method's own plot comes only with the method, because each takes seconds to compile."""
-    lead = next((x for x in tails if x in ESTIMATORS), "auto")  # a user's fit has no curves
-    fit = fitted(lead, series, days)
-    prepare_bands(fit)
+    fit = fitted(lead := _lead(tails), series, days)
     yield "The fitted tail, with its 95% band", partial(fitted_tail, fit, label=lead)
     yield "Return levels, with their 95% band", partial(return_levels, fit, label=lead)
     paths = over_k.Paths.of(series, over_k.USUAL, p)
@@ -110,8 +118,8 @@ def _of_news(found: Findings, daily: Floats) -> Iterator[_Plot]:
     yield "News impact on one day's VaR, fitted to all rows", partial(news_impact, fit)
 
 
-def _picture(caption: str, draw: Callable[..., Any], wide: bool) -> Picture:
-    """On a figure that pyplot never sees. A palette of colours keeps the file small."""
+def _picture(caption: str, draw: Callable[..., Any], wide: bool, pool: Executor) -> Picture:
+    """On a figure that pyplot never sees."""
     figure = require("matplotlib.figure", "plot", "plotting").Figure(
         _WIDE_INCHES if wide else _INCHES, _DPI
     )
@@ -125,7 +133,11 @@ def _picture(caption: str, draw: Callable[..., Any], wide: bool) -> Picture:
     ax.yaxis.set_label_coords(-0.055 if wide else -0.145, 0.5)
     drawn = require("matplotlib.backends.backend_agg", "plot", "plotting").FigureCanvasAgg(figure)
     drawn.draw()
-    image = require("PIL.Image", "plot", "plotting").fromarray(np.asarray(drawn.buffer_rgba()))
-    png = io.BytesIO()
+    return Picture(caption, pool.submit(_png, np.asarray(drawn.buffer_rgba())), wide)
+
+
+def _png(pixels: Any) -> bytes:
+    """A palette of colours keeps the file small."""
+    image, png = require("PIL.Image", "plot", "plotting").fromarray(pixels), io.BytesIO()
     image.convert("RGB").quantize(256, method=1).save(png, "png")
-    return Picture(caption, png.getvalue(), wide)
+    return png.getvalue()

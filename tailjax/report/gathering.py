@@ -18,7 +18,7 @@ from tailjax.inputs.windows import usual_training_rows
 from tailjax.report.findings import TESTS, Findings
 from tailjax.report.setting import Setting
 from tailjax.tables.backtest import backtest
-from tailjax.tables.estimate import estimate
+from tailjax.tables.estimate import estimate, in_brief
 from tailjax.tables.forecast import Forecasting, forecast
 from tailjax.tables.forecast_result import Forecast, at_level, with_fit_faults
 
@@ -39,7 +39,7 @@ class Gathering:
         how: dict[str, Any],
     ) -> None:
         self._data, self._ps, self._tails, self._how = data, ps, list(tails), how
-        self._estimates = job_of(estimate)(data, ps, list(tails.values()), **how)
+        self._estimates = in_brief(job_of(estimate)(data, ps, list(tails.values()), **how))
         losses = self._estimates.losses
         train: dict[str, Any] = {"train": usual_training_rows(len(losses.index))}
         self._unseen = job_of(forecast)(data, ps, **train | given, **how)

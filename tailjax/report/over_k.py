@@ -14,9 +14,8 @@ from tailjax.inputs.frames import Floats
 from tailjax.numerics.order import Sample
 from tailjax.numerics.status import Status, answer_status, first_fault
 from tailjax.report import canvas
-from tailjax.report.subjects import fitted, padded, sample_of
+from tailjax.report.subjects import padded, sample_of
 from tailjax.tables.estimators import Estimator
-from tailjax.tails.base import StaticFit
 from tailjax.tails.ppd import fit as ppd
 from tailjax.tails.spliced import LEAST_EXCEEDANCES
 
@@ -28,7 +27,6 @@ USUAL, _USUAL_P = ("hill", "reduced_bias"), 0.01
 _POINTS, _MOST_CELLS = 128, 2**20
 K_LABEL = "k, the number of largest losses used"
 TOO_FEW = "too few distinct positive losses"
-_value_at_risk = tuned()(StaticFit.value_at_risk)
 
 
 class _Path(NamedTuple):
@@ -54,8 +52,7 @@ class Paths(NamedTuple):
         with jax.enable_x64(True):
             sample, grid = sample_of(series), levels(series, np.geomspace)
             by_method = {name: _path(Estimator(name), sample, grid, p) for name in names}
-            stable = fitted("ppd", series)
-            return cls(series, p, by_method, stable, _value_at_risk(stable, p))
+            return cls(series, p, by_method, *_stable(sample, p))
 
 
 def index_path(
@@ -129,6 +126,12 @@ def _path(estimator: Estimator, sample: Sample, ks: Any, p: float) -> _Path:
 
     path: _Path = jax.lax.map(at, ks, batch_size=_MOST_CELLS // sample.descending.size + 1)
     return path
+
+
+@tuned()
+def _stable(sample: Sample, p: float) -> tuple[ppd.Fit, Array]:
+    fit = ppd.fit_sorted(sample)
+    return fit, fit.value_at_risk(p)
 
 
 def _stable_region(ax: "Axes", fit: ppd.Fit, var: Array | None) -> Floats:

@@ -131,7 +131,7 @@ def _article(levels: Sequence[Cells], name: Any, close_up: CloseUp) -> Html:
 
 
 def _figure(picture: Picture) -> Html:
-    source = f"data:image/png;base64,{b64encode(picture.png).decode()}"
+    source = f"data:image/png;base64,{b64encode(picture.png.result()).decode()}"
     image = tag("img", src=source, alt=picture.caption)
     caption = tag("figcaption", picture.caption)
     return tag("figure", caption, tag("div", image), class_="wide" if picture.wide else "")

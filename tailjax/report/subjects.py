@@ -15,6 +15,7 @@ from tailjax.inputs.frames import Floats
 from tailjax.inputs.gate import checked
 from tailjax.inputs.losses import Losses
 from tailjax.numerics.order import Sample
+from tailjax.tables.estimate_columns import default_fit
 from tailjax.tables.estimators import Estimator
 
 
@@ -32,26 +33,24 @@ def padded(losses: Any) -> Floats:
     return series
 
 
-def sample_of(series: Floats, days: int = 1) -> Sample:
-    n = np.int32(np.count_nonzero(~np.isnan(series)))
-    return _timed(Sample(*jax.device_put((-np.sort(-series), n, series))), float(days))
-
-
-@tuned()
-def _timed(sample: Sample, span: float) -> Sample:
-    assert sample.in_order is not None
-    return sample.timed(sample.in_order, span)
+def sample_of(series: Floats) -> Sample:
+    """It takes the days as independent, which bears only on intervals."""
+    parts: Any = -np.sort(-series), np.int32(np.count_nonzero(~np.isnan(series))), series
+    return Sample(*parts)
 
 
 def fitted(method: str, series: Floats, days: int = 1) -> Any:
     """The fit that `estimate` makes of a padded series, whose losses each span `days`."""
+    if method == "auto":
+        return default_fit(series[: np.flatnonzero(~np.isnan(series)).max(initial=0) + 1], days)
     with jax.enable_x64(True):
-        return _fit(Estimator(method), sample_of(series, days))
+        return _fit(Estimator(method), sample_of(series), float(days))
 
 
 @tuned(0)
-def _fit(estimator: Estimator, sample: Sample) -> Any:
-    return estimator(sample, None)
+def _fit(estimator: Estimator, sample: Sample, span: float) -> Any:
+    assert sample.in_order is not None
+    return estimator(sample.timed(sample.in_order, span), None)
 
 
 def require_one(fit: Any, kinds: type | tuple[type, ...], maker: str) -> None:

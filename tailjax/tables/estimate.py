@@ -1,6 +1,7 @@
 """`estimate`: the VaR and ES of an ordinary day, for each series."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -114,6 +115,13 @@ def estimate(
         )
     compute = partial(_table, estimators, question, plan)
     return Job("estimates", losses, compute, progress=progress, client=client)
+
+
+def in_brief(job: Job[pd.DataFrame]) -> Job[pd.DataFrame]:
+    """A job of `estimate` with only the columns that a report shows, which compile sooner."""
+    assert isinstance(job.compute, partial)
+    estimators, question, _ = job.compute.args
+    return replace(job, compute=partial(_table, estimators, question._replace(whole=None), None))
 
 
 def _table(

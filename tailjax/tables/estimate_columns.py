@@ -26,12 +26,13 @@ _DEFAULT = Estimator("auto")
 
 
 class Question(NamedTuple):
-    ps: Any
-    k: Any
-    horizon: Any
-    confidence: Any
+    ps: Any = None
+    k: Any = None
+    horizon: Any = None
+    confidence: Any = None
     independent: Any = False  # give the intervals of independent days
     days: Any = 1.0  # that each loss spans
+    whole: Any = True  # or None, which leaves out `heavy_tail` and every interval but the VaR's
 
 
 class _Chunk(NamedTuple):
@@ -86,6 +87,16 @@ def columns(
     return threads.over(work, len(losses), shape, "estimate")
 
 
+def default_fit(series: Floats, days: int) -> Any:
+    """The default's fit to one series, by the program that a small table has compiled already."""
+    shape, row = Shape.for_job(2, series.size).in_haste(), series[None]
+    chunk = _Chunk(shape.sorted(row), shape.pad(row))
+    with jax.enable_x64(True), in_haste():
+        shared = _shared(True, True, chunk, Question(days=float(days)))
+    sample = shared.sample._replace(**chunk._asdict())
+    return jax.tree.map(lambda x: np.asarray(x)[0], replace(shared.default, _sample=sample))
+
+
 def _of_each(
     estimators: list[Estimator], in_a_row: bool, chunk: _Chunk, asked: Question
 ) -> list[dict[str, Array]]:
@@ -95,7 +106,9 @@ def _of_each(
     usual = asked.horizon is None and asked.confidence == second_opinion.CONFIDENCE
     consulted = usual and any(one != _DEFAULT and one.own is None for one in estimators)
     needed = consulted or (_DEFAULT in estimators and asked.k is None)
-    shared = _shared(needed, in_a_row, chunk, asked._replace(ps=None, k=None, horizon=None))
+    shared = _shared(
+        needed, in_a_row, chunk, Question(independent=asked.independent, days=asked.days)
+    )
     known = {}
     if needed:
         plain = asked._replace(k=None)
@@ -130,7 +143,9 @@ def _kernel(
         else:
             fit = method(sample, asked.k)
             fit = fit if method.own else once(fit)
-        opinions = second_opinion.opinions(fit, asked.ps, asked.confidence) if consulted else None
+        if not consulted:
+            return _answers(fit, asked), None
+        opinions = second_opinion.opinions(fit, asked.ps, asked.confidence, asked.whole is not None)
         return _answers(fit, asked), opinions
 
     return over_series(one, in_a_row, chunk, shared)
@@ -141,11 +156,13 @@ def _answers(fit: Any, asked: Question) -> dict[str, Array]:
     table = OrderedDict(VaR=var)
     table["VaR_low"], table["VaR_high"] = fit.interval(asked.ps, asked.confidence)
     table["ES"] = fit.expected_shortfall(asked.ps)
-    table["ES_low"], table["ES_high"] = fit.shortfall_interval(asked.ps, asked.confidence)
+    if whole := asked.whole is not None:
+        table["ES_low"], table["ES_high"] = fit.shortfall_interval(asked.ps, asked.confidence)
     table["evi"] = fit.evi
-    table["evi_low"], table["evi_high"] = fit.evi_interval(asked.confidence)
-    faults = [fit.status_at(asked.ps)]
-    extra = OrderedDict(heavy_tail=fit.heavy_tail)
+    faults, extra = [fit.status_at(asked.ps)], OrderedDict()
+    if whole:
+        table["evi_low"], table["evi_high"] = fit.evi_interval(asked.confidence)
+        extra["heavy_tail"] = fit.heavy_tail
     if asked.horizon is not None:
         extra["return_level"] = fit.return_level(asked.horizon)
         extra["return_low"], extra["return_high"] = fit.return_interval(

@@ -5,7 +5,7 @@ data, and stands in for the bias that its asymptotic interval leaves out.
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -29,30 +29,29 @@ class Opinion(NamedTuple):
     var: Array
     interval: tuple[Array, Array]
     bounds: tuple[Array, Array]  # the VaR's interval, allowing for clusters
-    shortfall: Array
-    shortfall_interval: tuple[Array, Array]
     least_evi: Array
     k: Array
     doubt: Array
+    shortfall: Any = None  # with its interval
 
 
-def _opinion_of(fit: auto.Fit, p: Array, z: Array) -> Opinion:
+def _opinion_of(fit: auto.Fit, with_shortfall: bool, p: Array, z: Array) -> Opinion:
     of_var = fit._value_at_risk(p), fit._interval(p, z), fit._var_bounds(p, z)
-    of_shortfall = fit._expected_shortfall(p), fit._shortfall_interval(p, z)
-    return Opinion(p, *of_var, *of_shortfall, fit._evi_bounds(z)[0], fit.k, fit._doubt)
+    more = (fit._expected_shortfall(p), fit._shortfall_interval(p, z)) if with_shortfall else None
+    return Opinion(p, *of_var, fit._evi_bounds(z)[0], fit.k, fit._doubt, more)
 
 
-def opinions(fit: auto.Fit, ps: Array, confidence: Array) -> Opinion:
+def opinions(fit: auto.Fit, ps: Array, confidence: Array, with_shortfall: bool) -> Opinion:
     """For `Sample.opinions`, so that several methods can share them. `confidence` is CONFIDENCE."""
     # In the shapes that the fit's own methods use, so that XLA computes what they share once.
     elements = jnp.broadcast_arrays(fit._probability(ps), fit._z(confidence))
-    return vmap_times(partial(_opinion_of, fit), ps.ndim)(*elements)
+    return vmap_times(partial(_opinion_of, fit, with_shortfall), ps.ndim)(*elements)
 
 
 @jax.jit
 def opinion(sample: Sample, p: Array, z: Array) -> Opinion:
     if sample.opinions is None:
-        return _opinion_of(auto.fit_sorted(sample), p, z)
+        return _opinion_of(auto.fit_sorted(sample), True, p, z)
     known: Opinion = sample.opinions
     if known.p.ndim:
         place = jnp.argmin(jnp.abs(known.p - p))
@@ -68,9 +67,8 @@ def covering(own: tuple[Array, Array], sample: Sample, p: Array, z: Array) -> tu
 
 def shortfall_interval(fit: StaticFit, p: Array, z: Array) -> tuple[Array, Array]:
     """The default's interval, stretched on the side to which the ES of `fit` differs."""
-    other, own = opinion(fit._sample, p, z), fit._expected_shortfall(p)
-    low, high = other.shortfall_interval
-    move = jnp.nan_to_num(own - other.shortfall, posinf=jnp.inf, neginf=0)
+    (other, (low, high)), own = opinion(fit._sample, p, z).shortfall, fit._expected_shortfall(p)
+    move = jnp.nan_to_num(own - other, posinf=jnp.inf, neginf=0)
     low, high = low + jnp.minimum(move, 0), high + jnp.maximum(move, 0)
     return jnp.minimum(low, own), jnp.maximum(high, own)
 

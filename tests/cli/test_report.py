@@ -44,8 +44,8 @@ def rows(html, section, end="</section>"):
 def test_the_page_holds_the_librarys_numbers_and_needs_nothing_else(prices, monkeypatch):
     drawn, picture = {}, gallery._picture
 
-    def spy(caption, draw, wide):
-        return picture(caption, lambda ax: drawn.setdefault(caption, draw(ax=ax)), wide)
+    def spy(caption, draw, *more):
+        return picture(caption, lambda ax: drawn.setdefault(caption, draw(ax=ax)), *more)
 
     monkeypatch.setattr(gallery, "_picture", spy)
     html = report("--series", SCRIPT)

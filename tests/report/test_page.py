@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from html import unescape
 
@@ -133,7 +134,7 @@ def test_methods_bring_their_own_plots(stocks):
         unseen=replace(found.unseen, VaR=returns * np.nan, ES=returns * np.nan),
         estimates={"hill": row, "ppd": row, "acer": row},
     )
-    captions = [picture.caption for picture in pictures(found, 0)]
+    captions = [picture.caption for picture in pictures(found, 0, ThreadPoolExecutor(1))]
     assert captions[4:] == [
         "The second-order shape over k",
         "ACER functions",
