@@ -28,7 +28,8 @@ def run(options: Namespace) -> None:
     results = batches(job, options)
     if by_day:  # a column for each series, so no row is whole until the end
         table = getattr(job.join(list(results)), options.show)
-        output.emit(table.reset_index(drop=not isinstance(table.index, pd.DatetimeIndex)), options)
+        dated = isinstance(table.index, pd.DatetimeIndex)
+        output.stream([table.reset_index(drop=not dated)], options)
     else:
         tables = (getattr(x, options.show) for x in results)
         output.stream((x.reset_index(drop=options.show == "fits") for x in tables), options)

@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from pathlib import Path
+from typing import Any
 
 from tailjax.cli.reading_options import add_reading
 from tailjax.errors import InputError
@@ -57,8 +58,16 @@ def one_p(options: Namespace) -> float:
     return ps[0]
 
 
+def _values(options: Namespace) -> list[Any]:
+    given = [x for name, x in vars(options).items() if name != "output"]
+    return [x for value in given for x in (value if isinstance(value, list) else [value])]
+
+
 def input_files(options: Namespace) -> list[Path]:
     """The files that the command reads, whichever option names them."""
-    given = [x for name, x in vars(options).items() if name != "output"]
-    values = [x for value in given for x in (value if isinstance(value, list) else [value])]
-    return [x for x in values if isinstance(x, Path)]
+    return [x for x in _values(options) if isinstance(x, Path)]
+
+
+def program_files(options: Namespace) -> list[str]:
+    """Those that options such as --method models.py:mine name."""
+    return [x.rpartition(":")[0] for x in _values(options) if isinstance(x, str) and ".py:" in x]

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from tailjax.cli import terminal
-from tailjax.cli.options import input_files
+from tailjax.cli.options import input_files, program_files
 from tailjax.errors import InputError
 from tailjax.files.formats.source import located
 from tailjax.files.output import binary
@@ -33,7 +33,7 @@ def check(options: Namespace) -> None:
     path = destination(options)
     inputs = [sys.stdin if x == Path("-") else located(x) for x in input_files(options)]
     target = _identity(path or sys.stdout)
-    if target and target in map(_identity, [*inputs, *_programs(options)]):
+    if target and target in map(_identity, [*inputs, *map(located, program_files(options))]):
         name = path or "the file that standard output goes to"
         raise InputError(f"{name} is an input, and would be lost. Write to another file.")
     if path is None:
@@ -56,20 +56,6 @@ def _identity(file: Any) -> tuple[int, int] | None:
         if stat.S_ISREG(found.st_mode):
             return found.st_dev, found.st_ino
     return None
-
-
-def _programs(options: Namespace) -> list[Path]:
-    """The files that options such as --method models.py:mine name."""
-    values = [
-        x
-        for given in vars(options).values()
-        for x in (given if isinstance(given, list) else [given])
-    ]
-    return [located(x.rpartition(":")[0]) for x in values if isinstance(x, str) and ".py:" in x]
-
-
-def emit(table: pd.DataFrame, options: Namespace) -> None:
-    stream([table], options)
 
 
 def stream(tables: Iterable[pd.DataFrame], options: Namespace) -> None:

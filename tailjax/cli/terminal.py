@@ -6,13 +6,12 @@ from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from tailjax.files.output.render import printable
+from tailjax.tables.rejections import rejections
 
 WIDTH = 100
-_LEVEL = 0.01  # of each test in a verdict, as in the report
 _LONGEST_NAME, _SHORTEST_NAME = 40, 12
 _NAMES = ("series", "asset", "method")
 
@@ -55,19 +54,12 @@ def _with_verdicts(table: pd.DataFrame, options: Namespace) -> pd.DataFrame:
     if options.command not in ("backtest", "compare"):
         return table
     table = table.copy()
-    expected = table["n"] * table.get("p", (options.p or [0.01])[0])
-    table.insert(list(table.columns).index("hits") + 1, "expected", expected.round(1))
+    p = table.get("p", (options.p or [0.01])[0])
+    table.insert(list(table.columns).index("hits") + 1, "expected", (table["n"] * p).round(1))
     if options.command == "compare":
         return table
-    rejected = table.reindex(columns=["kupiec_mc_p", "dq_mc_p", "es_p"]) <= _LEVEL
-    many = table["hits"] > expected
-    ways = {
-        "too many hits": (rejected["kupiec_mc_p"] & many) | table["traffic_light"].eq("red"),
-        "too few hits": rejected["kupiec_mc_p"] & ~many,
-        "hits predictable": rejected["dq_mc_p"],
-        "ES too low": rejected["es_p"],
-    }
-    failures = (", ".join(np.array(list(ways))[row]) for row in np.transpose(list(ways.values())))
+    ways = rejections(table, p)
+    failures = (", ".join(ways.columns[row]) for row in ways.to_numpy())
     table["verdict"] = [
         f"not judged: {status}" if status != "ok" else f"failed: {why}" if why else "passed"
         for status, why in zip(table["status"], failures, strict=True)

@@ -16,16 +16,16 @@ from jax.typing import ArrayLike
 from tailjax.dynamic import evt
 from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.square_root import by_square_root
-from tailjax.dynamic.unfittable import screen_series
+from tailjax.dynamic.unfittable import screened
 from tailjax.numerics import loops
-from tailjax.numerics.arrays import as_series, count, detached_unless, epsilon, mean_where
+from tailjax.numerics.arrays import as_series, count, epsilon, mean_where
 from tailjax.numerics.implicit import at_minimum
 from tailjax.numerics.linear import symmetric
 from tailjax.numerics.logarithm import log
 from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.problem import Bounds, Evaluation
 from tailjax.numerics.recursion import span
-from tailjax.numerics.scale import robust_scale
+from tailjax.numerics.scale import in_scales, robust_scale
 from tailjax.numerics.solver import Stop, minimize
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.numerics.sums import sum_first
@@ -111,15 +111,10 @@ def _weights(data: _Data, unfit: Array) -> tuple[Array, Array]:
 @partial(jax.jit, static_argnums=3)
 @on_any_mesh
 def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
-    unfit = screen_series(training, jnp.asarray(options.moderate, p.dtype))
-    training, losses = detached_unless(unfit == Status.OK.value, (training, losses))
+    unfit, training, losses = screened(training, losses, options.moderate)
     seen, scale = ~jnp.isnan(training), robust_scale(training)
-
-    def in_scales(series: Array) -> Array:
-        finite = jnp.isfinite(series)
-        return jnp.where(finite, jnp.where(finite, series, 0) / scale, series)
-
-    terms, sizes = _volatilities(in_scales(training), in_scales(losses))
+    scaled_training, scaled = in_scales(training, scale), in_scales(losses, scale)
+    terms, sizes = _volatilities(scaled_training, scaled)
     trained = tuple(x[: seen.size] for x in terms)
     units = 1 / jnp.stack([jnp.ones_like(scale), *(mean_where(seen, x) for x in trained)])
     size, n = mean_where(seen, sizes), count(seen).astype(scale.dtype)

@@ -12,10 +12,10 @@ from jax import Array
 from jax.scipy.special import ndtri
 
 from tailjax.dynamic.forecaster import Forecasts, Options
-from tailjax.dynamic.unfittable import screen_series
+from tailjax.dynamic.unfittable import screened
 from tailjax.evaluation.scores import check_loss
 from tailjax.numerics import loops
-from tailjax.numerics.arrays import count, detached_unless, mean_where
+from tailjax.numerics.arrays import count, mean_where
 from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.numerics.xla import as_one_kernel
@@ -26,8 +26,7 @@ _DECAY = 0.94
 @partial(jax.jit, static_argnums=3)
 @on_any_mesh
 def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
-    unfit = screen_series(training, jnp.asarray(options.moderate, p.dtype))
-    training, losses = detached_unless(unfit == Status.OK.value, (training, losses))
+    unfit, training, losses = screened(training, losses, options.moderate)
     seen = ~jnp.isnan(training)
 
     def day(variance: Array, loss: Array) -> tuple[Array, Array]:

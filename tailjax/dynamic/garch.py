@@ -15,10 +15,10 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from tailjax.dynamic.forecaster import Forecasts, Options
-from tailjax.dynamic.unfittable import screen_series, too_few_hits
+from tailjax.dynamic.unfittable import screened, too_few_hits
 from tailjax.evaluation.scores import check_loss
 from tailjax.numerics import loops
-from tailjax.numerics.arrays import choose, count, detached_unless, epsilon, mean_where
+from tailjax.numerics.arrays import choose, count, epsilon, mean_where
 from tailjax.numerics.implicit import at_minimum
 from tailjax.numerics.linear import symmetric
 from tailjax.numerics.logarithm import log
@@ -26,7 +26,7 @@ from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.order import Sample
 from tailjax.numerics.problem import Bounds, Evaluation, by_autodiff
 from tailjax.numerics.recursion import span
-from tailjax.numerics.scale import robust_scale
+from tailjax.numerics.scale import in_scales, robust_scale
 from tailjax.numerics.selection import largest
 from tailjax.numerics.solver import Stop, minimize
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
@@ -165,18 +165,12 @@ def _fit(training: Array, unfit: Array) -> tuple[Array, Array, Array, Array]:
 @on_any_mesh
 def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
     """Over several days, the variances expected for each add up."""
-    unfit = screen_series(training, jnp.asarray(options.moderate, p.dtype))
-    training, losses = detached_unless(unfit == Status.OK.value, (training, losses))
+    unfit, training, losses = screened(training, losses, options.moderate)
     seen, scale = ~jnp.isnan(training), robust_scale(training)
-
-    def in_scales(series: Array) -> Array:
-        return jnp.where(
-            jnp.isnan(series), jnp.nan, jnp.where(jnp.isnan(series), 0, series) / scale
-        )
-
-    params, before, value, solved = _fit(in_scales(training), unfit)
+    scaled_training, scaled = in_scales(training, scale), in_scales(losses, scale)
+    params, before, value, solved = _fit(scaled_training, unfit)
     mean, omega, up, down, beta, shape = params
-    variances, n = _variances(params, in_scales(losses), before), count(seen)
+    variances, n = _variances(params, scaled, before), count(seen)
     residuals = (jnp.where(seen, training, 0) / scale - mean) * jax.lax.rsqrt(
         variances[: seen.size]
     )

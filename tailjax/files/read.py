@@ -88,10 +88,6 @@ def read_holdings(path: File, how: Job, wish: Wish) -> holdings.Holdings:
     return book
 
 
-def read_weights(path: File) -> pd.DataFrame:
-    return read_holdings(path, Job(""), Wish()).table
-
-
 def _texts(given: Any) -> list[str]:
     several = isinstance(given, Iterable) and not isinstance(given, str)
     return [str(x) for x in (given if several else [given]) if x is not None]

@@ -10,8 +10,6 @@ from tailjax.errors import InputError
 from tailjax.inputs import headings, numbered_dates, written_dates
 from tailjax.inputs.labels import show, show_some
 
-_LEAST_NUMBERED = 180_001  # January 1800. No count of rows begins this high.
-
 
 def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
     """The row labels as dates, if that is what they are, in any spelling that a file may have."""
@@ -34,7 +32,7 @@ def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
 def _from_numbers(index: pd.Index) -> pd.DatetimeIndex | None:
     values = index.to_numpy(np.float64, na_value=np.nan)
     headed = headings.key(str(index.name)) in headings.DATES
-    if not headed and not values[0] >= _LEAST_NUMBERED:
+    if not headed and not values[0] >= numbered_dates.LEAST:
         return None
     found = numbered_dates.from_numbers(values, headed=headed)
     return None if found is None or found[0].hasnans else found[0]

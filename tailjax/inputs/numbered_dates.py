@@ -8,6 +8,7 @@ import pandas as pd
 from tailjax.inputs.frames import Floats
 from tailjax.inputs.written_dates import UNIT, in_order
 
+LEAST = 180_001  # January 1800. No count of rows begins this high.
 _EXCEL_EPOCH, _LAST_SERIAL = "1899-12-30", 73_051  # the year 2100
 
 

@@ -15,3 +15,9 @@ def robust_scale(losses: Array) -> Array:
 
     limit = 10 * spread(losses)
     return spread(losses - mean_where(~jnp.isnan(losses), jnp.clip(losses, -limit, limit)))
+
+
+def in_scales(losses: Array, scale: Array) -> Array:
+    """`losses / scale`, whose derivative is not spoilt by a loss that is not finite."""
+    finite = jnp.isfinite(losses)
+    return jnp.where(finite, jnp.where(finite, losses, 0) / scale, losses)

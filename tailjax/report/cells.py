@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from tailjax.report.findings import TESTS, Findings
+from tailjax.report.findings import Findings
 from tailjax.report.markup import Html, joined, tag
+from tailjax.tables.rejections import TESTS
 
 _NOTHING = "–"
 

@@ -7,14 +7,10 @@ import pandas as pd
 
 from tailjax.report.setting import Setting
 from tailjax.tables.forecast_result import Forecast
-
-LEVEL = 0.01
-"""Of each of a backtest's three tests."""
+from tailjax.tables.rejections import rejections
 
 APART = 1.25
 """Methods disagree where the highest VaR or ES is more than so many times the lowest."""
-
-TESTS = ["kupiec_mc_p", "dq_mc_p", "es_p"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,17 +36,7 @@ class Findings:
 
     @cached_property
     def rejections(self) -> pd.DataFrame:
-        """A column for each way to fail. A backtest that is not ok fails in none."""
-        tests = self.tests
-        count, timing, size = (tests[x] <= LEVEL for x in TESTS)
-        many = tests["hit_rate"] > self.p
-        ways = {
-            "too many hits": (count & many) | (tests["traffic_light"] == "red"),
-            "too few hits": count & ~many,
-            "hits predictable": timing,
-            "ES too low": size,
-        }
-        return pd.DataFrame({way: x & (tests["status"] == "ok") for way, x in ways.items()})
+        return rejections(self.tests, self.p)
 
     @cached_property
     def failed(self) -> pd.Index:

@@ -15,12 +15,13 @@ from tailjax.engine.running import begun, job_of, run
 from tailjax.errors import InputError
 from tailjax.inputs.notices import warn
 from tailjax.inputs.windows import usual_training_rows
-from tailjax.report.findings import TESTS, Findings
+from tailjax.report.findings import Findings
 from tailjax.report.setting import Setting
 from tailjax.tables.backtest import backtest
 from tailjax.tables.estimate import estimate, in_brief
 from tailjax.tables.forecast import Forecasting, forecast
 from tailjax.tables.forecast_result import Forecast, at_level, with_fit_faults
+from tailjax.tables.rejections import TESTS
 
 
 class Gathering:

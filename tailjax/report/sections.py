@@ -8,8 +8,9 @@ from collections.abc import Callable, Sequence
 import pandas as pd
 
 from tailjax.report.cells import Cells, number, status
-from tailjax.report.findings import APART, LEVEL
+from tailjax.report.findings import APART
 from tailjax.report.markup import Html, joined, table, tag
+from tailjax.tables.rejections import LEVEL
 
 _AT_FIRST, _ON_REQUEST = 10, 200
 _Row = Callable[[str], Sequence[object]]

@@ -114,10 +114,7 @@ def _table(
 ) -> Part[pd.DataFrame]:
     table = backtest_columns.table(p, draws, seed, rows, losses, forecasts, threads)
     verdict = losses.verdict(first=rows.start)
-    fine = (table["status"] == "ok") | losses.spoiled
-    table = table.assign(
-        status=np.where(fine, words(verdict.status), table["status"]), **verdict.columns
-    )
+    table = table.assign(status=words(verdict.over(table["status"].to_numpy())), **verdict.columns)
     # Only a series with no hits, or with very many, can have its VaR in another unit.
     odd = (table["n"] >= _ENOUGH_DAYS) & ~table["hit_rate"].between(1e-9, max(0.2, 1.5 * p))
     for series in np.flatnonzero(odd).tolist():

@@ -16,7 +16,6 @@ from tailjax.evaluation.trial import Trial
 from tailjax.inputs.alignment import close_gaps
 from tailjax.inputs.frames import Floats
 from tailjax.inputs.losses import Losses
-from tailjax.inputs.notices import words
 from tailjax.numerics.status import Status
 from tailjax.tables.trials import Columns, Simulations, by_overlap, chunks_for, dynamic_quantile
 
@@ -45,7 +44,7 @@ def table(
         return OrderedDict(by_overlap(columns, both, losses.days, close_gaps(both, given)))
 
     table = threads.over(work, len(losses), chunks_for(size, size), "backtest")
-    table.update(traffic_light=_ZONES[table["traffic_light"]], status=words(table["status"]))
+    table["traffic_light"] = _ZONES[table["traffic_light"]]
     return pd.DataFrame(table, index=losses.row_labels)
 
 

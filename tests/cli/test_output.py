@@ -93,7 +93,7 @@ def test_forecasts_come_back_from_excel_and_parquet(returns, name):
     pytest.importorskip("openpyxl"), pytest.importorskip("pyarrow")
     var = returns.abs() + 0.02
     var.iloc[:300], var.iloc[350, 0] = np.nan, np.inf
-    output.emit(var.reset_index(), Namespace(output=Path(name)))
+    output.stream([var.reset_index()], Namespace(output=Path(name)))
     pd.testing.assert_frame_equal(tailjax.read(name), var, check_freq=False, check_index_type=False)
 
 

@@ -3,10 +3,16 @@ import pandas as pd
 import pytest
 
 import tailjax
-from tailjax.files.read import read_weights
+from tailjax.files.books.columns import Wish
+from tailjax.files.job import Job
+from tailjax.files.read import read_holdings
 
 NAN = np.nan
 LONG = "date,ticker,open,close\n2021-03-01,A,1,2\n2021-03-01,B,3,4"
+
+
+def read_weights(path):
+    return read_holdings(path, Job(""), Wish()).table
 
 
 def test_dates_become_the_index_oldest_first(file):

@@ -156,8 +156,7 @@ def from_column(grid: Grid, column: int, why: Literal["named", "headed", "guesse
     job, values, unnamed = grid.job, _floats(grid, column), _is_unnamed(grid, column)
     if why == "guessed" and np.isnan(values).mean() > 0.1:
         return Timeline(None, [])
-    # No count of rows begins this high, so under an empty name these can only be dates.
-    headed = why != "guessed" or (unnamed and bool(values[0] >= 180_001))
+    headed = why != "guessed" or (unnamed and bool(values[0] >= numbered_dates.LEAST))
     counts = values[0] in (0, 1) and bool((np.diff(values) == 1).all())
     may_count = (unnamed or (headed and values[0] < 1000)) and grid.is_whole(column)
     codes: Any = slice(None)
