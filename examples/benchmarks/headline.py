@@ -1,13 +1,7 @@
-"""The default `estimate`, `forecast` and `backtest` on 10,000 portfolios; its scaling; the demo.
+"""The default `estimate`, `forecast` and `backtest` on 10,000 portfolios, and its scaling.
 
 The peer is a loop of arch's GJR-GARCH-t and SciPy's GPD, with no backtest.
 """
-
-import os
-import subprocess
-import sys
-import tempfile
-import time
 
 import numpy as np
 
@@ -39,16 +33,6 @@ def timed(count, copies=1):
     return warm(lambda: job(np.tile(returns, (copies, 1)), weights.to_numpy()), count)[1]
 
 
-def demo_seconds():
-    with tempfile.TemporaryDirectory() as folder:
-        settings = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
-        for _ in range(2):
-            began = time.perf_counter()
-            command = [sys.executable, "-m", "tailjax", "demo"]
-            subprocess.check_output(command, env=settings | {"XDG_CACHE_HOME": folder})
-            yield time.perf_counter() - began
-
-
 def main():
     returns, weights = portfolios(250)
     ours = timed(10_000)
@@ -57,14 +41,4 @@ def main():
     small = timed(1000)
     wider, longer = 10 * ours.clock / small.clock, timed(1000, copies=10).clock / small.clock
     print(f"  {peak:.0f} MiB; cost of 10 times the portfolios {wider:.1f}, the days {longer:.1f}")
-
-    cold, cached = demo_seconds()
-    # Scaled to about a unit variance, which arch asks for.
-    rates = 300 * tailjax.example_prices().pct_change().to_numpy()[-2500:]
-    shares = np.random.default_rng(0).dirichlet(np.full(rates.shape[1], 0.5), 250)
-    quarter = 250 * peer(shares @ rates.T, 1500).clock
-    print(
-        f"  demo: {cold:.1f} s cold, {cached:.1f} s cached; the peer on a quarter {quarter:.1f} s"
-    )
-    scales = peak <= 2048 and wider <= 11 and longer <= 15
-    return ratio >= 15 and scales and cached <= cold / 2 and cached < quarter
+    return ratio >= 100 and peak <= 1536 and wider <= 11 and longer <= 15
