@@ -1,6 +1,7 @@
 """The core's leanings on XLA's CPU compiler and on experimental JAX. They only add speed."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
@@ -39,15 +40,19 @@ def _fits_one_kernel(jaxpr: Any) -> bool:
 def as_one_kernel(loop: Callable[[], T]) -> T:
     """Run a loop of small operations as one compiled kernel, not one dispatch an operation.
 
-    XLA aborts the process if it can simplify the loop until some input is never read. So a user's
-    code may get here only through `fold_days`, which sees to that.
+    XLA can abort the process if some input is never read. So constants are hidden from it, or it
+    would fold them into the loop. And it may simplify a user's code until an input is unread, so
+    such code may get here only through `fold_days`, which sees to that.
     """
-    jitted = jax.jit(loop)
-    result: T = jitted()
-    if set_xla_metadata is None or not _fits_one_kernel(jitted.trace().jaxpr):
-        return result
-    hinted: T = set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
-    return hinted
+    program, shapes = jax.make_jaxpr(loop, return_shape=True)()
+    run = partial(jax.core.eval_jaxpr, program.jaxpr)
+    if set_xla_metadata is None or not _fits_one_kernel(program.jaxpr):
+        leaves = run(program.consts)
+    else:
+        leaves = jax.jit(run)([jax.lax.optimization_barrier(x) for x in program.consts])
+        leaves = set_xla_metadata(leaves, xla_cpu_small_call="true", inlineable="false")
+    result: T = jax.tree.unflatten(jax.tree.structure(shapes), leaves)
+    return result
 
 
 def once(tree: T) -> T:
