@@ -71,12 +71,13 @@ def run_each(session, folder):
 
 @nox.session
 def exhaustive(session):
-    """Run every method under every JAX transformation, on two devices, and the long examples."""
+    """Run every method under every JAX transformation and on a lone series, and long examples."""
     install(session, "test")
     tests = (
         "test_transformations.py",
         "test_examples.py",
         "dynamic/test_caviar_models.py",
+        "tables/test_lone_series.py",
         "numerics",
     )
     settings = {"TAILJAX_EXHAUSTIVE": "1", "JAX_NUM_CPU_DEVICES": "2"}
