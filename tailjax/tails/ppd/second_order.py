@@ -100,18 +100,13 @@ def _add_half_powers(given: tuple[Array, Array], totals: Array, value: Array) ->
 
 def _grid_table(logs: Logs, ks: Array) -> Array:
     """`_table` at `_ALPHAS`. Half powers need no exponential, and log γ̂⁽ᵅ⁾ is smooth in α."""
-    fixed, dtype = jax.lax.stop_gradient(logs), logs.values.dtype
-    laid_out, thresholds = days_first(fixed.values), fixed.values[ks]
+    dtype, laid_out, thresholds = logs.values.dtype, days_first(logs.values), logs.values[ks]
     spread = thresholds < 0
-    largest, hills = (jnp.where(spread, x, 1) for x in (-thresholds, fixed.moments(1)[0][ks]))
+    largest, hills = (jnp.where(spread, x, 1) for x in (-thresholds, logs.moments(1)[0][ks]))
 
     def sums(i: Array) -> Array:
         given, zeros = (thresholds[i], 1 / largest[i]), jnp.zeros(len(_HALVES), dtype)
         return fold_days(_add_half_powers, given, zeros, laid_out, ks[i])
-
-    def change(_: Array, inputs: tuple[Logs, Array], along: Along) -> Array:
-        moved: Array = along(lambda x: _table(x[0], jnp.array(_ALPHAS, dtype), x[1]))[1]
-        return moved
 
     totals = map_keeping_layout(sums, jnp.arange(ks.size, dtype=jnp.int32))
     gammas = jnp.array([[math.gamma(x + 1) for x in _HALVES]], dtype)
@@ -119,7 +114,7 @@ def _grid_table(logs: Logs, ks: Array) -> Array:
     at_halves += jnp.array([_HALVES], dtype) * jnp.log(largest / hills)[:, None]
     between = jnp.array([_lagrange(x) for x in _ALPHAS], dtype)
     table = hills[:, None] * jnp.exp(jnp.matmul(at_halves, between.T, precision="highest"))
-    return with_derivative(change, jnp.where(spread[:, None], table, 0), (logs, ks))
+    return jnp.where(spread[:, None], table, 0)
 
 
 def _levels(logs: Logs, shares: list[float]) -> Array:
@@ -166,24 +161,47 @@ def sigma_alpha(losses: ArrayLike, alpha: ArrayLike) -> Array:
 
 def gomes_martins(logs: Logs) -> tuple[Array, Array]:
     """ρ̂₅ and ρ̂₅*, from the α at which γ̂⁽ᵅ⁾(k) is flattest in k."""
-    table = _grid_table(logs, _levels(logs, _SHARES))
-    alphas, instabilities = jax.vmap(_flattest)(jnp.stack([table[ks] for ks in _RANGES]))
-    steadiest = jnp.argmin(jax.lax.stop_gradient(instabilities))
-    plain, starred = _rho_of(jnp.stack([alphas[2], alphas[steadiest]]))
+    ks = _levels(logs, _SHARES)
+    table = _grid_table(jax.lax.stop_gradient(logs), ks)
+    tables, ranges = (jnp.stack([x[rows] for rows in _RANGES]) for x in (table, ks))
+    alphas, places, instabilities = jax.vmap(_flattest)(tables)
+    chosen = jnp.stack([jnp.int32(2), jnp.argmin(instabilities).astype(jnp.int32)])
+
+    def change(_: Array, inputs: tuple[Logs, Array, Array], along: Along) -> Array:
+        moved: Array = along(lambda x: jax.vmap(_alpha_near, (None, 0, 0))(*x))[1]
+        return moved
+
+    inputs = logs, ranges[chosen], places[chosen]
+    plain, starred = _rho_of(with_derivative(change, alphas[chosen], inputs))
     return plain, starred
 
 
-def _flattest(table: Array) -> tuple[Array, Array]:
-    """α̂ for one range, given γ̂⁽ᵅ⁾(k) with a row for each k, and the instability at α̂."""
+def _flattest(table: Array) -> tuple[Array, Array, Array]:
+    """α̂ for one range, its place on the grid or 0 for none, and the instability at α̂.
+
+    The table is γ̂⁽ᵅ⁾(k), with a row for each k.
+    """
     sigma = _sigma(table)
     dips = (sigma[1:-1] < sigma[:-2]) & (sigma[1:-1] <= sigma[2:])
     found, place = jnp.any(dips), jnp.argmax(dips).astype(jnp.int32) + 1
-    left, middle, right = sigma[place - 1], sigma[place], sigma[place + 1]
-    offset = (left - right) / (2 * jnp.where(found, left - 2 * middle + right, 1))
+    offset = _vertex(jax.lax.dynamic_slice_in_dim(sigma, place - 1, 3), found)
     a, b, c = table[:, place - 1], table[:, place], table[:, place + 1]
     path = b + offset * (c - a) / 2 + offset**2 * (a - 2 * b + c) / 2
-    alpha = _alpha(place.astype(table.dtype) + jnp.where(found, offset, 0))
-    return jnp.where(found, alpha, 15), instability(jnp.where(found, path, table[:, -1]))
+    alpha = jnp.where(found, _alpha(place.astype(table.dtype) + offset), 15)
+    return alpha, jnp.where(found, place, 0), instability(jnp.where(found, path, table[:, -1]))
+
+
+def _vertex(sigma: Array, found: Array) -> Array:
+    """Where the parabola through three values is lowest, in steps from the middle one."""
+    left, middle, right = sigma
+    return jnp.where(found, left - right, 0) / (2 * jnp.where(found, left - 2 * middle + right, 1))
+
+
+def _alpha_near(logs: Logs, ks: Array, place: Array) -> Array:
+    """α̂ from the three columns that decide it, which is all that its derivatives need."""
+    around = (place + jnp.arange(-1, 2, dtype=place.dtype)).astype(logs.values.dtype)
+    sigma = _sigma(_table(logs, jnp.asarray(_alpha(around)), ks))
+    return jnp.asarray(_alpha(around[1] + _vertex(sigma, place > 0)))
 
 
 def _rho_of(alpha: Array) -> Array:
