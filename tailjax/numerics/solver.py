@@ -25,7 +25,6 @@ class Stop(NamedTuple):
     max_steps: int | Array
     tolerance: float | Array  # stop at this gap
     acceptable: float | Array  # when the steps run out, this gap still counts as converged
-    patience: int | Array = 2**30  # after so many steps, a hundredth of `acceptable` will do
 
 
 class Solution(NamedTuple):
@@ -72,8 +71,7 @@ def minimize(
     def unfinished(carry: tuple[Array, Any, Solution]) -> Array:
         params, _, best = carry
         alive = jnp.all(jnp.isfinite(params))
-        near = (best.steps >= stop.patience) & (best.gap <= stop.acceptable / 100)
-        return alive & (best.gap > stop.tolerance) & ~near & (best.steps < stop.max_steps)
+        return alive & (best.gap > stop.tolerance) & (best.steps < stop.max_steps)
 
     def step(carry: tuple[Array, Any, Solution]) -> tuple[Array, Any, Solution]:
         params, state, best = carry

@@ -99,16 +99,14 @@ def _rounds(starts: int, max_steps: int) -> list[Round]:
     """Smoothing widths, in units of the series' scale, and how many starts go on at each.
 
     A wide smoothing leads quickly to a basin, but only a narrow one tells which basin is the
-    deepest, so starts are dropped late. A few series would creep on for a hundred steps, to gain
-    0.001%, while their batch waits.
+    deepest, so starts are dropped late.
     """
-    few = max(max_steps // 20, 1)
-    scout = Stop(few, 5e-6, 1e-4)
+    scout = Stop(max(max_steps // 20, 1), 5e-6, 1e-4)
     return [
         Round(starts, 0.04, scout),
         Round(max(len(_MEMORY_CHANGES), starts // 2), 0.01, scout),
         Round(2, 0.003, scout),
-        Round(1, LAST_WIDTH, Stop(max_steps, 1e-8, 1e-4, few + 1)),
+        Round(1, LAST_WIDTH, Stop(max_steps, 1e-8, 1e-4)),
     ]
 
 
