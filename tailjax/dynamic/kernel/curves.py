@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.dynamic.kernel import smoothers
-from tailjax.dynamic.kernel.inversion import REACH, Ladder
+from tailjax.dynamic.kernel.inversion import REACH, Ladder, segments
 from tailjax.numerics.arrays import count
 from tailjax.numerics.selection import largest
 
@@ -101,7 +101,8 @@ def _tallied(sides: Array, shares: Array, size: int) -> Array:
 def read_off(curve: Array, low: Array, high: Array, x: Array) -> Array:
     """A curve from `on_grid` at `x`: linear between its points, and level beyond them."""
     left, share = _between(x, low, high, _POINTS)
-    return curve[left] + share * (curve[left + 1] - curve[left])
+    start, rise = segments(curve, left)
+    return start + share * rise
 
 
 def days_at(pairs: Pairs, low: Array, high: Array) -> Array:

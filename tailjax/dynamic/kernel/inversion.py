@@ -32,6 +32,13 @@ def _arsinh(z: Array) -> Array:
     return jnp.where(z < 0, -1, 1) * log(jnp.where(z < 0, root - z, root + z))
 
 
+def segments(curve: Array, places: Array) -> _Pair:
+    """`curve` at `places`, and its rise from there to the next. One look-up is the quickest."""
+    both = jnp.stack([curve[:-1], jnp.diff(curve)], axis=1).at[places]
+    start, rise = both.get(mode="clip", wrap_negative_indices=False).T
+    return start, rise
+
+
 def _by_product(table: Array, rows: Array, parts: Array, rungs: Array, shares: Array) -> Array:
     """`Ladder.mixed_masses` as a matrix product, which is the quicker to differentiate."""
     both, size = jnp.arange(2, dtype=jnp.int32), len(table)
@@ -92,8 +99,8 @@ class Ladder(NamedTuple):
             return jnp.floor(jnp.clip(places, -1, _LEVELS - 2)).astype(jnp.int32)
 
         rungs = jnp.maximum(rung_of(losses), 0)
-        shares = (losses - levels[rungs]) / jnp.diff(levels)[rungs]
-        return cls(levels, rung_of, rungs, shares, bandwidth, y_kernel)
+        below, gap = segments(levels, rungs)
+        return cls(levels, rung_of, rungs, (losses - below) / gap, bandwidth, y_kernel)
 
     def _split(self, weights: Array) -> Array:
         return jnp.stack([1 - self.shares, self.shares], axis=1)[:, :, None] * weights[:, None, :]
