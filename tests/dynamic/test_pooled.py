@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 from tailjax import InputError, Status, pooled
+from tailjax.dynamic.pooled.forecast import forecast
 from tailjax.dynamic.pooled.law import LEVELS, shares_of_gaps
 from tests import twins
 
@@ -196,3 +197,11 @@ def test_garch_days_get_about_their_true_var_and_es(rng):
         errors = np.log(ours[:, 500:-1] / (truth * sigma.T[:, 500:]))
         assert abs(errors.mean()) < 0.05
         assert errors.std() < 0.1
+
+
+def test_the_early_days_and_the_late_each_run_as_one_kernel():
+    """One operation that doesn't fit would otherwise slow the default forecast, unnoticed."""
+    network, p = pooled.load(), jnp.asarray(0.01)
+    lowered = jax.jit(lambda x: forecast(network, x, p, jnp.ones(()), 32)).lower(np.ones(99))
+    lines = lowered.as_text().splitlines()
+    assert sum("call @" in x and "xla_cpu_small_call" in x for x in lines) == 2

@@ -95,7 +95,8 @@ def forecast(network: Network, losses: Array, p: Array, days: Array, last: int) 
     if skipped:
         # Reverse mode then stores each day's state alone, and not all that went into the next.
         day = jax.checkpoint(lambda s, x: (step(s, x), ()), prevent_cse=False)
-        state = as_one_kernel(lambda: loops.scan(day, state, losses[:skipped]))[0]
+        early = losses[:skipped]
+        state = as_one_kernel(lambda: loops.scan(day, state, early))[0]
     if last == 1:
         var, shortfall, status = risk(network, state, p, days)
         return Risk(var[None], shortfall[None], status)
