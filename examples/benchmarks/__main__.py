@@ -13,6 +13,7 @@ NAMES = sorted(
 )
 
 if __name__ == "__main__":
+    os.environ["TAILJAX_NO_CACHE"] = "1"  # or an earlier run would hide the time to compile
     print(f"Python {platform.python_version()}, JAX {jax.__version__}, {os.cpu_count()} cores")
     if sys.argv[1:2] == ["against"]:
         sys.exit(not import_module("examples.benchmarks.against").main(*sys.argv[2:]))
