@@ -60,7 +60,7 @@ def run(
     dynamics, params, initial, losses, regressors, p, scale = detached_unless(
         fitted, (dynamics, params, initial, losses, regressors, p, scale)
     )
-    params = unpacked(params)
+    params, series = unpacked(params), (losses, *regressors.T)
 
     def day(state: Any, row: tuple[Array, ...]) -> tuple[Any, tuple[Array, Array]]:
         finite = jnp.isfinite(row[0])
@@ -71,7 +71,7 @@ def run(
         return choose(sound, new, state), (state[0], ~jnp.isnan(row[0]) & ~sound)
 
     def scan() -> tuple[Any, Any]:
-        return loops.scan(day, dynamics.first(initial, scale), (losses, *regressors.T))
+        return loops.scan(day, dynamics.first(initial, scale), series)
 
     last, (path, refused) = as_one_kernel(scan) if dynamics.model._built_in else scan()
     return jnp.append(path, last[0]), count(refused)
