@@ -2,6 +2,7 @@
 
 import os
 
+import jax
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -129,3 +130,9 @@ def fz0(losses, var, shortfall, p):
     """Patton, Ziegel and Chen's form, which is for returns."""
     y, v, e = -losses, -var, -shortfall
     return np.mean(-1 / (p * e) * (y <= v) * (v - y) + v / e + np.log(-e) - 1)
+
+
+def one_kernel_loops(function, *arguments):
+    """How many loops of the lowered `function` are marked to compile as one kernel."""
+    lines = jax.jit(function).lower(*arguments).as_text().splitlines()
+    return sum("call @" in x and "xla_cpu_small_call" in x for x in lines)
