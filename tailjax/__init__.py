@@ -5,7 +5,7 @@ The subpackages are private.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from tailjax._collector import collector_paused as _collector_paused
 from tailjax.errors import InputError, TailjaxWarning
@@ -18,9 +18,12 @@ if TYPE_CHECKING:
         blend,
         caviar,
         evt,
+        ewma,
+        garch,
         gpd,
         hill,
         historical,
+        joint,
         kernel,
         laws,
         paths,
@@ -30,20 +33,35 @@ if TYPE_CHECKING:
         reduced_bias,
         stability,
         toolkit,
+        valuation,
     )
-    from tailjax.files.example import example_prices
-    from tailjax.files.read import read
+    from tailjax._diagnostics import Diagnostic
+    from tailjax.market.example import example_prices
+    from tailjax.market.market import Market
+    from tailjax.market.reading import read
     from tailjax.numerics.status import Status
+    from tailjax.portfolio.example import example_fund
+    from tailjax.portfolio.portfolio import Portfolio
     from tailjax.tables.backtest import backtest
     from tailjax.tables.compare import compare
     from tailjax.tables.contributions import contributions
     from tailjax.tables.estimate import estimate
+    from tailjax.tables.exceptions import exceptions
+    from tailjax.tables.explain import explain
     from tailjax.tables.forecast import forecast
     from tailjax.tables.forecast_result import Forecast
+    from tailjax.tables.limits import limits
+    from tailjax.tables.optimize import optimize
+    from tailjax.tables.stress import stress
+    from tailjax.tables.what_if import what_if
+    from tailjax.tables.worst import reverse_stress, worst_periods, worst_year
 
 __all__ = [
+    "Diagnostic",
     "Forecast",
     "InputError",
+    "Market",
+    "Portfolio",
     "Status",
     "TailjaxWarning",
     "acer",
@@ -56,39 +74,66 @@ __all__ = [
     "contributions",
     "estimate",
     "evt",
+    "ewma",
+    "example_fund",
     "example_prices",
+    "exceptions",
+    "explain",
     "forecast",
+    "garch",
     "gpd",
     "hill",
     "historical",
+    "joint",
     "kernel",
     "laws",
+    "limits",
+    "optimize",
     "paths",
     "plot",
     "pooled",
     "ppd",
     "read",
     "reduced_bias",
+    "reverse_stress",
     "stability",
+    "stress",
     "toolkit",
+    "valuation",
+    "what_if",
+    "worst_periods",
+    "worst_year",
 ]
 
 # Names load on first use, so that `tailjax --help` needs no JAX and the core no pandas.
 _HOMES = {
     "Forecast": "tables.forecast_result",
+    "Diagnostic": "_diagnostics",
+    "Market": "market.market",
+    "Portfolio": "portfolio.portfolio",
     "Status": "numerics.status",
     "backtest": "tables.backtest",
     "compare": "tables.compare",
     "contributions": "tables.contributions",
     "estimate": "tables.estimate",
-    "example_prices": "files.example",
+    "example_fund": "portfolio.example",
+    "example_prices": "market.example",
     "forecast": "tables.forecast",
-    "read": "files.read",
+    "explain": "tables.explain",
+    "optimize": "tables.optimize",
+    "what_if": "tables.what_if",
+    "exceptions": "tables.exceptions",
+    "limits": "tables.limits",
+    "stress": "tables.stress",
+    "reverse_stress": "tables.worst",
+    "worst_periods": "tables.worst",
+    "worst_year": "tables.worst",
+    "read": "market.reading",
 }
 
 
 @_collector_paused()
-def _load(name: str) -> Any:
+def _load(name: str) -> object:
     if name in _HOMES:
         globals()[name] = getattr(import_module(f"tailjax.{_HOMES[name]}"), name)
         return globals()[name]

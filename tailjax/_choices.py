@@ -2,12 +2,11 @@
 
 from collections.abc import Collection
 from difflib import get_close_matches
-from typing import Any
 
 from tailjax.errors import InputError
 
 
-def choice(value: Any, known: Collection[str], what: str) -> str:
+def choice(value: object, known: Collection[str], what: str) -> str:
     """`value`, if it is one of the `known` names."""
     if isinstance(value, str) and value in known:
         return value

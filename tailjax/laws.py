@@ -1,5 +1,5 @@
-"""Heavy-tailed laws with samplers and true quantiles."""
+"""Heavy-tailed distributions with samplers and true quantiles."""
 
-from tailjax.tails.laws import Law, burr, frechet, generalized_pareto, log_gamma, student
+from tailjax.tails.distributions import Law, burr, frechet, generalized_pareto, log_gamma, student
 
 __all__ = ["Law", "burr", "frechet", "generalized_pareto", "log_gamma", "student"]

@@ -3,11 +3,11 @@
 They need the `plot` extra, but only when called.
 """
 
-from tailjax.report.days import forecasts, news_impact
-from tailjax.report.over_k import index_path, var_path
-from tailjax.report.rates import acer_functions
-from tailjax.report.second_order import alpha_path, beta_path, rho_path, sigma_curve
-from tailjax.report.tail import fitted_tail, mean_excess, quantile_quantile, return_levels
+from tailjax.report.plots.days import forecasts, news_impact
+from tailjax.report.plots.over_k import index_path, var_path
+from tailjax.report.plots.rates import acer_functions
+from tailjax.report.plots.second_order import alpha_path, beta_path, rho_path, sigma_curve
+from tailjax.report.plots.tail import fitted_tail, mean_excess, quantile_quantile, return_levels
 
 __all__ = [
     "acer_functions",

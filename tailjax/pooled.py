@@ -16,9 +16,9 @@ from tailjax.dynamic.pooled.forecast import Risk
 from tailjax.dynamic.pooled.network import Network
 from tailjax.dynamic.pooled.state import State, start
 from tailjax.errors import InputError
-from tailjax.inputs.trained import load, save, shipped
-from tailjax.inputs.training import train
 from tailjax.numerics.arrays import as_floats, as_series
+from tailjax.pretrained.training import train
+from tailjax.pretrained.weights import load, save, shipped
 
 __all__ = ["Network", "Risk", "State", "forecast", "load", "risk", "save", "start", "step", "train"]
 

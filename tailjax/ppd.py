@@ -1,7 +1,6 @@
 """The perturbed Pareto distribution and its fit (Berning 2014)."""
 
-from tailjax.tails.ppd.fit import Fit, estimate_rho, fit
-from tailjax.tails.ppd.law import (
+from tailjax.tails.ppd.distribution import (
     density,
     expected_shortfall,
     log_likelihood,
@@ -9,6 +8,7 @@ from tailjax.tails.ppd.law import (
     sample,
     survival,
 )
+from tailjax.tails.ppd.fit import Fit, estimate_rho, fit
 from tailjax.tails.ppd.second_order import gamma_alpha, sigma_alpha
 
 __all__ = [

@@ -1,6 +1,7 @@
-"""The two parts of the built-in methods that a method of your own may need."""
+"""What a method of your own must be, and two parts of ours that it may need."""
 
-from tailjax.numerics.minimum import Minimum, minimize
-from tailjax.tails.own import Spliced, splice
+from tailjax.dynamic.forecaster import Forecaster
+from tailjax.numerics.solvers.minimum import Minimum, minimize
+from tailjax.tails.own import Estimator, Fit, Spliced, splice
 
-__all__ = ["Minimum", "Spliced", "minimize", "splice"]
+__all__ = ["Estimator", "Fit", "Forecaster", "Minimum", "Spliced", "minimize", "splice"]

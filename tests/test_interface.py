@@ -12,8 +12,8 @@ from typing import get_type_hints
 import tailjax
 from tailjax.cli.parser import build
 from tailjax.dynamic.caviar.models import MODELS
-from tailjax.tables.estimators import ESTIMATORS
-from tailjax.tables.forecasters import FORECASTERS
+from tailjax.tables.methods.estimators import ESTIMATORS
+from tailjax.tables.methods.forecasters import FORECASTERS
 
 LISTED = Path(__file__).with_name("interface.txt")
 OPAQUE = {"Network": [], "State": ["n"]}  # with the only fields that are promised
@@ -56,6 +56,14 @@ def of_module(module):
             yield from of_module(value)
         elif not inspect.isclass(value):
             yield from of_function(full, value)
+        elif name in ("Market", "Portfolio"):
+            yield full
+            yield from of_arguments(full, value)
+            for method in (x for x, f in vars(value).items() if x[0] != "_" and callable(f)):
+                yield from of_function(f"{full}.{method}", getattr(value, method))
+        elif name == "Diagnostic":
+            yield full
+            yield from of_result(full, value)
         elif name in ("Model", "Day"):
             yield from of_arguments(full, value)
         else:
@@ -75,6 +83,11 @@ def tables():
     yield "forecast.next", result.next
     held = {"kind": "prices", "positions": [1, 1], "gaps": "proxy"}
     yield "contributions", tailjax.contributions(prices, p=0.05, method="historical", **held)
+    market, fund = tailjax.example_fund()
+    yield "valued", fund.valued(market).iloc[:, :12]
+    yield "forecast.next", tailjax.forecast(market, portfolio=fund).next
+    parts = tailjax.contributions(market, method="historical", portfolio=fund)
+    yield "contributions", parts[["type", "currency", "base_currency"]]
     yield "forecast(ewma).fits", tailjax.forecast(prices, [0.05], "ewma", **how).fits
     yield "backtest", tailjax.backtest(prices, result.VaR, 0.05, result.ES, **how)
     yield "compare", tailjax.compare(prices, 0.05, {"a": result, "b": 2 * result.VaR}, **how)

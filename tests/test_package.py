@@ -11,9 +11,12 @@ PACKAGE = Path(tailjax.__file__).parent
 LAYERS = [
     ["numerics"],
     ["tails", "dynamic", "evaluation"],
-    ["inputs"],
-    ["engine"],
+    ["valuation", "scenarios"],
+    ["pretrained"],
     ["files"],
+    ["market"],
+    ["portfolio"],
+    ["engine"],
     ["tables"],
     ["cli", "report"],
 ]
@@ -38,7 +41,7 @@ def test_imports_point_down_the_layers(name):
             modules += [f"{node.module}.{alias.name}" for alias in node.names]
     for top, second, *_ in (f"{module}.".split(".") for module in modules):
         assert top != "scipy"
-        assert level > 1 or top not in ("numpy", "pandas", "os", "pathlib")
+        assert level > 2 or top not in ("numpy", "pandas", "os", "pathlib")
         assert top != "tailjax" or second == "errors" or second[0] == "_" or LEVEL[second] <= level
 
 
@@ -62,3 +65,19 @@ def test_help_loads_neither_jax_nor_pandas():
         "except SystemExit: assert not {'jax', 'pandas'} & set(sys.modules)\n"
     )
     assert "demo" in out
+
+
+def test_a_type_checker_accepts_a_users_program_and_rejects_a_misspelt_choice(tmp_path):
+    (program := tmp_path / "program.py").write_text(
+        "import pandas as pd\n"
+        "import tailjax\n"
+        "frame = pd.DataFrame()\n"
+        "held = tailjax.Portfolio('holdings.csv', currency='EUR')\n"
+        "tailjax.forecast(tailjax.Market(frame), portfolio=held, train='2020-01-01').next\n"
+        "tailjax.estimate(frame, [0.01], ['gpd', tailjax.hill.fit], weights={'A': 1.0})\n"
+        "tailjax.forecast(frame, kind='price')\n"
+    )
+    command = [sys.executable, "-m", "mypy", str(program)]
+    done = subprocess.run(command, cwd=PACKAGE.parent, capture_output=True, text=True, check=False)
+    (error,) = [x for x in done.stdout.splitlines() if "error:" in x]
+    assert 'program.py:7: error: Argument "kind"' in error

@@ -13,8 +13,8 @@ import pytest
 from jax.sharding import NamedSharding, PartitionSpec
 
 import tailjax
-from tailjax.tables.estimators import ESTIMATORS
-from tailjax.tables.forecasters import FORECASTERS, select
+from tailjax.tables.methods.estimators import ESTIMATORS
+from tailjax.tables.methods.forecasters import FORECASTERS, select
 from tests import twins
 
 DAYS, STEP = 600, 1e-7  # too small a step to change a rank
@@ -68,11 +68,11 @@ def expected(method):
 
 @each(METHODS, ["estimate gpd"])
 def test_the_gradient_of_a_batch(method):
-    (values, gradients), (slopes, _) = expected(method)
+    (values, gradients), (sensitivities, _) = expected(method)
     assert np.isfinite(values).all()
     np.testing.assert_allclose(gradients @ WEIGHTS, values, rtol=1e-6)  # Euler's identity
     if method not in AVERAGED:
-        np.testing.assert_allclose(gradients @ MOVE, slopes, rtol=1e-4)
+        np.testing.assert_allclose(gradients @ MOVE, sensitivities, rtol=1e-4)
 
 
 @each([x for x in METHODS if x not in AVERAGED], ["estimate gpd"])

@@ -15,15 +15,15 @@ from threadpoolctl import threadpool_limits
 
 import tailjax
 from examples.benchmarks.common import portfolios, warm
+from tailjax._cores import cores
 from tailjax.dynamic import blend, garch
 from tailjax.dynamic.caviar import search
 from tailjax.dynamic.kernel import curves, inversion
 from tailjax.dynamic.pooled import state
 from tailjax.engine.compiling import _OPTIONS
-from tailjax.engine.cores import cores
-from tailjax.numerics.solver import minimize
-from tailjax.numerics.xla import as_one_kernel, days_first
-from tailjax.tables.forecasters import select
+from tailjax.numerics.compiler.xla import as_one_kernel, days_first
+from tailjax.numerics.solvers.solver import minimize
+from tailjax.tables.methods.forecasters import select
 from tailjax.tails.acer import curve
 from tailjax.tails.gpd import likelihood as gpd
 from tailjax.tails.ppd import likelihood as ppd

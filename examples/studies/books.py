@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import tailjax
-from tailjax.inputs.gate import checked
+from tailjax.tables.inputs import checked
 
 DAYS = 2500
 

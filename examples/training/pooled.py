@@ -9,7 +9,7 @@ import numpy as np
 
 from examples.training import panel, simulated
 from tailjax import pooled
-from tailjax.inputs.trained import SHIPPED
+from tailjax.pretrained.weights import SHIPPED
 
 STEPS = 40_000
 SHARES = {

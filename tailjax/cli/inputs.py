@@ -1,73 +1,116 @@
-"""The command's files, as the table functions' arguments."""
+"""The command's files, as a `Market` and a `Portfolio`."""
 
 import logging
 import sys
 from argparse import Namespace
-from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import pandas as pd
 
-from tailjax.cli.options import input_files
-from tailjax.cli.reading import read_book, read_data
+from tailjax._diagnostics import LOG, keep, warn
+from tailjax._types import Kind, Measure
+from tailjax.cli.flags.options import input_files
+from tailjax.cli.main import as_flags
+from tailjax.cli.reading import data_job, other_job
 from tailjax.errors import InputError
-from tailjax.files.job import LOG
-from tailjax.inputs import kinds
-from tailjax.inputs.frames import as_frame
-from tailjax.inputs.labels import show_some
-from tailjax.inputs.notices import warn
+from tailjax.files.frames.floats import as_floats
+from tailjax.files.read import read_cells, read_series
+from tailjax.market import kinds
+from tailjax.market.market import Market
+from tailjax.portfolio.portfolio import Portfolio
+from tailjax.portfolio.reading.columns import Wish
 
 
 class _ToStandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"tailjax: {record.getMessage()}", file=sys.stderr)
+        print(f"tailjax: {as_flags(record.getMessage())}", file=sys.stderr)
 
 
 _NOTES = _ToStandardError()
+_TABLES = ("fx", "yields", "volatilities")
+_OF_MARKET = (
+    "unit",
+    "yields_unit",
+    "volatilities_unit",
+    "log_returns",
+    "gaps",
+    "synchronize",
+    "as_of",
+)
 
 
-def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The data, and the keywords that say how to take it. From here on, notes are shown."""
+class Shared(TypedDict):
+    """The keywords that every verb takes."""
+
+    portfolio: Portfolio | None
+    days: int
+    progress: bool | None
+
+
+def load(options: Namespace) -> tuple[Market, Shared]:
+    """From here on, notes are shown. The data is screened once it is known what is held."""
     LOG.addHandler(_NOTES)
     LOG.setLevel(logging.INFO)
     if input_files(options).count(Path("-")) > 1:
         raise InputError("standard input can be read only once. Give - for one file at most.")
-    data = read_data(options)
-    how = {x: vars(options)[x] for x in ("over_time", "gaps", "log_returns", "days", "progress")}
-    how |= {"kind": options.kind or _inferred_kind(data), "weights": None, "positions": None}
+    given, job = vars(options), data_job(options)
+    data = read_series(options.files, options.column, job)
+    tables = {x: read_series(given[x], None, other_job(options)) for x in _TABLES if given[x]}
+    kind = options.kind or ("prices" if tables else _inferred_kind(data))
+    how = {x: given[x] for x in _OF_MARKET}
+    how.update(tables)
+    market = Market(data, kind=kind, **how)
+    market._files = options.files, options.column, job
+    keep(market.diagnostics)
+    return market, Shared(
+        portfolio=_portfolio(options), days=options.days, progress=options.progress
+    )
+
+
+def load_portfolio(options: Namespace) -> tuple[Market, Portfolio]:
+    market, how = load(options)
+    if how["portfolio"] is None:
+        raise InputError(
+            f"{options.command} is for holdings. Add --positions FILE or --weights FILE."
+        )
+    return market, how["portfolio"]
+
+
+def _portfolio(options: Namespace) -> Portfolio | None:
     if options.weights and options.positions:
         raise InputError("give --weights or --positions, but not both.")
-    if path := options.weights or options.positions:
-        table, in_units = read_book(path, options, assets=data.columns)
-        if in_units and options.weights:
-            LOG.info("%s counts units, so they are taken as positions, and VaR is in money.", path)
-        how["positions" if in_units or options.positions else "weights"] = _named_like(
-            table, data.columns
-        )
-    return data, how
+    if not (path := options.weights or options.positions):
+        for flag in (x for x in ("over_time", "currency", "map", "value") if vars(options)[x]):
+            raise InputError(
+                f"--{flag.replace('_', '-')} is for holdings. Give --weights or --positions."
+            )
+        return None
+    columns = dict(options.map) | (
+        {options.amount_column: "amount"} if options.amount_column else {}
+    )
+    measure: Measure = "weight" if options.weights else "quantity"
+    wish = Wish(measure=measure, over_time=options.over_time or None, columns=columns)
+    held = Portfolio._by_flag(read_cells(path, other_job(options)), wish, options.currency)
+    try:
+        values = {name: float(x) for name, _, x in (x.rpartition("=") for x in options.value or ())}
+    except ValueError:
+        raise InputError("--value must be an amount, or NAME=AMOUNT for one portfolio.") from None
+    held._value = values[""] if list(values) == [""] else values or None
+    return held
 
 
-def _named_like(weights: pd.DataFrame, assets: pd.Index) -> pd.DataFrame:
-    """With the assets in the data's letter case, and portfolios named as a file would name them."""
-    uses = Counter(name.casefold() for name in assets)
-    spelt = {name.casefold(): name for name in assets if uses[name.casefold()] == 1}
-    changes = {x: spelt[x.casefold()] for x in weights.columns if spelt.get(x.casefold(), x) != x}
-    if changes:
-        LOG.info("matching the weights' %s to the data in another case.", show_some(changes))
-    weights = weights.rename(columns=changes)
-    if weights.columns.has_duplicates:  # one asset, in two cases
-        weights = weights.T.groupby(level=0, sort=False).sum().T
-    weights = weights.loc[:, weights.columns.isin(assets) | weights.any()]  # 0 needs no prices
-    return weights.rename(index=str) if weights.index.dtype.kind in "iuf" else weights
+def benchmark(options: Namespace) -> Portfolio | str | None:
+    path: Path | None = options.benchmark
+    return None if path is None else Portfolio(path) if path.is_file() else str(path)
 
 
-def _inferred_kind(data: pd.DataFrame) -> str:
-    kind = kinds.infer(as_frame(data, "the data"))
+def _inferred_kind(data: pd.DataFrame) -> Kind:
+    kind = kinds.infer(as_floats(data, "the data")[0])
     if kind is None:
         raise InputError(
             "can't tell what the data holds. Add --kind prices, --kind returns, --kind losses or "
             "--kind levels."
         )
-    warn(f"taking the data as {kind}. Use --kind if that is wrong.")
+    warn("kind_inferred", f"taking the data as {kind}. Use --kind if that is wrong.")
     return kind

@@ -10,8 +10,9 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import NoReturn
 
+from tailjax._diagnostics import collected
 from tailjax.cli import parser
 from tailjax.errors import InputError, TailjaxWarning
 
@@ -34,7 +35,7 @@ def script() -> NoReturn:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command. Returns 0, or 2 for bad input."""
+    """Run the command. Returns 0, 2 for bad input, or 3 for what --strict doesn't pass."""
     options = parser.build().parse_args(arguments)
     try:
         if sys.stdout is None:
@@ -43,8 +44,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("always", TailjaxWarning)
             warnings.showwarning = _Notes()
             # Only now is JAX loaded, which help and usage errors have no need of.
-            with import_module("tailjax.engine.cache").only_if(options.cache):
-                import_module(f"tailjax.cli.{options.command}").run(options)
+            with import_module("tailjax.engine.cache").only_if(options.cache), collected() as told:
+                name = options.command.replace("-", "_")
+                import_module(f"tailjax.cli.commands.{name}").run(options)
             sys.stdout.flush()
     except InputError as error:
         print(f"tailjax: error: {as_flags(str(error))}", file=sys.stderr)
@@ -59,7 +61,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(f"tailjax: error: can't write the output: {error.strerror}.", file=sys.stderr)
         _discard_output()
         return 141 if error.errno == errno.EPIPE else 2
-    return 0
+    faulty = any(x.code in ("not_ok", "limit_breached") for x in told)
+    return 3 if faulty and getattr(options, "strict", False) else 0
 
 
 def _discard_output() -> None:
@@ -77,7 +80,7 @@ class _Notes:
     def __init__(self) -> None:
         self._shown: set[str] = set()
 
-    def __call__(self, message: Warning | str, *_: Any, **__: Any) -> None:
+    def __call__(self, message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in self._shown:
             self._shown.add(str(message))
             print(f"tailjax: {as_flags(str(message))}", file=sys.stderr)
@@ -86,7 +89,10 @@ class _Notes:
 def as_flags(message: str) -> str:
     """Turn the library's cures, such as kind="prices" and p=0.01, into the command's."""
     message = re.sub(r'\b\w+=(?:"[^" ]*"|\d+) \((--[\w-]+ [^ )]+)\)', r"\1", message)
-    valued = "kind|train|confidence|bootstrap|gaps|days|horizon"
+    message = re.sub(r"\b(?:columns=\{.*?\}|\w+=) \((--\w+ (?:'.*?'|FILE))\)", r"\1", message)
+    message = re.sub(r'\b(yields|volatilities)_unit="(\w+)"', r"--\1-unit \2", message)
+    message = message.replace("synchronize=True", "--synchronize").replace("as_of is", "--as-of is")
+    valued = "unit|kind|train|confidence|bootstrap|gaps|days|horizon"
     message = re.sub(rf'\b({valued})="?(\w+(?:\.\d+)?)"?', r"--\1 \2", message)
     message = re.sub(r"\b(over|log)_(time|returns)=True", r"--\1-\2", message)
     message = message.replace("positions=.", "--positions.")

@@ -7,7 +7,7 @@ from typing import Any
 
 from tailjax.cli.reading import read_forecasts
 from tailjax.errors import InputError
-from tailjax.inputs import trained
+from tailjax.pretrained import weights
 
 _KEYWORDS = ("smoother", "bandwidth", "moderate", "tail_share", "train", "refit", "window")
 
@@ -16,7 +16,7 @@ def resolved(text: str) -> Any:
     """What FILE.py:NAME stands for, or the network in FILE.json. Any other text as it is."""
     file, _, name = text.rpartition(":")
     if text.endswith(".json"):
-        return trained.load(text)
+        return weights.load(text)
     if not file.endswith(".py"):
         return text
     if not Path(file).is_file():

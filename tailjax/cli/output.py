@@ -6,13 +6,15 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from tailjax.cli import terminal
-from tailjax.cli.options import input_files, program_files
+from tailjax.cli.flags.options import input_files, program_files
+from tailjax.cli.provenance import of_run
 from tailjax.errors import InputError
 from tailjax.files.formats.source import located
 from tailjax.files.output import binary
@@ -65,7 +67,7 @@ def stream(tables: Iterable[pd.DataFrame], options: Namespace) -> None:
         texts = (
             terminal.views(tables, options)
             if for_a_person
-            else render(tables, options.format or "table")
+            else render(tables, options.format or "table", partial(of_run, options))
         )
         for text in texts:
             show(text)
@@ -73,7 +75,7 @@ def stream(tables: Iterable[pd.DataFrame], options: Namespace) -> None:
         write(path, [binary.packed(pd.concat(tables, ignore_index=True), ending)])
     else:
         by_ending = {".json": "json", ".txt": "table"}.get(ending, "csv")
-        write(path, render(tables, options.format or by_ending))
+        write(path, render(tables, options.format or by_ending, partial(of_run, options)))
 
 
 def show(text: str) -> None:

@@ -1,16 +1,23 @@
 """The commands' options. This imports neither JAX nor pandas, so that help is instant.
 
-The command NAME is carried out by `run(options)` in the module `cli/NAME.py`.
+The command NAME is carried out by `run(options)` in the module `cli/commands/NAME.py`.
 """
 
 from argparse import ArgumentParser
 from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
 from typing import Any
 
-from tailjax.cli import dynamic_options, report_options, static_options
+from tailjax.cli.flags import (
+    daily_options,
+    decision_options,
+    dynamic_options,
+    report_options,
+    static_options,
+)
 
 
-def _version() -> str:
+def installed_version() -> str:
     try:
         return version("tailjax")
     except PackageNotFoundError:
@@ -24,7 +31,7 @@ def build() -> ArgumentParser:
         epilog="Start with: tailjax demo",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"tailjax {_version()}")
+    parser.add_argument("--version", action="version", version=f"tailjax {installed_version()}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
     def command(name: str, summary: str, **more: Any) -> ArgumentParser:
@@ -37,8 +44,14 @@ def build() -> ArgumentParser:
         )
         return new
 
-    command("demo", "Run the whole job on 1,000 portfolios of bundled exchange rates.")
+    command("demo", "Show the risk of a made-up fund, and of 1,000 portfolios of currencies.")
+    example = command(
+        "example", "Write the made-up fund and its market as files, to try commands on."
+    )
+    example.add_argument("folder", metavar="FOLDER", type=Path, help="it is made if need be")
     static_options.add_commands(command)
     dynamic_options.add_commands(command)
+    decision_options.add_commands(command)
+    daily_options.add_commands(command)
     report_options.add_commands(command)
     return parser

@@ -4,12 +4,11 @@ import sys
 import unicodedata
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import pandas as pd
 
 from tailjax.files.output.render import printable
-from tailjax.tables.rejections import rejections
+from tailjax.tables.columns.rejections import rejections
 
 WIDTH = 100
 _LONGEST_NAME, _SHORTEST_NAME = 40, 12
@@ -22,12 +21,18 @@ _WANTED = {
         "series method p days VaR ES return_level status",
         "proxy_share VaR_low VaR_high return_low return_high evi ES_low ES_high n",
     ),
-    "forecast": ("series p days VaR ES status", "as_of proxy_share method *"),
-    "backtest": ("series n hits expected verdict", "traffic_light es_ratio"),
+    "forecast": (
+        "series p days VaR ES status",
+        "currency as_of proxy_share VaR_share value method *",
+    ),
+    "backtest": (
+        "series n hits expected verdict",
+        "traffic_light es_ratio hits_250 traffic_light_250",
+    ),
     "compare": ("series method rank status", "mcs_p dm_p loss hits expected n fz0 dq_p"),
     "contributions": (
         "series asset component_VaR component_ES status",
-        "position weight VaR ES proxy_share marginal_VaR marginal_ES",
+        "type position weight strike VaR ES proxy_share marginal_VaR marginal_ES",
     ),
 }
 _UNREMARKABLE = {"days": 1, "proxy_share": 0}
@@ -35,8 +40,13 @@ _UNREMARKABLE = {"days": 1, "proxy_share": 0}
 
 def views(tables: Iterable[pd.DataFrame], options: Namespace) -> Iterator[str]:
     """Each part of the table, with widths and a heading of its own."""
-    always, further = (x.split() for x in _WANTED.get(options.command, ("", "*")))
-    hidden = False
+    always, further = (
+        x.split()
+        for x in _WANTED.get(
+            "" if getattr(options, "exceptions", False) else options.command, ("series status", "*")
+        )
+    )
+    hidden, always = False, [*always, *filter(None, [getattr(options, "by", None)])]
     for table in tables:
         whole = _with_verdicts(table.rename(columns=str), options)
         usual = [x for x, value in _UNREMARKABLE.items() if x in whole and whole[x].eq(value).all()]
@@ -51,7 +61,7 @@ def views(tables: Iterable[pd.DataFrame], options: Namespace) -> Iterator[str]:
 
 
 def _with_verdicts(table: pd.DataFrame, options: Namespace) -> pd.DataFrame:
-    if options.command not in ("backtest", "compare"):
+    if options.command not in ("backtest", "compare") or "hits" not in table:
         return table
     table = table.copy()
     p = table.get("p", (options.p or [0.01])[0])
@@ -86,7 +96,7 @@ def _fitted(table: pd.DataFrame, always: list[str], further: list[str]) -> dict[
     return shown
 
 
-def _cells(column: "pd.Series[Any]", longest: int) -> list[str]:
+def _cells(column: pd.Series, longest: int) -> list[str]:
     """Words to the left and numbers to the right, all as wide as the widest."""
     values = column.astype(str) if column.dtype.kind == "M" else column
     texts = [_text(x) for x in (column.name, *values)]
@@ -98,7 +108,7 @@ def _cells(column: "pd.Series[Any]", longest: int) -> list[str]:
     return [x + pad if left else pad + x for x, pad in zip(texts, pads, strict=True)]
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if pd.isna(value):
         return "-"
     if isinstance(value, float):

@@ -6,30 +6,30 @@ and held near weights that suit daily returns at large. Only the last step is sp
 
 from collections import OrderedDict
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
+from jaxtyping import PyTree
 
 from tailjax.dynamic import evt
+from tailjax.dynamic.calling import Count, Probability, Series, called
 from tailjax.dynamic.forecaster import Forecasts, Options
-from tailjax.dynamic.square_root import by_square_root
 from tailjax.dynamic.unfittable import screened
-from tailjax.numerics import loops
-from tailjax.numerics.arrays import as_series, count, epsilon, mean_where
-from tailjax.numerics.implicit import at_minimum
-from tailjax.numerics.linear import symmetric
-from tailjax.numerics.logarithm import log
-from tailjax.numerics.meshes import on_any_mesh
-from tailjax.numerics.problem import Bounds, Evaluation
-from tailjax.numerics.recursion import span
-from tailjax.numerics.scale import in_scales, robust_scale
-from tailjax.numerics.solver import Stop, minimize
+from tailjax.numerics.arrays import count, epsilon, mean_where
+from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.xla import as_one_kernel, days_first
+from tailjax.numerics.samples.scale import in_scales, robust_scale
+from tailjax.numerics.solvers.implicit import at_minimum
+from tailjax.numerics.solvers.linear import symmetric
+from tailjax.numerics.solvers.problem import Bounds, Evaluation
+from tailjax.numerics.solvers.recursion import span
+from tailjax.numerics.solvers.solver import Stop, minimize
+from tailjax.numerics.solvers.sums import sum_first
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
-from tailjax.numerics.sums import sum_first
-from tailjax.numerics.xla import as_one_kernel, days_first
 
 # Exponential averages of: the squared move, the loss if positive, the move's size, the squared
 # move, and the size. Squares are rooted afterwards.
@@ -75,26 +75,26 @@ def _volatilities(training: Array, losses: Array) -> tuple[_Terms, Array]:
     return as_one_kernel(lambda: loops.scan(day, first, days))[1], usual[2]
 
 
-def _one_day(weights: tuple[Array, ...], day: tuple[_Terms, Array]) -> Any:
-    """log σ + size / σ, with its slopes and the lower half of its Hessian."""
+def _one_day(weights: tuple[Array, ...], day: tuple[_Terms, Array]) -> PyTree:
+    """log σ + size / σ, with its sensitivities and the lower half of its Hessian."""
     terms, size = day
     terms = (jnp.ones_like(size), *terms)
     volatility = jnp.where(size < 0, 1, sum(w * x for w, x in zip(weights, terms, strict=True)))
     inverse = jnp.where(size < 0, 0, 1 / volatility)
     ratio = size * inverse
-    slope, bend = inverse * (1 - ratio), inverse**2 * (2 * ratio - 1)
-    lower = [[bend * x * y for y in terms[: i + 1]] for i, x in enumerate(terms)]
-    return log(volatility) + ratio, [slope * x for x in terms], lower
+    derivative, curvature = inverse * (1 - ratio), inverse**2 * (2 * ratio - 1)
+    lower = [[curvature * x * y for y in terms[: i + 1]] for i, x in enumerate(terms)]
+    return log(volatility) + ratio, [derivative * x for x in terms], lower
 
 
 def _objective(weights: Array, data: _Data) -> Evaluation:
     """Minus the Laplace log-likelihood and the log prior, per day."""
     units, apart = data.units, weights - jnp.array(_USUAL_WEIGHTS, weights.dtype)
-    total, slopes, lower = sum_first(
+    total, sensitivities, lower = sum_first(
         _one_day, tuple(weights * units), (data.terms, data.sizes), data.days
     )
     value = total + _PULL * jnp.sum(apart**2) / 2
-    gradient = units * jnp.stack(slopes) + _PULL * apart
+    gradient = units * jnp.stack(sensitivities) + _PULL * apart
     curvature = units[:, None] * symmetric(lower) * units[None, :]
     curvature += _PULL * jnp.eye(weights.size, dtype=weights.dtype)
     return Evaluation(value / data.n, gradient / data.n, curvature / data.n)
@@ -138,9 +138,7 @@ class Blend(NamedTuple):
     evi: Array
 
 
-def forecast(
-    losses: ArrayLike, p: ArrayLike, days: int = 1, *, train: ArrayLike | None = None
-) -> Blend:
+def forecast(losses: Series, p: Probability, days: int = 1, *, train: Count | None = None) -> Blend:
     """Fit the blend and its tail to one series, and forecast each day from the days before it.
 
     Args:
@@ -149,9 +147,5 @@ def forecast(
         days: the holding period, by the square-root rule.
         train: how many of the first days to fit on. By default all.
     """
-    losses = as_series(losses)
-    trained = jnp.arange(losses.size) < (losses.size if train is None else train)
-    training = jnp.where(trained, losses, jnp.nan)
-    result = forecaster(training, losses, jnp.asarray(p, losses.dtype), Options())
-    var, shortfall, fit, status = by_square_root(training, result, days)
+    var, shortfall, fit, status = called(forecaster, losses, p, days, train)
     return Blend(var, shortfall, status, fit["w"], fit["ratio"], fit["evi"])

@@ -1,28 +1,28 @@
 """The extreme value refinement of any quantile forecast (Schaumburg 2010, Section 3.3).
 
-If a forecast q has the right dynamics, loss / q has one law on all days. A GPD for its tail turns q
-into the VaR and ES at any smaller probability.
+If a forecast q has the right dynamics, loss / q has one distribution on all days. A GPD for its
+tail turns q into the VaR and ES at any smaller probability.
 """
 
 from collections import OrderedDict
 from functools import partial
 from numbers import Real
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
+from jaxtyping import PyTree
 
-from tailjax.dynamic.forecaster import Forecaster, Forecasts, Options
+from tailjax.dynamic.forecaster import Forecasts, Kernel, Options
 from tailjax.dynamic.unfittable import screen_series, too_few_hits
 from tailjax.errors import InputError
 from tailjax.evaluation.scores import check_loss, paired
 from tailjax.numerics.arrays import count, detached_unless, mean_where, pytree
-from tailjax.numerics.meshes import on_any_mesh
-from tailjax.numerics.order import Sample
-from tailjax.numerics.scale import robust_scale
-from tailjax.numerics.selection import largest, smooth_quantile
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.samples.order import Sample
+from tailjax.numerics.samples.scale import robust_scale
+from tailjax.numerics.samples.selection import largest, smooth_quantile
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails.gpd import fit as gpd
 
@@ -61,7 +61,7 @@ def refine(
     return result
 
 
-def share_of_tail(value: Any, what: str = "tail_share") -> float:
+def share_of_tail(value: object, what: str = "tail_share") -> float:
     if not isinstance(value, Real) or not 0 < float(value) < 0.5:
         raise InputError(f"{what} must be a probability between 0 and 0.5, but got {value!r}.")
     return float(value)
@@ -135,13 +135,13 @@ def scaled(training: Array, base: Forecasts, p: Array, options: Options) -> Fore
     return Forecasts(var, times(fitted.es_ratio), details, first_fault(base.status, fitted.status))
 
 
-def refined(moderate: Forecaster) -> Forecaster:
+def refined(moderate: Kernel) -> Kernel:
     """`moderate`, run at the moderate level or at p if that is more, and then refined."""
     return partial(_refined, moderate)
 
 
 def _refined(
-    moderate: Forecaster, training: Array, losses: Array, p: Array, options: Options, *more: Any
+    moderate: Kernel, training: Array, losses: Array, p: Array, options: Options, *more: PyTree
 ) -> Forecasts:
     level = jnp.maximum(jnp.zeros((), p.dtype) if options.far else p, options.moderate)
     return scaled(training, moderate(training, losses, level, options, *more), p, options)

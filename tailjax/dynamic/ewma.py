@@ -11,14 +11,15 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
+from tailjax.dynamic.calling import Count, Probability, Series, called
 from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.unfittable import screened
 from tailjax.evaluation.scores import check_loss
-from tailjax.numerics import loops
 from tailjax.numerics.arrays import count, mean_where
-from tailjax.numerics.meshes import on_any_mesh
+from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.xla import as_one_kernel
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
-from tailjax.numerics.xla import as_one_kernel
 
 _DECAY = 0.94
 
@@ -42,3 +43,10 @@ def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Fo
     details = OrderedDict(n=count(seen), loss=check_loss(training, var[: training.size], p))
     infinite = flag(jnp.any(jnp.isinf(losses)) | ~jnp.isfinite(z), Status.NOT_FINITE)
     return Forecasts(var, shortfall, details, first_fault(unfit, infinite))
+
+
+def forecast(
+    losses: Series, p: Probability, days: int = 1, *, train: Count | None = None
+) -> Forecasts:
+    """RiskMetrics' VaR and ES of each day. The arguments are those of `blend.forecast`."""
+    return called(forecaster, losses, p, days, train)

@@ -2,9 +2,10 @@
 
 from collections import OrderedDict
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from jax import Array
+from jaxtyping import Float
 
 from tailjax.dynamic.caviar.models import MODELS, Model
 
@@ -40,7 +41,18 @@ class Forecasts(NamedTuple):
     status: Array
 
 
-Forecaster = Callable[..., Forecasts]
+class Forecaster(Protocol):
+    """A pure function that fits on `training`, and forecasts each of `losses` and the day after.
+
+    It gives their VaR, or a pair of VaR and ES, each from the days before it.
+    """
+
+    def __call__(
+        self, training: Float[Array, " day"], losses: Float[Array, " day"], p: Float[Array, ""], /
+    ) -> object: ...
+
+
+Kernel = Callable[..., Forecasts]
 """Takes the training losses, all losses (which begin with them), p and the options.
 
 One that reads regressors or a trained network takes those last. It is pure, and differentiable in

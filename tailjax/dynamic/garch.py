@@ -7,30 +7,32 @@ are the mean plus the volatility times those of the training days' own e / volat
 
 from collections import OrderedDict
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
+from jaxtyping import PyTree
 
+from tailjax.dynamic.calling import Count, Probability, Series, called
 from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.unfittable import screened, too_few_hits
 from tailjax.evaluation.scores import check_loss
-from tailjax.numerics import loops
 from tailjax.numerics.arrays import choose, count, epsilon, mean_where
-from tailjax.numerics.implicit import at_minimum
-from tailjax.numerics.linear import symmetric
-from tailjax.numerics.logarithm import log
-from tailjax.numerics.meshes import on_any_mesh
-from tailjax.numerics.order import Sample
-from tailjax.numerics.problem import Bounds, Evaluation, by_autodiff
-from tailjax.numerics.recursion import span
-from tailjax.numerics.scale import in_scales, robust_scale
-from tailjax.numerics.selection import largest
-from tailjax.numerics.solver import Stop, minimize
+from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.xla import as_one_kernel, days_first, fold_days
+from tailjax.numerics.samples.order import Sample
+from tailjax.numerics.samples.scale import in_scales, robust_scale
+from tailjax.numerics.samples.selection import largest
+from tailjax.numerics.solvers.implicit import at_minimum
+from tailjax.numerics.solvers.linear import symmetric
+from tailjax.numerics.solvers.problem import Bounds, Evaluation, by_autodiff
+from tailjax.numerics.solvers.recursion import span
+from tailjax.numerics.solvers.solver import Stop, minimize
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
-from tailjax.numerics.xla import as_one_kernel, days_first, fold_days
 
 # The parameters, for losses in scales: the mean, ω, α, α + γ, β and 1 / ν.
 _START = (0.0, 0.04, 0.03, 0.12, 0.89, 0.17)
@@ -45,7 +47,7 @@ class _Data(NamedTuple):
     n: Array
 
 
-def _first(params: Any, before: Array) -> Array:
+def _first(params: PyTree, before: Array) -> Array:
     _, omega, up, down, beta, _ = params
     return jnp.asarray(omega + ((up + down) / 2 + beta) * before)
 
@@ -81,16 +83,16 @@ class _Carry(NamedTuple):
     """The variance, its derivatives in the first five parameters, and the sums so far."""
 
     variance: Array
-    slopes: list[Array]
-    bends: dict[tuple[int, int], Array]  # those that are not always 0, of the lower half
+    sensitivities: list[Array]
+    curvatures: dict[tuple[int, int], Array]  # those that are not always 0, of the lower half
     value: Array
     gradient: list[Array]
     hessian: list[list[Array]]
 
 
-def _one_day(params: Any, carry: _Carry, loss: Array) -> _Carry:
+def _one_day(params: PyTree, carry: _Carry, loss: Array) -> _Carry:
     """The day's term is ½ log h + ½ (ν + 1) log(1 + q), where q = e² / (h (ν − 2))."""
-    (mean, omega, up, down, beta, nu), (h, slopes, bends, *sums) = params, carry
+    (mean, omega, up, down, beta, nu), (h, sensitivities, curvatures, *sums) = params, carry
     e = jnp.where(jnp.isnan(loss), 0, loss - mean)
     more, per_k, per_h = nu + 1, 1 / (nu - 2), 1 / h
     q = e**2 * per_h * per_k
@@ -99,25 +101,29 @@ def _one_day(params: Any, carry: _Carry, loss: Array) -> _Carry:
 
     by_h, by_hh = (1 - more * u) * per_h / 2, (more * (u + v) - 1) * per_h**2 / 2
     by_h_mean, by_h_nu = more * e * r * rest * per_h, (more * v * per_k - u) * per_h / 2
-    gradient = [*(by_h * x for x in slopes), (spread - more * u * per_k) / 2]
+    gradient = [*(by_h * x for x in sensitivities), (spread - more * u * per_k) / 2]
     gradient[0] -= more * e * r
-    hessian = [[by_hh * x * y for y in slopes[: i + 1]] for i, x in enumerate(slopes)]
-    for (i, j), bend in bends.items():
-        hessian[i][j] += by_h * bend
-    for row, slope in zip(hessian, slopes, strict=True):
-        row[0] += by_h_mean * slope
-    hessian[0][0] += by_h_mean * slopes[0] + more * (1 - q) * r * rest
-    hessian.append([*(by_h_nu * x for x in slopes), (more * (u + v) * per_k / 2 - u) * per_k])
+    hessian = [[by_hh * x * y for y in sensitivities[: i + 1]] for i, x in enumerate(sensitivities)]
+    for (i, j), curvature in curvatures.items():
+        hessian[i][j] += by_h * curvature
+    for row, derivative in zip(hessian, sensitivities, strict=True):
+        row[0] += by_h_mean * derivative
+    hessian[0][0] += by_h_mean * sensitivities[0] + more * (1 - q) * r * rest
+    hessian.append(
+        [*(by_h_nu * x for x in sensitivities), (more * (u + v) * per_k / 2 - u) * per_k]
+    )
     hessian[5][0] -= e * r * (1 - more * per_k * rest)
 
     news, fall = jnp.where(e > 0, down, up), jnp.maximum(e, 0)
     first = -2 * news * e, 1, e**2 - fall**2, fall**2, h
     second = {(0, 0): 2 * news, (2, 0): 2 * (fall - e), (3, 0): -2 * fall}
-    second |= {(4, j): slope for j, slope in enumerate(slopes)} | {(4, 4): 2 * slopes[4]}
+    second |= {(4, j): derivative for j, derivative in enumerate(sensitivities)} | {
+        (4, 4): 2 * sensitivities[4]
+    }
     new = _Carry(
         omega + news * e**2 + beta * h,
-        [x + beta * slope for x, slope in zip(first, slopes, strict=True)],
-        {pair: x + beta * bends[pair] for pair, x in second.items()},
+        [x + beta * derivative for x, derivative in zip(first, sensitivities, strict=True)],
+        {pair: x + beta * curvatures[pair] for pair, x in second.items()},
         *jax.tree.map(jnp.add, sums, [(log(h) + more * spread) / 2, gradient, hessian]),
     )
     result: _Carry = choose(jnp.isnan(loss), carry, new)
@@ -136,9 +142,11 @@ def _objective(params: Array, data: _Data) -> Evaluation:
         [[zero] * (i + 1) for i in range(6)],
     )
     sums = fold_days(_one_day, (*params[:5], nu), start, data.losses, data.days)
-    (constant, slope), (_, bend) = jax.jvp(jax.value_and_grad(_constant), (nu,), (zero + 1,))
-    gradient = (jnp.stack(sums.gradient) / data.n).at[5].add(slope)
-    hessian = (symmetric(sums.hessian) / data.n).at[5, 5].add(bend)
+    (constant, derivative), (_, curvature) = jax.jvp(
+        jax.value_and_grad(_constant), (nu,), (zero + 1,)
+    )
+    gradient = (jnp.stack(sums.gradient) / data.n).at[5].add(derivative)
+    hessian = (symmetric(sums.hessian) / data.n).at[5, 5].add(curvature)
     chain = jnp.ones_like(params).at[5].set(-(nu**2))  # from ν to 1 / ν
     hessian = (chain[:, None] * hessian * chain[None, :]).at[5, 5].add(2 * nu**3 * gradient[5])
     return Evaluation(constant + sums.value / data.n, chain * gradient, hessian)
@@ -193,3 +201,10 @@ def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Fo
     return Forecasts(
         var, shortfall, details, first_fault(unfit, infinite, solved, too_few_hits(n, p))
     )
+
+
+def forecast(
+    losses: Series, p: Probability, days: int = 1, *, train: Count | None = None
+) -> Forecasts:
+    """Fit, and forecast each day. The arguments are those of `blend.forecast`."""
+    return called(forecaster, losses, p, days, train, knows_days=True)

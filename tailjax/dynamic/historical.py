@@ -2,19 +2,20 @@
 
 from collections import OrderedDict
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import PyTree
 
+from tailjax.dynamic.calling import Count, Probability, Series, called
 from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.unfittable import screen_series
 from tailjax.evaluation.scores import check_loss
-from tailjax.numerics import loops
 from tailjax.numerics.arrays import count
+from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.derivatives import Along, with_derivative
-from tailjax.numerics.meshes import on_any_mesh
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 
 
@@ -80,10 +81,10 @@ def _rolling(losses: Array, numbers: Array, ends: Array, n: Array, p: Array) -> 
     return loops.while_loop(unfinished, deal, start)[2]
 
 
-def _changes(_: Array, windows: Any, along: Along) -> Array:
+def _changes(_: Array, windows: PyTree, along: Along) -> Array:
     """The same sums by a loop of fixed length, which can be differentiated and reversed."""
 
-    def sums(windows: Any) -> Array:
+    def sums(windows: PyTree) -> Array:
         losses, numbers, ends, n, p = windows
         order = _largest_first(jax.lax.stop_gradient(losses), numbers)
 
@@ -98,3 +99,10 @@ def _changes(_: Array, windows: Any, along: Along) -> Array:
 
     changes: Array = along(sums)[1]
     return changes
+
+
+def forecast(
+    losses: Series, p: Probability, days: int = 1, *, train: Count | None = None
+) -> Forecasts:
+    """Roll a window of `train` days on. The arguments are those of `blend.forecast`."""
+    return called(forecaster, losses, p, days, train)

@@ -5,9 +5,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
-from tailjax.numerics import loops
 from tailjax.numerics.arrays import as_floats
-from tailjax.numerics.xla import as_one_kernel
+from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler.xla import as_one_kernel
 
 
 def as_columns(regressors: ArrayLike | None, losses: Array, expected: int | None = None) -> Array:

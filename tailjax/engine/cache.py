@@ -49,7 +49,7 @@ def only_if(wanted: bool) -> Iterator[None]:
 class Entry:
     """A program's place on disk. If the user gave JAX a folder, JAX's cache serves instead."""
 
-    def __init__(self, description: Any) -> None:
+    def __init__(self, description: object) -> None:
         self._path = None
         with suppress(Exception):  # such as no home folder, or the user's own code
             if not os.environ.get(_OFF) and not jax.config.values["jax_compilation_cache_dir"]:
@@ -60,7 +60,7 @@ class Entry:
         with suppress(Exception):
             return self._path and _read(self._path)
 
-    def keep(self, compiled: Any) -> None:
+    def keep(self, compiled: object) -> None:
         with suppress(Exception):
             if self._path:
                 _write(self._path, pickle.dumps(import_module(_SERIALIZER).serialize(compiled)))
@@ -74,7 +74,7 @@ def _folder() -> Path:
 
 
 class _OursOnly(pickle.Pickler):
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, value: object) -> Any:
         named = value if hasattr(value, "__qualname__") else type(value)
         if str(named.__module__).partition(".")[0] not in _OURS:
             raise pickle.PicklingError(f"{value!r} is not ours")

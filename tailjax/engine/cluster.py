@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
+from tailjax._diagnostics import warn
 from tailjax.errors import InputError
-from tailjax.inputs.notices import warn
 
 T = TypeVar("T")
 
@@ -20,7 +20,7 @@ def on_cluster(
     if not all(hasattr(client, name) for name in ("submit", "nthreads")):
         raise InputError(f"client must be a distributed.Client, but got {type(client).__name__}.")
     if not client.nthreads():
-        warn("the cluster has no workers yet. Waiting for one.")
+        warn("no_workers", "the cluster has no workers yet. Waiting for one.")
     # A task, not scattered data: the scheduler can then make it again if its workers die.
     sent = _submit(client, _Held, shared)
     running: deque[Any] = deque()

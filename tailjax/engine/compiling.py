@@ -12,10 +12,11 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 from weakref import WeakSet
 
 import jax
+from jaxtyping import PyTree
 
 from tailjax._collector import collector_paused
+from tailjax._cores import cores
 from tailjax.engine.cache import Entry
-from tailjax.engine.cores import cores
 from tailjax.engine.progress import compiling_notice
 
 P = ParamSpec("P")
@@ -28,21 +29,21 @@ _SETTINGS = (
     "jax_threefry_partitionable",
 )
 _MOST_KEPT = 64  # programs of one kernel: a user's functions may come in any number
-_OPTIONS: dict[str, Any] = {
+_OPTIONS: dict[str, object] = {
     "xla_cpu_prefer_vector_width": 512,  # XLA keeps to 256 bits unless asked
     "xla_cpu_copy_insertion_use_region_analysis": True,  # a loop then seldom copies its state
     "xla_backend_optimization_level": 2,  # as fast as 3 here, and sooner compiled
 }
 if jax.__version_info__ < (0, 11):  # later versions have no choice
     _OPTIONS["xla_cpu_use_fusion_emitters"] = False  # as fast here, and sooner compiled
-_HASTY_OPTIONS: dict[str, Any] = {
+_UNOPTIMIZED: dict[str, object] = {
     "xla_backend_optimization_level": 0,
     "xla_cpu_copy_insertion_use_region_analysis": False,
     # It would hide from a later pass that some terms in a loop over series are the same.
     "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
 }
 
-_HASTE: ContextVar[bool] = ContextVar("tailjax haste", default=False)
+_OPTIMIZING: ContextVar[bool] = ContextVar("tailjax optimizing", default=True)
 _AHEAD: ContextVar[bool] = ContextVar("tailjax looking ahead", default=False)
 _TURN = Lock()
 _UNDER_WAY: WeakSet[Entry] = WeakSet()  # the programs that are being traced or compiled
@@ -50,22 +51,26 @@ _LONGEST_WAIT = 5  # seconds, since a user's function may itself call a table fu
 
 
 @contextmanager
-def in_haste(wanted: bool = True) -> Iterator[None]:
-    """Within this, on this thread, kernels compile in half the time and run four times as long."""
-    token = _HASTE.set(wanted)
+def optimizing(wanted: bool) -> Iterator[None]:
+    """Unless `wanted`, this thread's kernels compile in half the time and run 4 times as long."""
+    token = _OPTIMIZING.set(wanted)
     try:
         yield
     finally:
-        _HASTE.reset(token)
+        _OPTIMIZING.reset(token)
+
+
+def is_optimizing() -> bool:
+    return _OPTIMIZING.get()
 
 
 def as_on_this_thread(work: Callable[P, T]) -> Callable[P, T]:
-    """`work`, for another thread to run with this one's precision, device and haste."""
+    """`work`, for another thread to run with this one's precision, device and optimizing."""
     x64, device = (jax.config.values[x] for x in ("jax_enable_x64", "jax_default_device"))
-    hasty = _HASTE.get()
+    optimized = _OPTIMIZING.get()
 
     def there(*args: P.args, **kwargs: P.kwargs) -> T:
-        with jax.enable_x64(x64), jax.default_device(device), in_haste(hasty):
+        with jax.enable_x64(x64), jax.default_device(device), optimizing(optimized):
             return work(*args, **kwargs)
 
     return there
@@ -84,7 +89,7 @@ def ahead(calls: Callable[[], object]) -> None:
 
 
 class _Program(NamedTuple):
-    shapes: Any
+    shapes: PyTree
     compiled: Future[Any]
 
 
@@ -97,7 +102,10 @@ def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
         programs: dict[Any, _Program] = {}
         locks: dict[Any, Any] = defaultdict(Lock)
-        jitted = jax.jit(function, static_argnums=static)
+        # JAX keeps a function's traces, and optimized ones differ. So each kind has its own copy.
+        jitted = [
+            jax.jit(wraps(function)(partial(function)), static_argnums=static) for _ in (0, 1)
+        ]
 
         @wraps(function)
         def call(*args: P.args, **kwargs: P.kwargs) -> Any:
@@ -105,13 +113,13 @@ def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
                 return function(*args, **kwargs)
             traced = tuple(x for i, x in enumerate(args) if i not in static)
             leaves, tree = jax.tree.flatten((traced, kwargs))
-            fixed = (*(args[i] for i in static), _HASTE.get())
+            fixed = (*(args[i] for i in static), _OPTIMIZING.get())
             types = tree, *map(jax.typeof, leaves)
             key = fixed, types, *(jax.config.values[name] for name in _SETTINGS)
             with locks[key]:
                 if (program := programs.pop(key, None)) is None:
                     entry = Entry((function.__module__, function.__qualname__, fixed, repr(types)))
-                    program = _begun(entry, partial(jitted.lower, *args, **kwargs))
+                    program = _begun(entry, partial(jitted[is_optimizing()].lower, *args, **kwargs))
                 programs[key] = program
                 for unused in list(programs)[:-_MOST_KEPT]:
                     programs.pop(unused, None)
@@ -129,7 +137,7 @@ def _begun(entry: Entry, lower: Callable[[], Any]) -> _Program:
     Threads can't trace at once. If they take turns, each compiles while the next one traces.
     """
     if source := entry.read():
-        compiled: Future[Any] = Future()
+        compiled: Future[object] = Future()
         compiled.set_result(source)
     else:
         _UNDER_WAY.add(entry)
@@ -151,7 +159,7 @@ def _begun(entry: Entry, lower: Callable[[], Any]) -> _Program:
 
 def _compiled(lowered: Any, entry: Entry, since: float) -> Any:
     """Without any option that this version of XLA refuses."""
-    options = _OPTIONS | (_HASTY_OPTIONS if _HASTE.get() else {})
+    options = _OPTIONS | ({} if _OPTIMIZING.get() else _UNOPTIMIZED)
     # Parts compile side by side, but each costs a copy of the whole.
     options["xla_cpu_parallel_codegen_split_count"] = max(2 * cores() // len(_UNDER_WAY) ** 2, 1)
     while True:

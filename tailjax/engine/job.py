@@ -1,15 +1,18 @@
 """A job: what a table function computes, as a plain value that says nothing of how it is run."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import pandas as pd
+from jaxtyping import PyTree
 
+from tailjax._diagnostics import Diagnostic
+from tailjax._types import Client
 from tailjax.engine.threads import Threads
-from tailjax.inputs.losses import Losses
+from tailjax.portfolio.losses import Losses
 
 T = TypeVar("T")
 
@@ -19,7 +22,7 @@ class Part(NamedTuple, Generic[T]):
 
     value: T
     statuses: Counter[str]
-    remarks: Mapping[str, list[Any]] = {}  # a warning with {} in it, and the series to name there
+    diagnostics: Sequence[Diagnostic] = ()  # each with {} where all parts' subjects are to be named
 
 
 def counted(table: pd.DataFrame) -> Part[pd.DataFrame]:
@@ -47,10 +50,10 @@ class Job(Generic[T]):
     what: str
     losses: Losses
     compute: Callable[[Losses, Any, Threads], Part[T]]
-    beside: Any = None
+    beside: PyTree | None = None
     join: Callable[[list[T]], T] = stacked
     progress: bool | None = None
-    client: Any = None
+    client: Client | None = None
 
     def of_series(self, series: slice) -> "Job[T]":
         beside = jax.tree.map(lambda rows: rows[series], self.beside)

@@ -3,18 +3,20 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import PyTree
 
-from tailjax.inputs.frames import Floats
+from tailjax.engine.compiling import is_optimizing
+from tailjax.files.frames.floats import Floats
 
 T = TypeVar("T")
 
-_LANES = 64  # enough to fill the vector units, and few enough to stay in the cache
-_HASTY_LANES = 16  # such a program has no use for the vector units
+_BATCH = 64  # enough to fill the vector units, and few enough to stay in the cache
+_UNOPTIMIZED_BATCH = 16  # such a program has no use for the vector units
 _STEP = 1280  # rows: just over five years of trading days
 _MOST_CELLS = 2**20
 _ALIGNMENT = 64  # bytes
@@ -24,9 +26,9 @@ _ALIGNMENT = 64  # bytes
 class Shape:
     """The shape that every chunk of a job is padded to. Each new shape compiles once."""
 
-    lanes: int
+    batch: int
     days: int
-    hasty: bool = False  # compile it quickly, rather than well
+    optimized: bool = True
 
     @classmethod
     def for_job(cls, series: int, days: int) -> "Shape":
@@ -35,17 +37,17 @@ class Shape:
             return cls(1, _STEP << max((steps - 1).bit_length(), 1))
         grain = 1 << max((steps - 1).bit_length() - 3, 0)  # four lengths to each doubling
         padded = _STEP * grain * -(-steps // grain)
-        return cls(min(_LANES, 1 << (max(_MOST_CELLS // padded, 1).bit_length() - 1)), padded)
+        return cls(min(_BATCH, 1 << (max(_MOST_CELLS // padded, 1).bit_length() - 1)), padded)
 
-    def in_haste(self) -> "Shape":
-        return replace(self, lanes=min(self.lanes, _HASTY_LANES), hasty=True)
+    def unoptimized(self) -> "Shape":
+        return replace(self, batch=min(self.batch, _UNOPTIMIZED_BATCH), optimized=False)
 
     def blank(self) -> Floats:
         """NaN, at an address that lets XLA use it without a copy."""
-        cells = self.lanes * self.days
+        cells = self.batch * self.days
         memory = np.full(cells + _ALIGNMENT // 8, np.nan)
         return memory[-memory.ctypes.data % _ALIGNMENT // 8 :][:cells].reshape(
-            self.lanes, self.days
+            self.batch, self.days
         )
 
     def pad(self, rows: Floats) -> Floats:
@@ -63,23 +65,26 @@ class Shape:
         return padded
 
 
-def over_series(one: Callable[..., T], in_a_row: bool, *lanes: Any) -> T:
-    """`one` for each lane. Lanes that run `in_a_row`, not at once, trace in a third of the time."""
-    results: T = jax.lax.map(lambda x: one(*x), lanes) if in_a_row else jax.vmap(one)(*lanes)
-    return results
+def over_series(one: Callable[..., T], *batch: object, in_a_row: bool = False) -> T:
+    """`one` for each of a batch. In a row, as in unoptimized programs, it traces 3 times sooner."""
+    if in_a_row or not is_optimizing():
+        return cast(T, jax.lax.map(lambda x: one(*x), batch))
+    return jax.vmap(one)(*batch)
 
 
-def in_turn(one: Callable[[Any], T], lanes: Any, used: jax.Array) -> T:
-    """`one` for each of the first `used` lanes. The others cost nothing, and give zeros."""
-    jitted, size = jax.jit(one), len(jax.tree.leaves(lanes)[0])
+def in_turn(one: Callable[[PyTree], T], batch: PyTree, used: jax.Array) -> T:
+    """`one` for each of the first `used` of the batch. The others cost nothing, and give zeros."""
+    jitted, size = jax.jit(one), len(jax.tree.leaves(batch)[0])
 
-    def lane(i: Any) -> Any:
-        return jax.tree.map(lambda x: x[i], lanes)
+    def member(i: PyTree) -> PyTree:
+        return jax.tree.map(lambda x: x[i], batch)
 
-    def step(i: jax.Array, results: T) -> Any:
+    def step(i: jax.Array, results: T) -> PyTree:
         put = partial(jax.lax.dynamic_update_index_in_dim, index=i, axis=0)
-        return jax.tree.map(put, results, jitted(lane(i)))
+        return jax.tree.map(put, results, jitted(member(i)))
 
-    zeros = jax.tree.map(lambda x: jnp.zeros((size, *x.shape), x.dtype), jitted.eval_shape(lane(0)))
+    zeros = jax.tree.map(
+        lambda x: jnp.zeros((size, *x.shape), x.dtype), jitted.eval_shape(member(0))
+    )
     results: T = jax.lax.fori_loop(jnp.int32(0), used, step, zeros)
     return results

@@ -10,15 +10,17 @@ from dataclasses import replace
 from functools import wraps
 from inspect import signature
 from itertools import pairwise
-from typing import Any, ParamSpec, TypeVar, get_args
+from typing import ParamSpec, TypeVar, get_args
 
+import pandas as pd
+
+from tailjax._diagnostics import collected, warn
 from tailjax.engine.cluster import on_cluster
 from tailjax.engine.job import Job, Part
 from tailjax.engine.progress import progress_bar
 from tailjax.engine.threads import ONCE, Threads
-from tailjax.inputs.labels import show_some
-from tailjax.inputs.losses import Losses
-from tailjax.inputs.notices import warn
+from tailjax.files.frames.labels import show_some
+from tailjax.portfolio.losses import Losses
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -27,9 +29,24 @@ _HERE = 2048  # series to a batch: enough to keep all cores busy to its end
 _ON_A_WORKER = 256  # enough to dwarf Dask's cost for a task, and little to redo if a worker dies
 
 
+def keeping_diagnostics(function: Callable[P, T]) -> Callable[P, T]:
+    """Its result, a table or a dataclass, gets all that was told during the call."""
+
+    @wraps(function)
+    def keeping(*args: P.args, **kwargs: P.kwargs) -> T:
+        with collected() as diagnostics:
+            result = function(*args, **kwargs)
+        facts = result.attrs if isinstance(result, pd.DataFrame) else vars(result)
+        facts.update(diagnostics=tuple(diagnostics))
+        return result
+
+    return keeping
+
+
 def verb(describe: Callable[P, Job[T]]) -> Callable[P, T]:
     """The table function that runs the job which `describe` makes of its arguments."""
 
+    @keeping_diagnostics
     @wraps(describe)
     def function(*args: P.args, **kwargs: P.kwargs) -> T:
         return run(describe(*args, **kwargs))
@@ -39,7 +56,8 @@ def verb(describe: Callable[P, Job[T]]) -> Callable[P, T]:
     function.__annotations__ = describe.__annotations__ | {"return": result}
     facts = vars(function)
     facts["__signature__"] = signature(describe).replace(return_annotation=result)
-    facts["_describe"] = facts.pop("__wrapped__")
+    facts["_describe"] = describe
+    del facts["__wrapped__"]
     return function
 
 
@@ -58,7 +76,7 @@ def run(job: Job[T]) -> T:
 
 def begun(job: Job[T], pool: Executor) -> Job[T]:
     """The same job with its computing under way, so that a command's jobs compile side by side."""
-    threads = Threads(progress=job.progress, haste=ONCE)
+    threads = Threads(progress=job.progress, small=ONCE)
     part = pool.submit(job.compute, job.losses, job.beside, threads)
     return replace(job, compute=lambda *_: part.result())
 
@@ -71,13 +89,15 @@ def in_batches(job: Job[T]) -> Iterator[T]:
     batches = (job.of_series(slice(*ends)) for ends in pairwise(edges))
     parts: Iterator[Part[T]]
     if job.client is None:
-        haste = ONCE if len(edges) == 2 else 0  # all batches must share one program
+        small = ONCE if len(edges) == 2 else 0  # all batches must share one program
         parts = (
-            x.compute(x.losses, x.beside, Threads(progress=False, haste=haste)) for x in batches
+            x.compute(x.losses, x.beside, Threads(progress=False, small=small)) for x in batches
         )
     else:
         pieces = ((x.compute, x.losses.own(), x.beside) for x in batches)
-        parts = on_cluster(job.client, _on_a_worker, job.losses.shared(), pieces)
+        parts = on_cluster(
+            job.client, _on_a_worker, (type(job.losses), job.losses.shared()), pieces
+        )
 
     def shown() -> Iterator[Part[T]]:
         with progress_bar(total, job.what, job.progress) as bar:
@@ -88,23 +108,26 @@ def in_batches(job: Job[T]) -> Iterator[T]:
     return _with_warnings(shown(), job.what)
 
 
-def _on_a_worker(shared: Any, piece: Any) -> Any:
+def _on_a_worker(
+    whole: tuple[Callable[..., Losses], dict[str, object]],
+    piece: tuple[Callable[..., Part[T]], dict[str, object], object],
+) -> Part[T]:
     compute, own, beside = piece  # each task keeps to one thread, as Dask expects
-    return compute(Losses(**shared, **own), beside, Threads(1, progress=False, haste=0))
+    return compute(whole[0](**whole[1], **own), beside, Threads(1, progress=False, small=0))
 
 
 def _with_warnings(parts: Iterable[Part[T]], what: str) -> Iterator[T]:
     """Each part's value, and after the last, the warnings for all of them."""
     statuses: Counter[str] = Counter()
-    remarks: dict[str, list[Any]] = defaultdict(list)
+    subjects: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
     for part in parts:
         statuses.update(part.statuses)
-        for remark, series in part.remarks.items():
-            remarks[remark] += series
+        for x in part.diagnostics:
+            subjects[x.code, x.message] |= dict.fromkeys(x.subjects)
         yield part.value
-    for remark, series in remarks.items():
-        if series:
-            warn(remark.format(show_some(dict.fromkeys(series))))
+    for (code, message), names in subjects.items():
+        if names:
+            warn(code, message.format(show_some(names)), names)
     if faults := Counter({word: count for word, count in statuses.items() if word != "ok"}):
         counts = ", ".join(f"{count:,} {word}" for word, count in faults.most_common())
-        warn(f"{faults.total():,} of {statuses.total():,} {what} are not ok: {counts}.")
+        warn("not_ok", f"{faults.total():,} of {statuses.total():,} {what} are not ok: {counts}.")

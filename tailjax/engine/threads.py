@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeVar
 import jax
 import numpy as np
 
-from tailjax.engine.compiling import as_on_this_thread, in_haste
-from tailjax.engine.cores import blas_on_one_thread, cores
+from tailjax._cores import blas_on_one_thread, cores
+from tailjax.engine.compiling import as_on_this_thread, optimizing
 from tailjax.engine.padding import Shape
 from tailjax.engine.progress import progress_bar
 
@@ -18,29 +18,29 @@ T = TypeVar("T")
 
 _FEW, _USUAL_DAYS = 64, 2560
 ONCE = 2048
-"""`Threads.haste` for a job that its process will not run again."""
+"""`Threads.small` for a job that its process will not run again."""
 
 
 class Threads(NamedTuple):
     workers: int | None = None  # None for all cores
     progress: bool | None = None
-    haste: int = _FEW  # the most series for which a program may be compiled in haste
+    small: int = _FEW  # the most series for which a program may be left unoptimized
 
     def shape(self, series: int, days: int, *, repaid_by: int = 0) -> Shape:
-        """Compiling well is repaid by one run on more than `repaid_by` series of ten years."""
+        """Optimizing is repaid by one run on more than `repaid_by` series of ten years."""
         shape = Shape.for_job(series, days)
-        if series * max(shape.days, _USUAL_DAYS) > min(self.haste, repaid_by) * _USUAL_DAYS:
+        if series * max(shape.days, _USUAL_DAYS) > min(self.small, repaid_by) * _USUAL_DAYS:
             return shape
-        return shape.in_haste()
+        return shape.unoptimized()
 
     def over(self, work: Callable[[slice], T], total: int, shape: Shape, label: str) -> T:
         """The results for all chunks of `range(total)`, end to end, computed in float64.
 
         Few chunks are in flight at once, so memory stays bounded and an interrupt is soon obeyed.
         """
-        with jax.enable_x64(True), in_haste(shape.hasty):
+        with jax.enable_x64(True), optimizing(shape.optimized):
             in_float64 = as_on_this_thread(lambda chunk: (chunk, work(chunk)))
-        chunks = deque(slice(i, min(i + shape.lanes, total)) for i in range(0, total, shape.lanes))
+        chunks = deque(slice(i, min(i + shape.batch, total)) for i in range(0, total, shape.batch))
         running: deque[Future[tuple[slice, T]]] = deque()
         parts, workers = [], self.workers or cores()
         pool, blas = (
@@ -62,6 +62,6 @@ class Threads(NamedTuple):
 
 
 def unpadded(results: T, chunk: slice) -> T:
-    """A kernel's results in NumPy, without the lanes that only filled the shape."""
+    """A kernel's results in NumPy, without the rows that only filled the shape."""
     trimmed: T = jax.tree.map(lambda x: np.asarray(x)[: chunk.stop - chunk.start], results)
     return trimmed

@@ -16,17 +16,19 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
+from jaxtyping import PyTree
 
 from tailjax.errors import InputError
 from tailjax.evaluation import comparison, simulation
 from tailjax.evaluation.chi_squared import ChiSquared
-from tailjax.evaluation.draws import SHAPES, independent, likest_law, overlapping
+from tailjax.evaluation.draws import SHAPES, independent, nearest_shocks, overlapping
 from tailjax.evaluation.record import LAGS, Records
 from tailjax.evaluation.scores import paired
 from tailjax.evaluation.simulation import Null
 from tailjax.evaluation.trial import Trial
 from tailjax.numerics.arrays import as_floats, move_to_front
-from tailjax.numerics.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.namespaces import Values
 
 _ALL = slice(None)
 
@@ -122,8 +124,8 @@ def duration(
 ) -> Verdict:
     """Christoffersen and Pelletier's (2004) test that the waits between hits have no memory.
 
-    The statistic is the likelihood ratio of a Weibull law against the exponential, and 0 with
-    fewer than two separate hits. Its p-value is simulated as in `monte_carlo`.
+    The statistic is the likelihood ratio of a Weibull distribution against the exponential, and 0
+    with fewer than two separate hits. Its p-value is simulated as in `monte_carlo`.
     """
     given = _given(losses, var)
     (p_value,) = _simulated(("duration",), given, p, key, draws, days)
@@ -192,8 +194,8 @@ def diebold_mariano(scores: ArrayLike, others: ArrayLike, *, days: int = 1) -> V
     """Diebold and Mariano's (1995) two-sided test that two daily scores have the same mean.
 
     The statistic is positive if `scores` are the higher, so the worse. Its variance is Newey and
-    West's with ⌊n^(1/3)⌋ + 2 (days − 1) lags, and with `days` above 1 its law is Student's. Days
-    that lack either score are left out.
+    West's with ⌊n^(1/3)⌋ + 2 (days − 1) lags, and with `days` above 1 its distribution is
+    Student's. Days that lack either score are left out.
     """
     scores, others, both = paired(scores, others)
     differences = move_to_front(both, scores - others, scores.size)
@@ -227,7 +229,7 @@ class _Given(NamedTuple):
     shortfall: Array | None
     regressors: tuple[Array, ...]
 
-    def trial(self, p: Any, days: int = 1, lags: int = LAGS) -> Trial:
+    def trial(self, p: ArrayLike, days: int = 1, lags: int = LAGS) -> Trial:
         """The days that have all that they need, as a batch of one series."""
         kept = ~jnp.isnan(jnp.stack([self.losses, self.var, *self.regressors])).any(axis=0)
         losses, var, shortfall, regressors = jax.tree.map(
@@ -251,14 +253,20 @@ def _given(losses: Any, var: Any, shortfall: Any = None, regressors: Any = None)
     return _Given(losses, var, shortfall, tuple(finite.reshape(len(losses), -1).T))
 
 
-def _whole(number: Any, name: str) -> int:
+def _whole(number: object, name: str) -> int:
     if isinstance(number, bool) or not isinstance(number, Integral) or int(number) < 1:
         raise InputError(f"{name} must be a plain whole number, 1 or more, but got {number}.")
     return int(number)
 
 
 def _classic(
-    test: str, losses: Any, var: Any, p: Any, days: int, lags: int = LAGS, regressors: Any = None
+    test: str,
+    losses: ArrayLike,
+    var: ArrayLike,
+    p: ArrayLike | None,
+    days: int,
+    lags: int = LAGS,
+    regressors: ArrayLike | None = None,
 ) -> ChiSquared:
     given = _given(losses, var, regressors=regressors)
     ranks = []
@@ -270,7 +278,7 @@ def _classic(
 
 @partial(jax.jit, static_argnums=(0, 3, 4))
 @on_any_mesh
-def _observed(name: str, given: _Given, p: Any, days: int, lags: int) -> Any:
+def _observed(name: str, given: _Given, p: Array, days: int, lags: int) -> PyTree:
     return jax.tree.map(lambda x: x[0], getattr(given.trial(p, days, lags), name))
 
 
@@ -283,7 +291,7 @@ def _simulated(
     days: int,
     lags: int = LAGS,
 ) -> list[Array]:
-    """What each of these methods of `Null` gives. Ranks have no slope."""
+    """What each of these methods of `Null` gives. Ranks have no gradient."""
     if p is None or isinstance(p, jax.core.Tracer) or not 0 < p < 1:
         raise InputError(f"p must be a plain number between 0 and 1, such as 0.01, but got {p}.")
     how = float(p), _whole(draws, "draws"), _whole(days, "days"), lags
@@ -299,30 +307,30 @@ def _ranked(
     trial, how = given.trial(p, days, lags), (partial(_uniforms, key), p, given.var.size, draws)
     if days == 1:
         drawn = independent(*how)
-    else:  # every law is drawn, so that a batch of series shares them
+    else:  # every distribution is drawn, so that a batch of series shares them
         every = jax.lax.map(partial(overlapping, *how, days), jnp.array(SHAPES, jnp.float32))
-        law = likest_law(trial.losses, trial.var)[0]
-        drawn = jax.tree.map(lambda x: x[law], every)
+        shock = nearest_shocks(trial.losses, trial.var)[0]
+        drawn = jax.tree.map(lambda x: x[shock], every)
     null = Null(Records(drawn.day, trial.n[None], trial.p, days, lags), *drawn[1:])
     return [getattr(null, test)(trial, _ALL)[0] for test in tests]
 
 
 @jax.jit
 @on_any_mesh
-def _binomial_zone(given: _Given, p: Any) -> Any:
+def _binomial_zone(given: _Given, p: Array) -> Values:
     return given.trial(p).traffic_light(_ALL)[0]
 
 
 @partial(jax.jit, static_argnums=2)
 @on_any_mesh
-def _mean_excess_p(given: _Given, key: Array, draws: int) -> Any:
+def _mean_excess_p(given: _Given, key: Array, draws: int) -> Values:
     means = simulation.mean_excesses(partial(_uniforms, key), draws)
     return simulation.expected_shortfall(given.trial(jnp.nan), means)[0]
 
 
 @partial(jax.jit, static_argnums=(2, 3))
 @on_any_mesh
-def _confidence_set(scores: Array, key: Array, draws: int, days: int) -> Any:
+def _confidence_set(scores: Array, key: Array, draws: int, days: int) -> Values:
     absent = jnp.isnan(scores)
     common = ~(absent & ~absent.all(axis=0, keepdims=True)).any(axis=1)
     packed = jax.vmap(lambda x: move_to_front(common, x, x.size))(scores.T)

@@ -63,7 +63,7 @@ def normals(uniforms: Uniforms, rows: int, draws: int) -> Values:
 
 
 def _as_normal(t: Values, freedom: Values, days: int) -> Values:
-    """For overlapping days, the normal value with about the tail that `t` has in Student's law."""
+    """For overlapping days, the normal value with about the tail of Student's `t`."""
     xp = namespace(t)
     if days == 1:
         return t

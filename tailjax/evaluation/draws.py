@@ -15,8 +15,14 @@ Uniforms = Callable[[int, int], Values]
 """Gives so many rows and columns of float32 from [0, 1). More rows leave the first as they were."""
 
 SHAPES = (0.1, 0.02, -0.06, -0.14, -0.24, -0.4)
-"""Of the shocks' laws, which are Tukey's lambda: from nearly normal to a tail index of 0.4."""
-_FLATNESS = (0.789, 0.776, 0.757, 0.727, 0.657)  # halfway between the laws' medians in 1,000 days
+"""Of the shocks' Tukey lambda distributions: from nearly normal to a tail index of 0.4."""
+_FLATNESS = (
+    0.789,
+    0.776,
+    0.757,
+    0.727,
+    0.657,
+)  # halfway between the distributions' medians in 1,000 days
 _SHOCKS = 2**21
 _RUN = 4  # periods' worth of hits that a record takes from one place among the shocks
 _EVI = 1 / 3  # of the excesses of one day
@@ -72,7 +78,7 @@ def overlapping(
     return Draws(day, (excess / excess.mean())[taken], excess.mean() / sums.std())
 
 
-def likest_law(losses: Values, var: Values) -> Values:
+def nearest_shocks(losses: Values, var: Values) -> Values:
     """For each series, the place in `SHAPES` of the shocks that are most like its own.
 
     From one row to the next, a period's loss gains a day and loses one. The heavier the days'

@@ -1,10 +1,10 @@
 """Christoffersen and Pelletier's (2004) statistic, from the days of the hits of many records.
 
-The waits between hits are fitted by a Weibull law, whose shape is 1 if they have no memory. The
-waits before the first hit and after the last are censored.
+The waits between hits are fitted by a Weibull distribution, whose shape is 1 if they have no
+memory. The waits before the first hit and after the last are censored.
 """
 
-from typing import Any
+from jax.typing import DTypeLike
 
 from tailjax.numerics.namespaces import Values, counts, namespace, repeated
 
@@ -12,7 +12,7 @@ _STEEPEST = 10  # the likelihood of a few equal waits rises with the shape for e
 _STEPS = 5
 
 
-def likelihood_ratio(day: Values, n: Values, days: int, dtype: Any) -> Values:
+def likelihood_ratio(day: Values, n: Values, days: int, dtype: DTypeLike) -> Values:
     """Of the best shape against 1, and 0 if no wait is complete. The arguments are `Records`'s.
 
     A wait begins when the period of the last hit is over, so hits that overlap have none between.

@@ -6,7 +6,8 @@ Ties count against rejecting, so a test rejects no more often than its level say
 from dataclasses import dataclass
 from functools import cached_property
 from math import sqrt
-from typing import Any
+
+from jax.typing import DTypeLike
 
 from tailjax.evaluation import regression
 from tailjax.evaluation.draws import Uniforms, pareto_excesses
@@ -47,7 +48,7 @@ class Null:
         explained = self.records.on_lags.explained[:, None] + self.added(trial, own, trial.p.dtype)
         return rank(trial.dynamic_quantile.statistic[own], explained / (trial.p * (1 - trial.p)))
 
-    def added(self, trial: Trial, own: Values, dtype: Any) -> Values:
+    def added(self, trial: Trial, own: Values, dtype: DTypeLike) -> Values:
         """By record and series, what the series' own VaR adds to the record's DQ regression."""
         xp, rows = namespace(trial.var), trial.var.shape[1] + 1
         x, squares = (x[..., own].astype(dtype) for x in (trial.design[0].T, trial.design[1]))

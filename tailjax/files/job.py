@@ -1,14 +1,12 @@
 """The reading of one file: the user's options, and what there is to tell them."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from tailjax._diagnostics import Diagnostic
 from tailjax.errors import InputError
-from tailjax.inputs.labels import quoted
-
-LOG = logging.getLogger("tailjax")
+from tailjax.files.frames.labels import quoted
 
 
 @dataclass(frozen=True)
@@ -27,8 +25,8 @@ class Job:
     weights: bool = False  # the rows are portfolios, not days
     strict: bool = True  # or else the options may be meant for another file
     output: Path | None = None  # where the command will write
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    adjusted: bool = True  # prices are freed of splits and dividends, where the file allows
+    diagnostics: list[Diagnostic] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for name, valid, expected in (
@@ -40,13 +38,13 @@ class Job:
             if not valid:
                 raise InputError(f"{name} must be {expected}, but got {getattr(self, name)!r}.")
 
-    def note(self, message: str) -> None:
+    def note(self, message: str, code: str = "file_assumption") -> None:
         """Keep a routine assumption, for the log."""
-        self.notes.append(f"{self.name}: {message}")
+        self.diagnostics.append(Diagnostic(code, f"{self.name}: {message}", (self.name,), "note"))
 
-    def doubt(self, message: str) -> None:
+    def doubt(self, message: str, code: str = "file_doubt") -> None:
         """Keep a warning, for when the whole file has been read."""
-        self.doubts.append(f"{self.name}: {message}")
+        self.diagnostics.append(Diagnostic(code, f"{self.name}: {message}", (self.name,)))
 
     def error(self, message: str, line: int | None = None, column: str | None = None) -> InputError:
         place = self.name + ("" if line is None else f", line {line}")

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar, dataclass_transform
+from typing import TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
+from jaxtyping import PyTree
 
 from tailjax.errors import InputError
-from tailjax.numerics.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import on_any_mesh
 
 T = TypeVar("T")
 
@@ -69,7 +70,7 @@ def move_to_front(mask: Array, values: Array, size: int) -> Array:
     return values.at[places].get(mode="fill", fill_value=jnp.nan)
 
 
-def vmap_times(function: Callable[..., T], times: int, in_axes: Any = 0) -> Callable[..., T]:
+def vmap_times(function: Callable[..., T], times: int, in_axes: PyTree = 0) -> Callable[..., T]:
     """Map `function` over `times` leading axes, so that a batch of fits answers like one fit."""
     function = on_any_mesh(function)
     for _ in range(times):
@@ -86,6 +87,6 @@ def detached_unless(usable: Array, inputs: T) -> T:
     return gated
 
 
-def choose(condition: Array, yes: Any, no: Any) -> Any:
+def choose(condition: Array, yes: PyTree, no: PyTree) -> PyTree:
     """`jnp.where` over two pytrees of one structure."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)

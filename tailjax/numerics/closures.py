@@ -4,22 +4,22 @@ A rule for derivatives or for batches sees only its arguments, and `stop_gradien
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 from jax import Array
 from jax.tree_util import Partial
+from jaxtyping import PyTree
 
-from tailjax.numerics.loops import in_shard_map, varying_axes, varying_over
+from tailjax.numerics.compiler.loops import in_shard_map, varying_axes, varying_over
 
 
-def opened(function: Callable[..., Any], *example: Any) -> Partial:
+def opened(function: Callable[..., PyTree], *example: PyTree) -> Partial:
     """`function` as a pytree. If that has leaves, it takes only arguments like the `example`."""
 
-    def traced(axes: set[str]) -> tuple[Any, Any]:
+    def traced(axes: set[str]) -> tuple[PyTree, PyTree]:
         # A new function each time, or JAX would answer from its cache with values long gone.
         tracing = jax.make_jaxpr(lambda *x: function(*x), return_shape=True)
-        both: tuple[Any, Any] = tracing(*varying_over(example, axes))
+        both: tuple[PyTree, PyTree] = tracing(*varying_over(example, axes))
         return both
 
     program, shapes = traced(set())
@@ -31,7 +31,7 @@ def opened(function: Callable[..., Any], *example: Any) -> Partial:
     jaxpr, structure = program.jaxpr, jax.tree.structure(shapes)
     home = jax.sharding.get_abstract_mesh()
 
-    def pure(constants: list[Array], *arguments: Any) -> Any:
+    def pure(constants: list[Array], *arguments: PyTree) -> PyTree:
         leaves = varying_over(jax.tree.leaves(arguments), axes)
         if not home.explicit_axes or home == jax.sharding.get_abstract_mesh():
             return jax.tree.unflatten(structure, jax.core.eval_jaxpr(jaxpr, constants, *leaves))

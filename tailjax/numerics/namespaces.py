@@ -6,18 +6,19 @@ so small that compiling would cost more. Here are the few steps that the two do 
 
 import math
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 
-from tailjax.numerics import loops, xla
+from tailjax.numerics.compiler import loops, xla
 
 Values: TypeAlias = Any
 """A JAX array or a NumPy array. One call has only one kind."""
 
 
-def namespace(array: Values) -> Any:
+def namespace(array: Values) -> ModuleType:
     return jnp if isinstance(array, jax.Array) else array.__array_namespace__()
 
 

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.numerics.arrays import epsilon
+from tailjax.numerics.namespaces import Values, namespace
 
 
 class Status(enum.IntEnum):
@@ -25,6 +26,16 @@ class Status(enum.IntEnum):
     STALE = 11
     LIGHT_TAIL = 12
     INCOMPLETE = 13  # a portfolio's result rests on too little of its history, or too much proxy
+    UNPRICED = 14  # it holds something that the market can't value
+    MISMATCH = 15  # its holdings state a value or a price that the market contradicts
+    AMBIGUOUS = 16  # its holdings have a column that could change the answer, and was not used
+    INFEASIBLE = 17  # no weights meet the constraints
+
+
+def words(codes: Values) -> Values:
+    """A NumPy array of statuses, as tables show them."""
+    names = [x.name.lower() for x in sorted(Status)]
+    return namespace(codes).array(names, dtype=object)[codes]
 
 
 def flag(condition: Array, status: Status) -> Array:

@@ -1,14 +1,14 @@
 """One series' findings, as the cells of the report's tables."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import pandas as pd
 
 from tailjax.report.findings import Findings
 from tailjax.report.markup import Html, joined, tag
-from tailjax.tables.rejections import TESTS
+from tailjax.tables.columns.rejections import TESTS
 
 _NOTHING = "–"
 
@@ -24,7 +24,7 @@ def status(word: str) -> Html:
 class Cells:
     """At one level. A number that is not ok is never shown without its status."""
 
-    def __init__(self, found: Findings, plotted: Sequence[Any]) -> None:
+    def __init__(self, found: Findings, plotted: Sequence[Hashable]) -> None:
         self.found = found
         self.anchors = {name: f"series-{i}" for i, name in enumerate(plotted, start=1)}
         self._tomorrow: Any = found.tomorrow.to_dict("index")
@@ -32,7 +32,7 @@ class Cells:
         self._rejections: Any = found.rejections.to_dict("index")
         self._estimates: Any = {x: table.to_dict("index") for x, table in found.estimates.items()}
 
-    def name(self, series: str) -> Html:
+    def name(self, series: Hashable) -> Html:
         anchor = self.anchors.get(series)
         return tag("a", series, href=f"#{anchor}") if anchor else joined(series)
 
@@ -42,33 +42,33 @@ class Cells:
         text = number(value, ",.0f" if 99.95 <= abs(value) < 1e15 else "#.3g")
         return text + unit if math.isfinite(value) else text
 
-    def tomorrow(self, series: str) -> list[object]:
+    def tomorrow(self, series: Hashable) -> list[object]:
         """VaR and ES."""
         return [self._measure(self._tomorrow[series], x) for x in ("VaR", "ES")]
 
-    def as_of(self, series: str) -> str:
+    def as_of(self, series: Hashable) -> str:
         label = self._tomorrow[series]["as_of"]
         return _NOTHING if pd.isna(label) else self.found.setting.row(label)
 
-    def proxy_share(self, series: str) -> str:
+    def proxy_share(self, series: Hashable) -> str:
         return number(self._tomorrow[series]["proxy_share"], ".1%")
 
-    def usual(self, series: str) -> Html:
+    def usual(self, series: Hashable) -> Html:
         """The first tail method's VaR."""
         return self._measure(next(iter(self._estimates.values()))[series], "VaR")
 
-    def verdict(self, series: str) -> Html:
+    def verdict(self, series: Hashable) -> Html:
         if (word := self._tests[series]["status"]) != "ok":
             return tag("span", f"not judged: {word}", class_="doubt")
         ways = [way for way, rejected in self._rejections[series].items() if rejected]
         return tag("span", f"failed: {', '.join(ways)}", class_="bad") if ways else joined("passed")
 
-    def hits(self, series: str) -> list[str]:
+    def hits(self, series: Hashable) -> list[str]:
         """Those seen, and those expected."""
         test = self._tests[series]
         return [number(test["hits"], ",.0f"), number(test["n"] * self.found.p, ",.1f")]
 
-    def record(self, series: str) -> list[object]:
+    def record(self, series: Hashable) -> list[object]:
         """Hits, the hits expected, the traffic light and the three p-values."""
         test = self._tests[series]
         return [
@@ -77,7 +77,7 @@ class Cells:
             *(number(test[x], ".3f") for x in TESTS),
         ]
 
-    def pairs(self, series: str) -> list[object]:
+    def pairs(self, series: Hashable) -> list[object]:
         """Each tail method's VaR and ES, or its status."""
         rows = (table[series] for table in self._estimates.values())
         return [
@@ -87,7 +87,7 @@ class Cells:
             for x in rows
         ]
 
-    def estimates(self, series: str) -> list[list[object]]:
+    def estimates(self, series: Hashable) -> list[list[object]]:
         """A row for each tail method: VaR, its interval, ES, the index, k and the status."""
         rows = {method: table[series] for method, table in self._estimates.items()}
         return [

@@ -1,5 +1,6 @@
 """What drives a portfolio's risk: its forecast split among its assets, and the largest parts."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -7,6 +8,8 @@ import pandas as pd
 
 from tailjax.engine.running import job_of
 from tailjax.engine.threads import Threads
+from tailjax.files.frames.labels import show
+from tailjax.market.market import Market
 from tailjax.report.cells import Cells, number, status
 from tailjax.report.markup import Html, joined, table, tag
 from tailjax.report.setting import Setting
@@ -19,10 +22,10 @@ _OF_THE_FIT = ("train", "refit", "window")
 class Splitter:
     """Gives `contributions(tomorrow=True)` for one portfolio, or the reason that it can't."""
 
-    def __init__(self, data: pd.DataFrame, p: float, setting: Setting, how: dict[str, Any]) -> None:
+    def __init__(self, data: Market, p: float, setting: Setting, how: Mapping[str, Any]) -> None:
         options = {x: value for x, value in setting.given.items() if x not in _OF_THE_FIT}
-        how = how | {x: options.pop(x) for x in ("method", "regressors") if x in options}
-        del how["log_returns"]
+        how = {**how} | {x: options.pop(x) for x in ("method", "regressors") if x in options}
+        data = data._with(log_returns=False)
         self._job = job_of(contributions)(data, p=p, tomorrow=True, options=options, **how)
 
     def __call__(self, place: int) -> pd.DataFrame | str:
@@ -44,17 +47,17 @@ def section(cells: Cells, split: pd.DataFrame | str) -> Html:
     amounts = (
         {"position": "Units", "weight": "Value"} if "position" in split else {"weight": "Weight"}
     )
-    if "position" in split and setting.losses.assets.kind == "levels":  # which are no prices
+    if "position" in split and setting.losses.moves.kind == "levels":  # which are no prices
         del amounts["weight"]
     forms: dict[str, Any] = {"position": partial(number, form=",.10g"), "weight": cells.loss}
     held = held.sort_values("component_VaR", key=abs, ascending=False, kind="stable")
     parts = held[[*amounts, "component_VaR", "component_ES"]]
-    named = [(name, parts.iloc[i]) for i, name in enumerate(held["asset"][: _LARGEST + 1])]
+    named = [(name, parts.iloc[i]) for i, name in enumerate(_names(held[: _LARGEST + 1]))]
     if len(held) > _LARGEST + 1:
         named[-1] = f"{len(held) - _LARGEST:,} others", _summed(parts[_LARGEST:])
     widest = max(abs(x["component_VaR"]) for _, x in named)
 
-    def row(name: object, part: Any, bar: bool = True) -> list[object]:
+    def row(name: object, part: pd.Series, bar: bool = True) -> list[object]:
         var = part["component_VaR"]
         style = f"width:{abs(var) / widest:.0%}"
         return [
@@ -78,6 +81,15 @@ def section(cells: Cells, split: pd.DataFrame | str) -> Html:
     return joined(title, said, tag("div", table(heads, rows), class_="drivers"))
 
 
-def _summed(parts: pd.DataFrame) -> Any:
+def _names(held: pd.DataFrame) -> list[object]:
+    """An option or a bond is known by its terms too."""
+    terms = held.filter(["type", "strike", "expiry", "maturity"]).to_numpy(object)
+    more = (
+        " ".join(show(x).strip("'") for x in row if pd.notna(x) and x != "stock") for row in terms
+    )
+    return [f"{x} {said}" if said else x for x, said in zip(held["asset"], more, strict=True)]
+
+
+def _summed(parts: pd.DataFrame) -> pd.Series:
     """Units of different assets have no sum."""
     return parts.sum(skipna=False).mask(parts.columns == "position")

@@ -1,9 +1,8 @@
 """The report's plots: which series get them, and each as a PNG."""
 
 import io
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import Executor, Future
-from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
 from typing import Any, NamedTuple
@@ -15,20 +14,20 @@ import pandas as pd
 from tailjax._extras import require
 from tailjax.dynamic.caviar import fit as caviar
 from tailjax.dynamic.kernel import fit as kernel
-from tailjax.engine.compiling import ahead, in_haste
-from tailjax.inputs.frames import Floats
-from tailjax.report import over_k
-from tailjax.report.days import forecasts, news_impact
+from tailjax.engine.compiling import ahead, optimizing
+from tailjax.files.frames.floats import Floats
 from tailjax.report.findings import Findings
-from tailjax.report.rates import acer_functions
-from tailjax.report.second_order import rho_path
+from tailjax.report.plots import over_k
+from tailjax.report.plots.days import forecasts, news_impact
+from tailjax.report.plots.rates import acer_functions
+from tailjax.report.plots.second_order import rho_path
+from tailjax.report.plots.subjects import fitted, padded
+from tailjax.report.plots.tail import fitted_tail, prepare_bands, return_levels
 from tailjax.report.setting import Setting
-from tailjax.report.subjects import fitted, padded
-from tailjax.report.tail import fitted_tail, prepare_bands, return_levels
-from tailjax.tables.estimators import ESTIMATORS
+from tailjax.tables.methods.estimators import ESTIMATORS
 
 _INCHES, _WIDE_INCHES, _DPI = (5.4, 3.2), (11, 2.9), 130
-_Plot = tuple[str, Callable[..., Any]]
+_Plot = tuple[str, Callable[..., object]]
 
 
 class Picture(NamedTuple):
@@ -37,7 +36,7 @@ class Picture(NamedTuple):
     wide: bool
 
 
-def worth_a_look(found: Findings, count: int) -> list[Any]:
+def worth_a_look(found: Findings, count: int) -> list[Hashable]:
     """The head of each of the report's lists in turn, of the series that have a tail to show."""
     has_tail = pd.concat([x["VaR"] for x in found.estimates.values()], axis=1).gt(0).any(axis=1)
     lists = found.riskiest, found.failed, found.disputed, found.doubtful
@@ -49,7 +48,7 @@ def worth_a_look(found: Findings, count: int) -> list[Any]:
 def rehearse(setting: Setting, p: float, tails: Iterable[str]) -> None:
     """Begin to compile and import what the plots need, while the findings are worked out."""
     series = padded(np.random.default_rng(0).standard_t(4, len(setting.losses.index)))
-    with jax.enable_x64(True), in_haste():
+    with jax.enable_x64(True), optimizing(False):
         ahead(lambda: over_k.Paths.of(series, over_k.USUAL, p))
         if "acer" in tails:
             ahead(lambda: fitted("acer", series))
@@ -68,8 +67,8 @@ def pictures(found: Findings, place: int, pool: Executor) -> list[Picture]:
     row = unit * losses.chunk(own)[0]
     if np.isinf(row).any():
         return []
-    daily = unit * replace(losses, days=1, trades=None).chunk(own)[0]
-    with jax.enable_x64(True), in_haste():
+    daily = unit * losses.daily(losses.latest(own))[0]
+    with jax.enable_x64(True), optimizing(False):
         wide = _of_forecasts(found, place, pd.Series(row, losses.index), unit)
         narrow = [
             *_of_tail(padded(row), found.p, list(found.estimates), losses.days),
@@ -79,7 +78,7 @@ def pictures(found: Findings, place: int, pool: Executor) -> list[Picture]:
         return [_picture(*plot, pool) for plot in plots]
 
 
-def _of_forecasts(found: Findings, place: int, losses: Any, unit: float) -> Iterator[_Plot]:
+def _of_forecasts(found: Findings, place: int, losses: pd.Series, unit: float) -> Iterator[_Plot]:
     var, shortfall = (unit * x.iloc[:, place] for x in (found.unseen.VaR, found.unseen.ES))
     status, days = found.tests[["status", "n"]].iloc[place]
     if days > 0 and (var > 0).sum() > (var < 0).sum() and not np.isinf(var).any():

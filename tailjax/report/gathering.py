@@ -11,17 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tailjax._diagnostics import warn
 from tailjax.engine.running import begun, job_of, run
 from tailjax.errors import InputError
-from tailjax.inputs.notices import warn
-from tailjax.inputs.windows import usual_training_rows
+from tailjax.market.market import Market
 from tailjax.report.findings import Findings
 from tailjax.report.setting import Setting
 from tailjax.tables.backtest import backtest
+from tailjax.tables.columns.rejections import TESTS
+from tailjax.tables.columns.windows import usual_training_rows
 from tailjax.tables.estimate import estimate, in_brief
 from tailjax.tables.forecast import Forecasting, forecast
 from tailjax.tables.forecast_result import Forecast, at_level, with_fit_faults
-from tailjax.tables.rejections import TESTS
 
 
 class Gathering:
@@ -33,11 +34,11 @@ class Gathering:
 
     def __init__(
         self,
-        data: pd.DataFrame,
+        data: Market,
         ps: list[float],
         tails: Mapping[str, Any],
         given: dict[str, Any],
-        how: dict[str, Any],
+        how: Mapping[str, Any],
     ) -> None:
         self._data, self._ps, self._tails, self._how = data, ps, list(tails), how
         self._estimates = in_brief(job_of(estimate)(data, ps, list(tails.values()), **how))
@@ -67,7 +68,9 @@ class Gathering:
 
         return findings
 
-    def _at(self, p: float, tested: Forecast, latest: pd.DataFrame, table: Any) -> Findings:
+    def _at(
+        self, p: float, tested: Forecast, latest: pd.DataFrame, table: pd.DataFrame
+    ) -> Findings:
         unseen, table = at_level(tested, p), table[table["p"] == p].set_index("series")
         assert unseen is not None
         estimates = {x: table.iloc[i :: len(self._tails)] for i, x in enumerate(self._tails)}
@@ -78,7 +81,13 @@ class Gathering:
         try:
             tests = backtest(self._data, unseen.VaR, p, unseen.ES, **self._how)
         except InputError:  # the data has passed its checks, so the forecasts are what is refused
-            warn("no backtest was run: there are too few days with a positive VaR forecast.")
-            blank = dict.fromkeys(["n", "hits", "hit_rate", "traffic_light", *TESTS], np.nan)
+            warn(
+                "no_backtest",
+                "no backtest was run: there are too few days with a positive VaR forecast.",
+            )
+            blank = dict.fromkeys(
+                ["n", "hits", "hit_rate", "traffic_light", "hits_250", "traffic_light_250", *TESTS],
+                np.nan,
+            )
             tests = pd.DataFrame(blank | {"status": "too_few_observations"}, unseen.next.index)
         return with_fit_faults(tests, unseen)

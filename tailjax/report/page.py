@@ -1,7 +1,7 @@
 """The report as one page that needs no network, and reads whole without its script."""
 
 from base64 import b64encode
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from hashlib import sha256
 from importlib.resources import files
 from textwrap import shorten
@@ -9,9 +9,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from tailjax.portfolio.portfolio_losses import PortfolioLosses
 from tailjax.report import drivers, sections
+from tailjax.report.briefing import Briefing
 from tailjax.report.cells import Cells
 from tailjax.report.findings import Findings
+from tailjax.report.first_page import first_page
 from tailjax.report.gallery import Picture
 from tailjax.report.markup import Html, joined, table, tag
 
@@ -36,13 +39,22 @@ class CloseUp(NamedTuple):
 def page(
     findings: Sequence[Findings],
     source: str,
-    close_ups: Mapping[Any, CloseUp],
+    close_ups: Mapping[Hashable, CloseUp],
     notes: Sequence[str],
+    brief: Briefing | None = None,
+    problems: Sequence[str] = (),
+    record: Mapping[str, str] | None = None,
 ) -> str:
-    """`findings` has one for each level, and `source` names the data."""
+    """`findings` has one for each level, and `source` names the data. `record` is of the run."""
     levels, title = [Cells(x, list(close_ups)) for x in findings], f"Tail risk of {source}"
     body = [
-        tag("header", tag("h1", title), _about(findings), _notes(notes)),
+        tag(
+            "header",
+            tag("h1", title),
+            first_page(levels[0], brief, problems) if brief else "",
+            _about(findings),
+            _notes(notes),
+        ),
         sections.headlines(levels),
         sections.tomorrow(levels),
         sections.backtests(levels),
@@ -50,6 +62,7 @@ def page(
         sections.methods(levels[0]),
         sections.every_series(levels),
         _close_ups(levels, close_ups),
+        tag("footer", tag("h2", "This run"), _facts(record)) if record else joined(),
     ]
     style, script = (
         Html((files("tailjax.report") / name).read_text(encoding="utf-8"))
@@ -75,13 +88,16 @@ def _about(findings: Sequence[Findings]) -> Html:
         "Data": joined(data, ". ", tag("a", "Find and sort", href="#all")),
         "Forecasts": f"by tailjax, with the method {setting.forecaster}",
     }
-    if losses.trades is not None:
+    if isinstance(losses, PortfolioLosses) and losses.books.starts is not None:
         facts["Holdings"] = "as they were traded; the forecast is for the latest"
     if losses.unfilled is not None:
         facts["Gaps"] = "filled by proxy from the assets that did trade"
-    items = (joined(tag("dt", name), tag("dd", fact)) for name, fact in facts.items())
     meaning = "VaR is the loss that is exceeded with chance p, and ES is the mean loss when it is."
-    return joined(tag("p", meaning), tag("dl", *items))
+    return joined(tag("p", meaning), _facts(facts))
+
+
+def _facts(facts: Mapping[str, object]) -> Html:
+    return tag("dl", *(joined(tag("dt", name), tag("dd", fact)) for name, fact in facts.items()))
 
 
 def _notes(notes: Sequence[str]) -> Html:
@@ -95,7 +111,7 @@ def _notes(notes: Sequence[str]) -> Html:
     return tag("aside", *shown, id="notes") if notes else joined()
 
 
-def _close_ups(levels: Sequence[Cells], close_ups: Mapping[Any, CloseUp]) -> Html:
+def _close_ups(levels: Sequence[Cells], close_ups: Mapping[Hashable, CloseUp]) -> Html:
     if not close_ups:
         return joined()
     setting = levels[0].found.setting

@@ -10,7 +10,7 @@ import pandas as pd
 from tailjax.report.cells import Cells, number, status
 from tailjax.report.findings import APART
 from tailjax.report.markup import Html, joined, table, tag
-from tailjax.tables.rejections import LEVEL
+from tailjax.tables.columns.rejections import LEVEL
 
 _AT_FIRST, _ON_REQUEST = 10, 200
 _Row = Callable[[str], Sequence[object]]
@@ -28,6 +28,9 @@ _MEANINGS = {
     "poor_fit": "the fitted tail does not match the data",
     "unstable": "a recursion exploded or drifts",
     "light_tail": "the method is for heavy tails, and this one does not look heavy",
+    "unpriced": "it holds something that the market can't value",
+    "mismatch": "its holdings state a value or a price that the market contradicts",
+    "ambiguous": "its holdings leave open something that could change the answer",
 }
 
 

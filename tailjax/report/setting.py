@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from tailjax.inputs.labels import show
-from tailjax.inputs.losses import MOST_LEVERAGE, Losses
-from tailjax.tables.forecasters import Method, label_of
+from tailjax.files.frames.floats import Mask
+from tailjax.files.frames.labels import show
+from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.portfolio_losses import MOST_LEVERAGE, PortfolioLosses
+from tailjax.tables.methods.forecasters import Method, label_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,33 +19,38 @@ class Setting:
 
     losses: Losses
     method: Method
-    given: dict[str, Any]
+    given: dict[str, object]
     split: int
 
     @cached_property
-    def in_money(self) -> Any:
+    def in_money(self) -> Mask:
         """For each series, whether what it holds are amounts, and not shares of its capital."""
         losses = self.losses
-        if losses.in_units or not losses.are_portfolios:
-            return np.full(len(losses), losses.in_units)
-        rows = losses.holdings if losses.trades is None else [x.amounts for x in losses.trades]
-        return np.array([np.abs(x).sum(axis=-1).max() > MOST_LEVERAGE for x in rows])
+        if not isinstance(losses, PortfolioLosses) or losses.measure is not None:
+            return np.full(len(losses), isinstance(losses, PortfolioLosses) and losses.in_money)
+        held = losses.books.held
+        return losses.books.any((held.sums(np.abs(held.amount)) > MOST_LEVERAGE)[held.period])
 
     @cached_property
     def in_percent(self) -> bool:
         """Only returns worked out from prices are known to be fractions."""
-        return self.losses.assets.kind == "prices" and not self.in_money.any()
+        return self.losses.moves.kind == "prices" and not self.in_money.any()
 
     @property
     def unit(self) -> str:
-        losses, kind = self.losses, self.losses.assets.kind
+        losses, kind = self.losses, self.losses.moves.kind
+        held = losses if isinstance(losses, PortfolioLosses) else None
         if self.in_percent:
             return "percent of value" + ", as log returns" * losses.log
         if kind == "levels":
-            held = "money: units held times " if losses.in_units else "weighted "
-            return held * losses.are_portfolios + "changes of level, in the data's unit"
-        if losses.in_units:
-            return "money, in the currency of the prices"
+            how = (
+                "" if held is None else "money: units held times " if held.in_money else "weighted "
+            )
+            return how + "changes of level, in the data's unit"
+        if held is not None and held.in_money:
+            names = " or ".join(x for x in held.currency.unique() if x)
+            of = "prices" if held.measure == "quantity" else "values"
+            return f"money, in {names or f'the currency of the {of}'}"
         own = "the data's own unit"
         if not self.in_money.any():
             return own
@@ -69,7 +76,7 @@ class Setting:
         options = (f"{x} {_told(x, value)}" for x, value in self.given.items() if x != "method")
         return ", ".join([name, *options])
 
-    def row(self, label: Any) -> str:
+    def row(self, label: object) -> str:
         """A row of the data, by its date or else its number."""
         if self.losses.dates is not None:
             return show(label)

@@ -1,29 +1,41 @@
 """`backtest`: how well anyone's forecasts held, for each series."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tailjax._diagnostics import about
+from tailjax._types import (
+    Client,
+    Gaps,
+    Kind,
+    Table,
+    Unit,
+)
 from tailjax.engine.job import Job, Part, counted
 from tailjax.engine.running import verb
 from tailjax.engine.threads import Threads
 from tailjax.errors import InputError
-from tailjax.inputs.alignment import aligned, forecast_rows, require_forecasts
-from tailjax.inputs.arguments import positive_count, probability, random_seed
-from tailjax.inputs.coverage import blame
-from tailjax.inputs.frames import Floats
-from tailjax.inputs.gate import checked
-from tailjax.inputs.losses import Losses
-from tailjax.inputs.notices import words
-from tailjax.numerics.status import Status
-from tailjax.tables import backtest_columns
+from tailjax.files.frames.floats import Floats
+from tailjax.market.alignment import aligned, forecast_rows, require_forecasts
+from tailjax.market.market import Market
+from tailjax.numerics.status import Status, words
+from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.portfolio import Portfolio
+from tailjax.tables import inputs
+from tailjax.tables.arguments import positive_count, probability, random_seed
+from tailjax.tables.columns import backtest_columns, supervisor
 from tailjax.tables.forecast import Forecasting
 from tailjax.tables.forecast_result import Forecast
 
 _DRAWS = 999
 _ENOUGH_DAYS, _ANOTHER_UNIT = 20, 15
+_PEEKS = (
+    "the VaR of {} rises on the very days of large moves, so it seems to know them. Each row must "
+    "be made from the days before it: shift it by one row."
+)
 _UNIT = (
     "the VaR of {} is about {:g} times the data's own quantile, so it seems to be in another unit. "
     "Give both in percent, as fractions or in money."
@@ -32,27 +44,30 @@ _UNIT = (
 
 @verb
 def backtest(
-    data: Any,
-    VaR: Any,
+    data: Market | Table,
+    VaR: Table,
     p: float,
-    ES: Any = None,
+    ES: Table | None = None,
     *,
+    portfolio: Portfolio | None = None,
     days: int = 1,
-    kind: str = "returns",
-    weights: Any = None,
-    positions: Any = None,
+    kind: Kind = "returns",
+    unit: Unit | None = None,
+    weights: Table | None = None,
+    positions: Table | None = None,
     over_time: bool = False,
-    gaps: str = "drop",
+    gaps: Gaps = "drop",
     log_returns: bool = False,
+    actual: Table | None = None,
     draws: int = _DRAWS,
     seed: int = 0,
     progress: bool | None = None,
-    client: Any = None,
+    client: Client | None = None,
 ) -> Job[pd.DataFrame]:
     """Test VaR forecasts against the losses that followed.
 
-    `data`, `kind`, `weights`, `positions`, `over_time`, `gaps`, `log_returns`, `progress` and
-    `client` are as in `estimate`.
+    `data`, `portfolio`, the short ways to write those two, `progress` and `client` are as in
+    `estimate`.
 
     Args:
         VaR: positive losses in the data's unit, each in the row of the day that it is for. A
@@ -60,6 +75,8 @@ def backtest(
         p: the probability of exceeding the VaR that the forecasts were made for.
         ES: forecasts laid out like `VaR`. They add the columns that judge them.
         days: the holding period that the forecasts were made for. The tests allow for the overlap.
+        actual: the profits that were really made, laid out like `VaR`. They add actual_hits_250, and
+            the supervisor's zone and plus factor then go by the higher count.
         draws: how many records to simulate for the Monte Carlo p-values.
         seed: of the simulation, which all series share.
 
@@ -70,16 +87,51 @@ def backtest(
         hold however few hits are expected, and which the first four repeat if `days` is above 1;
         duration_p, small if the waits between hits have a memory; traffic_light; es_ratio, the
         mean loss over the mean ES on the days of a hit; es_p and acerbi_szekely_p, small if ES is
-        too low; fz0, the mean score of VaR and ES together; and status.
+        too low; fz0, the mean score of VaR and ES together; status; hits_250, traffic_light_250 and
+        plus_factor, Basel's on the last 250 days; and untested, the days with a VaR and no loss.
     """
     p, draws, seed = probability(p), positive_count(draws, "draws"), random_seed(seed)
-    losses = checked(data, kind, weights, positions, over_time, gaps, log_returns, days)
+    losses = inputs.given(
+        data,
+        portfolio,
+        kind=kind,
+        unit=unit,
+        gaps=gaps,
+        log_returns=log_returns,
+        weights=weights,
+        positions=positions,
+        over_time=over_time,
+    ).losses(days)
     forecasts = [aligned(VaR, "VaR", losses)]
     if ES is not None:
         forecasts.append(aligned(ES, "ES", losses, allow_infinite=True))
     require_forecasts(forecasts[:1])
+    compute: Callable[..., Part[pd.DataFrame]]
     compute = partial(_table, p, draws, seed, forecast_rows(forecasts[:1]))
+    if actual is not None:
+        compute = partial(_with_actual, p, compute)
+        forecasts.append(-aligned(actual, "the actual profits", losses, signed=True))
     return Job("backtests", losses, compute, forecasts, progress=progress, client=client)
+
+
+def _with_actual(
+    p: float,
+    compute: Callable[..., Part[pd.DataFrame]],
+    losses: Losses,
+    tables: list[Floats],
+    threads: Threads,
+) -> Part[pd.DataFrame]:
+    part, (hits, n) = (
+        compute(losses, tables[:-1], threads),
+        supervisor.last_year(tables[-1], tables[0]),
+    )
+    table, n = part.value.assign(actual_hits_250=hits), n * (losses.days == 1)
+    worse = (hits > table["hits_250"]) & (n > 0)
+    table.loc[worse, "traffic_light_250"] = backtest_columns.ZONES[supervisor.zones(hits, n, p)][
+        worse
+    ]
+    table.loc[worse, "plus_factor"] = supervisor.plus_factors(hits, n, p)[worse]
+    return part._replace(value=table)
 
 
 def of_own_forecasts(job: Job[Forecast]) -> Job[pd.DataFrame]:
@@ -100,7 +152,7 @@ def _forecast_and_test(
     rows = forecast_rows(forecasts[:1])
     table = _table(forecasting.ps[0], _DRAWS, 0, rows, losses, forecasts, threads).value
     table["status"] = np.where(faults == Status.OK, table["status"], words(faults))
-    return counted(table)._replace(remarks=run.verdict.remarks)
+    return counted(table)._replace(diagnostics=run.verdict.diagnostics)
 
 
 def _table(
@@ -115,6 +167,8 @@ def _table(
     table = backtest_columns.table(p, draws, seed, rows, losses, forecasts, threads)
     verdict = losses.verdict(first=rows.start)
     table = table.assign(status=words(verdict.over(table["status"].to_numpy())), **verdict.columns)
+    knowing = table.index[table.pop("knows_its_day") & (losses.days == 1)]
+    verdict.diagnostics.append(about("forecast_peeks", _PEEKS, knowing))
     # Only a series with no hits, or with very many, can have its VaR in another unit.
     odd = (table["n"] >= _ENOUGH_DAYS) & ~table["hit_rate"].between(1e-9, max(0.2, 1.5 * p))
     for series in np.flatnonzero(odd).tolist():
@@ -122,9 +176,6 @@ def _table(
         seen, var = both[:, ~np.isnan(both).any(axis=0)]
         ratio = np.median(var) / max(np.quantile(np.abs(seen), 1 - max(p, 2 / seen.size)), 1e-300)
         if 0 < ratio < 1e200 and not 1 / _ANOTHER_UNIT < ratio < _ANOTHER_UNIT:
-            blame(
-                verdict.remarks,
-                _UNIT.format("{}", 10.0 ** round(np.log10(ratio))),
-                table.index[[series]],
-            )
-    return counted(table)._replace(remarks=verdict.remarks)
+            said = _UNIT.format("{}", 10.0 ** round(np.log10(ratio)))
+            verdict.diagnostics.append(about("forecast_unit", said, table.index[[series]]))
+    return counted(table)._replace(diagnostics=verdict.diagnostics)

@@ -1,6 +1,6 @@
 """`compare`: which of several forecasters did best, on the same days."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,50 +8,68 @@ import numpy as np
 import pandas as pd
 
 from tailjax._choices import choice
+from tailjax._types import (
+    Bandwidth,
+    Client,
+    Date,
+    Gaps,
+    Kind,
+    Score,
+    Smoother,
+    Table,
+    Unit,
+)
 from tailjax.engine.job import Job, Part, counted
 from tailjax.engine.running import verb
 from tailjax.engine.threads import Threads
 from tailjax.errors import InputError
-from tailjax.inputs.alignment import aligned, require_forecasts
-from tailjax.inputs.arguments import probability
-from tailjax.inputs.coverage import blame
-from tailjax.inputs.gate import checked
-from tailjax.inputs.losses import Losses
-from tailjax.inputs.notices import words
-from tailjax.inputs.regressors import known_by_then
-from tailjax.inputs.windows import Window, plan, usual_training_rows
-from tailjax.numerics.status import Status
-from tailjax.tables import forecasters
-from tailjax.tables.compare_columns import Entrant, ranked
-from tailjax.tables.forecast_columns import run_forecaster
+from tailjax.market.alignment import aligned, require_forecasts
+from tailjax.market.market import Market
+from tailjax.market.regressors import known_by_then
+from tailjax.numerics.status import Status, words
+from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.portfolio import Portfolio
+from tailjax.tables import inputs
+from tailjax.tables.arguments import probability
+from tailjax.tables.columns.compare_columns import Entrant, ranked
+from tailjax.tables.columns.forecast_columns import run_forecaster
+from tailjax.tables.columns.windows import Window, plan, usual_training_rows
 from tailjax.tables.forecast_result import Forecast, at_level, first_faults
+from tailjax.tables.methods import forecasters
+from tailjax.tables.methods.choices import ForecasterChoice, ModelChoice
 
 
 @verb
 def compare(
-    data: Any,
+    data: Market | Table,
     p: float = 0.01,
-    methods: str | Sequence[Any] | Mapping[str, Any] = ("auto", "caviar", "historical"),
+    methods: Sequence[ForecasterChoice | ModelChoice] | Mapping[str, object] = (
+        "auto",
+        "caviar",
+        "historical",
+    ),
     *,
+    portfolio: Portfolio | None = None,
     days: int = 1,
-    score: str = "check",
-    train: Any = None,
+    score: Score = "check",
+    train: int | Date | None = None,
     refit: int | None = None,
     window: int | None = None,
-    model: Any = None,
-    regressors: Any = None,
-    smoother: str | None = None,
-    bandwidth: str | None = None,
+    model: ModelChoice | None = None,
+    regressors: Table | None = None,
+    smoother: Smoother | None = None,
+    bandwidth: Bandwidth | None = None,
     moderate: float | None = None,
     tail_share: float | None = None,
-    kind: str = "returns",
-    weights: Any = None,
-    positions: Any = None,
+    kind: Kind = "returns",
+    unit: Unit | None = None,
+    weights: Table | None = None,
+    positions: Table | None = None,
     over_time: bool = False,
-    gaps: str = "drop",
+    gaps: Gaps = "drop",
     log_returns: bool = False,
     progress: bool | None = None,
-    client: Any = None,
+    client: Client | None = None,
 ) -> Job[pd.DataFrame]:
     """Rank forecasters for each series, on the days for which all of them have a forecast.
 
@@ -75,7 +93,17 @@ def compare(
         methods = _labelled([methods] if forecasters.is_method(methods) else methods)
     if len(methods) < 2:
         raise InputError('a comparison needs two methods or more, such as "auto" and "caviar".')
-    losses = checked(data, kind, weights, positions, over_time, gaps, log_returns, days)
+    losses = inputs.given(
+        data,
+        portfolio,
+        kind=kind,
+        unit=unit,
+        gaps=gaps,
+        log_returns=log_returns,
+        weights=weights,
+        positions=positions,
+        over_time=over_time,
+    ).losses(days)
     options = forecasters.given(
         model=model,
         regressors=known_by_then(regressors, losses),
@@ -105,9 +133,9 @@ def compare(
     return Job("forecasts", losses, compute, brought, progress=progress, client=client)
 
 
-def _labelled(sources: Iterable[Any]) -> dict[str, Any]:
+def _labelled(sources: Iterable[object]) -> dict[str, object]:
     """Each under its own name, with a number if another has that name too."""
-    methods: dict[str, Any] = {}
+    methods: dict[str, object] = {}
     for source in sources:
         if not forecasters.is_method(source):
             raise InputError('forecasts made elsewhere need labels. Give a dict: {"mine": VaR, …}.')
@@ -120,7 +148,7 @@ def _labelled(sources: Iterable[Any]) -> dict[str, Any]:
 def _table(
     p: float,
     by_fz0: bool,
-    methods: list[Any],
+    methods: list[object],
     own: dict[int, forecasters.Method],
     windows: list[Window],
     losses: Losses,
@@ -134,8 +162,7 @@ def _table(
             run_forecaster(losses, [p], method, windows, threads),
             (len(losses), len(losses.index)),
         )
-        for remark, names in run.verdict.remarks.items():
-            blame(verdict.remarks, remark, names)
+        verdict.diagnostics.extend(run.verdict.diagnostics)
         var, es = (x[0, :, :-1] if x.shape[2] > 1 else np.full(shape, np.nan) for x in run[:2])
         return Entrant(var, es, run.first_faults())
 
@@ -146,10 +173,10 @@ def _table(
     table["rank"] = pd.array(table["rank"], "Int64")
     labels = {"series": losses.row_labels.repeat(len(methods)), "method": methods * len(losses)}
     more = {name: x.repeat(len(methods)) for name, x in verdict.columns.items()}
-    return counted(pd.DataFrame(labels | table | more))._replace(remarks=verdict.remarks)
+    return counted(pd.DataFrame(labels | table | more))._replace(diagnostics=verdict.diagnostics)
 
 
-def _entrant(label: Any, source: Any, losses: Losses, p: float, needs_es: bool) -> Entrant:
+def _entrant(label: Hashable, source: Any, losses: Losses, p: float, needs_es: bool) -> Entrant:
     var, shortfall, status = source, None, np.zeros(len(losses), np.int32)
     if isinstance(source, Forecast):
         result = at_level(source, p)

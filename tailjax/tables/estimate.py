@@ -3,46 +3,58 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tailjax._diagnostics import warn
+from tailjax._types import (
+    Client,
+    Gaps,
+    Kind,
+    Table,
+    Unit,
+)
 from tailjax.engine.job import Job, Part, counted
 from tailjax.engine.running import verb
 from tailjax.engine.threads import Threads
 from tailjax.errors import InputError
-from tailjax.inputs.arguments import (
+from tailjax.market.market import Market
+from tailjax.numerics.status import words
+from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.portfolio import Portfolio
+from tailjax.tables import inputs
+from tailjax.tables.arguments import (
     confidence_level,
     listed,
     number_above_one,
     positive_count,
     probability,
 )
-from tailjax.inputs.gate import checked
-from tailjax.inputs.losses import Losses
-from tailjax.inputs.notices import warn, words
-from tailjax.tables import estimate_columns, resampling
-from tailjax.tables.estimators import Estimator, chosen
+from tailjax.tables.columns import estimate_columns, resampling
+from tailjax.tables.methods.choices import EstimatorChoice
+from tailjax.tables.methods.estimators import Estimator, chosen
 
 _SHORT_HORIZON = 60  # rows: the longest holding period that rules ask for
 
 
 @verb
 def estimate(
-    data: Any,
+    data: Market | Table,
     p: float | Sequence[float] = 0.01,
-    method: Any = "auto",
+    method: EstimatorChoice | Sequence[EstimatorChoice] = "auto",
     *,
+    portfolio: Portfolio | None = None,
     days: int = 1,
-    kind: str = "returns",
-    weights: Any = None,
-    positions: Any = None,
+    kind: Kind = "returns",
+    unit: Unit | None = None,
+    weights: Table | None = None,
+    positions: Table | None = None,
     over_time: bool = False,
-    gaps: str = "drop",
+    gaps: Gaps = "drop",
     log_returns: bool = False,
     k: int | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
     horizon: float | None = None,
     confidence: float = 0.95,
     independent: bool = False,
@@ -50,21 +62,24 @@ def estimate(
     block: int | None = None,
     seed: int = 0,
     progress: bool | None = None,
-    client: Any = None,
+    client: Client | None = None,
 ) -> Job[pd.DataFrame]:
     """Estimate VaR, ES and the tail index from each series' whole history.
 
     Args:
-        data: a DataFrame, Series or array with a column for each series, oldest row first.
-            Tables of polars and pyarrow do too.
+        data: a `Market`; or a DataFrame, Series or array with a column for each series, oldest row
+            first. Tables of polars and pyarrow do too.
         p: the probability of exceeding the VaR, or a list of them. 0.01 gives the 99% VaR.
         method: "auto", "gpd", "hill", "reduced_bias", "ppd", "acer" or "historical"; your own
             `f(losses)`, which gives a fit with `value_at_risk(p)`; or a list of those.
+        portfolio: what is held. The series are then its portfolios.
         days: the holding period, in rows. The methods are fitted to the overlapping losses over it.
         kind: what the data holds: "returns", "prices", "losses", or "levels", whose changes are
             differences and which may cross zero.
-        weights: a row for each portfolio and a column for each asset. The series are then the
-            portfolios.
+        unit: of returns or losses: "fraction", "percent" or "money". This, `kind`, `gaps` and
+            `log_returns` are short ways to write a `Market`.
+        weights: a row for each portfolio and a column for each asset. This, `positions` and
+            `over_time` are short ways to write a `Portfolio`.
         positions: like `weights`, but units held, valued at the latest prices. VaR is in money.
         over_time: the rows of `weights` or `positions` are indexed by date, or by portfolio and
             date, and each is held from the next day until the next row.
@@ -101,13 +116,22 @@ def estimate(
     plan = resampling.plan(bootstrap, block, seed)
     in_time = any(estimator.needs_time_order for estimator in estimators)
     in_time = in_time or plan is not None
-    losses = checked(
-        data, kind, weights, positions, over_time, gaps, log_returns, days, in_time=in_time
-    )
+    losses = inputs.given(
+        data,
+        portfolio,
+        kind=kind,
+        unit=unit,
+        gaps=gaps,
+        log_returns=log_returns,
+        weights=weights,
+        positions=positions,
+        over_time=over_time,
+    ).losses(days, in_time=in_time)
     if question.horizon is not None and question.horizon <= _SHORT_HORIZON:
         warn(
+            "short_horizon",
             f"horizon={question.horizon:g} asks for the loss exceeded once in so many rows. "
-            f"For the VaR over a holding period, write days={round(question.horizon)}."
+            f"For the VaR over a holding period, write days={round(question.horizon)}.",
         )
     if k is not None and any(estimator.own for estimator in estimators):
         raise InputError(
@@ -142,4 +166,4 @@ def _table(
     table |= {name: x.ravel() for name, x in columns.items()}
     table |= {"status": words(verdict.over(columns["status"].ravel())), "days": losses.days}
     table |= {name: x.repeat(each) for name, x in verdict.columns.items()}
-    return counted(pd.DataFrame(table))._replace(remarks=verdict.remarks)
+    return counted(pd.DataFrame(table))._replace(diagnostics=verdict.diagnostics)

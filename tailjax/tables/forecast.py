@@ -9,58 +9,73 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tailjax._types import (
+    Bandwidth,
+    Client,
+    Date,
+    Gaps,
+    Kind,
+    Smoother,
+    Table,
+    Unit,
+)
+from tailjax.engine import running
 from tailjax.engine.job import Job, Part
 from tailjax.engine.running import verb
 from tailjax.engine.threads import Threads
-from tailjax.inputs.arguments import listed, probability
-from tailjax.inputs.frames import Floats
-from tailjax.inputs.gate import checked
-from tailjax.inputs.losses import Losses
-from tailjax.inputs.notices import words
-from tailjax.inputs.regressors import known_by_then
-from tailjax.inputs.windows import Window, plan
-from tailjax.numerics.status import Status
-from tailjax.tables.forecast_columns import Run, run_forecaster
+from tailjax.files.frames.floats import Floats
+from tailjax.market.market import Market
+from tailjax.market.regressors import known_by_then
+from tailjax.numerics.status import Status, words
+from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.portfolio import Portfolio
+from tailjax.tables import inputs
+from tailjax.tables.arguments import listed, probability
+from tailjax.tables.columns.forecast_columns import Outcome, run_forecaster
+from tailjax.tables.columns.windows import Window, plan
 from tailjax.tables.forecast_result import Forecast, blank
-from tailjax.tables.forecasters import Method, given, select
+from tailjax.tables.methods.choices import ForecasterChoice, ModelChoice
+from tailjax.tables.methods.forecasters import Method, given, select
 
 
 @verb
 def forecast(
-    data: Any,
+    data: Market | Table,
     p: float | Sequence[float] = 0.01,
-    method: Any = "auto",
+    method: ForecasterChoice = "auto",
     *,
+    portfolio: Portfolio | None = None,
     days: int = 1,
-    model: Any = None,
-    train: Any = None,
+    model: ModelChoice | None = None,
+    train: int | Date | None = None,
     refit: int | None = None,
     window: int | None = None,
-    kind: str = "returns",
-    weights: Any = None,
-    positions: Any = None,
+    kind: Kind = "returns",
+    unit: Unit | None = None,
+    weights: Table | None = None,
+    positions: Table | None = None,
     over_time: bool = False,
-    gaps: str = "drop",
+    gaps: Gaps = "drop",
     log_returns: bool = False,
-    regressors: Any = None,
+    regressors: Table | None = None,
     standard_errors: bool = False,
-    smoother: str | None = None,
-    bandwidth: str | None = None,
+    smoother: Smoother | None = None,
+    bandwidth: Bandwidth | None = None,
     moderate: float | None = None,
     tail_share: float | None = None,
     progress: bool | None = None,
-    client: Any = None,
+    client: Client | None = None,
 ) -> Job[Forecast]:
     """Forecast each series' VaR and ES from the days before.
 
-    `data`, `kind`, `weights`, `positions`, `over_time`, `gaps`, `log_returns`, `progress` and
-    `client` are as in `estimate`.
+    `data`, `portfolio`, the short ways to write those two, `progress` and `client` are as in
+    `estimate`.
 
     Args:
         p: the probability of exceeding the VaR, or a list of them. 0.01 gives the 99% VaR.
-        method: "auto", "pooled", "blend", "ewma", "garch", "caviar", "caviar_evt", "kernel",
-            "kernel_evt" or "historical"; or your own `f(training, losses, p)`, which gives the VaR
-            of each day and the day after, or a pair of VaR and ES.
+        method: "auto", "pooled", "joint", "blend", "ewma", "garch", "caviar", "caviar_evt",
+            "kernel", "kernel_evt" or "historical"; or your own `f(training, losses, p)`, which
+            gives the VaR of each day and the day after, or a pair of VaR and ES.
         days: the holding period, in rows. Returns compound over it, and other losses add up.
         model: a CAViaR model's name, or a `caviar.Model`. By default "asymmetric_slope". Given
             with "auto", it makes the method "caviar", and so do `standard_errors` and
@@ -80,7 +95,17 @@ def forecast(
         tail_share: the share of its residuals above the GPD's threshold. By default 0.1.
     """
     ps = [probability(x) for x in listed(p, "p")]
-    losses = checked(data, kind, weights, positions, over_time, gaps, log_returns, days)
+    losses = inputs.given(
+        data,
+        portfolio,
+        kind=kind,
+        unit=unit,
+        gaps=gaps,
+        log_returns=log_returns,
+        weights=weights,
+        positions=positions,
+        over_time=over_time,
+    ).losses(days)
     options = given(
         model=model,
         regressors=known_by_then(regressors, losses),
@@ -97,6 +122,13 @@ def forecast(
     return Job("forecasts", losses, compute, join=join, progress=progress, client=client)
 
 
+def next_day(losses: Losses, p: float, method: ForecasterChoice) -> pd.DataFrame:
+    """The table `next`, for other verbs."""
+    windows = plan(len(losses.index), losses.dates, None, None, None)
+    compute = Forecasting([p], False, select(method, {}, losses.days), windows)
+    return running.run(Job("forecasts", losses, compute, join=lambda parts: parts[0])).next
+
+
 @dataclass(frozen=True)
 class Forecasting:
     """Where no row is left to forecast, a part's `VaR` and `ES` have none, so little is sent."""
@@ -106,21 +138,24 @@ class Forecasting:
     method: Method
     windows: list[Window]
 
-    def run(self, losses: Losses, threads: Threads) -> Run:
+    def run(self, losses: Losses, threads: Threads) -> Outcome:
         return run_forecaster(losses, self.ps, self.method, self.windows, threads)
 
     def __call__(self, losses: Losses, _: None, threads: Threads) -> Part[Forecast]:
         run, levels = self.run(losses, threads), len(self.ps)
-        last = np.diff(run.lanes.series, append=len(losses)) > 0
+        last = np.diff(run.runs.series, append=len(losses)) > 0
         fitted = run.status[:, last].T.ravel()
         status = run.verdict.over(np.where(fitted == Status.INCOMPLETE, Status.OK, fitted))
-        following: dict[str, Any] = {
+        following: dict[str, object] = {
             "VaR": run.var[..., -1].T.ravel(),
             "ES": run.shortfall[..., -1].T.ravel(),
         }
         following |= {"status": words(status), "p": np.tile(self.ps, len(losses))}
         following |= {"days": losses.days, "method": self.method.name}
         following |= {name: x.repeat(levels) for name, x in run.verdict.columns.items()}
+        if (value := run.verdict.columns.get("value")) is not None:
+            value = np.where(value > 0, value, np.nan).repeat(levels)
+            following["VaR_share"] = run.var[..., -1].T.ravel() / value
         result = Forecast(
             self._like_data(run.var[..., :-1], losses),
             self._like_data(run.shortfall[..., :-1], losses),
@@ -129,22 +164,22 @@ class Forecasting:
             self.ps if self.several else self.ps[0],
             losses.days,
         )
-        statuses = Counter(words(np.append(run.status[:, ~last], status)))
-        return Part(result, statuses, run.verdict.remarks)
+        statuses: Counter[str] = Counter(words(np.append(run.status[:, ~last], status)))
+        return Part(result, statuses, run.verdict.diagnostics)
 
     def _like_data(self, values: Floats, losses: Losses) -> pd.DataFrame:
         names = _columns(self.ps if self.several else None, losses)
         rows = losses.index[: values.shape[2]]
         return pd.DataFrame(values.reshape(len(names), len(rows)).T, rows, names, copy=False)
 
-    def _table_of_fits(self, run: Run, losses: Losses) -> pd.DataFrame:
-        lanes = run.lanes.take(np.arange(run.lanes.size).repeat(len(self.ps)))
-        table: dict[str, Any] = {"series": losses.row_labels[lanes.series]}
+    def _table_of_fits(self, run: Outcome, losses: Losses) -> pd.DataFrame:
+        runs = run.runs.take(np.arange(run.runs.size).repeat(len(self.ps)))
+        table: dict[str, object] = {"series": losses.row_labels[runs.series]}
         if self.several:
-            table["p"] = np.tile(self.ps, run.lanes.size)
-        table |= {"first": losses.index[lanes.first], "last": losses.index[lanes.split - 1]}
+            table["p"] = np.tile(self.ps, run.runs.size)
+        table |= {"first": losses.index[runs.first], "last": losses.index[runs.split - 1]}
         for name, values in run.details.items():
-            columns = values.swapaxes(0, 1).reshape(lanes.size, -1).T
+            columns = values.swapaxes(0, 1).reshape(runs.size, -1).T
             if values.ndim == 2:
                 table[name] = columns[0]
             else:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tailjax.inputs.notices import words
-from tailjax.numerics.status import Status
+from tailjax._diagnostics import Diagnostic
+from tailjax.numerics.status import Status, words
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,7 @@ class Forecast:
             the method's parameters, the mean check loss and the status.
         p: the probability of exceeding the VaR, or the list of them.
         days: the holding period. Row t is for the loss over that row and the next `days` − 1.
+        diagnostics: the warnings and notes of the call.
     """
 
     VaR: Any
@@ -34,6 +35,7 @@ class Forecast:
     fits: pd.DataFrame
     p: Any
     days: int = 1
+    diagnostics: tuple[Diagnostic, ...] = ()
 
     def __repr__(self) -> str:
         return f"Forecast with VaR, ES, next and fits. The next day:\n{self.next!r}"
@@ -45,7 +47,15 @@ def at_level(result: Forecast, p: float) -> Forecast | None:
     if not found or np.ndim(result.p) == 0:
         return result if found else None
     following, fits = (table[table["p"] == found[0]] for table in (result.next, result.fits))
-    return Forecast(result.VaR[found[0]], result.ES[found[0]], following, fits, p, result.days)
+    return Forecast(
+        result.VaR[found[0]],
+        result.ES[found[0]],
+        following,
+        fits,
+        p,
+        result.days,
+        result.diagnostics,
+    )
 
 
 def with_fit_faults(tests: pd.DataFrame, result: Forecast) -> pd.DataFrame:

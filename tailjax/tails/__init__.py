@@ -1,1 +1,1 @@
-"""Static estimators: one law for the losses of all days."""
+"""Static estimators: one distribution for the losses of all days."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import pytree, vmap_times
-from tailjax.numerics.order import Sample
+from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, answer_status, first_fault, flag
 from tailjax.tails.heaviness import looks_heavy
 
@@ -20,7 +20,7 @@ _ANCHOR = 10  # losses
 
 @pytree
 class StaticFit:
-    """A law of losses. A batch of fits, as `vmap` returns it, answers for each of its series.
+    """A distribution of losses. A batch of fits from `vmap` answers for each of its series.
 
     Results have the batch's shape followed by the argument's. They are NaN where the status says
     that nothing could be fitted, and for a probability outside (0, 1).
@@ -105,7 +105,7 @@ class StaticFit:
         # Without the root last, XLA would copy the long polynomial into each use.
         return jnp.sqrt(2 * jax.lax.erf_inv(self._probability(confidence)) ** 2)
 
-    def _each(self, method: Callable[..., Any], *arguments: Array) -> list[Array]:
+    def _each(self, method: Callable[..., object], *arguments: Array) -> list[Array]:
         results: list[Array] = _each(method, self, arguments)
         return results
 
@@ -169,7 +169,9 @@ class StaticFit:
 
 
 @partial(jax.jit, static_argnums=0)
-def _each(method: Callable[..., Any], fit: StaticFit, arguments: tuple[Array, ...]) -> list[Array]:
+def _each(
+    method: Callable[..., object], fit: StaticFit, arguments: tuple[Array, ...]
+) -> list[Array]:
     """Apply a scalar `method` to each fit of a batch and each element of `arguments`."""
     elements = jnp.broadcast_arrays(*arguments)
 

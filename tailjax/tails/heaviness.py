@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.numerics.order import Sample
+from tailjax.numerics.samples.order import Sample
 
 
 @jax.jit

@@ -5,10 +5,10 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import as_series, pytree
-from tailjax.numerics.meshes import on_any_mesh
-from tailjax.numerics.order import Sample
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import nan_unless_ok
-from tailjax.tails import second_opinion
+from tailjax.tails import cross_check
 from tailjax.tails.base import StaticFit
 
 _LEAST_OBSERVATIONS = 10
@@ -18,7 +18,7 @@ _LEAST_OBSERVATIONS = 10
 class _Fit(StaticFit):
     def _shortfall_interval(self, p: jax.Array, z: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The sample alone can't bound what lies beyond its largest loss."""
-        return second_opinion.shortfall_interval(self, p, z)
+        return cross_check.shortfall_interval(self, p, z)
 
 
 def fit(losses: ArrayLike) -> StaticFit:

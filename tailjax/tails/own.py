@@ -2,27 +2,43 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Protocol
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
+from jaxtyping import Float, PyTree
 
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, detached_unless, pytree, vmap_times
 from tailjax.numerics.closures import opened
-from tailjax.numerics.meshes import on_any_mesh
-from tailjax.numerics.order import Sample
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.tails.spliced import LEAST_EXCEEDANCES
 
 _DEPTH, _STEPS = 10, 160  # ES integrates the formula down to exp(−depth) times p, in so many steps
 
 
+class Fit(Protocol):
+    """All that the tables need of a fit. They use more, such as `evi`, if it has them."""
+
+    def value_at_risk(self, p: ArrayLike, /) -> ArrayLike: ...
+
+
+class Estimator(Protocol):
+    """A pure function from one series of losses, in which NaN is missing, to its fit."""
+
+    def __call__(self, losses: Float[Array, " day"], /) -> Fit: ...
+
+
 @pytree
 class Spliced:
-    """A law of losses. A batch of them, as `vmap` returns it, answers for each of its series."""
+    """A distribution of losses.
+
+    A batch of them, as `vmap` returns it, answers for each of its series.
+    """
 
     evi: Array
     k: Array
@@ -30,7 +46,7 @@ class Spliced:
     _usable: Array
     _sample: Sample
     _formula: Callable[..., Array]
-    _params: tuple[Any, ...]
+    _params: tuple[PyTree, ...]
 
     def value_at_risk(self, p: ArrayLike) -> Array:
         """The loss that is exceeded with probability `p`."""
@@ -52,11 +68,11 @@ def splice(
     losses: ArrayLike,
     k: ArrayLike,
     tail: Callable[..., Array],
-    *params: Any,
+    *params: PyTree,
     evi: ArrayLike | None = None,
     status: ArrayLike = 0,
 ) -> Spliced:
-    """The law that has the sample's own quantiles, except for the largest `k` of its n losses.
+    """A distribution with the sample's own quantiles, except for the largest `k` of its n losses.
 
     Args:
         losses: one series. Large is bad, NaN is missing.
@@ -76,7 +92,12 @@ def splice(
 @jax.jit
 @on_any_mesh
 def _splice(
-    losses: Array, k: Array, formula: Callable[..., Array], params: Any, evi: Array, status: Array
+    losses: Array,
+    k: Array,
+    formula: Callable[..., Array],
+    params: PyTree,
+    evi: Array,
+    status: Array,
 ) -> Spliced:
     sample = Sample.from_sorted(-jnp.sort(-losses))
     rate = k.astype(losses.dtype) / sample.size

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.numerics.arrays import count, pytree
-from tailjax.numerics.order import Sample
+from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.tails.second_opinion import CheckedFit, covering
+from tailjax.tails.cross_check import CheckedFit, covering
 from tailjax.tails.spliced import LEAST_EXCEEDANCES, screen_tail
 
 LEAST_POSITIVE = 2 * LEAST_EXCEEDANCES

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.numerics.arrays import count, pytree
-from tailjax.numerics.order import Sample
+from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.tails.base import StaticFit
 
@@ -18,7 +18,7 @@ _WATCHED, _IMPOSSIBLE = 5, 1e-6  # the largest losses, and the chance below whic
 
 @pytree
 class SplicedFit(StaticFit, ABC):
-    """A method fills in the law of a loss given that it exceeds the threshold.
+    """A method fills in the distribution of a loss given that it exceeds the threshold.
 
     Its `depth` is log(k / (n p)): 0 at the threshold, and greater further out.
     """

@@ -141,11 +141,11 @@ def test_standard_errors_follow_the_sandwich_formula(losses):
         return twins.caviar_path("indirect_garch", params, losses, P)[:-1]
 
     b = np.asarray(fit.params)
-    slopes = np.column_stack([(path(b + h) - path(b - h)) / 2e-6 for h in 1e-6 * np.eye(3)])
+    sensitivities = np.column_stack([(path(b + h) - path(b - h)) / 2e-6 for h in 1e-6 * np.eye(3)])
     distance = np.abs(losses - path(b))
     c = np.sort(distance)[39]
-    d = np.linalg.inv(slopes[distance <= c].T @ slopes[distance <= c] / (2 * c * N))
-    expected = np.sqrt(np.diag(P * (1 - P) * d @ (slopes.T @ slopes / N) @ d / N))
+    d = np.linalg.inv(sensitivities[distance <= c].T @ sensitivities[distance <= c] / (2 * c * N))
+    expected = np.sqrt(np.diag(P * (1 - P) * d @ (sensitivities.T @ sensitivities / N) @ d / N))
     np.testing.assert_allclose(fit.standard_errors(losses), expected, rtol=1e-5)
 
 

@@ -61,9 +61,9 @@ def test_contributions_are_near_the_truth_in_forward_and_reverse_mode(rng):
         def var(weights):
             return caviar.fit(assets @ weights, P, "symmetric_absolute")._mean_var
 
-        value, slopes = jax.linearize(var, jnp.asarray(weights))
-        backward = jax.linear_transpose(slopes, weights)(jnp.ones(()))[0]
-        return weights * jax.vmap(slopes)(jnp.eye(3)) / value, weights * backward / value
+        value, sensitivities = jax.linearize(var, jnp.asarray(weights))
+        backward = jax.linear_transpose(sensitivities, weights)(jnp.ones(()))[0]
+        return weights * jax.vmap(sensitivities)(jnp.eye(3)) / value, weights * backward / value
 
     errors = []
     for _ in range(12):

@@ -108,12 +108,14 @@ def test_a_traced_constant_is_mapped_and_differentiated(losses):
         return fit.loss, fit
 
     shifts = np.array([0.9999, 1.0, 1.0001])
-    (values, fits), slopes = quickly(jax.vmap(jax.value_and_grad(loss, has_aux=True)))(shifts)
+    (values, fits), sensitivities = quickly(jax.vmap(jax.value_and_grad(loss, has_aux=True)))(
+        shifts
+    )
     fixed = caviar.fit(losses, P, shifted(1.0))
     np.testing.assert_allclose(
         fits.forecast(np.tile(losses, (3, 1)))[1], fixed.forecast(losses), 1e-6
     )
-    np.testing.assert_allclose(slopes[1], (values[2] - values[0]) / 2e-4, rtol=0.05)
+    np.testing.assert_allclose(sensitivities[1], (values[2] - values[0]) / 2e-4, rtol=0.05)
 
 
 @twins.exhaustive

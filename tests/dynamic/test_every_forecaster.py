@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from tailjax.tables.forecasters import FORECASTERS, select
+from tailjax.tables.methods.forecasters import FORECASTERS, select
 from tests import twins
 from tests.twins import QUICK_TO_COMPILE
 
@@ -99,10 +99,10 @@ def test_contributions_add_up_and_smooth_fits_match_a_refit(method, losses, rng)
     (total, _), gradient = risk(weights)
     assert float(gradient @ weights) == pytest.approx(float(total), rel=1e-6)
     if method in SMOOTH:
-        slopes = [
+        sensitivities = [
             (risk(weights + h)[0][0] - risk(weights - h)[0][0]) / 2e-7 for h in 1e-7 * np.eye(2)
         ]
-        np.testing.assert_allclose(gradient, slopes, rtol=1e-4)
+        np.testing.assert_allclose(gradient, sensitivities, rtol=1e-4)
 
 
 @pytest.mark.parametrize("bad", [np.nan, 0.0, -1.0])

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from tailjax import Status, evt
-from tailjax.numerics.scale import robust_scale
+from tailjax.numerics.samples.scale import robust_scale
 
 N = 20_000
 

@@ -130,8 +130,8 @@ def test_the_gradient_in_bandwidths_and_data_is_that_of_a_refit(rng, losses):
         return fit.news_impact(-1.0)[0]
 
     at = np.array([0.6, 0.3, 0.1])
-    slopes = [(var(at + h)[0] - var(at - h)[0]) / 2e-6 for h in 1e-6 * np.eye(3)]
-    np.testing.assert_allclose(var(at)[1], slopes, rtol=1e-4)
+    sensitivities = [(var(at + h)[0] - var(at - h)[0]) / 2e-6 for h in 1e-6 * np.eye(3)]
+    np.testing.assert_allclose(var(at)[1], sensitivities, rtol=1e-4)
 
 
 def test_no_array_has_the_square_of_the_days():

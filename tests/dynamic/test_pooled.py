@@ -7,8 +7,8 @@ import pytest
 from scipy import integrate, stats
 
 from tailjax import InputError, Status, pooled
+from tailjax.dynamic.pooled.distribution import LEVELS, shares_of_gaps
 from tailjax.dynamic.pooled.forecast import forecast
-from tailjax.dynamic.pooled.law import LEVELS, shares_of_gaps
 from tests import twins
 
 DAYS, LANES = 2000, 24
@@ -129,8 +129,8 @@ def test_contributions_add_up_and_match_differences_despite_gaps_and_failures(rn
     both = jax.jit(jax.value_and_grad(total), compiler_options=twins.QUICK_TO_COMPILE)
     value, gradient = both(weights)
     np.testing.assert_allclose(gradient @ weights, value, rtol=1e-9)
-    slopes = [(both(weights + h)[0] - both(weights - h)[0]) / 2e-7 for h in 1e-7 * np.eye(2)]
-    np.testing.assert_allclose(gradient, slopes, rtol=1e-5)
+    sensitivities = [(both(weights + h)[0] - both(weights - h)[0]) / 2e-7 for h in 1e-7 * np.eye(2)]
+    np.testing.assert_allclose(gradient, sensitivities, rtol=1e-5)
 
 
 @pytest.mark.parametrize(

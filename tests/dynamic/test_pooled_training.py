@@ -11,7 +11,7 @@ from tailjax import InputError, pooled
 from tailjax.dynamic.pooled import learning
 from tailjax.dynamic.pooled.features import summarize
 from tailjax.dynamic.pooled.network import shapes
-from tailjax.inputs.trained import SHIPPED
+from tailjax.pretrained.weights import SHIPPED
 
 STEPS = 600
 

@@ -84,7 +84,9 @@ def test_the_command_streams_the_same_file_with_and_without_a_cluster(
     assert main(f"{line} -o here.json".split()) == 0
     assert main(f"{line} -o there.csv --scheduler {client.scheduler.address}".split()) == 0
     expected = tailjax.estimate(stocks, method="historical", weights=weights)
-    for table in (pd.read_json("here.json"), pd.read_csv("there.csv")):
+    here = pd.read_json("here.json")
+    assert "kind_inferred" in [x["code"] for x in here.pop("diagnostics").iloc[-1]]
+    for table in (here, pd.read_csv("there.csv")):
         pd.testing.assert_frame_equal(table, expected, check_dtype=False)
 
 

@@ -15,7 +15,7 @@ from tailjax.caviar import adaptive
 from tailjax.engine import cache, compiling, progress
 from tailjax.engine.padding import Shape
 from tailjax.engine.threads import Threads
-from tailjax.tables.forecasters import FORECASTERS, select
+from tailjax.tables.methods.forecasters import FORECASTERS, select
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ from scipy import stats
 from tailjax.evaluation import draws
 from tailjax.evaluation.simulation import Null
 from tailjax.evaluation.trial import Trial
-from tailjax.tables.threefry import uniforms
-from tailjax.tables.trials import Simulations
+from tailjax.tables.columns.threefry import uniforms
+from tailjax.tables.columns.trials import Simulations
 from tests import hit_twins
 
 
@@ -54,7 +54,7 @@ def test_each_law_of_the_shocks_is_the_one_most_often_chosen_for_its_own_series(
     for place, shape in enumerate(draws.SHAPES):
         shocks = stats.tukeylambda.rvs(shape, size=(2509, 40), random_state=rng)
         losses = hit_twins.moving_sums(shocks, 10).T
-        assert np.bincount(draws.likest_law(losses, np.ones_like(losses))).argmax() == place
+        assert np.bincount(draws.nearest_shocks(losses, np.ones_like(losses))).argmax() == place
 
 
 def test_the_acerbi_szekely_p_value_is_that_of_a_plain_simulation(rng):

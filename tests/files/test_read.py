@@ -3,16 +3,14 @@ import pandas as pd
 import pytest
 
 import tailjax
-from tailjax.files.books.columns import Wish
-from tailjax.files.job import Job
-from tailjax.files.read import read_holdings
+from tests.portfolio.gate import as_table
 
 NAN = np.nan
 LONG = "date,ticker,open,close\n2021-03-01,A,1,2\n2021-03-01,B,3,4"
 
 
 def read_weights(path):
-    return read_holdings(path, Job(""), Wish()).table
+    return as_table(path).table
 
 
 def test_dates_become_the_index_oldest_first(file):
@@ -48,7 +46,7 @@ def test_a_bad_file_is_refused_with_its_line(file, text, message):
 def test_weights_keep_their_names(file):
     assert read_weights(file("portfolio,A\n007,1\n")).to_dict() == {"A": {"007": 1}}
     assert read_weights(file("book,A\nx,1\n")).to_dict() == {"A": {"x": 1}}
-    assert read_weights(file("A,B\n1,2\n")).to_dict() == {"A": {0: 1}, "B": {0: 2}}
+    assert read_weights(file("A,B\n1,2\n")).to_dict() == {"A": {"0": 1}, "B": {"0": 2}}
 
 
 def test_the_example_is_the_ecbs_data():

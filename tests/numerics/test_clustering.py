@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from tailjax.numerics.order import Sample
+from tailjax.numerics.samples.order import Sample
 
 inflations = jax.jit(jax.vmap(lambda losses: Sample.of(losses).inflation))
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from tailjax import acer, ppd
-from tailjax.numerics.implicit import at_minimum
-from tailjax.numerics.logarithm import log
-from tailjax.numerics.problem import Bounds, by_autodiff
-from tailjax.numerics.roots import bisect
+from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.solvers.implicit import at_minimum
+from tailjax.numerics.solvers.problem import Bounds, by_autodiff
+from tailjax.numerics.solvers.roots import bisect
 from tests import twins
 
 

@@ -6,11 +6,11 @@ import pytest
 from scipy import optimize
 
 from tailjax import Status
-from tailjax.numerics.implicit import at_minimum
-from tailjax.numerics.linear import solve_positive
-from tailjax.numerics.problem import Bounds, by_autodiff
-from tailjax.numerics.race import Round, race
-from tailjax.numerics.solver import Stop, minimize
+from tailjax.numerics.solvers.implicit import at_minimum
+from tailjax.numerics.solvers.linear import solve_positive
+from tailjax.numerics.solvers.problem import Bounds, by_autodiff
+from tailjax.numerics.solvers.race import Round, race
+from tailjax.numerics.solvers.solver import Stop, minimize
 
 OPEN = Bounds(np.full(2, -np.inf), np.full(2, np.inf))
 START = np.array([-1.2, 1.0])

@@ -63,9 +63,9 @@ def test_a_spliced_gpd_has_the_closed_form_es_and_the_samples_body(rng):
 def test_a_splice_names_its_faults(rng):
     losses = rng.normal(size=(5, 200))
     losses[0] = np.nan
-    ks, slopes = np.array([20, 3, 20, 20, 20]), np.array([1, 1, np.nan, -1, 1])
+    ks, sensitivities = np.array([20, 3, 20, 20, 20]), np.array([1, 1, np.nan, -1, 1])
     fits = jax.vmap(lambda x, k, b: toolkit.splice(x, k, lambda p: -b * jnp.log(p), status=4))(
-        losses, ks, slopes
+        losses, ks, sensitivities
     )
     assert fits.status.tolist() == [1, 1, Status.NOT_FINITE, Status.POOR_FIT, Status.AT_BOUND]
 
@@ -90,6 +90,6 @@ def test_closures_are_sharded(rng, how):
     losses, batch = rng.normal(size=(2, 100)), jax.vmap(jax.value_and_grad(var))
     with jax.set_mesh(mesh):
         run = jax.shard_map(batch, in_specs=spec, out_specs=spec) if how == "shard_map" else batch
-        values, slopes = jax.jit(run)(jax.device_put(losses, spec))
+        values, sensitivities = jax.jit(run)(jax.device_put(losses, spec))
     np.testing.assert_allclose(values, losses.mean(axis=1) + np.log(100))
-    np.testing.assert_allclose(slopes, 0.01)
+    np.testing.assert_allclose(sensitivities, 0.01)

@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from tailjax.numerics.xla import as_one_kernel
+from tailjax.numerics.compiler.xla import as_one_kernel
 
 
 def test_a_kernel_may_share_a_constant_with_another_loop(rng):

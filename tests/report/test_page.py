@@ -14,12 +14,12 @@ import pandas as pd
 import pytest
 
 from tailjax import Forecast
-from tailjax.inputs.gate import checked
 from tailjax.report.findings import Findings
 from tailjax.report.gallery import pictures, worth_a_look
 from tailjax.report.page import page
 from tailjax.report.setting import Setting
-from tailjax.tables.forecasters import select
+from tailjax.tables.methods.forecasters import select
+from tests.portfolio.gate import checked
 
 
 def setting(losses, method="auto"):

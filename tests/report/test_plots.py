@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from tailjax import InputError, caviar, kernel, plot, reduced_bias
-from tailjax.report.subjects import fitted, padded
+from tailjax.report.plots.subjects import fitted, padded
 from tests import tail_twins as twins
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import tailjax
 from examples.studies.contributions import errors, sample
-from tailjax.tables.slope_smoothing import over_ranks
+from tailjax.tables.columns.smoothing import over_ranks
 
 
 @pytest.fixture
@@ -51,8 +51,8 @@ def test_the_default_is_far_nearer_the_truth_than_the_quantiles_gradient():
 
 def test_smoothing_keeps_both_sums_with_ties_and_padding(rng):
     losses = np.append(-np.sort(np.round(rng.normal(size=100))), [np.nan] * 40)
-    slopes = np.where(np.isnan(losses), 0, rng.normal(size=140))
-    smoothed = over_ranks(slopes, losses)
-    assert smoothed.sum() == pytest.approx(slopes.sum())
-    assert np.nansum(smoothed * losses) == pytest.approx(np.nansum(slopes * losses))
-    assert np.sum(smoothed**2) < np.sum(slopes**2) / 4
+    sensitivities = np.where(np.isnan(losses), 0, rng.normal(size=140))
+    smoothed = over_ranks(sensitivities, losses)
+    assert smoothed.sum() == pytest.approx(sensitivities.sum())
+    assert np.nansum(smoothed * losses) == pytest.approx(np.nansum(sensitivities * losses))
+    assert np.sum(smoothed**2) < np.sum(sensitivities**2) / 4

@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 from tailjax import InputError, TailjaxWarning, blend, forecast
-from tailjax.inputs.windows import plan
-from tailjax.tables.forecasters import FORECASTERS
+from tailjax.tables.columns.windows import plan
+from tailjax.tables.methods.forecasters import FORECASTERS
 from tests import twins
 
 PARAMS = ["b1", "b2", "b3", "b4"]

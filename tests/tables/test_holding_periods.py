@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from tailjax import InputError, TailjaxWarning, backtest, compare, estimate, forecast
-from tailjax.inputs.gate import checked
+from tests.portfolio.gate import checked
 
 
 @pytest.mark.parametrize("unit", [1, 100])

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from tailjax import estimate, forecast
-from tailjax.tables.estimators import ESTIMATORS
-from tailjax.tables.forecasters import FORECASTERS
+from tailjax.tables.methods.estimators import ESTIMATORS
+from tailjax.tables.methods.forecasters import FORECASTERS
 from tests.twins import exhaustive
 
 pytestmark = [exhaustive, pytest.mark.filterwarnings("ignore::tailjax.TailjaxWarning")]

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pytest
 
-from tailjax.tables.estimators import ESTIMATORS
+from tailjax.tables.methods.estimators import ESTIMATORS
 
 P, N = 0.004, 2500
 every = pytest.mark.parametrize("name", ESTIMATORS)
@@ -55,25 +55,29 @@ def test_float32_stays_float32_and_agrees(name, batch):
 
 @every
 def test_gradients_add_up_and_survive_padding_and_failed_neighbours(name, batch):
-    slopes, (var, shortfall, _) = with_gradient(name)(batch)
-    assert np.isfinite(slopes).all()
-    assert not np.asarray(slopes)[np.isnan(batch)].any()
-    np.testing.assert_allclose(np.nansum(slopes * batch, axis=1)[:2], (var + shortfall)[:2], 1e-6)
+    sensitivities, (var, shortfall, _) = with_gradient(name)(batch)
+    assert np.isfinite(sensitivities).all()
+    assert not np.asarray(sensitivities)[np.isnan(batch)].any()
+    np.testing.assert_allclose(
+        np.nansum(sensitivities * batch, axis=1)[:2], (var + shortfall)[:2], 1e-6
+    )
 
 
 @every
 def test_gradients_equal_finite_differences_of_the_refit(name, batch, rng):
     """The step is too small to change a rank."""
     move = 1e-7 * rng.normal(size=batch.shape) * np.abs(batch)
-    slopes, _ = with_gradient(name)(batch)
+    sensitivities, _ = with_gradient(name)(batch)
     up, down = (np.sum(with_gradient(name)(batch + x)[1][:2], axis=0) for x in (move, -move))
-    np.testing.assert_allclose(np.nansum(slopes * move, axis=1)[:2], (up - down)[:2] / 2, rtol=1e-4)
+    np.testing.assert_allclose(
+        np.nansum(sensitivities * move, axis=1)[:2], (up - down)[:2] / 2, rtol=1e-4
+    )
 
 
 def test_forward_mode_equals_reverse_mode_even_at_a_bound(batch, rng):
     batch[1] = rng.beta(1, 0.5, N)
     move = rng.normal(size=N)
-    slopes, (_, _, status) = with_gradient("gpd")(batch)
+    sensitivities, (_, _, status) = with_gradient("gpd")(batch)
     forward = jax.jit(lambda x: jax.jvp(lambda x: sum(risk("gpd", x)[:2]), (x,), (move,))[1])
     assert status[1] == 4
-    np.testing.assert_allclose([forward(x) for x in batch[:2]], slopes[:2] @ move, rtol=1e-8)
+    np.testing.assert_allclose([forward(x) for x in batch[:2]], sensitivities[:2] @ move, rtol=1e-8)

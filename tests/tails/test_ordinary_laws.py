@@ -8,7 +8,7 @@ from scipy import stats
 from examples.studies import clustered_coverage
 from examples.studies.ordinary_laws import LAWS, judged
 from tailjax import estimate
-from tailjax.tables.estimators import ESTIMATORS
+from tailjax.tables.methods.estimators import ESTIMATORS
 
 pytestmark = pytest.mark.filterwarnings("ignore::tailjax.TailjaxWarning")
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from tailjax.numerics.order import Sample
+from tailjax.numerics.samples.order import Sample
 from tailjax.tails.acer import curve
 from tailjax.tails.hill.log_moments import Logs
 from tailjax.tails.ppd import likelihood, second_order

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import field
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import PyTree
 
 from tailjax.dynamic.caviar.models import Day, Model
 from tailjax.dynamic.caviar.parameters import Layout, unpacked
@@ -19,7 +19,7 @@ from tailjax.numerics.closures import opened
 class Dynamics:
     """A state is always a tuple or a vector here, and its first entry is the VaR."""
 
-    _traced: dict[str, Callable[..., Any]]  # those of the functions that have any leaves
+    _traced: dict[str, Callable[..., object]]  # those of the functions that have any leaves
     model: Model = field(metadata={"static": True})
     layout: Layout = field(metadata={"static": True})
 
@@ -43,23 +43,23 @@ class Dynamics:
             ) from None
         return cls({name: x for name, x in functions.items() if jax.tree.leaves(x)}, model, layout)
 
-    def params(self, vector: Any) -> Any:
+    def params(self, vector: PyTree) -> PyTree:
         """What the step takes, from what the solver has."""
         return self._function("_transform")(self.layout.tree(vector))
 
-    def first(self, var: Array, scale: Array) -> Any:
+    def first(self, var: Array, scale: Array) -> PyTree:
         return self._function("_first")(var, scale)
 
-    def step(self, params: Any, state: Any, day: Day) -> Any:
+    def step(self, params: PyTree, state: PyTree, day: Day) -> PyTree:
         return self._function("_step")(params, state, day)
 
-    def _function(self, name: str) -> Any:
+    def _function(self, name: str) -> PyTree:
         return self._traced.get(name, getattr(self, name))
 
-    def _transform(self, tree: Any) -> Any:
+    def _transform(self, tree: PyTree) -> PyTree:
         return tree if self.model.transform is tuple else unpacked(self.model.transform(tree))
 
-    def _first(self, var: Array, scale: Array) -> Any:
+    def _first(self, var: Array, scale: Array) -> PyTree:
         if self.model.state is None:
             return (var,)
         state = jax.tree.map(lambda x: jnp.asarray(x, var.dtype), self.model.state(var, scale))
@@ -68,7 +68,7 @@ class Dynamics:
             raise InputError("the model's state must be a tuple or a vector, with the VaR first.")
         return state
 
-    def _step(self, params: Any, state: Any, day: Day) -> Any:
+    def _step(self, params: PyTree, state: PyTree, day: Day) -> PyTree:
         olds, structure = jax.tree.flatten(state)
         given = state[0] if self.model.state is None else state
         news = jax.tree.leaves(self.model.step(params, given, day))

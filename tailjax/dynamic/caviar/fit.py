@@ -3,7 +3,6 @@
 from collections import OrderedDict
 from dataclasses import field
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +10,9 @@ import optax
 from jax import Array
 from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
+from jaxtyping import PyTree
 
+from tailjax.dynamic.calling import Count, Probability, Series, called
 from tailjax.dynamic.caviar import recursion
 from tailjax.dynamic.caviar.dynamics import Dynamics
 from tailjax.dynamic.caviar.models import Day, Model, resolve
@@ -30,10 +31,10 @@ from tailjax.numerics.arrays import (
     pytree,
     vmap_times,
 )
-from tailjax.numerics.meshes import on_any_mesh
-from tailjax.numerics.order import Sample
-from tailjax.numerics.scale import robust_scale
-from tailjax.numerics.solver import step_budget
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.samples.order import Sample
+from tailjax.numerics.samples.scale import robust_scale
+from tailjax.numerics.solvers.solver import step_budget
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 
 
@@ -45,7 +46,7 @@ class Fit:
     A fit that was given `regressors` needs them again, with a row for each day of `losses`.
     """
 
-    params: Any  # in the data's unit: a vector as in the papers, or a pytree like the starts
+    params: PyTree  # in the data's unit: a vector as in the papers, or a pytree like the starts
     loss: Array  # the mean exact check loss of the training days
     status: Array
     n: Array  # the training days that were observed
@@ -101,7 +102,7 @@ class Fit:
         losses: ArrayLike,
         neighbours: ArrayLike | None = None,
         regressors: ArrayLike | None = None,
-    ) -> Any:
+    ) -> PyTree:
         """Engle and Manganelli's standard errors of `params`, given the training `losses`.
 
         The density at the quantile is estimated from the `neighbours` days nearest to it. They
@@ -201,7 +202,7 @@ def forecaster(
     return Forecasts(var, _shortfall(fitted, var), details, status)
 
 
-def _columns(prefix: str, params: Any) -> dict[str, Array]:
+def _columns(prefix: str, params: PyTree) -> dict[str, Array]:
     """For the table of fits, which numbers a vector's entries: b1, b2, or b_decay, b_weights_1."""
     if isinstance(params, Array):
         return {prefix: params.ravel()}
@@ -225,7 +226,9 @@ def _path(fit: Fit, losses: Array, regressors: Array) -> tuple[Array, Array]:
 
 @jax.jit
 @on_any_mesh
-def _standard_errors(fit: Fit, losses: Array, regressors: Array, neighbours: Array | None) -> Any:
+def _standard_errors(
+    fit: Fit, losses: Array, regressors: Array, neighbours: Array | None
+) -> PyTree:
     """The sandwich p (1 − p) D⁻¹ A D⁻¹, with a uniform kernel in D."""
     losses, regressors = recursion.aligned(losses, regressors)
 
@@ -236,16 +239,28 @@ def _standard_errors(fit: Fit, losses: Array, regressors: Array, neighbours: Arr
         return recursion.run(fit._dynamics, as_params(vector), *given)[0][:-1]
 
     seen = ~jnp.isnan(losses)
-    slopes = jax.jacfwd(var)(vector)
-    slopes = jnp.where(seen[:, None], slopes, 0)
+    sensitivities = jax.jacfwd(var)(vector)
+    sensitivities = jnp.where(seen[:, None], sensitivities, 0)
     # Columns of one size keep the inverse accurate in any unit.
-    sizes = jnp.linalg.norm(slopes, axis=0)
-    slopes /= sizes[None, :]
+    sizes = jnp.linalg.norm(sensitivities, axis=0)
+    sensitivities /= sizes[None, :]
 
     distances = jnp.abs(losses - var(vector))
     wanted = jnp.round(35 + 500 * fit.p) if neighbours is None else neighbours
     bandwidth = -Sample.of(-distances).at(wanted.astype(jnp.int32) - 1)
-    near = jnp.where((distances <= bandwidth)[:, None], slopes, 0)
+    near = jnp.where((distances <= bandwidth)[:, None], sensitivities, 0)
     inverse = 2 * bandwidth * jnp.linalg.inv(near.T @ near)
-    covariance = fit.p * (1 - fit.p) * inverse @ (slopes.T @ slopes) @ inverse
+    covariance = fit.p * (1 - fit.p) * inverse @ (sensitivities.T @ sensitivities) @ inverse
     return as_params(jnp.sqrt(jnp.diagonal(covariance)) / sizes)
+
+
+def forecast(
+    losses: Series,
+    p: Probability,
+    days: int = 1,
+    *,
+    train: Count | None = None,
+    model: str | Model = "asymmetric_slope",
+) -> Forecasts:
+    """Fit, and forecast each day. The arguments are those of `blend.forecast`."""
+    return called(forecaster, losses, p, days, train, Options(resolve(model)))

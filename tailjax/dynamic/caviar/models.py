@@ -15,6 +15,7 @@ from uuid import UUID, uuid4
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import PyTree
 
 from tailjax._choices import choice
 from tailjax.errors import InputError
@@ -56,13 +57,13 @@ class Model:
             with the VaR first. `step` then takes and gives such a state in place of the VaR.
     """
 
-    step: Callable[[Any, Any, Day], Any]
-    starts: Callable[[Array, Array], Any]
+    step: Callable[[PyTree, PyTree, Day], PyTree]
+    starts: Callable[[Array, Array], PyTree]
     _: KW_ONLY
-    bounds: Any = None
-    transform: Callable[[Any], Any] = tuple
+    bounds: PyTree = None
+    transform: Callable[[PyTree], PyTree] = tuple
     persistence: int | str | None = None
-    state: Callable[[Array, Array], Any] | None = None
+    state: Callable[[Array, Array], PyTree] | None = None
     # The same functions may read other globals than they did, so only a copy is an equal.
     _identity: str | UUID = field(default_factory=uuid4, init=False, repr=False)
 
@@ -112,7 +113,7 @@ def _symmetric_absolute(b: Params, var: Array, day: Day) -> Array:
     return b[0] + b[1] * var + b[2] * jnp.abs(day.y)
 
 
-def _symmetric_absolute_starts(var: Array, scale: Array) -> Any:
+def _symmetric_absolute_starts(var: Array, scale: Array) -> PyTree:
     return [(0.3 * (1 - a) * var, a, 0.8 * (1 - a) * var / scale) for a in _PERSISTENCES]
 
 
@@ -121,7 +122,7 @@ def _asymmetric_slope(b: Params, var: Array, day: Day) -> Array:
     return b[0] + b[1] * var + b[2] * jnp.maximum(day.y, 0) + b[3] * jnp.maximum(-day.y, 0)
 
 
-def _asymmetric_slope_starts(var: Array, scale: Array) -> Any:
+def _asymmetric_slope_starts(var: Array, scale: Array) -> PyTree:
     return [(c, a, 0.5 * b, 1.5 * b) for c, a, b in _symmetric_absolute_starts(var, scale)]
 
 
@@ -130,7 +131,7 @@ def _indirect_garch(b: Params, var: Array, day: Day) -> Array:
     return _root(b[0] + b[1] * var**2 + b[2] * day.y**2, day)
 
 
-def _indirect_garch_starts(var: Array, scale: Array) -> Any:
+def _indirect_garch_starts(var: Array, scale: Array) -> PyTree:
     return [(0.3 * (1 - a) * var**2, a, 0.5 * (1 - a) * (var / scale) ** 2) for a in _PERSISTENCES]
 
 
@@ -140,7 +141,7 @@ def _ar_tgarch(b: Params, var: Array, day: Day) -> Array:
     return b[0] * day.y + _root(b[1] + b[2] * var**2 + shocks, day)
 
 
-def _ar_tgarch_starts(var: Array, scale: Array) -> Any:
+def _ar_tgarch_starts(var: Array, scale: Array) -> PyTree:
     return [(0, c, a, 0.5 * b, 1.5 * b) for c, a, b in _indirect_garch_starts(var, scale)]
 
 
@@ -154,7 +155,7 @@ def _adaptive(steepness: float | Array | None, b: Params, var: Array, day: Day) 
     return var + b[0] * (jax.nn.sigmoid(-steepness * (day.y + var)) - day.p)
 
 
-def _adaptive_starts(var: Array, scale: Array) -> Any:
+def _adaptive_starts(var: Array, scale: Array) -> PyTree:
     """Many, because each day that turns into a hit shifts the whole later path."""
     return [(0.03 * 1.16**i * scale,) for i in range(32)]
 
@@ -207,7 +208,7 @@ def _lagged(base: Model, b: Params, state: Params, day: Day) -> Params:
     return sum((c * (x - var) for c, x in lags), base.step(b, var, day)), *state[:-1]
 
 
-def _lagged_starts(base: Model, lags: int, var: Array, scale: Array) -> Any:
+def _lagged_starts(base: Model, lags: int, var: Array, scale: Array) -> PyTree:
     return [(*start, *(0,) * (lags - 1)) for start in base.starts(var, scale)]
 
 

@@ -12,18 +12,20 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import DTypeLike
+from jaxtyping import PyTree
 
 from tailjax.dynamic.caviar.models import Model, is_pair
 from tailjax.errors import InputError
-from tailjax.numerics.problem import Bounds
+from tailjax.numerics.solvers.problem import Bounds
 
 
-def _is_sequence(x: Any) -> bool:
+def _is_sequence(x: object) -> bool:
     """A list, a plain tuple or an array. A NamedTuple is a pytree with names."""
     return type(x) in (list, tuple) or getattr(x, "ndim", 0) > 0
 
 
-def _is_scalar(x: Any) -> bool:
+def _is_scalar(x: object) -> bool:
     return jax.tree_util.all_leaves([x]) and getattr(x, "ndim", 0) == 0
 
 
@@ -31,12 +33,12 @@ def _is_vector(x: Any) -> bool:
     return _is_sequence(x) and all(_is_scalar(entry) for entry in x)
 
 
-def unpacked(params: Any) -> Any:
+def unpacked(params: PyTree) -> PyTree:
     """As the model's functions take them."""
     return tuple(params) if _is_vector(params) else params
 
 
-def packed(params: Any) -> Any:
+def packed(params: PyTree) -> PyTree:
     """As a fit reports them."""
     return jnp.stack(params) if _is_vector(params) else params
 
@@ -55,7 +57,7 @@ class Layout(NamedTuple):
     shapes: tuple[tuple[int, ...], ...]
 
     @classmethod
-    def of(cls, tree: Any) -> "Layout":
+    def of(cls, tree: PyTree) -> "Layout":
         leaves = list(named(tree))
         names, shapes = tuple(x for x, _ in leaves), tuple(jnp.shape(x) for _, x in leaves)
         return cls(jax.tree.structure(tree), names, shapes)
@@ -66,7 +68,7 @@ class Layout(NamedTuple):
         leaves = zip(self.names, self.shapes, strict=True)
         return [name for name, shape in leaves for _ in range(prod(shape))]
 
-    def tree(self, vector: Array | Sequence[Array]) -> Any:
+    def tree(self, vector: Array | Sequence[Array]) -> PyTree:
         if not any(self.shapes):
             return self.structure.unflatten(tuple(vector))
         pieces = jnp.split(jnp.asarray(vector), list(accumulate(map(prod, self.shapes[:-1]))))
@@ -91,7 +93,7 @@ def starts_of(model: Model, var: Array, scale: Array) -> tuple[Array, Layout]:
     return jnp.array(rows), layout
 
 
-def bounds_of(model: Model, layout: Layout, dtype: Any) -> Bounds:
+def bounds_of(model: Model, layout: Layout, dtype: DTypeLike) -> Bounds:
     """A pair in the model's bounds holds for every parameter under its name."""
     owners = layout.owners
     if type(model.bounds) is tuple and model.bounds:

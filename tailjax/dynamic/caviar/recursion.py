@@ -1,18 +1,17 @@
 """The CAViaR recursion: where it starts, and the VaR that it gives for each day."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import PyTree
 
 from tailjax.dynamic.caviar.dynamics import Dynamics
 from tailjax.dynamic.caviar.models import Day
 from tailjax.dynamic.caviar.parameters import unpacked
 from tailjax.dynamic.regressors import carried
-from tailjax.numerics import loops
 from tailjax.numerics.arrays import choose, count, detached_unless, move_to_front
-from tailjax.numerics.xla import as_one_kernel
+from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler.xla import as_one_kernel
 
 _FIRST_DAYS = 300
 _CEILING = 1e9  # times the scale: a VaR beyond this has exploded
@@ -44,7 +43,7 @@ def aligned(losses: Array, regressors: Array) -> tuple[Array, Array]:
 
 def run(
     dynamics: Dynamics,
-    params: Any,
+    params: PyTree,
     initial: Array,
     losses: Array,
     regressors: Array,
@@ -62,7 +61,7 @@ def run(
     )
     params, series = unpacked(params), (losses, *regressors.T)
 
-    def day(state: Any, row: tuple[Array, ...]) -> tuple[Any, tuple[Array, Array]]:
+    def day(state: PyTree, row: tuple[Array, ...]) -> tuple[PyTree, tuple[Array, Array]]:
         finite = jnp.isfinite(row[0])
         new = dynamics.step(params, state, Day(-jnp.where(finite, row[0], 0), p, scale, row[1:]))
         sound = finite & (jnp.abs(new[0]) <= _CEILING * scale)
@@ -70,12 +69,12 @@ def run(
             sound &= jnp.isfinite(_total(new))
         return choose(sound, new, state), (state[0], ~jnp.isnan(row[0]) & ~sound)
 
-    def scan() -> tuple[Any, Any]:
+    def scan() -> tuple[PyTree, PyTree]:
         return loops.scan(day, dynamics.first(initial, scale), series)
 
     last, (path, refused) = as_one_kernel(scan) if dynamics.model._built_in else scan()
     return jnp.append(path, last[0]), count(refused)
 
 
-def _total(tree: Any) -> Any:
+def _total(tree: PyTree) -> PyTree:
     return sum(jnp.sum(x) if jnp.ndim(x) else x for x in jax.tree.leaves(tree))

@@ -1,13 +1,14 @@
 """The search for the CAViaR parameters of least check loss."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
 from jax.flatten_util import ravel_pytree
+from jaxtyping import PyTree
 
 from tailjax.dynamic.caviar import recursion
 from tailjax.dynamic.caviar.dynamics import Dynamics
@@ -16,13 +17,13 @@ from tailjax.dynamic.caviar.parameters import bounds_of, packed, persistence_of,
 from tailjax.dynamic.caviar.sensitivity import LAST_WIDTH, following
 from tailjax.evaluation.scores import check_loss, smooth_check_loss
 from tailjax.numerics.arrays import count
-from tailjax.numerics.problem import Bounds, Evaluation
-from tailjax.numerics.race import Round, race
-from tailjax.numerics.recursion import Recursion, accumulate, span
-from tailjax.numerics.selection import rough_quantile
-from tailjax.numerics.solver import Solution, Stop, minimize
+from tailjax.numerics.compiler.xla import days_first
+from tailjax.numerics.samples.selection import rough_quantile
+from tailjax.numerics.solvers.problem import Bounds, Evaluation
+from tailjax.numerics.solvers.race import Round, race
+from tailjax.numerics.solvers.recursion import Recursion, accumulate, span
+from tailjax.numerics.solvers.solver import Solution, Stop, minimize
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.numerics.xla import days_first
 
 _MEMORY_CHANGES = (1, 0.4, 0.65, 1.5, 2.4)
 _MOST_SCALARS = 12  # parameters; compiling their products one by one takes as long as the square
@@ -40,17 +41,17 @@ class _Data(NamedTuple):
     width: Array
 
 
-def _in_one_pass(vector: Array, first: Any, data: _Data) -> Evaluation:
+def _in_one_pass(vector: Array, first: PyTree, data: _Data) -> Evaluation:
     """The summed loss of a model whose parameters and state are a few scalars."""
     structure = jax.tree.structure(first)
 
-    def step(vector: Params, state: Params, row: Params, constants: Any) -> Params:
+    def step(vector: Params, state: Params, row: Params, constants: PyTree) -> Params:
         dynamics, p, scale, _ = constants
         day = Day(-row[0], p, scale, row[1:])
         new = dynamics.step(dynamics.params(vector), jax.tree.unflatten(structure, state), day)
         return tuple(jax.tree.leaves(new))
 
-    def penalty(var: Array, row: Params, constants: Any) -> tuple[Array, Array, Array]:
+    def penalty(var: Array, row: Params, constants: PyTree) -> tuple[Array, Array, Array]:
         _, p, _, sharpness = constants
         return smooth_check_loss((var - row[0]) * sharpness, p)
 
@@ -65,7 +66,7 @@ def _in_one_pass(vector: Array, first: Any, data: _Data) -> Evaluation:
 
 
 def _by_paths(vector: Array, data: _Data) -> Evaluation:
-    """The same for any model, from the slopes of each day's VaR."""
+    """The same for any model, from the sensitivities of each day's VaR."""
     dynamics, losses, regressors = data.dynamics, data.series[0], jnp.stack(data.series, 1)[:, 1:]
 
     def path(vector: Array) -> tuple[Array, tuple[Array, Array]]:
@@ -73,10 +74,12 @@ def _by_paths(vector: Array, data: _Data) -> Evaluation:
         var, refused = recursion.run(dynamics, dynamics.params(vector), *given)
         return var[:-1], (var[:-1], refused)
 
-    slopes, (var, refused) = jax.jacfwd(path, has_aux=True)(vector)
+    sensitivities, (var, refused) = jax.jacfwd(path, has_aux=True)(vector)
     loss, first, second = smooth_check_loss((var - losses) / data.width, data.p)
     value = jnp.where(refused > 0, jnp.inf, jnp.sum(loss))
-    return Evaluation(value, first @ slopes, slopes.T @ (second[:, None] * slopes))
+    return Evaluation(
+        value, first @ sensitivities, sensitivities.T @ (second[:, None] * sensitivities)
+    )
 
 
 def _objective(relative: Array, data: _Data) -> Evaluation:
@@ -134,7 +137,7 @@ def search(
     scale: Array,
     optimizer: optax.GradientTransformation | None,
     max_steps: int,
-) -> tuple[Dynamics, Any, Array]:
+) -> tuple[Dynamics, PyTree, Array]:
     """The dynamics, their best parameters and their status. A NaN `initial` skips the work."""
     given = initial, losses, regressors, p, scale
     initial, losses, regressors, p, scale = jax.lax.stop_gradient(given)

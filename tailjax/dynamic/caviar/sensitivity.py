@@ -6,19 +6,18 @@ from the first-order condition Σ (p − 1[hit]) ∇VaR = 0 with the hits smooth
 It is the derivative of no one function of the data, so there is no second derivative.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import PyTree
 
 from tailjax.dynamic.caviar import recursion
 from tailjax.dynamic.caviar.dynamics import Dynamics
 from tailjax.evaluation.scores import check_loss, smooth_check_loss
 from tailjax.numerics.arrays import count, mean_where
 from tailjax.numerics.derivatives import Along, refusing_derivatives, with_derivative
-from tailjax.numerics.implicit import at_minimum
-from tailjax.numerics.problem import Bounds, Evaluation
+from tailjax.numerics.solvers.implicit import at_minimum
+from tailjax.numerics.solvers.problem import Bounds, Evaluation
 
 _WIDTH = 1.2  # times the scale and n^(−1/5)
 LAST_WIDTH = 0.001  # times the scale: the search ends on a check loss that is smoothed so little
@@ -44,13 +43,13 @@ def _smoothed(relative: Array, given: tuple[Array, _Data]) -> Evaluation:
     # The width follows the data's scale, which makes Euler's identity exact.
     width = _WIDTH * scale * count(seen).astype(p.dtype) ** -0.2
     excess = (jnp.where(seen, losses, 0) - var(relative, data)) / width
-    slopes = jax.jacfwd(var)(*jax.lax.stop_gradient((relative, data)))
-    slopes = jnp.where(seen[:, None], slopes / jax.lax.stop_gradient(width), 0)
+    sensitivities = jax.jacfwd(var)(*jax.lax.stop_gradient((relative, data)))
+    sensitivities = jnp.where(seen[:, None], sensitivities / jax.lax.stop_gradient(width), 0)
     hit = jax.nn.sigmoid(excess)
     return Evaluation(
         jnp.sum(jnp.where(seen, jax.nn.softplus(excess) - p * excess, 0)),
-        (p - hit) @ slopes,
-        slopes.T @ ((hit * (1 - hit))[:, None] * slopes),
+        (p - hit) @ sensitivities,
+        sensitivities.T @ ((hit * (1 - hit))[:, None] * sensitivities),
     )
 
 
@@ -63,13 +62,13 @@ def least_loss(losses: Array, var: Array, p: Array, scale: Array) -> Array:
     """The check loss of a fit. Unlike its parameters, that does move smoothly with the data.
 
     A day that lies on the VaR counts as the part of a hit that the search's last round made it.
-    With those parts the slope in the parameters is 0, so the derivative is that of a refit.
+    With those parts the derivative in the parameters is 0, so the derivative is that of a refit.
     """
 
-    def change(_: Array, inputs: Any, along: Along) -> Array:
+    def change(_: Array, inputs: PyTree, along: Along) -> Array:
         losses, var, p, scale = inputs
-        slope = smooth_check_loss((var - losses) / (LAST_WIDTH * scale), p)[1]
-        seen, hit = ~jnp.isnan(var - losses), refusing_derivatives(p - slope, _NO_HESSIAN)
+        derivative = smooth_check_loss((var - losses) / (LAST_WIDTH * scale), p)[1]
+        seen, hit = ~jnp.isnan(var - losses), refusing_derivatives(p - derivative, _NO_HESSIAN)
         moved = along(lambda x: mean_where(seen, (x[2] - hit) * jnp.where(seen, x[1] - x[0], 0)))
         return jnp.asarray(moved[1])
 

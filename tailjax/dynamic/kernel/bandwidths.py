@@ -10,11 +10,11 @@ from tailjax.dynamic.kernel import curves
 from tailjax.dynamic.kernel.curves import Pairs, Smoothing
 from tailjax.errors import InputError
 from tailjax.evaluation.scores import smooth_check_loss
-from tailjax.numerics import loops
 from tailjax.numerics.arrays import count, mean_where
-from tailjax.numerics.problem import Bounds, Evaluation
-from tailjax.numerics.scale import robust_scale
-from tailjax.numerics.solver import Stop, minimize
+from tailjax.numerics.compiler import loops
+from tailjax.numerics.samples.scale import robust_scale
+from tailjax.numerics.solvers.problem import Bounds, Evaluation
+from tailjax.numerics.solvers.solver import Stop, minimize
 
 BANDWIDTH_RULES = ("rule", "cv")
 _FOLDS = 5  # equal runs of days; each of the last three is forecast from all before it
@@ -84,14 +84,14 @@ def cross_validated(
             margin = (var - pairs.losses) / (_WIDTH * _scale(pairs))
             return margin, margin
 
-        slopes, margin = jax.jacfwd(margins, has_aux=True)(logs)
-        slopes = jnp.where(jnp.isnan(margin)[:, None], 0, slopes)
+        sensitivities, margin = jax.jacfwd(margins, has_aux=True)(logs)
+        sensitivities = jnp.where(jnp.isnan(margin)[:, None], 0, sensitivities)
         loss, first, second = smooth_check_loss(margin, p)
         total = jnp.sum(loss)
         # The loss can be level in a bandwidth, and the ridge keeps the steps finite there.
         ridge = 0.01 * jnp.eye(logs.size, dtype=logs.dtype)
-        curvature = slopes.T @ (second[:, None] * slopes) / total + ridge
-        return Evaluation(jnp.log(total), first @ slopes / total, curvature)
+        curvature = sensitivities.T @ (second[:, None] * sensitivities) / total + ridge
+        return Evaluation(jnp.log(total), first @ sensitivities / total, curvature)
 
     zeros = jnp.zeros(rule.size, rule.dtype)
     box = Bounds(jnp.log(zeros + 0.25), jnp.log((zeros + 16).at[-1].set(2)))

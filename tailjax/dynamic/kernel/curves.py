@@ -9,7 +9,7 @@ from jax import Array
 from tailjax.dynamic.kernel import smoothers
 from tailjax.dynamic.kernel.inversion import REACH, Ladder, segments
 from tailjax.numerics.arrays import count
-from tailjax.numerics.selection import largest
+from tailjax.numerics.samples.selection import largest
 
 _POINTS = 64  # of the grid for one regressor, and of a block of days for several
 _BINS = 256

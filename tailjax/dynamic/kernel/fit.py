@@ -10,6 +10,7 @@ import optax
 from jax import Array
 from jax.typing import ArrayLike
 
+from tailjax.dynamic.calling import Count, Probability, Series, called
 from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.kernel import bandwidths, curves, smoothers
 from tailjax.dynamic.kernel.bandwidths import BANDWIDTH_RULES, as_bandwidths
@@ -26,7 +27,7 @@ from tailjax.numerics.arrays import (
     pytree,
     vmap_times,
 )
-from tailjax.numerics.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok, screen
 
 
@@ -222,3 +223,10 @@ def _as_points(x: ArrayLike, size: int, like: Array) -> Array:
     if points.shape[1:] != (size,):
         raise InputError(f"x has shape {points.shape}. Give a row of {size} values for each point.")
     return points
+
+
+def forecast(
+    losses: Series, p: Probability, days: int = 1, *, train: Count | None = None
+) -> Forecasts:
+    """Fit, and forecast each day. The arguments are those of `blend.forecast`."""
+    return called(forecaster, losses, p, days, train)

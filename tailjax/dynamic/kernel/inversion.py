@@ -13,11 +13,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.dynamic.kernel.smoothers import Y_KERNELS
-from tailjax.numerics import loops
 from tailjax.numerics.arrays import mean_where
+from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.compiler.xla import as_one_kernel
 from tailjax.numerics.derivatives import Along, with_derivative
-from tailjax.numerics.logarithm import log
-from tailjax.numerics.xla import as_one_kernel
 
 _LEVELS = 384
 REACH = 6  # bandwidths, beyond which either kernel is as good as 0

@@ -14,10 +14,10 @@ from jax.scipy.special import ndtr
 
 from tailjax._choices import choice
 from tailjax.numerics.arrays import epsilon
-from tailjax.numerics.implicit import at_minimum
-from tailjax.numerics.linear import solve_positive
-from tailjax.numerics.problem import Bounds, Evaluation
-from tailjax.numerics.solver import Stop, minimize
+from tailjax.numerics.solvers.implicit import at_minimum
+from tailjax.numerics.solvers.linear import solve_positive
+from tailjax.numerics.solvers.problem import Bounds, Evaluation
+from tailjax.numerics.solvers.solver import Stop, minimize
 
 
 def _nadaraya_watson(offsets: Array, kernel: Array, counts: Array) -> Array:

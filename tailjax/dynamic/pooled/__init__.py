@@ -1,1 +1,1 @@
-"""One trained forecaster for every series: running averages, a small network, and a tail law."""
+"""One trained forecaster for every series: running averages, a small network, and a tail."""

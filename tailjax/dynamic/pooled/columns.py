@@ -1,16 +1,16 @@
 """A way to batch a function of independent columns. It only adds speed."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import PyTree
 
 from tailjax.numerics.derivatives import Along, with_derivative
 
 
-def columnwise(function: Callable[[Any, Any], Array]) -> Callable[[Any, Any], Array]:
+def columnwise(function: Callable[[PyTree, PyTree], Array]) -> Callable[[PyTree, PyTree], Array]:
     """`function(constants, vectors)`, a matrix with a column for each entry of the vectors.
 
     Under `vmap`, the batch becomes more columns, in the order in which a scan stores it. A new
@@ -20,7 +20,7 @@ def columnwise(function: Callable[[Any, Any], Array]) -> Callable[[Any, Any], Ar
     flat = jax.custom_batching.custom_vmap(function)
 
     @flat.def_vmap
-    def _(size: int, batched: Any, constants: Any, vectors: Any) -> tuple[Array, bool]:
+    def _(size: int, batched: PyTree, constants: PyTree, vectors: PyTree) -> tuple[Array, bool]:
         first, axes = jax.tree.leaves(vectors)[0], jax.tree.map(lambda x: 0 if x else None, batched)
         plain = not size or jax.typeof(first).sharding.mesh.size > 1
         if not plain and not any(jax.tree.leaves(batched[1])):  # a batch of constants is more rows
@@ -31,7 +31,7 @@ def columnwise(function: Callable[[Any, Any], Array]) -> Callable[[Any, Any], Ar
         wide = flat(constants, jax.tree.map(lambda x: x.T.ravel(), vectors))
         return jnp.moveaxis(wide.reshape(len(wide), -1, size), -1, 0), True
 
-    def change(_: Array, inputs: Any, along: Along) -> Array:
+    def change(_: Array, inputs: PyTree, along: Along) -> Array:
         """`custom_vmap` has no reverse mode, so derivatives come from the function itself."""
         moved: Array = along(lambda inputs: function(*inputs))[1]
         return moved

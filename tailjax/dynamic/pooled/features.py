@@ -7,7 +7,7 @@ from jax import Array
 
 from tailjax.dynamic.pooled.state import SLOW, TREND_RATES, State, scale
 from tailjax.numerics.arrays import epsilon
-from tailjax.numerics.logarithm import log
+from tailjax.numerics.compiler.logarithm import log
 
 FEATURES = 30
 STEADY = 14  # the first so many features change only over years
@@ -43,19 +43,19 @@ def summarize(state: State) -> Summary:
     unit, spread, usual = (
         jnp.where(varies(state), x, 1) for x in (scale(state), state.spread, state.sizes[-1])
     )
-    per_unit, days, habits = 1 / unit, jnp.clip(state.n, 1, 2 / SLOW), state.habits
+    per_unit, days, moments = 1 / unit, jnp.clip(state.n, 1, 2 / SLOW), state.moments
     # The mean counts as a drift once it is several standard errors from 0.
     t = jnp.clip(state.mean / spread * jnp.sqrt(days), -1e4, 1e4)
     belief = 1 - 1 / (1 + (t / 3) ** 4)
-    steady_logs = [days, spread / usual, habits.kurtosis + 0.1, habits.jumps + 0.004]
-    steady_logs += [habits.large + 0.004, habits.huge + 0.001, habits.fourth + 0.1]
-    steady_logs += [habits.heat + 0.003]
-    steady = [t, 20 * habits.leverage, 20 * habits.echo, 20 * habits.momentum]
-    steady += [3 * habits.clustering / (habits.heat + 0.003)]  # a slope, and its t statistic
-    steady += [habits.clustering * jnp.sqrt(days / (habits.heat + 0.001))]
+    steady_logs = [days, spread / usual, moments.kurtosis + 0.1, moments.jumps + 0.004]
+    steady_logs += [moments.large + 0.004, moments.huge + 0.001, moments.fourth + 0.1]
+    steady_logs += [moments.heat + 0.003]
+    steady = [t, 20 * moments.leverage, 20 * moments.echo, 20 * moments.momentum]
+    steady += [3 * moments.clustering / (moments.heat + 0.003)]  # a slope, and its t statistic
+    steady += [moments.clustering * jnp.sqrt(days / (moments.heat + 0.001))]
     logs = [x * per_unit + 0.1 for x in (*state.sizes, *state.calm_sizes, state.worst)]
     logs += [x * per_unit * per_unit + 0.02 for x in (*state.squares, state.downside)]
-    logs += [habits.late_jumps + 0.01, habits.late_rallies + 0.01]
+    logs += [moments.late_jumps + 0.01, moments.late_rallies + 0.01]
     trends = [x * per_unit * rate**-0.5 for x, rate in zip(state.trends, TREND_RATES, strict=True)]
     features = _squashed(steady), log(jnp.stack(steady_logs + logs)), _squashed(trends)
     return Summary(belief * state.mean, unit, spread * per_unit, jnp.concatenate(features))

@@ -11,14 +11,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.dynamic.pooled.columns import columnwise
+from tailjax.dynamic.pooled.distribution import shares_of_gaps
 from tailjax.dynamic.pooled.features import effective_moves, summarize, varies
-from tailjax.dynamic.pooled.law import shares_of_gaps
-from tailjax.dynamic.pooled.network import PERIODS, Network, for_days, laws
+from tailjax.dynamic.pooled.network import PERIODS, Network, for_days, quantile_gaps
 from tailjax.dynamic.pooled.state import State, start, step
-from tailjax.numerics import loops
-from tailjax.numerics.meshes import on_any_mesh
+from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.xla import as_one_kernel
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.numerics.xla import as_one_kernel
 
 LEAST_DAYS = 50
 _LEAST_MOVES = 12
@@ -64,7 +64,7 @@ def _asked(network: Network, p: Array, days: Array) -> _Asked:
 def _measures(asked: _Asked, states: State) -> Array:
     """The VaR and the ES in each of a vector of states."""
     drift, scale, spread, features = summarize(states)
-    both = asked.shares @ laws(asked.network, features, spread)[0]
+    both = asked.shares @ quantile_gaps(asked.network, features, spread)[0]
     both = jnp.sqrt(asked.days) * scale[None] * both + asked.days * drift[None]
     return jnp.where((_fault(states) == 0)[None] & asked.sound, both, jnp.nan)
 

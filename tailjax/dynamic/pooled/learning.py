@@ -1,17 +1,18 @@
 """Training's pure half: examples from a series, and the descent on their check loss."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
+from jaxtyping import PyTree
 
+from tailjax.dynamic.pooled.distribution import LEVELS
 from tailjax.dynamic.pooled.features import summarize, varies
 from tailjax.dynamic.pooled.forecast import walk
-from tailjax.dynamic.pooled.law import LEVELS
-from tailjax.dynamic.pooled.network import PERIODS, Network, laws, shapes
+from tailjax.dynamic.pooled.network import PERIODS, Network, quantile_gaps, shapes
 from tailjax.dynamic.pooled.state import start
 
 _RATE, _FINE_TUNING_RATE = 3e-3, 3e-4
@@ -21,7 +22,7 @@ _LEVEL_EMPHASIS = (0.3, 0.4, 0.6, 1.0, 1.0, 1.0, 0.6, 0.3, 0.1)
 # Years that a network hasn't seen bring more hits than those it has. So it is taught the level
 # p (2p)^caution in place of p: at 1%, that is 0.95% for one day and 0.9% for ten.
 _CAUTION = (0.013, 0.02, 0.027, 0.027)
-# The steady expert has few inputs, and much to learn of the laws that prices lack.
+# The steady expert has few inputs, and much to learn of the distributions that prices lack.
 _DECAYS = (0.0, 0.2, 0.2, 0.02, 0.02)
 
 
@@ -48,7 +49,7 @@ def examples(losses: Array) -> Examples:
 
 @jax.jit
 def untrained(features: Array, key: Array) -> Network:
-    """A network that gives the usual law on every day, scaled to read features like these."""
+    """A network that gives the usual quantiles on every day, scaled to read features like these."""
     dtype, keys = features.dtype, jax.random.split(key)
     blank = Network(*(jnp.zeros(shape, dtype) for shape in shapes()))
     lively, steady = (
@@ -71,16 +72,16 @@ def check_loss(network: Network, batch: Examples) -> Array:
 
     A day's is in units of its own forecast, or series that mostly stand still would drown the rest.
     """
-    law = laws(network, batch.features, batch.spread)
-    sums = jnp.tri(len(LEVELS), dtype=law.dtype)
-    quantiles = sums @ law
+    gaps = quantile_gaps(network, batch.features, batch.spread)
+    sums = jnp.tri(len(LEVELS), dtype=gaps.dtype)
+    quantiles = sums @ gaps
     width = jax.lax.stop_gradient(quantiles[:, LEVELS.index(0.01), None] - quantiles[:, :1] + 0.1)
     outcomes = batch.outcomes[:, None]
     excess = jnp.where(jnp.isnan(outcomes), 0, outcomes - quantiles)
-    levels = jnp.array([[p * (2 * p) ** x for p in LEVELS] for x in _CAUTION], law.dtype)
-    emphasis = jnp.array([[a * b for b in _LEVEL_EMPHASIS] for a in _PERIOD_EMPHASIS], law.dtype)
-    slopes = jnp.where(excess > 0, 1 - levels[..., None], -levels[..., None])
-    return jnp.sum(emphasis * levels**-0.8 * jnp.mean(slopes * excess / width, -1))
+    levels = jnp.array([[p * (2 * p) ** x for p in LEVELS] for x in _CAUTION], gaps.dtype)
+    emphasis = jnp.array([[a * b for b in _LEVEL_EMPHASIS] for a in _PERIOD_EMPHASIS], gaps.dtype)
+    tilts = jnp.where(excess > 0, 1 - levels[..., None], -levels[..., None])
+    return jnp.sum(emphasis * levels**-0.8 * jnp.mean(tilts * excess / width, -1))
 
 
 def _shared(change: Array) -> Array:
@@ -112,15 +113,15 @@ def descend(network: Network, batches: Examples, steps: int, fresh: bool) -> Net
     still, rate = jax.tree.map(jnp.zeros_like, network), _RATE if fresh else _FINE_TUNING_RATE
     home = jax.tree.map(jnp.negative, network) if fresh else still
 
-    def one(i: Array, carry: Any) -> Any:
+    def one(i: Array, carry: PyTree) -> PyTree:
         by, memory = carry
         batch = jax.tree.map(lambda x: x[i % len(x)], batches)
-        slopes, memory = optimizer.update(
+        updates, memory = optimizer.update(
             jax.grad(lambda x: check_loss(moved(x), batch))(by), memory
         )
         done = jnp.asarray(i + 1, by.lively.dtype) / jnp.asarray(steps + 1, by.lively.dtype)
         size = rate * jnp.minimum(50 * done, 0.5 + 0.5 * jnp.cos(jnp.pi * done))
-        terms = zip(by, slopes, home, _DECAYS, strict=True)
+        terms = zip(by, updates, home, _DECAYS, strict=True)
         new = (x - size * (dx + decay * (x - x0).at[..., -1].set(0)) for x, dx, x0, decay in terms)
         return Network(*new), memory
 

@@ -1,4 +1,4 @@
-"""The network: from a day's summary to the median and gaps of `law`, for a holding period.
+"""The network: from a day's summary to the median and gaps of `distribution`, for a holding period.
 
 It averages two experts. The lively one reads every feature, and answers in today's scale. The
 steady one reads only those that change over years, answers in the spread, and says how much of
@@ -12,8 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax.dynamic.pooled.distribution import LEVELS
 from tailjax.dynamic.pooled.features import FEATURES, STEADY
-from tailjax.dynamic.pooled.law import LEVELS
 
 PERIODS = (1, 3, 10, 60)
 _LIVELY_UNITS, _STEADY_UNITS = 24, 16
@@ -57,7 +57,7 @@ def _expert(hidden: Array, heads: Array, x: Array) -> Array:
     return heads[..., : len(units)] @ units + heads[..., len(units) : -1] @ x + heads[..., -1:]
 
 
-def laws(network: Network, features: Array, spread: Array) -> Array:
+def quantile_gaps(network: Network, features: Array, spread: Array) -> Array:
     """The median and then the gaps, in scales, shaped (periods, levels, columns of `features`)."""
     x = (features - network.standard[0, :, None]) / network.standard[1, :, None]
     lively = _expert(network.lively, network.lively_heads, x)

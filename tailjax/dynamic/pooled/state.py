@@ -2,7 +2,7 @@
 
 A move is a loss less the running mean. A rate is the weight of the newest day. Every average is
 the plain mean until it has 1 / rate days, so none needs a starting value. Each is a scalar of its
-own, so that under `vmap` the series lie along the vector lanes.
+own, so that under `vmap` the series fill the vector units.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,7 @@ _CAP = 20  # a move counts for at most this many times the spread plus the mean'
 _UNCAPPED_DAYS = 5
 
 
-class Habits(NamedTuple):
+class Moments(NamedTuple):
     """Unit-free averages. z is a move over the scale before it, and u a move over the spread."""
 
     kurtosis: Array  # z²
@@ -50,7 +50,7 @@ class State(NamedTuple):
     squares: tuple[Array, ...]
     calm_sizes: tuple[Array, ...]  # which leave out most of a jump
     trends: tuple[Array, ...]  # of the moves themselves
-    habits: Habits
+    moments: Moments
 
 
 def start(dtype: DTypeLike = float) -> State:
@@ -58,8 +58,8 @@ def start(dtype: DTypeLike = float) -> State:
     zero = jnp.zeros((), dtype)
     rates = _SIZE_RATES, _SQUARE_RATES, _CALM_RATES, TREND_RATES
     sizes, squares, calm_sizes, trends = ((zero,) * len(x) for x in rates)
-    habits = Habits(*[zero] * len(Habits._fields))
-    return State(zero, zero, zero, zero, zero, sizes, squares, calm_sizes, trends, habits)
+    moments = Moments(*[zero] * len(Moments._fields))
+    return State(zero, zero, zero, zero, zero, sizes, squares, calm_sizes, trends, moments)
 
 
 def scale(state: State) -> Array:
@@ -76,18 +76,18 @@ def _inverse(x: Array) -> Array:
 
 
 def _ramp(x: Array, low: float, high: float) -> Array:
-    """A count that rises from 0 to 1 with no jump, so that the forecast has slopes."""
+    """A count that rises from 0 to 1 with no jump, so that the forecast has a gradient."""
     return jnp.clip((x - low) * (1 / (high - low)), 0, 1)
 
 
-def _habits(state: State, move: Array, spread: Array) -> Habits:
-    """What one day adds to each habit."""
+def _moments(state: State, move: Array, spread: Array) -> Moments:
+    """What one day adds to each moment."""
     per_scale, per_spread = _inverse(scale(state)), _inverse(spread)
     z, u = jnp.clip(move * per_scale, -8, 8), jnp.clip(move * per_spread, 0, 10)
     recent, usual = 0.5 * (state.sizes[0] + state.sizes[1]), state.sizes[-1]
     heat = jnp.clip((recent - usual) * per_spread, -2, 2)
     last, trend = (jnp.clip(x * per_scale, -3, 3) for x in state.trends[:2])
-    return Habits(
+    return Moments(
         kurtosis=z * z,
         jumps=_ramp(z, 2.5, 4.5),
         late_jumps=_ramp(z, 2.5, 4.5),
@@ -126,7 +126,7 @@ def step(state: State, loss: ArrayLike) -> State:
     size = jnp.abs(move)
     calm_size = jnp.where(settled, jnp.minimum(size, 2.5 * scale(state)), size)
     spread = jnp.where(seen, _root(toward(state.spread**2, move**2)), state.spread)
-    rates = [0.005 if name.startswith("late") else SLOW for name in Habits._fields]
+    rates = [0.005 if name.startswith("late") else SLOW for name in Moments._fields]
     return State(
         jnp.where(jnp.isinf(loss), jnp.inf, jnp.where(seen, state.n + 1, state.n)),
         mean,
@@ -137,5 +137,5 @@ def step(state: State, loss: ArrayLike) -> State:
         each_toward(state.squares, move**2, _SQUARE_RATES),
         each_toward(state.calm_sizes, calm_size, _CALM_RATES),
         each_toward(state.trends, move, TREND_RATES),
-        Habits(*map(toward, state.habits, _habits(state, move, spread), rates)),
+        Moments(*map(toward, state.moments, _moments(state, move, spread), rates)),
     )

@@ -1,4 +1,4 @@
-"""Excel workbooks and Parquet files as grids."""
+"""Excel workbooks, Parquet files and frames as grids."""
 
 import csv
 import datetime
@@ -6,7 +6,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,10 @@ from tailjax.files.formats import delimited, limits
 from tailjax.files.formats.grid import Grid, as_text
 from tailjax.files.formats.lines import Lines
 from tailjax.files.formats.source import OLD_EXCEL
+from tailjax.files.frames import headings
+from tailjax.files.frames.labels import show_some
 from tailjax.files.job import Job, option
 from tailjax.files.values import numbers
-from tailjax.inputs import headings
-from tailjax.inputs.labels import show_some
 
 
 @contextmanager
@@ -60,7 +60,7 @@ def workbook(data: bytes, job: Job) -> Grid:
     return delimited.grid(Lines(text.getvalue().encode()), job, ",")
 
 
-def _text(cell: Any) -> str:
+def _text(cell: object) -> str:
     if isinstance(cell, datetime.datetime):
         return cell.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(cell, float):
@@ -84,12 +84,16 @@ def _fullest(sheets: dict[str, list[list[str]]], job: Job) -> str:
 
 
 def parquet(data: bytes, job: Job) -> Grid:
-    """A row's number stands in for its line."""
     module = require("pyarrow.parquet", "files", f"reading the Parquet file {job.name}")
     with _opening("Parquet", job):
         file = module.ParquetFile(io.BytesIO(data))
         limits.require_shape(file.metadata.num_rows, file.metadata.num_columns, job)
         frame = file.read().to_pandas()
+    return of_frame(frame, job)
+
+
+def of_frame(frame: pd.DataFrame, job: Job) -> Grid:
+    """A row's number stands in for its line. The frame's own columns come last."""
     if frame.empty:
         raise job.error("it is empty: there is no data in it.")
     levels = [
@@ -98,7 +102,7 @@ def parquet(data: bytes, job: Job) -> Grid:
     if len(levels) > 2:
         raise job.error("its columns have more than two levels. Keep the ticker and the field.")
     levels.sort(key=lambda level: -sum(headings.key(name) in headings.GENERIC for name in level))
-    frame.columns = pd.RangeIndex(frame.shape[1])
+    frame = frame.set_axis(pd.RangeIndex(frame.shape[1]), axis=1)
     # An index of small numbers without a name only counts the rows. Larger ones may be dates.
     counts = frame.index.dtype.kind in "iu" and frame.index.min() < 10_000
     if frame.index.names != [None] or not counts:
@@ -108,7 +112,7 @@ def parquet(data: bytes, job: Job) -> Grid:
     floats, texts = np.empty(frame.shape[::-1]), {}
     for place, (_, column) in enumerate(frame.items()):
         if column.dtype.kind in "fiu":
-            floats[place] = column.to_numpy(np.float64)
+            floats[place] = column.to_numpy(np.float64, na_value=np.nan)
         else:
             texts[place] = as_text(column)
     cells = ((row + 1, x) for column in texts.values() for row, x in enumerate(column[:10_000]))

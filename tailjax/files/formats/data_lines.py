@@ -7,8 +7,8 @@ import numpy as np
 
 from tailjax.files.formats.line_kinds import Rows, Stacked, lines_in_words
 from tailjax.files.formats.lines import Ints
+from tailjax.files.frames import headings
 from tailjax.files.values.numbers import is_gap, is_number
-from tailjax.inputs import headings
 
 _LONGEST_PREAMBLE = 1000  # lines that are not blank
 

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from tailjax.files.dates.written_dates import is_date
 from tailjax.files.formats import data_lines, header, limits, parsing, separators
 from tailjax.files.formats.grid import Grid
 from tailjax.files.formats.line_kinds import Rows, Stacked
 from tailjax.files.formats.lines import Ints, Lines
+from tailjax.files.frames import headings
 from tailjax.files.job import Job
 from tailjax.files.values import numbers
-from tailjax.inputs import headings
-from tailjax.inputs.written_dates import is_date
 
 _LABELS = headings.TICKERS | headings.LABELS | headings.OWNERS
 
@@ -27,7 +27,7 @@ def grid(lines: Lines, job: Job, separator: str | None = None) -> Grid:
             lines, separator = separators.with_tabs(lines, separator), "\t"
         span, number = range(len(lines)), 1
         while True:
-            trial = replace(job, notes=[], doubts=[])
+            trial = replace(job, diagnostics=[])
             try:
                 found = _grid(Rows(lines, separator, span, trial), spaced)
             except Stacked as second:
@@ -40,8 +40,7 @@ def grid(lines: Lines, job: Job, separator: str | None = None) -> Grid:
         raise job.error(f"can't split it into cells: {error}. Check its quotation marks.") from None
     if number < (job.table or 1) and (job.strict or number > 1):
         raise job.error(f"there is no table {job.table}. It has {number}.")
-    job.notes.extend(trial.notes)
-    job.doubts.extend(trial.doubts)
+    job.diagnostics.extend(trial.diagnostics)
     if span.stop < len(lines) and job.table is None:
         job.doubt(
             f"read the first table, and left out a second table from line {span.stop + 1} on. "

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tailjax.files.frames import headings
+from tailjax.files.frames.floats import Floats
+from tailjax.files.frames.labels import quoted, show_some
+from tailjax.files.frames.markers import MARKERS
 from tailjax.files.job import Job
 from tailjax.files.values import numbers
 from tailjax.files.values.formulas import cleaned
-from tailjax.inputs import headings
-from tailjax.inputs.frames import Floats
-from tailjax.inputs.labels import quoted, show_some
-from tailjax.inputs.markers import MARKERS
 
 Arrays = tuple[Floats, dict[int, pd.Categorical]]
 
@@ -90,7 +90,7 @@ class Grid:
             return self.texts[column]
         return as_text(self.floats[column], "{:.15g}".format)
 
-    def where(self, column: int, test: Callable[[str], Any]) -> NDArray[np.bool_]:
+    def where(self, column: int, test: Callable[[str], object]) -> NDArray[np.bool_]:
         """The rows whose text in this column, without its padding, passes the test."""
         cells = self.text(column)
         return np.array([bool(test(x.strip())) for x in cells.categories], bool).take(cells.codes)

@@ -4,12 +4,12 @@ import re
 from itertools import accumulate, takewhile
 from typing import NamedTuple
 
+from tailjax.files.dates.written_dates import is_date
 from tailjax.files.formats.line_kinds import Rows, lines_in_words
+from tailjax.files.frames import headings
+from tailjax.files.frames.headings import key
 from tailjax.files.values.formulas import cleaned
 from tailjax.files.values.numbers import ERROR, is_gap, is_number
-from tailjax.inputs import headings
-from tailjax.inputs.headings import key
-from tailjax.inputs.written_dates import is_date
 
 _UNIT = re.compile(r"[(\[].*[)\]]|[%$€£]|in .*")
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from tailjax.files.dates.written_dates import is_date
 from tailjax.files.formats import limits
 from tailjax.files.formats.lines import Lines
 from tailjax.files.formats.separators import sample, split
+from tailjax.files.frames import headings
+from tailjax.files.frames.labels import quoted
 from tailjax.files.job import Job
 from tailjax.files.values.numbers import is_gap, is_number
-from tailjax.inputs import headings
-from tailjax.inputs.labels import quoted
-from tailjax.inputs.written_dates import is_date
 
 _PROBED = 40  # columns, in which to look for dates and labels
 

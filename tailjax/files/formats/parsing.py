@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from tailjax.engine.cores import cores
+from tailjax._cores import cores
 from tailjax.files.formats.grid import Arrays, as_text
 from tailjax.files.formats.line_kinds import Rows
 from tailjax.files.formats.lines import Ints
@@ -29,7 +29,7 @@ def parse(rows: Rows, data: Ints, width: int, labels: set[int], decimal: str) ->
     # Under this first row, pandas takes no column of labels for numbers.
     top = (rows.separator.join("?" if i in labels else "NA" for i in range(width)) + "\n").encode()
 
-    def fill(part: slice) -> dict[int, Any]:
+    def fill(part: slice) -> dict[int, object]:
         """The columns of labels, and None for any other that turns out to hold text."""
         text, gaps = 2 * top + rows.lines.joined(data[part]), set(range(width)) - labels
         kinds = dict.fromkeys(labels, "category")

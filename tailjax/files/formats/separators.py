@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from tailjax.files.dates.written_dates import is_date
 from tailjax.files.formats.lines import Lines
+from tailjax.files.frames.labels import quoted
 from tailjax.files.job import Job
 from tailjax.files.values.numbers import DECIMAL_CURE, is_gap, is_number
-from tailjax.inputs.labels import quoted
-from tailjax.inputs.written_dates import is_date
 
 ONE_COLUMN = "\x1f"  # a separator that no line holds
 WIDE_SPACE, SPACE = "  ", " "

@@ -16,8 +16,8 @@ import numpy as np
 
 from tailjax.errors import InputError
 from tailjax.files.formats import limits
+from tailjax.files.frames.labels import show_some
 from tailjax.files.job import Job
-from tailjax.inputs.labels import show_some
 
 STANDARD_INPUT = "-"
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")

@@ -5,13 +5,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from tailjax.files.dates import numbered_dates, written_dates
 from tailjax.files.formats.grid import Grid, as_text
 from tailjax.files.formats.separators import sample
+from tailjax.files.frames import headings
+from tailjax.files.frames.floats import Floats
+from tailjax.files.frames.labels import quoted, show_some
 from tailjax.files.job import option
 from tailjax.files.values.numbers import is_gap, is_number
-from tailjax.inputs import headings, numbered_dates, written_dates
-from tailjax.inputs.frames import Floats
-from tailjax.inputs.labels import quoted, show_some
 
 _COUNTER = "column {} only numbers the rows, and is no series."
 CURE = option("date_column")
@@ -82,7 +83,7 @@ def of_book(grid: Grid, keys: dict[int, str]) -> int | None:
     return None
 
 
-def as_days(grid: Grid, dates: pd.DatetimeIndex, series: Any = 0) -> pd.DatetimeIndex:
+def as_days(grid: Grid, dates: pd.DatetimeIndex, series: object = 0) -> pd.DatetimeIndex:
     """Without the time of day, if no series has two rows on one day. Markets then line up."""
     if dates.is_normalized:
         return dates
@@ -142,7 +143,7 @@ def _time(grid: Grid, column: int, parts: list[int | None]) -> Any:
     return None
 
 
-def _dates(cells: Any, grid: Grid) -> pd.DatetimeIndex:
+def _dates(cells: object, grid: Grid) -> pd.DatetimeIndex:
     try:
         return written_dates.from_text(cells, grid.job.dayfirst, grid.job.note)
     except written_dates.BadDate as error:

@@ -7,12 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from tailjax.errors import InputError
+from tailjax.files.dates.index import require_time_order
 from tailjax.files.formats import limits
 from tailjax.files.formats.source import STANDARD_INPUT
+from tailjax.files.frames import headings
+from tailjax.files.frames.labels import show_some
 from tailjax.files.job import Job
-from tailjax.inputs import headings
-from tailjax.inputs.dates import require_time_order
-from tailjax.inputs.labels import show_some
 
 _ENDINGS = re.compile(
     r"(?<=.)(\.(csv|tsv|txt|dat|xls[xm]?|parquet|gz|bz2|xz|zip))+$", re.IGNORECASE

@@ -3,7 +3,6 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,10 @@ from numpy.typing import NDArray
 
 from tailjax.files.formats import limits
 from tailjax.files.formats.grid import Grid
+from tailjax.files.frames import headings
+from tailjax.files.frames.labels import quoted, show, show_some
 from tailjax.files.job import option
 from tailjax.files.layouts import date_columns
-from tailjax.inputs import headings
-from tailjax.inputs.labels import quoted, show, show_some
 
 
 def ticker_column(grid: Grid, columns: list[int], dates: pd.DatetimeIndex | None) -> int | None:
@@ -56,7 +55,7 @@ def ticker_column(grid: Grid, columns: list[int], dates: pd.DatetimeIndex | None
     return None
 
 
-def _repeats(places: NDArray[Any]) -> NDArray[np.bool_]:
+def _repeats(places: NDArray[np.intp]) -> NDArray[np.bool_]:
     """Which rows repeat an earlier one's place. Mostly none does, which takes no hashing."""
     if places.max() < limits.CELLS:
         taken = np.zeros(places.max() + 1, bool)
@@ -66,7 +65,9 @@ def _repeats(places: NDArray[Any]) -> NDArray[np.bool_]:
     return np.asarray(pd.Index(places).duplicated())
 
 
-def _tickers(grid: Grid, column: int, dates: pd.DatetimeIndex) -> tuple[NDArray[Any], list[str]]:
+def _tickers(
+    grid: Grid, column: int, dates: pd.DatetimeIndex
+) -> tuple[NDArray[np.intp], list[str]]:
     """Each row's series, and their names. Alfa is ALFA, unless both have a row for one date."""
     found = grid.labels(column)
     codes, labels = found.codes, list(found.categories)

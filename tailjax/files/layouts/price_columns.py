@@ -4,18 +4,20 @@ import re
 from collections import Counter, defaultdict
 
 from tailjax.files.formats.grid import Grid, matching, select
+from tailjax.files.frames import headings
+from tailjax.files.frames.headings import key
+from tailjax.files.frames.labels import quoted, show_some
 from tailjax.files.job import option
-from tailjax.inputs import headings
-from tailjax.inputs.headings import key
-from tailjax.inputs.labels import quoted, show_some
 
 CURE = option("column")
+ADJUSTED = "adjusted_prices"  # the code of the note that prices are not as they were quoted
 _JOINT = re.compile(r"[._ :|/-]+")
 
 
 def _closing(grid: Grid, columns: list[int], heads: list[str]) -> int | None:
     """The adjusted close, else the close, else the return. An empty column comes last."""
-    kinds = [*headings.CLOSES, headings.TOTAL_RETURNS]
+    closes = headings.CLOSES if grid.job.adjusted else [*headings.CLOSES[1:], headings.CLOSES[0]]
+    kinds = [*closes, headings.TOTAL_RETURNS]
     ranked = [i for kind in kinds for i in columns if key(heads[i]) in kind]
     best = min(ranked, key=grid.is_empty, default=None)
     if best is not None and sum(heads[i] == heads[best] for i in columns) > 1:
@@ -95,7 +97,9 @@ def by_series(
         raise grid.job.error("there is no data: no series has a number.")
     if len(fields) > 1 and not asked:
         taken = show_some(dict.fromkeys(heads[i] for i in chosen.values()))
-        grid.job.note(f"taking the column {taken}. Choose another with {CURE}.")
+        adjusted = any(key(heads[i]) in headings.CLOSES[0] for i in chosen.values())
+        code = ADJUSTED if adjusted else "price_column"
+        grid.job.note(f"taking the column {taken}. Choose another with {CURE}.", code)
     return chosen, [name for name in wanted if name not in asked]
 
 

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from tailjax.files.formats.grid import Grid
-from tailjax.files.layouts.price_columns import CURE
-from tailjax.inputs import headings
-from tailjax.inputs.labels import quoted, show_some
+from tailjax.files.frames import headings
+from tailjax.files.frames.labels import quoted, show_some
+from tailjax.files.layouts.price_columns import ADJUSTED, CURE
+
+_ALL_BUT_NOTHING = -0.9999  # a price has to stay above 0
 
 
 def unnamed_close(grid: Grid, columns: list[int], dates: pd.DatetimeIndex | None) -> int | None:
@@ -57,7 +59,7 @@ def adjusted(
     Each series keeps its last price, so that positions are valued rightly.
     """
     raw = spread(price)
-    if not any(grid.key(price) in kind for kind in headings.CLOSES[1:]):
+    if not grid.job.adjusted or not any(grid.key(price) in kind for kind in headings.CLOSES[1:]):
         return raw
     used = [
         i
@@ -74,6 +76,10 @@ def adjusted(
         # Under other names a return may be in percent, or of another day, unless the prices agree.
         vendors = grid.key(price) in headings.SIGNED and not apart.median() > 0.1
         if vendors or (apart.median() < 1e-4 and apart.max() > 0.05):
+            for i in (i for i in columns if grid.key(i) in headings.DELISTING_RETURNS):
+                last = spread(i).where(lambda x: x >= -1).clip(lower=_ALL_BUT_NOTHING)
+                given = given.mask(last.notna(), (1 + given.fillna(own).fillna(0)) * (1 + last) - 1)
+                returns = [*returns, i]
             level = (1 + given.fillna(own)).fillna(1).cumprod().where(given.notna() | raw.notna())
             factor, by = level / raw, returns
         else:
@@ -89,6 +95,7 @@ def adjusted(
         level = raw * factor
     grid.job.note(
         f"{quoted(grid.names[price])} is adjusted for splits and dividends by "
-        f"{show_some(grid.names[i] for i in by)}. Name it with {CURE} to take it as it is."
+        f"{show_some(grid.names[i] for i in by)}. Name it with {CURE} to take it as it is.",
+        ADJUSTED,
     )
     return level / factor.where(factor > 0).ffill().iloc[-1].fillna(1)

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from tailjax.files.dates.written_dates import in_order
 from tailjax.files.formats.grid import Grid, matching, select
+from tailjax.files.frames import headings
+from tailjax.files.frames.floats import Floats
+from tailjax.files.frames.headings import key
+from tailjax.files.frames.labels import quoted, show, show_some
 from tailjax.files.layouts import date_columns, joining, long, price_columns, quotes, side_by_side
-from tailjax.inputs import headings
-from tailjax.inputs.frames import Floats
-from tailjax.inputs.headings import key
-from tailjax.inputs.labels import quoted, show, show_some
-from tailjax.inputs.written_dates import in_order
 
 
 def table(grid: Grid, wanted: list[str]) -> pd.DataFrame:

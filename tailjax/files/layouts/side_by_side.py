@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from tailjax.files.formats.grid import Grid
+from tailjax.files.frames import headings
 from tailjax.files.layouts.date_columns import CURE, holds_dates, holds_digits
 from tailjax.files.values.numbers import is_gap
-from tailjax.inputs import headings
 
 
 def tables(grid: Grid, columns: list[int]) -> list[tuple[Any, list[int]]]:

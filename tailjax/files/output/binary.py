@@ -1,7 +1,7 @@
 """Tables as Excel workbooks and Parquet files."""
 
 import io
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ LIBRARIES = {".xlsx": "openpyxl", ".parquet": "pyarrow"}
 _ROWS, _COLUMNS = 2**20 - 1, 2**14  # that a sheet holds under its header
 
 
-def library(ending: str) -> Any:
+def library(ending: str) -> ModuleType:
     return require(LIBRARIES[ending], "files", f"writing {ending} files")
 
 
@@ -28,7 +28,7 @@ def packed(table: pd.DataFrame, ending: str) -> bytes:
     sheet = (book := excel.Workbook(write_only=True)).create_sheet("tailjax")
     sheet.freeze_panes = "B2"
 
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         if not isinstance(value, str) and value not in (np.inf, -np.inf):
             return value
         text = excel.cell.WriteOnlyCell(sheet, printable(str(value)))

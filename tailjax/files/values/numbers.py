@@ -3,17 +3,16 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tailjax.files.frames.floats import Floats
+from tailjax.files.frames.headings import RETURNS, key
+from tailjax.files.frames.labels import quoted
+from tailjax.files.frames.markers import MARKERS
 from tailjax.files.job import Job, option
-from tailjax.inputs.frames import Floats
-from tailjax.inputs.headings import RETURNS, key
-from tailjax.inputs.labels import quoted
-from tailjax.inputs.markers import MARKERS
 
 GAPS = (
     *("", ".", "..", "-", "--", "–", "—", "null", "NULL", "None", "NaN", "nan", "NA", "N/A", "n/a"),
@@ -123,7 +122,7 @@ def _value(cell: str, decimal: str) -> tuple[float, str] | None:
 
 
 def parse(
-    cells: pd.Categorical, lines: NDArray[Any], name: str, decimal: str, job: Job
+    cells: pd.Categorical, lines: NDArray[np.intp], name: str, decimal: str, job: Job
 ) -> tuple[Floats, bool]:
     """A column of text as numbers, and whether it was in percent: 1.5% is 0.015."""
     codes, texts = cells.codes, cells.categories.tolist()

@@ -6,10 +6,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
-from tailjax.numerics import loops
 from tailjax.numerics.arrays import count
-from tailjax.numerics.order import Sample
-from tailjax.numerics.xla import fold_days
+from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler.xla import fold_days
+from tailjax.numerics.samples.order import Sample
 
 LEVELS = 64
 _HIGHEST_RANK = 4  # with fewer exceedances than this, Poisson's band reaches below 0

@@ -12,8 +12,8 @@ from jax.typing import ArrayLike
 from tailjax._choices import choice
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_floats, as_series, count
-from tailjax.numerics.meshes import on_any_mesh
-from tailjax.numerics.xla import fold_days
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.xla import fold_days
 
 FORMS = ("conditional", "modified")
 _FEW_LEVELS = 128  # up to so many, comparing a day with each is quicker than a search

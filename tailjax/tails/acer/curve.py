@@ -9,12 +9,12 @@ import optax
 from jax import Array
 from jax.typing import ArrayLike
 
-from tailjax.numerics import loops
 from tailjax.numerics.arrays import as_series, choose, count, epsilon
-from tailjax.numerics.implicit import at_minimum
-from tailjax.numerics.meshes import on_any_mesh
-from tailjax.numerics.problem import Bounds, Evaluation, by_autodiff
-from tailjax.numerics.solver import Solution, Stop, minimize, step_budget, unsolved
+from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.solvers.implicit import at_minimum
+from tailjax.numerics.solvers.problem import Bounds, Evaluation, by_autodiff
+from tailjax.numerics.solvers.solver import Solution, Stop, minimize, step_budget, unsolved
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.tails.acer.squares import least_squares
 

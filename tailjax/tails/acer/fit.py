@@ -2,7 +2,7 @@
 
 from dataclasses import field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,14 +11,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import as_floats, mean_where, pytree
-from tailjax.numerics.meshes import on_any_mesh
-from tailjax.numerics.order import Sample
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails.acer.choices import LEVELS, levels_of, settled_order
 from tailjax.tails.acer.counts import Days, Rates, rates_of, recent_peak
 from tailjax.tails.acer.curve import STARTS, Curve, fit_curve, fit_from
+from tailjax.tails.cross_check import CheckedFit, covering
 from tailjax.tails.heaviness import shape_score
-from tailjax.tails.second_opinion import CheckedFit, covering
 from tailjax.tails.spliced import screen_tail
 
 _LEAST_ABOVE = 25  # losses above the tail marker
@@ -176,7 +176,7 @@ def sensitivity(
     losses: ArrayLike,
     p: ArrayLike,
     shares: ArrayLike | tuple[float, ...] = (0.3, 0.25, 0.2, 0.15, 0.1, 0.05),
-    **options: Any,
+    **options: object,
 ) -> Sensitivity:
     """How the results move with the tail marker, put where each of `shares` of losses exceeds it.
 

@@ -7,10 +7,10 @@ line is fitted by regression, and the derivatives are in the bend, δ and log c.
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.numerics.linear import symmetric
-from tailjax.numerics.logarithm import log, log1p_of_fraction
-from tailjax.numerics.problem import Evaluation
-from tailjax.numerics.sums import sum_first
+from tailjax.numerics.compiler.logarithm import log, log1p_of_fraction
+from tailjax.numerics.solvers.linear import symmetric
+from tailjax.numerics.solvers.problem import Evaluation
+from tailjax.numerics.solvers.sums import sum_first
 
 _Scalars = tuple[Array, ...]
 
@@ -45,15 +45,15 @@ def _residual_terms(given: tuple[_Scalars, Array, Array], point: _Scalars) -> _S
     first = [jnp.ones_like(rise), by_delta, rise]  # P's derivatives
     second = {(1, 1): -by_delta * (here + there), (2, 1): by_delta, (2, 2): rise}
     # A constant in x changes no residual, and leaving it out saves digits.
-    slopes = [slope - middle_slope, slope * by_delta, slope * rise]
+    sensitivities = [slope - middle_slope, slope * by_delta, slope * rise]
     curvatures = [
-        gamma * slopes[i] * slopes[j]
+        gamma * sensitivities[i] * sensitivities[j]
         + residual * slope * ((1 - slope) * first[i] * first[j] + second.get((i, j), 0))
         for i in range(3)
         for j in range(i + 1)
     ]
-    products = [factor * s for factor in (residual, x - mean) for s in slopes]
-    return tuple(weight * term for term in (residual**2, *slopes, *products, *curvatures))
+    products = [factor * s for factor in (residual, x - mean) for s in sensitivities]
+    return tuple(weight * term for term in (residual**2, *sensitivities, *products, *curvatures))
 
 
 def least_squares(bend: Array, delta: Array, c: Array, points: _Scalars) -> Evaluation:

@@ -11,11 +11,11 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import as_count, as_series, epsilon, pytree
-from tailjax.numerics.meshes import on_any_mesh
-from tailjax.numerics.order import Sample
-from tailjax.numerics.roots import bisect
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.xla import once
+from tailjax.numerics.samples.order import Sample
+from tailjax.numerics.solvers.roots import bisect
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
-from tailjax.numerics.xla import once
 from tailjax.tails.auto.bins import binned
 from tailjax.tails.auto.regression import Curve, Information, chosen
 from tailjax.tails.spliced import LEAST_EXCEEDANCES, SplicedFit

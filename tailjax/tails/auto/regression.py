@@ -1,8 +1,8 @@
 """The curve log a(p) = level − γ log p + bend · p, fitted to the binned local scales.
 
-With no bend it is a GPD's. The bend takes up the way in which a law's shoulder differs from its
-tail, so that nearly half the sample can be used. The curve is fitted to the top bin, to the top
-two, and so on, and the tail begins where a further bin would no longer fit.
+With no bend it is a GPD's. The bend takes up the way in which a distribution's shoulder differs
+from its tail, so that nearly half the sample can be used. The curve is fitted to the top bin, to
+the top two, and so on, and the tail begins where a further bin would no longer fit.
 """
 
 from typing import NamedTuple
@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.numerics import loops
 from tailjax.numerics.arrays import count
-from tailjax.numerics.logarithm import log
+from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler.logarithm import log
 from tailjax.tails.auto.bins import Bins
 
 # γ has a Student prior, which a sample with a much lighter or heavier tail overrules.
@@ -111,8 +111,8 @@ def _fitted(counts: Array, bins: Bins) -> Curve:
     A bin's ratio is a gamma variable, here with a heavier tail, so that no one loss can bend the
     curve far. The first step is least squares on the logs, and Fisher's scoring does the rest.
     """
-    slopes = jnp.stack([jnp.ones_like(bins.shares), -jnp.log(bins.shares), bins.shares])
-    start = Curve(*jnp.array([0, _EVI, _BEND], slopes.dtype))
+    sensitivities = jnp.stack([jnp.ones_like(bins.shares), -jnp.log(bins.shares), bins.shares])
+    start = Curve(*jnp.array([0, _EVI, _BEND], sensitivities.dtype))
     logs = jnp.log(bins.scales + bins.grains) - start.log_scale(bins.shares)
     tied = (bins.scales == 0) & (jnp.sum(counts * bins.scales) > 0)  # their logs would mislead
 
@@ -121,7 +121,7 @@ def _fitted(counts: Array, bins: Bins) -> Curve:
         used = _CAP / (_CAP + 1) * jnp.where(first & tied, 0, counts)
         pulls = used * jnp.where(first, logs, (_CAP + 1) * (ratio - 1) / (_CAP + ratio))
         prior = (_FREEDOM + 1) / (_FREEDOM * _EVI_SPREAD**2 + (curve.evi - _EVI) ** 2)
-        level, evi, bend = jnp.matmul(slopes, pulls, precision="highest")
+        level, evi, bend = jnp.matmul(sensitivities, pulls, precision="highest")
         evi -= prior * (curve.evi - _EVI)
         pull = Curve(level, evi, bend - (curve.bend - _BEND) / _BEND_SPREAD**2)
         information = Information.of(used * jnp.where(first, 1, visible), bins.shares, prior)
@@ -131,7 +131,7 @@ def _fitted(counts: Array, bins: Bins) -> Curve:
 
 
 def _misfits(curve: Curve, counts: Array, bins: Bins) -> tuple[Array, Array]:
-    """Two deviances: one that forgives a large gap at the very top, and the gamma law's own."""
+    """Two deviances: one that forgives a large gap at the very top, and the gamma deviance."""
     ratio = jnp.maximum(_ratios(curve, bins)[0], 0.02)
     ranks = jnp.maximum(bins.ends, 1).astype(ratio.dtype)
     # The depth of the i-th largest loss varies by 1/√i, and a steep curve magnifies that.

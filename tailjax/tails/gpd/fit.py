@@ -11,12 +11,12 @@ from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, count, pytree
-from tailjax.numerics.meshes import on_any_mesh
-from tailjax.numerics.order import Sample
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
-from tailjax.tails.gpd.law import log_survival_at, quantile_at
+from tailjax.tails.cross_check import CheckedFit, covering, reference
+from tailjax.tails.gpd.distribution import log_survival_at, quantile_at
 from tailjax.tails.gpd.likelihood import maximise
-from tailjax.tails.second_opinion import CheckedFit, covering, opinion
 from tailjax.tails.spliced import LEAST_EXCEEDANCES, screen_tail
 
 
@@ -41,7 +41,7 @@ class Fit(CheckedFit):
     def _interval(self, p: Array, z: Array) -> tuple[Array, Array]:
         """Stretched towards the default's, as far as that doubts that one curve fits the tail."""
         own = CheckedFit._interval(self, p, z)
-        wide, doubt = covering(own, self._sample, p, z), opinion(self._sample, p, z).doubt
+        wide, doubt = covering(own, self._sample, p, z), reference(self._sample, p, z).doubt
         low, high = (
             jnp.where(a == b, a, a + doubt * (b - a)) for a, b in zip(own, wide, strict=True)
         )
@@ -53,7 +53,7 @@ class Fit(CheckedFit):
         The ellipsoid is drawn for log(1 + γ), log(σ (1 + γ)) and the log of the exceedance rate,
         whose estimates are independent and near normal. That skews the interval much as the
         profile likelihood does, without a search. The upper end also allows for a shape that is
-        too low, as it is in a small sample, and in a large one from a Student-like law.
+        too low, as it is in a small sample, and in a large one from a Student-like distribution.
         """
         # The information matrix exists only for γ > −1/2, so shorter tails borrow it.
         evi = jnp.maximum(self.evi, -0.4)

@@ -10,9 +10,9 @@ import optax
 from jax import Array
 
 from tailjax.numerics.arrays import epsilon, mean_where
-from tailjax.numerics.implicit import at_minimum
-from tailjax.numerics.problem import Bounds, by_autodiff
-from tailjax.numerics.solver import Stop, minimize, step_budget
+from tailjax.numerics.solvers.implicit import at_minimum
+from tailjax.numerics.solvers.problem import Bounds, by_autodiff
+from tailjax.numerics.solvers.solver import Stop, minimize, step_budget
 from tailjax.numerics.special import log1p_ratio
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.numerics.arrays import count, mean_where
-from tailjax.numerics.logarithm import log
-from tailjax.numerics.order import Sample
+from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.special import expm1_ratio
 
 

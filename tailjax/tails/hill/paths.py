@@ -13,8 +13,8 @@ from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_series
-from tailjax.numerics.meshes import on_any_mesh
-from tailjax.numerics.order import Sample
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.samples.order import Sample
 from tailjax.tails.hill import log_moments as formulas
 from tailjax.tails.hill.log_moments import Logs
 

@@ -10,8 +10,8 @@ from jax.typing import ArrayLike
 
 from tailjax._choices import choice
 from tailjax.numerics.arrays import as_count, as_series, pytree
-from tailjax.numerics.meshes import on_any_mesh
-from tailjax.numerics.order import Sample
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.special import expm1_ratio
 from tailjax.numerics.status import Status, flag, nan_unless_ok
 from tailjax.tails.hill import log_moments as formulas

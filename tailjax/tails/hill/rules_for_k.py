@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.numerics import loops
+from tailjax.numerics.compiler import loops
 from tailjax.tails.hill.log_moments import Logs
 
 

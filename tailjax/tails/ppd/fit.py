@@ -12,14 +12,13 @@ from jax.typing import ArrayLike
 from tailjax._choices import choice
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, pytree
-from tailjax.numerics.meshes import on_any_mesh
-from tailjax.numerics.order import Sample
-from tailjax.numerics.solver import step_budget
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.samples.order import Sample
+from tailjax.numerics.solvers.solver import step_budget
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails.hill.log_moments import Logs, within_range
 from tailjax.tails.pareto import ParetoFit, judged, screen_positive
-from tailjax.tails.ppd import law as ppd_law
-from tailjax.tails.ppd import second_order
+from tailjax.tails.ppd import distribution, second_order
 from tailjax.tails.ppd.likelihood import maximise
 from tailjax.tails.ppd.stability import Region, before_the_rise, region_of, rounded, stable_region
 from tailjax.tails.spliced import LEAST_EXCEEDANCES
@@ -50,13 +49,13 @@ class Fit(ParetoFit):
     region: Region
 
     def _tail_quantile(self, depth: Array) -> Array:
-        return self.threshold * ppd_law.quantile_at(depth, self.gamma, self.rho, self.c)
+        return self.threshold * distribution.quantile_at(depth, self.gamma, self.rho, self.c)
 
     def _tail_shortfall(self, depth: Array) -> Array:
-        return self.threshold * ppd_law.shortfall_at(depth, self.gamma, self.rho, self.c)
+        return self.threshold * distribution.shortfall_at(depth, self.gamma, self.rho, self.c)
 
     def _tail_survival(self, x: Array) -> Array:
-        return ppd_law.survival(x / self.threshold, self.gamma, self.rho, self.c)
+        return distribution.survival(x / self.threshold, self.gamma, self.rho, self.c)
 
     def _depth_variance(self, depth: Array) -> Array:
         """From the information matrix at c = 0: Hill's variance, and the price of fitting c."""
@@ -162,8 +161,8 @@ def fit_sorted(
         flag(jnp.isnan(region.estimate), Status.TIED),
     )
     numbers = region.estimate, sample.at(k), chosen.evi, chosen.rho, chosen.c
-    evi, threshold, *law = (nan_unless_ok(unfit, x) for x in numbers)
-    result = Fit(evi, k, threshold, unfit, sample, law[0], law[1], law[2], ks, maxima.evi, region)
+    evi, threshold, gamma, rho, c = (nan_unless_ok(unfit, x) for x in numbers)
+    result = Fit(evi, k, threshold, unfit, sample, gamma, rho, c, ks, maxima.evi, region)
     place = jnp.arange(ks.size, dtype=jnp.int32)
     worst = jnp.max(jnp.where((place >= region.start) & (place < region.stop), maxima.status, 0))
     return judged(result, flag(k < LEAST_EXCEEDANCES, Status.TOO_FEW_LOSSES), worst)

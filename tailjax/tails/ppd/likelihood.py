@@ -1,24 +1,25 @@
 """The maximum of the PPD likelihood over γ > 0 and 1/ρ ≤ c ≤ 0.5, at each of several k."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
+from jaxtyping import PyTree
 
 from tailjax.numerics.arrays import epsilon
-from tailjax.numerics.implicit import at_minimum
-from tailjax.numerics.linear import symmetric
-from tailjax.numerics.logarithm import log
-from tailjax.numerics.problem import Bounds, Evaluation
-from tailjax.numerics.solver import Solution, Stop, minimize
+from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.compiler.xla import days_first, map_keeping_layout
+from tailjax.numerics.solvers.implicit import at_minimum
+from tailjax.numerics.solvers.linear import symmetric
+from tailjax.numerics.solvers.problem import Bounds, Evaluation
+from tailjax.numerics.solvers.solver import Solution, Stop, minimize
+from tailjax.numerics.solvers.sums import mean_evaluation, sum_first
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.numerics.sums import mean_evaluation, sum_first
-from tailjax.numerics.xla import days_first, map_keeping_layout
 from tailjax.tails.hill.log_moments import Logs
-from tailjax.tails.ppd.law import log_density
+from tailjax.tails.ppd.distribution import log_density
 
 
 class Maximum(NamedTuple):
@@ -28,7 +29,7 @@ class Maximum(NamedTuple):
     status: Array
 
 
-def _natural(params: Any, rho: Array) -> tuple[Array, Array, Array]:
+def _natural(params: PyTree, rho: Array) -> tuple[Array, Array, Array]:
     """γ in units of Hill's estimate, ρ and c, from parameters that lie in a box.
 
     They are log γ, where c lies from 1/ρ (0) to 0.5 (1), and log(−ρ) if ρ is free.
@@ -88,7 +89,7 @@ def maximise(
     optimizer: optax.GradientTransformation | None,
     max_steps: int,
 ) -> Maximum:
-    """Start from the Pareto law with Hill's estimate. If `joint`, `rho` is only a start too.
+    """Start from a Pareto tail with Hill's estimate. If `joint`, `rho` is only a start too.
 
     Ending on a bound of c is part of Berning's estimator, so it is no fault.
     """

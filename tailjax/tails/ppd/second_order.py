@@ -10,13 +10,13 @@ from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_series
+from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.xla import days_first, fold_days, map_keeping_layout
 from tailjax.numerics.derivatives import Along, with_derivative
-from tailjax.numerics.logarithm import log
-from tailjax.numerics.meshes import on_any_mesh
-from tailjax.numerics.order import Sample
-from tailjax.numerics.roots import bisect
-from tailjax.numerics.sums import sum_first
-from tailjax.numerics.xla import days_first, fold_days, map_keeping_layout
+from tailjax.numerics.samples.order import Sample
+from tailjax.numerics.solvers.roots import bisect
+from tailjax.numerics.solvers.sums import sum_first
 from tailjax.tails.hill import log_moments as formulas
 from tailjax.tails.hill.log_moments import Logs
 from tailjax.tails.ppd.stability import instability

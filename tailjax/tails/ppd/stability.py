@@ -12,8 +12,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
-from tailjax.numerics import loops
 from tailjax.numerics.arrays import as_series, count, epsilon, mean_where
+from tailjax.numerics.compiler import loops
 
 
 class Region(NamedTuple):

@@ -1,0 +1,133 @@
+"""The joint model on data that its constants were not chosen on: name any of the parts to run."""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+from skfolio import RiskMeasure
+from skfolio.optimization import MeanRisk
+from sklearn.covariance import LedoitWolf
+
+import tailjax
+from examples.training.joint import REPORTED, STEP, WINDOW, complete, least_variance, mixed
+from examples.training.panel import prices
+
+P = 0.025
+
+
+def stocks(size, seed):
+    frame = prices()["stocks-us"].iloc[-REPORTED:]
+    frame = (
+        frame.loc[:, frame.isna().mean() < 0.01].dropna()
+        if size < 100
+        else frame.iloc[-3000:].dropna(axis=1)
+    )
+    chosen = np.random.default_rng(seed).choice(
+        frame.shape[1], min(size, frame.shape[1]), replace=False
+    )
+    return frame.iloc[:, chosen].pct_change().to_numpy()[1:]
+
+
+def sets():
+    yield from ((f"40 stocks, set {seed}", stocks(40, seed)) for seed in range(3))
+    yield "mixed classes", complete(mixed(1), 40, 0)
+
+
+def by_ewma(returns, weights):
+    decay = 0.99 ** np.arange(len(returns))[::-1]
+    return weights * (returns.T @ (decay * (returns @ weights)))
+
+
+def by_us(returns, weights):
+    return tailjax.contributions(returns, weights, P, tomorrow=True)["component_ES"].to_numpy()
+
+
+def shares():
+    """The share of risk that moves a day, and the error in the shares of the 60 worst days."""
+    for name, returns in sets():
+        weights, found = np.random.default_rng(1).dirichlet(np.ones(returns.shape[1])), []
+        worst = WINDOW + np.argsort(returns[WINDOW:] @ weights)[:60]
+        real = returns[worst] * weights / (returns[worst] @ weights)[:, None]
+        for split in (by_us, by_ewma):
+            parts = np.array(
+                [
+                    split(returns[t - WINDOW : t], weights)
+                    for t in [*worst, *range(len(returns) - 40, len(returns))]
+                ]
+            )
+            parts /= parts.sum(axis=1, keepdims=True)
+            found.append(
+                [
+                    np.abs(np.diff(parts[60:], axis=0)).sum(axis=1).mean() / 2,
+                    np.mean((real - parts[:60]) ** 2),
+                ]
+            )
+        (moved, left), (theirs, their_left) = found
+        print(
+            f"{name}: {moved:.1%} moves a day (EWMA {theirs:.1%}); error {left / their_left:.3f} of EWMA's"
+        )
+
+
+def least():
+    """Chosen every 21 days: the ES that followed, and the hits of its own VaR in the first five."""
+    for name, returns, window in [
+        *((*x, WINDOW) for x in sets()),
+        ("250 stocks", stocks(250, 0), 500),
+    ]:
+        later, hits = [], []
+        for t in range(window, len(returns) - STEP, STEP):
+            past = returns[t - window : t]
+            best = tailjax.optimize(past, P, bounds=(0, 1))
+            theirs = least_variance(LedoitWolf().fit(past[-1000:]).covariance_)
+            by_cvar = MeanRisk(risk_measure=RiskMeasure.CVAR, cvar_beta=1 - P).fit(past).weights_
+            later.append(
+                -returns[t : t + STEP] @ np.column_stack([best.weights.iloc[0], theirs, by_cvar])
+            )
+            hits.append(later[-1][:5, 0] > best.risk["VaR"].item())
+        losses = np.sort(np.concatenate(later), axis=0)
+        ours, wolf, cvar = losses[-round(P * len(losses)) :].mean(axis=0)
+        print(
+            f"{name}: ES {ours / wolf:.3f} of Ledoit–Wolf's, {ours / cvar:.3f} of skfolio's; {np.mean(hits):.1%} hits",
+            flush=True,
+        )
+
+
+def forecasts():
+    """The 1% VaR of 30 portfolios of each kind, on 1,500 days. Options are struck anew each day."""
+    rng, returns = np.random.default_rng(2), pd.DataFrame(stocks(40, 3)[-3000:])
+    market, kinds = (
+        tailjax.Market(pd.concat([0 * returns[:1], returns], ignore_index=True).add(1).cumprod()),
+        {},
+    )
+    for kind in ("long", "long-short", "options"):
+        asset = np.concatenate([rng.choice(40, 10, replace=False) for _ in range(30)])
+        size = rng.uniform(0.2, 1, 300) * (1 if kind == "long" else np.tile([1, -1], 150))
+        lines = pd.DataFrame({"portfolio": np.arange(30).repeat(10), "asset": asset, "value": size})
+        if kind == "options":
+            level = market.prices.iloc[-1].to_numpy()[asset]
+            lines = lines.drop(columns="value").assign(
+                quantity=size / level, strike=level * rng.uniform(0.95, 1.05, 300)
+            )
+            lines = lines.assign(
+                type=rng.choice(["call", "put"], 300), expiry=0.08, volatility=0.25
+            )
+        kinds[kind] = held = tailjax.Portfolio(lines)
+        made = {
+            x: tailjax.forecast(market, 0.01, x, portfolio=held, train=1500).VaR
+            for x in ("joint", "pooled")
+        }
+        made["their mean"] = (made["joint"] + made["pooled"]) / 2
+        tests = {x: tailjax.backtest(market, var, 0.01, portfolio=held) for x, var in made.items()}
+        for name, table in tests.items():
+            ratio = (table["loss"] / tests["pooled"]["loss"]).mean()
+            print(
+                f"{kind}, {name}: check loss {ratio:.3f} of pooled's, {table['hit_rate'].mean():.2%} hits",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for part in sys.argv[1:] or ["shares", "least", "forecasts"]:
+        {"shares": shares, "least": least, "forecasts": forecasts}[part]()

@@ -1,0 +1,17 @@
+"""`tailjax explain`."""
+
+from argparse import Namespace
+
+from tailjax.cli import output
+from tailjax.cli.flags.options import one_p
+from tailjax.cli.inputs import load_portfolio
+from tailjax.cli.methods import resolved
+from tailjax.tables.explain import explain
+
+
+def run(options: Namespace) -> None:
+    output.check(options)
+    market, held = load_portfolio(options)
+    p, method = one_p(options), resolved(options.method)
+    table = explain(market, p, method, portfolio=held, since=options.since, days=options.days)
+    output.stream([table.reset_index()], options)

@@ -1,0 +1,177 @@
+"""`tailjax report`."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Hashable, Iterable
+from concurrent.futures import Executor, ThreadPoolExecutor
+from pathlib import Path
+
+from tailjax._diagnostics import muted, so_far, warn
+from tailjax._extras import require
+from tailjax.cli import output
+from tailjax.cli.flags.options import input_files
+from tailjax.cli.flags.report_options import MOST_PLOTTED, PLOTTED, TAILS
+from tailjax.cli.inputs import Shared, benchmark, load
+from tailjax.cli.main import as_flags
+from tailjax.cli.methods import forecasting, resolved
+from tailjax.cli.provenance import of_run
+from tailjax.errors import InputError
+from tailjax.files.frames.labels import show_some
+from tailjax.files.output.write import write
+from tailjax.market.market import Market
+from tailjax.report.briefing import briefing
+from tailjax.report.drivers import Splitter
+from tailjax.report.findings import Findings
+from tailjax.report.gallery import pictures, rehearse, worth_a_look
+from tailjax.report.gathering import Gathering
+from tailjax.report.page import CloseUp, page
+from tailjax.tables.arguments import probability
+from tailjax.tables.limits import limits
+from tailjax.tables.methods.estimators import ESTIMATORS, chosen
+from tailjax.tables.methods.forecasters import FORECASTERS
+
+_ROUTINE = (
+    "kind_inferred",
+    "limit_breached",
+    "not_ok",
+    "no_plots",
+)  # or shown in a place of their own
+_TASKS = 4  # two forecasts, the estimates, and compiling for the contributions
+
+
+def run(options: Namespace) -> None:
+    ps, path = list(dict.fromkeys(map(probability, options.p or [0.01]))), _destination(options)
+    tails = _tails(options.tails or TAILS)
+    if options.method in ESTIMATORS.keys() - FORECASTERS.keys():
+        raise InputError(f"--method chooses the forecasts. Write --tails {options.method}.")
+    if not 0 <= (options.plots or len(options.series or ())) <= MOST_PLOTTED:
+        raise InputError(f"a report plots from 0 to {MOST_PLOTTED} series. Ask for that many.")
+    pool = ThreadPoolExecutor(_TASKS)
+    try:
+        data, how = load(options)
+        held, used = how["portfolio"], None
+        if held is None and (options.limits or options.scenarios or options.by):
+            raise InputError(
+                "--limits, --scenarios and --by are for holdings. Add --positions FILE."
+            )
+        findings, close_ups = _worked_out(options, data, how, ps, tails, pool)
+        if held is not None and options.limits:
+            method = resolved(options.method or "auto")
+            used = limits(
+                data,
+                options.limits,
+                portfolio=held,
+                method=method,
+                scenarios=options.scenarios,
+                benchmark=benchmark(options),
+            )
+        brief = held and briefing(findings[0], data, held, used, options.scenarios, options.by)
+        notes = _for_readers([x.message for x in so_far()], options)
+        faults = [x.message for x in so_far() if x.level == "warning" and x.code not in _ROUTINE]
+        text = page(
+            findings,
+            _source(options),
+            close_ups,
+            notes,
+            brief,
+            _for_readers(faults, options),
+            _record(options),
+        )
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)  # so that an interrupt is obeyed at once
+    if path is None:
+        sys.stdout.buffer.write(text.encode())
+    else:
+        write(path, text)
+
+
+def _destination(options: Namespace) -> Path | None:
+    """The file to write, or None for standard output."""
+    path: Path | None = options.output
+    if path is None and sys.stdout.isatty():
+        raise InputError("the report is a web page. Add -o report.html.")
+    if path is not None and path.suffix.lower() not in ("", ".html", ".htm"):
+        raise InputError(f"the report is a web page, not a {path.suffix} file. End it in .html.")
+    output.check(options)
+    return output.destination(options)
+
+
+def _tails(texts: Iterable[str]) -> dict[str, object]:
+    """Our methods by their names, and the user's as FILE.py:NAME without the folder."""
+    methods = {text: resolved(text) for text in texts}
+    checked = zip(methods.items(), chosen(list(methods.values()), None), strict=True)
+    return {Path(text).name if x.own else x.name: method for (text, method), x in checked}
+
+
+def _worked_out(
+    options: Namespace,
+    data: Market,
+    how: Shared,
+    ps: list[float],
+    tails: dict[str, object],
+    pool: Executor,
+) -> tuple[list[Findings], dict[Hashable, CloseUp]]:
+    if data.kind == "losses" and data.prices.index.has_duplicates:
+        warn(
+            "repeated_dates",
+            "dates repeat, so they are dropped: the forecasts are for the next row's loss.",
+        )
+        data = data._with(prices=data.prices.reset_index(drop=True))
+    gathering = Gathering(data, ps, tails, forecasting(options), how)
+    setting = gathering.setting
+    names = list(setting.losses.row_labels)
+    asked = _named(options.series or [], names)
+    if options.plots == 0:
+        return gathering.begin(pool)(), {}
+
+    split = Splitter(data, ps[0], setting, how) if how["portfolio"] else None
+    finish, drawn = gathering.begin(pool), _can_draw()
+    if drawn:
+        rehearse(setting, ps[0], tails)
+    if split:
+        pool.submit(split, 0)  # last, so that it compiles while the plots are drawn
+    findings = finish()
+    chosen = asked or worth_a_look(findings[0], options.plots or PLOTTED)
+    if not chosen:
+        warn("no_plots", "no series has a tail to plot.")
+    with muted():  # the plots check their series again, and out of its context
+        places = {name: names.index(name) for name in chosen}
+        splits = pool.submit(lambda: {x: split(i) if split else None for x, i in places.items()})
+        plots = {x: pictures(findings[0], i, pool) if drawn else [] for x, i in places.items()}
+        return findings, {x: CloseUp(plots[x], splits.result()[x]) for x in chosen}
+
+
+def _named(texts: list[str], names: list[Hashable]) -> list[Hashable]:
+    known = {str(name): name for name in names}
+    if unknown := [text for text in texts if text not in known]:
+        raise InputError(f"--series names {show_some(unknown)}. Choose from {show_some(known)}.")
+    return [known[text] for text in texts]
+
+
+def _can_draw() -> bool:
+    try:
+        require("matplotlib", "plot", "drawing the report's plots")
+    except InputError as missing:
+        warn("no_plots", str(missing))
+        return False
+    return True
+
+
+def _source(options: Namespace) -> str:
+    names = ["standard input" if x == Path("-") else x.name for x in options.files]
+    source = ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if names[3:] else "")
+    return f"portfolios of {source}" if options.weights or options.positions else source
+
+
+def _record(options: Namespace) -> dict[str, str]:
+    run = of_run(options)
+    given = ", ".join(f"{name} {x}" for name, x in run["options"].items())
+    sums = {f"SHA-256 of {name}": x for name, x in run["sha256"].items()}
+    return {"tailjax": run["version"], "Options": given.replace("'", "")} | sums
+
+
+def _for_readers(notes: list[str], options: Namespace) -> list[str]:
+    """Each note once. Where the files are kept is no business of the page's readers."""
+    for path in input_files(options):
+        notes = [note.replace(str(path), path.name) for note in notes]
+    return list(dict.fromkeys(map(as_flags, notes)))

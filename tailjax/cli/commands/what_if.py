@@ -1,0 +1,22 @@
+"""`tailjax what-if`."""
+
+from argparse import Namespace
+
+import pandas as pd
+
+from tailjax.cli import output
+from tailjax.cli.flags.options import one_p
+from tailjax.cli.inputs import load_portfolio
+from tailjax.cli.methods import resolved
+from tailjax.portfolio.portfolio import Portfolio
+from tailjax.tables.what_if import what_if
+
+
+def run(options: Namespace) -> None:
+    output.check(options)
+    market, held = load_portfolio(options)
+    p, method, tables = one_p(options), resolved(options.method), []
+    for path in options.trade:
+        table = what_if(market, Portfolio(path), p, method, portfolio=held, days=options.days)
+        tables.append(table.assign(trade=table["trade"].replace("portfolio", path.stem)))
+    output.stream([pd.concat(tables)], options)

@@ -1,0 +1,1 @@
+"""The commands' flags. These import neither JAX nor pandas."""

@@ -1,0 +1,38 @@
+"""The call that every pure `forecast` shares: losses, p, days, and the days to fit on."""
+
+from numbers import Integral
+
+import jax.numpy as jnp
+from jaxtyping import ArrayLike, Float, Int
+
+from tailjax.dynamic.forecaster import Forecasts, Kernel, Options
+from tailjax.dynamic.square_root import by_square_root
+from tailjax.errors import InputError
+from tailjax.numerics.arrays import as_series
+
+Series = Float[ArrayLike, " day"]
+Probability = Float[ArrayLike, ""]
+Count = Int[ArrayLike, ""]
+
+
+def called(
+    kernel: Kernel,
+    losses: Series,
+    p: Probability,
+    days: int,
+    train: Count | None,
+    options: Options = Options(),  # noqa: B008
+    *,
+    knows_days: bool = False,
+) -> Forecasts:
+    """Unless the kernel `knows_days`, the square-root rule gives them."""
+    series = as_series(losses)
+    if not isinstance(days, Integral) or days < 1:
+        raise InputError(f"days must be a whole number of 1 or more, but got {days!r}.")
+    if (level := jnp.asarray(p, series.dtype)).ndim:
+        raise InputError(f"p must be one number, but has shape {level.shape}. Use jax.vmap.")
+    trained = jnp.arange(series.size) < (series.size if train is None else train)
+    training = jnp.where(trained, series, jnp.nan)
+    if knows_days:
+        return kernel(training, series, level, options._replace(days=days))
+    return by_square_root(training, kernel(training, series, level, options), days)

@@ -1,1 +1,0 @@
-"""Stage 3, for holdings: a grid becomes a book."""

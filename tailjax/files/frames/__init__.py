@@ -1,0 +1,1 @@
+"""Anyone's frame as a plain one of floats."""

@@ -1,0 +1,5 @@
+"""GJR-GARCH(1, 1) with Student t innovations, and filtered historical simulation."""
+
+from tailjax.dynamic.garch import forecast
+
+__all__ = ["forecast"]

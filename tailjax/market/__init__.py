@@ -1,0 +1,1 @@
+"""What moved: a frame or a file becomes a checked `Market`."""

@@ -1,0 +1,141 @@
+"""`Market`: what moved, as the user gave it."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from os import PathLike
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+import pandas as pd
+
+from tailjax._choices import choice
+from tailjax._diagnostics import collected, muted
+from tailjax._types import File, Gaps, Kind, Table, Unit
+from tailjax.errors import InputError
+from tailjax.files.frames import tidying
+from tailjax.files.frames.floats import labelled
+from tailjax.files.frames.foreign import as_pandas
+from tailjax.files.job import Job
+from tailjax.files.layouts.price_columns import ADJUSTED
+from tailjax.files.read import read_series
+
+Source: TypeAlias = Table | File | Sequence[File]
+Scale: TypeAlias = Literal["fraction", "percent"]
+
+
+class Market:
+    """Prices, and the rates of exchange, yields and volatilities that holdings are valued by.
+
+    Each is a table with a column for each series, or the name of a file, or a list of such names.
+    The rows are those of `prices`, and the others are matched to them by date. Nothing is checked
+    until a verb says what is held, so a fault in an asset that is not held does no harm.
+
+    Args:
+        prices: in each asset's own currency.
+        fx: a column for each pair. EURUSD, EUR/USD and EURUSD=X are dollars for one euro.
+        yields: of bonds, to maturity.
+        volatilities: implied ones, of a year.
+        kind: what `prices` holds: "prices", "returns", "losses", or "levels", whose changes are
+            differences and which may cross zero.
+        unit: of returns or losses: "fraction", "percent", or "money", which adds up over days.
+        yields_unit: "fraction" for 0.035, or "percent" for 3.5. So too `volatilities_unit`.
+        log_returns: turn prices into log returns, not simple ones.
+        gaps: "drop" a portfolio's rows where something that it holds is missing, or fill them by
+            "proxy" from the assets that did trade.
+        synchronize: move each price that closes early on by what later markets did that day.
+        unadjusted: the prices as they were quoted, to value quantities at, if `prices` are adjusted
+            for splits and dividends. A file that has both gives them unasked.
+        as_of: a date. Later rows of everything, holdings too, are left out.
+    """
+
+    def __init__(
+        self,
+        prices: Source,
+        *,
+        fx: Source | None = None,
+        yields: Source | None = None,
+        volatilities: Source | None = None,
+        kind: Kind = "prices",
+        unit: Unit | None = None,
+        yields_unit: Scale = "fraction",
+        volatilities_unit: Scale = "fraction",
+        log_returns: bool = False,
+        gaps: Gaps = "drop",
+        synchronize: bool = False,
+        unadjusted: Source | None = None,
+        as_of: str | pd.Timestamp | None = None,
+    ) -> None:
+        self.kind, self.unit, self.log_returns, self.gaps = kind, unit, log_returns, gaps
+        self.yields_unit, self.volatilities_unit = yields_unit, volatilities_unit
+        self.synchronize, self.as_of = synchronize, as_of
+        with collected() as self.diagnostics:
+            data = as_pandas(_loaded(prices))
+            self.prices = labelled(data, "the data")
+            self.fx, self.yields = _table(fx, "fx"), _table(yields, "yields")
+            self.volatilities = _table(volatilities, "volatilities")
+            self._unadjusted = _table(unadjusted, "unadjusted")
+        self._one_series = np.ndim(data) == 1
+        self._files: tuple[object, object, Job] | None = None
+        if _are_files(prices):
+            self._files = prices, None, Job("")
+        self._require_sense()
+
+    def __repr__(self) -> str:
+        tables = {"fx": self.fx, "yields": self.yields, "volatilities": self.volatilities}
+        more = "".join(f", {x.shape[1]:,} {name}" for name, x in tables.items() if x is not None)
+        return f"Market of {len(self.prices):,} rows: {self.prices.shape[1]:,} {self.kind}{more}"
+
+    def _with(self, **options: object) -> "Market":
+        other = copy(self)
+        vars(other).update(options)
+        other._require_sense()
+        return other
+
+    @property
+    def _is_adjusted(self) -> bool:
+        told = self.prices.attrs.get("diagnostics", ())
+        return any(getattr(x, "code", None) == ADJUSTED for x in told)
+
+    @cached_property
+    def _quoted(self) -> pd.DataFrame | None:
+        """The unadjusted prices. A file is read again for them only if they are needed."""
+        if self._unadjusted is not None or self._files is None or not self._is_adjusted:
+            return self._unadjusted
+        paths, column, how = self._files
+        if "-" in map(str, paths if isinstance(paths, list | tuple) else [paths]):
+            return None
+        with muted():
+            quoted = read_series(paths, column, replace(how, adjusted=False))
+        return quoted.set_axis(self.prices.columns, axis=1)
+
+    def _require_sense(self) -> None:
+        choice(self.kind, get_args(Kind), "kind")
+        choice(self.gaps, get_args(Gaps), "gaps")
+        choice(self.yields_unit, get_args(Scale), "yields_unit")
+        choice(self.volatilities_unit, get_args(Scale), "volatilities_unit")
+        if self.log_returns and self.kind != "prices":
+            raise InputError(
+                'log returns are worked out from prices, so they need kind="prices". '
+                "Returns are used as they are."
+            )
+        unit = self.unit and choice(self.unit, get_args(Unit), "unit")
+        if unit and unit != "money" and self.kind in ("prices", "levels"):
+            raise InputError(f'unit="{unit}" is for returns or losses, and not {self.kind}.')
+        more = self.fx, self.yields, self.volatilities
+        if self.kind != "prices" and (self.synchronize or any(x is not None for x in more)):
+            raise InputError('fx, yields, volatilities and synchronize need kind="prices".')
+
+
+def _are_files(source: object) -> bool:
+    names = source if isinstance(source, list | tuple) and source else [source]
+    return all(isinstance(x, str | PathLike) for x in names)
+
+
+def _loaded(source: Source) -> object:
+    return read_series(source, None, Job("")) if _are_files(source) else source
+
+
+def _table(source: Source | None, what: str) -> pd.DataFrame | None:
+    return None if source is None else tidying.widened(labelled(_loaded(source), what), what)

@@ -1,0 +1,54 @@
+"""Reading a file of series, with a word on any values that look wrong."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from tailjax._types import File
+from tailjax.files.job import Job
+from tailjax.files.read import read_series, texts
+from tailjax.market.screening import suspects
+
+
+def read(
+    path: File | Sequence[File],
+    *,
+    column: str | Sequence[str] | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    date_column: str | None = None,
+    id_column: str | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    table: int | None = None,
+) -> pd.DataFrame:
+    """Read a file as floats, with a column for each series and the oldest row first.
+
+    The file may be text in any common form, packed or not, Excel or Parquet; and wide, long or one
+    of open, high, low and close. Dates become a DatetimeIndex. Gaps become NaN, and are never
+    filled. Rows that repeat a date are kept, because claims may.
+
+    What was assumed is logged to the "tailjax" logger at level INFO. Suspect data, and data that
+    is left out, give a `TailjaxWarning`. Where a file could mean two things, an `InputError` names
+    the line and the option that settles it. The frame keeps both in `attrs["diagnostics"]`.
+
+    Args:
+        path: a file, "-" for standard input, or a list of files to join by date.
+        column: the name of the column to take, or a list of them, in any case. By default every
+            series, and of several prices the adjusted close, else the close.
+        dayfirst: whether 01/02/2021 is 1 February. By default the dates have to show it.
+        decimal: the decimal mark, "." or ",". By default the numbers have to show it.
+        encoding: of a text file. By default UTF-8 or UTF-16, else Windows-1252.
+        sheet: the name of a workbook's sheet. By default the one with the most rows of numbers.
+        date_column: the name of the column of dates, where the file has several.
+        id_column: the name of the column that says which series a row belongs to.
+        missing: a further word or number that marks a gap, or a list of them.
+        table: which of several stacked tables to take, counting from 1. By default the first.
+    """
+    how = Job("", dayfirst, decimal, encoding, sheet, date_column, id_column, texts(missing), table)
+    return screened(path, column, how)
+
+
+def screened(path: File | Sequence[File], column: object, how: Job) -> pd.DataFrame:
+    return read_series(path, column, how, suspects)

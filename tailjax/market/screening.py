@@ -1,0 +1,171 @@
+"""Data that looks wrong. It is reported, and never altered."""
+
+import numpy as np
+import pandas as pd
+
+from tailjax._diagnostics import Diagnostic, about
+from tailjax.files.frames.floats import Floats, Mask
+from tailjax.files.frames.labels import show
+from tailjax.files.frames.markers import MARKERS
+from tailjax.market.units import guessed
+
+_THERE_AND_BACK, _ONE_WAY = 8, 50  # times the price before
+_SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
+_LEAST_JUMP = 1.4
+_STALE_ROWS = 15
+_FROZEN_ROWS = 5
+_MOST_SHOWN = 3
+_CURES = {
+    "marker": "If it does, blank it",
+    "jump": "Check them",
+    "split": "If they are, use adjusted prices",
+    "stale_values": "If they only fill a gap, blank them",
+}
+
+
+def suspects(frame: pd.DataFrame, kind: str | None = None) -> list[Diagnostic]:
+    """A warning for each kind of fault that `frame` seems to have.
+
+    Without its `kind`, only what is plainly wrong for any.
+    """
+    table, changes = frame.to_numpy().T, kind in ("returns", "losses")
+    least, most = np.fmin.reduce(table, axis=1), np.fmax.reduce(table, axis=1)
+    marked, jumps, splits, runs = {}, {}, {}, {}
+    for column in np.flatnonzero(least <= max(MARKERS)):
+        if (rows := np.flatnonzero(np.isin(table[column], MARKERS))).size:
+            marked[column] = (
+                f"{table[column, rows[0]]:g} in {cell_in_words(frame, column, rows[0])}"
+            )
+
+    jumpy = np.zeros(len(table), bool)
+    if kind == "returns":
+        jumpy = (least > -1) & ((1 + least <= 1 / _LEAST_JUMP) | (1 + most >= _LEAST_JUMP))
+        jumpy[jumpy] = guessed(table[jumpy]) == 1
+    elif kind in (None, "prices"):
+        wide = most / (_LEAST_JUMP if kind else _THERE_AND_BACK) >= least
+        jumpy = (least > 0) & wide & (most < np.inf)
+    for column in np.flatnonzero(jumpy):
+        rows = np.flatnonzero(~np.isnan(table[column]))
+        values = table[column, rows]
+        ratios, rows = (1 + values, rows) if changes else (values[1:] / values[:-1], rows[1:])
+        if jump := _jump(ratios):
+            jumps[column] = f"{cell_in_words(frame, column, rows[jump[0]])} {jump[1]}"
+        elif kind and (split := _split(ratios)):
+            splits[column] = f"{cell_in_words(frame, column, rows[split[0]])} {split[1]}"
+
+    # A long run holds three of every fifth row, which are quicker to compare. A gap may be in it.
+    fifths = table[:, :: _STALE_ROWS // 3]
+    still = ~((fifths[:, 1:] > fifths[:, :-1]) | (fifths[:, 1:] < fifths[:, :-1]))
+    for column in np.flatnonzero((still[:, 1:] & still[:, :-1]).any(axis=1) & (least < most)):
+        values = table[column]
+        if run := _stale_run(np.nancumsum(values) + 0 * values if changes else values):
+            runs[column] = f"{cell_in_words(frame, column, run[0])} for {run[1]:,} rows"
+
+    found = [
+        ("marker", marked, "a value may only mark a gap, but others are as low"),
+        ("jump", jumps, "suspect jumps, as from a change of unit or a slipped decimal mark"),
+        ("split", splits, "jumps that look like unadjusted splits"),
+        ("stale_values", runs, "stale or pegged values, which stay the same"),
+    ]
+    return [
+        about(
+            code,
+            _warning(what, list(cases.values()), _CURES[code]),
+            frame.columns[np.array(list(cases))],
+        )
+        for code, cases, what in found
+        if cases
+    ]
+
+
+def _jump(ratios: Floats) -> tuple[int, str] | None:
+    """The place of a price's first jump that no market makes. Claims jump at every row."""
+    large = np.flatnonzero((ratios >= _THERE_AND_BACK) | (ratios <= 1 / _THERE_AND_BACK))
+    if not large.size or np.median(np.abs(ratios - 1)) > 0.15:
+        return None
+    sizes = np.log(ratios[large])
+    undone = np.append(np.abs(sizes[:-1] + sizes[1:]) < np.log(2), False)
+    suspect = undone | (np.abs(sizes) >= np.log(_ONE_WAY))
+    if not suspect.any():
+        return None
+    first = int(np.argmax(suspect))
+    way, back = "jumps" if sizes[first] > 0 else "falls", " and comes back" * int(undone[first])
+    return int(large[first]), f"{way} {np.exp(abs(sizes[first])):,.0f}-fold{back}"
+
+
+def _split(ratios: Floats) -> tuple[int, str] | None:
+    """The place of the first jump that is a split's ratio times an ordinary day's move.
+
+    A crash of a third is common enough that a split of 3 for 2 has to be followed by calm, too.
+    """
+    large = np.flatnonzero((ratios >= _LEAST_JUMP) | (ratios <= 1 / _LEAST_JUMP))
+    for place in large if large.size <= 3 + ratios.size / 250 else ():
+        before, after = (
+            np.abs(np.log(x)) for x in (ratios[max(place - 40, 0) : place], ratios[place + 1 :][:5])
+        )
+        if before.size + after.size < 5:
+            continue
+        size, usual = np.log(ratios[place]), 1.25 * np.mean(before if before.size >= 5 else after)
+        split = _SPLITS[np.argmin(np.abs(_SPLITS - abs(size)))]
+        miss = abs(abs(size) - split)
+        if split == _SPLITS[0]:
+            likely = size < 0 and miss <= min(2.5 * usual, 0.03) and after.sum() <= 6 * usual
+        else:
+            likely = miss <= min(5 * usual, 0.1)
+        if likely and abs(size) > 8 * usual:
+            return int(place), f"{'rises' if size > 0 else 'falls'} {np.exp(split):.3g}-fold"
+    return None
+
+
+def _stale_run(column: Floats) -> tuple[int, int] | None:
+    """The first row and the length of the longest run of one value, if it is long."""
+    rows = np.flatnonzero(~np.isnan(column))
+    values = column[rows]
+    edges = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))
+    lengths = np.diff(edges)
+    # A series that only ever moves in steps, such as a policy rate, is not stale between them.
+    if lengths.max() < _STALE_ROWS or np.median(lengths) > 2 or np.isinf(values).any():
+        return None
+    return int(rows[edges[np.argmax(lengths)]]), int(lengths.max())
+
+
+def misprinted(prices: Floats) -> Mask:
+    """The series, one a row, whose last price seems to be in another unit than those before.
+
+    Within a year it jumped 50-fold, or within a week 8-fold, and it has not come back.
+    """
+    recent, result = prices[:, -250:], np.zeros(len(prices), bool)
+    wide = np.fmax.reduce(recent, axis=1) >= _THERE_AND_BACK * np.fmin.reduce(recent, axis=1)
+    for series in np.flatnonzero(wide):
+        logs = np.log(recent[series][recent[series] > 0])
+        least = np.log(np.where(np.arange(logs.size - 1, 0, -1) > 5, _ONE_WAY, _THERE_AND_BACK))
+        for place in np.flatnonzero(np.abs(np.diff(logs)) >= least):
+            before = np.median(logs[max(place - 20, 0) : place + 1])
+            result[series] |= abs(logs[-1] - before) >= np.log(_THERE_AND_BACK)
+    return result
+
+
+def frozen(losses: Floats) -> Mask:
+    """The series, one a row, that end in a run of no moves which their own past can't explain.
+
+    One that never moves is cash, and is not frozen.
+    """
+    result = np.zeros(len(losses), bool)
+    for series in np.flatnonzero(~(np.abs(losses[:, -_FROZEN_ROWS:]) > 0).any(axis=1)):
+        moved = losses[series][~np.isnan(losses[series])] != 0
+        if moved.any():
+            run = int(np.argmax(moved[::-1]))
+            idle = 1 - moved.sum() / (moved.size - run + 1)
+            result[series] = run >= _FROZEN_ROWS and idle**run < 1e-5
+    return result
+
+
+def cell_in_words(frame: pd.DataFrame, column: int | np.intp, row: int) -> str:
+    place = f"row {row + 1}" if isinstance(frame.index, pd.RangeIndex) else show(frame.index[row])
+    return f"{show(frame.columns[int(column)])} at {place}"
+
+
+def _warning(what: str, cases: list[str], cure: str) -> str:
+    rest = len(cases) - _MOST_SHOWN
+    more = f"; and {rest:,} more series" if rest > 0 else ""
+    return f"{what}: {'; '.join(cases[:_MOST_SHOWN])}{more}. Nothing was changed. {cure}."

@@ -1,0 +1,1 @@
+"""What leans on XLA and on JAX's tracing."""

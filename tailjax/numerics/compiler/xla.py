@@ -1,0 +1,175 @@
+"""The core's leanings on XLA's CPU compiler and on experimental JAX. They only add speed."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import PyTree
+
+from tailjax.numerics.compiler import loops
+
+try:
+    from jax.experimental.xla_metadata import set_xla_metadata
+except ImportError:
+    set_xla_metadata = None  # type: ignore[assignment]
+
+T = TypeVar("T")
+Row = TypeVar("Row")  # one series or a pytree of them, or their values on one day
+
+# One kernel can't hold everything: a matrix product, a scatter or a sort fails to compile in it.
+_ONE_KERNEL = frozenset(
+    """abs add add_any and atan bitcast_convert_type broadcast_in_dim clamp convert_element_type
+    copy cos custom_jvp_call div dynamic_slice dynamic_update_slice eq erf erfc exp expm1 ge gt
+    integer_pow is_finite jit le log log1p logistic lt max min mul ne neg not or pow remat2 reshape
+    rsqrt scan select_n shift_left shift_right_arithmetic sign sin sqrt square squeeze stop_gradient
+    sub tanh transpose while with_derivative""".split()  # noqa: SIM905
+)
+
+
+def _fits_one_kernel(jaxpr: Any) -> bool:
+    return all(
+        equation.primitive.name in _ONE_KERNEL
+        and equation.params.get("length") not in (0, 1)  # XLA would do away with the loop
+        and all(_fits_one_kernel(x) for x in equation.params.values() if hasattr(x, "eqns"))
+        for equation in jaxpr.eqns
+    )
+
+
+def as_one_kernel(loop: Callable[[], T]) -> T:
+    """Run a loop of small operations as one compiled kernel, not one dispatch an operation.
+
+    XLA can abort the process if some input is never read. So constants are hidden from it, or it
+    would fold them into the loop. And it may simplify a user's code until an input is unread, so
+    such code may get here only through `fold_days`, which sees to that.
+    """
+    program, shapes = jax.make_jaxpr(loop, return_shape=True)()
+    run = partial(jax.core.eval_jaxpr, program.jaxpr)
+    if set_xla_metadata is None or not _fits_one_kernel(program.jaxpr):
+        leaves = run(program.consts)
+    else:
+        leaves = jax.jit(run)([jax.lax.optimization_barrier(x) for x in program.consts])
+        leaves = set_xla_metadata(leaves, xla_cpu_small_call="true", inlineable="false")
+    result: T = jax.tree.unflatten(jax.tree.structure(shapes), leaves)
+    return result
+
+
+def once(tree: T) -> T:
+    """`tree`, whose scalars are then worked out once.
+
+    XLA copies a chain of cheap operations into each of its uses, but never a division.
+    """
+    leaves, structure = jax.tree.flatten(tree)
+    scalars = {i: x for i, x in enumerate(leaves) if isinstance(x, Array) and not x.ndim}
+    dtype = next(x.dtype for x in scalars.values() if jnp.issubdtype(x.dtype, jnp.floating))
+    values = jnp.stack([x.astype(dtype) for x in scalars.values()])
+    values /= jnp.where(jnp.isnan(values), 2, jnp.ones_like(values))
+    for (i, x), value in zip(scalars.items(), values, strict=True):
+        leaves[i] = value.astype(x.dtype)
+    same: T = jax.tree.unflatten(structure, leaves)
+    return same
+
+
+def days_first(series: Array) -> Array:
+    """`series`, laid out under `vmap` as `fold_days` reads it, so that no fold has to transpose.
+
+    A scan's output has that layout. It lasts through `while_loop`, but not through another scan.
+    """
+    copied: Array = as_one_kernel(lambda: jax.lax.map(jnp.negative, -series))
+    return copied
+
+
+def _zero_from(tree: PyTree) -> Array:
+    """0, in a way that makes XLA keep every leaf of `tree`."""
+    corners = [x[(0,) * x.ndim].astype(jnp.float32) for x in jax.tree.leaves(tree) if x.size]
+    total = sum(corners, jnp.float32(0))
+    return (jnp.abs(total) + 1 < 0).astype(jnp.int32)
+
+
+def fold_days(
+    day: Callable[[PyTree, T, Row], T],
+    constants: PyTree,
+    start: T,
+    series: Row,
+    days: Array,
+    foreign: bool = False,
+) -> T:
+    """Apply `carry = day(constants, carry, row)` to each of the first `days` rows of `series`.
+
+    `scan` would run through the padding too. A plain `fori_loop` under `vmap` would test each
+    series at each step, and read a day's values from far apart in memory. This one runs to the
+    batch's longest series, so `day` must leave the carry alone on padding. It may not close over
+    traced values, and has no reverse mode. It is `foreign` if it calls a user's code.
+    """
+
+    @jax.custom_batching.custom_vmap
+    def loop(constants: PyTree, start: T, series: Row, days: Array) -> T:
+        def body(t: Array, carry: T) -> T:
+            row = jax.tree.map(
+                lambda x: jax.lax.dynamic_index_in_dim(
+                    x, t, 0, False, allow_negative_indices=False
+                ),
+                series,
+            )
+            return day(constants, carry, row)
+
+        def run() -> T:
+            first = _zero_from((constants, start, series)) if foreign else jnp.int32(0)
+            return loops.fori_loop(first, days, body, start)
+
+        return as_one_kernel(run)
+
+    @loop.def_vmap
+    def batched_loop(size: int, batched: PyTree, *arguments: PyTree) -> tuple[T, PyTree]:
+        constants, start, series, days = jax.tree.map(
+            lambda x, has_axis: x if has_axis else jnp.broadcast_to(x, (size, *x.shape)),
+            arguments,
+            tuple(batched),
+        )
+        longest = jnp.max(days, initial=0)
+        series = jax.tree.map(lambda x: jnp.swapaxes(x, 0, 1), series)
+        last = fold_days(jax.vmap(day), constants, start, series, longest, foreign)
+        return last, jax.tree.map(lambda _: True, last)
+
+    result: T = loop(constants, start, series, days)
+    return result
+
+
+def map_keeping_layout(function: Callable[[Array], T], xs: Array) -> T:
+    """`lax.map` without reverse mode, which leaves what `days_first` laid out as it is."""
+    shapes = jax.eval_shape(function, xs[0])
+    blank = jax.tree.map(lambda x: jnp.zeros((len(xs), *x.shape), x.dtype), shapes)
+
+    def step(carry: tuple[Array, T]) -> tuple[Array, T]:
+        i, results = carry
+        return i + 1, jax.tree.map(lambda all_, one: all_.at[i].set(one), results, function(xs[i]))
+
+    results: T = loops.while_loop(lambda c: c[0] < len(xs), step, (jnp.int32(0), blank))[1]
+    return results
+
+
+def _sum_rows(table: Array, places: Array, layers: Array) -> Array:
+    def add(i: Array, sums: Array) -> Array:
+        return sums + table.at[places[i]].get(mode="clip")
+
+    zeros = jnp.zeros((places.shape[1], table.shape[1]), table.dtype)
+    sums: Array = loops.fori_loop(jnp.int32(0), layers, add, zeros)
+    return sums
+
+
+sum_rows = jax.custom_batching.custom_vmap(_sum_rows)
+"""`table[places[i]]`, summed over i < `layers`. A place past the end is the last row.
+
+A batch of tables is laid side by side, so that each row is read in one run.
+"""
+
+
+@sum_rows.def_vmap
+def _batched_sum_rows(size: int, batched: PyTree, *arguments: Array) -> tuple[Array, bool]:
+    if any(batched[1:]):
+        return jax.vmap(_sum_rows, [0 if x else None for x in batched])(*arguments), True
+    tables, places, layers = arguments
+    sums = sum_rows(jnp.swapaxes(tables, 0, 1).reshape(tables.shape[1], -1), places, layers)
+    return jnp.swapaxes(sums.reshape(len(sums), size, -1), 0, 1), True

@@ -1,0 +1,1 @@
+"""Order statistics, and what else is read off a sample."""

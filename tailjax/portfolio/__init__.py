@@ -1,0 +1,1 @@
+"""What is held: `Portfolio`, and its losses in a `Market`."""

@@ -1,0 +1,102 @@
+"""What holdings say, a line at a time, before they meet the market."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tailjax._types import Measure
+from tailjax.files.frames.floats import Floats, Mask, Rows
+
+
+class Stated(NamedTuple):
+    """A column of values or prices, to check the quantities by. NaN where it says nothing."""
+
+    heading: str
+    amount: Floats
+    currency: str | None = None  # a code, "base" or "local", if the heading tells
+    notional: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """The arrays have an entry for each line.
+
+    Attributes:
+        owner: the place of its portfolio among `names`, as `asset` is a place among `assets`.
+        measure: None for the amounts of `weights=`, which may be shares or money.
+        dates: from when each is held, for holdings over time.
+        traded: each amount adds to those before, and doesn't replace them.
+        terms: type, currency, multiplier and what pricers read. A multiplier that is needed and
+            was not given is NaN.
+        base: the currency that the holdings say they are valued in.
+        local: values are in each line's own currency.
+        as_of: the day on which the stated values held, if that is known.
+        by_value: among quantities, the lines that are values.
+        doubts: why no result can be trusted.
+    """
+
+    names: pd.Index
+    owner: Rows
+    assets: pd.Index
+    asset: Rows
+    amount: Floats
+    measure: Measure | None
+    dates: pd.DatetimeIndex | None = None
+    traded: bool = False
+    terms: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tags: pd.DataFrame = field(default_factory=pd.DataFrame)
+    values: tuple[Stated, ...] = ()
+    price: Stated | None = None
+    base: str | None = None
+    local: bool = False
+    as_of: pd.DatetimeIndex | None = None
+    doubts: tuple[str, ...] = ()
+    by_value: Mask | None = None
+
+    def __len__(self) -> int:
+        return len(self.amount)
+
+    def term(self, name: str, default: object) -> pd.Series:
+        if name in self.terms:
+            return self.terms[name]
+        if isinstance(default, str):
+            return pd.Series(
+                pd.Categorical.from_codes(np.zeros(len(self), np.int8), pd.Index([default]))
+            )
+        return pd.Series(np.full(len(self), default))
+
+    def take(self, chosen: Mask) -> "Lines":
+        def some(table: pd.DataFrame) -> pd.DataFrame:
+            return table[chosen].reset_index(drop=True) if table.size else table
+
+        owner, kept = pd.factorize(self.owner[chosen])
+        return replace(
+            self,
+            names=self.names[kept],
+            owner=owner,
+            asset=self.asset[chosen],
+            amount=self.amount[chosen],
+            dates=None if self.dates is None else self.dates[chosen],
+            terms=some(self.terms),
+            tags=some(self.tags),
+            values=tuple(x._replace(amount=x.amount[chosen]) for x in self.values),
+            price=self.price and self.price._replace(amount=self.price.amount[chosen]),
+            as_of=None if self.as_of is None else self.as_of[chosen],
+        )
+
+
+def firsts(codes: Rows) -> Rows:
+    """Where each of the codes 0, 1, 2, … first stands."""
+    places = np.full(codes.max() + 1, len(codes))
+    np.minimum.at(places, codes, np.arange(len(codes)))
+    return places
+
+
+def combined(*codes: Rows) -> Rows:
+    """One code for each distinct combination, in the order in which they first come."""
+    whole = np.zeros(len(codes[0]), np.intp)
+    for more in codes:
+        whole = pd.factorize(whole * (int(more.max()) + 2) + more + 1)[0]
+    return whole

@@ -1,0 +1,84 @@
+"""Lines of holdings, sorted into each portfolio's periods."""
+
+import numpy as np
+import pandas as pd
+
+from tailjax._diagnostics import warn
+from tailjax.errors import InputError
+from tailjax.files.frames.floats import Floats, Rows
+from tailjax.files.frames.labels import show
+from tailjax.portfolio.holdings import Books, Holdings
+from tailjax.portfolio.lines import Lines, firsts
+
+
+def first_rows(days: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> Rows:
+    """The first row of the data after each of `days`."""
+    if days.tz is not None and dates.tz is not None and not days.equals(days.normalize()):
+        days = days.tz_convert(dates.tz)
+    days, dates = days.tz_localize(None), dates.tz_localize(None)
+    # A bare date stands for the end of that day, whatever hour the data is stamped with.
+    return (dates.normalize() if days.is_normalized else dates).searchsorted(days, "right")
+
+
+def starts_of(lines: Lines, dates: pd.DatetimeIndex | None) -> Rows | None:
+    """The row from which each line is held, if the holdings change."""
+    if lines.dates is None:
+        return None
+    if dates is None:
+        raise InputError("over_time=True needs data with dates, to tell when each holding began.")
+    codes, days = lines.dates.factorize()
+    days, end = pd.DatetimeIndex(days), dates[-1].tz_localize(None)
+    if (late := days.tz_localize(None).normalize() > end + (dates[1:] - dates[:-1]).max()).any():
+        warn(
+            "holdings_after_data",
+            f"{late.sum():,} dates of the holdings are after the data ends on {show(dates[-1])}. "
+            "The next day is forecast for the last of them.",
+        )
+    return np.asarray(first_rows(days, dates)[codes])
+
+
+def books(
+    lines: Lines, instrument: Rows, amount: Floats, starts: Rows | None
+) -> tuple[Books, Rows | slice]:
+    """With the line that each entry comes from."""
+    order: Rows | slice = slice(None)
+    if starts is None or lines.dates is None:
+        if (lines.owner[1:] < lines.owner[:-1]).any():
+            order = np.argsort(lines.owner, kind="stable")
+        edges = np.append(0, np.cumsum(np.bincount(lines.owner)))
+        return Books(
+            Holdings(edges, instrument[order], amount[order]), np.arange(edges.size)
+        ), order
+    days = starts if lines.traded else lines.dates.factorize(sort=True)[0]
+    order = np.argsort(lines.owner * (days.max() + 1) + days, kind="stable")
+    owner, days, starts = lines.owner[order], days[order], starts[order]
+    edges = np.flatnonzero(
+        np.diff(owner, prepend=-1, append=-1) | np.diff(days, prepend=0, append=0)
+    )
+    held, owner, starts = (
+        Holdings(edges, instrument[order], amount[order]),
+        owner[edges[:-1]],
+        starts[edges[:-1]],
+    )
+    # Of several dates before one row, the last counts.
+    kept = np.flatnonzero(np.diff(owner, append=-1) | np.diff(starts, append=0))
+    found = Books(held.take(kept), np.append(0, np.cumsum(np.bincount(owner[kept]))), starts[kept])
+    order = order[held.entries(kept)]
+    return _cumulated(found, order) if lines.traded else (found, order)
+
+
+def _cumulated(trades: Books, lines: Rows) -> tuple[Books, Rows]:
+    """What is held after each period's trades."""
+    parts = []
+    for first, stop in zip(trades.edges, trades.edges[1:], strict=False):
+        instruments, own = trades.held.take(periods := np.arange(first, stop)).narrowed()
+        totals = own.dense(instruments.size).cumsum(axis=0)
+        listed = np.abs(totals) > 1e-9 * np.abs(totals).max(axis=0)
+        totals[~listed] = 0
+        listed[~listed.any(axis=1), 0] = True
+        places = np.nonzero(listed)[1]
+        origins = lines[trades.held.entries(periods)][firsts(own.instrument)]
+        parts.append((listed.sum(axis=1), instruments[places], totals[listed], origins[places]))
+    counts, instrument, amount, lines = map(np.concatenate, zip(*parts, strict=True))
+    held = Holdings(np.append(0, np.cumsum(counts)), instrument, amount)
+    return Books(held, trades.edges, trades.starts), lines

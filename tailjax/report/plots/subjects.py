@@ -1,0 +1,75 @@
+"""What the plots are of: one series of losses, or one fit."""
+
+from contextlib import AbstractContextManager
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from tailjax._types import Kind, Table
+from tailjax.engine.compiling import tuned
+from tailjax.engine.padding import Shape
+from tailjax.errors import InputError
+from tailjax.files.frames.floats import Floats
+from tailjax.numerics.samples.order import Sample
+from tailjax.portfolio.losses import Losses
+from tailjax.tables.columns.estimate_columns import default_fit
+from tailjax.tables.inputs import given
+from tailjax.tables.methods.estimators import Estimator
+from tailjax.tails.base import StaticFit
+
+
+def one_series(data: Table, kind: Kind, log_returns: bool = False, *, in_time: bool) -> Losses:
+    losses = given(data, kind=kind, log_returns=log_returns).losses(in_time=in_time)
+    if len(losses) != 1:
+        raise InputError(f"a plot shows one series, but got {len(losses):,}. Pick one column.")
+    return losses
+
+
+def padded(losses: Table) -> Floats:
+    """One series at a length that many share, so that few lengths compile."""
+    row = one_series(losses, "losses", in_time=False).chunk(slice(0, 1))
+    series: Floats = Shape.for_job(1, row.size).pad(row)[0]
+    return series
+
+
+def sample_of(series: Floats) -> Sample:
+    """It takes the days as independent, which bears only on intervals."""
+    parts: Any = -np.sort(-series), np.int32(np.count_nonzero(~np.isnan(series))), series
+    return Sample(*parts)
+
+
+def fitted(method: str, series: Floats, days: int = 1) -> Any:
+    """The fit that `estimate` makes of a padded series, whose losses each span `days`."""
+    if method == "auto":
+        return default_fit(series[: np.flatnonzero(~np.isnan(series)).max(initial=0) + 1], days)
+    with jax.enable_x64(True):
+        return _fit(Estimator(method), sample_of(series), float(days))
+
+
+@tuned(0)
+def _fit(estimator: Estimator, sample: Sample, span: float) -> StaticFit:
+    assert sample.in_order is not None
+    return estimator(sample.timed(sample.in_order, span), None)
+
+
+def require_one(fit: object, kinds: type | tuple[type, ...], maker: str) -> None:
+    if not isinstance(fit, kinds):
+        given = (
+            f"{type(fit).__module__.removesuffix('.fit').rpartition('.')[2]}.{type(fit).__name__}"
+        )
+        raise InputError(f"this plot needs the result of {maker}, but got {given}.")
+    status: Array = vars(fit)["status"]
+    if status.ndim:
+        raise InputError(
+            f"a plot shows one fit, but got a batch of {status.size:,}. "
+            "Pick one with jax.tree.map(lambda x: x[0], fits)."
+        )
+
+
+def in_precision_of(array: Array) -> AbstractContextManager[object]:
+    """A fit made in float64 can be plotted after that setting has ended."""
+    scope: AbstractContextManager[object] = jax.enable_x64(array.dtype == jnp.float64)
+    return scope

@@ -1,0 +1,1 @@
+"""Moves that the market might make: pure, and differentiable."""

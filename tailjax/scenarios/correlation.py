@@ -1,0 +1,75 @@
+"""Giving uncorrelated draws the covariance of some weighted days, shrunk.
+
+Each asset gains noise in proportion to the variance that the others leave unexplained. That is the
+size of the error in a hedge of it, so two classes of one share stay as close as they are. No matrix
+is formed that is larger than the days by the days, or than the assets by the assets.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+from tailjax.scenarios.volatility import over, root
+
+_RIDGE = 1e-4
+
+
+@jax.custom_jvp
+def _matrix_root(matrix: Array) -> Array:
+    values, vectors = jnp.linalg.eigh(matrix)
+    return jnp.asarray((vectors * jnp.sqrt(jnp.maximum(values, 1))[None]) @ vectors.T)
+
+
+@_matrix_root.defjvp
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """That of `eigh` divides by the gaps between eigenvalues. Here all of those are at least 1."""
+    values, vectors = jnp.linalg.eigh(primals[0])
+    roots = jnp.sqrt(jnp.maximum(values, 1))
+    inner = vectors.T @ tangents[0] @ vectors / (roots[:, None] + roots[None])
+    return (vectors * roots[None]) @ vectors.T, vectors @ inner @ vectors.T
+
+
+def _plus_identity(gram: Array) -> Array:
+    return gram + jnp.eye(len(gram), dtype=gram.dtype)
+
+
+def _precisions(days: Array) -> Array:
+    """The diagonal of the inverse of I + daysᵀ days."""
+    if days.shape[1] <= len(days):
+        return jnp.diagonal(jnp.linalg.inv(_plus_identity(days.T @ days)))
+    return 1 - jnp.sum(days * jnp.linalg.solve(_plus_identity(days @ days.T), days), axis=0)
+
+
+def _times_root(draws: Array, days: Array) -> Array:
+    """By the symmetric root of I + daysᵀ days."""
+    if days.shape[1] <= len(days):
+        return draws @ _matrix_root(_plus_identity(days.T @ days))
+    inner = _plus_identity(_matrix_root(_plus_identity(days @ days.T)))
+    return jnp.asarray(draws + (draws @ days.T) @ jnp.linalg.solve(inner, days))
+
+
+def correlated(
+    draws: Float[Array, "scenario asset"], days: Float[Array, "day asset"], noise: Array
+) -> Float[Array, "scenario asset"]:
+    """Each column of `days` has the length 1 or 0, and so has the variance of each of the result.
+
+    `noise` is the number of assets for each day that counts, times a constant.
+    """
+    ridge = _RIDGE + noise**2
+    own = noise / (_precisions(days / jnp.sqrt(ridge)) / ridge) / (1 + ridge) + _RIDGE**2
+    scaled = days / jnp.sqrt(own)[None]
+    return over(_times_root(draws, scaled), root(1 + jnp.sum(scaled**2, axis=0)))
+
+
+def whitened(draws: Array) -> Array:
+    """Draws that are nearly uncorrelated, made exactly so."""
+    second = draws.T @ draws / len(draws)
+    second += jnp.diag(jnp.where(jnp.diagonal(second) > 0, 1e-6, 1).astype(draws.dtype))
+    lower = jnp.linalg.cholesky(second)
+    return (
+        draws
+        @ jax.scipy.linalg.solve_triangular(
+            lower, jnp.eye(len(lower), dtype=lower.dtype), lower=True
+        ).T
+    )

@@ -1,0 +1,226 @@
+"""Tomorrow's moves of all assets together, by filtered historical simulation.
+
+A day's moves over their volatilities are its shocks. Those are a loading times the day's common
+shock, plus a residual. A scenario takes one past day's common shock as it was, so the market's
+crashes keep their skew. It takes that day's residuals with random signs, and gives them the
+correlation of recent days. So each asset keeps its own jumps, while the scenarios point in far more
+directions than there were days, which leaves an optimiser few gaps to exploit.
+"""
+
+from functools import partial
+from numbers import Integral
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import ArrayLike, Bool, Float
+
+from tailjax.errors import InputError
+from tailjax.numerics.arrays import as_floats
+from tailjax.numerics.compiler import loops
+from tailjax.scenarios import correlation
+from tailjax.scenarios.volatility import Blend, over, root
+
+SCENARIOS = 8192
+MOST_DAYS = SCENARIOS // 2
+LEAST_DAYS = 20  # of an asset that moves
+_RECENT = 1024  # days that the correlation is taken from
+_WHITENED = 512  # assets at most: it costs the square of their number
+_WILD = 5  # a larger shock counts for no more in a correlation
+_NEARLY_ALL = -1 + 1e-9
+
+
+class Constants(NamedTuple):
+    """As `examples/training/joint.py` chose them.
+
+    Attributes:
+        own: each asset's variance, as `common` is that of the common shock.
+        memory: the decay of the days' weights in the loadings and the correlation.
+        noise: how far the correlation is shrunk, as `pooling` is for the loadings.
+    """
+
+    own: Blend = Blend((0.94, 0.98, 0.997), (0.2, 0.5, 0.3))
+    common: Blend = Blend((0.9, 1.0), (0.4, 0.6))
+    memory: float = 0.997
+    noise: float = 4.0
+    pooling: float = 4.0
+
+
+class Shocks(NamedTuple):
+    """The moves of the scenarios, in volatilities, are `common` times `loadings` plus `residuals`."""
+
+    common: Float[Array, " scenario"]
+    loadings: Float[Array, " asset"]
+    residuals: Float[Array, "scenario asset"]
+
+
+class Past(NamedTuple):
+    """The days' shocks, and the averages of `Blend` after the last, for the assets and in common."""
+
+    shocks: Float[Array, "day asset"]
+    common: Float[Array, " day"]
+    of_assets: Array
+    of_common: Array
+    steady: Float[Array, " day"]  # the common shock over its own volatility
+
+
+def _mean(values: Array, weights: Array) -> Array:
+    return over(jnp.sum(values * weights, axis=0), jnp.sum(weights, axis=0))
+
+
+def past(moves: Float[Array, "day asset"], constants: Constants) -> Past:
+    averages, variances = constants.own.filtered(moves)
+    seen = ~jnp.isnan(moves) & (variances > 0)
+    shocks = over(jnp.where(seen, moves, 0), root(variances))
+    tame, live = jnp.clip(shocks, -_WILD, _WILD), seen.any(axis=1)
+    present = seen.astype(moves.dtype)
+    direction = jnp.ones(moves.shape[1], moves.dtype) + 0.1 * jnp.sign(tame[-1])
+    for _ in range(8):  # towards the first principal component. Any direction would be valid.
+        direction = tame.T @ (tame @ direction)
+        direction = over(direction, jnp.broadcast_to(root(jnp.sum(direction**2)), direction.shape))
+    common = over(shocks @ direction, root(present @ direction**2))
+    common = over(common[:, None], root(_mean(common**2, live.astype(moves.dtype)))[None])
+    common = jnp.where(live[:, None], common, jnp.nan)
+    start = jnp.ones((len(constants.common.decays), 1), moves.dtype)
+    of_common, variance = loops.scan(
+        lambda x, day: (constants.common.step(x, day), constants.common.variance(x)), start, common
+    )
+    common = jnp.where(live[:, None], common, 0)
+    return Past(
+        jnp.where(seen, shocks, jnp.nan),
+        common[:, 0],
+        averages,
+        of_common,
+        (common / jnp.sqrt(variance))[:, 0],
+    )
+
+
+def drawn(history: Past, constants: Constants) -> Shocks:
+    seen, dtype = ~jnp.isnan(history.shocks), history.shocks.dtype
+    live, assets = seen.any(axis=1), seen.shape[1]
+    age = jnp.cumsum(live[::-1], dtype=jnp.int32)[::-1] - 1
+    weights = jnp.where(
+        seen & (age < _RECENT)[:, None], (constants.memory ** age.astype(dtype))[:, None], 0
+    )
+    shocks, common = jnp.where(seen, history.shocks, 0), history.common[:, None]
+    spread = _mean(common**2, weights)
+    days = over(weights.sum(axis=0) ** 2, jnp.sum(weights**2, axis=0))
+    size = root(_mean(jnp.clip(shocks, -_WILD, _WILD) ** 2, weights))
+    tame = jnp.clip(shocks, -_WILD, _WILD), jnp.clip(common, -_WILD, _WILD)
+    loadings = over(_mean(tame[0] * tame[1], weights), root(_mean(tame[1] ** 2, weights)) * size)
+    residuals = jnp.where(seen, shocks - common * over(loadings * size, root(spread))[None], 0)
+    loadings = _pooled(loadings, days, constants.pooling)
+
+    recent = root(weights)[-_RECENT:] * jnp.clip(residuals, -_WILD, _WILD)[-_RECENT:]
+    recent = over(recent, root(jnp.sum(recent**2, axis=0)))
+    # Each day serves pairs of scenarios, whose residuals are opposite.
+    day = jnp.argsort(jnp.where(live, age, len(age)))[
+        jnp.arange(MOST_DAYS, dtype=jnp.int32) % jnp.maximum(live.sum(dtype=jnp.int32), 1)
+    ]
+    signs = jax.random.rademacher(jax.random.key(0), (assets, MOST_DAYS), jnp.int8).T.astype(dtype)
+    draws = _own_days(residuals, seen, day) * signs
+    draws = over(draws, root(jnp.mean(draws**2, axis=0)))
+    draws = correlation.whitened(draws) if assets <= _WHITENED else draws
+    crowding = jnp.sum(days > 0, dtype=dtype) / jnp.maximum(days.max(), 1)
+    draws = correlation.correlated(draws, recent, constants.noise * crowding)
+    draws *= root(1 - loadings**2)[None]
+    steady = history.steady[day] - history.steady[day].mean()
+    steady = over(steady[:, None], root(jnp.mean(steady**2))[None])[:, 0]
+    return Shocks(jnp.tile(steady, 2), loadings, jnp.concatenate([draws, -draws]))
+
+
+def _pooled(loadings: Array, days: Array, pooling: float) -> Array:
+    """Each moved towards their mean, by as much as it is less sure than they differ."""
+    counted = (days > 0).astype(loadings.dtype)
+    mean = _mean(loadings, counted)
+    error = pooling * over(1 - loadings**2, days)
+    pull = over(error, error + _mean((loadings - mean) ** 2, counted))
+    return jnp.clip(loadings + pull * (mean - loadings), -1, 1)
+
+
+def _own_days(residuals: Array, seen: Array, day: Array) -> Array:
+    """The residuals of each `day`. Where an asset has none, it is one of its other days'."""
+    count = jnp.cumsum(seen, axis=0, dtype=jnp.int32)
+    place = jnp.where(seen, count - 1, len(seen))
+    columns = jnp.arange(seen.shape[1], dtype=jnp.int32)[None]
+    packed = jnp.zeros_like(residuals).at[place, columns].set(residuals, mode="drop")
+    other = jnp.arange(day.size, dtype=jnp.int32)[:, None] % jnp.maximum(count[-1:], 1)
+    return jnp.take_along_axis(packed, jnp.where(seen[day], place[day], other), axis=0)
+
+
+def moved(history: Past, shocks: Shocks, days: int, additive: Array, constants: Constants) -> Array:
+    """Over several days, each step takes the scenarios in another order, and moves the volatilities."""
+    own, common = constants.own, constants.common
+
+    def day(averages: tuple[Array, Array], which: Array | slice) -> tuple[Array, Array]:
+        shared = shocks.common[which][:, None] * jnp.sqrt(common.variance(averages[1]))
+        shock = shared * shocks.loadings[None] + shocks.residuals[which]
+        return shock * root(own.variance(averages[0])), shared
+
+    today = history.of_assets[:, None], history.of_common[:, None]
+    if days == 1:
+        return day(today, slice(None))[0]
+
+    def step(
+        carry: tuple[Array, tuple[Array, Array]], key: Array
+    ) -> tuple[tuple[Array, tuple[Array, Array]], None]:
+        total, averages = carry
+        move, shared = day(averages, jax.random.permutation(key, SCENARIOS))
+        grown = total + jnp.where(
+            additive[None], move, (1 + total) * jnp.maximum(move, _NEARLY_ALL)
+        )
+        return (grown, (own.step(averages[0], move), common.step(averages[1], shared))), None
+
+    each = tuple(jnp.repeat(x, SCENARIOS, axis=1) for x in today)
+    start = jnp.zeros_like(shocks.residuals), (each[0], each[1])
+    return loops.scan(jax.checkpoint(step), start, jax.random.split(jax.random.key(1), days))[0][0]
+
+
+@partial(jax.jit, static_argnums=1)
+def simulated(moves: Array, days: int, additive: Array, constants: Constants) -> Array:
+    history = past(moves[-MOST_DAYS:], constants)
+    result = moved(history, drawn(history, constants), days, additive, constants)
+    enough = jnp.sum(~jnp.isnan(moves), axis=0, dtype=jnp.int32) >= LEAST_DAYS
+    return jnp.where(enough[None], result, jnp.nan)
+
+
+def scenarios(
+    returns: Float[ArrayLike, "day asset"],
+    days: int = 1,
+    *,
+    additive: Bool[ArrayLike, "#asset"] = False,
+) -> Float[Array, "scenario asset"]:
+    """8,192 equally likely moves of the assets over the next `days`, in the unit of `returns`.
+
+    Args:
+        returns: the oldest first. NaN is missing, and an asset with under 20 days gets NaN.
+        days: over several, volatilities evolve along each path, and returns compound as fractions.
+        additive: for all assets or for each, whether its moves add up instead, as a yield's do.
+    """
+    moves = as_floats(returns)
+    if moves.ndim != 2 or 0 in moves.shape:
+        raise InputError(
+            f"returns needs a row for each day and a column for each asset, but has shape {moves.shape}."
+        )
+    if not isinstance(days, Integral) or days < 1:
+        raise InputError(f"days must be a whole number of 1 or more, but got {days!r}.")
+    adds = jnp.broadcast_to(jnp.asarray(additive, bool), moves.shape[1:])
+    result: Array = simulated(moves, int(days), adds, Constants())
+    return result
+
+
+class Risk(NamedTuple):
+    var: Array
+    shortfall: Array
+
+
+def risk(losses: Float[ArrayLike, "*portfolio scenario"], p: Float[ArrayLike, ""]) -> Risk:
+    """VaR and ES of equally likely losses. ES is the mean of the worst share `p`, and so convex."""
+    losses = as_floats(losses)
+    ranked, size = -jnp.sort(-losses), losses.shape[-1]
+    rank, level = jnp.arange(size, dtype=losses.dtype), jnp.asarray(p, losses.dtype)
+    in_var = jnp.maximum(1 - jnp.abs(rank - (size - 1) * level), 0)
+    in_shortfall = jnp.clip(size * level - rank, 0, 1) / (size * level)
+    valid = (level > 0) & (level < 1)
+    return Risk(*(jnp.where(valid, ranked @ x, jnp.nan) for x in (in_var, in_shortfall)))

@@ -1,0 +1,263 @@
+"""Running a forecaster on each run, and putting its forecasts in their rows."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from tailjax._diagnostics import Diagnostic, about
+from tailjax.dynamic.forecaster import Forecasts
+from tailjax.engine.compiling import tuned
+from tailjax.engine.padding import Shape, in_turn
+from tailjax.engine.threads import Threads, unpadded
+from tailjax.files.frames.floats import Floats, Rows
+from tailjax.numerics.status import Status, answer_status, first_fault, flag
+from tailjax.portfolio.losses import Losses, Verdict
+from tailjax.portfolio.portfolio_losses import PortfolioLosses
+from tailjax.tables.columns import joint_columns
+from tailjax.tables.columns import runs as planning
+from tailjax.tables.columns.runs import Runs
+from tailjax.tables.columns.windows import Window
+from tailjax.tables.methods.forecasters import JOINT, Method, Program
+from tailjax.valuation import compounding
+
+_LEAST_CALLS = 8  # where series run one at a time, so that slow ones share the cores
+_MEASURED_AT_ONCE = 4096
+_PEEKS = (
+    "the method {} reads the day that it forecasts, or a later one, so it will look better than it "
+    "is. Entry t must be made from the losses before t."
+)
+_BLANK = (
+    "the method {} gives NaN for the next day. Series are padded with NaN, and missing days are "
+    "NaN too: skip those."
+)
+
+
+class Outcome(NamedTuple):
+    """A method's forecasts, with p on the first axis.
+
+    Attributes:
+        var: for each series, row and the next day. Without `train`, for the next day alone.
+        details: the columns of the table of fits, with an entry for each run.
+        status: of each run.
+        verdict: what the data says of each series' next day.
+    """
+
+    var: Floats
+    shortfall: Floats
+    runs: Runs
+    details: dict[str, Floats]
+    status: NDArray[np.int32]
+    verdict: Verdict
+
+    def first_faults(self) -> NDArray[np.int32]:
+        """For each series, at the first p. A run that forecast nothing counts only if all did."""
+        faults, runs = np.zeros(self.var.shape[1], np.int32), np.flatnonzero(self.status[0])
+        if self.var.shape[2] > 1:
+            some = self.runs.take(runs)
+            idle = np.isnan(self.var[0, some.series, some.begin]) | (
+                some.begin == self.var.shape[2] - 1
+            )
+            runs = runs[~idle | np.isnan(self.var[0, some.series]).all(axis=1)]
+        series, first = np.unique(self.runs.series[runs], return_index=True)
+        faults[series] = self.status[0, runs[first]]
+        return faults
+
+
+def run_forecaster(
+    losses: Losses, ps: list[float], method: Method, windows: list[Window], threads: Threads
+) -> Outcome:
+    if method.name == JOINT and not method.is_own:
+        return _jointly(losses, ps, windows, threads)
+    runs, rows = planning.plan(losses, windows), len(losses.index)
+    causes: list[Diagnostic] = []
+    days = int(np.max(runs.end - 1 - runs.first))
+    shape = threads.shape(runs.size, days, repaid_by=method.program.row.repaid_by)
+    method, cut = _fitted_to(method, ps, runs, shape), shape
+    if method.program.row.one_at_a_time:
+        cut = replace(shape, batch=min(shape.batch, -(-runs.size // _LEAST_CALLS)))
+    # Without train, only the next day is forecast, and the rows before it need no memory.
+    skipped = rows if windows[0].split == rows else 0
+    # Every cell is written by a thread, so that they share the cost of touching the memory.
+    tables = np.empty((2, len(ps), len(losses), rows + 1 - skipped))
+    opens = np.diff(runs.series, prepend=-1) > 0
+    parts, places = [], []
+
+    def work(known: Losses, own: Rows, chunk: slice) -> tuple[dict[str, Array], Array]:
+        some = runs.take(own[chunk])
+        drifting = known if isinstance(known, PortfolioLosses) and known.drifts else None
+        at = None if drifting is None else some.begin - 1
+        daily = known.daily(some.period, at)
+        daily[known.spoiled(some.series)] = np.nan
+        logs = None
+        if known.days > 1:
+            logs = known.in_logs(daily, some.period, at, method.program.row.compounds)
+        packed = _packed(method, daily if logs is None else logs.daily, some, shape)
+        results = unpadded(_forecasts(method, ps, packed), chunk)
+        if method.is_own and chunk.start == 0:
+            peeks = _peeks(method, ps[0], packed, results.var[:, 0])
+            causes.append(about("method_peeks", _PEEKS, [method.name] * peeks))
+        both = np.stack([results.var, results.shortfall], axis=1)
+        if logs is not None:  # the next day's may know all rows
+            ends = np.full(some.size, rows)
+            places = (
+                np.arange(both.shape[-1])
+                == (packed.begin[: some.size] + rows - some.begin)[:, None]
+            )
+            factors = logs.factors(ps, some.first, some.split)[:, None, :, None]
+            if logs.held is not None and (some.split < rows).any():
+                factors = np.where(
+                    places[:, None, None],
+                    logs.factors(ps, some.first, ends)[:, None, :, None],
+                    factors,
+                )
+            both = compounding.from_logs(both * factors, logs.capital)
+        for run, (series, begin, end) in enumerate(
+            zip(some.series, some.begin, some.end, strict=True)
+        ):
+            days = both[run, ..., packed.begin[run] : packed.begin[run] + end - begin]
+            if drifting is not None:
+                days = days * drifting.drift(some.period[run], begin, end)
+            if opens[own[chunk.start + run]]:
+                tables[:, :, series, : begin - skipped] = np.nan
+            tables[:, :, series, begin - skipped : end - skipped] = days
+        return results.details, results.status
+
+    short = np.zeros(runs.size, bool)
+    for rows_known, own in runs.by_proxy():
+        known = losses.as_known(rows_known)
+        parts.append(threads.over(partial(work, known, own), own.size, cut, "forecast"))
+        places.append(own)
+        sound = own[~losses.spoiled(runs.series[own])]
+        for i in range(0, sound.size if known.moves.gappy.any() else 0, _MEASURED_AT_ONCE):
+            some = runs.take(block := sound[i : i + _MEASURED_AT_ONCE])
+            found = known.coverage(some.period, some.first, some.end - 1)
+            short[block] = found.incomplete(known.moves, causes)
+
+    order = np.argsort(np.concatenate(places))
+    details, status = jax.tree.map(lambda *x: np.concatenate(x)[order].swapaxes(0, 1), *parts)
+    if method.is_own:
+        blank = bool((status == Status.TOO_FEW_OBSERVATIONS).all())
+        causes.append(about("method_blank", _BLANK, [method.name] * blank))
+    status = np.where(short & (status == Status.OK), Status.INCOMPLETE, status)
+    faults = losses.faults[runs.series]
+    status = np.where(faults > 0, faults, status).astype(np.int32)
+    verdict = known.verdict(tomorrow=True, first=windows[-1].first)
+    verdict.diagnostics.extend(causes)
+    return Outcome(tables[0], tables[1], runs, details, status, verdict)
+
+
+def _jointly(losses: Losses, ps: list[float], windows: list[Window], threads: Threads) -> Outcome:
+    """As one run for each series."""
+    rows, (first, split, _) = len(losses.index), windows[0]
+    tables = joint_columns.forecasts(losses, ps, windows, threads)
+    if split < rows:
+        tables = np.pad(tables, [(0, 0)] * 3 + [(split, 0)], constant_values=np.nan)
+    times = np.tile([[first], [rows], [split], [rows + 1], [rows]], len(losses))
+    runs = Runs(np.arange(len(losses)), losses.latest(slice(None)), *times)
+    status = np.where(losses.faults > 0, losses.faults, joint_columns.statuses(tables[0, ..., -1]))
+    return Outcome(
+        tables[0],
+        tables[1],
+        runs,
+        {},
+        status,
+        losses.verdict(tomorrow=True, first=windows[-1].first),
+    )
+
+
+def _fitted_to(method: Method, ps: list[float], runs: Runs, shape: Shape) -> Method:
+    """The method, told of the work that it can skip."""
+    program, wanted = method.program, int(np.max(runs.end - runs.begin))
+    if "tail_share" in program.row.reads:
+        highest, options = max(ps), program.options
+        program = program.with_options(
+            far=highest <= options.moderate and highest < options.tail_share
+        )
+    if "last" in program.row.reads:
+        last = wanted if wanted == 1 else 32 if wanted <= 32 else -(-wanted // 256) * 256
+        program = program.with_options(last=min(last, shape.days + 1))
+    return method._replace(program=program)
+
+
+class _Packed(NamedTuple):
+    """A chunk for the kernel. `begin` and `end` are places among the forecasts that it gives."""
+
+    losses: Any
+    training: Array
+    begin: Array
+    end: Array
+    regressors: Floats | None
+
+
+def _packed(method: Method, daily: Floats, runs: Runs, shape: Shape) -> _Packed:
+    """Each run's losses. They end at the chunk's own end if only the last forecasts are made."""
+    last, lengths = method.program.options.last, runs.end - 1 - runs.first
+    offsets = np.zeros_like(lengths) if last is None else shape.days - lengths
+    losses, given = shape.blank(), method.regressors
+    regressors = None if given is None else np.full((*losses.shape, given.shape[1]), np.nan)
+    for run, (first, offset, length) in enumerate(zip(runs.first, offsets, lengths, strict=True)):
+        losses[run, offset : offset + length] = daily[run, first : first + length]
+        if regressors is not None:
+            regressors[run, :length] = given[first : first + length]
+    places = np.zeros((3, shape.batch), np.int32)
+    places[:, : runs.size] = np.stack([runs.split, runs.begin, runs.end]) - runs.first + offsets
+    places[1:] -= 0 if last is None else shape.days + 1 - last
+    return _Packed(losses, places[0], places[1], places[2], regressors)
+
+
+def _forecasts(method: Method, ps: list[float], packed: _Packed) -> Forecasts:
+    """With axes for the run and for p."""
+    if method.program.row.one_fit or len(ps) == 1:
+        return _kernel(method.program, packed, np.array(ps), method.network)
+    each = [_forecasts(method, [p], packed) for p in ps]
+    results: Forecasts = jax.tree.map(lambda *x: np.concatenate(x, axis=1), *each)
+    return results
+
+
+def _peeks(method: Method, p: float, packed: _Packed, var: Any) -> bool:
+    """Whether some run's forecasts up to a day change with that day and those after it."""
+    day = (packed.begin + packed.end - 1) // 2
+    if (day <= packed.training).all():  # nothing is forecast, so pretend to
+        day = packed.training * 3 // 4
+        packed = packed._replace(training=packed.training // 2)
+        var = np.asarray(_forecasts(method, [p], packed).var)[: len(var), 0]
+    later = np.arange(packed.losses.shape[1]) >= day[:, None]
+    size = np.fmax.reduce(np.abs(packed.losses), axis=1, keepdims=True)
+    changed = packed._replace(losses=np.where(later, packed.losses + 3 * size, packed.losses))
+    if packed.regressors is not None:
+        moved = np.where(later[..., None], 2 * packed.regressors + 1, packed.regressors)
+        changed = changed._replace(regressors=moved)
+    other = np.asarray(_forecasts(method, [p], changed).var)[: len(var), 0]
+    places = np.arange(var.shape[1])
+    tested = ((places >= packed.training[:, None]) & (places <= day[:, None]))[: len(var)]
+    return not np.allclose(var[tested], other[tested], rtol=1e-7, atol=0, equal_nan=True)
+
+
+@tuned(0)
+def _kernel(program: Program, packed: _Packed, ps: Any, network: Any) -> Forecasts:
+    def at(run: _Packed, p: Array) -> Forecasts:
+        in_training = jnp.arange(run.losses.size, dtype=jnp.int32) < run.training
+        more = (x for x in (network, run.regressors) if x is not None)
+        result = program(jnp.where(in_training, run.losses, jnp.nan), run.losses, p, *more)
+        day = jnp.arange(result.var.size, dtype=jnp.int32)
+        gain = flag(
+            jnp.any((day >= run.begin) & (day < run.end) & (result.var <= 0)), Status.NOT_POSITIVE
+        )
+        status = first_fault(result.status, gain, answer_status(result.var[run.end - 1]))
+        return result._replace(status=status)
+
+    def one(run: _Packed) -> Forecasts:
+        if ps.size > 1:
+            return jax.vmap(partial(at, run))(ps)
+        results: Forecasts = jax.tree.map(lambda x: x[None], at(run, ps[0]))
+        return results
+
+    if not program.row.one_at_a_time:
+        return jax.vmap(one)(packed)
+    return in_turn(one, packed, jnp.sum(packed.end > 0, dtype=jnp.int32))

@@ -1,0 +1,1 @@
+"""The methods that the verbs know by name, and the user's own."""

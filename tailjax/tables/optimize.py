@@ -1,0 +1,202 @@
+"""`optimize`: the weights, or the hedge, with the least ES for tomorrow."""
+
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import jax
+import numpy as np
+import pandas as pd
+
+from tailjax._choices import choice
+from tailjax._diagnostics import Diagnostic, warn
+from tailjax._types import File, Gaps, Kind, Table, Unit
+from tailjax.engine.padding import Shape
+from tailjax.engine.running import keeping_diagnostics
+from tailjax.engine.threads import Threads
+from tailjax.errors import InputError
+from tailjax.files.frames.floats import Floats
+from tailjax.files.frames.labels import show_some
+from tailjax.market.market import Market
+from tailjax.numerics.status import Status, words
+from tailjax.portfolio import trades
+from tailjax.portfolio.losses import Losses, Statuses
+from tailjax.portfolio.portfolio import Portfolio
+from tailjax.portfolio.simulation import Scenarios
+from tailjax.scenarios import optimum
+from tailjax.tables import inputs
+from tailjax.tables.arguments import positive_count, probability
+from tailjax.tables.columns import joint_columns
+from tailjax.tables.columns.constraints import Constraints, PerAsset, PerProblem
+
+Objective: TypeAlias = Literal["shortfall", "parity"]
+_least = jax.jit(optimum.least_shortfall)
+_parity = jax.jit(optimum.equal_contributions)
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """What `optimize` returns.
+
+    Attributes:
+        weights: a row for each problem and a column for each asset. NaN where there is no solution.
+        risk: a row for each problem, as a forecast's `next` has.
+    """
+
+    weights: pd.DataFrame
+    risk: pd.DataFrame
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+
+@keeping_diagnostics
+def optimize(
+    data: Market | Table,
+    p: float = 0.025,
+    *,
+    objective: Objective = "shortfall",
+    bounds: tuple[PerAsset | None, PerAsset | None] | None = None,
+    budget: PerProblem | None = None,
+    groups: Mapping[str, tuple[Collection[Hashable], PerProblem | None, PerProblem | None]]
+    | None = None,
+    target_return: PerProblem | None = None,
+    expected_returns: PerAsset | None = None,
+    cost: PerAsset | None = None,
+    weights: PerAsset | None = None,
+    portfolio: Portfolio | None = None,
+    assets: Collection[Hashable] | Mapping[str, Table | File] | Portfolio | None = None,
+    days: int = 1,
+    kind: Kind = "returns",
+    unit: Unit | None = None,
+    gaps: Gaps = "drop",
+) -> Optimum:
+    """Find the weights with the least ES under the joint model's scenarios.
+
+    What is given for each asset may be a number, a mapping, or a table with a row for each of many
+    problems. Any other number may be a list with one for each. The rest is as in `estimate`.
+
+    Args:
+        objective: "shortfall", or "parity" for equal contributions, which takes only a budget.
+        bounds: the least and the most of each weight. By default none is below 0.
+        budget: what the weights add up to. By default 1.
+        groups: by any name, some assets, and the least and the most that they may have together.
+        target_return: the least expected return of one row, in the data's unit.
+        expected_returns: of each asset. By default its mean in the data.
+        cost: of trading a weight of 1, from the `weights` held now. It is added to the ES.
+        portfolio: holdings to hedge. The weights are then what to add to each portfolio, in money
+            or as shares as it is, and have by default no bounds and no budget.
+        assets: those that may be traded, by default all. With a portfolio they may be trades, as
+            `what_if` takes them, and each weight is then how many times to make its trade.
+    """
+    p, days = probability(p), positive_count(days, "days")
+    market = inputs.given(data, portfolio, kind=kind, unit=unit, gaps=gaps).market
+    losses, held, names = _candidates(market, portfolio, assets, days)
+    scenarios, places = Scenarios.tomorrows(losses.moves, days), np.arange(held, len(losses))
+    ones = np.ascontiguousarray(scenarios.of(losses, places).T)
+    if (unusable := np.isnan(ones).any(axis=0) | (losses.faults[held:] > 0)).any():
+        raise InputError(
+            f"{show_some(names[unusable])} can't be priced, or has too few days. Leave it out."
+        )
+    if target_return is not None and expected_returns is None:
+        expected_returns = -np.nanmean(losses.daily(places), axis=1)
+    if choice(objective, ("shortfall", "parity"), "objective") == "parity" and any(
+        x is not None for x in (bounds, groups, target_return, cost, portfolio)
+    ):
+        raise InputError("equal contributions fix the weights, so they take only a budget.")
+    if portfolio is None:
+        bounds, budget = bounds or (0, None), 1 if budget is None else budget
+    limits = Constraints.of(
+        names,
+        losses.row_labels[:held],
+        bounds,
+        budget,
+        groups or {},
+        target_return,
+        expected_returns,
+        cost,
+        weights,
+    )
+    second = ones.T @ ones / len(ones)
+    with jax.enable_x64(True):
+        shared = jax.device_put((ones, second))
+
+    def solve(chunk: slice) -> tuple[Floats, Floats, Statuses]:
+        numbers = np.arange(chunk.start, chunk.stop)
+        fixed = (
+            scenarios.of(losses, numbers % held) if held else np.zeros((numbers.size, len(ones)))
+        )
+        if objective == "parity":
+            shares, status = map(np.asarray, _parity(second))
+            best, status = (
+                np.outer(limits.most[chunk, len(names)], shares),
+                status.repeat(numbers.size),
+            )
+        else:
+            each = [
+                _least(*shared, limits.problem(i, x), p)
+                for i, x in zip(numbers.tolist(), fixed, strict=True)
+            ]
+            best, status = (np.stack(x) for x in zip(*each, strict=True))
+            best = limits.snapped(best, chunk)
+        return best, joint_columns.risk(fixed + best @ ones.T, [p])[..., 0], status
+
+    best, risk, status = Threads().over(solve, len(limits.labels), Shape(8, len(ones)), "optimize")
+    verdict = losses.verdict(tomorrow=True)
+    of_data = np.where((best != 0) & ~np.isnan(best), verdict.status[held:], 0).max(axis=1)
+    if held:
+        own = verdict.status[np.arange(len(best)) % held]
+        status, best[losses.spoiled(np.arange(len(best)) % held)] = (
+            np.where(own > 0, own, status),
+            np.nan,
+        )
+    status = np.where(status > 0, status, of_data)
+    if count := np.count_nonzero(status != Status.OK):
+        warn(
+            "not_ok",
+            f"{count:,} of {len(status):,} problems are not ok: {show_some(set(words(status)))}.",
+        )
+    table = {
+        "VaR": risk[:, 0],
+        "ES": risk[:, 1],
+        "status": words(status),
+        "p": p,
+        "days": days,
+        "method": "joint",
+    }
+    last = (losses.index if losses.dates is None else losses.dates)[-1]
+    return Optimum(
+        pd.DataFrame(best, limits.labels, names),
+        pd.DataFrame(table, limits.labels.rename("series")).assign(as_of=[last] * len(best)),
+    )
+
+
+def _candidates(
+    market: Market,
+    portfolio: Portfolio | None,
+    assets: Collection[Hashable] | Mapping[str, Table | File] | Portfolio | None,
+    days: int,
+) -> tuple[Losses, int, pd.Index]:
+    """The portfolios and then each candidate as a series; how many the first are; the others' names."""
+    if portfolio is None:
+        losses = inputs.Inputs(market, None).losses(days)
+        if isinstance(assets, Mapping | Portfolio):
+            raise InputError("trades are for hedging. Give a portfolio, or name some assets.")
+        places = (
+            np.arange(len(losses))
+            if assets is None
+            else losses.names.get_indexer(pd.Index(list(assets)))
+        )
+        if (places < 0).any():
+            raise InputError(
+                f"the data has no {show_some(pd.Index(list(assets or ()))[places < 0])}."
+            )
+        return losses.of_series(places), 0, losses.names[places]
+    if assets is None:
+        raise InputError("say which assets may be traded to hedge the portfolio, with assets=.")
+    if not isinstance(assets, Mapping | Portfolio):
+        measure = "value" if portfolio._known(market).measure in ("quantity", "value") else "weight"
+        rows = pd.DataFrame({"portfolio": list(assets), "asset": list(assets), measure: 1.0})
+        assets = Portfolio(rows, columns={"portfolio": "portfolio"})
+    found, held = trades.beside(
+        market, portfolio, assets if isinstance(assets, Portfolio) else dict(assets.items()), days
+    )
+    return found, held, found.names[held:]

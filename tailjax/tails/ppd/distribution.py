@@ -1,0 +1,93 @@
+"""The perturbed Pareto distribution: P(Z > z) = (1 − c) z^(−1/γ) + c z^(−(1−ρ)/γ) for z ≥ 1.
+
+It needs γ > 0, ρ < 0 and 1/ρ ≤ c ≤ 1 (Berning 2014, Definition 3). Other parameters give NaN.
+The parameters are scalars, and the first argument may be an array.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from tailjax.numerics.arrays import as_floats, as_series, epsilon
+from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.solvers.roots import bisect
+
+
+def _arguments(x: ArrayLike, *params: ArrayLike) -> tuple[Array, Array, Array, Array]:
+    x = as_floats(x)
+    evi, rho, c = (jnp.asarray(value, x.dtype) for value in params)
+    valid = (evi > 0) & (rho < 0) & (c * rho <= 1 + 4 * epsilon(x)) & (c <= 1)
+    return x, jnp.where(valid, evi, jnp.nan), rho, c
+
+
+def log_density(log_z: Array, evi: Array, rho: Array, c: Array) -> Array:
+    """The log density of log Z."""
+    s = log_z / evi
+    return log(jnp.maximum(1 - c + c * (1 - rho) * jnp.exp(rho * s), 0)) - s - jnp.log(evi)
+
+
+def survival(z: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Array:
+    """P(Z > z)."""
+    z, evi, rho, c = _arguments(z, evi, rho, c)
+    s = jnp.log(jnp.maximum(z, 1)) / evi
+    return jnp.exp(-s) * (1 + c * jnp.expm1(rho * s))
+
+
+def density(z: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Array:
+    """The density, which is 0 below 1."""
+    z, evi, rho, c = _arguments(z, evi, rho, c)
+    log_z = jnp.log(jnp.maximum(z, 1))
+    return jnp.where(z < 1, 0 * evi, jnp.exp(log_density(log_z, evi, rho, c) - log_z))
+
+
+def log_likelihood(z: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Array:
+    """The summed log density of relative excesses, loss over threshold. NaN is left out."""
+    z, evi, rho, c = _arguments(as_series(z), evi, rho, c)
+    log_z = jnp.log(jnp.where(z >= 1, z, 2))
+    terms = jnp.where(z < 1, -jnp.inf, log_density(log_z, evi, rho, c) - log_z)
+    return jnp.sum(jnp.where(jnp.isnan(z), 0, terms))
+
+
+def _standard_quantile(depth: Array, rho: Array, c: Array) -> Array:
+    """log Z / γ where the survival probability is exp(−depth)."""
+
+    def excess(s: Array) -> Array:
+        return s - jnp.log1p(c * jnp.expm1(rho * s)) - depth
+
+    return bisect(excess, jnp.zeros_like(depth), depth + jnp.log1p(jnp.abs(c)) + 1)
+
+
+def quantile_at(depth: Array, evi: Array, rho: Array, c: Array) -> Array:
+    return jnp.exp(evi * _standard_quantile(depth, rho, c))
+
+
+def shortfall_at(depth: Array, evi: Array, rho: Array, c: Array) -> Array:
+    s = _standard_quantile(depth, rho, c)
+    rest, second = jnp.where(evi < 1, 1 - evi, 1), c * jnp.exp(rho * s)
+    mean_excess = evi * ((1 - c) / rest + second / (rest - rho)) / (1 - c + second)
+    return jnp.where(evi >= 1, jnp.inf, jnp.exp(evi * s) * (1 + mean_excess))
+
+
+def _depth(p: Array) -> Array:
+    return jnp.where((p > 0) & (p <= 1), -jnp.log(p), jnp.nan)
+
+
+def quantile(p: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Array:
+    """The z that is exceeded with probability `p`."""
+    p, evi, rho, c = _arguments(p, evi, rho, c)
+    return quantile_at(_depth(p), evi, rho, c)
+
+
+def expected_shortfall(p: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Array:
+    """The mean of Z above its quantile at `p`. Infinite for `evi` ≥ 1."""
+    p, evi, rho, c = _arguments(p, evi, rho, c)
+    return shortfall_at(_depth(p), evi, rho, c)
+
+
+def sample(
+    key: Array, shape: int | tuple[int, ...], evi: ArrayLike, rho: ArrayLike, c: ArrayLike
+) -> Array:
+    """Independent draws, by inversion."""
+    depth = jax.random.exponential(key, (shape,) if isinstance(shape, int) else shape)
+    return quantile_at(*_arguments(depth, evi, rho, c))

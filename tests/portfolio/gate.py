@@ -1,0 +1,43 @@
+"""What the verbs work from: losses, and holdings as they were read."""
+
+from collections import namedtuple
+
+import pandas as pd
+
+import tailjax
+from tailjax.files.job import Job
+from tailjax.files.read import read_cells
+from tailjax.portfolio.reading.columns import Wish
+from tailjax.tables.inputs import given
+
+Read = namedtuple("Read", ["table", "in_units"])
+
+
+def checked(data, kind="returns", weights=None, positions=None, over_time=False, days=1, **how):
+    held = {"weights": weights, "positions": positions, "over_time": over_time}
+    return given(data, kind=kind, **held, **how).losses(days)
+
+
+def as_table(path, assets=(), units=False, dated=False, column=None):
+    """What the command's flags read, with a column for each asset that is no cash."""
+    wish = Wish(
+        measure="quantity" if units else "weight",
+        over_time=dated or None,
+        columns={column: "amount"} if column else {},
+    )
+    lines = tailjax.Portfolio._by_flag(read_cells(path, Job("")), wish)._lines(pd.Index(assets))
+    rows = [lines.names[lines.owner], *([] if lines.dates is None else [lines.dates])]
+    amounts = pd.Series(lines.amount, [*rows, lines.assets[lines.asset]])
+    amounts = amounts[
+        (lines.term("type", "stock") != "cash").to_numpy()
+        & ((lines.amount != 0) | lines.assets.isin(assets)[lines.asset] | (not len(assets)))
+    ]
+    table = (
+        amounts.groupby(level=list(range(len(rows) + 1)), sort=False)
+        .sum()
+        .unstack(fill_value=0, sort=False)
+    )
+    table = table if len(assets) else table.reindex(columns=lines.assets, fill_value=0)
+    return Read(
+        table.reindex(lines.names) if lines.dates is None else table, lines.measure == "quantity"
+    )

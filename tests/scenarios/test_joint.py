@@ -1,0 +1,226 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, sparse, stats
+
+import tailjax
+from tailjax import Market, Portfolio, joint
+from tailjax.scenarios import correlation
+
+NAMES = list("ABCDEF")
+SIZES = np.array([1.0, 1.5, 2, 0.7, 1.2, 1]) / 100
+CORRELATION = 0.4 + 0.6 * np.eye(6)
+CORRELATION[0, 5] = CORRELATION[5, 0] = 0.99
+COVARIANCE = CORRELATION * np.outer(SIZES, SIZES)
+
+
+@pytest.fixture(scope="module")
+def returns():
+    moves = np.random.default_rng(3).multivariate_normal(np.zeros(6), COVARIANCE, 1536)
+    return pd.DataFrame(moves, pd.bdate_range("2018-01-01", periods=1536), NAMES)
+
+
+def least_by_linear_program(losses, p, bounds, rows=(), most=(), budget=1, fixed=0):
+    size, assets = losses.shape
+    excess = sparse.hstack([losses, -np.ones((size, 1)), -sparse.eye(size)])
+    limits = sparse.vstack([excess, *(np.pad([x], ((0, 0), (0, size + 1))) for x in rows)])
+    total = (
+        {}
+        if budget is None
+        else {"A_eq": np.pad([np.ones(assets)], ((0, 0), (0, size + 1))), "b_eq": [budget]}
+    )
+    costs = np.concatenate([np.zeros(assets), [1], np.full(size, 1 / (p * size))])
+    ends = [bounds] * assets + [(None, None)] + [(0, None)] * size
+    return optimize.linprog(
+        costs, limits, [*(np.zeros(size) - fixed), *most], bounds=ends, method="highs-ipm", **total
+    ).fun
+
+
+def test_normal_returns_give_their_own_risk_and_a_close_pair_stays_close(returns):
+    moves = joint.scenarios(returns.to_numpy())
+    for weights, tolerance in [
+        (np.full(6, 1 / 6), 0.15),
+        ([1, -1, 1, -1, 0, 0], 0.15),
+        ([1, 0, 0, 0, 0, -1], 0.25),
+    ]:
+        risk, size = (
+            joint.risk(-moves @ np.array(weights, float), 0.025),
+            np.sqrt(weights @ COVARIANCE @ weights),
+        )
+        assert risk.var == pytest.approx(1.96 * size, rel=tolerance)
+        assert risk.shortfall == pytest.approx(stats.norm.pdf(1.96) / 0.025 * size, rel=tolerance)
+
+
+def test_scenarios_follow_the_unit_and_recent_volatility_and_allow_for_young_assets(returns):
+    plain = np.asarray(joint.scenarios(returns.to_numpy()))
+    np.testing.assert_allclose(joint.scenarios(100 * returns.to_numpy()), 100 * plain, atol=1e-8)
+    changed = returns.to_numpy(copy=True)
+    changed[-60:, 1] *= 3
+    changed[:-400, 2], changed[:-5, 3], changed[:, 4] = np.nan, np.nan, 0
+    ratios = np.std(joint.scenarios(changed), axis=0) / plain.std(axis=0)
+    assert 2 < ratios[1] < 3
+    np.testing.assert_allclose(ratios[2:5], [1, np.nan, 0], rtol=0.1)
+
+
+def test_paths_over_days_spread_like_the_root_of_time(returns):
+    one, ten = (np.std(joint.scenarios(returns.to_numpy(), x), axis=0) for x in (1, 10))
+    np.testing.assert_allclose(ten / one, 10**0.5, rtol=0.06)
+
+
+def test_more_assets_than_days_give_the_same_root_without_their_matrix(rng):
+    days, draws = rng.standard_normal((5, 12)), rng.standard_normal((3, 12))
+    tall = jnp.asarray(np.vstack([days, np.zeros((10, 12))]))
+    wide = correlation.correlated(draws, jnp.asarray(days), 0.3)
+    np.testing.assert_allclose(wide, correlation.correlated(draws, tall, 0.3), rtol=1e-8)
+
+
+def test_the_gradient_in_the_returns_matches_finite_differences(returns, rng):
+    def spread(moves):
+        return joint.scenarios(moves).sum(axis=1).std()
+
+    moves, step = returns.to_numpy(), 1e-8 * rng.standard_normal(returns.shape)
+    expected = (spread(moves + step) - spread(moves - step)) / 2
+    assert jnp.sum(jax.grad(spread)(moves) * step) == pytest.approx(expected, rel=1e-4)
+
+
+def test_shortfall_is_subadditive_and_var_is_numpys_quantile(rng):
+    one, other = rng.standard_t(2, (2, 200, 333)) ** rng.integers(1, 3, (2, 200, 1))
+    for p in (0.004, 0.025, 0.3):
+        apart = joint.risk(one, p).shortfall + joint.risk(other, p).shortfall
+        assert (joint.risk(one + other, p).shortfall <= apart + 1e-9).all()
+        np.testing.assert_allclose(joint.risk(one, p).var, np.quantile(one, 1 - p, axis=1))
+
+
+def test_the_table_is_the_pure_model_on_the_days_before(returns):
+    weights = np.array([1, -1, 2, 0, 1, 0.5])
+    result = tailjax.forecast(returns, [0.01, 0.0001], "joint", weights=weights, train=1534)
+    moves = returns.to_numpy()
+    assert result.next["VaR"].iloc[0] == pytest.approx(
+        joint.risk(-joint.scenarios(moves) @ weights, 0.01).var
+    )
+    earlier = joint.scenarios(np.vstack([np.full(6, np.nan), moves[:-1]]))
+    assert result.ES.iloc[-1, 0] == pytest.approx(joint.risk(-earlier @ weights, 0.01).shortfall)
+    assert result.next["VaR"].iloc[1] / result.next["VaR"].iloc[0] == pytest.approx(
+        3.72 / 2.33, rel=0.15
+    )
+
+
+@pytest.mark.parametrize("method", ["auto", "joint"])
+def test_contributions_add_up_to_the_forecast_and_are_the_shares_of_variance(returns, method):
+    weights = np.array([1, 1, 2, 0, -1, 0.5])
+    parts = tailjax.contributions(returns, weights, method=method, tomorrow=True)
+    risk = tailjax.forecast(returns, method=method, weights=weights).next
+    np.testing.assert_allclose(
+        parts[["component_VaR", "component_ES"]].sum(), risk[["VaR", "ES"]].iloc[0]
+    )
+    true = weights * (COVARIANCE @ weights) / (weights @ COVARIANCE @ weights)
+    np.testing.assert_allclose(parts["component_VaR"] / parts["VaR"], true, atol=0.05)
+
+
+def test_the_optimum_is_near_a_linear_programs_and_no_solution_is_a_status(returns):
+    means = np.array([1, 2, 4, 0, 1, 1]) / 1e4
+    with pytest.warns(tailjax.TailjaxWarning, match="1 of 2 problems"):
+        best = tailjax.optimize(
+            returns,
+            bounds=(0, 0.4),
+            groups={"x": (["A", "F"], 0.3, None)},
+            target_return=[1.5e-4, 5e-4],
+            expected_returns=means,
+        )
+    assert best.risk["status"].tolist() == ["ok", "infeasible"]
+    weights, losses = best.weights.iloc[0], -np.asarray(joint.scenarios(returns.to_numpy()))
+    assert weights.sum() == pytest.approx(1)
+    assert (
+        min(
+            weights.min(),
+            0.4 - weights.max(),
+            weights @ means - 1.5e-4,
+            weights[["A", "F"]].sum() - 0.3,
+        )
+        > -1e-8
+    )
+    least = least_by_linear_program(
+        losses, 0.025, (0, 0.4), [-1e4 * means, [-1, 0, 0, 0, 0, -1]], [-1.5, -0.3]
+    )
+    assert least <= best.risk["ES"].iloc[0] <= 1.005 * least
+    assert best.weights.iloc[1].isna().all()
+
+
+def test_a_cost_holds_trades_back(returns):
+    now = pd.Series(1 / 6, NAMES)
+    best = tailjax.optimize(returns, weights=now, cost=[[0], [0.003], [1]]).weights
+    traded = (best - now).abs().sum(axis=1)
+    assert traded[0] > traded[1] > traded[2] == 0
+    np.testing.assert_allclose(best.iloc[0], tailjax.optimize(returns).weights.iloc[0], atol=5e-3)
+
+
+def test_parity_gives_equal_contributions(returns):
+    weights = tailjax.optimize(returns, objective="parity").weights
+    parts = tailjax.contributions(returns, weights, method="joint")
+    np.testing.assert_allclose(parts["component_ES"] / parts["ES"], 1 / 6)
+
+
+def test_the_best_hedge_is_the_close_twin(returns):
+    held = Portfolio({"A": 2e6}, measure="value")
+    best = tailjax.optimize(returns, portfolio=held, assets=["B", "F"])
+    np.testing.assert_allclose(best.weights.iloc[0] / 2e6, [0, -0.99], atol=0.08)
+    hedged = tailjax.what_if(returns, {"x": best.weights.iloc[0]}, 0.025, "joint", portfolio=held)
+    assert hedged["ES"].item() == pytest.approx(best.risk["ES"].item())
+
+
+def test_what_if_is_the_forecast_with_the_trade():
+    market, fund = tailjax.example_fund()
+    own = pd.DataFrame(
+        {"asset": ["ALDER", "RHINE"], "quantity": [900, 500], "currency": ["USD", "EUR"]}
+    )
+    put = pd.DataFrame(
+        {
+            "asset": ["ALDER"],
+            "type": "put",
+            "quantity": 900,
+            "strike": 180,
+            "expiry": 0.25,
+            "volatility": 0.3,
+        }
+    )
+    trades = {"sell": pd.DataFrame({"asset": ["RHINE"], "value": -500 * 96.4}), "put": put}
+    table = tailjax.what_if(market, trades, portfolio=Portfolio(own, currency="EUR"))
+    each = [own, own[:1], pd.concat([own, put.assign(currency="USD")])]
+    every = pd.concat([x.assign(portfolio=i) for i, x in enumerate(each)])
+    expected = (
+        tailjax.forecast(market, portfolio=Portfolio(every, currency="EUR")).next["VaR"].to_numpy()
+    )
+    np.testing.assert_allclose(table["VaR"], expected[1:], rtol=1e-6)
+    np.testing.assert_allclose(table["VaR_change"], expected[1:] - expected[0], rtol=1e-5)
+    assert tailjax.what_if(market, {"x": {"KUMO": 10}}, portfolio=fund)["series"].tolist() == [
+        "Equity",
+        "Balanced",
+    ]
+
+
+@pytest.mark.parametrize("cause", ["trades", "prices", "volatility", "correlation"])
+def test_explain_finds_the_cause_and_adds_up(returns, cause):
+    moves, since = returns.copy(), returns.index[-250]
+    held = pd.DataFrame({"B": 100.0, "E": 100.0}, returns.index[[0, -100]])
+    held.iloc[1] *= 3 if cause == "trades" else 1
+    moves.iloc[-249:] -= moves.iloc[-249:].mean()
+    moves.iloc[-249:-100] += 0.008 * (cause == "prices")
+    moves.iloc[-40:] *= 3 if cause == "volatility" else 1
+    if cause == "correlation":
+        moves.iloc[-249:, 4] = 0.8 * moves.iloc[-249:, 1]
+    prices = (1 + moves).cumprod()
+    prices /= prices.loc[since]
+    book = Portfolio(held * [1, -1.25], measure="quantity")
+    row = tailjax.explain(Market(prices), portfolio=book, since=since).iloc[0]
+    parts = row[["trades", "prices", "volatility", "correlation"]].astype(float)
+    now, then = (
+        tailjax.forecast(Market(prices, as_of=x), portfolio=book).next["VaR"].item()
+        for x in (None, since)
+    )
+    assert parts.sum() == pytest.approx(row["VaR_change"]) == now - then
+    if cause == "correlation":
+        assert parts[cause] < -0.1 * then
+    else:
+        assert parts.abs().idxmax() == cause
