@@ -65,7 +65,8 @@ def shares():
             )
         (moved, left), (theirs, their_left) = found
         print(
-            f"{name}: {moved:.1%} moves a day (EWMA {theirs:.1%}); error {left / their_left:.3f} of EWMA's"
+            f"{name}: {moved:.1%} moves a day (EWMA {theirs:.1%}); error {left / their_left:.3f} "
+            "of EWMA's"
         )
 
 
@@ -88,7 +89,8 @@ def least():
         losses = np.sort(np.concatenate(later), axis=0)
         ours, wolf, cvar = losses[-round(P * len(losses)) :].mean(axis=0)
         print(
-            f"{name}: ES {ours / wolf:.3f} of Ledoit–Wolf's, {ours / cvar:.3f} of skfolio's; {np.mean(hits):.1%} hits",
+            f"{name}: ES {ours / wolf:.3f} of Ledoit–Wolf's, {ours / cvar:.3f} of skfolio's; "
+            f"{np.mean(hits):.1%} hits",
             flush=True,
         )
 
@@ -122,7 +124,8 @@ def forecasts():
         for name, table in tests.items():
             ratio = (table["loss"] / tests["pooled"]["loss"]).mean()
             print(
-                f"{kind}, {name}: check loss {ratio:.3f} of pooled's, {table['hit_rate'].mean():.2%} hits",
+                f"{kind}, {name}: check loss {ratio:.3f} of pooled's, "
+                f"{table['hit_rate'].mean():.2%} hits",
                 flush=True,
             )
 

@@ -39,7 +39,7 @@ def renewals(assets: Moves, first: int) -> list[int]:
 
 
 def _settled(own: Mask) -> Mask:
-    """The first of each row's days. Their number grows in steps, so most new days change no past."""
+    """The first of each row's days. Their number grows in steps, so few days change the past."""
     counts = np.cumsum(own, axis=-1, dtype=np.int32)
     step = 2 ** np.maximum(np.frexp(counts[..., -1:])[1] - 4, 0)
     return own & (counts <= counts[..., -1:] // step * step)

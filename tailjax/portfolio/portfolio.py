@@ -47,8 +47,8 @@ class Portfolio:
         holdings: a table, a mapping of assets to amounts, or the name of a file.
         currency: the base currency, which values and losses are in.
         measure: what the amounts are, where no heading says: "quantity", "value" or "weight".
-        value: the net asset value of each portfolio, or by their names, where the holdings don't add
-            up to it.
+        value: the net asset value of each portfolio, or by their names, where the holdings don't
+            add up to it.
         over_time: whether the holdings change at their dates. By default they do if a portfolio has
             several dates, other than those of lots.
         columns: our names for the table's headings, such as {"Nominal": "quantity"}.

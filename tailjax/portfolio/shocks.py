@@ -119,7 +119,8 @@ class Stresses:
                 or (shock < -1 and not additive.all())
             ):
                 raise InputError(
-                    f"the scenario {show(name)} moves {show(target)} by {shock:g}, which seems to be in percent. For 1% write 0.01."
+                    f"the scenario {show(name)} moves {show(target)} by {shock:g}, which seems to "
+                    "be in percent. For 1% write 0.01."
                 )
         for currency, way in self._found.routes.items():
             if any(column in pairs for column, _ in way):
@@ -141,7 +142,7 @@ class Stresses:
         return found[0] if found else None
 
     def _places(self, name: Hashable, target: Hashable) -> Rows:
-        """Of an asset, a yield, a volatility, a whole table, a currency, or a tag such as sector=banks."""
+        """Of an asset, a yield, a volatility, a table, a currency, or a tag like sector=banks."""
         found, assets, market = self._found, self._moves.names[: self._moves.assets], self._market
         if target in assets:
             return assets.get_indexer(pd.Index([target]))
@@ -165,7 +166,8 @@ class Stresses:
                     found.losses.pricing.level[found.losses.books.held.instrument[chosen]], [-1]
                 )
         raise InputError(
-            f"the scenario {show(name)} moves {show(target)}, which is no column of the market, currency or tag. Write a tag like sector=banks."
+            f"the scenario {show(name)} moves {show(target)}, which is no column of the market, "
+            "currency or tag. Write a tag like sector=banks."
         )
 
     @cached_property
@@ -175,7 +177,7 @@ class Stresses:
         return np.asarray(lost / lost.shape[1] ** 0.5)
 
     def expected(self, lost: Floats, wanted: Mask) -> Floats:
-        """With each `wanted` NaN as the joint model expects it, given the rest. In logs it is linear."""
+        """With each `wanted` NaN as the joint model expects it from the rest, linearly in logs."""
         if not (lacking := np.isnan(lost) & wanted).any():
             return lost
         capital, sizes = self._moves.capital, np.linalg.norm(self._draws, axis=1)

@@ -97,7 +97,7 @@ class Scenarios:
         return _times(held, self.of_instruments(pricing, instruments, at))
 
     def of(self, losses: Losses, periods: Rows, at: Rows | None = None) -> Floats:
-        """A row for each period. `at` has the one row that all are valued at, if that isn't today."""
+        """A row for each period. `at` has the one row that all are valued at, unless today."""
         if isinstance(losses, PortfolioLosses):
             held = losses.in_units(periods, None if at is None else at.repeat(len(periods)))
             lost = self.of_holdings(losses.pricing, held, at)

@@ -27,7 +27,7 @@ def beside(
     *,
     any_size: bool = False,
 ) -> tuple[PortfolioLosses, int]:
-    """The latest holdings of the portfolios, then each trade as one more; and how many the first are."""
+    """The portfolios' latest holdings, then each trade as one more; and the portfolios' count."""
     held = portfolio._known(market)
     if isinstance(trades, Portfolio):
         more = [trades._known(market)]
@@ -67,7 +67,8 @@ def _like(trade: Lines, held: Lines) -> Lines:
         held.measure in (None, "weight")
     ) and held.measure is not None:
         raise InputError(
-            f"the holdings are of {held.measure} and a trade is of {trade.measure}. Give both in money, or both as weights."
+            f"the holdings are of {held.measure} and a trade is of {trade.measure}. Give both in "
+            "money, or both as weights."
         )
     if "currency" in held.terms and "currency" not in trade.terms:
         known = (
@@ -142,7 +143,8 @@ def sums(
     )
     if (clash := (named != added) & (named != "") & (added != "")).any():
         raise InputError(
-            f"a trade in {added[clash][0]} can't be added to a portfolio in {named[clash][0]}. Give a base currency, and fx."
+            f"a trade in {added[clash][0]} can't be added to a portfolio in {named[clash][0]}. "
+            "Give a base currency, and fx."
         )
     faults, more = losses.faults[one], np.where(other < 0, 0, losses.faults[other])
     return replace(

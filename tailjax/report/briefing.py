@@ -85,7 +85,7 @@ def briefing(
 
 
 def _needing_attention(found: Findings, limits: pd.DataFrame | None) -> list[Hashable]:
-    """A breached limit, a forecast that is not ok, the traffic light, the use of a limit, the risk."""
+    """By a breached limit, a status, the traffic light, the use of a limit, and the risk."""
     table = found.tomorrow
     used = pd.Series(0.0, table.index)
     if limits is not None:

@@ -53,7 +53,8 @@ def _risk(cells: Cells, brief: Briefing) -> list[Html]:
         ]
 
     rows, count = [line(x) for x in brief.shown], len(found.tomorrow)
-    text = f"In {setting.unit.removeprefix('money, in ')}, at {found.level}, for the {setting.period} after {setting.row_at(-1)}."
+    unit = setting.unit.removeprefix("money, in ")
+    text = f"In {unit}, at {found.level}, for the {setting.period} after {setting.row_at(-1)}."
     if count > len(rows):
         text += f" These are the {len(rows)} of {count:,} portfolios that most need attention."
     if (total := brief.total) is not None:
@@ -63,7 +64,8 @@ def _risk(cells: Cells, brief: Briefing) -> list[Html]:
         ]
         rows.append([tag("b", "Total"), *risk, *shares(total), ""])
         if total["status"] == "ok":
-            text += f" Diversification takes {cells.loss(found.tomorrow['VaR'].sum() - total['VaR'])} off the sum of the VaRs."
+            saved = cells.loss(found.tomorrow["VaR"].sum() - total["VaR"])
+            text += f" Diversification takes {saved} off the sum of the VaRs."
     heads = [
         "Portfolio",
         "VaR",

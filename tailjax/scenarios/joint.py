@@ -48,7 +48,7 @@ class Constants(NamedTuple):
 
 
 class Shocks(NamedTuple):
-    """The moves of the scenarios, in volatilities, are `common` times `loadings` plus `residuals`."""
+    """The scenarios' moves, in volatilities, are `common` times `loadings` plus `residuals`."""
 
     common: Float[Array, " scenario"]
     loadings: Float[Array, " asset"]
@@ -56,7 +56,7 @@ class Shocks(NamedTuple):
 
 
 class Past(NamedTuple):
-    """The days' shocks, and the averages of `Blend` after the last, for the assets and in common."""
+    """The days' shocks, and `Blend`'s averages after the last, of the assets and in common."""
 
     shocks: Float[Array, "day asset"]
     common: Float[Array, " day"]
@@ -150,7 +150,7 @@ def _own_days(residuals: Array, seen: Array, day: Array) -> Array:
 
 
 def moved(history: Past, shocks: Shocks, days: int, additive: Array, constants: Constants) -> Array:
-    """Over several days, each step takes the scenarios in another order, and moves the volatilities."""
+    """Each further day takes the scenarios in another order, and moves the volatilities."""
     own, common = constants.own, constants.common
 
     def day(averages: tuple[Array, Array], which: Array | slice) -> tuple[Array, Array]:
@@ -201,7 +201,8 @@ def scenarios(
     moves = as_floats(returns)
     if moves.ndim != 2 or 0 in moves.shape:
         raise InputError(
-            f"returns needs a row for each day and a column for each asset, but has shape {moves.shape}."
+            "returns needs a row for each day and a column for each asset, but has shape "
+            f"{moves.shape}."
         )
     if not isinstance(days, Integral) or days < 1:
         raise InputError(f"days must be a whole number of 1 or more, but got {days!r}.")

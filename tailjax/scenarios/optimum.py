@@ -130,7 +130,7 @@ def _level(losses: Array, spread: Array, p: Array) -> Array:
 
 
 def equal_contributions(second: Float[Array, "asset asset"]) -> tuple[Array, Array]:
-    """Positive weights that add up to 1, with equal shares of the variance, by Spinu's (2013) steps."""
+    """Positive weights that add up to 1 and share the variance equally, by Spinu (2013)."""
     sizes = jnp.sqrt(jnp.diagonal(second))
     correlation = second / jnp.outer(sizes, sizes)
 

@@ -75,8 +75,8 @@ def backtest(
         p: the probability of exceeding the VaR that the forecasts were made for.
         ES: forecasts laid out like `VaR`. They add the columns that judge them.
         days: the holding period that the forecasts were made for. The tests allow for the overlap.
-        actual: the profits that were really made, laid out like `VaR`. They add actual_hits_250, and
-            the supervisor's zone and plus factor then go by the higher count.
+        actual: the profits that were really made, laid out like `VaR`. They add actual_hits_250,
+            and the supervisor's zone and plus factor then go by the higher count.
         draws: how many records to simulate for the Monte Carlo p-values.
         seed: of the simulation, which all series share.
 

@@ -42,8 +42,8 @@ def explain(
 
     Returns:
         A row for each series: VaR_before, VaR, VaR_change, status, and the parts that add up to the
-        change. They are made in turn: prices, of valuing the old holdings today; trades, of changing
-        to today's; volatility; and correlation, by the joint model.
+        change. They are made in turn: prices, of valuing the old holdings today; trades, of
+        changing to today's; volatility; and correlation, by the joint model.
     """
     market, p = inputs.given(data, portfolio).market, probability(p)
     now = portfolio._matched(market, positive_count(days, "days")).losses
@@ -91,7 +91,7 @@ def explain(
 
 
 def _at_the_old_correlation(losses: PortfolioLosses, rows: int) -> Floats:
-    """Each portfolio's volatility with the correlation of the first `rows`, over that with today's."""
+    """Each portfolio's volatility with the correlation of the first `rows`, over today's."""
     moves = losses.moves
     old = Scenarios.after(moves, 0, len(losses.index), 1, simulation.shocks(moves, 0, rows))
     chunks = np.array_split(np.arange(len(losses)), -(-len(losses) // _AT_ONCE))

@@ -42,9 +42,9 @@ def limits(
             limit; and optionally p, by default 0.01, and days, by default 1. A measure is VaR, ES,
             VaR_share, relative_VaR, active_VaR, or the name of a scenario or a crisis.
         scenarios: as `stress` takes them.
-        benchmark: an asset, or a `Portfolio` with one for all or one of each portfolio's name. It is
-            scaled to each one's value. relative_VaR is a VaR over its VaR, and active_VaR is the
-            VaR of the difference.
+        benchmark: an asset, or a `Portfolio` with one for all or one of each portfolio's name. It
+            is scaled to each one's value. relative_VaR is a VaR over its VaR, and active_VaR is
+            the VaR of the difference.
 
     Returns:
         The limits, with amount; used, the amount over the limit; breached, which an amount that
@@ -77,7 +77,8 @@ def limits(
             or (found[column].isna() & (found["status"] == "ok")).loc[rows["portfolio"]].any()
         ):
             raise InputError(
-                f"{show(rows['measure'].iloc[0])} needs a net value above 0. Give Portfolio the value."
+                f"{show(rows['measure'].iloc[0])} needs a net value above 0. Give Portfolio the "
+                "value."
             )
         for ours, theirs in (("amount", column), ("status", "status")):
             table.loc[rows.index, ours] = found[theirs].loc[rows["portfolio"]].to_numpy()
@@ -97,7 +98,8 @@ def limits(
         known = {**CRISES, **as_mapping({} if scenarios is None else scenarios)}
         if unknown := set(rest["measure"]) - set(known):
             raise InputError(
-                f"the measure {show_some(unknown)} is none of {', '.join(_OWN + _RELATIVE)}, and no scenario."
+                f"the measure {show_some(unknown)} is none of {', '.join(_OWN + _RELATIVE)}, and "
+                "no scenario."
             )
         lost = stress(market, {x: known[x] for x in rest["measure"]}, portfolio=portfolio)
         for name, some in rest.groupby("measure"):
@@ -109,7 +111,8 @@ def limits(
     if len(breached := table.loc[table["breached"], "portfolio"]):
         warn(
             "limit_breached",
-            f"{len(breached):,} of {len(table):,} limits are breached, by {show_some(breached.unique())}.",
+            f"{len(breached):,} of {len(table):,} limits are breached, by "
+            f"{show_some(breached.unique())}.",
             breached,
         )
     return table

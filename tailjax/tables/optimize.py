@@ -175,7 +175,7 @@ def _candidates(
     assets: Collection[Hashable] | Mapping[str, Table | File] | Portfolio | None,
     days: int,
 ) -> tuple[Losses, int, pd.Index]:
-    """The portfolios and then each candidate as a series; how many the first are; the others' names."""
+    """The portfolios and then each candidate, as series; the former's count; the latter's names."""
     if portfolio is None:
         losses = inputs.Inputs(market, None).losses(days)
         if isinstance(assets, Mapping | Portfolio):

@@ -76,7 +76,8 @@ def stress(
         )
         warn(
             "stress_proxied",
-            f"{show_some(names)} had no price in {periods}, and moves there as the joint model expects.",
+            f"{show_some(names)} had no price in {periods}, and moves there as the joint model "
+            "expects.",
             names,
         )
 
@@ -128,7 +129,8 @@ def _losses(
         return (np.nan_to_num(lost),) * 2
     if isinstance(scenario, str) or not (isinstance(scenario, Sequence) and len(scenario) == 2):
         raise InputError(
-            f"the scenario {show(name)} must be a pair of dates or a dict of moves, but is {scenario!r}."
+            f"the scenario {show(name)} must be a pair of dates or a dict of moves, but is "
+            f"{scenario!r}."
         )
     lost = np.where(wanted, own := stresses.of_period(name, *scenario), 0)
     return lost, np.where(wanted, stresses.expected(own, wanted), 0)

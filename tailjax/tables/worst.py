@@ -1,4 +1,4 @@
-"""Each portfolio's own stress: its worst periods, its worst year, and its likeliest way to a loss."""
+"""Each portfolio's own stress: its worst periods and year, and its likeliest way to a loss."""
 
 from dataclasses import replace
 

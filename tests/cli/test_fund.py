@@ -107,8 +107,8 @@ def test_the_commands_for_decisions_and_limits():
 
 
 def test_the_report_opens_with_the_funds_page():
-    line = f"report {FUND} --limits limits.csv --scenarios scenarios.csv --plots 0 --tails auto -o r.html"
-    assert main(line.split()) == 0
+    more = "--limits limits.csv --scenarios scenarios.csv --plots 0 --tails auto -o r.html"
+    assert main(f"report {FUND} {more}".split()) == 0
     page = Path("r.html").read_text(encoding="utf-8")
     first = page[page.index('id="summary"') : page.index("</section>")]
     market, fund = tailjax.example_fund()

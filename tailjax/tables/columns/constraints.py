@@ -68,7 +68,8 @@ class Constraints(NamedTuple):
         counts = {len(x) for x in (*least, *most, *rest)} | {len(portfolios) or 1}
         if len(counts - {1}) > 1:
             raise InputError(
-                f"the arguments are for {show_some(sorted(counts))} problems. Give each for one or for all."
+                f"the arguments are for {show_some(sorted(counts))} problems. Give each for one or "
+                "for all."
             )
         if (rest[2] < 0).any():
             raise InputError("a cost can't be below 0.")
@@ -126,7 +127,8 @@ class Constraints(NamedTuple):
 def _require_known(names: pd.Index, assets: pd.Index, what: str) -> None:
     if len(unknown := names.difference(assets, sort=False)):
         raise InputError(
-            f"{what} name {show_some(unknown)}, which may not be traded. Choose from {show_some(assets)}."
+            f"{what} name {show_some(unknown)}, which may not be traded. Choose from "
+            f"{show_some(assets)}."
         )
 
 
