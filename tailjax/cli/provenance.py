@@ -27,7 +27,8 @@ def of_run(options: Namespace) -> Run:
         return value.name if isinstance(value, Path) else value
 
     sums: dict[str, str] = {}
-    for path in dict.fromkeys(map(located, [*input_files(options), *program_files(options)])):
+    paths = [*input_files(options), *map(Path, program_files(options))]
+    for path in dict.fromkeys(map(located, paths)):
         if path.is_file():
             with path.open("rb") as file:
                 name = f"{path.parent.name}/{path.name}" if path.name in sums else path.name

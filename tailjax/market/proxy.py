@@ -42,14 +42,13 @@ def _settled(own: Mask) -> Mask:
     """The first of each row's days. Their number grows in steps, so few days change the past."""
     counts = np.cumsum(own, axis=-1, dtype=np.int32)
     step = 2 ** np.maximum(np.frexp(counts[..., -1:])[1] - 4, 0)
-    return own & (counts <= counts[..., -1:] // step * step)
+    return np.asarray(own & (counts <= counts[..., -1:] // step * step))
 
 
 def _open_days(moves: Moves, own: Mask) -> Mask:
     """Nothing is made up where nothing traded, nor on weekends for the sake of what is not held."""
     days = np.asarray(own.any(axis=0))
-    for weekday in () if moves.dates is None else (5, 6):
-        those = np.asarray(pd.DatetimeIndex(moves.dates).day_of_week == weekday)
+    for those in () if moves.dates is None else [moves.dates.day_of_week == x for x in (5, 6)]:
         days[those] &= own[np.ix_(moves.wanted, those)].any()
     return days
 
@@ -151,7 +150,7 @@ def _likeliest(peers: _Peers, others: Mask, market: Floats, own: Floats, trained
     if others.sum() <= _CANDIDATES:
         return np.flatnonzero(others)
     own, market = np.where(trained, own, 0), np.where(trained, market, 0)
-    left = own - market * (own @ market) / max(market @ market, 1e-300)
+    left = own - market * (own @ market) / np.maximum(market @ market, 1e-300)
     likeness = np.abs(peers.moves @ left) / np.maximum(peers.sizes @ trained.astype(float), 1)
     return np.argsort(-np.where(others, likeness, -1))[:_CANDIDATES]
 

@@ -101,16 +101,15 @@ def of_portfolios(moves: Moves, held: Holdings, first: Rows, stop: Rows) -> Cove
     covered, count = (
         x[which, stop] - x[which, first] for x in (spanned(usable, previous), running(usable))
     )
-    if moves.proxy is not None:
-        risks = shares * moves.sizes[factor]
-        proxies = proxies * risks / np.maximum(held.sums(risks), np.finfo(float).tiny)[period]
+    risks = shares * (1 if moves.proxy is None else moves.sizes[factor])
+    risks /= np.maximum(held.sums(risks), np.finfo(float).tiny)[period]
     density = counts / np.maximum(rows, 1)
     return Coverage(
         covered.astype(np.float64),
         held.sums(shares * rows),
         count.astype(np.float64),
         covered * np.maximum.reduceat(np.where(shares > 0, density, 0), held.edges[:-1]),
-        held.sums(np.asarray(proxies, float)),
+        held.sums(risks * proxies),
         factor[held.place_of_least(np.where(factor >= 0, rows, np.inf))],
         factor[held.place_of_least(np.where(factor >= 0, density, np.inf))],
     )

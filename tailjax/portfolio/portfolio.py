@@ -136,11 +136,8 @@ class Portfolio:
         return found
 
     def _values(self, lines: Lines) -> Floats:
-        given = (
-            pd.Series(self._value, dtype=float)
-            if np.ndim(self._value) or isinstance(self._value, Mapping)
-            else pd.Series(self._value, lines.names, float)
-        )
+        for_each = pd.api.types.is_list_like(self._value)
+        given = pd.Series(self._value, None if for_each else lines.names, float)
         given, names = given.rename(index=str), lines.names.map(str)
         if lines.measure not in ("quantity", "value") or not (given > 0).all():
             raise InputError("a value must be above 0, and is for holdings in quantities or money.")

@@ -157,9 +157,7 @@ class Stresses:
                 )
             return np.array([i for factor, i in self._others.items() if target in factor], np.intp)
         tag, _, value = str(target).partition("=")
-        if (
-            tags := found.lines.tags.assign(**{x: found.lines.terms[x] for x in found.lines.terms})
-        ).get(tag) is not None:
+        for tags in (x for x in (found.lines.terms, found.lines.tags) if tag in x):
             chosen = (tags[tag].astype(str) == value).to_numpy()[found.line]
             if chosen.any():
                 return np.setdiff1d(

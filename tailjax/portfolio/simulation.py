@@ -26,7 +26,7 @@ _CONSTANTS = joint.Constants()
 
 
 @jax.jit
-def _past(moves: Floats) -> joint.Past:
+def _past(moves: jax.Array) -> joint.Past:
     return joint.past(moves, _CONSTANTS)
 
 
@@ -36,7 +36,7 @@ def _drawn(history: joint.Past) -> joint.Shocks:
 
 
 @partial(jax.jit, static_argnums=2)
-def _lost(history: joint.Past, shocks: joint.Shocks, days: int, additive: Floats) -> jax.Array:
+def _lost(history: joint.Past, shocks: joint.Shocks, days: int, additive: jax.Array) -> jax.Array:
     return -joint.moved(history, shocks, days, additive, _CONSTANTS).T
 
 

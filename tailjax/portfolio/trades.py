@@ -80,7 +80,7 @@ def _like(trade: Lines, held: Lines) -> Lines:
         trade = replace(trade, terms=trade.terms.assign(currency=pd.Categorical(own)))
     return replace(
         trade,
-        dates=None if held.dates is None else held.dates[[held.dates.argmax()]].repeat(len(trade)),
+        dates=None if held.dates is None else held.dates.sort_values()[-1:].repeat(len(trade)),
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from tailjax.tables.columns.supervisor import YEAR
 from tailjax.tables.contributions import contributions
 from tailjax.tables.explain import explain
 from tailjax.tables.forecast import next_day
+from tailjax.tables.methods.choices import ForecasterChoice
 from tailjax.tables.stress import Given, stress
 
 SHOWN = 6  # portfolios
@@ -44,7 +45,8 @@ def briefing(
     scenarios: Given | None,
     by: str | None,
 ) -> Briefing:
-    losses, method, p = found.setting.losses, found.setting.given.get("method", "auto"), found.p
+    losses, p = found.setting.losses, found.p
+    method = cast(ForecasterChoice, found.setting.given.get("method", "auto"))
     assert isinstance(losses, PortfolioLosses)
     shown = _needing_attention(found, limits)[:SHOWN]
     places = losses.row_labels.get_indexer(pd.Index(shown, tupleize_cols=False))

@@ -31,7 +31,7 @@ def _more(total: int, what: str) -> Html:
 
 def _risk(cells: Cells, brief: Briefing) -> list[Html]:
     found, setting = cells.found, cells.found.setting
-    valued = "value" in found.tomorrow and setting.in_money.all()
+    valued = "value" in found.tomorrow and bool(setting.in_money.all())
 
     def shares(row: pd.Series) -> list[str]:
         value = row["value"] if valued and row["value"] > 0 else float("nan")

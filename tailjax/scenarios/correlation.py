@@ -44,7 +44,7 @@ def _precisions(days: Array) -> Array:
 def _times_root(draws: Array, days: Array) -> Array:
     """By the symmetric root of I + daysᵀ days."""
     if days.shape[1] <= len(days):
-        return draws @ _matrix_root(_plus_identity(days.T @ days))
+        return jnp.asarray(draws @ _matrix_root(_plus_identity(days.T @ days)))
     inner = _plus_identity(_matrix_root(_plus_identity(days @ days.T)))
     return jnp.asarray(draws + (draws @ days.T) @ jnp.linalg.solve(inner, days))
 

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tailjax._choices import choice
 from tailjax._types import (
@@ -21,7 +22,7 @@ from tailjax.engine.padding import Shape
 from tailjax.engine.running import verb
 from tailjax.engine.threads import Threads
 from tailjax.errors import InputError
-from tailjax.files.frames.floats import Floats, Rows
+from tailjax.files.frames.floats import Floats
 from tailjax.market.market import Market
 from tailjax.market.regressors import known_by_then
 from tailjax.numerics.status import words
@@ -178,7 +179,7 @@ def _split(
     assert isinstance(losses, PortfolioLosses)
     parts: dict[int, pd.DataFrame] = {}
 
-    def work(chunk: slice) -> tuple[Floats, Rows]:
+    def work(chunk: slice) -> tuple[Floats, NDArray[np.integer]]:
         totals, sensitivities, status = (
             (risk[chunk], risk[chunk], outcome.status[0, chunk])
             if isinstance(gradient_of, Forecasting)

@@ -153,9 +153,9 @@ class Forecasting:
         following |= {"status": words(status), "p": np.tile(self.ps, len(losses))}
         following |= {"days": losses.days, "method": self.method.name}
         following |= {name: x.repeat(levels) for name, x in run.verdict.columns.items()}
-        if (value := run.verdict.columns.get("value")) is not None:
-            value = np.where(value > 0, value, np.nan).repeat(levels)
-            following["VaR_share"] = run.var[..., -1].T.ravel() / value
+        if "value" in following:
+            value = np.asarray(following["value"], float)
+            following["VaR_share"] = run.var[..., -1].T.ravel() / np.where(value > 0, value, np.nan)
         result = Forecast(
             self._like_data(run.var[..., :-1], losses),
             self._like_data(run.shortfall[..., :-1], losses),

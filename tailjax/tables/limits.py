@@ -62,9 +62,8 @@ def limits(
         raise InputError(
             f"the limits name {show_some(unknown)}. The portfolios are {show_some(names)}."
         )
-    table = table.assign(portfolio=[spelt[str(x)] for x in table["portfolio"]]).explode(
-        "portfolio", ignore_index=True
-    )
+    table = table.assign(portfolio=table["portfolio"].map(lambda x: spelt[str(x)]))
+    table = table.explode("portfolio", ignore_index=True)
     table = table.assign(
         days=[positive_count(int(x) if x == int(x) else x, "days") for x in table["days"]],
         amount=np.nan,

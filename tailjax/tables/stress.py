@@ -124,7 +124,7 @@ def _losses(
 ) -> tuple[Floats, Floats]:
     """With NaN for the factors that need a proxy, and with those filled in."""
     if isinstance(scenario, Mapping | pd.Series):
-        lost = stresses.of_shocks(name, dict(scenario))
+        lost = stresses.of_shocks(name, dict(scenario.items()))
         lost = stresses.expected(lost, wanted) if propagate else lost
         return (np.nan_to_num(lost),) * 2
     if isinstance(scenario, str) or not (isinstance(scenario, Sequence) and len(scenario) == 2):

@@ -65,7 +65,9 @@ def run(options: Namespace) -> None:
                 scenarios=options.scenarios,
                 benchmark=benchmark(options),
             )
-        brief = held and briefing(findings[0], data, held, used, options.scenarios, options.by)
+        brief = None
+        if held is not None:
+            brief = briefing(findings[0], data, held, used, options.scenarios, options.by)
         notes = _for_readers([x.message for x in so_far()], options)
         faults = [x.message for x in so_far() if x.level == "warning" and x.code not in _ROUTINE]
         text = page(
