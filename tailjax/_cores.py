@@ -5,12 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from threading import Lock
-from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-_LIMITS: list[Any] = []  # one for each job under way; the first knows the user's own setting
-_CHANGING = Lock()
+_LIMITING = Lock()
 
 
 def cores() -> int:
@@ -23,11 +21,18 @@ _libraries = cache(ThreadpoolController)
 
 @contextmanager
 def blas_on_one_thread() -> Iterator[None]:
-    """Our threads fill the cores, and BLAS's own would spin beside them after each product."""
-    with _CHANGING:
-        _LIMITS.append(_libraries().limit(limits=1, user_api="blas"))
-    try:
+    """Our threads fill the cores, and BLAS's own would spin beside them after each product.
+
+    The limit is the whole process's, and threadpoolctl lets only the thread that set it lift it. So
+    of jobs that overlap only the first sets it, and none touches a limit of 1 that another has set.
+    """
+    if not _LIMITING.acquire(blocking=False):
         yield
+        return
+    try:
+        blas = _libraries().select(user_api="blas").info()
+        threaded = [x["filepath"] for x in blas if x["num_threads"] != 1]
+        with _libraries().select(filepath=threaded).limit(limits=1):
+            yield
     finally:
-        with _CHANGING:
-            _LIMITS.pop().restore_original_limits()
+        _LIMITING.release()

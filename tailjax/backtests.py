@@ -15,6 +15,7 @@ from tailjax.evaluation.backtests import (
     traffic_light,
 )
 from tailjax.evaluation.scores import check_scores, fz0_scores
+from tailjax.numerics.public import publish
 
 __all__ = [
     "acerbi_szekely",
@@ -32,3 +33,4 @@ __all__ = [
     "monte_carlo",
     "traffic_light",
 ]
+publish(globals())

@@ -2,6 +2,8 @@
 
 import errno
 import gc
+import glob
+import io
 import os
 import re
 import signal
@@ -25,7 +27,7 @@ def script() -> NoReturn:
     # Importing and tracing make many lasting objects, which frequent collection only rereads.
     gc.set_threshold(200_000)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
-    code = main()
+    code = main(expanded(sys.argv[1:]) if sys.platform == "win32" else None)
     if code == _INTERRUPTED:
         # A thread that is compiling can't be stopped, and Python would wait for it.
         sys.stderr.flush()
@@ -34,8 +36,22 @@ def script() -> NoReturn:
     sys.exit(code)
 
 
+def expanded(arguments: Sequence[str]) -> list[str]:
+    """With the files that *.csv stands for. The shells of Windows leave that to the program."""
+    matches = (sorted(glob.glob(x)) if "*" in x else [] for x in arguments)  # noqa: PTH207
+    return [name for x, found in zip(arguments, matches, strict=True) for name in found or [x]]
+
+
+def _set_encoding() -> None:
+    """A terminal keeps its code page. A pipe or a file gets UTF-8 on every system, as -o does."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. Returns 0, 2 for bad input, or 3 for what --strict doesn't pass."""
+    _set_encoding()
     options = parser.build().parse_args(arguments)
     try:
         if sys.stdout is None:
@@ -55,6 +71,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("tailjax: interrupted", file=sys.stderr)
         return _INTERRUPTED
     except OSError as error:
+        if sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename:
+            error.errno = errno.EPIPE  # which is how Windows reports a closed pipe
         if error.errno not in _UNWRITABLE:
             raise
         with suppress(OSError):  # standard error may go the same way

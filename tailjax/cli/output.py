@@ -79,8 +79,5 @@ def stream(tables: Iterable[pd.DataFrame], options: Namespace) -> None:
 
 
 def show(text: str) -> None:
-    try:
-        sys.stdout.write(text)
-    except UnicodeEncodeError:  # the locale has no letters for a name
-        sys.stdout.buffer.write(text.encode())
+    sys.stdout.write(text)
     sys.stdout.flush()

@@ -113,7 +113,9 @@ def _text(value: object) -> str:
         return "-"
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e3 <= abs(value) < 1e11 else f"{value:.4g}"
-    return printable(str(value))
+    # Letters that the terminal lacks are spelt out here, so that the columns stay in line.
+    encoding = sys.stdout.encoding or "utf-8"
+    return printable(str(value)).encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _shortened(text: str, longest: int) -> str:

@@ -11,6 +11,7 @@ import os
 import pickle
 import platform
 import re
+import stat
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -22,6 +23,8 @@ from typing import Any
 
 import jax
 import numpy as np
+
+from tailjax._process import ONE_KERNEL, source_files
 
 _OFF, _JAX_SWITCH = "TAILJAX_NO_CACHE", "jax_enable_compilation_cache"
 _DIGEST = 32  # bytes of the checksum that begins each file
@@ -62,7 +65,7 @@ class Entry:
 
     def keep(self, compiled: object) -> None:
         with suppress(Exception):
-            if self._path:
+            if self._path and source_files():  # or a module that loaded late may be a newer one
                 _write(self._path, pickle.dumps(import_module(_SERIALIZER).serialize(compiled)))
                 _evict(self._path.parent)
 
@@ -93,8 +96,10 @@ def _circumstances() -> bytes:
     with suppress(OSError):
         processor = re.findall(r"(?m)^(?:flags|Features).*", Path("/proc/cpuinfo").read_text())[:1]
     versions = [import_module(name).__version__ for name in ("jax", "jaxlib", "optax", "numpy")]
-    source = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
-    facts = sys.version, processor, os.environ.get("XLA_FLAGS"), versions
+    source = [Path(name).read_bytes() for name in source_files()]
+    if not source or not source_files():
+        raise OSError("the source on disk is not the code that was imported")
+    facts = sys.version, processor, os.environ.get("XLA_FLAGS"), ONE_KERNEL, versions
     return hashlib.sha256(repr(facts).encode() + b"".join(source)).digest()
 
 
@@ -111,10 +116,18 @@ def _checksum(path: Path, body: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + body).digest()
 
 
+def _is_private(facts: os.stat_result) -> bool:
+    """An entry is code that will be run, so only this user may be able to write it.
+
+    Windows has no such bits, and leaves it to the access list of the user's own folder.
+    """
+    shared = facts.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+    return not hasattr(os, "getuid") or (facts.st_uid == os.getuid() and not shared)
+
+
 def _read(path: Path) -> Any:
     with path.open("rb") as file:
-        # An entry is code that will be run, so it must be this user's own.
-        own = not hasattr(os, "getuid") or os.fstat(file.fileno()).st_uid == os.getuid()
+        own = _is_private(os.fstat(file.fileno())) and _is_private(path.parent.stat())
         checksum, body = file.read(_DIGEST), file.read()
     if not own or checksum != _checksum(path, body):
         raise ValueError(f"{path} is not a sound entry")
@@ -128,6 +141,8 @@ def _read(path: Path) -> Any:
 
 def _write(path: Path, body: bytes) -> None:
     path.parent.mkdir(0o700, parents=True, exist_ok=True)
+    if not _is_private(path.parent.stat()):
+        return
     handle, draft = tempfile.mkstemp(".program", dir=path.parent)
     with os.fdopen(handle, "wb") as file:
         file.write(_checksum(path, body) + body)

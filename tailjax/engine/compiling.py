@@ -18,6 +18,7 @@ from tailjax._collector import collector_paused
 from tailjax._cores import cores
 from tailjax.engine.cache import Entry
 from tailjax.engine.progress import compiling_notice
+from tailjax.numerics.guards import unguarded
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -69,6 +70,7 @@ def as_on_this_thread(work: Callable[P, T]) -> Callable[P, T]:
     x64, device = (jax.config.values[x] for x in ("jax_enable_x64", "jax_default_device"))
     optimized = _OPTIMIZING.get()
 
+    @unguarded
     def there(*args: P.args, **kwargs: P.kwargs) -> T:
         with jax.enable_x64(x64), jax.default_device(device), optimizing(optimized):
             return work(*args, **kwargs)

@@ -20,6 +20,7 @@ from tailjax.engine.job import Job, Part
 from tailjax.engine.progress import progress_bar
 from tailjax.engine.threads import ONCE, Threads
 from tailjax.files.frames.labels import show_some
+from tailjax.numerics.guards import unguarded
 from tailjax.portfolio.losses import Losses
 
 P = ParamSpec("P")
@@ -32,6 +33,7 @@ _ON_A_WORKER = 256  # enough to dwarf Dask's cost for a task, and little to redo
 def keeping_diagnostics(function: Callable[P, T]) -> Callable[P, T]:
     """Its result, a table or a dataclass, gets all that was told during the call."""
 
+    @unguarded
     @wraps(function)
     def keeping(*args: P.args, **kwargs: P.kwargs) -> T:
         with collected() as diagnostics:
@@ -77,7 +79,7 @@ def run(job: Job[T]) -> T:
 def begun(job: Job[T], pool: Executor) -> Job[T]:
     """The same job with its computing under way, so that a command's jobs compile side by side."""
     threads = Threads(progress=job.progress, small=ONCE)
-    part = pool.submit(job.compute, job.losses, job.beside, threads)
+    part = pool.submit(unguarded(job.compute), job.losses, job.beside, threads)
     return replace(job, compute=lambda *_: part.result())
 
 
@@ -108,6 +110,7 @@ def in_batches(job: Job[T]) -> Iterator[T]:
     return _with_warnings(shown(), job.what)
 
 
+@unguarded
 def _on_a_worker(
     whole: tuple[Callable[..., Losses], dict[str, object]],
     piece: tuple[Callable[..., Part[T]], dict[str, object], object],

@@ -16,7 +16,7 @@ from tailjax.files.read import read_cells, telling
 def records(
     source: object, what: str, needed: list[str], optional: list[str], numbers: list[str]
 ) -> pd.DataFrame:
-    """From a frame or a file. An `optional` column that it lacks is NaN, and any others are kept."""
+    """From a frame or a file. An `optional` column that it lacks is NaN. Others are kept."""
     if isinstance(source, str | PathLike):
         grid = read_cells(source, Job(""))
         with telling(grid.job):
@@ -30,7 +30,8 @@ def records(
     table = pd.DataFrame(as_pandas(source)).reset_index(drop=True)
     if lacking := [x for x in needed if x not in table or table[x].isna().any()]:
         raise InputError(
-            f"{what}: every row needs {show_some(lacking)}. The headings are {show_some(needed + optional, 10)}."
+            f"{what}: every row needs {show_some(lacking)}. The headings are "
+            f"{show_some(needed + optional, 10)}."
         )
     if others := [x for x in table if x not in needed + optional]:
         note("columns_unused", f"{what}: {show_some(others)} is not used.")

@@ -12,14 +12,16 @@ from jaxtyping import PyTree
 
 from tailjax.errors import InputError
 from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.public import prepare
 
 T = TypeVar("T")
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(field,))
 def pytree(cls: type[T]) -> type[T]:
-    """Make a class an immutable dataclass that passes through `jit` and `vmap`."""
-    return jax.tree_util.register_dataclass(dataclass(frozen=True, eq=False)(cls))
+    """Make a class an immutable dataclass that passes through `jit`, `vmap` and `export`."""
+    prepare(jax.tree_util.register_dataclass(dataclass(frozen=True, eq=False)(cls)))
+    return cls
 
 
 def epsilon(array: Array) -> float:

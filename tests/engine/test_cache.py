@@ -1,9 +1,11 @@
+import functools
 import gc
 import os
 import pickle
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import jax
@@ -11,6 +13,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from tailjax import _cores, _process
 from tailjax.caviar import adaptive
 from tailjax.engine import cache, compiling, progress
 from tailjax.engine.padding import Shape
@@ -103,6 +106,31 @@ def test_another_users_entry_is_not_run(power, monkeypatch):
     assert power(2) == (9, True)
 
 
+@pytest.mark.skipif(not hasattr(os, "getuid"), reason="files have no such permissions")
+@pytest.mark.parametrize("bit", [0o020, 0o002])
+def test_an_entry_that_others_could_write_is_not_run(power, tmp_path, bit):
+    power(2)
+    for path in (*tmp_path.iterdir(), tmp_path):
+        assert power(2) == (9, False)
+        path.chmod(path.stat().st_mode | bit)
+        assert power(2) == (9, True)
+
+
+@pytest.mark.parametrize("used_before", [False, True])
+def test_nothing_is_kept_after_an_upgrade_under_a_running_process(
+    power, tmp_path, tmp_path_factory, monkeypatch, used_before
+):
+    (module := tmp_path_factory.mktemp("package") / "module.py").write_text("old")
+    monkeypatch.setattr(_process, "__file__", str(module))
+    monkeypatch.setattr(_process, "_IMPORTED", _process._on_disk())
+    monkeypatch.setattr(cache, "_circumstances", functools.cache(cache._circumstances.__wrapped__))
+    if used_before:
+        power(3)
+    module.write_text("newer")
+    assert [power(2), power(2)] == [(9, True)] * 2
+    assert len(list(tmp_path.iterdir())) == used_before
+
+
 def test_the_entry_used_longest_ago_goes_first(power, tmp_path, monkeypatch):
     power(2), power(3)
     for entry in tmp_path.iterdir():
@@ -121,19 +149,42 @@ def test_a_chain_of_kernels_is_all_traced_before_any_has_compiled(monkeypatch):
     assert seen == [(3,)]
 
 
-def test_the_callers_blas_threads_and_collector_are_as_they_were():
+def blas_threads():
+    return np.array([x["num_threads"] for x in threadpool_info() if x["user_api"] == "blas"])
+
+
+@pytest.fixture
+def two_blas_threads():
+    _cores._libraries.cache_clear()  # other tests load SciPy, which has a BLAS of its own
+    with threadpool_limits(2, "blas"):
+        if set(blas_threads()) != {2}:
+            pytest.skip("this BLAS has no threads that threadpoolctl can set")
+        yield
+
+
+def test_the_callers_blas_threads_and_collector_are_as_they_were(two_blas_threads):
     def work(chunk):
         inner = Threads().over(lambda _: blas_threads(), 2, Shape(1, 1), "")
         return np.append(inner, blas_threads()) * compiling.tuned()(lambda: 1)()
 
-    def blas_threads():
-        own = (x for x in threadpool_info() if "numpy" in x["filepath"])
-        return np.array([x["num_threads"] for x in own])
-
-    with threadpool_limits(2):
-        assert set(Threads().over(work, 4, Shape(1, 1), "")) <= {1}
-        assert set(blas_threads()) <= {2}
+    assert set(Threads().over(work, 4, Shape(1, 1), "").tolist()) == {1}
+    assert set(blas_threads()) == {2}
     assert gc.isenabled()
+
+
+def test_jobs_that_overlap_leave_blas_free_for_any_thread():
+    def limited():
+        with threadpool_limits(1, "blas"):
+            return set(blas_threads())
+
+    before, jobs = list(blas_threads()), [_cores.blas_on_one_thread() for _ in range(2)]
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        for pool, job in zip((one, other), jobs, strict=True):
+            pool.submit(job.__enter__).result()
+        for pool, job in zip((one, other), jobs, strict=True):
+            pool.submit(job.__exit__, None, None, None).result()
+        assert list(blas_threads()) == before
+        assert limited() == ({1} if before else set())
 
 
 def test_an_option_that_the_compiler_refuses_is_dropped(power, monkeypatch):

@@ -59,7 +59,7 @@ def test_a_list_of_p_gives_what_each_does_alone(stocks, method):
         alone = forecast(stocks, p, method, train=2000)
         np.testing.assert_allclose(both.ES[p], alone.ES, rtol=1e-5)
         pd.testing.assert_frame_equal(both.next[both.next["p"] == p], alone.next, rtol=1e-5)
-        fits = both.fits[both.fits.pop("p") == p] if p == 0.01 else alone.fits
+        fits = both.fits[both.fits["p"] == p].drop(columns="p")
         pd.testing.assert_frame_equal(fits.reset_index(drop=True), alone.fits, rtol=1e-5)
     with pytest.raises(InputError, match="Pick one p"):
         backtest(stocks, both.VaR, 0.01)

@@ -67,8 +67,8 @@ def _stored(path: str, job: Job) -> bytes:
 
 
 def located(path: str | Path) -> Path:
-    """A shell leaves the ~ in --weights=~/w.csv."""
-    return Path(path).expanduser() if str(path).startswith("~/") else Path(path)
+    """A shell leaves the ~ in --weights=~/w.csv, and on Windows everywhere."""
+    return Path(path).expanduser() if Path(path).parts[:1] == ("~",) else Path(path)
 
 
 def _blocks(stream: IO[bytes], most: int, job: Job) -> Iterator[bytes]:

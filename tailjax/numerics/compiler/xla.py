@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from tailjax._process import ONE_KERNEL
 from tailjax.numerics.compiler import loops
 
 try:
@@ -43,11 +44,12 @@ def as_one_kernel(loop: Callable[[], T]) -> T:
 
     XLA can abort the process if some input is never read. So constants are hidden from it, or it
     would fold them into the loop. And it may simplify a user's code until an input is unread, so
-    such code may get here only through `fold_days`, which sees to that.
+    such code may get here only through `fold_days`, which sees to that. The environment variable
+    TAILJAX_NO_ONE_KERNEL turns the hint off.
     """
     program, shapes = jax.make_jaxpr(loop, return_shape=True)()
     run = partial(jax.core.eval_jaxpr, program.jaxpr)
-    if set_xla_metadata is None or not _fits_one_kernel(program.jaxpr):
+    if not ONE_KERNEL or set_xla_metadata is None or not _fits_one_kernel(program.jaxpr):
         leaves = run(program.consts)
     else:
         leaves = jax.jit(run)([jax.lax.optimization_barrier(x) for x in program.consts])
