@@ -9,7 +9,7 @@ import pandas as pd
 
 from tailjax._diagnostics import Diagnostic, collected, tell
 from tailjax.errors import InputError
-from tailjax.files.formats import binary, delimited, sections, source, text
+from tailjax.files.formats import binary, delimited, ndbc, sections, source, text
 from tailjax.files.formats.grid import Grid
 from tailjax.files.frames import markers
 from tailjax.files.job import Job
@@ -21,15 +21,21 @@ def read_series(
     column: object,
     how: Job,
     screen: Callable[[pd.DataFrame], list[Diagnostic]] = lambda _: [],
+    beside: Callable[[Grid, pd.DataFrame], None] = lambda *_: None,
 ) -> pd.DataFrame:
-    """One file or a list of them, joined by date. `screen` says what is suspect in each."""
+    """One file or a list of them, joined by date.
+
+    `screen` says what is suspect in each. `beside` is given each grid and its table, to take more.
+    """
     paths = [_as_path(x) for x in (path if isinstance(path, list | tuple) else [path])]
     if not paths:
         raise InputError("path is an empty list. Give at least one file.")
     frames, jobs = [], [_job_for(x, how) for x in paths]
     with collected() as diagnostics, telling(*jobs):
         for file, job in zip(paths, jobs, strict=True):
-            frame = shapes.table(_grid(file, job), texts(column))
+            frame = shapes.table(grid := _grid(file, job), texts(column))
+            beside(grid, frame)
+            del grid
             frames.append(markers.without_markers(frame, job.note))
             for suspect in screen(frames[-1]):
                 job.doubt(suspect.message, suspect.code)
@@ -79,7 +85,7 @@ def _grid(path: str, job: Job) -> Grid:
             return binary.parquet(data, job)
         if data.startswith((*source.ZIP, source.OLD_EXCEL)):
             return binary.workbook(data, job)
-        lines = text.lines_of(data, job)
+        lines = ndbc.as_plain_text(text.lines_of(data, job), job)
         del data
         return delimited.grid(sections.of_holdings(lines, job) if job.weights else lines, job)
     except MemoryError:
