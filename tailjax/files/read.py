@@ -9,7 +9,7 @@ import pandas as pd
 
 from tailjax._diagnostics import Diagnostic, collected, tell
 from tailjax.errors import InputError
-from tailjax.files.formats import binary, delimited, ndbc, sections, source, text
+from tailjax.files.formats import binary, delimited, ndbc, sections, source, text, workbook
 from tailjax.files.formats.grid import Grid
 from tailjax.files.frames import markers
 from tailjax.files.job import Job
@@ -84,7 +84,7 @@ def _grid(path: str, job: Job) -> Grid:
         if data.startswith(source.PARQUET) and b"\0" in data[:1000]:
             return binary.parquet(data, job)
         if data.startswith((*source.ZIP, source.OLD_EXCEL)):
-            return binary.workbook(data, job)
+            return workbook.grid(data, job)
         lines = ndbc.as_plain_text(text.lines_of(data, job), job)
         del data
         return delimited.grid(sections.of_holdings(lines, job) if job.weights else lines, job)

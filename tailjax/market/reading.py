@@ -45,6 +45,18 @@ def read(
         id_column: the name of the column that says which series a row belongs to.
         missing: a further word or number that marks a gap, or a list of them.
         table: which of several stacked tables to take, counting from 1. By default the first.
+
+    Returns:
+        A frame of float64, of rows by series.
+
+    Example:
+        >>> import pathlib, tempfile, tailjax
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "kurse.csv")
+        ...     _ = path.write_text("Datum;ALFA\\n16.03.2021;4.092,08\\n15.03.2021;4.111,65\\n")
+        ...     prices = tailjax.read(path)
+        >>> prices["ALFA"].tolist()
+        [4111.65, 4092.08]
     """
     how = Job("", dayfirst, decimal, encoding, sheet, date_column, id_column, texts(missing), table)
     return screened(path, column, how)

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import subprocess
 import sys
 import tracemalloc
@@ -14,7 +15,7 @@ import pandas as pd
 import pytest
 
 import tailjax
-from tailjax.files.formats import limits
+from tailjax.files.formats import binary, limits
 
 PRICES = pd.DataFrame(
     {"A": [1.234, np.nan, 1.236], "B": [1e-7 / 3, 1.1e-7 / 3, 1.2e-7 / 3]},
@@ -146,3 +147,56 @@ def test_a_limit_stops_the_reading_early(file, monkeypatch, piped, limit, unit):
         assert tracemalloc.get_traced_memory()[1] < len(content) / 2
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("level", range(1, 10))
+def test_bzip2_at_any_level(file, level):
+    assert_prices(tailjax.read(file(bz2.compress(CSV, level))))
+
+
+def workbook(rows, change=lambda book: None, size_tag=True):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for row in rows:
+        book.active.append(row)
+    change(book)
+    book.save(data := io.BytesIO())
+    with zipfile.ZipFile(data) as parts:
+        tag = b"$^" if size_tag else b"<dimension[^>]*>"
+        return zipped(**{x: re.sub(tag, b"", parts.read(x)) for x in parts.namelist()})
+
+
+@pytest.mark.parametrize("size_tag", [True, False])
+def test_only_a_sheets_values_count_towards_its_size(file, size_tag):
+    def formatted(book):
+        book.active.cell(100_000, 16_384).number_format = "0.00"
+
+    rows = [["Date", "A", "B"], *PRICES.astype(object).fillna("#DIV/0!").itertuples()]
+    assert_prices(tailjax.read(file(workbook(rows, formatted, size_tag))))
+    for last in (2_000, 20_000):
+        far = workbook([[1]] * 2_000, lambda x, n=last: x.active.cell(n, 16_384, 1), size_tag)
+        with pytest.raises(tailjax.InputError, match="too large"):
+            tailjax.read(file(far))
+
+
+@pytest.mark.parametrize("epoch", ["1899-12-30", "1904-01-01"])
+def test_serial_dates_count_from_the_workbooks_own_epoch(file, epoch):
+    serials = (PRICES.index - pd.Timestamp(epoch)).days
+    rows = [["Date", "A"], *zip(serials, [1.5, 1.6, 1.7], strict=True)]
+    content = workbook(rows, lambda book: setattr(book, "epoch", pd.Timestamp(epoch)))
+    assert list(tailjax.read(file(content)).index) == list(PRICES.index)
+
+
+@pytest.mark.parametrize("form", ["dictionary", "PLAIN", "DELTA_BYTE_ARRAY", "fixed", "lists"])
+def test_parquet_text_is_measured_before_it_is_spread_out(file, monkeypatch, form):
+    arrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    monkeypatch.setattr(limits, "ANY_EXPANSION_BYTES", 2**20)
+    monkeypatch.setattr(binary, "of_frame", lambda *_: pytest.fail("it was spread out"))
+    text = b"x" * 10_000
+    column = arrow.array(
+        [[text] if form == "lists" else text] * 1_000,
+        arrow.binary(len(text)) if form == "fixed" else None,
+    )
+    how = {"use_dictionary": False, "column_encoding": form} if form.isupper() else {}
+    parquet.write_table(arrow.table({"a": column}), data := io.BytesIO(), compression="zstd", **how)
+    with pytest.raises(tailjax.InputError, match="too large"):
+        tailjax.read(file(data.getvalue()))

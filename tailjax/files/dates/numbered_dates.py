@@ -7,10 +7,12 @@ from tailjax.files.dates.written_dates import UNIT, in_order
 from tailjax.files.frames.floats import Floats
 
 LEAST = 180_001  # January 1800. No count of rows begins this high.
-_EXCEL_EPOCH, _LAST_SERIAL = "1899-12-30", 73_051  # the year 2100
+_LAST_SERIAL = 73_051  # the year 2100
 
 
-def from_numbers(values: Floats, *, headed: bool) -> tuple[pd.DatetimeIndex, str] | None:
+def from_numbers(
+    values: Floats, *, headed: bool, from_1904: bool = False
+) -> tuple[pd.DatetimeIndex, str] | None:
     """Numbers as dates, with the name of their form, which their median picks.
 
     A cell that is no date becomes NaT. Unless the column is `headed` as dates, the numbers could be
@@ -36,11 +38,9 @@ def from_numbers(values: Floats, *, headed: bool) -> tuple[pd.DatetimeIndex, str
         form, dates = "years", _from_digits(10_000 * whole + 101)
         sure = len(steps) >= 9 and ordered and bool((steps == 1).all())
     elif 1e4 <= middle < _LAST_SERIAL:
-        form, days = (
-            "Excel serial numbers",
-            numbers.where((numbers > 60) & (numbers < _LAST_SERIAL)),
-        )
-        dates = pd.to_datetime(days, unit="D", origin=_EXCEL_EPOCH).round("s")
+        form, epoch = "Excel serial numbers", "1904-01-01" if from_1904 else "1899-12-30"
+        days = numbers.where((numbers > 60) & (numbers < _LAST_SERIAL))
+        dates = pd.to_datetime(days, unit="D", origin=epoch).round("s")
         sure = len(steps) >= 4 and ordered and bool(np.median(steps) <= 31)
     elif unit := next((x for x in (1, 1e3, 1e6, 1e9) if 1e8 <= middle / x < 4e9), None):
         form, seconds = "Unix times in UTC", numbers / unit

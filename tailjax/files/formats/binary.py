@@ -1,30 +1,30 @@
-"""Excel workbooks, Parquet files and frames as grids."""
+"""Parquet files and frames as grids."""
 
-import csv
-import datetime
 import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Literal
+from importlib import import_module
+from itertools import product
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tailjax._extras import require
 from tailjax.errors import InputError
-from tailjax.files.formats import delimited, limits
+from tailjax.files.formats import limits
 from tailjax.files.formats.grid import Grid, as_text
-from tailjax.files.formats.lines import Lines
-from tailjax.files.formats.source import OLD_EXCEL
 from tailjax.files.frames import headings
-from tailjax.files.frames.labels import show_some
-from tailjax.files.job import Job, option
+from tailjax.files.job import Job
 from tailjax.files.values import numbers
+
+_BATCH_BYTES = 2**27
 
 
 @contextmanager
-def _opening(what: str, job: Job) -> Iterator[None]:
+def opening(what: str, job: Job) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # about styles and other things not read
@@ -35,61 +35,44 @@ def _opening(what: str, job: Job) -> Iterator[None]:
         raise job.error(f"can't read it as {what}: {error}. Save it again, or as CSV.") from None
 
 
-def workbook(data: bytes, job: Job) -> Grid:
-    """A sheet goes the way of text, so that titles, notes and headers are found alike."""
-    engine: Literal["xlrd", "openpyxl"] = "xlrd" if data.startswith(OLD_EXCEL) else "openpyxl"
-    require(engine, "files", f"reading the Excel file {job.name}")
-    with _opening("an Excel workbook", job), pd.ExcelFile(io.BytesIO(data), engine=engine) as book:
-        titles = [str(title) for title in book.sheet_names]
-        if not titles:
-            raise job.error("it may be Strict Open XML. Save it as an ordinary workbook, or CSV.")
-        wanted = [x for x in titles if job.sheet is None or x.casefold() == job.sheet.casefold()]
-        if not wanted:
-            raise job.error(f"there is no sheet {job.sheet!r}. It has {show_some(titles, 10)}.")
-        if engine == "openpyxl":
-            for page in (book.book[title] for title in wanted):
-                limits.require_shape(page.max_row or 0, page.max_column or 0, job)
-        sheets = pd.read_excel(book, wanted, header=None, dtype=object, na_filter=False)
-    rows = {title: [list(map(_text, row)) for row in x.to_numpy()] for title, x in sheets.items()}
-    title = _fullest(rows, job)
-    if (errors := sheets[title].isna().to_numpy()).any():
-        line = np.argmax(errors.any(axis=1)) + 1
-        job.note(f"errors such as #N/A are taken as missing: {errors.sum():,}, from line {line}.")
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows[title])
-    return delimited.grid(Lines(text.getvalue().encode()), job, ",")
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, datetime.datetime):
-        return cell.isoformat(" ").removesuffix(" 00:00:00")
-    if isinstance(cell, float):
-        # In this form 1.234 can't be taken for thousands, nor leading zeros cost digits.
-        return "" if np.isnan(cell) else np.format_float_scientific(cell, min_digits=1)
-    return " ".join(str(cell).splitlines())
-
-
-def _fullest(sheets: dict[str, list[list[str]]], job: Job) -> str:
-    """The title of the sheet with the most rows of numbers, and of those the most numbers."""
-    counts = {x: [sum(map(numbers.is_number, row)) for row in sheets[x]] for x in sheets}
-    title = max(counts, key=lambda x: (np.count_nonzero(counts[x]), sum(counts[x])))
-    if others := [x for x in counts if np.count_nonzero(counts[x]) > 1 and x != title]:
-        job.doubt(
-            f"read the sheet {title!r} and left out {show_some(others)}. Choose another with "
-            f"{option('sheet')}."
-        )
-    elif len(sheets) > 1:
-        job.note(f"reading the sheet {title!r}.")
-    return title
-
-
 def parquet(data: bytes, job: Job) -> Grid:
     module = require("pyarrow.parquet", "files", f"reading the Parquet file {job.name}")
-    with _opening("Parquet", job):
-        file = module.ParquetFile(io.BytesIO(data))
+    with opening("Parquet", job):
+        file, size = module.ParquetFile(io.BytesIO(data)), 0
         limits.require_shape(file.metadata.num_rows, file.metadata.num_columns, job)
+        for more in _sizes_of_text(module, data, file.metadata, job):
+            limits.require_bytes(size := size + more, limits.unpacked(len(data)), job)
         frame = file.read().to_pandas()
     return of_frame(frame, job)
+
+
+def _sizes_of_text(parquet: ModuleType, data: bytes, metadata: Any, job: Job) -> Iterator[int]:
+    """The bytes that the text comes to, a piece at a time. A file stores a repeated one only once.
+
+    No value is longer than its column's chunk before compression, which bounds a batch of rows.
+    """
+    values = 0
+    for group, place in product(range(metadata.num_row_groups), range(metadata.num_columns)):
+        chunk = metadata.row_group(group).column(place)
+        limits.require_shape(0, 0, job, values := values + chunk.num_values)  # lists hold several
+        if chunk.physical_type == "FIXED_LEN_BYTE_ARRAY":
+            yield chunk.num_values * metadata.schema.column(place).length
+        elif chunk.physical_type == "BYTE_ARRAY":
+            yield (stored := chunk.total_uncompressed_size)
+            path, by_parts = chunk.path_in_schema, any("DELTA" in x for x in chunk.encodings)
+            file = parquet.ParquetFile(io.BytesIO(data), read_dictionary=[] if by_parts else [path])
+            rows = max(_BATCH_BYTES // max(stored, 1), 1) if by_parts else 2**20
+            for batch in file.iter_batches(rows, [group], [path]):
+                yield _letters(batch.column(0))
+
+
+def _letters(column: Any) -> int:
+    while hasattr(column, "flatten"):  # lists or structures, with the text innermost
+        column = inner[0] if isinstance(inner := column.flatten(), list) else inner
+    if not hasattr(column, "dictionary"):
+        return int(column.nbytes)
+    lengths = import_module("pyarrow.compute").binary_length(column.dictionary)
+    return int(lengths.take(column.indices).sum().as_py() or 0)
 
 
 def of_frame(frame: pd.DataFrame, job: Job) -> Grid:

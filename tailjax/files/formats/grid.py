@@ -30,6 +30,7 @@ class Grid:
         lines: the line of each row.
         floats: a row for each column, which means nothing for those in `texts`.
         texts: the columns that are not plain numbers.
+        from_1904: whether serial dates count from then, as in some workbooks, and not from 1900.
     """
 
     names: list[str]
@@ -40,6 +41,7 @@ class Grid:
     texts: dict[int, pd.Categorical]
     decimal: str
     job: Job
+    from_1904: bool = False
 
     def name(self, column: int) -> str:
         """A column's name, or its place where the file has no header."""

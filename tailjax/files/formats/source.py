@@ -24,7 +24,7 @@ ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 OLD_EXCEL, PARQUET = b"\xd0\xcf\x11\xe0", b"PAR1"
 _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\x00": lzma.open,
 }
 _DOCUMENTS = (".md", ".pdf", ".html", ".htm", ".xml", ".json")

@@ -17,6 +17,8 @@ def as_pandas(data: object, *, named_rows: bool = False) -> Any:
     """
     if isinstance(data, pd.DataFrame | pd.Series | np.ndarray | list | dict | str):
         return data
+    if hasattr(data, "__dask_graph__") and hasattr(data, "compute"):  # its index may hold the dates
+        return _as_computed(data.compute(), named_rows)
     narwhals = import_module("narwhals")
     table = narwhals.from_native(data, pass_through=True, allow_series=True)
     if isinstance(table, narwhals.Series):
@@ -25,7 +27,20 @@ def as_pandas(data: object, *, named_rows: bool = False) -> Any:
         table = table.collect()
     if not isinstance(table, narwhals.DataFrame):
         return data
-    frame = pd.DataFrame({column.name: _column(column) for column in table.iter_columns()})
+    return _indexed(pd.DataFrame({x.name: _column(x) for x in table.iter_columns()}), named_rows)
+
+
+def _as_computed(table: object, named_rows: bool) -> object:
+    """Unless it was given an index, Dask numbers the rows, and anew in each partition."""
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        return table
+    if table.index.names == [None] and table.index.dtype.kind == "i" and not table.index.min():
+        table = table.reset_index(drop=True)
+        return _indexed(table, named_rows) if isinstance(table, pd.DataFrame) else table
+    return table
+
+
+def _indexed(frame: pd.DataFrame, named_rows: bool) -> pd.DataFrame:
     dated = [name for name in frame if _holds_dates(frame[name])]
     dated.sort(key=lambda name: headings.key(str(name)) not in headings.DATES)
     names = [x for x in frame if named_rows and x not in dated and _holds_names(frame[x])]

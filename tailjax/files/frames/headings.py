@@ -52,6 +52,20 @@ ATTRIBUTES = _set(
 )
 TOTALS = _set("{,grand,sub,account,portfolio,fund}total{,s} sum summe gesamt{,summe} 合计")
 SUMMARIES = TOTALS | _set("mean average median min max count")
+# What R, pandas and people call a column of row numbers.
+COUNTER = re.compile(r"(x\.?|unnamed: |level_|\.\.\.)[\d.]*|index|row.?(id|no|number|names?)?|obs")
+
+# A statement of an account over time.
+ACCOUNTS = _set(
+    "{,total,ending,end,closing}{account,portfolio}{,value,balance,equity} "
+    "{ending,end,closing,total,market,endingmarket}{value,balance,equity} {value,balance,equity} "
+    "{,ending}nav netasset{s,value} netliquidation{,value} aum {depot,konto}{wert,stand} saldo"
+)
+FLOWS = re.compile(
+    "(net|cash|external|total|capital)*((deposit|withdrawal|contribution|distribution|subscription|"
+    "redemption|transfer|addition|(in|out)?flow|cash(in|out))s?(and|or)?|(ein|aus)zahlung(en)?)+"
+    "(in|out|amount|net)*"
+)
 
 # Holdings.
 PORTFOLIOS = _set("portfolio{,s}")

@@ -71,6 +71,27 @@ def find(grid: Grid, columns: list[int]) -> Timeline:
     return Timeline(dates.rename(name), spent)
 
 
+def _counts_rows(grid: Grid, column: int) -> bool:
+    """After rows were dropped, the numbers alone don't show it, but the heading does."""
+    values, headed = grid.floats[column], headings.COUNTER.fullmatch(grid.names[column].lower())
+    if len(values) < 5 or not grid.is_whole(column):
+        return False
+    numbers = pd.Index(values)
+    unbroken = np.ptp(values) == len(values) - 1 and (headed or values.min() in (0, 1))
+    ordered = numbers.is_monotonic_increasing or numbers.is_monotonic_decreasing
+    return bool(unbroken or (headed and ordered)) and numbers.is_unique
+
+
+def without_counters(grid: Grid, columns: list[int], asked: set[int]) -> list[int]:
+    """R and pandas leave the rows' numbers as a column in a file that is read and saved again."""
+    counters = [i for i in columns[:10] if i not in asked and _counts_rows(grid, i)]
+    if len(counters) == len(columns):
+        return columns
+    for i in counters:
+        grid.job.note(_COUNTER.format(i + 1))
+    return [i for i in columns if i not in counters]
+
+
 def of_book(grid: Grid, keys: dict[int, str]) -> int | None:
     """The column that says from when a row is held. A bond's maturity is a date too."""
     named = grid.find(grid.job.date_column)
@@ -163,7 +184,8 @@ def from_column(grid: Grid, column: int, why: Literal["named", "headed", "guesse
     codes: Any = slice(None)
     if headed:  # then each distinct number need be looked at only once
         codes, values = pd.factorize(values, use_na_sentinel=False)
-    if not counts and (found := numbered_dates.from_numbers(values, headed=headed)):
+    how = {"headed": headed, "from_1904": grid.from_1904}
+    if not counts and (found := numbered_dates.from_numbers(values, **how)):
         if not (bad := found[0].isna()[codes]).any():
             job.note(f"taking the numbers in column {column + 1} as dates: {found[1]}.")
             return Timeline(found[0][codes], [column])

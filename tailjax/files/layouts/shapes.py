@@ -9,7 +9,15 @@ from tailjax.files.frames import headings
 from tailjax.files.frames.floats import Floats
 from tailjax.files.frames.headings import key
 from tailjax.files.frames.labels import quoted, show, show_some
-from tailjax.files.layouts import date_columns, joining, long, price_columns, quotes, side_by_side
+from tailjax.files.layouts import (
+    accounts,
+    date_columns,
+    joining,
+    long,
+    price_columns,
+    quotes,
+    side_by_side,
+)
 
 
 def table(grid: Grid, wanted: list[str]) -> pd.DataFrame:
@@ -31,7 +39,8 @@ def _selected(frame: pd.DataFrame, wanted: list[str], grid: Grid) -> pd.DataFram
 
 def _one_table(grid: Grid, used: list[int], wanted: list[str]) -> pd.DataFrame:
     dates, spent = date_columns.find(grid, used)
-    columns = [i for i in used if i not in spent]
+    asked = {i for name in wanted for i in matching(name, grid.names)}
+    columns = date_columns.without_counters(grid, [i for i in used if i not in spent], asked)
     if not columns:
         raise grid.job.error("it has dates but no column of numbers: there is no data.")
     heads = grid.names[:]
@@ -39,11 +48,15 @@ def _one_table(grid: Grid, used: list[int], wanted: list[str]) -> pd.DataFrame:
         heads[i] = grid.name(i)
     ticker = None if grid.series else long.ticker_column(grid, columns, dates)
     columns = [i for i in columns if i != ticker]
+    flows = [] if dates is None or grid.series else accounts.flow_columns(grid, columns, asked)
+    columns = [i for i in columns if i not in flows]
     if ticker is not None and dates is not None:
         chosen, rest = price_columns.by_series(grid, {"": columns}, heads, wanted)
         spread = long.spreader(grid, dates, ticker)
         frame = (
-            quotes.adjusted(grid, chosen[""], columns, spread)
+            accounts.without_flows(grid, chosen[""], flows, spread)
+            if flows
+            else quotes.adjusted(grid, chosen[""], columns, spread)
             if rest == wanted
             else spread(chosen[""])
         )
@@ -70,7 +83,13 @@ def _one_table(grid: Grid, used: list[int], wanted: list[str]) -> pd.DataFrame:
         columns = _series_columns(grid, columns, heads)
     if wanted:
         columns = [columns[i] for i in select(wanted, [heads[i] for i in columns], grid.job)]
-    return frame_of(columns, price_columns.distinct([heads[i] for i in columns], grid))
+    labels = price_columns.distinct([heads[i] for i in columns], grid)
+    if not flows:
+        return frame_of(columns, labels)
+    series = (
+        accounts.without_flows(grid, i, flows, lambda j: frame_of([j], [""])) for i in columns
+    )
+    return pd.concat(series, axis=1).set_axis(labels, axis=1)
 
 
 def _price_column(grid: Grid, columns: list[int], heads: list[str]) -> int:
