@@ -17,13 +17,14 @@ from tailjax.files.frames import tidying
 from tailjax.files.frames.floats import Faults, Floats, Mask, as_floats, blanked
 from tailjax.files.frames.labels import show, show_some
 from tailjax.files.frames.markers import without_markers
-from tailjax.market import closes, currencies, kinds, screening, units
+from tailjax.market import closes, currencies, filling, kinds, screening, units
 from tailjax.market.market import Market
 from tailjax.market.moves import Moves
 
 Factor = tuple[str, Hashable]
 """The market's table, such as "yields", and a column of it. For "fx" it is a currency."""
 
+_FEW_LOST = 0.002  # of a series' returns
 _LARGEST = {"yields": (1.0, 0.005), "volatilities": (3.0, np.inf)}  # a usual level, and a change
 
 
@@ -45,10 +46,10 @@ def wide_prices(market: Market, *, in_time: bool = True) -> pd.DataFrame:
 def rows_of(market: Market) -> pd.Index:
     """The labels of the rows that the verbs work on."""
     with muted():
-        frame = wide_prices(market, in_time=False).iloc[:, :1]
-        return _tidied(
-            market, frame, np.zeros(1, bool), "levels", "the data", market.kind != "losses"
-        )[0].index
+        frame = wide_prices(market, in_time=False)
+        held, in_time = np.zeros(frame.shape[1], bool), market.kind != "losses"
+        frame, dates, _ = _tidied(market, frame, held, market.kind, "the data", in_time)
+        return filling.without_filling(frame, dates, market.kind, held)[0].index
 
 
 def checked(
@@ -64,6 +65,7 @@ def checked(
     """`held` is None where each column is a series of its own."""
     wanted = np.ones(prices.shape[1], bool) if held is None else held
     frame, dates, faults = _tidied(market, prices, wanted, market.kind, "the data", in_time)
+    frame, dates = filling.without_filling(frame, dates, market.kind, wanted)
     capital, doubtful = _unit(market, frame, dates, held)
     ratios = _quoted(market, frame, dates) if quoted else None
     _screen(frame, wanted, market.kind)
@@ -231,6 +233,9 @@ def _screen(frame: pd.DataFrame, held: Mask, kind: str) -> None:
     own = frame if held.all() else frame.loc[:, held]
     for suspect in screening.suspects(own, kind) if held.any() else ():
         tell(suspect)
+    if kind == "prices" and (names := kinds.yields(own)):
+        message = f"column {show_some(names)} looks like a yield, not a price. {kinds.YIELD_CURE}"
+        warn("kind_doubtful", message, names)
     if kind == "returns" and (names := kinds.wandering(own)):
         warn(
             "kind_doubtful",
@@ -241,15 +246,25 @@ def _screen(frame: pd.DataFrame, held: Mask, kind: str) -> None:
 
 
 def _tell_of_long_gaps(moves: Moves, held: Mask) -> None:
-    if moves.levels is None:
+    if (table := moves.levels) is None:
         return
-    possible = np.count_nonzero(moves.priced, axis=1) - 1
-    lost = held * np.maximum(possible - np.count_nonzero(~np.isnan(moves.losses), axis=1), 0)
-    if lost.any():
-        unit = "rows" if moves.dates is None else "days"
-        warn(
-            "long_gap",
-            f"no return is taken across a gap of more than {moves.clock.longest:g} {unit}: "
-            f"{lost.sum():,} left out, in {show_some(moves.names[lost > 0])}.",
-            moves.names[lost > 0],
-        )
+    possible = moves.priced.sum(axis=1, dtype=np.int32) - 1
+    taken = (~np.isnan(moves.losses)).sum(axis=1, dtype=np.int32)
+    lost = held * np.maximum(possible - taken, 0)
+    if not lost.any():
+        return
+
+    def matters(place: int) -> bool:
+        """It does, unless the returns left out are few, and none would be the series' largest."""
+        levels = table[place][moves.priced[place]]
+        steps = np.abs(np.diff(np.log(levels) if moves.capital[place] < np.inf else levels))
+        left_out = np.isnan(moves.losses[place][moves.priced[place]][1:])
+        return bool(lost[place] > _FEW_LOST * possible[place] or left_out[np.argmax(steps)])
+
+    unit = "rows" if moves.dates is None else "days"
+    (warn if any(map(matters, np.flatnonzero(lost).tolist())) else note)(
+        "long_gap",
+        f"no return is taken across a gap of more than {moves.clock.longest:g} {unit}: "
+        f"{lost.sum():,} left out, in {show_some(moves.names[lost > 0])}.",
+        moves.names[lost > 0],
+    )

@@ -1,16 +1,32 @@
 """Telling prices and levels from returns."""
 
+import re
 from collections.abc import Hashable
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from tailjax.errors import InputError
 from tailjax.files.frames.floats import Fault, Faults, Floats
 from tailjax.files.frames.labels import first_cell, show_some
 
 _ENOUGH_TO_WANDER = 50
 _ENOUGH = 5  # values, to say anything of a column
+# Words for a yield, and the codes of FRED, Bloomberg and Yahoo. A high-yield fund has a price.
+_YIELD = re.compile(
+    r"(?<!high.)(?<!high)(?<!dividend.)yield|\b(yld|ytm)\b|rendite|rendement|zins|(interest|swap|"
+    r"policy|funds|bill|mortgage).rate|\((%|percent)[^)]*\)$|\b(libor|euribor|sofr|sonia|estr)\b|"
+    r"^(dgs|dfii|dtb)\d+(mo)?$|^(dff|fedfunds)$|^usgg\d|^\^(tnx|tyx|fvx|irx)$|"
+    r"^\d+[ -]?(yr|year|mo|month)s?$",
+    re.IGNORECASE,
+)
+_FUND = re.compile(r"\b(fund|etf|trust|inc|price|futures?)\b", re.IGNORECASE)
+_HIGHEST_YIELD = 50  # percent
+YIELD_CURE = (
+    'A fall in a yield is no loss of capital. For its changes use kind="levels", and for bonds '
+    "give it as the market's yields."
+)
 
 
 def _varied(column: Floats) -> Floats | None:
@@ -39,11 +55,24 @@ def _like_levels(values: Floats) -> bool:
 
 
 def infer(frame: pd.DataFrame) -> Literal["prices", "returns"] | None:
-    """ "prices" or "returns" if every column that shows its kind agrees, else None."""
+    """ "prices" or "returns" if every column that shows its kind agrees, else None.
+
+    Yields look like prices, so a table of nothing else is refused.
+    """
     columns = [values for values in map(_varied, frame.to_numpy().T) if values is not None]
     if columns and all(map(_like_prices, columns)):
+        if len(names := yields(frame)) == frame.shape[1]:
+            raise InputError(f"column {show_some(names)} looks like a yield. {YIELD_CURE}")
         return "prices"
     return "returns" if columns and all(map(_like_returns, columns)) else None
+
+
+def yields(frame: pd.DataFrame) -> list[Hashable]:
+    """The columns that are named as yields, and are as small. Their moves alone can't show it."""
+    table = frame.to_numpy()
+    small = np.flatnonzero(np.fmax.reduce(_sample(table), axis=0) < _HIGHEST_YIELD)
+    names = (x for x in frame.columns[small].tolist() if isinstance(x, str))
+    return [x for x in names if _YIELD.search(x.replace("_", " ")) and not _FUND.search(x)]
 
 
 def faults_of_prices(frame: pd.DataFrame) -> Faults:

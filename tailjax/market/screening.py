@@ -1,10 +1,13 @@
 """Data that looks wrong. It is reported, and never altered."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from tailjax._diagnostics import Diagnostic, about
 from tailjax.files.frames.floats import Floats, Mask
+from tailjax.files.frames.headings import ACCOUNTS, GENERIC, key
 from tailjax.files.frames.labels import show
 from tailjax.files.frames.markers import MARKERS
 from tailjax.market.units import guessed
@@ -12,15 +15,52 @@ from tailjax.market.units import guessed
 _THERE_AND_BACK, _ONE_WAY = 8, 50  # times the price before
 _SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
 _LEAST_JUMP = 1.4
-_STALE_ROWS = 15
+STALE_ROWS = 15
 _FROZEN_ROWS = 5
+_MOST_STILL = 0.1  # of the rows. So many lower a 99% VaR by about 3%.
+_ACCOUNTS = ACCOUNTS - GENERIC
+_BLOCK_CELLS = 2**16
 _MOST_SHOWN = 3
 _CURES = {
     "marker": "If it does, blank it",
     "jump": "Check them",
     "split": "If they are, use adjusted prices",
     "stale_values": "If they only fill a gap, blank them",
+    "filled_gaps": "If zeros or repeated prices only fill gaps, blank them",
+    "cash_flows": "If they are, list them in a column of the file named Deposits or Withdrawals",
 }
+
+
+class _Summary(NamedTuple):
+    """For each series: its extremes, whether it ever jumps, and its rows without a move."""
+
+    least: Floats
+    most: Floats
+    jumps: Floats
+    still: Floats
+
+
+def _summary(table: Floats, changes: bool) -> _Summary:
+    """It clears nearly every series, in one pass over blocks that stay in the cache."""
+    found, step = _Summary(*np.ones((4, len(table)))), max(_BLOCK_CELLS // table.shape[1], 1)
+    for rows in (slice(i, i + step) for i in range(0, len(table), step)):
+        block = np.ascontiguousarray(table[rows])
+        found.least[rows] = least = np.fmin.reduce(block, axis=1)
+        found.most[rows] = most = np.fmax.reduce(block, axis=1)
+        values, edges = block.ravel(), np.arange(len(block) + 1) * block.shape[1]
+        if changes:
+            found.jumps[rows] = (1 + least <= 1 / _LEAST_JUMP) | (1 + most >= _LEAST_JUMP)
+            found.still[rows] = np.diff(np.flatnonzero(values == 0).searchsorted(edges))
+            continue
+        if (gaps := np.isnan(values)).any():
+            values, edges = values[~gaps], edges - np.flatnonzero(gaps).searchsorted(edges)
+        with np.errstate(all="ignore"):
+            ratios = values[1:] / values[:-1]
+        large = (ratios <= 1 / _LEAST_JUMP) | (ratios >= _LEAST_JUMP)
+        for counts, steps in (found.jumps, large), (found.still, values[1:] == values[:-1]):
+            places = np.flatnonzero(steps)  # a series' last step leads into the next series
+            counts[rows] = places.searchsorted(edges[1:] - 1) - places.searchsorted(edges[:-1])
+    return found
 
 
 def suspects(frame: pd.DataFrame, kind: str | None = None) -> list[Diagnostic]:
@@ -29,21 +69,19 @@ def suspects(frame: pd.DataFrame, kind: str | None = None) -> list[Diagnostic]:
     Without its `kind`, only what is plainly wrong for any.
     """
     table, changes = frame.to_numpy().T, kind in ("returns", "losses")
-    least, most = np.fmin.reduce(table, axis=1), np.fmax.reduce(table, axis=1)
-    marked, jumps, splits, runs = {}, {}, {}, {}
+    least, most, large, still = _summary(table, changes)
+    marked, jumps, splits, runs, idle, paid = {}, {}, {}, {}, {}, {}
     for column in np.flatnonzero(least <= max(MARKERS)):
         if (rows := np.flatnonzero(np.isin(table[column], MARKERS))).size:
             marked[column] = (
                 f"{table[column, rows[0]]:g} in {cell_in_words(frame, column, rows[0])}"
             )
 
-    jumpy = np.zeros(len(table), bool)
     if kind == "returns":
-        jumpy = (least > -1) & ((1 + least <= 1 / _LEAST_JUMP) | (1 + most >= _LEAST_JUMP))
+        jumpy = (large > 0) & (least > -1)
         jumpy[jumpy] = guessed(table[jumpy]) == 1
-    elif kind in (None, "prices"):
-        wide = most / (_LEAST_JUMP if kind else _THERE_AND_BACK) >= least
-        jumpy = (least > 0) & wide & (most < np.inf)
+    else:
+        jumpy = (large > 0) & (least > 0) & (most < np.inf) & (kind in (None, "prices"))
     for column in np.flatnonzero(jumpy):
         rows = np.flatnonzero(~np.isnan(table[column]))
         values = table[column, rows]
@@ -53,19 +91,33 @@ def suspects(frame: pd.DataFrame, kind: str | None = None) -> list[Diagnostic]:
         elif kind and (split := _split(ratios)):
             splits[column] = f"{cell_in_words(frame, column, rows[split[0]])} {split[1]}"
 
-    # A long run holds three of every fifth row, which are quicker to compare. A gap may be in it.
-    fifths = table[:, :: _STALE_ROWS // 3]
-    still = ~((fifths[:, 1:] > fifths[:, :-1]) | (fifths[:, 1:] < fifths[:, :-1]))
-    for column in np.flatnonzero((still[:, 1:] & still[:, :-1]).any(axis=1) & (least < most)):
+    for column in np.flatnonzero((still >= STALE_ROWS - 1) & (least < most)):
         values = table[column]
-        if run := _stale_run(np.nancumsum(values) + 0 * values if changes else values):
-            runs[column] = f"{cell_in_words(frame, column, run[0])} for {run[1]:,} rows"
+        rows = np.flatnonzero(~np.isnan(values))
+        with np.errstate(invalid="ignore"):
+            moves = values[rows] if changes else np.diff(values[rows])
+        if run := _stale_run(moves[changes:]):
+            runs[column] = f"{cell_in_words(frame, column, rows[run[0]])} for {run[1]:,} rows"
+        elif kind and _seems_filled(moves):
+            idle[column] = (
+                f"{show(frame.columns[int(column)])} on {np.mean(moves == 0):.0%} of its rows"
+            )
+
+    for place, name in enumerate(frame.columns.tolist() if kind == "prices" else ()):
+        if isinstance(name, str) and key(name) in _ACCOUNTS and (n := _payments(table[place])):
+            paid[np.intp(place)] = f"{show(name)} has {n:,}"
 
     found = [
         ("marker", marked, "a value may only mark a gap, but others are as low"),
         ("jump", jumps, "suspect jumps, as from a change of unit or a slipped decimal mark"),
         ("split", splits, "jumps that look like unadjusted splits"),
         ("stale_values", runs, "stale or pegged values, which stay the same"),
+        (
+            "filled_gaps",
+            idle,
+            "no move far more often than rounding explains, which lowers the VaR",
+        ),
+        ("cash_flows", paid, "lone jumps in an account's value, like deposits or withdrawals"),
     ]
     return [
         about(
@@ -96,7 +148,8 @@ def _jump(ratios: Floats) -> tuple[int, str] | None:
 def _split(ratios: Floats) -> tuple[int, str] | None:
     """The place of the first jump that is a split's ratio times an ordinary day's move.
 
-    A crash of a third is common enough that a split of 3 for 2 has to be followed by calm, too.
+    A crash is followed by wild days, and a split is not. A crash of a third is common enough that a
+    split of 3 for 2 has to be followed by calm.
     """
     large = np.flatnonzero((ratios >= _LEAST_JUMP) | (ratios <= 1 / _LEAST_JUMP))
     for place in large if large.size <= 3 + ratios.size / 250 else ():
@@ -111,22 +164,41 @@ def _split(ratios: Floats) -> tuple[int, str] | None:
         if split == _SPLITS[0]:
             likely = size < 0 and miss <= min(2.5 * usual, 0.03) and after.sum() <= 6 * usual
         else:
-            likely = miss <= min(5 * usual, 0.1)
+            likely = miss <= min(5 * usual, 0.1) and after.sum() <= 15 * usual
         if likely and abs(size) > 8 * usual:
             return int(place), f"{'rises' if size > 0 else 'falls'} {np.exp(split):.3g}-fold"
     return None
 
 
-def _stale_run(column: Floats) -> tuple[int, int] | None:
-    """The first row and the length of the longest run of one value, if it is long."""
-    rows = np.flatnonzero(~np.isnan(column))
-    values = column[rows]
-    edges = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))
+def _stale_run(moves: Floats) -> tuple[int, int] | None:
+    """The place and the length of the longest run of one value, if it is long."""
+    edges = np.flatnonzero(np.concatenate([[True], moves != 0, [True]]))
     lengths = np.diff(edges)
     # A series that only ever moves in steps, such as a policy rate, is not stale between them.
-    if lengths.max() < _STALE_ROWS or np.median(lengths) > 2 or np.isinf(values).any():
+    if lengths.max() < STALE_ROWS or np.median(lengths) > 2 or not np.isfinite(moves).all():
         return None
-    return int(rows[edges[np.argmax(lengths)]]), int(lengths.max())
+    return int(edges[np.argmax(lengths)]), int(lengths.max())
+
+
+def _seems_filled(moves: Floats) -> bool:
+    """Whether many moves are 0, though no tick rounds the small moves beside them away.
+
+    A tenth of unrounded moves are below a fifth of their median. A tick that makes so many zeros
+    leaves none there.
+    """
+    still = moves == 0
+    if np.count_nonzero(still) < _MOST_STILL * still.size or not moves.min() < 0 < moves.max():
+        return False
+    beside = np.abs(moves[~still & (np.roll(still, 1) | np.roll(still, -1))])
+    return beside.size >= 30 and bool(np.mean(beside < np.median(beside) / 5) > 0.05)
+
+
+def _payments(values: Floats) -> int:
+    """The jumps between calm days, if there are more than a heavy tail explains."""
+    sizes = np.abs(np.diff(np.log(values[values > 0])))
+    usual = np.median(sizes) if sizes.size else 0
+    lone = (sizes > 10 * usual) & (np.roll(sizes, 1) + np.roll(sizes, -1) < 6 * usual)
+    return int(lone.sum()) * bool(lone.sum() > 1 + sizes.size / 250)
 
 
 def misprinted(prices: Floats) -> Mask:
