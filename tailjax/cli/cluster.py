@@ -3,10 +3,12 @@
 from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
 from tailjax._extras import require
+from tailjax._types import Client
 from tailjax.engine.job import Job
 from tailjax.engine.running import in_batches
 from tailjax.errors import InputError
@@ -15,8 +17,15 @@ T = TypeVar("T")
 
 
 def batches(job: Job[T], options: Namespace) -> Iterator[T]:
+    with connected(options) as client:
+        yield from in_batches(job if client is None else replace(job, client=client))
+
+
+@contextmanager
+def connected(options: Namespace) -> Iterator[Client | None]:
+    """The cluster's client, or None without --scheduler."""
     if options.scheduler is None:
-        yield from in_batches(job)
+        yield None
         return
     distributed = require("distributed", "dask", "--scheduler")
     try:
@@ -28,7 +37,7 @@ def batches(job: Job[T], options: Namespace) -> Iterator[T]:
         ) from None
     with client:
         try:
-            yield from in_batches(replace(job, client=client))
+            yield client
         except (OSError, CancelledError, distributed.KilledWorker) as error:
             raise InputError(
                 f"the Dask cluster at {options.scheduler} failed: {error} See the logs of its "

@@ -1,8 +1,9 @@
 """GJR-GARCH(1, 1) with filtered historical simulation.
 
 With e the loss less its mean, tomorrow's variance is ω + (α + γ [e > 0]) e² + β × today's. The
-parameters maximise a Student t likelihood, from the start that the `arch` package uses. VaR and ES
-are the mean plus the volatility times those of the training days' own e / volatility.
+parameters maximise a Student t likelihood, with the start and the constraints of the `arch`
+package: none of ω, α, α + γ and β is negative, and the persistence α + γ / 2 + β is at most 1. VaR
+and ES are the mean plus the volatility times those of the training days' own e / volatility.
 """
 
 from collections import OrderedDict
@@ -31,10 +32,10 @@ from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.linear import symmetric
 from tailjax.numerics.solvers.problem import Bounds, Evaluation, by_autodiff
 from tailjax.numerics.solvers.recursion import span
-from tailjax.numerics.solvers.solver import Stop, minimize
+from tailjax.numerics.solvers.solver import Solution, Stop, minimize, unsolved
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 
-# The parameters, for losses in scales: the mean, ω, α, α + γ, β and 1 / ν.
+# The solver's point, for losses in scales: the mean, ω, α, α + γ, β and 1 / ν.
 _START = (0.0, 0.04, 0.03, 0.12, 0.89, 0.17)
 _LOWER, _UPPER = (-jnp.inf, 1e-6, 0, 0, 0, 1 / 500), (jnp.inf, jnp.inf, 1, 2, 0.9999, 1 / 2.05)
 _FIRST_DAYS, _FIRST_DECAY = 75, 0.94  # of the weighted mean square that stands for day 0
@@ -45,6 +46,23 @@ class _Data(NamedTuple):
     before: Array  # the variance and the squared move of the day before the first
     days: Array
     n: Array
+    in_shares: Array  # 1 or 0: how the solver's point gives the parameters
+
+
+def _parameters(point: Array, in_shares: Array) -> Array:
+    """The mean, ω, α, α + γ, β and ν.
+
+    In shares, α + γ and then β each take part of what the persistence has left below 1.
+    """
+    mean, omega, up, down, beta, shape = point
+    down *= 1 - in_shares * up / 2
+    beta *= 1 - in_shares * (up + down) / 2
+    return jnp.stack([mean, omega, up, down, beta, 1 / shape])
+
+
+def _box(in_shares: Array) -> Bounds:
+    lower, upper = (jnp.array(x, in_shares.dtype) for x in (_LOWER, _UPPER))
+    return Bounds(lower, upper.at[4].max(in_shares))
 
 
 def _first(params: PyTree, before: Array) -> Array:
@@ -71,9 +89,10 @@ def _constant(nu: Array) -> Array:
     return gammaln(nu / 2) - gammaln((nu + 1) / 2) + jnp.log(jnp.pi * (nu - 2)) / 2
 
 
-def _minus_log_likelihood(params: Array, data: _Data) -> Array:
+def _minus_log_likelihood(point: Array, data: _Data) -> Array:
     """Per day. Only derivatives of the fit use this plain form."""
-    seen, nu = ~jnp.isnan(data.losses), 1 / params[5]
+    params = _parameters(point, data.in_shares)
+    seen, nu = ~jnp.isnan(data.losses), params[5]
     variances = _variances(params, data.losses, data.before)[:-1]
     size = (jnp.where(seen, data.losses, 0) - params[0]) ** 2 / (variances * (nu - 2))
     return _constant(nu) + mean_where(seen, jnp.log(variances) + (nu + 1) * jnp.log1p(size)) / 2
@@ -130,9 +149,10 @@ def _one_day(params: PyTree, carry: _Carry, loss: Array) -> _Carry:
     return result
 
 
-def _objective(params: Array, data: _Data) -> Evaluation:
+def _objective(point: Array, data: _Data) -> Evaluation:
     """`_minus_log_likelihood` with its derivatives, in one forward pass."""
-    zero, nu = jnp.zeros_like(data.before), 1 / params[5]
+    params = _parameters(point, data.in_shares)
+    zero, nu = jnp.zeros_like(data.before), params[5]
     start = _Carry(
         _first(params, data.before),
         [zero, zero + 1, data.before / 2, data.before / 2, data.before],
@@ -141,15 +161,17 @@ def _objective(params: Array, data: _Data) -> Evaluation:
         [zero] * 6,
         [[zero] * (i + 1) for i in range(6)],
     )
-    sums = fold_days(_one_day, (*params[:5], nu), start, data.losses, data.days)
+    sums = fold_days(_one_day, tuple(params), start, data.losses, data.days)
     (constant, derivative), (_, curvature) = jax.jvp(
         jax.value_and_grad(_constant), (nu,), (zero + 1,)
     )
     gradient = (jnp.stack(sums.gradient) / data.n).at[5].add(derivative)
     hessian = (symmetric(sums.hessian) / data.n).at[5, 5].add(curvature)
-    chain = jnp.ones_like(params).at[5].set(-(nu**2))  # from ν to 1 / ν
-    hessian = (chain[:, None] * hessian * chain[None, :]).at[5, 5].add(2 * nu**3 * gradient[5])
-    return Evaluation(constant + sums.value / data.n, chain * gradient, hessian)
+    chain = jax.jacfwd(_parameters)(point, data.in_shares)
+    bend = jax.hessian(lambda x: gradient @ _parameters(x, data.in_shares))(point)
+    return Evaluation(
+        constant + sums.value / data.n, gradient @ chain, chain.T @ hessian @ chain + bend
+    )
 
 
 def _fit(training: Array, unfit: Array) -> tuple[Array, Array, Array, Array]:
@@ -158,15 +180,33 @@ def _fit(training: Array, unfit: Array) -> tuple[Array, Array, Array, Array]:
     mean, age = mean_where(seen, training), jnp.cumsum(seen, dtype=jnp.int32) - 1
     weights = jnp.where(seen & (age < _FIRST_DAYS), _FIRST_DECAY ** age.astype(mean.dtype), 0)
     before = weights @ jnp.where(seen, training - mean, 0) ** 2 / jnp.maximum(weights.sum(), 1)
-    data = _Data(training, before, span(training), count(seen).astype(mean.dtype))
-    box = Bounds(jnp.array(_LOWER, mean.dtype), jnp.array(_UPPER, mean.dtype))
+    data = _Data(
+        training, before, span(training), count(seen).astype(mean.dtype), jnp.zeros_like(mean)
+    )
     start = nan_unless_ok(unfit, jnp.array(_START, mean.dtype).at[0].set(mean))
     start, fixed = jax.lax.stop_gradient((start, data))
     # Days without clusters leave β on a flat ridge, where half a unit of likelihood is near enough.
     stop = Stop(50, max(1e-17, eps**1.5), 0.5 / fixed.n)
-    best = minimize(_objective, start, fixed._replace(losses=days_first(fixed.losses)), box, stop)
-    params = at_minimum(by_autodiff(_minus_log_likelihood), best.params, data, box)
-    return params, before, best.value, best.status
+    fixed = fixed._replace(losses=days_first(fixed.losses))
+
+    # The search is freer without the bound on persistence, and so ends in fewer poor local maxima.
+    # If it ends beyond the bound, a second one in shares begins on it.
+    def search(carry: tuple[Array, Solution]) -> tuple[Array, Solution]:
+        done, last = carry
+        point = jnp.where(done > 0, last.params.at[4].set(1), start)
+        point = jnp.where(unfinished(carry), point, jnp.nan)  # or it would hold up its batch
+        return done + 1, minimize(
+            _objective, point, fixed._replace(in_shares=done), _box(done), stop
+        )
+
+    def unfinished(carry: tuple[Array, Solution]) -> Array:
+        done, (_, _, up, down, beta, _) = carry[0], carry[1].params
+        return jnp.logical_or(done == 0, (done == 1) & ((up + down) / 2 + beta > 1))
+
+    done, best = loops.while_loop(unfinished, search, (fixed.in_shares, unsolved(start)))
+    data = data._replace(in_shares=done - 1)
+    point = at_minimum(by_autodiff(_minus_log_likelihood), best.params, data, _box(done - 1))
+    return _parameters(point, done - 1), before, best.value, best.status
 
 
 @partial(jax.jit, static_argnums=3)
@@ -177,13 +217,13 @@ def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Fo
     seen, scale = ~jnp.isnan(training), robust_scale(training)
     scaled_training, scaled = in_scales(training, scale), in_scales(losses, scale)
     params, before, value, solved = _fit(scaled_training, unfit)
-    mean, omega, up, down, beta, shape = params
+    mean, omega, up, down, beta, nu = params
     variances, n = _variances(params, scaled, before), count(seen)
     residuals = (jnp.where(seen, training, 0) / scale - mean) * jax.lax.rsqrt(
         variances[: seen.size]
     )
     worst = Sample(largest(jnp.where(seen, residuals, jnp.nan), seen.size // 2 + 2), n)
-    powers = jnp.minimum((up + down) / 2 + beta, 1) ** jnp.arange(options.days, dtype=p.dtype)
+    powers = ((up + down) / 2 + beta) ** jnp.arange(options.days, dtype=p.dtype)
     spread = jnp.sqrt(powers.sum() * variances + omega * jnp.sum(jnp.cumsum(powers) - powers))
     beyond = flag(~(n.astype(p.dtype) * p > 1 - 1e-6), Status.TOO_FEW_OBSERVATIONS)
     unfit, quantile = first_fault(unfit, beyond), worst.quantile(p)
@@ -195,7 +235,7 @@ def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Fo
     details = OrderedDict(
         n=n, mean=-scale * mean, omega=scale**2 * omega, alpha=up, gamma=down - up
     )
-    details.update(beta=beta, nu=1 / shape, loglik=-n.astype(p.dtype) * (value + jnp.log(scale)))
+    details.update(beta=beta, nu=nu, loglik=-n.astype(p.dtype) * (value + jnp.log(scale)))
     details.update(loss=check_loss(training, daily, p))
     infinite = flag(jnp.any(jnp.isinf(losses)), Status.NOT_FINITE)
     return Forecasts(
@@ -206,5 +246,24 @@ def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Fo
 def forecast(
     losses: Series, p: Probability, days: int = 1, *, train: Count | None = None
 ) -> Forecasts:
-    """Fit, and forecast each day. The arguments are those of `blend.forecast`."""
+    """Fit a GJR-GARCH(1, 1) to one series, and forecast each day from the days before it.
+
+    Args:
+        losses: of shape (day,). Large is bad, and NaN is missing.
+        p: the probability of exceeding the VaR.
+        days: the holding period, over which the expected variances add up.
+        train: how many of the first days to fit on. By default all.
+
+    Returns:
+        `var` and `shortfall` of shape (day + 1,), whose last entries are for the day after; the
+        `status`; and the fitted parameters in `details`.
+
+    Example:
+        >>> import numpy as np
+        >>> from tailjax import garch
+        >>> losses = 0.01 * np.random.default_rng(0).standard_t(5, 1000)
+        >>> risk = garch.forecast(losses, 0.01)
+        >>> risk.var.shape, round(float(risk.var[-1]), 2)
+        ((1001,), 0.04)
+    """
     return called(forecaster, losses, p, days, train, knows_days=True)

@@ -67,7 +67,7 @@ def is_optimizing() -> bool:
 
 def as_on_this_thread(work: Callable[P, T]) -> Callable[P, T]:
     """`work`, for another thread to run with this one's precision, device and optimizing."""
-    x64, device = (jax.config.values[x] for x in ("jax_enable_x64", "jax_default_device"))
+    x64, device = (getattr(jax.config, x) for x in ("jax_enable_x64", "jax_default_device"))
     optimized = _OPTIMIZING.get()
 
     @unguarded
@@ -95,6 +95,12 @@ class _Program(NamedTuple):
     compiled: Future[Any]
 
 
+def _type_of(value: Any) -> tuple[tuple[int, ...], object, bool]:
+    """As `jax.typeof` tells it, which takes longer than a light kernel has for a whole chunk."""
+    known = value if hasattr(value, "dtype") else jax.typeof(value)
+    return known.shape, known.dtype, getattr(known, "weak_type", False)
+
+
 def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
     """`jax.jit` with faster compiler options, for a function that no other jitted one calls.
 
@@ -111,13 +117,13 @@ def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
 
         @wraps(function)
         def call(*args: P.args, **kwargs: P.kwargs) -> Any:
-            if jax.config.values["jax_disable_jit"]:
+            if getattr(jax.config, "jax_disable_jit"):  # noqa: B009
                 return function(*args, **kwargs)
             traced = tuple(x for i, x in enumerate(args) if i not in static)
             leaves, tree = jax.tree.flatten((traced, kwargs))
             fixed = (*(args[i] for i in static), _OPTIMIZING.get())
-            types = tree, *map(jax.typeof, leaves)
-            key = fixed, types, *(jax.config.values[name] for name in _SETTINGS)
+            types = tree, *map(_type_of, leaves)
+            key = fixed, types, *(getattr(jax.config, name) for name in _SETTINGS)
             with locks[key]:
                 if (program := programs.pop(key, None)) is None:
                     entry = Entry((function.__module__, function.__qualname__, fixed, repr(types)))

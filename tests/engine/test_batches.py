@@ -84,7 +84,7 @@ def test_the_command_streams_the_same_file_with_and_without_a_cluster(
     assert main(f"{line} -o here.json".split()) == 0
     assert main(f"{line} -o there.csv --scheduler {client.scheduler.address}".split()) == 0
     expected = tailjax.estimate(stocks, method="historical", weights=weights)
-    here = pd.read_json("here.json")
+    here = pd.read_json("here.json").drop(columns="run")
     assert "kind_inferred" in [x["code"] for x in here.pop("diagnostics").iloc[-1]]
     for table in (here, pd.read_csv("there.csv")):
         pd.testing.assert_frame_equal(table, expected, check_dtype=False)

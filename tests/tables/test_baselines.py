@@ -32,3 +32,17 @@ def test_garch_has_archs_likelihood_and_forecasts(stocks):
             for result, days in ((daily, 1), (fortnight, 10)):
                 expected = -days * params[0] - z * np.sqrt(variances.iloc[:, :days].sum(axis=1))
                 np.testing.assert_allclose(result.VaR[name][2000:], expected, rtol=1e-6)
+
+
+def test_garch_keeps_archs_bound_on_persistence(rng):
+    variance, returns = np.ones(4), np.empty((2000, 4))
+    for day, shock in enumerate(rng.standard_t(4, returns.shape) / np.sqrt(2)):
+        returns[day] = np.sqrt(variance) * shock
+        variance = 0.02 + 0.16 * returns[day] ** 2 + 0.86 * variance
+    fits = forecast(returns, method="garch", train=2000, unit="money").fits
+    persistence = fits["alpha"] + fits["gamma"] / 2 + fits["beta"]
+    assert persistence.max() == pytest.approx(1, abs=1e-12)
+    for series, ours in zip(returns.T, fits.itertuples(), strict=True):
+        model = arch_model(series, p=1, o=1, q=1, dist="t", rescale=False)
+        theirs = model.fit(disp="off", tol=1e-9, show_warning=False)
+        assert ours.loglik == pytest.approx(theirs.loglikelihood, abs=1e-3)
