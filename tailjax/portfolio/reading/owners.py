@@ -1,6 +1,7 @@
 """Which portfolio each line belongs to, and from when."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -83,7 +84,8 @@ def named(table: Columns, columns: list[int]) -> tuple[pd.Index, Rows]:
     owner = combined(*(np.asarray(x.codes, np.intp) for x in labels))
     first = firsts(owner)
     names = pd.Index([" / ".join(x) for x in zip(*(x[first] for x in labels), strict=True)])
-    same = pd.factorize(np.array([_JOINTS.sub(" ", x.casefold()) for x in names], object))[0]
+    plain = (unicodedata.normalize("NFKC", x).casefold().rstrip(".,;:*") for x in names)
+    same = pd.factorize(np.array([_JOINTS.sub(" ", x) for x in plain], object))[0]
     if "portfolio" in table.mapped or same.max() + 1 == len(names):
         return names, owner
     grid.job.doubt(
