@@ -4,23 +4,50 @@ The functions that forecast are pure. This module only adds the shipped network 
 """
 
 from numbers import Integral
+from typing import Literal, TypeVar, overload
 
 import jax
 import jax.numpy as jnp
+import numpy.typing as npt
 from jax import Array
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
+from tailjax._types import Table
 from tailjax.dynamic.pooled import forecast as _core
 from tailjax.dynamic.pooled import state as _state
+from tailjax.dynamic.pooled import walk as _walk
+from tailjax.dynamic.pooled.context import Context
 from tailjax.dynamic.pooled.forecast import Risk
+from tailjax.dynamic.pooled.inputs import Inputs
 from tailjax.dynamic.pooled.network import Network
-from tailjax.dynamic.pooled.state import State, start
+from tailjax.dynamic.pooled.state import State
+from tailjax.dynamic.pooled.walk import FullState
 from tailjax.errors import InputError
+from tailjax.market.market import Market
 from tailjax.numerics.arrays import as_floats, as_series
-from tailjax.pretrained.training import train
+from tailjax.numerics.public import publish
+from tailjax.pretrained import training as _training
+from tailjax.pretrained.arguments import as_numbers
 from tailjax.pretrained.weights import load, save, shipped
+from tailjax.tables.columns import pooled_inputs as _tables
+from tailjax.tables.inputs import given
 
-__all__ = ["Network", "Risk", "State", "forecast", "load", "risk", "save", "start", "step", "train"]
+__all__ = [
+    "FullState",
+    "Inputs",
+    "Network",
+    "Risk",
+    "State",
+    "forecast",
+    "load",
+    "risk",
+    "save",
+    "start",
+    "step",
+    "train",
+]
+
+_S = TypeVar("_S", State, FullState)
 
 
 def _number(name: str, value: ArrayLike, like: Array) -> Array:
@@ -40,11 +67,17 @@ def _network(network: Network | None) -> Network:
     return shipped() if network is None else network
 
 
+def _inputs(inputs: Inputs[npt.ArrayLike] | None, like: Array) -> Inputs[Array]:
+    numbers = as_numbers(Inputs() if inputs is None else inputs, [like.shape], like.ndim > 0)
+    return Inputs(*(None if x is None else jnp.asarray(x, like.dtype) for x in numbers))
+
+
 def forecast(
     losses: ArrayLike,
     p: ArrayLike,
     days: ArrayLike = 1,
     *,
+    inputs: Inputs[npt.ArrayLike] | None = None,
     network: Network | None = None,
     last: int | None = None,
 ) -> Risk:
@@ -52,6 +85,21 @@ def forecast(
 
     Entry t is for the sum of the next `days` observed losses, and rests on the days before t. It
     is NaN until 50 of them have been observed. The status is that of the last entry.
+
+    Args:
+        losses: of shape (day,). Large is bad, and NaN is a missing day.
+        p: the probability of exceeding the VaR.
+        days: the holding period.
+        inputs: what else is known of each day, each of shape (day,).
+        network: from `train` or `load`. By default the shipped one.
+        last: how many entries to give. The network runs only on those.
+
+    Example:
+        >>> import numpy as np
+        >>> from tailjax import pooled
+        >>> losses = np.random.default_rng(0).normal(0, 0.01, 300)
+        >>> bool(0.02 < pooled.forecast(losses, 0.01, last=1).var[0] < 0.03)
+        True
     """
     losses = as_floats(losses)
     series, entries = as_series(losses), losses.size + 1
@@ -60,24 +108,132 @@ def forecast(
             f"last must be a whole number from 1 to {entries}, the days and the day after, "
             f"but got {last!r}."
         )
-    numbers = _number("p", p, series), _number("days", days, series)
-    result: Risk = _core.forecast(_network(network), series, *numbers, int(last or entries))
+    numbers, more = (
+        (_number("p", p, series), _number("days", days, series)),
+        _inputs(inputs, series),
+    )
+    result: Risk = _core.forecast(_network(network), series, more, *numbers, int(last or entries))[
+        0
+    ]
     return result
 
 
+@overload
+def start(dtype: DTypeLike = float, *, inputs: Literal[False] = False) -> State: ...
+@overload
+def start(dtype: DTypeLike = float, *, inputs: Literal[True]) -> FullState: ...
+def start(dtype: DTypeLike = float, *, inputs: bool = False) -> State | FullState:
+    """The state before the first day.
+
+    Args:
+        dtype: of the state's numbers.
+        inputs: whether `step` will be given `Inputs`. The state then has about 3,000 numbers, for
+            it remembers two years of dates, and else 29.
+
+    Example:
+        >>> from tailjax import pooled
+        >>> int(pooled.start().n)
+        0
+    """
+    return _walk.full_start(dtype) if inputs else _state.start(dtype)
+
+
 @jax.jit
-def step(state: State, loss: ArrayLike) -> State:
-    """The state after one more day. A NaN is a missing day, and changes nothing."""
-    after: State = _state.step(state, _number("loss", loss, state.n))
+def _step(state: _S, loss: ArrayLike, inputs: Inputs[Array]) -> _S:
+    loss = _number("loss", loss, state.n)
+    after: _S = (
+        _walk.full_step(state, loss, inputs)
+        if isinstance(state, FullState)
+        else _state.step(state, loss)
+    )
+    return after
+
+
+def step(state: _S, loss: ArrayLike, inputs: Inputs[npt.ArrayLike] | None = None) -> _S:
+    """The state after one more day. A NaN loss is a missing day, and changes nothing.
+
+    Args:
+        state: from `start` or `step`.
+        loss: the day's, as one number.
+        inputs: what else is known of the day, each as one number or date.
+
+    Example:
+        >>> from tailjax import pooled
+        >>> day = pooled.Inputs("2024-03-01", least=-0.002, greatest=0.014)
+        >>> int(pooled.step(pooled.start(inputs=True), 0.01, day).n)
+        1
+    """
+    if inputs is not None and not isinstance(state, FullState):
+        raise InputError("this state takes losses alone. Begin with pooled.start(inputs=True).")
+    after: _S = _step(state, loss, Inputs() if inputs is None else _inputs(inputs, state.n))
     return after
 
 
 def risk(
-    state: State, p: ArrayLike, days: ArrayLike = 1, *, network: Network | None = None
+    state: State | FullState,
+    p: ArrayLike,
+    days: ArrayLike = 1,
+    *,
+    network: Network | None = None,
+    date: npt.ArrayLike | None = None,
 ) -> Risk:
-    """VaR and ES of the `days` days after those that `state` has seen."""
+    """VaR and ES of the `days` days after those that `state` has seen, each as one number.
+
+    Args:
+        state: from `step`.
+        p: the probability of exceeding the VaR.
+        days: the holding period.
+        network: from `train` or `load`. By default the shipped one.
+        date: of the first of those days, which tells a state with dates of days off before it.
+
+    Example:
+        >>> from tailjax import Status, pooled
+        >>> Status(int(pooled.risk(pooled.start(), 0.01).status)).name
+        'TOO_FEW_OBSERVATIONS'
+    """
     n = _number("state.n", state.n, state.n)
+    known = state.known if isinstance(state, FullState) else _walk.Known(state, Context({}, {}))
+    if date is not None:
+        known = _walk.ahead_of(known, _inputs(Inputs(date), n).date)
     result: Risk = _core.risk(
-        _network(network), state, _number("p", p, n), _number("days", days, n)
+        _network(network), known, _number("p", p, n), _number("days", days, n)
     )
     return result
+
+
+def train(
+    losses: Market | Table,
+    *,
+    inputs: _training.GivenInputs = None,
+    weights: npt.ArrayLike | None = None,
+    steps: int | None = None,
+    start: Network | None = None,
+    seed: int = 0,
+) -> Network:
+    """Train a network on many series at once, or fine-tune `start` on them.
+
+    Args:
+        losses: a table with a column for each series, or a list of series of any lengths. Positive
+            values are losses, which must add up over days, and NaN is a missing day. Or a `Market`,
+            whose dates, bars and index are then the inputs.
+        inputs: each shaped like the table, or like one of its columns if all series share it. Or
+            a list with the `Inputs` of each series. A fresh network reads only those that it saw.
+        weights: for each series, how much one of its days counts.
+        steps: of 1,024 days each. The default reads each day about five times.
+        start: the network to fine-tune, such as `load()`. Without one, it starts afresh.
+        seed: for the first weights, and the order of the days.
+
+    Example:
+        >>> import numpy as np
+        >>> from tailjax import pooled
+        >>> losses = np.random.default_rng(0).standard_t(4, (600, 10))
+        >>> network = pooled.train(losses, start=pooled.load(), steps=10)
+    """
+    if isinstance(losses, Market):
+        if inputs is not None:
+            raise InputError("a Market has its own inputs. Drop inputs.")
+        losses, inputs = _tables.for_training(given(losses).losses())
+    return _training.train(_training.each_series(losses, inputs), weights, steps, start, seed)
+
+
+publish(globals())

@@ -1,4 +1,6 @@
-"""Train the shipped weights of the pooled forecaster on the whole panel, and write them.
+"""Train the shipped weights that read closes on the whole panel, and write them.
+
+`examples.training.bars` must follow, to train their adjustment.
 
 With a year and a path as arguments, it trains on days up to that year and writes there instead.
 """

@@ -17,7 +17,7 @@ from tailjax.errors import InputError
 from tailjax.files.frames.floats import as_floats
 from tailjax.files.read import read_cells, read_series
 from tailjax.market import kinds
-from tailjax.market.market import Market
+from tailjax.market.market import Market, read_with_bars
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.reading.columns import Wish
 
@@ -28,6 +28,7 @@ class _ToStandardError(logging.Handler):
 
 
 _NOTES = _ToStandardError()
+_WITHOUT_BARS = ("estimate", "stress", "optimize")
 _TABLES = ("fx", "yields", "volatilities")
 _OF_MARKET = (
     "unit",
@@ -55,11 +56,18 @@ def load(options: Namespace) -> tuple[Market, Shared]:
     if input_files(options).count(Path("-")) > 1:
         raise InputError("standard input can be read only once. Give - for one file at most.")
     given, job = vars(options), data_job(options)
-    data = read_series(options.files, options.column, job)
+    bars: dict[str, pd.DataFrame] = {}
+    if options.command in _WITHOUT_BARS:
+        data = read_series(options.files, options.column, job)
+    else:
+        data, bars = read_with_bars(options.files, options.column, job)
     tables = {x: read_series(given[x], None, other_job(options)) for x in _TABLES if given[x]}
     kind = options.kind or ("prices" if tables else _inferred_kind(data))
     how = {x: given[x] for x in _OF_MARKET}
-    how.update(tables)
+    how.update(tables, **bars if kind == "prices" else {})
+    if (index := given.get("index")) is not None:
+        is_file = isinstance(index, Path)
+        how["index"] = read_series(index, None, other_job(options)) if is_file else index
     market = Market(data, kind=kind, **how)
     market._files = options.files, options.column, job
     keep(market.diagnostics)

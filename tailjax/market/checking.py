@@ -90,6 +90,7 @@ def checked(
                 "together. Add synchronize=True.",
                 early,
             )
+    moves = market._beside(moves, frame)
     return Checked(moves, frame.index, faults, np.pad(doubtful, (0, len(others))), ratios)
 
 

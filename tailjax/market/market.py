@@ -5,6 +5,7 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
@@ -14,12 +15,16 @@ from tailjax._choices import choice
 from tailjax._diagnostics import collected, muted
 from tailjax._types import File, Gaps, Kind, Table, Unit
 from tailjax.errors import InputError
+from tailjax.files.dates.index import dates_of
 from tailjax.files.frames import tidying
 from tailjax.files.frames.floats import labelled
 from tailjax.files.frames.foreign import as_pandas
 from tailjax.files.job import Job
+from tailjax.files.layouts.bars import Reader
 from tailjax.files.layouts.price_columns import ADJUSTED
-from tailjax.files.read import read_series
+from tailjax.files.read import read_series, texts
+from tailjax.market import bars, stock_index
+from tailjax.market.moves import Moves
 
 Source: TypeAlias = Table | File | Sequence[File]
 Scale: TypeAlias = Literal["fraction", "percent"]
@@ -48,6 +53,18 @@ class Market:
         unadjusted: the prices as they were quoted, to value quantities at, if `prices` are adjusted
             for splits and dividends. A file that has both gives them unasked.
         as_of: a date. Later rows of everything, holdings too, are left out.
+        opens: shaped like `prices` and adjusted as they are, and so too `highs`, `lows` and
+            `volumes`. The default forecaster reads those that are given, and a file of quotes
+            gives them unasked.
+        index: the prices of the market's index, or the name of their column in `prices`; or "mean"
+            for the average move of all the assets. The default forecaster reads it. Without it,
+            no series' forecast depends on the others.
+
+    Example:
+        >>> import tailjax
+        >>> closes = tailjax.example_prices()[["USD", "JPY", "GBP"]]
+        >>> tailjax.Market(closes, index="mean")
+        Market of ... rows: 3 prices, with index
     """
 
     def __init__(
@@ -66,16 +83,31 @@ class Market:
         synchronize: bool = False,
         unadjusted: Source | None = None,
         as_of: str | pd.Timestamp | None = None,
+        opens: Source | None = None,
+        highs: Source | None = None,
+        lows: Source | None = None,
+        volumes: Source | None = None,
+        index: Source | Literal["mean"] | None = None,
     ) -> None:
         self.kind, self.unit, self.log_returns, self.gaps = kind, unit, log_returns, gaps
         self.yields_unit, self.volatilities_unit = yields_unit, volatilities_unit
         self.synchronize, self.as_of = synchronize, as_of
         with collected() as self.diagnostics:
-            data = as_pandas(_loaded(prices))
+            data = prices
+            self._bars: dict[str, pd.DataFrame] = {}
+            if _are_files(prices):
+                data, self._bars = read_with_bars(prices, None, Job(""))
+            data = as_pandas(data)
             self.prices = labelled(data, "the data")
             self.fx, self.yields = _table(fx, "fx"), _table(yields, "yields")
             self.volatilities = _table(volatilities, "volatilities")
             self._unadjusted = _table(unadjusted, "unadjusted")
+            if kind != "prices":
+                self._bars = {}
+            for name, source in zip(bars.FIELDS, (opens, highs, lows, volumes), strict=True):
+                if (table := _table(source, name)) is not None:
+                    self._bars[name] = table
+            self._index = self._index_of(index)
         self._one_series = np.ndim(data) == 1
         self._files: tuple[object, object, Job] | None = None
         if _are_files(prices):
@@ -85,7 +117,44 @@ class Market:
     def __repr__(self) -> str:
         tables = {"fx": self.fx, "yields": self.yields, "volatilities": self.volatilities}
         more = "".join(f", {x.shape[1]:,} {name}" for name, x in tables.items() if x is not None)
+        given = [*self._bars, *["index"] * (self._index is not None)]
+        more += f", with {', '.join(given)}" * bool(given)
         return f"Market of {len(self.prices):,} rows: {self.prices.shape[1]:,} {self.kind}{more}"
+
+    def _index_of(self, source: Source | None) -> pd.DataFrame | Literal["mean"] | None:
+        if isinstance(source, str):
+            if source == "mean":
+                return "mean"
+            if source in self.prices.columns:
+                return self.prices[[source]]
+            if not Path(source).expanduser().exists():
+                raise InputError(
+                    f'index must be "mean", prices, or the name of their column or file, but got '
+                    f"{source!r}."
+                )
+        return _table(source, "index")
+
+    def _beside(self, moves: Moves, closes: pd.DataFrame) -> Moves:
+        """The `moves` of its tidied `closes`, with its bars and its index on the same rows."""
+        losses, dates = moves.losses[: moves.assets], moves.dates
+        closes = closes.iloc[:, : moves.assets]
+        if tables := bars.matched(self._bars, closes, dates):
+            moves = replace(moves, bars=bars.Bars(tables, closes.to_numpy().T, losses))
+        if self._index is None:
+            return moves
+        if isinstance(self._index, str):
+            found = stock_index.of_assets(losses, self.kind)
+        else:
+            found = stock_index.of_table(self._index, self.kind, closes.index, dates)
+        stamps = dates_of(self.prices.index)
+        by_day = (
+            stamps is not None
+            and dates is not None
+            and dates.is_normalized
+            and not stamps.is_normalized
+        )
+        # Some of the markets close before others, whose moves they must not know.
+        return replace(moves, index_moves=found.lagged() if by_day or self.synchronize else found)
 
     def _with(self, **options: object) -> "Market":
         other = copy(self)
@@ -126,6 +195,17 @@ class Market:
         more = self.fx, self.yields, self.volatilities
         if self.kind != "prices" and (self.synchronize or any(x is not None for x in more)):
             raise InputError('fx, yields, volatilities and synchronize need kind="prices".')
+        if self.kind != "prices" and self._bars.keys() - {"volumes"}:
+            raise InputError('opens, highs and lows need kind="prices".')
+
+
+def read_with_bars(
+    paths: object, column: object, how: Job
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """The closes in some files, and those of `bars.FIELDS` that they have."""
+    reader = Reader(texts(column))
+    closes = read_series(paths, column, how, beside=reader)
+    return closes, reader.tables(closes)
 
 
 def _are_files(source: object) -> bool:

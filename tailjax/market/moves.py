@@ -16,7 +16,9 @@ from numpy.typing import NDArray
 from tailjax._types import Kind
 from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.market import screening
+from tailjax.market.bars import Bars
 from tailjax.market.clock import Clock
+from tailjax.market.stock_index import IndexMoves
 from tailjax.valuation import compounding
 
 _ENOUGH_WEEKS = 10  # without a value on some day of the week, to show that an asset never has one
@@ -68,6 +70,8 @@ class Moves:
         levels: the prices or levels themselves, if that is the kind.
         proxy: which of the losses are not the factor's own.
         resting: those of them that only fill a holiday.
+        bars: of the assets, if the market has any. They may have later rows too.
+        index_moves: those of the market as a whole, likewise.
     """
 
     names: pd.Index
@@ -81,6 +85,8 @@ class Moves:
     levels: Floats | None = None
     proxy: Mask | None = None
     resting: Mask | None = None
+    bars: Bars | None = None
+    index_moves: IndexMoves | None = None
 
     @classmethod
     def of(

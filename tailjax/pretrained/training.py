@@ -5,32 +5,45 @@ This half checks the series and draws shuffled batches of their days. The pure h
 
 from collections.abc import Iterator
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tailjax._types import Table
-from tailjax.dynamic.pooled import learning
+from tailjax.dynamic.pooled import adjusting, learning
+from tailjax.dynamic.pooled.distribution import PERIODS
 from tailjax.dynamic.pooled.features import FEATURES
 from tailjax.dynamic.pooled.forecast import LEAST_DAYS
-from tailjax.dynamic.pooled.network import PERIODS, Network
+from tailjax.dynamic.pooled.inputs import Inputs
+from tailjax.dynamic.pooled.network import Network
 from tailjax.errors import InputError
+from tailjax.pretrained.arguments import as_numbers
 from tailjax.pretrained.weights import checked
 
 _BATCH, _MOST_BATCHES = 1024, 6000  # under 1 GB
+_MOST_BATCHES_WITH_INPUTS = 1500
 _PASSES, _FEWEST_STEPS, _MOST_STEPS = 5, 200, 50_000
 _LEAST_EXAMPLES = 500
 _DAYS_AT_ONCE = 100_000
 
 Floats = NDArray[Any]
+Rows = NDArray[np.intp]
+GivenInputs = Inputs[ArrayLike] | list[Inputs[ArrayLike]] | None
 
 
-def _each_series(losses: Table) -> list[Floats]:
-    """Each series without its gaps, in a unit that suits float32."""
+class Series(NamedTuple):
+    """Without its gaps, in units that suit float32."""
+
+    losses: Floats
+    inputs: Inputs[Floats]
+
+
+def each_series(losses: Table, inputs: GivenInputs) -> list[Series]:
     try:
-        if isinstance(losses, list | tuple) and any(map(np.ndim, losses)):
+        if listed := isinstance(losses, list | tuple) and any(map(np.ndim, losses)):
             series = [np.asarray(x, float) for x in losses]
         else:
             series = list(np.atleast_2d(np.asarray(losses, float).T))
@@ -41,9 +54,36 @@ def _each_series(losses: Table) -> list[Floats]:
             raise InputError("losses must be a table with a column a series, or a list of series.")
         if np.isinf(x).any():
             raise InputError(f"series {i} has an infinite loss. Correct it, or make it NaN.")
-        x = x[~np.isnan(x)]
-        series[i] = x / np.median(np.abs(x[x != 0])) if x.any() else x
-    return series
+    each: list[Inputs[Any]] = [Inputs()] * len(series)
+    if isinstance(inputs, Inputs) and not listed and series:
+        whole = as_numbers(inputs, [(len(series[0]), len(series)), series[0].shape])
+        each = [
+            Inputs(*(x if x is None or x.ndim < 2 else np.asarray(x)[:, i] for x in whole))
+            for i in range(len(series))
+        ]
+    elif isinstance(inputs, list) and len(inputs) == len(series):
+        each = [as_numbers(given, [x.shape]) for given, x in zip(inputs, series, strict=True)]
+    elif inputs is not None:
+        raise InputError(
+            "inputs must be pooled.Inputs beside a table of losses, or a list with one for each "
+            "series."
+        )
+    return list(map(_compact, series, each))
+
+
+def _unit(x: Floats) -> float:
+    sizes = np.abs(x[np.isfinite(x) & (x != 0)])
+    return float(np.median(sizes)) if sizes.size else 1.0
+
+
+def _compact(losses: Floats, inputs: Inputs[Floats]) -> Series:
+    seen, unit = ~np.isnan(losses), _unit(losses)
+    given = {name: np.asarray(x)[seen] for name, x in inputs._asdict().items() if x is not None}
+    units = {x: _unit(given[x]) for x in given.keys() & {"volume", "index", "dispersion"}}
+    scaled = {name: x if name == "date" else x / units.get(name, unit) for name, x in given.items()}
+    return Series(
+        losses[seen] / unit, Inputs(**{name: x.astype(np.float32) for name, x in scaled.items()})
+    )
 
 
 def _shares(days: NDArray[np.intp], weights: ArrayLike | None) -> Floats:
@@ -60,9 +100,13 @@ def _shares(days: NDArray[np.intp], weights: ArrayLike | None) -> Floats:
     return shares
 
 
+def _padded_length(days: int, least: int) -> int:
+    return int(least * 4 ** int(max(np.ceil(np.log2(days / least) / 2), 0)))
+
+
 def _examples(series: list[Floats]) -> Iterator[tuple[int, Floats]]:
     """Each series' place, and a row for each of its days. Few lengths are compiled."""
-    lengths = np.array([700 * 4 ** int(max(np.ceil(np.log2(len(x) / 700) / 2), 0)) for x in series])
+    lengths = np.array([_padded_length(len(x), 700) for x in series])
     for length in np.unique(lengths):
         places, batch = np.flatnonzero(lengths == length), max(_DAYS_AT_ONCE // length, 1)
         for chunk in np.split(places, range(batch, len(places), batch)):
@@ -74,47 +118,110 @@ def _examples(series: list[Floats]) -> Iterator[tuple[int, Floats]]:
             yield from zip(chunk, rows, strict=False)
 
 
-def _batches(series: list[Floats], shares: Floats, count: int, seed: int) -> learning.Examples:
+def _drawn(
+    series: list[Series], shares: Floats, count: int, seed: int
+) -> tuple[list[Series], list[Rows], list[Rows]]:
+    """The series that `count` batches draw on, their days, and where in them those go."""
     rng = np.random.default_rng(seed)
     draws = rng.multinomial(count * _BATCH, shares[shares > 0])
     series, draws = [series[i] for i in np.flatnonzero(shares)[draws > 0]], draws[draws > 0]
     places = np.split(rng.permutation(count * _BATCH), np.cumsum(draws)[:-1])
+    # Evenly spaced days repeat least, and overlap least.
+    spaced = [
+        (np.arange(n) + rng.random()) / n * (len(x.losses) - LEAST_DAYS)
+        for x, n in zip(series, draws, strict=True)
+    ]
+    return series, [LEAST_DAYS + x.astype(np.intp) for x in spaced], places
+
+
+def _batches(series: list[Series], shares: Floats, count: int, seed: int) -> learning.Examples:
+    series, days, places = _drawn(series, shares, count, seed)
     rows = np.empty((count * _BATCH, FEATURES + 1 + len(PERIODS)), np.float32)
-    for i, days in _examples(series):
-        # Evenly spaced days repeat least, and overlap least.
-        spaced = (np.arange(draws[i]) + rng.random()) / draws[i] * (len(series[i]) - LEAST_DAYS)
-        rows[places[i]] = days[LEAST_DAYS + spaced.astype(int)]
+    for i, each in _examples([x.losses for x in series]):
+        rows[places[i]] = each[days[i]]
     columns: Any = rows.reshape(count, _BATCH, -1).swapaxes(1, 2)
     return learning.Examples(
         columns[:, :FEATURES], columns[:, FEATURES], columns[:, FEATURES + 1 :]
     )
 
 
-def train(
-    losses: Table,
-    *,
-    weights: ArrayLike | None = None,
-    steps: int | None = None,
-    start: Network | None = None,
-    seed: int = 0,
-) -> Network:
-    """Train a network on many series at once, or fine-tune `start` on them.
+def examples_with_inputs(network: Network, series: Series) -> adjusting.Examples:
+    """Every series is given all the inputs, if only as NaN, so that few programs are compiled."""
+    size = len(series.losses)
+    padded = np.full((1 + len(Inputs._fields), _padded_length(size, 400)), np.nan, np.float32)
+    for row, x in zip(padded, (series.losses, *series.inputs), strict=True):
+        row[:size] = np.nan if x is None else x
+    found = adjusting.examples(network._replace(adjustment=None), padded[0], Inputs(*padded[1:]))
+    examples: adjusting.Examples = jax.tree.map(lambda x: np.asarray(x)[..., :size], found)
+    return examples
 
-    Args:
-        losses: a table with a column for each series, or a list of series of any lengths. Positive
-            values are losses, which must add up over days, and NaN is a missing day.
-        weights: for each series, how much one of its days counts.
-        steps: of 1,024 days each. The default reads each day about five times.
-        start: the network to fine-tune, such as `load()`. Without one, it starts afresh.
-        seed: for the first weights, and the order of the days.
-    """
-    series = _each_series(losses)
+
+def batches_with_inputs(
+    network: Network, series: list[Series], shares: Floats, count: int, seed: int
+) -> adjusting.Examples:
+    rows, found = np.empty(0, np.float32), None
+    for one, days, places in zip(*_drawn(series, shares, count, seed), strict=True):
+        found = examples_with_inputs(network, one)
+        own = np.vstack([x[..., days].reshape(-1, days.size) for x in jax.tree.leaves(found)])
+        rows = rows if rows.size else np.empty((count * _BATCH, len(own)), np.float32)
+        rows[places] = own.T
+    leaves, structure = jax.tree.flatten(found)
+    ends = np.cumsum([x[..., 0].size for x in leaves])[:-1]
+    parts = np.split(rows.reshape(count, _BATCH, -1).swapaxes(1, 2), ends, axis=1)
+    shaped = [
+        jnp.asarray(x.reshape(count, *y.shape[:-1], _BATCH))
+        for x, y in zip(parts, leaves, strict=True)
+    ]
+    batches: adjusting.Examples = jax.tree.unflatten(structure, shaped)
+    return batches
+
+
+def shares_of(series: list[Series], weights: ArrayLike | None) -> tuple[Floats, int]:
+    """Each series' share of the examples, and the days that there are to learn from."""
     days = np.array(
-        [len(x) - LEAST_DAYS if len(x) > LEAST_DAYS and np.ptp(x) else 0 for x in series]
+        [len(x) - LEAST_DAYS if len(x) > LEAST_DAYS and np.ptp(x) else 0 for x, _ in series]
     )
     shares = _shares(days, weights)
+    return shares, int(days[shares > 0].sum())
+
+
+def adjusted(
+    network: Network, series: list[Series], shares: Floats, steps: int, seed: int
+) -> Network:
+    """`network` with an adjustment that has learnt from the inputs of the `series`."""
+    with jax.enable_x64(False), jax.numpy_dtype_promotion("standard"):
+        start, keys = (
+            network.adjustment or adjusting.blank(),
+            jax.random.split(jax.random.key(seed)),
+        )
+        shares = shares * [any(x is not None for x in one.inputs) for one in series]
+        if shares.any():
+            count = min(steps, _MOST_BATCHES_WITH_INPUTS)
+            batches = batches_with_inputs(network, series, shares / shares.sum(), count, seed)
+            fresh, start = not np.any(start.heads), adjusting.prepared(start, batches, keys[0])
+            start = adjusting.descend(start, batches, steps, keys[1], fresh)
+    return _finite(network._replace(adjustment=start))
+
+
+def _finite(network: Network) -> Network:
+    if not all(np.isfinite(np.asarray(x)).all() for x in jax.tree.leaves(network)):
+        raise InputError(
+            "training overflowed. Look for losses 10¹⁸ times their series' usual size."
+        )
+    return checked(network, "the trained network")
+
+
+def train(
+    series: list[Series],
+    weights: ArrayLike | None,
+    steps: int | None,
+    start: Network | None,
+    seed: int,
+) -> Network:
+    """First the network that reads the closes learns, and then its adjustment."""
+    shares, days = shares_of(series, weights)
     if steps is None:
-        steps = int(np.clip(_PASSES * days[shares > 0].sum() // _BATCH, _FEWEST_STEPS, _MOST_STEPS))
+        steps = int(np.clip(_PASSES * days // _BATCH, _FEWEST_STEPS, _MOST_STEPS))
     for name, value, least in ("steps", steps, 1), ("seed", seed, 0):
         if not isinstance(value, Integral) or not least <= int(value) < 2**31:
             raise InputError(
@@ -125,9 +232,10 @@ def train(
         batches = _batches(series, shares, min(steps, _MOST_BATCHES), seed)
         if first is None:
             first = learning.untrained(np.hstack(list(batches.features[:50])), jax.random.key(seed))
-        network = learning.descend(first, batches, steps, fresh=start is None)
-    if not all(np.isfinite(x).all() for x in map(np.asarray, network)):
-        raise InputError(
-            "training overflowed. Look for losses 10¹⁸ times their series' usual size."
+        network = learning.descend(
+            first._replace(adjustment=None), batches, steps, fresh=start is None
         )
-    return checked(network, "the trained network")
+    del batches
+    return adjusted(
+        _finite(network._replace(adjustment=first.adjustment)), series, shares, steps, seed
+    )

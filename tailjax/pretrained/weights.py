@@ -1,6 +1,7 @@
 """Files of the pooled forecaster's weights: JSON with a version, and an array for each field.
 
 A version fixes the features and what each array means, so a change to either needs a new one.
+Version 2 is version 1 and the adjustment, which reads the inputs beside the closes.
 """
 
 import json
@@ -11,11 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from tailjax.dynamic.pooled.adjustment import Adjustment
+from tailjax.dynamic.pooled.adjustment import shapes as adjustment_shapes
 from tailjax.dynamic.pooled.network import Network, shapes
 from tailjax.errors import InputError
 
 SHIPPED = Path(__file__).with_name("pooled.json")
-_FORMAT, _VERSION = "tailjax pooled network", 1
+_FORMAT, _VERSION = "tailjax pooled network", 2
 _MOST_BYTES = 1_000_000
 _CURE = "Get one from tailjax.pooled.train, and write it with tailjax.pooled.save."
 
@@ -27,8 +30,17 @@ def checked(network: Network | None, name: str) -> Network:
             f"{name} must be a Network, from tailjax.pooled.train or load, "
             f"but it is a {type(network).__name__}."
         )
-    arrays: list[Any] = []
-    for field, values, shape in zip(Network._fields, network, shapes(), strict=True):
+    adjustment = network.adjustment
+    if adjustment is not None:
+        adjustment = Adjustment(*_arrays(adjustment, adjustment_shapes(), name))
+    return Network(*_arrays(network, shapes(), name))._replace(adjustment=adjustment)
+
+
+def _arrays(
+    part: Network | Adjustment, shapes: tuple[tuple[int, ...], ...], name: str
+) -> list[Any]:
+    arrays = []
+    for field, values, shape in zip(part._fields, part, shapes, strict=False):
         try:
             with np.errstate(over="ignore"):
                 array = np.array(values, np.float32)
@@ -41,14 +53,35 @@ def checked(network: Network | None, name: str) -> Network:
         arrays.append(array)
     if (arrays[0][1] <= 0).any():
         raise InputError(f"{name} is damaged: a feature's deviation is not positive. {_CURE}")
-    return Network(*arrays)
+    return arrays
+
+
+def _written(part: Network | Adjustment) -> dict[str, object]:
+    """Each number has the fewest digits that give it back."""
+    return {
+        field: _written(x) if isinstance(x, Adjustment) else x.astype(str).astype(float).tolist()
+        for field, x in part._asdict().items()
+        if x is not None
+    }
 
 
 def save(network: Network, path: str | PathLike[str]) -> None:
-    """Write a network to a text file of about 70 kB, from which `load` gets it back exactly."""
-    content: dict[str, Any] = {"format": _FORMAT, "version": _VERSION}
-    for field, array in checked(network, "network")._asdict().items():
-        content[field] = array.astype(str).astype(float).tolist()  # in the fewest digits
+    """Write a network to a text file of about 110 kB, from which `load` gets it back exactly.
+
+    Args:
+        network: from `train` or `load`.
+        path: of the file, which is overwritten.
+
+    Example:
+        >>> import tempfile
+        >>> from tailjax import pooled
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     pooled.save(pooled.load(), f"{folder}/desk.json")
+        ...     network = pooled.load(f"{folder}/desk.json")
+    """
+    network = checked(network, "network")
+    version = 1 if network.adjustment is None else _VERSION
+    content = {"format": _FORMAT, "version": version} | _written(network)
     try:
         Path(path).expanduser().write_text(json.dumps(content) + "\n", encoding="utf-8")
     except OSError as error:
@@ -56,7 +89,18 @@ def save(network: Network, path: str | PathLike[str]) -> None:
 
 
 def load(path: str | PathLike[str] | None = None) -> Network:
-    """The network that `save` wrote to `path`, or else the shipped one."""
+    """The network that `save` wrote to `path`, or else the shipped one.
+
+    A file of version 1 reads closes alone, and gives the numbers that it always gave.
+
+    Args:
+        path: of the file.
+
+    Example:
+        >>> from tailjax import pooled
+        >>> isinstance(pooled.load(), pooled.Network)
+        True
+    """
     file = SHIPPED if path is None else Path(path).expanduser()
     try:
         with file.open("rb") as stream:
@@ -67,12 +111,15 @@ def load(path: str | PathLike[str] | None = None) -> Network:
         content = None
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
         raise InputError(f"{file} is not a whole file of a network's weights. {_CURE}")
-    if content.get("version") != _VERSION:
+    if content.get("version") not in (1, _VERSION):
         raise InputError(
             f"{file} has version {content.get('version')!r} of the format, and this release reads "
-            f"version {_VERSION}. Upgrade tailjax."
+            f"versions up to {_VERSION}. Upgrade tailjax."
         )
-    fields: list[Any] = [content.get(field) for field in Network._fields]
+    fields: list[Any] = [content.get(field) for field in Network._fields[:-1]]
+    if content["version"] > 1:
+        part = content["adjustment"] if isinstance(content.get("adjustment"), dict) else {}
+        fields.append(Adjustment._make(map(part.get, Adjustment._fields)))
     return checked(Network(*fields), str(file))
 
 

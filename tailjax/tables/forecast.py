@@ -35,7 +35,7 @@ from tailjax.tables.columns.forecast_columns import Outcome, run_forecaster
 from tailjax.tables.columns.windows import Window, plan
 from tailjax.tables.forecast_result import Forecast, blank
 from tailjax.tables.methods.choices import ForecasterChoice, ModelChoice
-from tailjax.tables.methods.forecasters import Method, given, select
+from tailjax.tables.methods.forecasters import Method, given, inputs_in_words, select
 
 
 @verb
@@ -122,11 +122,15 @@ def forecast(
     return Job("forecasts", losses, compute, join=join, progress=progress, client=client)
 
 
-def next_day(losses: Losses, p: float, method: ForecasterChoice) -> pd.DataFrame:
+def next_day(
+    losses: Losses, p: float, method: ForecasterChoice, client: Client | None = None
+) -> pd.DataFrame:
     """The table `next`, for other verbs."""
     windows = plan(len(losses.index), losses.dates, None, None, None)
     compute = Forecasting([p], False, select(method, {}, losses.days), windows)
-    return running.run(Job("forecasts", losses, compute, join=lambda parts: parts[0])).next
+    return running.run(
+        Job("forecasts", losses, compute, join=partial(_joined, losses), client=client)
+    ).next
 
 
 @dataclass(frozen=True)
@@ -156,6 +160,8 @@ class Forecasting:
         if "value" in following:
             value = np.asarray(following["value"], float)
             following["VaR_share"] = run.var[..., -1].T.ravel() / np.where(value > 0, value, np.nan)
+        if self.method.network is not None:
+            following["inputs"] = inputs_in_words(run.details["inputs"][:, last].T.ravel())
         result = Forecast(
             self._like_data(run.var[..., :-1], losses),
             self._like_data(run.shortfall[..., :-1], losses),
@@ -180,7 +186,9 @@ class Forecasting:
         table |= {"first": losses.index[runs.first], "last": losses.index[runs.split - 1]}
         for name, values in run.details.items():
             columns = values.swapaxes(0, 1).reshape(runs.size, -1).T
-            if values.ndim == 2:
+            if name == "inputs" and self.method.network is not None:
+                table[name] = inputs_in_words(columns[0])
+            elif values.ndim == 2:
                 table[name] = columns[0]
             else:
                 table |= {f"{name}{i}": column for i, column in enumerate(columns, start=1)}

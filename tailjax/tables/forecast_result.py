@@ -21,7 +21,8 @@ class Forecast:
             With a list of p, the columns are pairs of p and series.
         ES: likewise.
         next: a row for each series and p, for the day after the last row: VaR, ES, status, p, days,
-            method, and as_of, the last date that the forecast saw.
+            method, and as_of, the last date that the forecast saw. The pooled forecaster adds
+            inputs, which names what it read.
         fits: a row for each series, fit and p: its first and last training row, the days observed,
             the method's parameters, the mean check loss and the status.
         p: the probability of exceeding the VaR, or the list of them.

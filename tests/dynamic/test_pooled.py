@@ -202,5 +202,7 @@ def test_garch_days_get_about_their_true_var_and_es(rng):
 def test_the_early_days_and_the_late_each_run_as_one_kernel():
     """One operation that doesn't fit would otherwise slow the default forecast, unnoticed."""
     network, p = pooled.load(), jnp.asarray(0.01)
-    loops = twins.one_kernel_loops(lambda x: forecast(network, x, p, jnp.ones(()), 32), np.ones(99))
+    loops = twins.one_kernel_loops(
+        lambda x: forecast(network, x, pooled.Inputs(), p, jnp.ones(()), 32), np.ones(99)
+    )
     assert loops == 2

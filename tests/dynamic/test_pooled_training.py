@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import tailjax
 from tailjax import InputError, pooled
 from tailjax.dynamic.pooled import learning
+from tailjax.dynamic.pooled.adjustment import factors, reads
 from tailjax.dynamic.pooled.features import summarize
 from tailjax.dynamic.pooled.network import shapes
+from tailjax.pretrained import training
 from tailjax.pretrained.weights import SHIPPED
 
 STEPS = 600
@@ -88,8 +91,9 @@ def test_a_file_gives_back_exactly_what_was_saved(tmp_path):
     [
         (lambda x: json.dumps(x)[:5000], "not a whole file"),
         (lambda x: "[1, 2]", "not a whole file"),
-        (lambda x: json.dumps(x | {"version": 2}), "version 2 .* Upgrade"),
+        (lambda x: json.dumps(x | {"version": 3}), "version 3 .* Upgrade"),
         (lambda x: json.dumps(x | {"lively": x["lively"][:1]}), "lively should be"),
+        (lambda x: json.dumps(x | {"adjustment": None}), "standard should be"),
         (lambda x: json.dumps(x | {"steady": "none"}), "steady should be"),
         (lambda x: json.dumps(x | {"standard": [[np.nan] * 30] * 2}), "standard should be"),
         (lambda x: json.dumps(x | {"standard": [[0] * 30] * 2}), "not positive"),
@@ -105,12 +109,17 @@ def test_a_file_of_version_1_keeps_its_meaning(tmp_path):
     """Users' files rest on the features, the layers and the law. To change one, add a version."""
     arrays = [0.1 * np.sin(np.arange(np.prod(shape))).reshape(shape) for shape in shapes()]
     arrays[0][1] += 1
-    fields = zip(pooled.Network._fields, (x.tolist() for x in arrays), strict=True)
+    fields = zip(pooled.Network._fields[:5], (x.tolist() for x in arrays), strict=True)
     content = {"format": "tailjax pooled network", "version": 1, **dict(fields)}
     (tmp_path / "old.json").write_text(json.dumps(content))
     network = pooled.load(tmp_path / "old.json")
     risk = pooled.forecast(np.tan(np.arange(200.0)), 0.01, 5, network=network, last=1)
     np.testing.assert_allclose(risk[:2], [[64.540490], [74.584151]], rtol=1e-6)
+    dated = pooled.Inputs(np.arange(200.0))
+    same = pooled.forecast(np.tan(np.arange(200.0)), 0.01, 5, inputs=dated, network=network, last=1)
+    jax.tree.map(np.testing.assert_array_equal, same, risk)
+    pooled.save(network, tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text())["version"] == 1
 
 
 def test_a_missing_file_or_folder_is_named(tmp_path):
@@ -118,3 +127,19 @@ def test_a_missing_file_or_folder_is_named(tmp_path):
         pooled.load(tmp_path / "absent.json")
     with pytest.raises(InputError, match=r"can't write .*absent"):
         pooled.save(pooled.load(), tmp_path / "absent" / "x.json")
+
+
+def test_training_on_a_market_learns_what_its_volumes_foretell(rng):
+    """A busy day is followed by a move three times as large."""
+    busy = rng.random((400, 60)) < 0.1
+    moves = 0.01 * rng.normal(size=busy.shape) * np.where(np.roll(busy, 1, axis=0), 3, 1)
+    market = tailjax.Market(np.exp(moves.cumsum(axis=0)), volumes=1.0 + 2 * busy)
+    network = pooled.train(market, steps=STEPS)
+    series = training.each_series(-moves[:, 0], pooled.Inputs(volume=1.0 + 2 * busy[:, 0]))[0]
+    with jax.enable_x64(False):
+        days = training.examples_with_inputs(network, series)
+        found = factors(network.adjustment, days.closes, days.features, days.presence, days.lively)
+    after = np.roll(busy[:, 0], 1)[100:]
+    tail = np.asarray(found)[0, 5, 100:]
+    assert tail[after].mean() > 1.7 * tail[~after].mean()
+    assert not reads(network.adjustment, "ranges")

@@ -8,9 +8,13 @@ from typing import Any
 from tailjax.cli.flags.options import add_scheduler, add_shared, names
 
 _METHODS = (
-    "auto, pooled, joint, blend, ewma, garch, caviar, caviar_evt, kernel, kernel_evt, historical, or your "
-    "own FILE.py:NAME"
+    "auto, pooled, joint, blend, ewma, garch, caviar, caviar_evt, kernel, kernel_evt, historical, "
+    "or your own FILE.py:NAME"
 )
+
+
+def _file_or_word(text: str) -> Path | str:
+    return Path(text) if text != "mean" and Path(text).is_file() else text
 
 
 def _rows_or_date(text: str) -> int | str:
@@ -25,14 +29,15 @@ def add_forecasting(parser: ArgumentParser, several: bool = False) -> None:
         add("--method", help=f"one of {_METHODS}; the default is auto")
     add(
         "--model",
-        help="asymmetric_slope (default), symmetric_absolute, indirect_garch, ar_tgarch, adaptive, "
-        "your own FILE.py:NAME, or a trained network's FILE.json",
+        help="asymmetric_slope (default), symmetric_absolute, indirect_garch, ar_tgarch, "
+        "adaptive, your own FILE.py:NAME, or a trained network's FILE.json",
     )
     add("--smoother", help="for the kernel methods: dkll (default), wdkll or nadaraya_watson")
     add("--bandwidth", help="for the kernel methods: rule (default), or cv to cross-validate")
     add("--moderate", metavar="P", type=float, help="the VaR that EVT refines (default 0.05)")
     add("--tail-share", metavar="P", type=float, help="of its residuals, to fit (default 0.1)")
     add("--regressors", metavar="FILE", type=Path, help="dated, for CAViaR and the kernel methods")
+    add("--index", type=_file_or_word, help="the market's file or column, or mean, for pooled")
     add("--train", type=_rows_or_date, help="rows to fit on, or the last date to fit on")
     add("--refit", metavar="ROWS", type=int, help="fit again every so many rows")
     add("--window", metavar="ROWS", type=int, help="fit on only so many of the latest rows")

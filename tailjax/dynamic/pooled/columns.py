@@ -1,6 +1,7 @@
-"""A way to batch a function of independent columns. It only adds speed."""
+"""Ways to batch series side by side, as a scan stores them. They only add speed."""
 
 from collections.abc import Callable
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
@@ -37,3 +38,32 @@ def columnwise(function: Callable[[PyTree, PyTree], Array]) -> Callable[[PyTree,
         return moved
 
     return lambda *inputs: with_derivative(change, flat(*jax.lax.stop_gradient(inputs)), inputs)
+
+
+def _weighted_sum(values: Array, places: Array, weights: Array) -> Array:
+    weights = weights.reshape(*weights.shape, *[1] * (values.ndim - 1))
+    terms = (w * values.at[at].get(mode="clip") for at, w in zip(places, weights, strict=True))
+    total: Array = reduce(jnp.add, terms)
+    return total
+
+
+_side_by_side = jax.custom_batching.custom_vmap(_weighted_sum)
+
+
+@_side_by_side.def_vmap
+def _(size: int, batched: PyTree, values: Array, *others: Array) -> tuple[Array, bool]:
+    if any(batched[1:]) or not size or jax.typeof(values).sharding.mesh.size > 1:
+        axes = [0 if x else None for x in batched]
+        return jax.vmap(_weighted_sum, axes)(values, *others), True
+    return jnp.moveaxis(_side_by_side(jnp.moveaxis(values, 0, -1), *others), -1, 0), True
+
+
+def weighted_sum(values: Array, places: Array, weights: Array) -> Array:
+    """The sum of `weights * values[places]` down each column. It has a derivative in `values`."""
+
+    def change(_: Array, inputs: PyTree, along: Along) -> Array:
+        moved: Array = along(lambda inputs: _weighted_sum(*inputs))[1]
+        return moved
+
+    inputs = values, places, weights
+    return with_derivative(change, _side_by_side(*jax.lax.stop_gradient(inputs)), inputs)

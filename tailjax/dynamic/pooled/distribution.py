@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 LEVELS = (0.5, 0.25, 0.1, 0.05, 0.025, 0.01, 0.003, 0.001, 0.0001)
+PERIODS = (1, 3, 10, 60)  # the days that the network has an output layer for
 _INDEX = 0.25
 
 

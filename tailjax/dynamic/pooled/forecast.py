@@ -10,14 +10,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax.dynamic.pooled import context
+from tailjax.dynamic.pooled.adjustment import after_days_off, factors, liveliness, reads
 from tailjax.dynamic.pooled.columns import columnwise
-from tailjax.dynamic.pooled.distribution import shares_of_gaps
+from tailjax.dynamic.pooled.context import Context
+from tailjax.dynamic.pooled.distribution import PERIODS, shares_of_gaps
 from tailjax.dynamic.pooled.features import effective_moves, summarize, varies
-from tailjax.dynamic.pooled.network import PERIODS, Network, for_days, quantile_gaps
-from tailjax.dynamic.pooled.state import State, start, step
+from tailjax.dynamic.pooled.inputs import Inputs
+from tailjax.dynamic.pooled.network import Network, for_days, quantile_gaps, standardized
+from tailjax.dynamic.pooled.state import State
+from tailjax.dynamic.pooled.walk import Days, Known, ahead_of, prepared, start, walk
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.meshes import on_any_mesh
-from tailjax.numerics.compiler.xla import as_one_kernel
 from tailjax.numerics.status import Status, first_fault, flag
 
 LEAST_DAYS = 50
@@ -31,11 +35,6 @@ class Risk(NamedTuple):
     var: Array
     shortfall: Array
     status: Array
-
-
-def walk(state: State, losses: Array) -> tuple[State, State]:
-    """The state after all the `losses`, and the states before each."""
-    return as_one_kernel(lambda: loops.scan(lambda s, x: (step(s, x), s), state, losses))
 
 
 def _fault(state: State) -> Array:
@@ -61,10 +60,21 @@ def _asked(network: Network, p: Array, days: Array) -> _Asked:
 
 
 @columnwise
-def _measures(asked: _Asked, states: State) -> Array:
+def _measures(asked: _Asked, known: Known) -> Array:
     """The VaR and the ES in each of a vector of states."""
+    network, states = asked.network, known.closes
     drift, scale, spread, features = summarize(states)
-    both = asked.shares @ quantile_gaps(asked.network, features, spread)[0]
+    gaps, share = quantile_gaps(network, features, spread)
+    if network.adjustment is not None and known.context.groups:
+        more = context.features(known.context, states), context.presence(known.context)
+        gaps *= factors(
+            network.adjustment, standardized(network, features), *more, lively := liveliness(share)
+        )
+        if (off := context.days_off(known.context)) is not None:
+            scale *= after_days_off(
+                jnp.where(reads(network.adjustment, "dates"), off * lively[0, 0], 0), asked.days
+            )
+    both = asked.shares @ gaps[0]
     both = jnp.sqrt(asked.days) * scale[None] * both + asked.days * drift[None]
     return jnp.where((_fault(states) == 0)[None] & asked.sound, both, jnp.nan)
 
@@ -79,35 +89,57 @@ def _status(latest: State, var: Array, shortfall: Array, days: Array) -> Array:
     )
 
 
+def _read(network: Network, known: Known) -> dict[str, Array]:
+    if (adjustment := network.adjustment) is None:
+        return {}
+    return {x: (y > 0) & reads(adjustment, x) for x, y in context.presence(known.context).items()}
+
+
 @jax.jit
 @on_any_mesh
-def risk(network: Network, state: State, p: Array, days: Array) -> Risk:
-    """The risk of the days after those that `state` has seen."""
-    var, shortfall = _measures(_asked(network, p, days), jax.tree.map(lambda x: x[None], state))
-    return Risk(var[0], shortfall[0], _status(state, var[0], shortfall[0], days))
+def risk(network: Network, known: Known, p: Array, days: Array) -> Risk:
+    """The risk of the days after those that are `known`."""
+    if network.adjustment is None:
+        known = Known(known.closes, Context({}, {}))
+    var, shortfall = _measures(_asked(network, p, days), jax.tree.map(lambda x: x[None], known))
+    return Risk(var[0], shortfall[0], _status(known.closes, var[0], shortfall[0], days))
 
 
-@partial(jax.jit, static_argnums=4)
+@partial(jax.jit, static_argnums=5)
 @on_any_mesh
-def forecast(network: Network, losses: Array, p: Array, days: Array, last: int) -> Risk:
-    """The `last` few of the forecasts for each day and the day after."""
-    state, skipped = start(losses.dtype), losses.size + 1 - last
-    if skipped:
-        # Reverse mode then stores each day's state alone, and not all that went into the next.
-        day = jax.checkpoint(lambda s, x: (step(s, x), ()), prevent_cse=False)
-        early = losses[:skipped]
-        state = as_one_kernel(lambda: loops.scan(day, state, early))[0]
+def forecast(
+    network: Network, losses: Array, inputs: Inputs[Array], p: Array, days: Array, last: int
+) -> tuple[Risk, dict[str, Array]]:
+    """The `last` few of the forecasts for each day and the day after.
+
+    With them comes whether the last read each group of inputs. There may be a date for that day.
+    """
+    inputs = Inputs() if network.adjustment is None else context.readable(inputs)
+    next_date = None
+    if (dates := inputs.date) is not None:
+        next_date, inputs = (
+            jnp.append(dates, jnp.nan)[losses.size],
+            inputs._replace(date=dates[: losses.size]),
+        )
+    known, late = prepared(start(losses.dtype, inputs), losses, inputs, losses.size + 1 - last)
     if last == 1:
-        var, shortfall, status = risk(network, state, p, days)
-        return Risk(var[None], shortfall[None], status)
+        var, shortfall, status = risk(network, ahead_of(known, next_date), p, days)
+        return Risk(var[None], shortfall[None], status), _read(network, known)
     asked = _asked(network, p, days)
 
-    def block(state: State, losses: Array) -> tuple[State, Array]:
-        state, states = walk(state, losses)
-        return state, _measures(asked, states)
+    def block(known: Known, days: Days) -> tuple[Known, Array]:
+        known, each = walk(known, days)
+        return known, _measures(asked, each)
 
-    # Missing days fill the first block, and one more stands for the day after.
-    late = jnp.pad(losses[skipped:], (-last % _BLOCK, 1), constant_values=jnp.nan)
-    state, both = loops.scan(block, state, late.reshape(-1, _BLOCK))
+    def in_blocks(x: Array) -> Array:
+        """Missing days fill the first block, and one more stands for the day after."""
+        return jnp.pad(x, (-last % _BLOCK, 1), constant_values=jnp.nan).reshape(-1, _BLOCK)
+
+    late = jax.tree.map(in_blocks, late)
+    if (dates := late.news.inputs.date) is not None and next_date is not None:
+        inputs = late.news.inputs._replace(date=dates.at[-1, -1].set(next_date))
+        late = late._replace(news=late.news._replace(inputs=inputs))
+    known, both = loops.scan(block, known, late)
     var, shortfall = (both[:, i].ravel()[-last:] for i in range(2))
-    return Risk(var, shortfall, _status(state, var[-1], shortfall[-1], days))
+    status = _status(known.closes, var[-1], shortfall[-1], days)
+    return Risk(var, shortfall, status), _read(network, known)

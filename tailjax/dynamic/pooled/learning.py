@@ -9,11 +9,12 @@ import optax
 from jax import Array
 from jaxtyping import PyTree
 
-from tailjax.dynamic.pooled.distribution import LEVELS
+from tailjax.dynamic.pooled.distribution import LEVELS, PERIODS
 from tailjax.dynamic.pooled.features import summarize, varies
-from tailjax.dynamic.pooled.forecast import walk
-from tailjax.dynamic.pooled.network import PERIODS, Network, quantile_gaps, shapes
-from tailjax.dynamic.pooled.state import start
+from tailjax.dynamic.pooled.inputs import Inputs
+from tailjax.dynamic.pooled.network import Network, quantile_gaps, shapes
+from tailjax.dynamic.pooled.state import State
+from tailjax.dynamic.pooled.walk import Known, prepared, start, walk
 
 _RATE, _FINE_TUNING_RATE = 3e-3, 3e-4
 _USUAL_GAPS = (0.75, 0.8, 0.55, 0.6, 0.85, 1.3, 1.5, 4.0)  # of daily returns, in scales
@@ -37,7 +38,15 @@ class Examples(NamedTuple):
 @jax.jit
 def examples(losses: Array) -> Examples:
     """An example for each day of a series that has no gaps, only padding at its end."""
-    states = walk(start(losses.dtype), losses)[1]
+    return of_states(losses, each_day(losses, Inputs()).closes)
+
+
+def each_day(losses: Array, inputs: Inputs[Array]) -> Known:
+    """What is known before each day."""
+    return walk(*prepared(start(losses.dtype, inputs), losses, inputs, 0))[1]
+
+
+def of_states(losses: Array, states: State) -> Examples:
     drift, scale, spread, features = summarize(states)
     outcomes = []
     for days in PERIODS:
@@ -51,7 +60,7 @@ def examples(losses: Array) -> Examples:
 def untrained(features: Array, key: Array) -> Network:
     """A network that gives the usual quantiles on every day, scaled to read features like these."""
     dtype, keys = features.dtype, jax.random.split(key)
-    blank = Network(*(jnp.zeros(shape, dtype) for shape in shapes()))
+    blank = Network._make([*(jnp.zeros(shape, dtype) for shape in shapes()), None])
     lively, steady = (
         jax.random.normal(key, x.shape, dtype) * x.shape[-1] ** -0.5
         for key, x in zip(keys, (blank.lively, blank.steady), strict=True)
@@ -72,15 +81,24 @@ def check_loss(network: Network, batch: Examples) -> Array:
 
     A day's is in units of its own forecast, or series that mostly stand still would drown the rest.
     """
-    gaps = quantile_gaps(network, batch.features, batch.spread)
+    gaps = quantile_gaps(network, batch.features, batch.spread)[0]
     sums = jnp.tri(len(LEVELS), dtype=gaps.dtype)
     quantiles = sums @ gaps
     width = jax.lax.stop_gradient(quantiles[:, LEVELS.index(0.01), None] - quantiles[:, :1] + 0.1)
-    outcomes = batch.outcomes[:, None]
+    return weighted_loss(quantiles, width, batch.outcomes)
+
+
+def weighted_loss(
+    quantiles: Array, width: Array, outcomes: Array, caution: Array | float = 0.0
+) -> Array:
+    """Of `quantiles` by period, level and day, in units of `width`. A day may add `caution`."""
+    outcomes, dtype = outcomes[:, None], quantiles.dtype
     excess = jnp.where(jnp.isnan(outcomes), 0, outcomes - quantiles)
-    levels = jnp.array([[p * (2 * p) ** x for p in LEVELS] for x in _CAUTION], gaps.dtype)
-    emphasis = jnp.array([[a * b for b in _LEVEL_EMPHASIS] for a in _PERIOD_EMPHASIS], gaps.dtype)
-    tilts = jnp.where(excess > 0, 1 - levels[..., None], -levels[..., None])
+    levels = jnp.array([[p * (2 * p) ** x for p in LEVELS] for x in _CAUTION], dtype)
+    lowered = (2 * jnp.array(LEVELS, dtype)[:, None]) ** jnp.asarray(caution, dtype).reshape(1, -1)
+    aims = levels[..., None] * lowered[None]
+    emphasis = jnp.array([[a * b for b in _LEVEL_EMPHASIS] for a in _PERIOD_EMPHASIS], dtype)
+    tilts = jnp.where(excess > 0, 1 - aims, -aims)
     return jnp.sum(emphasis * levels**-0.8 * jnp.mean(tilts * excess / width, -1))
 
 
@@ -121,7 +139,7 @@ def descend(network: Network, batches: Examples, steps: int, fresh: bool) -> Net
         )
         done = jnp.asarray(i + 1, by.lively.dtype) / jnp.asarray(steps + 1, by.lively.dtype)
         size = rate * jnp.minimum(50 * done, 0.5 + 0.5 * jnp.cos(jnp.pi * done))
-        terms = zip(by, updates, home, _DECAYS, strict=True)
+        terms = zip(by, updates, home, _DECAYS, strict=False)
         new = (x - size * (dx + decay * (x - x0).at[..., -1].set(0)) for x, dx, x0, decay in terms)
         return Network(*new), memory
 

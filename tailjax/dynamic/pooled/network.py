@@ -12,10 +12,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.dynamic.pooled.distribution import LEVELS
+from tailjax.dynamic.pooled.adjustment import Adjustment
+from tailjax.dynamic.pooled.distribution import LEVELS, PERIODS
 from tailjax.dynamic.pooled.features import FEATURES, STEADY
 
-PERIODS = (1, 3, 10, 60)
 _LIVELY_UNITS, _STEADY_UNITS = 24, 16
 
 
@@ -27,10 +27,11 @@ class Network(NamedTuple):
     lively_heads: Array  # for each period and level, from the units and the features
     steady: Array
     steady_heads: Array  # with one more row, for the share
+    adjustment: Adjustment | None = None  # which a file of version 1 lacks
 
 
 def shapes() -> tuple[tuple[int, ...], ...]:
-    """The shape of each field of a network."""
+    """The shape of each array of a network, but for its adjustment."""
     return (
         (2, FEATURES),
         (2, _LIVELY_UNITS, FEATURES + 1),
@@ -44,11 +45,14 @@ def for_days(network: Network, days: Array) -> Network:
     """The network with the heads of one holding period: the longest's, if it is longer still."""
     known = jnp.log(jnp.array(PERIODS, days.dtype))
     passed = jnp.clip((jnp.log(days) - known[:-1]) / jnp.diff(known), 0, 1)
-    lively, steady = (
-        heads[:1] + jnp.tensordot(passed[None], jnp.diff(heads, axis=0), 1)
-        for heads in (network.lively_heads, network.steady_heads)
-    )
-    return network._replace(lively_heads=lively, steady_heads=steady)
+
+    def between(heads: Array) -> Array:
+        return heads[:1] + jnp.tensordot(passed[None], jnp.diff(heads, axis=0), 1)
+
+    if (adjustment := network.adjustment) is not None:
+        adjustment = adjustment._replace(heads=between(adjustment.heads))
+    lively, steady = between(network.lively_heads), between(network.steady_heads)
+    return network._replace(lively_heads=lively, steady_heads=steady, adjustment=adjustment)
 
 
 def _expert(hidden: Array, heads: Array, x: Array) -> Array:
@@ -57,12 +61,19 @@ def _expert(hidden: Array, heads: Array, x: Array) -> Array:
     return heads[..., : len(units)] @ units + heads[..., len(units) : -1] @ x + heads[..., -1:]
 
 
-def quantile_gaps(network: Network, features: Array, spread: Array) -> Array:
-    """The median and then the gaps, in scales, shaped (periods, levels, columns of `features`)."""
-    x = (features - network.standard[0, :, None]) / network.standard[1, :, None]
+def standardized(network: Network, features: Array) -> Array:
+    return (features - network.standard[0, :, None]) / network.standard[1, :, None]
+
+
+def quantile_gaps(network: Network, features: Array, spread: Array) -> tuple[Array, Array]:
+    """The median and then the gaps, in scales, shaped (periods, levels, columns of `features`).
+
+    With them comes the steady expert's share, which has one level.
+    """
+    x = standardized(network, features)
     lively = _expert(network.lively, network.lively_heads, x)
     steady = _expert(network.steady, network.steady_heads, x[:STEADY])
     steady, share = steady[:, :-1], jax.nn.sigmoid(steady[:, -1:])
     is_gap = (jnp.arange(len(LEVELS)) > 0)[None, :, None]
     lively, steady = (jnp.where(is_gap, jnp.exp(jnp.minimum(y, 10)), y) for y in (lively, steady))
-    return (1 - share) * lively + share * spread[None, None] * steady
+    return (1 - share) * lively + share * spread[None, None] * steady, share

@@ -71,29 +71,29 @@ def _root(x: Array) -> Array:
     return jnp.where(x > 0, jnp.sqrt(jnp.where(x > 0, x, 1)), x * 0)
 
 
-def _inverse(x: Array) -> Array:
+def inverse(x: Array) -> Array:
     return 1 / jnp.where(x > 0, x, jnp.inf)
 
 
-def _ramp(x: Array, low: float, high: float) -> Array:
+def ramp(x: Array, low: float, high: float) -> Array:
     """A count that rises from 0 to 1 with no jump, so that the forecast has a gradient."""
     return jnp.clip((x - low) * (1 / (high - low)), 0, 1)
 
 
 def _moments(state: State, move: Array, spread: Array) -> Moments:
     """What one day adds to each moment."""
-    per_scale, per_spread = _inverse(scale(state)), _inverse(spread)
+    per_scale, per_spread = inverse(scale(state)), inverse(spread)
     z, u = jnp.clip(move * per_scale, -8, 8), jnp.clip(move * per_spread, 0, 10)
     recent, usual = 0.5 * (state.sizes[0] + state.sizes[1]), state.sizes[-1]
     heat = jnp.clip((recent - usual) * per_spread, -2, 2)
     last, trend = (jnp.clip(x * per_scale, -3, 3) for x in state.trends[:2])
     return Moments(
         kurtosis=z * z,
-        jumps=_ramp(z, 2.5, 4.5),
-        late_jumps=_ramp(z, 2.5, 4.5),
-        late_rallies=_ramp(-z, 2.5, 4.5),
-        large=_ramp(u, 2, 3.4),
-        huge=_ramp(u, 4.4, 8.4),
+        jumps=ramp(z, 2.5, 4.5),
+        late_jumps=ramp(z, 2.5, 4.5),
+        late_rallies=ramp(-z, 2.5, 4.5),
+        large=ramp(u, 2, 3.4),
+        huge=ramp(u, 4.4, 8.4),
         fourth=u**4,
         heat=heat * heat,
         clustering=heat * jnp.clip((jnp.abs(move) - usual) * per_spread, -3, 3),

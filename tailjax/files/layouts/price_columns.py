@@ -3,6 +3,8 @@
 import re
 from collections import Counter, defaultdict
 
+import numpy as np
+
 from tailjax.files.formats.grid import Grid, matching, select
 from tailjax.files.frames import headings
 from tailjax.files.frames.headings import key
@@ -11,6 +13,18 @@ from tailjax.files.job import option
 
 CURE = option("column")
 ADJUSTED = "adjusted_prices"  # the code of the note that prices are not as they were quoted
+ANY_CLOSE = frozenset[str]().union(*headings.CLOSES)
+_BAR = {
+    "opens": "open pxopen tradeopen opnprc openprc openprice eroffnung erster ouverture apertura "
+    "abertura otwarcie открытие откр 开盘 开盘价 始値 시가",
+    "highs": "high pxhigh tradehigh hiprc highprice hoch najwyzszy máximo máxima massimo макс "
+    "最高 最高价 高値 고가",
+    "lows": "low pxlow tradelow loprc lowprice tief najnizszy mínimo mínima мин "
+    "最低 最低价 安値 저가",
+    "volumes": "volume pxvolume tradevolume totalvolume volumen sharestraded wolumen объем vol "
+    "成交量 出来高 거래량",
+}
+_OUTSIDE = 1.02  # a close that lies beyond its high or low by this ratio is doubted
 _JOINT = re.compile(r"[._ :|/-]+")
 
 
@@ -75,6 +89,53 @@ def flattened(grid: Grid, columns: list[int]) -> tuple[list[str], list[str]] | N
     return (heads, series) if priced and len({series[i] for i in columns}) < len(columns) else None
 
 
+def fields_of(grid: Grid) -> list[str]:
+    """The fields that a file of quotes has for each series, and none for any other file."""
+    heads = [grid.names[i] for i in grid.used()]
+    if grid.series:
+        return list(dict.fromkeys(heads))
+    if are_quotes(heads) or {key(x) for x in heads} & headings.TICKERS:
+        return heads
+    named = [i for i in grid.used() if _JOINT.search(grid.names[i]) and i not in grid.texts]
+    flat = flattened(grid, named) if named else None
+    return list(dict.fromkeys(flat[0][i] for i in named)) if flat else []
+
+
+def bar_fields(heads: list[str]) -> dict[str, str]:
+    """The heads of the opens, highs, lows and volumes, and of the closes that go with them."""
+    keys = {key(x): x for x in reversed(heads)}
+    found = {
+        name: head
+        for name, words in _BAR.items()
+        for head in [keys[x] for x in map(key, words.split()) if x in keys][:1]
+    }
+    if found.keys() <= {"volumes"}:
+        adjusted = {f"{x}s": keys.get(f"adj{x}") for x in ("open", "high", "low")}
+        return found | {name: head for name, head in adjusted.items() if head}
+    quoted = [head for kind in headings.CLOSES[1:] for x, head in keys.items() if x in kind]
+    return found | {"closes": quoted[0]} if quoted else found
+
+
+def _doubt_closes(grid: Grid, groups: dict[str, list[int]], heads: list[str]) -> None:
+    """A few closes that lie well outside their ranges are mistyped. Many are adjusted."""
+    lines, known = [], bar_fields(list({heads[i]: None for x in groups.values() for i in x}))
+    three = [known.get(x) for x in ("closes", "highs", "lows")]
+    for group in groups.values():
+        places = {heads[i]: i for i in group if i not in grid.texts}
+        if None in (columns := [places.get(x or "") for x in three]):
+            continue
+        close, high, low = (np.abs(grid.floats[i]) for i in columns)
+        outside = (low > 0) & (high > low) & ((close > _OUTSIDE * high) | (_OUTSIDE * close < low))
+        if np.count_nonzero(outside := outside & (close > 0)) <= 1 + 0.02 * len(close):
+            lines += grid.lines[outside].tolist()
+    if lines:
+        grid.job.doubt(
+            f"the close lies well outside its own high and low on line "
+            f"{show_some(sorted(set(lines)))}. It is taken as it is, so check it.",
+            "close_outside_range",
+        )
+
+
 def by_series(
     grid: Grid, groups: dict[str, list[int]], heads: list[str], wanted: list[str]
 ) -> tuple[dict[str, int], list[str]]:
@@ -96,6 +157,7 @@ def by_series(
     if not chosen:
         raise grid.job.error("there is no data: no series has a number.")
     if len(fields) > 1 and not asked:
+        _doubt_closes(grid, groups, heads)
         taken = show_some(dict.fromkeys(heads[i] for i in chosen.values()))
         adjusted = any(key(heads[i]) in headings.CLOSES[0] for i in chosen.values())
         code = ADJUSTED if adjusted else "price_column"

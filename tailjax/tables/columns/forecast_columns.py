@@ -12,18 +12,21 @@ from numpy.typing import NDArray
 
 from tailjax._diagnostics import Diagnostic, about
 from tailjax.dynamic.forecaster import Forecasts
+from tailjax.dynamic.pooled.inputs import Inputs
 from tailjax.engine.compiling import tuned
 from tailjax.engine.padding import Shape, in_turn
 from tailjax.engine.threads import Threads, unpadded
 from tailjax.files.frames.floats import Floats, Rows
+from tailjax.market import cycle
 from tailjax.numerics.status import Status, answer_status, first_fault, flag
 from tailjax.portfolio.losses import Losses, Verdict
 from tailjax.portfolio.portfolio_losses import PortfolioLosses
-from tailjax.tables.columns import joint_columns
+from tailjax.tables.columns import joint_columns, pooled_inputs
 from tailjax.tables.columns import runs as planning
+from tailjax.tables.columns.pooled_inputs import Prepared
 from tailjax.tables.columns.runs import Runs
 from tailjax.tables.columns.windows import Window
-from tailjax.tables.methods.forecasters import JOINT, Method, Program
+from tailjax.tables.methods.forecasters import INPUTS, JOINT, Method, Program
 from tailjax.valuation import compounding
 
 _LEAST_CALLS = 8  # where series run one at a time, so that slow ones share the cores
@@ -86,6 +89,7 @@ def run_forecaster(
     # Every cell is written by a thread, so that they share the cost of touching the memory.
     tables = np.empty((2, len(ps), len(losses), rows + 1 - skipped))
     opens = np.diff(runs.series, prepend=-1) > 0
+    aligned = not (np.ptp(runs.first) or np.ptp(runs.end))
     parts, places = [], []
 
     def work(known: Losses, own: Rows, chunk: slice) -> tuple[dict[str, Array], Array]:
@@ -97,12 +101,19 @@ def run_forecaster(
         logs = None
         if known.days > 1:
             logs = known.in_logs(daily, some.period, at, method.program.row.compounds)
-        packed = _packed(method, daily if logs is None else logs.daily, some, shape)
+        given = Prepared(daily if logs is None else logs.daily, Inputs())
+        if method.reads_inputs:
+            given = pooled_inputs.prepared(known, some.period, at, daily, logs, causes)
+        packed = _packed(method, given, some, shape, aligned)
+        if method.reads_inputs:
+            pooled_inputs.screen(packed.losses, losses.row_labels[some.series], causes)
         results = unpadded(_forecasts(method, ps, packed), chunk)
         if method.is_own and chunk.start == 0:
             peeks = _peeks(method, ps[0], packed, results.var[:, 0])
             causes.append(about("method_peeks", _PEEKS, [method.name] * peeks))
         both = np.stack([results.var, results.shortfall], axis=1)
+        if given.ahead is not None:
+            results = _with_cycle(results, both, given.ahead, packed, some, known)
         if logs is not None:  # the next day's may know all rows
             ends = np.full(some.size, rows)
             places = (
@@ -152,6 +163,20 @@ def run_forecaster(
     return Outcome(tables[0], tables[1], runs, details, status, verdict)
 
 
+def _with_cycle(
+    results: Forecasts, both: Floats, ahead: Floats, packed: "_Packed", runs: Runs, losses: Losses
+) -> Forecasts:
+    """Put the daily cycle back into `both` the VaR and the ES. Too few days don't show it."""
+    for run, (begin, end) in enumerate(zip(runs.begin, runs.end, strict=True)):
+        both[run, ..., packed.begin[run] : packed.end[run]] *= ahead[run, begin:end]
+    assert losses.dates is not None
+    day = losses.dates.normalize().factorize()[0]
+    young = day[np.minimum(runs.begin, len(day) - 1)][:, None] < cycle.LEAST_DAYS
+    status = np.where(young & (results.status == Status.OK), Status.UNSTABLE, results.status)
+    results.details["inputs"] = results.details["inputs"] | 1 << INPUTS.index("hours")
+    return results._replace(status=jnp.asarray(status, jnp.int32))
+
+
 def _jointly(losses: Losses, ps: list[float], windows: list[Window], threads: Threads) -> Outcome:
     """As one run for each series."""
     rows, (first, split, _) = len(losses.index), windows[0]
@@ -193,22 +218,39 @@ class _Packed(NamedTuple):
     begin: Array
     end: Array
     regressors: Floats | None
+    inputs: Inputs[Floats]
+    shared: Inputs[Floats]  # the inputs that are the same for all runs, and are given only once
 
 
-def _packed(method: Method, daily: Floats, runs: Runs, shape: Shape) -> _Packed:
-    """Each run's losses. They end at the chunk's own end if only the last forecasts are made."""
+def _packed(method: Method, given: Prepared, runs: Runs, shape: Shape, aligned: bool) -> _Packed:
+    """Each run's losses. They end at the chunk's own end if only the last forecasts are made.
+
+    All the runs of a job that is `aligned` have the same rows.
+    """
     last, lengths = method.program.options.last, runs.end - 1 - runs.first
     offsets = np.zeros_like(lengths) if last is None else shape.days - lengths
-    losses, given = shape.blank(), method.regressors
-    regressors = None if given is None else np.full((*losses.shape, given.shape[1]), np.nan)
-    for run, (first, offset, length) in enumerate(zip(runs.first, offsets, lengths, strict=True)):
-        losses[run, offset : offset + length] = daily[run, first : first + length]
-        if regressors is not None:
-            regressors[run, :length] = given[first : first + length]
+
+    def placed(rows: Floats, more: int = 0) -> Floats:
+        """With `more` rows than the losses, if the data has them."""
+        count = 1 if aligned and rows.ndim == 1 else shape.batch
+        into = replace(shape, batch=count, days=shape.days + more).blank()
+        for run in [slice(runs.size)] if aligned else range(runs.size):
+            i = run if isinstance(run, int) else 0
+            own = (rows if rows.ndim == 1 else rows[run])[
+                ..., runs.first[i] : runs.end[i] - 1 + more
+            ]
+            into[run, offsets[i] : offsets[i] + own.shape[-1]] = own
+        return into[0] if aligned and rows.ndim == 1 else into
+
+    regressors = None
+    if (table := method.regressors) is not None:
+        regressors = np.stack([placed(np.broadcast_to(x, given.daily.shape)) for x in table.T], -1)
+    fields = {x: placed(y, x == "date") for x, y in given.inputs._asdict().items() if y is not None}
+    own, shared = (Inputs(**{x: y for x, y in fields.items() if y.ndim == n}) for n in (2, 1))
     places = np.zeros((3, shape.batch), np.int32)
     places[:, : runs.size] = np.stack([runs.split, runs.begin, runs.end]) - runs.first + offsets
     places[1:] -= 0 if last is None else shape.days + 1 - last
-    return _Packed(losses, places[0], places[1], places[2], regressors)
+    return _Packed(placed(given.daily), places[0], places[1], places[2], regressors, own, shared)
 
 
 def _forecasts(method: Method, ps: list[float], packed: _Packed) -> Forecasts:
@@ -241,9 +283,15 @@ def _peeks(method: Method, p: float, packed: _Packed, var: Any) -> bool:
 
 @tuned(0)
 def _kernel(program: Program, packed: _Packed, ps: Any, network: Any) -> Forecasts:
+    shared, packed = packed.shared, packed._replace(shared=Inputs())
+
     def at(run: _Packed, p: Array) -> Forecasts:
         in_training = jnp.arange(run.losses.size, dtype=jnp.int32) < run.training
-        more = (x for x in (network, run.regressors) if x is not None)
+        more = [x for x in (network, run.regressors) if x is not None]
+        if network is not None:
+            more.append(
+                Inputs(*(y if x is None else x for x, y in zip(run.inputs, shared, strict=True)))
+            )
         result = program(jnp.where(in_training, run.losses, jnp.nan), run.losses, p, *more)
         day = jnp.arange(result.var.size, dtype=jnp.int32)
         gain = flag(

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import jax
@@ -11,6 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from tailjax.dynamic.pooled.inputs import Inputs
 from tailjax.engine.compiling import tuned
 from tailjax.engine.padding import Shape, over_series
 from tailjax.engine.threads import unpadded
@@ -19,7 +19,8 @@ from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, answer_status, first_fault
 from tailjax.portfolio.holding_period import ratio
 from tailjax.portfolio.losses import Losses
-from tailjax.tables.columns import smoothing
+from tailjax.tables.columns import pooled_inputs, smoothing
+from tailjax.tables.columns.pooled_inputs import Prepared
 from tailjax.tables.methods.estimators import Estimator
 from tailjax.tables.methods.forecasters import Method, Program
 from tailjax.valuation import compounding
@@ -61,13 +62,20 @@ def of_forecast(
     logs = replace(losses, days=days).in_logs(
         daily, losses.latest(chunk), None, program.row.compounds and days > 1
     )
-    padded = shape.pad(logs.daily)
+    given = Prepared(logs.daily, Inputs())
+    if method.reads_inputs:
+        whole_period = replace(losses, days=days)
+        given = pooled_inputs.prepared(whole_period, losses.latest(chunk), None, daily, logs, [])
+    padded = shape.pad(given.daily)
+    if method.reads_inputs:
+        pooled_inputs.screen(padded, losses.row_labels[chunk], [])
+    inputs = jax.tree.map(lambda x: shape.pad(np.broadcast_to(x, daily.shape)), given.inputs)
     more: list[object] = [] if method.network is None else [method.network]
     if method.regressors is not None:
         more.append(np.pad(method.regressors, ((0, shape.days - rows), (0, 0)), "edge"))
     if "last" in program.row.reads:
         program, rows = program.with_options(last=1), 0
-    results = _forecast_kernel(program, padded, p, rows, more)
+    results = _forecast_kernel(program, padded, p, rows, more, inputs)
     totals, sensitivities, status = map(np.asarray, results)
     if smooth:
         descending, order = _ranked(padded)
@@ -77,6 +85,12 @@ def of_forecast(
     totals, sensitivities, status = unpadded(
         (totals, sensitivities[..., : daily.shape[1]], status), chunk
     )
+    if method.reads_inputs:
+        # Bars move with the losses that they belong to, so their part is shared out as that is.
+        totals = totals * (1 if given.ahead is None else given.ahead[:, -1:])
+        sensitivities = sensitivities / (1 if given.cycle is None else given.cycle[:, None])
+        parts = np.nansum(sensitivities * logs.daily[:, None], axis=2)
+        sensitivities = sensitivities * ratio(totals, parts)[..., None]
     # A compounded loss is shared among the days as its log is.
     whole = compounding.from_logs(totals * logs.factors([p], *ends), logs.capital)
     shares = ratio(whole, totals)[..., None] * ratio(logs.daily, daily)[:, None]
@@ -136,11 +150,15 @@ def _estimate_kernel(
 
 @tuned(0)
 def _forecast_kernel(
-    program: Program, chunk: Any, p: Any, day: Any, more: list[Any]
+    program: Program, chunk: Any, p: Any, day: Any, more: list[Any], inputs: Inputs[Floats]
 ) -> Sensitivities:
-    def risk(losses: Array) -> tuple[Array, Array, Array]:
-        result = program(losses, losses, p, *more)
-        return result.var[day], result.shortfall[day], result.status
-
     in_a_row = program.row.one_at_a_time
-    return over_series(partial(_with_gradient, risk, in_a_row=in_a_row), chunk, in_a_row=in_a_row)
+
+    def one(losses: Array, inputs: Inputs[Array]) -> Sensitivities:
+        def risk(losses: Array) -> tuple[Array, Array, Array]:
+            result = program(losses, losses, p, *more, *[inputs] * ("network" in program.row.reads))
+            return result.var[day], result.shortfall[day], result.status
+
+        return _with_gradient(risk, losses, in_a_row)
+
+    return over_series(one, chunk, inputs, in_a_row=in_a_row)

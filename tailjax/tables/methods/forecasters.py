@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import PyTree
+from numpy.typing import NDArray
 
 from tailjax._choices import choice
 from tailjax.dynamic import blend, evt, ewma, garch, historical
@@ -18,6 +19,7 @@ from tailjax.dynamic.kernel import fit as kernel
 from tailjax.dynamic.kernel.bandwidths import BANDWIDTH_RULES
 from tailjax.dynamic.kernel.smoothers import SMOOTHERS
 from tailjax.dynamic.pooled import forecast as pooled
+from tailjax.dynamic.pooled.inputs import Inputs
 from tailjax.dynamic.pooled.network import Network
 from tailjax.dynamic.square_root import by_square_root
 from tailjax.errors import InputError
@@ -26,6 +28,7 @@ from tailjax.pretrained.weights import shipped
 from tailjax.tables.methods.own_methods import OwnForecaster, name_of
 
 _BEST = "pooled"
+INPUTS = ("dates", "opens", "ranges", "volumes", "index", "dispersion", "hours")
 
 
 class Row(NamedTuple):
@@ -51,12 +54,29 @@ class Row(NamedTuple):
 
 
 def _pooled(
-    training: Array, losses: Array, p: Array, options: Options, network: Network
+    training: Array,
+    losses: Array,
+    p: Array,
+    options: Options,
+    network: Network,
+    inputs: Inputs[Array] = Inputs(),  # noqa: B008
 ) -> Forecasts:
+    """The detail `inputs` has a bit for each of `INPUTS` that the last forecast read."""
     days, last = jnp.asarray(options.days, p.dtype), options.last or losses.size + 1
-    var, shortfall, status = pooled.forecast(network, losses, p, days, last)
+    (var, shortfall, status), read = pooled.forecast(network, losses, inputs, p, days, last)
     details = OrderedDict(n=count(~jnp.isnan(training)), loss=jnp.full((), jnp.nan, p.dtype))
+    bits = (
+        jnp.int32(1 << i) * read[x].astype(jnp.int32) for i, x in enumerate(INPUTS) if x in read
+    )
+    details["inputs"] = sum(bits, jnp.int32(0))
     return Forecasts(var, shortfall, details, status)
+
+
+def inputs_in_words(bits: NDArray[np.generic]) -> NDArray[np.object_]:
+    """Such as "closes dates ranges"."""
+    distinct, which = np.unique(bits.astype(int), return_inverse=True)
+    each = [["closes", *(x for i, x in enumerate(INPUTS) if one >> i & 1)] for one in distinct]
+    return np.array([" ".join(x) for x in each], object)[which]
 
 
 def _refined(row: Row) -> Row:
@@ -102,7 +122,7 @@ class Program(NamedTuple):
     def __call__(
         self, training: Array, losses: Array, p: Array | float, *more: PyTree
     ) -> Forecasts:
-        """`more` is the network or the regressors, if there are any."""
+        """`more` is the network and its inputs, or the regressors, if there are any."""
         assert self.row.forecaster is not None
         p = jnp.asarray(p, losses.dtype)
         if "days" in self.row.reads:
@@ -121,6 +141,11 @@ class Method(NamedTuple):
     program: Program
     network: Network | None = None
     regressors: Any = None  # with a row for each of the data's
+
+    @property
+    def reads_inputs(self) -> bool:
+        """A network of version 1 gets the losses just as it always did."""
+        return self.network is not None and self.network.adjustment is not None
 
     @property
     def is_own(self) -> bool:
