@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
@@ -49,3 +50,12 @@ def test_the_tail_may_be_a_smaller_share(rng):
     fit = evt.refine(stats.t(5).rvs(N, rng), np.ones(N), 0.001, tail_share=0.02)
     assert fit.k == pytest.approx(0.02 * N, rel=0.05)
     assert fit.var_ratio == pytest.approx(stats.t(5).isf(0.001), rel=0.1)
+
+
+def test_the_gradient_passes_through_the_fitted_tail(rng):
+    losses, move = rng.standard_t(4, (2, 1000))
+    ratio = jax.jit(
+        lambda x: jax.jvp(lambda y: evt.refine(y, np.ones(1000), 0.002).es_ratio, (x,), (move,))
+    )
+    up, down = (ratio(losses + h * move)[0] for h in (1e-7, -1e-7))
+    assert ratio(losses)[1] == pytest.approx(float(up - down) / 2e-7, rel=1e-4)

@@ -7,6 +7,7 @@ from arch.bootstrap import MCS
 from scipy import optimize, stats
 
 from tailjax import backtests
+from tailjax.evaluation import comparison
 from tests import hit_twins, twins
 
 
@@ -59,3 +60,8 @@ def test_the_confidence_set_of_copies_absent_and_infinite_scores(rng):
     ours = confidence_set(np.column_stack([a, b, b, np.nan * a, np.where(a > 2, np.inf, a)]))
     expected = [twins.diebold_mariano(a - b)[1], 1, 1, np.nan, 0]
     np.testing.assert_allclose(ours, expected, atol=0.015)
+
+
+def test_the_draws_of_the_confidence_set_are_normal(rng):
+    draws = comparison.normals(lambda *shape: rng.random(shape), 2, 100_000)
+    assert stats.kstest(draws.ravel(), "norm").pvalue > 0.001

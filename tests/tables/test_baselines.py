@@ -1,11 +1,13 @@
 """RiskMetrics against pandas, and GJR-GARCH against arch."""
 
+import jax
 import numpy as np
 import pytest
 from arch import arch_model
 from scipy import stats
 
 from tailjax import forecast
+from tailjax.dynamic import garch
 
 
 def test_ewma_is_riskmetrics(stocks):
@@ -46,3 +48,17 @@ def test_garch_keeps_archs_bound_on_persistence(rng):
         model = arch_model(series, p=1, o=1, q=1, dist="t", rescale=False)
         theirs = model.fit(disp="off", tol=1e-9, show_warning=False)
         assert ours.loglik == pytest.approx(theirs.loglikelihood, abs=1e-3)
+
+
+def test_garchs_one_pass_has_the_derivatives_of_its_plain_likelihood(rng):
+    losses = np.where(np.arange(50) == 7, np.nan, rng.standard_t(5, 50))
+    point = np.array([0.1, 0.05, 0.04, 0.15, 0.8, 0.2])
+    fast, plain = jax.jit(garch._objective), jax.jit(garch._minus_log_likelihood)
+    for in_shares in (0.0, 1.0):
+        data = garch._Data(losses, np.float64(1.2), np.int32(50), *np.array([49, in_shares]))
+        value, gradient, hessian = fast(point, data)
+        assert value == pytest.approx(float(plain(point, data)), rel=1e-12)
+        for i, step in enumerate(1e-6 * np.eye(6)):
+            up, down = fast(point + step, data), fast(point - step, data)
+            assert gradient[i] == pytest.approx(float(up.value - down.value) / 2e-6, rel=1e-5)
+            np.testing.assert_allclose(hessian[i], (up.gradient - down.gradient) / 2e-6, rtol=1e-5)
