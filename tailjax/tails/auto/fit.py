@@ -16,8 +16,9 @@ from tailjax.numerics.compiler.xla import once
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.solvers.roots import bisect
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
-from tailjax.tails.auto.bins import binned
-from tailjax.tails.auto.regression import Curve, Information, chosen
+from tailjax.tails.auto.bins import Bins, binned
+from tailjax.tails.auto.prior import KINDS
+from tailjax.tails.auto.regression import Curve, Information, chosen, refined
 from tailjax.tails.spliced import LEAST_EXCEEDANCES, SplicedFit
 
 _LEAST_OBSERVATIONS = 32
@@ -144,7 +145,18 @@ def _sample_bounds(sample: Sample, p: Array, zs: Array) -> Array:
 
 
 def fit(losses: ArrayLike, k: ArrayLike | None = None) -> Fit:
-    """Fit the default estimator to one series. By default the data choose `k`."""
+    """Fit the default estimator to one series.
+
+    Args:
+        losses: of shape (n,). Large is bad, NaN is missing.
+        k: how many of the largest to fit. By default the data choose.
+
+    Example:
+        >>> import jax, tailjax
+        >>> losses = tailjax.laws.student(4).sample(jax.random.key(0), 20_000)
+        >>> round(float(tailjax.auto.fit(losses).value_at_risk(0.01)))
+        4
+    """
     result: Fit = _fit(as_series(losses), as_count(k))
     return result
 
@@ -155,15 +167,21 @@ def _fit(losses: Array, k: Array | None) -> Fit:
     return fit_sorted(Sample.of(losses), k)
 
 
-def fit_sorted(sample: Sample, k: Array | None = None) -> Fit:
+def bins_of(sample: Sample, k: Array | None) -> tuple[Bins, Array]:
+    """The bins, and the most losses that the tail may take."""
     top, most = sample.descending, k
     if most is None:
         # The count grows more slowly than n, so that the bias vanishes in a large sample.
         top = top[: int(min(7 * top.size ** (2 / 3), _WIDEST * top.size)) + 2]
         wanted = jnp.minimum(7 * sample.size ** (2 / 3), _WIDEST * sample.size)
         most = jnp.floor(wanted + 1e-3).astype(jnp.int32)
-    bins = binned(top, most, sample.size)
-    curve, information, above, narrowed, doubt = chosen(bins, narrow=k is None)
+    return binned(top, most, sample.size), most
+
+
+def fit_sorted(sample: Sample, k: Array | None = None) -> Fit:
+    bins, most = bins_of(sample, k)
+    _, information, above, narrowed, doubt = choice = chosen(bins, narrow=k is None)
+    curve = refined(choice, jnp.array(KINDS, bins.unit.dtype))
     unfit = first_fault(
         sample.screen(_LEAST_OBSERVATIONS),
         flag((most < LEAST_EXCEEDANCES) | (most >= sample.n), Status.TOO_FEW_OBSERVATIONS),

@@ -14,6 +14,7 @@ from jax import Array
 from tailjax.numerics.arrays import count
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.logarithm import log
+from tailjax.tails.auto import prior
 from tailjax.tails.auto.bins import Bins
 
 # γ has a Student prior, which a sample with a much lighter or heavier tail overrules.
@@ -98,6 +99,33 @@ def chosen(bins: Bins, *, narrow: bool) -> Choice:
     return Choice(Curve(*(x[place] for x in curves)), information, k, narrowed, doubt)
 
 
+def _firmness(evi: Array) -> Array:
+    """The precision of the normal prior that pulls as hard here as Student's."""
+    return (_FREEDOM + 1) / (_FREEDOM * _EVI_SPREAD**2 + (evi - _EVI) ** 2)
+
+
+def _evidence(curve: Curve, information: Information) -> prior.Evidence:
+    """The likelihood alone. At the posterior's mode, its gradient balances the priors'."""
+    gradient = _firmness(curve.evi) * (curve.evi - _EVI), (curve.bend - _BEND) / _BEND_SPREAD**2
+    curvature = (
+        information.of_evi - _LOOSE_SPREAD**-2,
+        information.of_both,
+        information.of_bend - _BEND_SPREAD**-2,
+    )
+    return prior.Evidence(
+        curve.evi, curve.bend, *gradient, *(_CAP / (_CAP + 1) * x for x in curvature)
+    )
+
+
+def refined(choice: Choice, kinds: Array) -> Curve:
+    """The chosen curve under the mixture of `kinds`, which is of tails that need no narrowing."""
+    curve, information = choice.curve, choice.information
+    up, bent = prior.moves(_evidence(curve, information), kinds)
+    up, bent = (jnp.where(choice.narrowed, 0, x) for x in (up, bent))
+    level = curve.level - information.mean_depth * up - information.mean_share * bent
+    return Curve(level, curve.evi + up, curve.bend + bent)
+
+
 def _ratios(curve: Curve, bins: Bins) -> tuple[Array, Array]:
     """Each bin's scale over the curve's, and the share of it that rounding leaves visible."""
     fitted = jnp.exp(jnp.clip(curve.log_scale(bins.shares), -40, 20))
@@ -120,11 +148,11 @@ def _fitted(counts: Array, bins: Bins) -> Curve:
         ratio, visible = _ratios(curve, bins)
         used = _CAP / (_CAP + 1) * jnp.where(first & tied, 0, counts)
         pulls = used * jnp.where(first, logs, (_CAP + 1) * (ratio - 1) / (_CAP + ratio))
-        prior = (_FREEDOM + 1) / (_FREEDOM * _EVI_SPREAD**2 + (curve.evi - _EVI) ** 2)
+        firmness = _firmness(curve.evi)
         level, evi, bend = jnp.matmul(sensitivities, pulls, precision="highest")
-        evi -= prior * (curve.evi - _EVI)
+        evi -= firmness * (curve.evi - _EVI)
         pull = Curve(level, evi, bend - (curve.bend - _BEND) / _BEND_SPREAD**2)
-        information = Information.of(used * jnp.where(first, 1, visible), bins.shares, prior)
+        information = Information.of(used * jnp.where(first, 1, visible), bins.shares, firmness)
         return jax.tree.map(jnp.add, curve, information.solve(pull)), None
 
     return loops.scan(step, start, jnp.arange(_STEPS, dtype=jnp.int32) == 0)[0]
