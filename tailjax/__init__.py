@@ -7,6 +7,7 @@ The subpackages are private.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from tailjax import _process  # noqa: F401
 from tailjax._collector import collector_paused as _collector_paused
 from tailjax.errors import InputError, TailjaxWarning
 
@@ -20,7 +21,9 @@ if TYPE_CHECKING:
         evt,
         ewma,
         garch,
+        gev,
         gpd,
+        gumbel,
         hill,
         historical,
         joint,
@@ -81,7 +84,9 @@ __all__ = [
     "explain",
     "forecast",
     "garch",
+    "gev",
     "gpd",
+    "gumbel",
     "hill",
     "historical",
     "joint",

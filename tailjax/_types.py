@@ -43,7 +43,7 @@ Score: TypeAlias = Literal["check", "fz0"]
 Smoother: TypeAlias = Literal["dkll", "wdkll", "nadaraya_watson"]
 Bandwidth: TypeAlias = Literal["rule", "cv"]
 EstimatorName: TypeAlias = Literal[
-    "auto", "gpd", "hill", "reduced_bias", "ppd", "acer", "historical"
+    "auto", "gpd", "hill", "reduced_bias", "ppd", "acer", "gev", "gumbel", "historical"
 ]
 ModelName: TypeAlias = Literal[
     "asymmetric_slope", "symmetric_absolute", "indirect_garch", "ar_tgarch", "adaptive"

@@ -1,7 +1,13 @@
 """The average conditional exceedance rate method (Naess 2010), for clustered extremes."""
 
+from tailjax.numerics.public import publish
 from tailjax.tails.acer.counts import empirical
 from tailjax.tails.acer.curve import fit_curve, objective
-from tailjax.tails.acer.fit import Fit, fit, sensitivity
+from tailjax.tails.acer.fit import Fit, sensitivity
+from tailjax.tails.acer.fit import fit as _fit
+from tailjax.tails.cross_check import cross_checked
 
 __all__ = ["Fit", "empirical", "fit", "fit_curve", "objective", "sensitivity"]
+
+fit = cross_checked(_fit)
+publish(globals())

@@ -5,12 +5,14 @@ They need the `plot` extra, but only when called.
 
 from tailjax.report.plots.days import forecasts, news_impact
 from tailjax.report.plots.over_k import index_path, var_path
-from tailjax.report.plots.rates import acer_functions
+from tailjax.report.plots.rates import acer_functions, acer_orders, acer_sensitivity
 from tailjax.report.plots.second_order import alpha_path, beta_path, rho_path, sigma_curve
 from tailjax.report.plots.tail import fitted_tail, mean_excess, quantile_quantile, return_levels
 
 __all__ = [
     "acer_functions",
+    "acer_orders",
+    "acer_sensitivity",
     "alpha_path",
     "beta_path",
     "fitted_tail",

@@ -1,5 +1,7 @@
 """The perturbed Pareto distribution and its fit (Berning 2014)."""
 
+from tailjax.numerics.public import publish
+from tailjax.tails.cross_check import cross_checked
 from tailjax.tails.ppd.distribution import (
     density,
     expected_shortfall,
@@ -8,7 +10,8 @@ from tailjax.tails.ppd.distribution import (
     sample,
     survival,
 )
-from tailjax.tails.ppd.fit import Fit, estimate_rho, fit
+from tailjax.tails.ppd.fit import Fit, estimate_rho
+from tailjax.tails.ppd.fit import fit as _fit
 from tailjax.tails.ppd.second_order import gamma_alpha, sigma_alpha
 
 __all__ = [
@@ -24,3 +27,6 @@ __all__ = [
     "sigma_alpha",
     "survival",
 ]
+
+fit = cross_checked(_fit)
+publish(globals())

@@ -2,9 +2,11 @@
 
 from math import isqrt
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tailjax.numerics.compiler.xla import fold_days
 from tailjax.numerics.namespaces import Values, namespace
 
 
@@ -30,8 +32,34 @@ def cdf(successes: Values, n: Values, p: Values, most_trials: int) -> Values:
     return xp.where(place < 0, 0, table[xp.clip(place, 0, table.size - 1)])
 
 
+_Walk = tuple[Array, Array, Array, Array]
+
+
+def _next_count(given: tuple[Array, ...], walk: _Walk, _: Array) -> _Walk:
+    """Add a count's unscaled probability, and note which of the bars the sum is still below."""
+    (trials, odds, highest, bars), (successes, mass, total, below) = given, walk
+    inside = successes <= highest
+    total += jnp.where(inside, mass, 0)
+    mass *= jnp.where(inside, odds * (trials - successes) / (successes + 1), 0)
+    return successes + 1, mass, total, below + jnp.where(inside & (total < bars), 1, 0 * below)
+
+
 def quantiles(levels: Array, n: Array, p: Array, most_trials: int) -> Array:
-    """For each of `levels`, the least count whose CDF reaches it."""
-    lowest, table = _table(n, p, most_trials)
-    least: Array = lowest + jnp.sum(table[None, :] < levels[:, None], axis=1, dtype=jnp.int32)
-    return least
+    """For each of `levels`, the least count whose CDF reaches it.
+
+    It walks over 6 standard deviations each side of the mean, first for the probabilities' sum.
+    """
+    levels, p = jax.lax.stop_gradient((levels, p))
+    trials = n.astype(p.dtype)
+    mean, reach = trials * p, 6 * jnp.sqrt(trials * p * (1 - p)) + 6
+    lowest, highest = jnp.maximum(jnp.floor(mean - reach), 0), jnp.minimum(mean + reach, trials)
+    steps = jnp.nan_to_num(highest - lowest + 1).astype(jnp.int32)
+    rows, zero = jnp.zeros(6 * isqrt(most_trials) + 24, jnp.int8), jnp.zeros_like(p)
+
+    def walked(bar: Array) -> _Walk:
+        given = trials, p / (1 - p), highest, bar
+        start = lowest, zero + 1e-20, zero, zero
+        return fold_days(_next_count, given, start, rows, steps, foreign=True)  # it reads no row
+
+    below = jax.vmap(walked)(levels * walked(zero)[2])[3]
+    return jnp.nan_to_num(lowest + below).astype(jnp.int32)

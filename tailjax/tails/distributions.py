@@ -51,25 +51,63 @@ def _inverse(survival: _Function, p: Array) -> Array:
 
 
 def burr(evi: float, rho: float) -> Law:
-    """P(X > x) = (1 + x^(−ρ/γ))^(1/ρ)."""
+    """P(X > x) = (1 + x^(−ρ/γ))^(1/ρ).
+
+    Args:
+        evi: the extreme value index γ, above 0.
+        rho: the second-order parameter ρ, below 0.
+
+    Example:
+        >>> import tailjax
+        >>> round(float(tailjax.laws.burr(0.5, -1).value_at_risk(0.1)), 2)
+        3.0
+    """
     _require_positive(evi=evi, minus_rho=-rho)
     return Law(evi, rho, lambda p: jnp.expm1(rho * jnp.log(p)) ** (-evi / rho))
 
 
 def frechet(evi: float) -> Law:
-    """P(X ≤ x) = exp(−x^(−1/γ))."""
+    """P(X ≤ x) = exp(−x^(−1/γ)).
+
+    Args:
+        evi: the extreme value index γ, above 0.
+
+    Example:
+        >>> import tailjax
+        >>> round(float(tailjax.laws.frechet(0.5).value_at_risk(0.01)), 2)
+        9.97
+    """
     _require_positive(evi=evi)
     return Law(evi, -1, lambda p: (-jnp.log1p(-p)) ** -evi)
 
 
 def generalized_pareto(evi: float) -> Law:
-    """P(X > x) = (1 + γx)^(−1/γ)."""
+    """P(X > x) = (1 + γx)^(−1/γ).
+
+    Args:
+        evi: the extreme value index γ, above 0.
+
+    Example:
+        >>> import tailjax
+        >>> round(float(tailjax.laws.generalized_pareto(0.5).value_at_risk(0.01)), 2)
+        18.0
+    """
     _require_positive(evi=evi)
     return Law(evi, -evi, lambda p: jnp.expm1(-evi * jnp.log(p)) / evi)
 
 
 def student(df: float, *, folded: bool = False) -> Law:
-    """Student's t with `df` degrees of freedom, or its absolute value if `folded`."""
+    """Student's t with `df` degrees of freedom, or its absolute value if `folded`.
+
+    Args:
+        df: above 0. The index is 1/df.
+        folded: take the absolute value.
+
+    Example:
+        >>> import tailjax
+        >>> round(float(tailjax.laws.student(4).value_at_risk(0.01)), 2)
+        3.75
+    """
     _require_positive(df=df)
 
     def of_absolute(p: Array) -> Array:
@@ -88,7 +126,17 @@ def student(df: float, *, folded: bool = False) -> Law:
 
 
 def log_gamma(evi: float, shape: float = 2) -> Law:
-    """exp(γ G), for G gamma distributed with this `shape` and scale 1."""
+    """exp(γ G), for G gamma distributed with this `shape` and scale 1.
+
+    Args:
+        evi: the extreme value index γ, above 0.
+        shape: of the gamma variable. 1 gives Pareto's distribution.
+
+    Example:
+        >>> import tailjax
+        >>> round(float(tailjax.laws.log_gamma(0.5, 1).value_at_risk(0.01)), 2)
+        10.0
+    """
     _require_positive(evi=evi, shape=shape)
     return Law(
         evi,

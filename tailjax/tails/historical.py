@@ -4,21 +4,13 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from tailjax.numerics.arrays import as_series, pytree
+from tailjax.numerics.arrays import as_series
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import nan_unless_ok
-from tailjax.tails import cross_check
 from tailjax.tails.base import StaticFit
 
 _LEAST_OBSERVATIONS = 10
-
-
-@pytree
-class _Fit(StaticFit):
-    def _shortfall_interval(self, p: jax.Array, z: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """The sample alone can't bound what lies beyond its largest loss."""
-        return cross_check.shortfall_interval(self, p, z)
 
 
 def fit(losses: ArrayLike) -> StaticFit:
@@ -27,6 +19,14 @@ def fit(losses: ArrayLike) -> StaticFit:
     VaR is NumPy's default quantile, ES the mean of the worst share p, and the interval a pair of
     order statistics. All three are NaN for p < 1/n. There is no tail, so `evi` is NaN, `k` is 0
     and `threshold` is the largest loss.
+
+    Args:
+        losses: one series, of shape (n,). Large is bad, NaN is missing.
+
+    Example:
+        >>> import tailjax
+        >>> float(tailjax.historical.fit(list(range(101))).value_at_risk(0.25))
+        75.0
     """
     result: StaticFit = _fit(as_series(losses))
     return result
@@ -42,4 +42,4 @@ def fit_sorted(sample: Sample, k: jax.Array | None = None) -> StaticFit:
     """Takes `k` as every estimator does, and has no use for it."""
     status = sample.screen(_LEAST_OBSERVATIONS)
     largest = nan_unless_ok(status, sample.at(0))
-    return _Fit(jnp.full_like(largest, jnp.nan), jnp.int32(0), largest, status, sample)
+    return StaticFit(jnp.full_like(largest, jnp.nan), jnp.int32(0), largest, status, sample)

@@ -15,7 +15,10 @@ from tailjax.numerics.arrays import as_count, as_series, detached_unless, pytree
 from tailjax.numerics.closures import opened
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.samples.order import Sample
+from tailjax.numerics.solvers.roots import bisect
 from tailjax.numerics.status import Status, first_fault, flag
+from tailjax.tails import layers
+from tailjax.tails.base import layer_terms, random_chances
 from tailjax.tails.spliced import LEAST_EXCEEDANCES
 
 _DEPTH, _STEPS = 10, 160  # ES integrates the formula down to exp(−depth) times p, in so many steps
@@ -56,6 +59,15 @@ class Spliced:
         """The mean of the worst share `p` of losses. Infinite where the tail has no mean."""
         return jnp.asarray(_each(_expected_shortfall, self, jnp.asarray(p, self.evi.dtype)))
 
+    def layer(self, attachment: ArrayLike, limit: ArrayLike = jnp.inf) -> Array:
+        """The mean of min(max(loss − attachment, 0), limit). The two arguments broadcast."""
+        terms = jnp.broadcast_arrays(*layer_terms(attachment, limit, self.evi))
+        return jnp.asarray(_layers(self, *terms))
+
+    def sample(self, key: Array, shape: int | tuple[int, ...]) -> Array:
+        """Independent draws, in the batch's shape followed by `shape`."""
+        return jnp.asarray(_draws(self, random_chances(key, shape, self.evi)))
+
     @property
     def _rate(self) -> Array:
         return self.k.astype(self.evi.dtype) / self._sample.size
@@ -81,6 +93,14 @@ def splice(
         params: any pytrees of arrays.
         evi: the extreme value index, for the tables to show.
         status: your fit's own, such as that of `minimize`. A fault of the data comes before it.
+
+    Example:
+        >>> import jax.numpy as jnp, tailjax
+        >>> def pareto(p, threshold):
+        ...     return threshold * (0.1 / p) ** 0.5
+        >>> fit = tailjax.toolkit.splice(jnp.arange(100.0), 10, pareto, 90.0)
+        >>> round(float(fit.value_at_risk(0.001)))
+        900
     """
     losses, params = as_series(losses), jax.tree.map(jnp.asarray, params)
     formula = opened(tail, jnp.zeros((), losses.dtype), *params)
@@ -135,6 +155,44 @@ def _expected_shortfall(fit: Spliced, p: Array) -> Array:
     beyond = last * jnp.where(rises, evi / -jnp.expm1(-evi) / (1 - evi), 1)
     mean = jnp.sum(weights * chances * var) + chances[-1] * (var[-1] + beyond)
     return jnp.where(no_mean, jnp.inf, (share * mean + fit._sample.integral(fit._rate, p)) / p)
+
+
+@jax.jit
+def _layers(fit: Spliced, attachments: Array, limits: Array) -> Array:
+    def one(fit: Spliced, attachment: Array, limit: Array) -> Array:
+        def quantile(depth: Array) -> Array:
+            return fit._tail(fit._rate * jnp.exp(-depth))
+
+        def shortfall(depth: Array) -> Array:
+            return _expected_shortfall(fit, fit._rate * jnp.exp(-depth))
+
+        def survival(x: Array) -> Array:
+            deepest = jnp.full_like(x, 69)
+            depth = bisect(lambda d: quantile(d) - x, 0 * deepest, deepest)
+            return jnp.where(depth < deepest, jnp.exp(-depth), 0)
+
+        threshold = fit._tail(fit._rate)
+        terms = layers.above(threshold, attachment, limit)
+        # The formula may begin above the k-th largest loss, so those count as its start.
+        body = jnp.where(fit._sample.ranks < fit.k, threshold, fit._sample.descending)
+        mean = layers.of_sample(fit._sample._replace(descending=body), attachment, limit, threshold)
+        mean += fit._rate * layers.of_tail(quantile, shortfall, survival, *terms)
+        return jnp.where(fit._usable, mean, jnp.nan)
+
+    over_layers = vmap_times(one, limits.ndim, (None, 0, 0))
+    return vmap_times(over_layers, fit.status.ndim, (0, None, None))(fit, attachments, limits)
+
+
+@jax.jit
+def _draws(fit: Spliced, chances: Array) -> Array:
+    def one(fit: Spliced, p: Array) -> Array:
+        tail = fit._tail(jnp.minimum(p, fit._rate))
+        body = fit._sample.at(jnp.floor(p * fit._sample.size).astype(jnp.int32))
+        draw = jnp.where(p < fit._rate, tail, jnp.minimum(body, tail))
+        return jnp.where(fit._usable, draw, jnp.nan)
+
+    over_draws = vmap_times(one, chances.ndim - fit.status.ndim, (None, 0))
+    return vmap_times(over_draws, fit.status.ndim)(fit, chances)
 
 
 @partial(jax.jit, static_argnums=0)

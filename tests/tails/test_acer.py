@@ -60,6 +60,25 @@ def test_an_exact_curve_is_recovered(truth):
     assert off == pytest.approx(weights.sum())
 
 
+def test_an_exact_gumbel_curve_is_recovered():
+    levels = np.linspace(1, 4, 64)
+    curve = acer.fit_curve(
+        levels, 0.4 * np.exp(-0.7 * (levels + 0.5) ** 1.8), 1.0, -3.0, tail="gumbel"
+    )
+    assert (curve.status, curve.gamma, curve.evi) == (0, np.inf, 0)
+    assert [curve.a, curve.b, curve.c, curve.q] == pytest.approx([0.7, -0.5, 1.8, 0.4], rel=1e-3)
+    assert curve.level(curve.rate(7.0)) == pytest.approx(7)
+
+
+def test_the_settled_orders_counts_are_the_empirical_ones(rng):
+    losses = twins.max_autoregressive(rng, 2500, 1, 0.1)[:, 0] * rng.lognormal(0, 0.5, 2500)
+    fit = acer.fit(losses)
+    assert fit.order > 3
+    for rates, order in ((fit.rates, 1), (fit.cluster_rates, int(fit.order))):
+        a, b, _ = twins.acer_counts(losses, np.asarray(rates.levels), order)
+        np.testing.assert_allclose(rates.rates, a / b)
+
+
 def test_the_plain_minimum_is_as_low_as_scipys(stocks):
     close = []
     for losses in -stocks.to_numpy().T:

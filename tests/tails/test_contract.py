@@ -8,9 +8,13 @@ import numpy as np
 import pytest
 
 from tailjax.tables.methods.estimators import ESTIMATORS
+from tests.twins import exhaustive
 
 P, N = 0.004, 2500
-every = pytest.mark.parametrize("name", ESTIMATORS)
+SLOW = ("gev", "gumbel")
+every = pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=exhaustive if x in SLOW else ()) for x in ESTIMATORS]
+)
 
 
 def risk(name, losses):

@@ -64,7 +64,7 @@ def test_shapes_and_probabilities_that_make_no_sense(rng, method):
 
 
 @pytest.mark.filterwarnings("ignore::tailjax.TailjaxWarning")
-@pytest.mark.parametrize("method", ESTIMATORS)
+@pytest.mark.parametrize("method", sorted(ESTIMATORS.keys() - {"gev", "gumbel"}))
 def test_the_interval_covers(rng, method):
     table = estimate(rng.standard_t(4, (2500, 256)), 0.002, method)
     truth = stats.t.isf(0.002, 4)

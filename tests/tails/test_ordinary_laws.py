@@ -7,8 +7,8 @@ from scipy import stats
 
 from examples.studies import clustered_coverage
 from examples.studies.ordinary_laws import LAWS, judged
+from examples.studies.static_accuracy import METHODS
 from tailjax import estimate
-from tailjax.tables.methods.estimators import ESTIMATORS
 
 pytestmark = pytest.mark.filterwarnings("ignore::tailjax.TailjaxWarning")
 
@@ -30,7 +30,7 @@ def test_the_default_is_right_where_zero_is_no_origin_for_a_power_law(rng, law):
 
 
 def test_the_default_finds_the_jumps_and_the_other_tails_say_that_they_do_not(rng):
-    table = judged("credit, 5% jumps", 1000, 64, list(ESTIMATORS), rng, 0.001)
+    table = judged("credit, 5% jumps", 1000, 64, METHODS, rng, 0.001)
     default = table[table["method"] == "auto"]
     assert default["ok"].all()
     assert 32 <= default["k"].median() <= 64  # 50 days jump

@@ -14,7 +14,7 @@ from tailjax.tables.estimate import estimate
 def run(options: Namespace) -> None:
     output.check(options)
     data, how = load(options)
-    names = "k", "horizon", "confidence", "independent", "bootstrap", "block", "seed"
+    names = "k", "horizon", "confidence", "independent", "cross_check", "bootstrap", "block", "seed"
     given = {x: vars(options)[x] for x in names}
     given["options"] = dict(options.set or ())
     methods = [*map(resolved, options.method or ["auto"])]

@@ -1,5 +1,6 @@
 """The options of the commands that work from the whole history."""
 
+import re
 from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,6 +21,16 @@ def _option(text: str) -> tuple[str, int | float | str]:
     return name, value
 
 
+def _horizons(text: str) -> list[float | str]:
+    """Times are left as text. A unit after the last of a list is that of them all."""
+    if re.search(r"\d,0\d\d", text):
+        raise ArgumentTypeError(f"commas join a list, so write {text!r} without those in a number")
+    *others, last = names(text)
+    unit = last.lstrip("0123456789._") if re.search("[a-zA-Z]$", last) else ""
+    items = [x + unit if x[-1:].isdigit() else x for x in others] + [last]
+    return [float(x) if x[-1:].isdigit() else x for x in items]
+
+
 def _add_set(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--set", metavar="NAME=VALUE", type=_option, action="append", help="a method's own option"
@@ -35,17 +46,29 @@ def add_commands(command: Callable[[str, str], ArgumentParser]) -> None:
         "--method",
         type=names,
         action="extend",
-        help="auto (default), gpd, hill, reduced_bias, ppd, acer, historical, or your own "
-        "FILE.py:NAME, joined by commas",
+        help="auto (default), gpd, hill, reduced_bias, ppd, acer, gev, gumbel, historical, or "
+        "your own FILE.py:NAME, joined by commas",
     )
     _add_set(parser)
-    add("--horizon", metavar="ROWS", type=float, help="add the loss exceeded once in so many rows")
+    add(
+        "--horizon",
+        metavar="PERIOD",
+        type=_horizons,
+        action="extend",
+        help="add the loss exceeded once in so many rows, or in a time: 100y, or 10,50,100y",
+    )
     add("--bootstrap", metavar="COUNT", type=int, help="widen intervals by so many block resamples")
     add("--block", metavar="ROWS", type=int, help="their block length (default: the root of n)")
     add("--seed", type=int, default=0, help="their seed (default 0)")
     add("-k", type=int, help="how many of the largest losses to fit")
     add("--confidence", type=float, default=0.95, help="of the intervals (default 0.95)")
     add("--independent", action="store_true", help="intervals that take the days as independent")
+    add(
+        "--no-cross-check",
+        dest="cross_check",
+        action="store_false",
+        help="give each method's own intervals and statuses, unchecked by auto",
+    )
 
     parser = command("contributions", "Split each portfolio's VaR and ES among its assets.")
     add_shared(parser)

@@ -32,17 +32,18 @@ class _Sums(NamedTuple):
 
 def _day(given: tuple[Array, ...], sums: _Sums, loss: Array) -> _Sums:
     low, per_width, mean, quick, slow = given
-    excess = jnp.clip((loss - low) * per_width, 0, 1) - mean
-    new = _Sums(
-        quick * (sums.recent + excess),
-        slow * (sums.past + excess),
+    seen = ~jnp.isnan(loss)
+    excess = jnp.where(seen, jnp.clip((loss - low) * per_width, 0, 1) - mean, 0)
+    last = jnp.where(seen, excess, sums.last)
+    return _Sums(
+        jnp.where(seen, quick, 1) * (sums.recent + excess),
+        jnp.where(seen, slow, 1) * (sums.past + excess),
         sums.with_recent + excess * sums.recent,
         sums.with_past + excess * sums.past,
         sums.squares + excess * excess,
-        excess,
-        sums.travelled + jnp.abs(excess - sums.last),
+        last,
+        sums.travelled + jnp.abs(last - sums.last),
     )
-    return _Sums(*(jnp.where(jnp.isnan(loss), a, b) for a, b in zip(sums, new, strict=True)))
 
 
 def inflation(

@@ -1,6 +1,8 @@
 """Order statistics, and the empirical distribution that they define."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from math import isqrt
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -10,6 +12,18 @@ from tailjax.numerics import binomial
 from tailjax.numerics.arrays import count
 from tailjax.numerics.samples import clustering
 from tailjax.numerics.status import screen
+
+
+def leading(descending: Array, holds: Callable[[Array], Array]) -> Array:
+    """How many values a test `holds` of, if it holds of the first and then of no more.
+
+    It looks at every √n-th, and then at one run between those, which is quicker than a count.
+    """
+    stride = isqrt(descending.size) + 1
+    start = stride * count(holds(descending[stride - 1 :: stride]))
+    places = start + jnp.arange(stride, dtype=jnp.int32)
+    run = jnp.take(descending, places, mode="clip")
+    return start + count(holds(run) & (places < descending.size))
 
 
 class Sample(NamedTuple):
@@ -24,7 +38,6 @@ class Sample(NamedTuple):
     in_order: Array | None = None  # the series itself, for a method that needs its time order
     inflation: Array | float = 1.0  # of an estimate's variance, by clusters of large losses
     span: Array | float = 1.0  # the days that each loss sums, if they overlap
-    references: Any = None  # the default's answers, if a caller has them for all that it will ask
 
     @classmethod
     def of(cls, losses: Array) -> "Sample":
@@ -32,7 +45,7 @@ class Sample(NamedTuple):
 
     @classmethod
     def from_sorted(cls, descending: Array) -> "Sample":
-        return cls(descending, count(~jnp.isnan(descending)))
+        return cls(descending, leading(descending, lambda x: ~jnp.isnan(x)))
 
     def timed(
         self, losses: Array, span: Array | float = 1.0, *, independent: Array | bool = False
@@ -91,7 +104,11 @@ class Sample(NamedTuple):
 
     def survival(self, x: Array) -> Array:
         """The share of observations above `x`."""
-        return jnp.where(jnp.isnan(x), x, count(self.descending > x).astype(x.dtype) / self.size)
+        return jnp.where(jnp.isnan(x), x, self.above(x).astype(x.dtype) / self.size)
+
+    def above(self, x: Array | float) -> Array:
+        """How many observations are above `x`."""
+        return leading(self.descending, lambda values: values > x)
 
     def interval(self, p: Array, z: Array) -> tuple[Array, Array]:
         """Order statistics that enclose the true quantile with a chance of at least Φ(z) − Φ(−z).

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 DATA, ALARM = "#555b63", "#c62828"
+_PLAIN = "{x:,.12g}"
 BAND: dict[str, Any] = {"alpha": 0.16, "linewidth": 0}
 
 
@@ -40,13 +41,19 @@ def log_scale(ax: "Axes", which: Literal["x", "y"]) -> None:
         axis.set_major_locator(ticker.MaxNLocator(5))
     else:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
+    axis.set_major_formatter(ticker.StrMethodFormatter(_PLAIN))
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def finish(ax: "Axes", xlabel: str, ylabel: str, **legend: Any) -> "Axes":
     """Label the axes. The legend has each entry once, however many fits share the axes."""
+    from matplotlib import ticker
+
     ax.set(xlabel=xlabel, ylabel=ylabel)
+    for axis in (ax.xaxis, ax.yaxis):  # amounts of money are written out
+        is_number = type(axis.get_major_formatter()) is ticker.ScalarFormatter
+        if is_number and np.abs(axis.get_view_interval()).max() >= 1e4:
+            axis.set_major_formatter(ticker.StrMethodFormatter(_PLAIN))
     ax.grid(alpha=0.25)
     handles, labels = ax.get_legend_handles_labels()
     if entries := dict(zip(labels, handles, strict=True)):

@@ -28,6 +28,20 @@ def forecasts(
     """One series' losses under its forecasts, with each hit marked: a loss above the VaR.
 
     The arguments are as in `tailjax.backtest`. Rows before the first forecast are left out.
+
+    Args:
+        data: one series.
+        VaR: for each of its rows.
+        ES: likewise.
+        kind: what the data holds.
+        log_returns: turn prices into log returns.
+        ax: to draw on.
+
+    Example:
+        >>> import numpy as np, tailjax
+        >>> returns = np.random.default_rng(0).normal(0, 0.01, 500)
+        >>> tailjax.plot.forecasts(returns, np.full(500, 0.023)).has_data()
+        True
     """
     series = one_series(data, kind, log_returns, in_time=True)
     var = aligned(VaR, "VaR", series)
@@ -69,6 +83,18 @@ def news_impact(
 
     CAViaR takes today's VaR to be its mean. By default `returns` span twice that VaR either way,
     or for a kernel fit the range in which its curve is estimated.
+
+    Args:
+        fit: one result of `caviar.fit` or `kernel.fit`.
+        returns: at which to draw the curve.
+        label: of the curve in the legend.
+        ax: to draw on.
+
+    Example:
+        >>> import numpy as np, tailjax
+        >>> losses = np.random.default_rng(0).normal(0, 0.01, 1000)
+        >>> tailjax.plot.news_impact(tailjax.kernel.fit(losses, 0.05)).has_data()
+        True
     """
     require_one(fit, (caviar.Fit, kernel.Fit), "caviar.fit or kernel.fit")
     if fit._outside:

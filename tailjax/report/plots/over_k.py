@@ -63,6 +63,17 @@ def index_path(
 
     A path is dotted where the fit at that k is not ok. `method` may name "hill", "reduced_bias",
     "gpd", "ppd" and "auto".
+
+    Args:
+        losses: one series.
+        method: a name, or several.
+        ax: to draw on.
+
+    Example:
+        >>> import numpy as np, tailjax
+        >>> losses = np.random.default_rng(0).pareto(3, 500)
+        >>> tailjax.plot.index_path(losses, "hill").get_xscale()
+        'log'
     """
     return draw(Paths.of(padded(losses), method, _USUAL_P), of_var=False, ax=ax)
 
@@ -74,6 +85,18 @@ def var_path(
 
     Below k = n p the VaR lies under the threshold, so each path is the empirical quantile there.
     "reduced_bias" draws Gomes and Pestana's Eq. 1.16, and their Eq. 1.14 beside it.
+
+    Args:
+        losses: one series.
+        p: the probability of exceeding the VaR.
+        method: a name, or several.
+        ax: to draw on.
+
+    Example:
+        >>> import numpy as np, tailjax
+        >>> losses = np.random.default_rng(0).pareto(3, 500)
+        >>> tailjax.plot.var_path(losses, 0.01, "hill").get_ylabel()
+        'VaR at p = 0.01'
     """
     return draw(Paths.of(padded(losses), method, probability(p)), of_var=True, ax=ax)
 

@@ -27,7 +27,19 @@ _rho, _beta = tuned()(paths.rho), tuned()(paths.beta)
 def rho_path(
     losses: Table, tau: float | Sequence[float] = (0, 1), *, ax: "Axes | None" = None
 ) -> "Axes":
-    """The second-order shape ρ over k, for each τ. It settles, if at all, at the largest k."""
+    """The second-order shape ρ over k, for each τ. It settles, if at all, at the largest k.
+
+    Args:
+        losses: one series.
+        tau: the tuning parameter τ, or several.
+        ax: to draw on.
+
+    Example:
+        >>> import numpy as np, tailjax
+        >>> losses = np.random.default_rng(0).pareto(3, 500)
+        >>> tailjax.plot.rho_path(losses).get_ylabel()
+        'second-order shape ρ'
+    """
     series, taus = padded(losses), [float(value) for value in listed(tau, "tau")]
     ax = canvas.axes(ax)
     if too_few(series):
@@ -42,7 +54,19 @@ def rho_path(
 def beta_path(
     losses: Table, tau: float | Sequence[float] = (0, 1), *, ax: "Axes | None" = None
 ) -> "Axes":
-    """The second-order scale β over k, given the ρ̂ that `reduced_bias` takes for each τ."""
+    """The second-order scale β over k, given the ρ̂ that `reduced_bias` takes for each τ.
+
+    Args:
+        losses: one series.
+        tau: the tuning parameter τ, or several.
+        ax: to draw on.
+
+    Example:
+        >>> import numpy as np, tailjax
+        >>> losses = np.random.default_rng(0).pareto(3, 500)
+        >>> tailjax.plot.beta_path(losses).get_ylabel()
+        'second-order scale β'
+    """
     series, taus = padded(losses), [float(value) for value in listed(tau, "tau")]
     ax = canvas.axes(ax)
     if too_few(series):
@@ -71,7 +95,19 @@ def _draw(ax: "Axes", series: Floats, named: dict[str, object]) -> float:
 def alpha_path(
     losses: Table, alpha: float | Sequence[float] = (1, 2, 3, 5), *, ax: "Axes | None" = None
 ) -> "Axes":
-    """Berning's γ̂⁽ᵅ⁾ over k, for each α. α = 1 is Hill's; the flattest path gives ρ̂₅."""
+    """Berning's γ̂⁽ᵅ⁾ over k, for each α. α = 1 is Hill's; the flattest path gives ρ̂₅.
+
+    Args:
+        losses: one series.
+        alpha: the power, or several.
+        ax: to draw on.
+
+    Example:
+        >>> import numpy as np, tailjax
+        >>> losses = np.random.default_rng(0).pareto(3, 500)
+        >>> tailjax.plot.alpha_path(losses).get_xlabel()
+        'k, the number of largest losses used'
+    """
     series, alphas = padded(losses), np.array(listed(alpha, "alpha"), float)
     if not (alphas > 0).all():
         raise InputError(f"alpha must be positive, such as 2.5, but got {alpha}.")
@@ -89,7 +125,18 @@ def alpha_path(
 
 
 def sigma_curve(losses: Table, *, ax: "Axes | None" = None) -> "Axes":
-    """Berning's Σ(α), how far γ̂⁽ᵅ⁾ strays over k. Its first dip is α̂, which gives ρ̂₅."""
+    """Berning's Σ(α), how far γ̂⁽ᵅ⁾ strays over k. Its first dip is α̂, which gives ρ̂₅.
+
+    Args:
+        losses: one series.
+        ax: to draw on.
+
+    Example:
+        >>> import numpy as np, tailjax
+        >>> losses = np.random.default_rng(0).pareto(3, 500)
+        >>> tailjax.plot.sigma_curve(losses).lines[0].get_label()
+        'Σ(α)'
+    """
     series, ax = padded(losses), canvas.axes(ax)
     if too_few(series):
         canvas.say(ax, TOO_FEW)

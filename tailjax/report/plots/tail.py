@@ -10,12 +10,15 @@ from jax.typing import ArrayLike
 
 from tailjax._types import Table
 from tailjax.engine.compiling import ahead, tuned
+from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats
 from tailjax.report.plots import canvas
 from tailjax.report.plots.subjects import in_precision_of, padded, require_one
 from tailjax.tables.arguments import confidence_level, number_above_one
 from tailjax.tails.acer import fit as acer
 from tailjax.tails.base import StaticFit
+from tailjax.tails.gev import fit as gev
+from tailjax.tails.gpd import fit as gpd
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +35,18 @@ def fitted_tail(
     """The chance of exceeding each loss, on log axes: the fit and its band over the data.
 
     The i-th largest of n losses is drawn at i / (n + 1). A power law is a straight line.
+
+    Args:
+        fit: one static fit.
+        label: of the curve in the legend.
+        confidence: of the band.
+        ax: to draw on.
+
+    Example:
+        >>> import numpy as np, tailjax
+        >>> losses = np.random.default_rng(0).pareto(3, 500)
+        >>> tailjax.plot.fitted_tail(tailjax.historical.fit(losses)).get_xlabel()
+        'loss'
     """
     require_one(fit, StaticFit, _MAKER)
     confidence, ax = confidence_level(confidence), canvas.axes(ax)
@@ -56,33 +71,62 @@ def return_levels(
     fit: StaticFit,
     longest: float | None = None,
     *,
+    rows_per_year: float | None = None,
     label: str = "fit",
     confidence: float = 0.95,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The loss exceeded once in each period, with its band, up to `longest` rows.
 
-    By default that is five times the data's length. The i-th largest of n losses is drawn at
-    (n + 1) / i. An ACER fit counts a cluster once, so it lies below them where losses cluster.
+    The i-th largest of n losses is drawn at (n + 1) / i. For a fit that counts a cluster once,
+    the dots are ACER's observed rates, the blocks' maxima or the clusters' peaks.
+
+    Args:
+        fit: one static fit.
+        longest: by default five times the data's length.
+        rows_per_year: such as 8766 for hours. The periods, `longest` too, are then in years.
+        label: of the curve in the legend.
+        confidence: of the band.
+        ax: to draw on.
+
+    Example:
+        >>> import jax, tailjax
+        >>> fit = tailjax.historical.fit(jax.random.normal(jax.random.key(0), (2000,)))
+        >>> tailjax.plot.return_levels(fit, 5, rows_per_year=365).get_xlabel()
+        'return period, in years'
     """
     require_one(fit, StaticFit, _MAKER)
-    longest = 5 * max(int(fit.n), 10) if longest is None else number_above_one(longest, "longest")
+    if not 0 < (unit := 1 if rows_per_year is None else rows_per_year) < np.inf:
+        raise InputError(f"rows_per_year must be above 0, but got {rows_per_year!r}.")
+    rows = (
+        5 * max(int(fit.n), 10) if longest is None else number_above_one(longest * unit, "longest")
+    )
     confidence, ax = confidence_level(confidence), canvas.axes(ax)
-    losses, chances = _observed(fit)
-    periods = np.geomspace(min(1 / _start(fit), longest**0.5), longest, _POINTS)
-    levels, low, high = _curves(fit, 1 / periods, confidence, clusters=isinstance(fit, acer.Fit))
-    shown = chances >= 1 / longest
+    peaks = _peaks(fit)
+    losses, chances = _observed(fit) if peaks is None else peaks
+    shortest = 1 / (_start(fit) if peaks is None or not chances.size else chances.max())
+    periods = np.geomspace(
+        shortest if peaks and shortest < rows else min(shortest, rows**0.5), rows, _POINTS
+    )
+    levels, low, high = _curves(fit, 1 / periods, confidence, clusters=peaks is not None)
+    shown = chances >= 1 / rows
     ax.plot(
-        1 / chances[shown], losses[shown], ".", markersize=4, color=canvas.DATA, label="observed"
+        1 / (unit * chances[shown]),
+        losses[shown],
+        ".",
+        markersize=4,
+        color=canvas.DATA,
+        label="observed",
     )
     if np.isfinite(levels).any():
-        (line,) = ax.plot(periods, levels, label=canvas.with_status(label, fit.status))
-        ax.fill_between(periods, low, high, color=line.get_color(), **canvas.BAND)
+        (line,) = ax.plot(periods / unit, levels, label=canvas.with_status(label, fit.status))
+        ax.fill_between(periods / unit, low, high, color=line.get_color(), **canvas.BAND)
     else:
         canvas.say(ax, canvas.with_status("no tail is fitted", fit.status))
     if shown.any():
         canvas.log_scale(ax, "x")
-    return canvas.finish(ax, "return period, in rows", "return level", loc="upper left")
+    xlabel = f"return period, in {'rows' if rows_per_year is None else 'years'}"
+    return canvas.finish(ax, xlabel, "return level", loc="upper left")
 
 
 def quantile_quantile(
@@ -92,6 +136,18 @@ def quantile_quantile(
 
     The i-th largest of n losses is set against the VaR at i / (n + 1). The band is where the fit
     expects each of them, if days are independent.
+
+    Args:
+        fit: one static fit.
+        label: of the curve in the legend.
+        confidence: of the band.
+        ax: to draw on.
+
+    Example:
+        >>> import numpy as np, tailjax
+        >>> losses = np.random.default_rng(0).pareto(3, 500)
+        >>> tailjax.plot.quantile_quantile(tailjax.hill.fit(losses)).get_xlabel()
+        'fitted quantile'
     """
     require_one(fit, StaticFit, _MAKER)
     z, ax, n = _z(confidence), canvas.axes(ax), int(fit.n)
@@ -117,6 +173,17 @@ def mean_excess(losses: Table, *, confidence: float = 0.95, ax: "Axes | None" = 
 
     Where a GPD holds, it is a straight line of slope γ / (1 − γ). The band is the normal one of a
     mean of independent excesses.
+
+    Args:
+        losses: one series.
+        confidence: of the band.
+        ax: to draw on.
+
+    Example:
+        >>> import numpy as np, tailjax
+        >>> losses = np.random.default_rng(0).pareto(3, 500)
+        >>> tailjax.plot.mean_excess(losses).get_xlabel()
+        'threshold'
     """
     series, z, ax = padded(losses), _z(confidence), canvas.axes(ax)
     top = -np.sort(-series[np.isfinite(series)])
@@ -155,6 +222,22 @@ def _observed(fit: StaticFit) -> tuple[Floats, Floats]:
     n = int(fit.n)
     losses = np.asarray(fit._sample.descending, float)[: min(int(1.2 * _start(fit) * n) + 1, n)]
     return losses, np.arange(1, losses.size + 1) / (n + 1)
+
+
+def _peaks(fit: StaticFit) -> tuple[Floats, Floats] | None:
+    """Levels and the rates at which clusters were seen to pass them, if the fit counts those."""
+    if isinstance(fit, acer.Fit):
+        levels, rates = np.asarray(fit.cluster_rates.levels), np.asarray(fit.cluster_rates.rates)
+        return levels[rates > 0], rates[rates > 0]
+    if isinstance(fit, gev.Fit):
+        peaks = -np.sort(-np.asarray(fit.maxima)[np.asarray(fit._known)])
+        rows = (peaks.size + 1) * float(fit.block)
+    elif isinstance(fit, gpd.Fit) and fit._peaks is not None:
+        peaks, rows = np.asarray(fit._peaks), int(fit.n) + 1
+    else:
+        return None
+    peaks = peaks[~np.isnan(peaks)]
+    return peaks, np.arange(1, peaks.size + 1) / rows
 
 
 def _curves(fit: StaticFit, rates: Floats, confidence: float, *, clusters: bool) -> Any:

@@ -32,7 +32,10 @@ class Plan(NamedTuple):
 def plan(bootstrap: Any, block: Any, seed: Any) -> Plan | None:
     if bootstrap is None:
         if block is not None:
-            raise InputError("block is the bootstrap's block length. Add bootstrap=200, say.")
+            raise InputError(
+                "block is the bootstrap's block length. Add bootstrap=200, say. The blocks of "
+                'block maxima are an option: options={"block": "1 year"} (--set block=1y).'
+            )
         return None
     if positive_count(bootstrap, "bootstrap") < _FEWEST:
         raise InputError(f"{bootstrap} resamples are too few. Write bootstrap={_FEWEST} or more.")
@@ -51,12 +54,14 @@ def _resamples(seed: int, numbers: Rows, losses: ArrayLike, block: int | None) -
 def widen(
     results: dict[str, Any],
     losses: Floats,
-    answers: Callable[[Floats], dict[str, Any]],
+    answers: Callable[[Floats, int], dict[str, Any]],
     plan: Plan,
     shape: Shape,
     confidence: float,
 ) -> None:
     """Widen the intervals in `results`, in place, by the spread of each series' resamples.
+
+    `answers` takes a batch of resamples, and the row of `losses` that they are of.
 
     Resamples show the variance that dependence adds, but neither the method's bias nor a loss
     worse than the worst seen. So the method's interval keeps its skew, and is stretched until its
@@ -66,14 +71,9 @@ def widen(
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
     for row, series in enumerate(losses):
         padded = np.pad(series, (0, shape.days - series.size), constant_values=np.nan)
-        batches = [
-            answers(
-                np.asarray(
-                    _resamples(plan.seed, first + np.arange(shape.batch), padded, plan.block)
-                )
-            )
-            for first in range(0, plan.resamples, shape.batch)
-        ]
+        numbers = (x + np.arange(shape.batch) for x in range(0, plan.resamples, shape.batch))
+        drawn = (np.asarray(_resamples(plan.seed, x, padded, plan.block)) for x in numbers)
+        batches = [answers(x, row) for x in drawn]
         for name in _INTERVALS.keys() & results.keys():
             draws = np.concatenate([batch[name] for batch in batches])[: plan.resamples]
             draws = np.sort(draws, axis=0)

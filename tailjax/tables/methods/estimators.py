@@ -1,6 +1,7 @@
 """The methods of `estimate`. A new one is one more row here."""
 
 from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from inspect import Parameter, signature
 from typing import Any, NamedTuple, get_args
 
@@ -10,10 +11,13 @@ from tailjax._choices import choice
 from tailjax.errors import InputError
 from tailjax.numerics.samples.order import Sample
 from tailjax.tables.arguments import listed, named_options
+from tailjax.tables.durations import Time, time_of
 from tailjax.tables.methods.own_methods import OwnEstimator, name_of
 from tailjax.tails import auto, historical
 from tailjax.tails.acer import fit as acer
 from tailjax.tails.base import StaticFit
+from tailjax.tails.cross_check import CrossCheck, checked
+from tailjax.tails.gev import fit as gev
 from tailjax.tails.gpd import fit as gpd
 from tailjax.tails.hill import fit as hill
 from tailjax.tails.hill import reduced_bias
@@ -31,12 +35,16 @@ class Row(NamedTuple):
 ESTIMATORS = {
     "acer": Row(acer.fit_sorted, needs_time_order=True, repaid_by=0),
     "auto": Row(auto.fit_sorted),
+    "gev": Row(partial(gev.fit_sorted, False), needs_time_order=True),
     "gpd": Row(gpd.fit_sorted),
+    "gumbel": Row(partial(gev.fit_sorted, True), needs_time_order=True),
     "hill": Row(hill.fit_sorted),
     "historical": Row(historical.fit_sorted),
     "ppd": Row(ppd.fit_sorted, repaid_by=0),
     "reduced_bias": Row(reduced_bias.fit_sorted),
 }
+_IN_ROWS = ("block", "run")  # the options that may be given as a time
+_CHECK = CrossCheck()
 
 
 class Estimator(NamedTuple):
@@ -48,7 +56,18 @@ class Estimator(NamedTuple):
 
     @property
     def needs_time_order(self) -> bool:
-        return self.own is not None or ESTIMATORS[self.name].needs_time_order
+        declusters = "run" in dict(self.options)
+        return self.own is not None or declusters or ESTIMATORS[self.name].needs_time_order
+
+    @property
+    def needs_dates(self) -> bool:
+        return any(isinstance(value, Time) for _, value in self.options)
+
+    def with_default(self, option: str, value: object) -> "Estimator":
+        """With this value for an option that the method takes, unless it has one."""
+        if self.own or option not in signature(ESTIMATORS[self.name].fit).parameters:
+            return self
+        return self._replace(options=tuple(({option: value} | dict(self.options)).items()))
 
     @property
     def repaid_by(self) -> int:
@@ -56,15 +75,27 @@ class Estimator(NamedTuple):
 
     def steadied(self) -> "Estimator":
         """With any second-order parameters held constant in derivatives, unless told otherwise."""
-        if self.own or "hold_second_order" not in _option_types(self.name):
-            return self
-        return self._replace(
-            options=tuple(({"hold_second_order": True} | dict(self.options)).items())
-        )
+        return self.with_default("hold_second_order", True)
 
-    def __call__(self, sample: Sample, k: Array | None) -> StaticFit:
-        fit: Callable[..., StaticFit] = self.own or ESTIMATORS[self.name].fit
-        return fit(sample, k, **dict(self.options))
+    def __call__(
+        self,
+        sample: Sample,
+        k: Array | None,
+        check: CrossCheck | None = _CHECK,
+        per_year: Array | None = None,
+    ) -> StaticFit:
+        """Our named methods get the `check`. `per_year` turns options that are times into rows."""
+        if self.own:
+            own: StaticFit = self.own(sample, k)
+            return own
+        options = dict(self.options)
+        for name, value in self.options:
+            if isinstance(value, Time):
+                if per_year is None:
+                    raise InputError(f"here {name} counts rows, but got {value.written!r}.")
+                options[name] = value.years * per_year
+        fit = ESTIMATORS[self.name].fit(sample, k, **options)
+        return fit if self.name == "auto" else checked(fit, check)
 
 
 def _option_types(method: str) -> dict[str, tuple[object, ...]]:
@@ -89,7 +120,7 @@ def chosen(method: object, options: Mapping[str, object] | None) -> list[Estimat
     """Each method named, with those of `options` that it takes."""
     methods = listed(method, "method")
     names = [choice(name, ESTIMATORS, "method") for name in methods if not callable(name)]
-    options = named_options(options)
+    options = dict(named_options(options))
     known = {option: x for name in names for option, x in _option_types(name).items()}
     for option, value in options.items():
         if option not in known:
@@ -97,7 +128,10 @@ def chosen(method: object, options: Mapping[str, object] | None) -> list[Estimat
             raise InputError(
                 f"{' or '.join(names) or 'your function'} has no option {option!r}. {takes}"
             )
-        _require_type(option, value, known[option])
+        if option in _IN_ROWS and (time := time_of(value, option)):
+            options[option] = time
+        else:
+            _require_type(option, value, known[option])
 
     def one(method: Any) -> Estimator:
         if callable(method):

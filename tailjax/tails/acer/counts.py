@@ -40,6 +40,20 @@ class Days(NamedTuple):
 
     losses: Array
     group: Array | None
+    begins: Array  # the missing days that come before a record
+
+    @property
+    def history(self) -> Array:
+        """The losses as later days see them. A gap is quiet, and −∞. What ends a record is +∞."""
+        return jnp.where(
+            self.begins, jnp.inf, jnp.where(jnp.isnan(self.losses), -jnp.inf, self.losses)
+        )
+
+    @classmethod
+    def end_to_end(cls, losses: Array, rows: int) -> tuple["Days", int]:
+        """Realisations that each take so many `rows`, of which the last is missing."""
+        group, place = jnp.divmod(jnp.arange(losses.size, dtype=jnp.int32), rows)
+        return cls(losses, group, place == rows - 1), -(-losses.size // rows)
 
     @classmethod
     def of(cls, losses: ArrayLike, blocks: int | None, realizations: bool) -> tuple["Days", int]:
@@ -53,16 +67,16 @@ class Days(NamedTuple):
                 )
             # A missing day after each keeps a cluster from running into the next.
             table = jnp.pad(table, ((0, 0), (0, 1)), constant_values=jnp.nan)
-            group = jnp.repeat(jnp.arange(len(table), dtype=jnp.int32), table.shape[1])
-            return cls(table.ravel(), group), len(table)
+            return cls.end_to_end(table.ravel(), table.shape[1])
         series = as_series(losses)
+        before = jnp.arange(series.size) < jnp.argmax(~jnp.isnan(series))
         if blocks is None:
-            return cls(series, None), 1
+            return cls(series, None, before), 1
         if not isinstance(blocks, int) or blocks < 2:
             raise InputError(f"blocks must be a whole number of 2 or more, but got {blocks!r}.")
         seen = jnp.cumsum(~jnp.isnan(series), dtype=jnp.int32).astype(series.dtype)
         group = jnp.floor((seen - 0.5) * blocks / seen[-1]).astype(jnp.int32)
-        return cls(series, jnp.clip(group, 0, blocks - 1)), blocks
+        return cls(series, jnp.clip(group, 0, blocks - 1), before), blocks
 
 
 def recent_peak(losses: Array, order: int) -> Array:
@@ -101,10 +115,17 @@ def _add_day(levels: Array, tally: Array, value: Array) -> Array:
     return tally + (value <= levels).astype(jnp.int32)
 
 
+def poisson_rates(levels: Array, counts: Array, trials: Array, z: Array) -> Rates:
+    """Rates with the band of Poisson counts."""
+    rates = counts.astype(levels.dtype) / trials.astype(levels.dtype)
+    error = jnp.sqrt(rates / trials.astype(levels.dtype))
+    return Rates(levels, rates, rates - z * error, rates + z * error, counts)
+
+
 def rates_of(days: Days, groups: int, peak: Array, levels: Array, form: str, z: Array) -> Rates:
     """The rates at ascending `levels`."""
     both = jnp.maximum(days.losses, peak)
-    valid = (~jnp.isnan(both)).astype(jnp.int32)
+    valid = (~jnp.isnan(both) & (peak < jnp.inf)).astype(jnp.int32)
     lengths = (
         count(valid > 0)[None]
         if days.group is None
@@ -115,16 +136,15 @@ def rates_of(days: Days, groups: int, peak: Array, levels: Array, form: str, z: 
     counts = quiet - _at_or_below(both, days, groups, levels)
     conditional = choice(form, FORMS, "form") == "conditional"
     trials = quiet if conditional else jnp.broadcast_to(lengths[:, None], counts.shape)
+    if days.group is None:
+        return poisson_rates(levels, counts[0], trials[0], z)
     events, trials = counts.astype(levels.dtype), trials.astype(levels.dtype)
     total = jnp.sum(trials, axis=0)
     rates = jnp.sum(events, axis=0) / total
-    if days.group is None:
-        error = jnp.sqrt(rates / total)
-    else:
-        # Eqs. 23 and 24, with each group weighted by its length.
-        used = count(lengths > 0).astype(levels.dtype)
-        squares = jnp.sum((events - rates[None, :] * trials) ** 2, axis=0)
-        error = jnp.sqrt(squares * used / (used - 1)) / total
+    # Eqs. 23 and 24, with each group weighted by its length.
+    used = count(lengths > 0).astype(levels.dtype)
+    squares = jnp.sum((events - rates[None, :] * trials) ** 2, axis=0)
+    error = jnp.sqrt(squares * used / (used - 1)) / total
     return Rates(levels, rates, rates - z * error, rates + z * error, counts.sum(0, jnp.int32))
 
 
@@ -145,11 +165,20 @@ def empirical(
     A day counts only if it and those days are all observed, in one realisation.
 
     Args:
+        losses: in time order, of shape (n,), or (realisations, n) and padded with NaN.
+        levels: of shape (m,), in any order. Each field of the result has that shape.
+        order: 1 counts every exceedance.
         form: "conditional" divides by the days that followed such a quiet spell (Eq. 19), and
             "modified" by all days (Eq. 20).
         blocks: take the band from the spread of so many blocks of the series. By default it is
             Poisson's.
         realizations: `losses` has a row for each realisation, and their spread gives the band.
+        confidence: of the band.
+
+    Example:
+        >>> import tailjax
+        >>> tailjax.acer.empirical([0.0, 2, 2, 0, 0, 2], [1.0], order=2).counts.tolist()
+        [2]
     """
     days, groups = Days.of(losses, blocks, realizations)
     dtype = days.losses.dtype

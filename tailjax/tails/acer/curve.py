@@ -1,7 +1,11 @@
-"""The curve of Naess (2010, Eq. 28), and its weighted fit to an empirical ACER function."""
+"""The curve of Naess (2010, Eq. 28), and its weighted fit to an empirical ACER function.
+
+As a falls to 0 and γ grows, it becomes q exp(−aγ (η − b)^c), the form for light tails of Naess and
+Gaidai (2009). So one search fits both: for that form, the curve's bend is pinned far below 0.
+"""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import jax
 import jax.numpy as jnp
@@ -9,18 +13,25 @@ import optax
 from jax import Array
 from jax.typing import ArrayLike
 
+from tailjax._choices import choice
 from tailjax.numerics.arrays import as_series, choose, count, epsilon
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.solvers.implicit import at_minimum
+from tailjax.numerics.solvers.linear import solve_positive
 from tailjax.numerics.solvers.problem import Bounds, Evaluation, by_autodiff
 from tailjax.numerics.solvers.solver import Solution, Stop, minimize, step_budget, unsolved
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.tails.acer.squares import least_squares
 
+Tail: TypeAlias = Literal["frechet", "gumbel"]
+
 
 class Curve(NamedTuple):
-    """ε(η) = q [1 + a (η − b)^c]^(−gamma). `a` can be huge or tiny, so its log is kept."""
+    """ε(η) = q [1 + a (η − b)^c]^(−gamma). `a` can be huge or tiny, so its log is kept.
+
+    With an infinite `gamma` it is the Gumbel form, ε(η) = q exp(−a (η − b)^c).
+    """
 
     log_a: Array
     b: Array
@@ -40,12 +51,20 @@ class Curve(NamedTuple):
     @property
     def evi(self) -> Array:
         """The curve falls like η^(−c gamma)."""
-        return 1 / (self.c * self.gamma)
+        return jnp.where(self._gumbel, 0, 1 / (self.c * self._power))
+
+    @property
+    def _gumbel(self) -> Array:
+        return jnp.isinf(self.gamma)
+
+    @property
+    def _power(self) -> Array:
+        return jnp.where(self._gumbel, 1, self.gamma)
 
     def rate(self, level: ArrayLike) -> Array:
-        return jnp.exp(
-            self.log_q - self.gamma * _x(self.log_a, self.c, jnp.asarray(level) - self.b)
-        )
+        x = _x(self.log_a, self.c, jnp.asarray(level) - self.b)
+        fall = jnp.where(self._gumbel, jnp.expm1(jnp.minimum(x, 10)), self._power * x)
+        return jnp.exp(self.log_q - fall)
 
     def level(self, rate: ArrayLike) -> Array:
         """The inverse of `rate`, and b for a rate above q."""
@@ -53,8 +72,9 @@ class Curve(NamedTuple):
 
     def _log_distance(self, log_rate: Array) -> Array:
         """log(η − b) at this log rate."""
-        x = jnp.maximum((self.log_q - log_rate) / self.gamma, 1e-30)
-        return (x + jnp.log(-jnp.expm1(-x)) - self.log_a) / self.c
+        x = jnp.maximum((self.log_q - log_rate) / self._power, 1e-30)
+        power = jnp.where(self._gumbel, jnp.log(x), x + jnp.log(-jnp.expm1(-x)))
+        return (power - self.log_a) / self.c
 
 
 def _x(log_a: Array, c: Array, distance: Array) -> Array:
@@ -85,7 +105,16 @@ def _usable(levels: ArrayLike, rates: ArrayLike, weights: ArrayLike) -> tuple[Ar
 def objective(params: ArrayLike, levels: ArrayLike, rates: ArrayLike, weights: ArrayLike) -> Array:
     """Eq. 29, with its missing logarithm: Σ w (log rate − log q + γ log[1 + a (η − b)^c])².
 
-    `params` is (a, b, c, q, γ), or (a, b, c) to take q and γ at their best.
+    Args:
+        params: (a, b, c, q, γ), or (a, b, c) to take q and γ at their best.
+        levels: of shape (m,).
+        rates: at those levels.
+        weights: of those rates, such as `Rates.weights()`.
+
+    Example:
+        >>> import tailjax
+        >>> float(tailjax.acer.objective([1.0, 0, 1, 1, 1], [1.0, 3.0], [0.5, 0.25], 1.0)) < 1e-9
+        True
     """
     levels, y, weights = _usable(levels, rates, weights)
     a, b, c, *rest = jnp.asarray(params, levels.dtype)
@@ -101,6 +130,7 @@ class _Data(NamedTuple):
     log_rates: Array
     weights: Array
     penalty: Array
+    gumbel: Array | bool = False
 
 
 # The search is over log(a (1 + δ)^c), log(δ + _SHIFT) and log c, where δ is how far b lies below
@@ -109,6 +139,15 @@ _SHIFT, _LEAST_DELTA = 0.02, 1e-12
 STARTS = ((-1.0, 0.0, 0.1), (0.5, 1.0, 0.9), (-2.5, -3.5, -0.2))
 # The penalty is centred on a curve close to a GPD. It is firm on c, and only breaks ties elsewhere.
 _CENTRE, _STIFFNESS = (-1.0, 0.0, 0.1), (0.03, 0.5, 10.0)
+# The Gumbel form's bend is pinned. Its penalty keeps b from running off to either bound.
+_PINNED = -24.0
+_GUMBEL_CENTRE, _GUMBEL_STIFFNESS = (_PINNED, 1.0, 0.3), (0.0, 3.0, 1.0)
+
+
+def _prior(gumbel: Array | bool, like: Array) -> Array:
+    """The penalty's centre and stiffness."""
+    light, heavy = (_GUMBEL_CENTRE, _GUMBEL_STIFFNESS), (_CENTRE, _STIFFNESS)
+    return jnp.where(gumbel, jnp.array(light, like.dtype), jnp.array(heavy, like.dtype))
 
 
 def _natural(params: Array) -> tuple[Array, Array, Array]:
@@ -123,7 +162,7 @@ def _line(params: Array, data: _Data) -> tuple[Array, Array, Array]:
 
 @by_autodiff
 def _objective(params: Array, data: _Data) -> Array:
-    centre, stiffness = jnp.array([_CENTRE, _STIFFNESS], params.dtype)
+    centre, stiffness = _prior(data.gumbel, params)
     return _line(params, data)[2] + data.penalty * jnp.sum(stiffness * (params - centre) ** 2)
 
 
@@ -131,7 +170,7 @@ def _in_closed_form(params: Array, data: _Data) -> Evaluation:
     """`_objective` for the search, which needs no derivative in the data."""
     (_, delta, c), points = _natural(params), (data.heights, data.log_rates, data.weights)
     value, gradient, curvature = least_squares(params[0], delta, c, points)
-    centre, stiffness = jnp.array([_CENTRE, _STIFFNESS], params.dtype)
+    centre, stiffness = _prior(data.gumbel, params)
     pull, offset = data.penalty * stiffness, params - centre
     is_delta = jnp.array([False, True, False])
     chain = jnp.where(is_delta, jnp.where(delta > _LEAST_DELTA, delta + _SHIFT, 0), 1)
@@ -143,7 +182,7 @@ def _in_closed_form(params: Array, data: _Data) -> Evaluation:
     )
 
 
-@partial(jax.jit, static_argnames=("optimizer", "max_steps"))
+@partial(jax.jit, static_argnames=("tail", "optimizer", "max_steps"))
 @on_any_mesh
 def fit_curve(
     levels: ArrayLike,
@@ -151,27 +190,56 @@ def fit_curve(
     weights: ArrayLike,
     lowest: ArrayLike,
     *,
+    tail: Tail = "frechet",
     penalty: ArrayLike = 0.0,
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int | None = None,
 ) -> Curve:
     """Minimise Eq. 29 over a > 0, `lowest` ≤ b ≤ the first level and 0.05 ≤ c ≤ 5.
 
-    `penalty` weighs a pull towards c = 1 against the weighted mean squared residual.
+    Args:
+        levels: of shape (m,).
+        rates: at those levels.
+        weights: of those rates, such as `Rates.weights()`.
+        lowest: the least that b may be, such as the least loss.
+        tail: "frechet" is Eq. 28, and "gumbel" is q exp(−a (η − b)^c).
+        penalty: weighs a pull towards a usual curve against the weighted mean squared residual.
+        optimizer: any optax transformation. The default is a damped Newton step.
+        max_steps: the most steps that it may take from each start.
+
+    Example:
+        >>> import jax.numpy as jnp, tailjax
+        >>> levels = jnp.linspace(1, 3, 20)
+        >>> curve = tailjax.acer.fit_curve(levels, jnp.exp(-levels**2), 1.0, -1.0, tail="gumbel")
+        >>> round(float(curve.c), 1)
+        2.0
     """
-    return fit_from(STARTS, levels, rates, weights, lowest, penalty, optimizer, max_steps)
+    gumbel = jnp.asarray(choice(tail, get_args(Tail), "tail") == "gumbel")
+    return fit_from(
+        None, levels, rates, weights, Search(lowest, gumbel, penalty, optimizer, max_steps)
+    )
+
+
+class Search(NamedTuple):
+    lowest: ArrayLike
+    gumbel: Array
+    penalty: ArrayLike
+    optimizer: optax.GradientTransformation | None
+    max_steps: int | None
+
+
+def _params_of(curve: Curve, first: Array, unit: Array) -> Array:
+    """Where the search would find `curve`, for levels from `first` that are `unit` high."""
+    delta = jnp.maximum(first - curve.b, 0) / unit
+    bend = jnp.where(curve._gumbel, _PINNED, curve.log_a + curve.c * jnp.log(unit * (1 + delta)))
+    return jnp.stack([bend, jnp.log(delta + _SHIFT), jnp.log(curve.c)])
 
 
 def fit_from(
-    starts: tuple[tuple[float, float, float], ...],
-    levels: ArrayLike,
-    rates: ArrayLike,
-    weights: ArrayLike,
-    lowest: ArrayLike,
-    penalty: ArrayLike,
-    optimizer: optax.GradientTransformation | None,
-    max_steps: int | None,
+    near: Curve | None, levels: ArrayLike, rates: ArrayLike, weights: ArrayLike, search: Search
 ) -> Curve:
+    """The search begins at a curve that is `near`, or else from the best of `STARTS`."""
+    lowest, gumbel, penalty, optimizer, max_steps = search
     levels, log_rates, weights = _usable(levels, rates, weights)
     dtype, eps = levels.dtype, epsilon(levels)
     first = jnp.min(levels)
@@ -186,7 +254,8 @@ def fit_from(
     weights /= jnp.sum(weights)
     unit = jnp.sum(weights * heights)
     # The factor brings a typical minimum to order 1, as the solver's tolerances assume.
-    data = _Data(heights / unit, log_rates, 1e3 * weights, 1e3 * jnp.asarray(penalty, dtype))
+    penalty = 1e3 * jnp.asarray(penalty, dtype)
+    data = _Data(heights / unit, log_rates, 1e3 * weights, penalty, gumbel)
     room = jnp.where(enough, jnp.maximum(first - jnp.asarray(lowest, dtype), 0), 1) / unit
     bounds = Bounds(
         jnp.log(jnp.array([1e-6, _SHIFT + 1e-9, 0.05], dtype)),
@@ -194,6 +263,8 @@ def fit_from(
             jnp.stack([jnp.full_like(room, 1e6), room + _SHIFT + 2e-9, jnp.full_like(room, 5)])
         ),
     )
+    pinned = gumbel & jnp.array([True, False, False])
+    bounds = Bounds(*(jnp.where(pinned, _PINNED, x) for x in bounds))
     stop = Stop(2 * step_budget(optimizer, max_steps), max(1e-12, eps), max(1e-5, 1e3 * eps))
     fixed, box = jax.lax.stop_gradient((data, bounds))
     # With a penalty the minimum is well marked, so a few steps tell which start to follow.
@@ -207,18 +278,53 @@ def fit_from(
         new = minimize(_in_closed_form, start, fixed, box, limit, optimizer)
         return choose(last | (new.value < best.value), new, best), None
 
-    rows = jnp.array([*(starts if len(starts) > 1 else ()), (jnp.nan,) * 3], dtype)
-    best, _ = loops.scan(run, unsolved(jnp.array(starts[0], dtype)), rows)
+    rows = jnp.array([*(STARTS if near is None else ()), (jnp.nan,) * 3], dtype)
+    start = rows[0] if near is None else jax.lax.stop_gradient(_params_of(near, first, unit))
+    best, _ = loops.scan(run, unsolved(start), rows)
     params = at_minimum(_objective, jnp.where(enough, best.params, 0), data, bounds)
     (log_a, delta, c), (log_q, gamma, _) = _natural(params), _line(params, data)
     # b may rest on either bound, and a = ∞ is a pure power law. But a = 0 is no heavy tail.
-    degenerate = (params[0] <= bounds.lower[0]) | ~bounds.inside(params)[2]
+    degenerate = ((params[0] <= bounds.lower[0]) & ~gumbel) | ~bounds.inside(params)[2]
     status = first_fault(
         flag(~enough, Status.TOO_FEW_LOSSES),
         flag(~(gamma > 0), Status.POOR_FIT),
         flag(degenerate, Status.AT_BOUND),
         best.status,
     )
-    numbers = log_a - c * jnp.log(unit), first - delta * unit, c, log_q, gamma
+    log_a += jnp.log(jnp.where(gumbel & (gamma > 0), gamma, 1)) - c * jnp.log(unit)
+    numbers = log_a, first - delta * unit, c, log_q, jnp.where(gumbel, jnp.inf, gamma)
     log_a, b, c, log_q, gamma = (jnp.where(enough, x, jnp.nan) for x in numbers)
     return Curve(log_a, b, c, log_q, gamma, status)
+
+
+def log_rate_error(
+    curve: Curve, levels: Array, counts: Array, weights: Array, penalty: Array, level: Array
+) -> Array:
+    """The standard error of the fitted log rate at `level`, from the counts that it was fitted to.
+
+    The fit is taken as linear in the log counts. Those are Poisson's and nested, so two of them
+    have the variance of the larger as their covariance. The penalty counts as a prior.
+    """
+    weights /= jnp.sum(weights)
+    unit = jnp.sum(weights * (levels - levels[0]))
+    heights, params = (
+        (jnp.append(levels, level) - levels[0]) / unit,
+        _params_of(curve, levels[0], unit),
+    )
+
+    def shape(params: Array) -> Array:
+        log_a, delta, c = _natural(params)
+        return _x(log_a, c, heights + delta) / jax.nn.softplus(params[0])
+
+    x, fitted = shape(params), jnp.log(curve.rate(levels))
+    columns = jax.jacfwd(shape)(params) * _regress(x[:-1], fitted, weights)[1]
+    rows = jnp.concatenate([jnp.ones_like(x)[:, None], x[:, None], columns], axis=1)
+    stiffness = penalty * jnp.pad(_prior(curve._gumbel, x)[1], (2, 0))
+    normal = jnp.sum(weights[:, None, None] * rows[:-1, :, None] * rows[:-1, None, :], axis=0)
+    free = ~(curve._gumbel & (jnp.arange(5) == 2))
+    solved = solve_positive(normal + jnp.diag(stiffness), rows[-1], free)
+    pulls = jnp.cumsum(weights * jnp.sum(rows[:-1] * solved[None, :], axis=1))
+    inverses = 1 / jnp.maximum(jax.lax.cummax(counts, reverse=True), 1).astype(x.dtype)
+    beyond = pulls[-1] - jnp.pad(pulls[:-1], (1, 0))
+    variance = jnp.sum(beyond**2 * jnp.diff(inverses, prepend=0 * inverses[:1]))
+    return jnp.sqrt(variance + inverses[0] * jnp.sum(stiffness * solved**2))

@@ -4,36 +4,47 @@ For a given θ = γ/σ the best γ is the mean of log(1 + θ x). With the excess
 largest, θ > −1, so t = log(1 + θ) is free of the support.
 """
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
 
-from tailjax.numerics.arrays import epsilon, mean_where
+from tailjax.numerics.arrays import count, epsilon
 from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.problem import Bounds, by_autodiff
 from tailjax.numerics.solvers.solver import Stop, minimize, step_budget
 from tailjax.numerics.special import log1p_ratio
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 
-_Excesses = tuple[Array, Array]  # the shares, and which of them count
+
+class Excesses(NamedTuple):
+    shares: Array  # of the largest
+    used: Array
+    censored: Array | None = None
 
 
-def _profile(t: Array, excesses: _Excesses) -> tuple[Array, Array]:
-    """The best γ ≥ −1 and σ for this t. Below −1 the likelihood has no maximum."""
-    shares, usable = excesses
-    theta = jnp.expm1(t[0])
-    scale = mean_where(usable, shares * log1p_ratio(theta * shares))
-    clipped = theta * scale < -1
-    scale = jnp.where(clipped, -1 / jnp.where(clipped, theta, -1), scale)
-    return jnp.where(clipped, -1, theta * scale), scale
+def _profile(t: Array, excesses: Excesses) -> tuple[Array, Array, Array]:
+    """The best γ ≥ −1 and σ for this t, and minus the mean log-likelihood that they give.
+
+    Below −1 the likelihood has no maximum.
+    """
+    shares, used, censored = excesses
+    theta, known = jnp.expm1(t[0]), used if censored is None else used & ~censored
+    size = jnp.maximum(count(known), 1).astype(theta.dtype)
+    terms = jnp.where(used, shares * log1p_ratio(theta * shares), 0) / size
+    mean = jnp.sum(terms)
+    of_known = mean if censored is None else jnp.sum(jnp.where(known, terms, 0))
+    clipped = theta * mean < -1
+    scale = jnp.where(clipped, -1 / jnp.where(clipped, theta, -1), mean)
+    loss = jnp.log(scale) + mean / scale + theta * of_known
+    return jnp.where(clipped, -1, theta * scale), scale, loss
 
 
 @by_autodiff
-def _objective(t: Array, excesses: _Excesses) -> Array:
-    """Minus the mean profile log-likelihood."""
-    evi, scale = _profile(t, excesses)
-    return jnp.log(scale) + evi + 1
+def _objective(t: Array, excesses: Excesses) -> Array:
+    return _profile(t, excesses)[2]
 
 
 def _start(shares: Array, k: Array) -> Array:
@@ -44,7 +55,7 @@ def _start(shares: Array, k: Array) -> Array:
 
 
 def maximise(
-    excesses: _Excesses,
+    excesses: Excesses,
     k: Array,
     unfit: Array,
     optimizer: optax.GradientTransformation | None,
@@ -59,6 +70,6 @@ def maximise(
     start, fixed = jax.lax.stop_gradient((start, excesses))
     best = minimize(_objective, start, fixed, bounds, stop, optimizer)
     t = at_minimum(_objective, jnp.nan_to_num(best.params), excesses, bounds)
-    evi, scale = _profile(t, excesses)
+    evi, scale, _ = _profile(t, excesses)
     on_bound = (evi <= -1) | ~bounds.inside(t)[0]
     return evi, scale, first_fault(flag(on_bound, Status.AT_BOUND), best.status)

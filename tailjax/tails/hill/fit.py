@@ -1,6 +1,7 @@
 """Hill's (1975) estimator of the extreme value index, with Weissman's (1978) quantile."""
 
 from functools import partial
+from math import isqrt
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +13,8 @@ from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, pytree
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.samples.order import Sample
-from tailjax.numerics.status import nan_unless_ok
+from tailjax.numerics.status import first_fault, nan_unless_ok
+from tailjax.tails import censoring
 from tailjax.tails.hill.log_moments import Logs
 from tailjax.tails.hill.rules_for_k import RULES
 from tailjax.tails.pareto import ParetoFit, judged, screen_positive
@@ -36,24 +38,56 @@ class Fit(ParetoFit):
         return depth**2
 
 
-def fit(losses: ArrayLike, k: ArrayLike | None = None, *, rule: str | None = None) -> Fit:
+def fit(
+    losses: ArrayLike,
+    k: ArrayLike | None = None,
+    *,
+    rule: str | None = None,
+    censored: ArrayLike | None = None,
+) -> Fit:
     """Hill's estimator: the mean log ratio of the `k` largest losses to the next one.
 
-    By default k is 2√n, but at most half the positive losses. `rule` chooses it from the data
-    instead: "drees_kaufmann", "guillou_hall" or "amse".
+    Args:
+        losses: one series, of shape (n,). Large is bad, NaN is missing.
+        k: how many to use. By default 2√n, but at most half the positive losses.
+        rule: choose k from the data instead, by "drees_kaufmann", "guillou_hall" or "amse".
+        censored: of shape (n,), and true where the loss is at least this much. The sum of the
+            log ratios is then divided by the number that are not censored.
+
+    Example:
+        >>> import jax, tailjax
+        >>> losses = tailjax.laws.frechet(0.5).sample(jax.random.key(0), 5000)
+        >>> round(float(tailjax.hill.fit(losses, k=500).evi), 1)
+        0.5
     """
-    result: Fit = _fit(as_series(losses), as_count(k), rule)
+    losses = as_series(losses)
+    flags = None if censored is None else censoring.as_flags(censored, losses)
+    result: Fit = _fit(losses, as_count(k), rule, flags)
     return result
 
 
 @partial(jax.jit, static_argnums=2)
 @on_any_mesh
-def _fit(losses: Array, k: Array | None, rule: str | None) -> Fit:
-    return fit_sorted(Sample.of(losses), k, rule=rule)
+def _fit(losses: Array, k: Array | None, rule: str | None, censored: Array | None) -> Fit:
+    if censored is None:
+        return fit_sorted(Sample.of(losses), k, rule=rule)
+    sample, flags = censoring.ranked(losses, censored)
+    plain = _unjudged(sample, k, rule)
+    known, too_few = censoring.settled(flags, plain.k)
+    unfit = first_fault(plain.status, too_few)
+    evi = plain.evi * plain._count / jnp.maximum(known, 1).astype(losses.dtype)
+    evi, threshold = (nan_unless_ok(unfit, x) for x in (evi, plain.threshold))
+    result = censoring.completed(Fit(evi, plain.k, threshold, unfit, sample), flags)
+    return censoring.weighted(judged(result), flags)
 
 
 def fit_sorted(sample: Sample, k: Array | None = None, *, rule: str | None = None) -> Fit:
-    logs = Logs.of(sample)
+    most = 2 * isqrt(sample.descending.size) + 4 if k is None and rule is None else None
+    return judged(_unjudged(sample, k, rule, most), most=most)
+
+
+def _unjudged(sample: Sample, k: Array | None, rule: str | None, most: int | None = None) -> Fit:
+    logs = Logs.of(sample, most)
     if rule is not None:
         if k is not None:
             raise InputError("a rule chooses k. Give one of them.")
@@ -61,7 +95,7 @@ def fit_sorted(sample: Sample, k: Array | None = None, *, rule: str | None = Non
         k = jnp.maximum(logs.level(chosen), LEAST_EXCEEDANCES)
     elif k is None:
         k = logs.level(jnp.minimum(2 * jnp.sqrt(sample.size), logs.size / 2))
-    unfit = screen_positive(sample, k)
+    unfit = screen_positive(sample, k, most)
     (evi,) = logs.moments_at(k, 1)
     threshold = nan_unless_ok(unfit, sample.at(k))
-    return judged(Fit(nan_unless_ok(unfit, evi), k, threshold, unfit, sample))
+    return Fit(nan_unless_ok(unfit, evi), k, threshold, unfit, sample)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.numerics.arrays import count, mean_where
 from tailjax.numerics.compiler.logarithm import log
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.special import expm1_ratio
@@ -23,9 +22,10 @@ class Logs(NamedTuple):
     m: Array  # how many losses are positive
 
     @classmethod
-    def of(cls, sample: Sample) -> "Logs":
-        top = sample.descending
-        m = jnp.where(jnp.isinf(top[0]), 0, count(top > 0))
+    def of(cls, sample: Sample, most: int | None = None) -> "Logs":
+        """Of only so many at `most`, if no statistic will need the rest."""
+        top = sample.descending[:most]
+        m = jnp.where(jnp.isinf(top[0]), 0, sample.above(0))
         safe = jnp.where(m > 0, jnp.where(top > 0, top, sample.at(m - 1)), 1)
         return cls(log(safe / safe[0]), m)
 
@@ -54,7 +54,23 @@ class Logs(NamedTuple):
     def moments_at(self, k: Array, order: int) -> list[Array]:
         """Entry `k` of `moments`, without the rest."""
         used = jnp.arange(self.values.size, dtype=jnp.int32) < k
-        return [mean_where(used, (self.values - self.values[k]) ** j) for j in range(1, order + 1)]
+        excesses = jnp.where(used, self.values - self.values[k], 0)
+        size = jnp.maximum(k, 1).astype(excesses.dtype)
+        return [jnp.sum(excesses**j) / size for j in range(1, order + 1)]
+
+    def moments_from(self, first: Array, size: int, order: int) -> list[Array]:
+        """So many entries of `moments` from entry `first` on, without those before."""
+        ks = first + jnp.arange(size, dtype=jnp.int32)
+        drops = self.values[first] - jnp.take(self.values, ks, mode="clip")
+        counts = jnp.maximum(ks, 1).astype(drops.dtype)
+        sums = [counts] + [
+            x * counts[0] + jnp.cumsum((-drops) ** j) - (-drops) ** j
+            for j, x in enumerate(self.moments_at(first, order), 1)
+        ]
+        return [
+            sum(comb(j, i) * sums[i] * drops ** (j - i) for i in range(j + 1)) / counts
+            for j in range(1, order + 1)
+        ]
 
     def moments(self, order: int) -> list[Array]:
         """M⁽¹⁾, which is Hill's estimator, to M⁽ᵒʳᵈᵉʳ⁾: mean powers of the log excesses.
@@ -88,7 +104,8 @@ def beta(logs: Logs, rho: Array, k: Array | None = None) -> Array:
     def mean(terms: Array) -> Array:
         if k is None:
             return jnp.cumsum(jnp.where(ranks > 0, terms, 0)) / i
-        return mean_where((ranks > 0) & (ranks <= k), terms)
+        size = jnp.maximum(k, 1).astype(i.dtype)
+        return jnp.sum(jnp.where((ranks > 0) & (ranks <= k), terms, 0)) / size
 
     # With (i/m) for the paper's (i/k), its leading factor (k/m)^ρ cancels.
     d, d0, d1, d2 = map(mean, (power, scaled, power * scaled, power**2 * scaled))

@@ -85,6 +85,12 @@ def fit(
         level: where ρ and β are estimated: "power" is ⌊m^0.999⌋, and "loglog" is Eq. 2.2.
         hold_second_order: treat ρ and β as constants in derivatives. They rest on the smallest
             positive losses, so their true derivatives are mostly noise.
+
+    Example:
+        >>> import jax, tailjax
+        >>> losses = tailjax.laws.frechet(0.5).sample(jax.random.key(0), 5000)
+        >>> round(float(tailjax.reduced_bias.fit(losses).evi), 1)
+        0.5
     """
     result: Fit = _fit(as_series(losses), as_count(k), tau, equation, level, hold_second_order)
     return result
@@ -147,7 +153,7 @@ def _steadier_tau(logs: Logs) -> Array:
     length = logs.values.size
     first, last = logs.level(logs.size**0.995), logs.level(logs.size**0.999)
     ks = first + jnp.arange(int(0.004 * length * log(length)) + 2, dtype=jnp.int32)
-    window = jax.lax.stop_gradient([path[ks] for path in logs.moments(3)])
+    window = jax.lax.stop_gradient(logs.moments_from(first, ks.size, 3))
     rhos = jnp.stack([jnp.where(ks <= last, formulas.rho(window, tau), jnp.nan) for tau in (0, 1)])
     strays = jnp.nansum((rhos - jnp.nanmedian(rhos, axis=1, keepdims=True)) ** 2, axis=1)
     return (strays[1] < strays[0]).astype(logs.values.dtype)

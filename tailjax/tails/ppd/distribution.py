@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from tailjax.numerics.arrays import as_floats, as_series, epsilon
 from tailjax.numerics.compiler.logarithm import log
 from tailjax.numerics.solvers.roots import bisect
+from tailjax.tails.observations import per_observation, summed
 
 
 def _arguments(x: ArrayLike, *params: ArrayLike) -> tuple[Array, Array, Array, Array]:
@@ -28,25 +29,66 @@ def log_density(log_z: Array, evi: Array, rho: Array, c: Array) -> Array:
 
 
 def survival(z: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Array:
-    """P(Z > z)."""
+    """P(Z > z).
+
+    Args:
+        z: losses over the threshold, of any shape.
+        evi: the extreme value index γ.
+        rho: the second-order parameter ρ.
+        c: the weight of the second term.
+
+    Example:
+        >>> import tailjax
+        >>> round(float(tailjax.ppd.survival(2.0, 0.5, -1.0, 0.0)), 2)
+        0.25
+    """
     z, evi, rho, c = _arguments(z, evi, rho, c)
     s = jnp.log(jnp.maximum(z, 1)) / evi
     return jnp.exp(-s) * (1 + c * jnp.expm1(rho * s))
 
 
 def density(z: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Array:
-    """The density, which is 0 below 1."""
+    """The density, which is 0 below 1.
+
+    Args:
+        z: losses over the threshold, of any shape.
+        evi: the extreme value index γ.
+        rho: the second-order parameter ρ.
+        c: the weight of the second term.
+
+    Example:
+        >>> import tailjax
+        >>> round(float(tailjax.ppd.density(2.0, 0.5, -1.0, 0.0)), 2)
+        0.25
+    """
     z, evi, rho, c = _arguments(z, evi, rho, c)
     log_z = jnp.log(jnp.maximum(z, 1))
     return jnp.where(z < 1, 0 * evi, jnp.exp(log_density(log_z, evi, rho, c) - log_z))
 
 
-def log_likelihood(z: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Array:
-    """The summed log density of relative excesses, loss over threshold. NaN is left out."""
-    z, evi, rho, c = _arguments(as_series(z), evi, rho, c)
+def log_likelihood(
+    z: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike, *, pointwise: bool = False
+) -> Array:
+    """The summed log density of relative excesses. NaN is left out.
+
+    Args:
+        z: losses over the threshold, of shape (n,).
+        evi: γ, as one number or of shape (n,).
+        rho: ρ, likewise.
+        c: the weight of the second term, likewise.
+        pointwise: give each observation's term, which is 0 for a missing one.
+
+    Example:
+        >>> import tailjax
+        >>> round(float(tailjax.ppd.log_likelihood([1.0, 2.0], 1.0, -1.0, 0.0)), 3)
+        -1.386
+    """
+    z = as_series(z)
+    evi, rho, c = per_observation(z, evi=evi, rho=rho, c=c)
+    z, evi, rho, c = _arguments(z, evi, jnp.where(jnp.isnan(z), -1, rho), c)
     log_z = jnp.log(jnp.where(z >= 1, z, 2))
     terms = jnp.where(z < 1, -jnp.inf, log_density(log_z, evi, rho, c) - log_z)
-    return jnp.sum(jnp.where(jnp.isnan(z), 0, terms))
+    return summed(z, terms, pointwise)
 
 
 def _standard_quantile(depth: Array, rho: Array, c: Array) -> Array:
@@ -74,13 +116,37 @@ def _depth(p: Array) -> Array:
 
 
 def quantile(p: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Array:
-    """The z that is exceeded with probability `p`."""
+    """The z that is exceeded with probability `p`.
+
+    Args:
+        p: probabilities, of any shape.
+        evi: the extreme value index γ.
+        rho: the second-order parameter ρ.
+        c: the weight of the second term.
+
+    Example:
+        >>> import tailjax
+        >>> round(float(tailjax.ppd.quantile(0.25, 0.5, -1.0, 0.0)), 2)
+        2.0
+    """
     p, evi, rho, c = _arguments(p, evi, rho, c)
     return quantile_at(_depth(p), evi, rho, c)
 
 
 def expected_shortfall(p: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Array:
-    """The mean of Z above its quantile at `p`. Infinite for `evi` ≥ 1."""
+    """The mean of Z above its quantile at `p`. Infinite for `evi` ≥ 1.
+
+    Args:
+        p: probabilities, of any shape.
+        evi: the extreme value index γ.
+        rho: the second-order parameter ρ.
+        c: the weight of the second term.
+
+    Example:
+        >>> import tailjax
+        >>> round(float(tailjax.ppd.expected_shortfall(0.25, 0.5, -1.0, 0.0)), 2)
+        4.0
+    """
     p, evi, rho, c = _arguments(p, evi, rho, c)
     return shortfall_at(_depth(p), evi, rho, c)
 
@@ -88,6 +154,19 @@ def expected_shortfall(p: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLik
 def sample(
     key: Array, shape: int | tuple[int, ...], evi: ArrayLike, rho: ArrayLike, c: ArrayLike
 ) -> Array:
-    """Independent draws, by inversion."""
+    """Independent draws, by inversion.
+
+    Args:
+        key: of `jax.random`.
+        shape: of the draws.
+        evi: the extreme value index γ.
+        rho: the second-order parameter ρ.
+        c: the weight of the second term.
+
+    Example:
+        >>> import jax, tailjax
+        >>> tailjax.ppd.sample(jax.random.key(0), 5, 0.5, -1.0, 0.2).shape
+        (5,)
+    """
     depth = jax.random.exponential(key, (shape,) if isinstance(shape, int) else shape)
     return quantile_at(*_arguments(depth, evi, rho, c))

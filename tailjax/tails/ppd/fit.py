@@ -90,6 +90,12 @@ def fit(
         hold_second_order: treat an outside estimate of ρ as a constant in derivatives.
         optimizer: any optax transformation. The default is a damped Newton step.
         max_steps: the most steps that it may take at each k.
+
+    Example:
+        >>> import jax, tailjax
+        >>> losses = tailjax.laws.frechet(0.5).sample(jax.random.key(0), 5000)
+        >>> round(float(tailjax.ppd.fit(losses, k=2000, rho=-1.0).evi), 1)
+        0.5
     """
     name, value = (rho, None) if isinstance(rho, str) else (None, _negative(rho))
     result: Fit = _fit(
@@ -108,7 +114,18 @@ def fit(
 @partial(jax.jit, static_argnames="estimator")
 @on_any_mesh
 def estimate_rho(losses: ArrayLike, estimator: str = "rho5") -> Array:
-    """Estimate ρ by "rho1", "rho2", "rho3", "rho4", "rho5" or "rho5_star"."""
+    """Estimate ρ by "rho1", "rho2", "rho3", "rho4", "rho5" or "rho5_star".
+
+    Args:
+        losses: one series, of shape (n,).
+        estimator: one of those names.
+
+    Example:
+        >>> import jax, tailjax
+        >>> losses = tailjax.laws.frechet(0.5).sample(jax.random.key(0), 5000)
+        >>> bool(tailjax.ppd.estimate_rho(losses, "rho3") < 0)
+        True
+    """
     logs = Logs.of(Sample.of(as_series(losses)))
     rho = second_order.ESTIMATORS[choice(estimator, second_order.ESTIMATORS, "estimator")](logs)
     return jnp.where((logs.m >= LEAST_EXCEEDANCES) & (logs.values[-1] < 0), rho, jnp.nan)

@@ -135,6 +135,17 @@ def gamma_alpha(losses: ArrayLike, alpha: ArrayLike, k: ArrayLike) -> Array:
     """γ̂⁽ᵅ⁾(k) = M⁽ᵅ⁾(k) / (Γ(α + 1) H(k)^(α−1)), in the shape of `k` followed by `alpha`'s.
 
     α = 1 gives Hill's H. It is NaN for α ≤ 0, and where there are not k + 1 positive losses.
+
+    Args:
+        losses: one series, of shape (n,).
+        alpha: the power, of any shape.
+        k: whole numbers, of any shape.
+
+    Example:
+        >>> import jax, tailjax
+        >>> losses = tailjax.laws.frechet(0.5).sample(jax.random.key(0), 5000)
+        >>> round(float(tailjax.ppd.gamma_alpha(losses, 1.0, 500)), 1)
+        0.5
     """
     logs = Logs.of(Sample.of(as_series(losses)))
     alphas, ks = jnp.asarray(alpha, logs.values.dtype), jnp.asarray(k)
@@ -152,6 +163,16 @@ def sigma_alpha(losses: ArrayLike, alpha: ArrayLike) -> Array:
     """Σ(α): the squared deviations of γ̂⁽ᵅ⁾(k) from their median, for each of `alpha`.
 
     k is every 2% of the positive losses from 50% to 90%, as it is for ρ̂₅.
+
+    Args:
+        losses: one series, of shape (n,).
+        alpha: the power, of any shape, which the result has too.
+
+    Example:
+        >>> import jax, tailjax
+        >>> losses = tailjax.laws.frechet(0.5).sample(jax.random.key(0), 500)
+        >>> tailjax.ppd.sigma_alpha(losses, [2.0, 3.0]).shape
+        (2,)
     """
     logs = Logs.of(Sample.of(as_series(losses)))
     alphas = jnp.asarray(alpha, logs.values.dtype)

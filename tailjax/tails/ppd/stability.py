@@ -27,7 +27,16 @@ class Region(NamedTuple):
 
 @jax.jit
 def instability(path: ArrayLike) -> Array:
-    """Definition 4: the variance of y/ȳ, plus its squared slope on i/m. NaN below two values."""
+    """Definition 4: the variance of y/ȳ, plus its squared slope on i/m. NaN below two values.
+
+    Args:
+        path: estimates, of shape (m,).
+
+    Example:
+        >>> import tailjax
+        >>> float(tailjax.stability.instability([0.5, 0.5, 0.5]))
+        0.0
+    """
     path = as_series(path)
     length = _length(path)
     return jnp.where(length > 1, _instability(path, jnp.int32(0), length), jnp.nan)
@@ -35,14 +44,32 @@ def instability(path: ArrayLike) -> Array:
 
 @jax.jit
 def rounded(path: ArrayLike) -> Array:
-    """Algorithm 3.1: each estimate rounded to a multiple of about 5% of their mean."""
+    """Algorithm 3.1: each estimate rounded to a multiple of about 5% of their mean.
+
+    Args:
+        path: estimates, of shape (m,).
+
+    Example:
+        >>> import tailjax
+        >>> [round(x, 2) for x in tailjax.stability.rounded([0.98, 1.06]).tolist()]
+        [1.0, 1.05]
+    """
     multiples, factor = _multiples(as_series(path))
     return factor * multiples
 
 
 @jax.jit
 def before_the_rise(path: ArrayLike) -> Array:
-    """Algorithm 3.2: how many estimates to keep, so as to drop a final rise that is only bias."""
+    """Algorithm 3.2: how many estimates to keep, so as to drop a final rise that is only bias.
+
+    Args:
+        path: estimates, of shape (m,).
+
+    Example:
+        >>> import tailjax
+        >>> int(tailjax.stability.before_the_rise([3.0, 2, 2, 2, 3, 4, 5, 6]))
+        5
+    """
     y = as_series(path)
     length, m = _length(y), jnp.arange(1, y.size + 1, dtype=jnp.int32)
     before = jnp.roll(y, 1)
@@ -62,6 +89,16 @@ def stable_region(path: ArrayLike, method: int = 0, size: ArrayLike | None = Non
 
     Method 0 keeps all of it. Method 1 takes the least unstable `size` estimates in a row. Method 2
     trims either end while that helps. Method 3 keeps the first `size` and trims from the left.
+
+    Args:
+        path: estimates, of shape (m,).
+        method: 0, 1, 2 or 3.
+        size: for methods 1 and 3.
+
+    Example:
+        >>> import tailjax
+        >>> float(tailjax.stability.stable_region([3.0, 2, 2, 2, 3, 4], 1, 3).estimate)
+        2.0
     """
     if method not in range(4) or (size is None) != (method in (0, 2)):
         raise InputError(

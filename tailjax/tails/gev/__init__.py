@@ -1,0 +1,1 @@
+"""Block maxima, with the generalised extreme value distribution or Gumbel's."""

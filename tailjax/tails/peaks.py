@@ -1,0 +1,59 @@
+"""The largest loss of each block of rows, or of each cluster of exceedances."""
+
+from math import ceil
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from tailjax.errors import InputError
+from tailjax.numerics.arrays import count
+from tailjax.numerics.samples.order import Sample
+
+_MOST = 2**15
+
+
+def room(size: int, rows: object, name: str, least: int) -> int:
+    """How many groups of `rows` rows to make room for, among `size`."""
+    if not isinstance(rows, int | float):  # it may be traced
+        if isinstance(rows, str) or jnp.ndim(rows):  # type: ignore[arg-type]
+            raise InputError(
+                f"{name} is a number of rows, but got {rows!r}. tailjax.estimate takes a time too."
+            )
+        return min(size, max(_MOST, size // 16))
+    if not least <= rows < float("inf"):
+        raise InputError(f"{name} counts rows, so it must be {least} or more, but got {rows}.")
+    return min(size, ceil(size / max(rows, 1)) + 1)
+
+
+def _largest(sample: Sample, values: Array, groups: Array, most: int) -> Array:
+    """Each group's largest value, or NaN. It is read from `sample`, which has the derivatives."""
+    peaks = jax.ops.segment_max(jax.lax.stop_gradient(values), groups, most)
+    ranks = jnp.searchsorted(-jax.lax.stop_gradient(sample.descending), -peaks).astype(jnp.int32)
+    return jnp.where(peaks > -jnp.inf, sample.at(ranks), jnp.nan)
+
+
+def of_blocks(sample: Sample, block: Array, most: int) -> tuple[Array, Array]:
+    """Each block's maximum, and the share of it that is observed. The first loss begins one."""
+    assert sample.in_order is not None
+    seen = ~jnp.isnan(sample.in_order)
+    rows = (sample.ranks - jnp.argmax(seen).astype(jnp.int32)).astype(block.dtype)
+    blocks = jnp.floor(jnp.maximum(rows + 0.01, 0) / block).astype(jnp.int32)
+    counts = jax.ops.segment_sum(seen.astype(jnp.int32), blocks, most).astype(block.dtype)
+    maxima = _largest(sample, jnp.where(seen, sample.in_order, -jnp.inf), blocks, most)
+    return maxima, counts / block
+
+
+def of_clusters(sample: Sample, threshold: Array, run: Array, most: int) -> tuple[Array, Array]:
+    """The clusters' peaks from the largest down, and how many there are.
+
+    An exceedance begins a cluster if the last one was over `run` rows before it.
+    """
+    assert sample.in_order is not None
+    exceeds = sample.in_order > threshold
+    latest = jax.lax.cummax(jnp.where(exceeds, sample.ranks, -1))
+    before = jnp.pad(latest[:-1], (1, 0), constant_values=-1)
+    begins = exceeds & ((before < 0) | ((sample.ranks - before).astype(run.dtype) > run + 1e-3))
+    clusters = jnp.maximum(jnp.cumsum(begins, dtype=jnp.int32) - 1, 0)
+    peaks = _largest(sample, jnp.where(exceeds, sample.in_order, -jnp.inf), clusters, most)
+    return -jnp.sort(-peaks), count(begins)
