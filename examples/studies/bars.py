@@ -18,6 +18,7 @@ from examples.training import pooled as closes
 from tailjax import pooled
 
 LAST_YEAR, CRASH = 2015, slice("2020-02", "2020-04")
+ROWS = 6400
 ALL = ("opens", "highs", "lows", "volumes")
 INPUTS = {
     "dates": ((), None),
@@ -36,8 +37,15 @@ def windows(losses, before=TRAIN):
                 yield name, column[end - TEST - before : end]
 
 
+def recent(prices):
+    """The last `ROWS` rows, with blank ones before if need be, so that few shapes are compiled."""
+    earlier = pd.bdate_range(end=prices.index[0] - pd.Timedelta(days=1), periods=ROWS)
+    return prices.reindex(earlier.append(prices.index)[-ROWS:])
+
+
 def forecast(market, network, **options):
-    return tailjax.forecast(market, 0.01, model=network, train=1, **options).VaR
+    train = max(len(market.prices) - 4095, 1)  # which is before 2016, with a row for every day too
+    return tailjax.forecast(market, 0.01, model=network, train=train, **options).VaR
 
 
 def losses_of(prices):
@@ -105,7 +113,7 @@ def against_closes(market, networks, **held):
             [x[:310] for _, x in windows(daily, 60)], axis=1, sort=True, ignore_index=True
         )
         each = [(name, x.dropna()[60:]) for name, x in young.items()]
-        given = tailjax.Market(-young, kind="returns", unit="fraction")
+        given = tailjax.Market(recent(-young), kind="returns", unit="fraction")
         row["young"] = ratio(_over_closes(each, *(forecast(given, x) for x in networks)))
     return row | {"windows": len(scored)}
 
@@ -113,14 +121,14 @@ def against_closes(market, networks, **held):
 def classes(networks):
     rng, rows = np.random.default_rng(1), {}
     for name, frame in panel.prices().items():
-        rows[name] = against_closes(tailjax.Market(frame["2005":]), networks)
+        rows[name] = against_closes(tailjax.Market(recent(frame)), networks)
     markets = {
-        "": tailjax.Market(panel.prices()["stocks-us"]["2005":]),
-        " with bars": bars.market(bars.names("US"), slice("2005", None), index=None),
-        " with bars and mean": bars.market(bars.names("US"), slice("2005", None)),
+        "": tailjax.Market(recent(panel.prices()["stocks-us"])),
+        " with bars": bars.market(bars.names("US"), index=None),
+        " with bars and mean": bars.market(bars.names("US")),
     }
     for suffix, market in markets.items():
-        columns = market.prices.columns[market.prices.notna().mean() > 0.99]
+        columns = market.prices.columns[market.prices["2008":].notna().mean() > 0.99]
         for name in "long portfolios", "long-short portfolios":
             weights = [bars.random_weights(columns, rng, 20, "short" in name) for _ in range(40)]
             rows[name + suffix] = against_closes(

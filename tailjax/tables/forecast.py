@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tailjax._diagnostics import note
 from tailjax._types import (
     Bandwidth,
     Client,
@@ -24,6 +25,7 @@ from tailjax.engine.job import Job, Part
 from tailjax.engine.running import verb
 from tailjax.engine.threads import Threads
 from tailjax.files.frames.floats import Floats
+from tailjax.market import cycle
 from tailjax.market.market import Market
 from tailjax.market.regressors import known_by_then
 from tailjax.numerics.status import Status, words
@@ -69,7 +71,7 @@ def forecast(
     """Forecast each series' VaR and ES from the days before.
 
     `data`, `portfolio`, the short ways to write those two, `progress` and `client` are as in
-    `estimate`.
+    `estimate`. The default method also reads the data's dates, and a `Market`'s bars and index.
 
     Args:
         p: the probability of exceeding the VaR, or a list of them. 0.01 gives the 99% VaR.
@@ -93,6 +95,12 @@ def forecast(
         bandwidth: for the kernel methods: "rule" (the default) or "cv".
         moderate: the probability of the VaR that the EVT refinement starts from. By default 0.05.
         tail_share: the share of its residuals above the GPD's threshold. By default 0.1.
+
+    Example:
+        >>> import tailjax
+        >>> market = tailjax.Market(tailjax.example_prices()[["USD", "JPY"]])
+        >>> tailjax.forecast(market, 0.01).next["inputs"].tolist()
+        ['closes dates', 'closes dates']
     """
     ps = [probability(x) for x in listed(p, "p")]
     losses = inputs.given(
@@ -118,8 +126,18 @@ def forecast(
     windows = plan(len(losses.index), losses.dates, train, refit, window)
     several = np.ndim(p) > 0
     compute = Forecasting(ps, several, select(method, options, losses.days), windows)
+    _tell_of_unused(losses, compute.method)
     join = partial(_joined, losses)
     return Job("forecasts", losses, compute, join=join, progress=progress, client=client)
+
+
+def _tell_of_unused(losses: Losses, method: Method) -> None:
+    moves = losses.moves
+    names = [*(moves.bars.tables if moves.bars else ()), *["index"] * bool(moves.index_moves)]
+    if names and not method.reads_inputs:
+        note("table_unused", f"this forecaster does not read the {', '.join(names)}.", names)
+    elif names and cycle.times_of(losses.dates, moves.kind, 1) is not None:
+        note("table_unused", f"for rows within a day, the {', '.join(names)} are not read.", names)
 
 
 def next_day(
