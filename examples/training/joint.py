@@ -1,8 +1,8 @@
 """Choose the joint model's constants, one at a time, on data that the study doesn't report on.
 
-That is the US stocks before the study's 6,000 days, the world's stocks, and the even-numbered
-columns of the other classes. The score is the mean log, over those sets, of the later variance of
-least-variance portfolios, plus that of the check loss of random ones, counted twice.
+That is the US stocks before the study's 6,000 days, stocks of London, the euro area and Hong Kong,
+and the even-numbered columns of the other classes. The score is the mean log, over those sets, of
+the later size of the least-variance portfolio's moves, plus that of random portfolios' check loss.
 """
 
 import jax
@@ -18,21 +18,14 @@ WINDOW, STEP, REPORTED = 1500, 21, 6000
 MIXED = ["indices", "bonds", "commodities", "currencies"]
 CHOICES = {
     "own": [
-        Blend((0.94, 0.98, 0.997), x)
-        for x in [
-            (0.2, 0.5, 0.3),
-            (0.0, 0.7, 0.3),
-            (0.4, 0.3, 0.3),
-            (0.3, 0.55, 0.15),
-            (0.25, 0.3, 0.45),
-        ]
+        Blend((0.94, 0.98, 0.997), (0.2, 0.5, 0.3), 0.0),
+        Blend((0.94, 0.98, 0.997), (0.2, 0.5, 0.3), 0.4),
+        Blend((0.9, 0.975, 0.998), (0.1, 0.55, 0.35), 0.4),
     ],
-    "common": [
-        Blend((x, 1.0), (w, 1 - w)) for x, w in [(0.9, 0.0), (0.9, 0.4), (0.8, 0.4), (0.9, 0.7)]
-    ],
-    "memory": [0.99, 0.995, 0.997, 0.999],
-    "noise": [1.0, 2.0, 4.0, 8.0],
-    "pooling": [0.0, 2.0, 4.0, 10.0],
+    "common": [Blend((0.9, 1.0), (x, 1 - x), y) for x, y in [(0.0, 0.0), (0.4, 0.4), (0.6, 0.8)]],
+    "memory": [0.997, 0.999],
+    "noise": [0.5, 1.0, 2.0],
+    "pooling": [0.5, 2.0, 4.0],
 }
 
 
@@ -46,9 +39,8 @@ def complete(frame, size, seed):
 
 
 def mixed(half):
-    return pd.concat([prices()[x].iloc[:, half::2] for x in MIXED], axis=1, sort=True).loc[
-        "2000":"2015"
-    ]
+    frames = [prices()[x].iloc[:, half::2] for x in MIXED]
+    return pd.concat(frames, axis=1, sort=True).loc["2000":"2015"]
 
 
 def least_variance(covariance):
@@ -57,38 +49,33 @@ def least_variance(covariance):
     return weights / weights.sum()
 
 
-def score(returns, constants):
+def score(returns, window, constants):
     rng, size = np.random.default_rng(0), returns.shape[1]
-    random = rng.dirichlet(np.full(size, 0.3), 200) / returns.std(axis=0)
-    random[::2] *= rng.choice([-1, 1], (100, size))
+    random = rng.dirichlet(np.full(size, 0.3), 40) / returns.std(axis=0)
+    random[::2] *= rng.choice([-1, 1], (20, size))
     later, checks = [], []
-    for t in range(WINDOW, len(returns) - STEP, STEP):
-        moves = np.asarray(
-            joint.simulated(returns[t - WINDOW : t], 1, np.zeros(size, bool), constants)
-        )
+    for t in range(window, len(returns) - STEP, 2 * STEP):
+        past, additive = returns[t - window : t], np.zeros(size, bool)
+        moves = np.asarray(joint.simulated(past, 1, additive, constants))
         later.append(returns[t : t + STEP] @ least_variance(moves.T @ moves))
-        misses = -returns[t : t + 3] @ random.T - np.quantile(-moves[::2] @ random.T, 0.975, axis=0)
+        misses = -returns[t : t + 5] @ random.T - np.quantile(-random @ moves.T, 0.975, axis=1)
         checks.append(np.maximum(0.975 * misses, -0.025 * misses).mean())
-    return np.log([np.mean(np.abs(later)) ** 2, np.mean(checks) ** 2])
+    return np.log([np.mean(np.abs(later)), np.mean(checks)])
 
 
 def main():
-    early, world = (
-        prices()["stocks-us"].iloc[:-REPORTED],
-        prices()["stocks-world"].loc["2001":"2015"],
-    )
-    sets = [
-        complete(x, 40, seed)
-        for x, seed in [(early, 0), (early, 1), (world, 0), (world, 1), (mixed(0), 0)]
-    ]
-    print([x.shape for x in sets])
+    early, world = prices()["stocks-us"].iloc[:-REPORTED], prices()["stocks-world"]
+    abroad = [world.filter(regex=rf"\.({x})$") for x in ("L", "PA|DE|AS|MC|MI", "HK")]
+    sets = [(complete(x, 40, i), WINDOW) for i, x in enumerate([early, early, *abroad, mixed(0)])]
+    sets.append((complete(early, 250, 0), 500))
     best, scores = joint.Constants(), {}
     for name, values in CHOICES.items():
         trials = [best._replace(**{name: x}) for x in values]
         for value, trial in zip(values, trials, strict=True):
             if trial not in scores:
-                scores[trial] = np.mean([score(x, trial) for x in sets], axis=0)
-            print(name, value, scores[trial].round(4), flush=True)
+                scores[trial] = np.array([score(*x, trial) for x in sets])
+            gains = (scores[trial] - next(iter(scores.values()))).T
+            print(name, value, gains.mean(axis=1).round(4), gains[0].round(3), flush=True)
         best = min(trials, key=lambda x: scores[x].sum())
     print(best)
 

@@ -8,6 +8,7 @@ is formed that is larger than the days by the days, or than the assets by the as
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.linalg import solve_triangular
 from jaxtyping import Float
 
 from tailjax.scenarios.volatility import over, root
@@ -44,7 +45,7 @@ def _precisions(days: Array) -> Array:
 def _times_root(draws: Array, days: Array) -> Array:
     """By the symmetric root of I + daysᵀ days."""
     if days.shape[1] <= len(days):
-        return jnp.asarray(draws @ _matrix_root(_plus_identity(days.T @ days)))
+        return jnp.matmul(draws, _matrix_root(_plus_identity(days.T @ days)))
     inner = _plus_identity(_matrix_root(_plus_identity(days @ days.T)))
     return jnp.asarray(draws + (draws @ days.T) @ jnp.linalg.solve(inner, days))
 
@@ -62,14 +63,15 @@ def correlated(
     return over(_times_root(draws, scaled), root(1 + jnp.sum(scaled**2, axis=0)))
 
 
-def whitened(draws: Array) -> Array:
+def decorrelated(days: Float[Array, "day asset"]) -> Float[Array, "day asset"]:
+    """Columns of length 1 or 0, by the symmetric inverse root, which keeps each nearest its own."""
+    scaled = days / jnp.sqrt(_RIDGE + (days.shape[1] / len(days)) ** 2).astype(days.dtype)
+    return jnp.matmul(scaled, jnp.linalg.inv(_matrix_root(_plus_identity(scaled.T @ scaled))))
+
+
+def whitened(draws: Float[Array, "scenario asset"]) -> Float[Array, "scenario asset"]:
     """Draws that are nearly uncorrelated, made exactly so."""
     second = draws.T @ draws / len(draws)
     second += jnp.diag(jnp.where(jnp.diagonal(second) > 0, 1e-6, 1).astype(draws.dtype))
-    lower = jnp.linalg.cholesky(second)
-    return (
-        draws
-        @ jax.scipy.linalg.solve_triangular(
-            lower, jnp.eye(len(lower), dtype=lower.dtype), lower=True
-        ).T
-    )
+    eye = jnp.eye(len(second), dtype=second.dtype)
+    return draws @ solve_triangular(jnp.linalg.cholesky(second), eye, lower=True).T

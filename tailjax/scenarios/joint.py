@@ -2,9 +2,10 @@
 
 A day's moves over their volatilities are its shocks. Those are a loading times the day's common
 shock, plus a residual. A scenario takes one past day's common shock as it was, so the market's
-crashes keep their skew. It takes that day's residuals with random signs, and gives them the
-correlation of recent days. So each asset keeps its own jumps, while the scenarios point in far more
-directions than there were days, which leaves an optimiser few gaps to exploit.
+crashes keep their skew. It takes that day's residuals, frees them of their correlation, gives them
+random signs, and then the correlation of recent days. So each asset keeps its own jumps, while the
+scenarios point in far more directions than there were days, which leaves an optimiser few gaps to
+exploit.
 """
 
 from functools import partial
@@ -28,6 +29,7 @@ LEAST_DAYS = 20  # of an asset that moves
 _RECENT = 1024  # days that the correlation is taken from
 _WHITENED = 512  # assets at most: it costs the square of their number
 _WILD = 5  # a larger shock counts for no more in a correlation
+_JUMP = 10  # nor does a larger one in a volatility
 _NEARLY_ALL = -1 + 1e-9
 
 
@@ -40,11 +42,11 @@ class Constants(NamedTuple):
         noise: how far the correlation is shrunk, as `pooling` is for the loadings.
     """
 
-    own: Blend = Blend((0.94, 0.98, 0.997), (0.2, 0.5, 0.3))
-    common: Blend = Blend((0.9, 1.0), (0.4, 0.6))
+    own: Blend = Blend((0.94, 0.98, 0.997), (0.2, 0.5, 0.3), 0.4)
+    common: Blend = Blend((0.9, 1.0), (0.4, 0.6), 0.4)
     memory: float = 0.997
-    noise: float = 4.0
-    pooling: float = 4.0
+    noise: float = 1.0
+    pooling: float = 2.0
 
 
 class Shocks(NamedTuple):
@@ -119,15 +121,27 @@ def drawn(history: Past, constants: Constants) -> Shocks:
         jnp.arange(MOST_DAYS, dtype=jnp.int32) % jnp.maximum(live.sum(dtype=jnp.int32), 1)
     ]
     signs = jax.random.rademacher(jax.random.key(0), (assets, MOST_DAYS), jnp.int8).T.astype(dtype)
-    draws = _own_days(residuals, seen, day) * signs
-    draws = over(draws, root(jnp.mean(draws**2, axis=0)))
+    if assets <= _WHITENED:  # or a close pair would differ by nothing or by much
+        residuals = correlation.decorrelated(over(residuals, root(jnp.sum(residuals**2, axis=0))))
+    draws, jumps = _standardized(_own_days(residuals, seen, day) * signs)
     draws = correlation.whitened(draws) if assets <= _WHITENED else draws
     crowding = jnp.sum(days > 0, dtype=dtype) / jnp.maximum(days.max(), 1)
-    draws = correlation.correlated(draws, recent, constants.noise * crowding)
+    draws = correlation.correlated(draws * jumps[None], recent, constants.noise * crowding)
     draws *= root(1 - loadings**2)[None]
-    steady = history.steady[day] - history.steady[day].mean()
-    steady = over(steady[:, None], root(jnp.mean(steady**2))[None])[:, 0]
-    return Shocks(jnp.tile(steady, 2), loadings, jnp.concatenate([draws, -draws]))
+    steady, jumps = _standardized((history.steady[day] - history.steady[day].mean())[:, None])
+    return Shocks(jnp.tile(steady[:, 0] * jumps, 2), loadings, jnp.concatenate([draws, -draws]))
+
+
+def _standardized(draws: Array) -> tuple[Array, Array]:
+    """With a variance of 1, and the factor that leaves jumps out of that variance.
+
+    Without the factor, the one day on which a peg broke would make all other days look calm.
+    """
+    draws = over(draws, root(jnp.mean(draws**2, axis=0)))
+    size = jnp.ones(draws.shape[1], draws.dtype)
+    for _ in range(4):
+        size = root(jnp.mean(jnp.minimum(draws**2, (_JUMP * size[None]) ** 2), axis=0))
+    return draws, over(jnp.ones_like(size), size)
 
 
 def _pooled(loadings: Array, days: Array, pooling: float) -> Array:

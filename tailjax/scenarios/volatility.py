@@ -12,8 +12,11 @@ _FIRST_DAYS = 50  # whose mean square the averages start from
 
 
 class Blend(NamedTuple):
+    """A fall counts for 1 + `leverage` times its square, and a rise for 1 − `leverage`."""
+
     decays: tuple[float, ...]
     weights: tuple[float, ...]
+    leverage: float
 
     def variance(self, averages: Array) -> Array:
         """`averages` has a first axis for the decays."""
@@ -21,7 +24,8 @@ class Blend(NamedTuple):
 
     def step(self, averages: Array, move: Array) -> Array:
         """A missing move changes nothing."""
-        square = jnp.where(jnp.isnan(move), 0, move) ** 2
+        known = jnp.where(jnp.isnan(move), 0, move)
+        square = known * (known - self.leverage * jnp.abs(known))
         new = [x * y + (1 - x) * square for x, y in zip(self.decays, averages, strict=True)]
         return jnp.where(jnp.isnan(move)[None], averages, jnp.stack(new))
 
