@@ -58,7 +58,7 @@ def oldest(session):
     """Run the tests with every dependency at its lower bound."""
     project = PROJECT["project"]
     wanted = [*project["dependencies"], *chain(*project["optional-dependencies"].values())]
-    pins = [requirement.replace(">=", "==") for requirement in wanted if ">=" in requirement]
+    pins = [x.split(",")[0].replace(">=", "==") for x in wanted if ">=" in x]
     session.install("-e", ".", *pins, *nox.project.dependency_groups(PROJECT, "test"))
     session.run(*PYTEST, *session.posargs)
 

@@ -51,9 +51,10 @@ def note(code: str, message: str, subjects: Iterable[object] = ()) -> None:
 
 
 def tell(diagnostic: Diagnostic) -> None:
-    """Keep it, and show it. A warning points at the first caller outside the package."""
+    """Keep it, and show it once. A warning points at the first caller outside the package."""
+    is_new = diagnostic not in so_far()
     keep([diagnostic])
-    if _MUTED.get():
+    if _MUTED.get() or not is_new:
         return
     if diagnostic.level == "note":
         LOG.info("%s", diagnostic.message)

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
 from os import PathLike
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
 from tailjax._choices import choice
-from tailjax._diagnostics import collected, keep
+from tailjax._diagnostics import Diagnostic, collected, keep, tell
 from tailjax._types import File, Measure, Table
 from tailjax.errors import InputError
 from tailjax.files.formats.binary import of_frame
@@ -24,6 +24,7 @@ from tailjax.files.read import read_cells, telling
 from tailjax.market.checking import wide_prices
 from tailjax.market.currencies import currency_of
 from tailjax.market.market import Market
+from tailjax.numerics.guards import unguarded
 from tailjax.portfolio import measures, valuing, wide
 from tailjax.portfolio.instruments import PRICERS, parameters
 from tailjax.portfolio.lines import Lines
@@ -34,6 +35,13 @@ from tailjax.portfolio.reading.columns import AMOUNTS, Wish
 from tailjax.valuation.pricers import Pricer
 
 _LONG = headings.TICKERS.union(*AMOUNTS.values())
+
+
+class _Read(NamedTuple):
+    assets: pd.Index
+    yields: pd.Index
+    lines: Lines
+    told: list[Diagnostic]
 
 
 class Portfolio:
@@ -72,6 +80,7 @@ class Portfolio:
             raise InputError(f"a portfolio is valued in a whole currency. Write {self.currency}.")
         self._pricers, self._value = dict(pricers or {}), value
         self._chosen: pd.Index | None = None
+        self._read: _Read | None = None
         for name, pricer in self._pricers.items():
             if name in PRICERS or not callable(pricer):
                 raise InputError(
@@ -103,6 +112,7 @@ class Portfolio:
         source = f" of {self._given.job.name}" if isinstance(self._given, Grid) else ""
         return f"Portfolio{source}" + (f" in {self.currency}" if self.currency else "")
 
+    @unguarded
     def valued(self, market: Market | Table) -> pd.DataFrame:
         """A row for each holding, as it stands on the market's last day. A table is of prices.
 
@@ -118,6 +128,7 @@ class Portfolio:
         result.attrs["diagnostics"] = tuple(diagnostics)
         return result
 
+    @unguarded
     def arrays(self, market: Market | Table) -> valuing.Arrays:
         """The arguments of `valuation.losses`, for the latest holdings and the market's history."""
         return valuing.arrays(self._matched(market))
@@ -155,7 +166,7 @@ class Portfolio:
     def _known(self, market: Market, prices: pd.DataFrame | None = None) -> Lines:
         """Its lines, up to the market's `as_of`."""
         assets = (wide_prices(market) if prices is None else prices).columns
-        lines = self._lines(assets, () if market.yields is None else market.yields.columns)
+        lines = self._lines(assets, pd.Index([]) if market.yields is None else market.yields.columns)
         in_changes = market.kind == "levels" or market.unit == "money"
         if self._wish.by_flag and lines.measure == "value" and in_changes:
             lines = replace(lines, measure=None)
@@ -163,7 +174,18 @@ class Portfolio:
             lines = lines.take(lines.names.isin(self._chosen)[lines.owner])
         return known_by(lines, market)
 
-    def _lines(self, assets: pd.Index, yields: pd.Index | tuple[()] = ()) -> Lines:
+    def _lines(self, assets: pd.Index, yields: pd.Index) -> Lines:
+        """They are read once for a market's names, and what was told then is told again."""
+        read = self._read
+        if read is None or not (read.assets.equals(assets) and read.yields.equals(yields)):
+            with collected() as told:
+                self._read = _Read(assets, yields, lines := self._parsed(assets, yields), told)
+            return lines
+        for diagnostic in read.told:
+            tell(diagnostic)
+        return read.lines
+
+    def _parsed(self, assets: pd.Index, yields: pd.Index) -> Lines:
         given, wish = self._given, self._wish._replace(prices=assets, yields=yields)
         frame = (
             given
@@ -177,13 +199,8 @@ class Portfolio:
             with telling(job):
                 lines = table.lines(replace(given, job=job, texts=dict(given.texts)), wish, frame)
         else:
-            what = (
-                "positions"
-                if wish.measure == "quantity"
-                else "weights"
-                if wish.by_flag
-                else "holdings"
-            )
+            what = "weights" if wish.by_flag else "holdings"
+            what = "positions" if wish.measure == "quantity" else what
             measure = None if wish.by_flag and wish.measure == "weight" else wish.measure
             lines = wide.lines(wide.table(given, assets, what), measure, wish.over_time, what)
         if lines.measure is not None or wish.by_flag:

@@ -6,7 +6,7 @@ valued on. That of any other is one contract. `sizes` turns quantities into thes
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from itertools import pairwise
 from threading import RLock
 from typing import TypeAlias
@@ -276,6 +276,7 @@ def _value(pricer: Pricer, quote: Quote) -> Array:
 
 @partial(jax.jit, static_argnums=0)
 def _loss(pricer: Pricer, before: Quote, after: Quote) -> Array:
-    """A move that can't be priced is not passed over as a missing day."""
-    loss = _unless_over(loss_of_one(pricer, False, before, after), before)
+    """A move that can't be priced is not passed over as a missing day. No move loses exactly 0."""
+    moved = reduce(jnp.logical_or, jax.tree.leaves(jax.tree.map(jnp.not_equal, before, after)))
+    loss = _unless_over(loss_of_one(pricer, False, before, after) * moved.astype(float), before)
     return jnp.where(jnp.isnan(loss), jnp.inf, loss)

@@ -1,7 +1,10 @@
 """Stress scenarios, as a loss for each risk factor: from a past period, or from named shocks."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
+from math import isfinite
+from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,70 +16,71 @@ from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.files.frames.labels import show
 from tailjax.market import currencies
 from tailjax.market.market import Market
+from tailjax.portfolio.crises import Scenario
 from tailjax.portfolio.matching import Matched
 from tailjax.portfolio.simulation import Scenarios
 from tailjax.valuation import compounding
 
-# From the close before each fall to that of its low, for US stocks, unless it was elsewhere.
-CRISES = {
-    "Black Monday 1987": ("1987-10-13", "1987-10-19"),
-    "Bonds 1994": ("1994-02-03", "1994-05-09"),
-    "Asia 1997": ("1997-10-22", "1997-10-27"),
-    "Russia and LTCM 1998": ("1998-07-17", "1998-08-31"),
-    "Dot-com 2000": ("2000-03-24", "2000-04-14"),
-    "September 11, 2001": ("2001-09-10", "2001-09-21"),
-    "Lehman 2008": ("2008-09-12", "2008-10-10"),
-    "Euro debt 2011": ("2011-07-22", "2011-08-08"),
-    "Taper tantrum 2013": ("2013-05-21", "2013-06-24"),
-    "Swiss franc 2015": ("2015-01-14", "2015-01-16"),
-    "Brexit 2016": ("2016-06-23", "2016-06-27"),
-    "Volatility 2018": ("2018-01-26", "2018-02-08"),
-    "Covid 2020": ("2020-02-19", "2020-03-23"),
-    "Rates 2022": ("2022-01-03", "2022-06-16"),
-    "Tariffs 2025": ("2025-04-02", "2025-04-08"),
-}
 _FRESH = 5  # rows within which a price stands for a period's first or last close
 _MOST_GIVEN = 200  # factors that the others' moves are expected from
+_MOST_OF_A_YIELD = 0.2  # a larger shock is taken to be in percent
+
+
+class _Targets(NamedTuple):
+    """What some shocks name: each of `factors` moves by the shock at its place in `by`."""
+
+    factors: Rows
+    by: Rows
+    pairs: dict[int, tuple[Hashable, int]]  # the shocks of pairs, as `Stresses._pair` has them
 
 
 class Stresses:
-    """Each scenario is NaN for the factors that it says nothing of."""
-
     def __init__(self, found: Matched, market: Market) -> None:
-        self._found, self._market, self._moves = (
-            found,
-            market,
-            found.losses.unfilled or found.losses.moves,
-        )
-        assets = self._moves.assets
-        self._others = {factor: assets + i for i, factor in enumerate(found.others)}
+        self._found, self._market = found, market
+        self._moves = moves = found.losses.unfilled or found.losses.moves
+        self._assets = moves.names[: moves.assets]
+        self._others = {factor: moves.assets + i for i, factor in enumerate(found.others)}
         self._pairs = {} if market.fx is None else currencies.pairs(market.fx)
+        self._dates = None if moves.dates is None else moves.dates.tz_localize(None)
+        self._targets: dict[tuple[Hashable, ...], _Targets] = {}
+
+    def of(self, name: Hashable, scenario: Scenario, propagate: bool) -> tuple[Floats, Mask]:
+        """Each factor's loss, and those that are held and had no price in a period."""
+        wanted = self._moves.wanted
+        if isinstance(scenario, Mapping | pd.Series):
+            lost = self._of_shocks(name, scenario)
+            return np.nan_to_num(self._expected(lost) if propagate else lost), wanted & False
+        if isinstance(scenario, str) or not (isinstance(scenario, Sequence) and len(scenario) == 2):
+            raise InputError(
+                f"the scenario {show(name)} must be a pair of dates or a dict of moves, but is "
+                f"{scenario!r}."
+            )
+        lost = self._of_period(name, *scenario)
+        return np.where(wanted, self._expected(lost), 0), wanted & np.isnan(lost)
+
+    def _rows(self, start: Date, end: Date) -> list[int] | None:
+        """The last row by each date, if the data covers both."""
+        if self._dates is None or self._moves.dates is None:
+            return None
+        ends = [end_of(x, self._moves.dates, "a period's date") for x in (start, end)]
+        if ends[0] < self._dates[0] or ends[1].normalize() > self._dates[-1]:
+            return None
+        return [int(self._dates.searchsorted(x.floor("s"), "right")) - 1 for x in ends]
 
     def covers(self, start: Date, end: Date) -> bool:
-        dates = self._moves.dates
-        if dates is None:
-            return False
-        first, last = (end_of(x, dates, "a period's date").normalize() for x in (start, end))
-        return bool(
-            dates[0].tz_localize(None).normalize() <= first and last <= dates[-1].tz_localize(None)
-        )
+        return self._rows(start, end) is not None
 
-    def of_period(self, name: Hashable, start: Date, end: Date) -> Floats:
+    def _of_period(self, name: Hashable, start: Date, end: Date) -> Floats:
+        """NaN for the factors that had no price."""
         moves, dates = self._moves, self._moves.dates
-        if dates is None or not self.covers(start, end):
-            span = (
-                "has no dates"
-                if dates is None
-                else f"runs from {show(dates[0])} to {show(dates[-1])}"
-            )
+        if (span := self._rows(start, end)) is None:
+            has = "has no dates"
+            if dates is not None:
+                has = f"runs from {show(dates[0])} to {show(dates[-1])}"
             raise InputError(
-                f"the scenario {show(name)} is from {start} to {end}, but the data {span}."
+                f"the scenario {show(name)} is from {start} to {end}, but the data {has}."
             )
-        first, last = (
-            int(dates.tz_localize(None).searchsorted(end_of(x, dates, "a period's date"), "right"))
-            - 1
-            for x in (start, end)
-        )
+        first, last = span
         if last <= first:
             raise InputError(f"the scenario {show(name)} has no row after {start} and up to {end}.")
         if moves.levels is None:
@@ -96,32 +100,31 @@ class Stresses:
             np.all([moves.priced[:, x].any(axis=1) for x in near], axis=0), lost, np.nan
         )
 
-    def of_shocks(self, name: Hashable, shocks: Mapping[Hashable, float]) -> Floats:
-        """A later shock overrides an earlier one."""
-        moves, pairs = np.full(len(self._moves.names), np.nan), {}
-        for target, shock in shocks.items():
-            if not (isinstance(shock, int | float | np.number) and np.isfinite(shock)):
-                raise InputError(
-                    f"the scenario {show(name)} moves {show(target)} by {shock!r}. Give a number."
-                )
-            if target not in self._moves.names[: self._moves.assets] and (
-                pair := self._pair(target)
-            ):
-                pairs[pair[0]] = (1 + shock) ** pair[1] if shock > -1 else np.nan
-                places = np.empty(0, np.intp)
-            else:
-                moves[places := self._places(name, target)] = shock
-            additive = np.isinf(self._moves.capital[places])
-            in_yields = (places[additive] >= self._moves.assets).any() and abs(shock) > 0.2
-            if (
-                in_yields
-                or np.isnan(list(pairs.values())).any()
-                or (shock < -1 and not additive.all())
-            ):
-                raise InputError(
-                    f"the scenario {show(name)} moves {show(target)} by {shock:g}, which seems to "
-                    "be in percent. For 1% write 0.01."
-                )
+    def _of_shocks(self, name: Hashable, shocks: Mapping[str, float] | pd.Series) -> Floats:
+        """NaN for the factors that are not named. A later shock overrides an earlier one."""
+        if isinstance(shocks, pd.Series):
+            names, given = tuple(shocks.index.tolist()), shocks.tolist()
+        else:
+            names, given = tuple(shocks), list(shocks.values())
+        if names not in self._targets:
+            self._targets[names] = self._named(name, names)
+        factors, by, named_pairs = self._targets[names]
+
+        def refusal(i: int, why: str) -> InputError:
+            return InputError(f"the scenario {show(name)} moves {show(names[i])} by {why}")
+
+        sizes = np.asarray(given)
+        if sizes.dtype.kind not in "fiu" or not np.isfinite(sizes).all():
+            i = next(i for i, x in enumerate(given) if not (isinstance(x, Real) and isfinite(x)))
+            raise refusal(i, f"{given[i]!r}. Give a number.")
+        additive = np.isinf(self._moves.capital[factors])
+        too_far = additive & (factors >= len(self._assets)) & (abs(sizes[by]) > _MOST_OF_A_YIELD)
+        too_far |= ~additive & (sizes[by] < -1)
+        for i in [*by[too_far], *(i for i in named_pairs if sizes[i] <= -1)]:
+            raise refusal(i, f"{sizes[i]:g}, which seems to be in percent. For 1% write 0.01.")
+        moves = np.full(len(self._moves.names), np.nan)
+        moves[factors] = sizes[by]
+        pairs = {column: (1.0 + sizes[i]) ** power for i, (column, power) in named_pairs.items()}
         for currency, way in self._found.routes.items():
             if any(column in pairs for column, _ in way):
                 moves[self._others["fx", currency]] = (
@@ -130,6 +133,16 @@ class Stresses:
         return np.asarray(
             0.0 - moves * np.where(np.isinf(self._moves.capital), 1, self._moves.capital)
         )
+
+    def _named(self, name: Hashable, targets: tuple[Hashable, ...]) -> _Targets:
+        places = self._assets.get_indexer(pd.Index(targets, tupleize_cols=False))
+        others = np.flatnonzero(places < 0).tolist()
+        pairs = {i: pair for i in others if (pair := self._pair(targets[i]))}
+        each = list(places[:, None])
+        for i in others:
+            each[i] = places[:0] if i in pairs else self._places(name, targets[i])
+        by = np.repeat(np.arange(len(each)), [x.size for x in each]) if each else places
+        return _Targets(np.concatenate([places[:0], *each]), by, pairs)
 
     def _pair(self, target: Hashable) -> tuple[Hashable, int] | None:
         """The market's column for a pair, and −1 if that is the other way round."""
@@ -142,12 +155,10 @@ class Stresses:
         return found[0] if found else None
 
     def _places(self, name: Hashable, target: Hashable) -> Rows:
-        """Of an asset, a yield, a volatility, a table, a currency, or a tag like sector=banks."""
-        found, assets, market = self._found, self._moves.names[: self._moves.assets], self._market
-        if target in assets:
-            return assets.get_indexer(pd.Index([target]))
+        """Of a yield, a volatility, a whole table, a currency, or a tag such as sector=banks."""
+        found, market = self._found, self._market
         if target == "prices":
-            return np.arange(len(assets))
+            return np.arange(len(self._assets))
         tables = {"yields": market.yields, "volatilities": market.volatilities}
         known = [*tables, *(x for table in tables.values() if table is not None for x in table)]
         if target in known or target in {x for pair in self._pairs.values() for x in pair}:
@@ -174,9 +185,9 @@ class Stresses:
         lost = Scenarios.tomorrows(self._moves, 1).lost
         return np.asarray(lost / lost.shape[1] ** 0.5)
 
-    def expected(self, lost: Floats, wanted: Mask) -> Floats:
-        """With each `wanted` NaN as the joint model expects it from the rest, linearly in logs."""
-        if not (lacking := np.isnan(lost) & wanted).any():
+    def _expected(self, lost: Floats) -> Floats:
+        """With each NaN that is held as the joint model expects it, linearly in the others' logs."""
+        if not (lacking := np.isnan(lost) & self._moves.wanted).any():
             return lost
         capital, sizes = self._moves.capital, np.linalg.norm(self._draws, axis=1)
         given, lacking = np.flatnonzero(~np.isnan(lost) & (sizes > 0)), lacking & ~np.isnan(sizes)

@@ -12,7 +12,7 @@ from tailjax.files.frames.floats import Floats, Rows
 from tailjax.files.frames.labels import show
 from tailjax.market.market import Market
 from tailjax.portfolio.holdings import Books, Holdings
-from tailjax.portfolio.lines import Lines, Stated
+from tailjax.portfolio.lines import Lines, Stated, combined, firsts
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.portfolio_losses import PortfolioLosses
 
@@ -156,6 +156,23 @@ def sums(
         currency=losses.currency[one],
         value=np.where(other < 0, losses.value[one], np.nan),
     )
+
+
+def each_alone(losses: PortfolioLosses) -> tuple[PortfolioLosses, Rows]:
+    """Each distinct instrument and side as a portfolio, and which of those each entry is."""
+    held = losses.books.held
+    which = combined(held.instrument, (held.amount < 0).astype(np.intp) + (held.amount <= 0))
+    first, edges = firsts(which), np.arange(which.max() + 2)
+    owner = held.period[first]
+    return replace(
+        losses,
+        names=pd.RangeIndex(len(first)),
+        places=losses.places[owner],
+        faults=np.zeros(len(first), np.int32),
+        books=Books(Holdings(edges, held.instrument[first], held.amount[first]), edges),
+        currency=losses.currency[owner],
+        value=np.full(len(first), np.nan),
+    ), which
 
 
 def total(losses: PortfolioLosses) -> PortfolioLosses:

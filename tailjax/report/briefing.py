@@ -19,7 +19,8 @@ from tailjax.tables.contributions import contributions
 from tailjax.tables.explain import explain
 from tailjax.tables.forecast import next_day
 from tailjax.tables.methods.choices import ForecasterChoice
-from tailjax.tables.stress import Given, stress
+from tailjax.tables.stress import stress
+from tailjax.portfolio.crises import Given
 
 SHOWN = 6  # portfolios
 

@@ -12,7 +12,7 @@ from tailjax.errors import InputError
 from tailjax.files.dates.index import end_of
 from tailjax.files.frames.floats import Floats
 from tailjax.market.market import Market
-from tailjax.portfolio import simulation
+from tailjax.portfolio import trades
 from tailjax.portfolio.holdings import Books
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.portfolio_losses import PortfolioLosses
@@ -43,7 +43,14 @@ def explain(
     Returns:
         A row for each series: VaR_before, VaR, VaR_change, status, and the parts that add up to the
         change. They are made in turn: prices, of valuing the old holdings today; trades, of
-        changing to today's; volatility; and correlation, by the joint model.
+        changing to today's; volatility, of each holding's own VaR changing while the joint model's
+        old correlation stays; and correlation, which is the rest.
+
+    Example:
+        >>> market, fund = tailjax.example_fund()
+        >>> table = tailjax.explain(market, portfolio=fund, since="2026-09-01")
+        >>> table["trades"].tolist()
+        [0.0, 0.0]
     """
     market, p = inputs.given(data, portfolio).market, probability(p)
     now = portfolio._matched(market, positive_count(days, "days")).losses
@@ -75,28 +82,33 @@ def explain(
             if now.books.starts is not None
             else revalued
         )
-    correlation = today["VaR"] * (1 - _at_the_old_correlation(latest, rows))
+        volatility = traded * (_growth_with_volatility(latest, rows, p, method) - 1)
     table = {
         "VaR_before": before["VaR"],
         "VaR": today["VaR"],
         "VaR_change": today["VaR"] - before["VaR"],
         "trades": traded - revalued,
         "prices": revalued - before["VaR"],
-        "volatility": today["VaR"] - traded - correlation,
-        "correlation": correlation,
+        "volatility": volatility,
+        "correlation": today["VaR"] - traded - volatility,
         "status": today["status"].where(today["status"] != "ok", before["status"]),
         "since": now.dates[rows - 1],
     }
     return pd.DataFrame(table).join(today.filter(["as_of", "currency"]))
 
 
-def _at_the_old_correlation(losses: PortfolioLosses, rows: int) -> Floats:
-    """Each portfolio's volatility with the correlation of the first `rows`, over today's."""
-    moves = losses.moves
-    old = Scenarios.after(moves, 0, len(losses.index), 1, simulation.shocks(moves, 0, rows))
-    chunks = np.array_split(np.arange(len(losses)), -(-len(losses) // _AT_ONCE))
-    then, now = (
-        np.concatenate([x.of(losses, some).std(axis=1) for some in chunks])
-        for x in (old, Scenarios.tomorrows(moves, 1))
+def _growth_with_volatility(
+    losses: PortfolioLosses, rows: int, p: float, method: ForecasterChoice
+) -> Floats:
+    """Of each portfolio's risk since the first `rows`, had each holding's VaR alone changed."""
+    singles, which = trades.each_alone(losses)
+    now, then = (next_day(x, p, method)["VaR"].to_numpy() for x in (singles, singles.until(rows)))
+    growth = np.divide(now, then, out=np.ones_like(now), where=(now > 0) & (then > 0))
+    held, old = losses.in_units(np.arange(len(losses))), Scenarios.after(losses.moves, 0, rows, 1)
+    grown, before = (
+        np.concatenate(
+            [old.of_holdings(losses.pricing, x).std(axis=1) for _, x in each.in_blocks(_AT_ONCE)]
+        )
+        for each in (held.scaled(growth[which]), held)
     )
-    return np.asarray(np.divide(then, now, out=np.ones_like(now), where=now > 0), np.float64)
+    return np.asarray(np.divide(grown, before, out=np.ones_like(before), where=before > 0))

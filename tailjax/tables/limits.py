@@ -14,12 +14,12 @@ from tailjax.files.records import records
 from tailjax.market.market import Market
 from tailjax.portfolio import trades
 from tailjax.portfolio.portfolio import Portfolio
-from tailjax.portfolio.shocks import CRISES
+from tailjax.portfolio.crises import CRISES, Given, as_mapping
 from tailjax.tables import inputs
 from tailjax.tables.arguments import positive_count, probability
 from tailjax.tables.forecast import next_day
 from tailjax.tables.methods.choices import ForecasterChoice
-from tailjax.tables.stress import Given, as_mapping, stress
+from tailjax.tables.stress import stress
 
 _OWN, _RELATIVE = ("VaR", "ES", "VaR_share"), ("relative_VaR", "active_VaR")
 _EVERY = "*"

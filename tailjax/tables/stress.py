@@ -1,37 +1,37 @@
 """`stress`: what today's holdings, at today's prices, would lose in given scenarios."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections import Counter
 from dataclasses import replace
-from os import PathLike
-from typing import TypeAlias
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from tailjax._choices import choice
 from tailjax._diagnostics import warn
-from tailjax._types import Date, File, Table
-from tailjax.engine.running import keeping_diagnostics
+from tailjax._types import Client, Table
+from tailjax.engine.job import Job, Part
+from tailjax.engine.running import verb
+from tailjax.engine.threads import Threads
 from tailjax.errors import InputError
-from tailjax.files.frames.floats import Floats
-from tailjax.files.frames.labels import show, show_some
-from tailjax.files.records import records
+from tailjax.files.frames.floats import Floats, Mask
+from tailjax.files.frames.labels import show_some
 from tailjax.market.market import Market
 from tailjax.numerics.status import Status, words
 from tailjax.portfolio.coverage import MOST_PROXY
+from tailjax.portfolio.crises import CRISES, Given, as_mapping
 from tailjax.portfolio.holdings import Holdings
 from tailjax.portfolio.lines import combined, firsts
+from tailjax.portfolio.losses import Losses
 from tailjax.portfolio.portfolio import Portfolio
-from tailjax.portfolio.shocks import CRISES, Stresses
+from tailjax.portfolio.portfolio_losses import PortfolioLosses
+from tailjax.portfolio.shocks import Stresses
 from tailjax.portfolio.simulation import Scenarios
 from tailjax.portfolio.valuing import described
 from tailjax.tables import inputs
 
-Scenario: TypeAlias = Sequence[Date] | Mapping[str, float]
-Given: TypeAlias = Mapping[str, Scenario] | Sequence[str] | pd.DataFrame | File
 
-
-@keeping_diagnostics
+@verb
 def stress(
     data: Market | Table,
     scenarios: Given | None = None,
@@ -39,21 +39,31 @@ def stress(
     portfolio: Portfolio,
     propagate: bool = False,
     by: str | None = None,
-) -> pd.DataFrame:
+    client: Client | None = None,
+) -> Job[pd.DataFrame]:
     """Revalue each portfolio's latest holdings under each scenario.
+
+    `data`, `portfolio` and `client` are as in `estimate`.
 
     Args:
         scenarios: by their names, pairs of dates, for the move from the one close to the other; or
             mappings to moves, of assets, pairs, currencies, yields, volatilities, "prices",
             "yields", "volatilities", or tags such as "sector=banks". Or a table or file with the
-            columns scenario, start and end, or scenario, factor and move. Or the names of crises,
-            by default all that the data covers.
+            columns scenario, start and end, or scenario, factor and move. Or a table with a row
+            for each scenario and a column for each factor. Or the names of crises, by default all
+            that the data covers.
         propagate: move what the shocks don't name as the joint model expects. Else it stands still.
         by: a column of the holdings, such as "asset" or a tag, to split each loss by.
 
     Returns:
         A row for each series and scenario: loss, status, and proxy_share, the share of the holdings
         that had no price in the period, and were moved as the joint model expects.
+
+    Example:
+        >>> market, fund = tailjax.example_fund()
+        >>> table = tailjax.stress(market, {"fall": {"RHINE": -0.1}}, portfolio=fund)
+        >>> table["loss"].round().tolist()
+        [366320.0, 144600.0]
     """
     market = inputs.given(data, portfolio).market
     found = portfolio._matched(market)
@@ -64,105 +74,62 @@ def stress(
         raise InputError(
             "there is no scenario, for the data covers none of the known crises. Give some."
         )
-    own, filled = zip(
-        *(_losses(stresses, x, y, propagate, losses.moves.wanted) for x, y in named.items()),
-        strict=True,
-    )
-    proxied = np.pad(np.isnan(own).T, ((0, 1), (0, 0)))
-    if proxied[:-1][losses.moves.wanted].any():
-        names = losses.moves.names[losses.moves.wanted & proxied[:-1].any(axis=1)]
-        periods = show_some(
-            x for x, y in zip(named, proxied[:-1][losses.moves.wanted].T, strict=True) if y.any()
-        )
+    each = [stresses.of(name, x, propagate) for name, x in named.items()]
+    lost, proxied = (np.stack(x, axis=1) for x in zip(*each, strict=True))
+    names = pd.Index(list(named))
+    if len(lacking := losses.moves.names[proxied.any(axis=1)]):
         warn(
             "stress_proxied",
-            f"{show_some(names)} had no price in {periods}, and moves there as the joint model "
-            "expects.",
-            names,
+            f"{show_some(lacking)} had no price in {show_some(names[proxied.any(axis=0)])}, and "
+            "moves there as the joint model expects.",
+            lacking,
         )
-
-    latest = replace(losses, books=losses.books.only_latest())
-    held, owner, labels = latest.in_units(np.arange(len(losses))), np.arange(len(losses)), {}
-    exposed = losses.pricing.exposed(held)
-    share = np.zeros((len(losses), len(named)))
-    if proxied.any():
-        sizes = replace(exposed, instrument=exposed.instrument % len(proxied))
-        share = (
-            sizes.times(proxied.astype(float))
-            / np.maximum(exposed.sums(exposed.amount), 1e-300)[:, None]
-        )
+    books = losses.books
     if by is not None:
-        about = described(found, losses.books.held.entries(losses.books.latest))
-        group = combined(held.period, about[choice(by, about.columns, "by")].factorize()[0])
+        about = described(found, slice(None))
+        books = replace(books, labels=about[[choice(by, about.columns, "by")]])
+    compute = partial(_table, names, lost, proxied)
+    return Job("stress losses", replace(losses, books=books.only_latest()), compute, client=client)
+
+
+def _table(
+    names: pd.Index, of_factors: Floats, proxied: Mask, losses: Losses, _: None, __: Threads
+) -> Part[pd.DataFrame]:
+    assert isinstance(losses, PortfolioLosses)
+    owner, labels = np.arange(len(losses)), losses.books.labels
+    held = losses.in_units(owner)
+    share = _proxy_shares(losses.pricing.exposed(held), proxied)
+    groups = {}
+    if labels is not None:
+        group = combined(held.period, labels.iloc[:, 0].factorize()[0])
         order, first = np.argsort(group, kind="stable"), firsts(group)
-        owner, labels = held.period[first], {by: about[by].to_numpy()[first].repeat(len(named))}
-        held = Holdings(
-            np.append(0, np.cumsum(np.bincount(group))), held.instrument[order], held.amount[order]
-        )
-    lost = Scenarios(np.stack(filled, axis=1)).of_holdings(losses.pricing, held)
+        groups = {x: labels[x].to_numpy()[first].repeat(len(names)) for x in labels}
+        edges, owner = np.append(0, np.cumsum(np.bincount(group))), held.period[first]
+        held, share = Holdings(edges, held.instrument[order], held.amount[order]), share[owner]
+    lost = Scenarios(of_factors).of_holdings(losses.pricing, held)
     lost[losses.spoiled(owner)] = np.nan
     stale = losses.verdict(tomorrow=True).status == Status.STALE
-    faults = np.where(losses.faults > 0, losses.faults, stale * Status.STALE)[owner, None]
-    status = np.where(
-        faults > 0, faults, (np.isnan(lost) | (share[owner] > MOST_PROXY)) * Status.INCOMPLETE
-    )
-    if count := np.count_nonzero(status):
-        warn("not_ok", f"{count:,} of {status.size:,} stress losses are not ok.")
+    faults = np.where(losses.faults > 0, losses.faults, stale * Status.STALE).astype(np.int8)[owner]
+    status = (np.isnan(lost) | (share > MOST_PROXY)) * np.int8(Status.INCOMPLETE)
+    status[faults > 0] = faults[faults > 0, None]
+    all_words = words(np.arange(len(Status)))
+    scenario = np.tile(np.arange(len(names), dtype=np.int32), len(owner))
     table = {
-        "series": losses.row_labels[owner].repeat(len(named)),
-        "scenario": pd.Index(list(named)).take(np.tile(np.arange(len(named)), len(owner))),
-        **labels,
+        "series": losses.row_labels[owner].repeat(len(names)),
+        "scenario": pd.Categorical.from_codes(scenario, names),
+        **groups,
         "loss": lost.ravel(),
-        "status": pd.Index(words(np.arange(len(Status)))).take(status.ravel()),
-        "proxy_share": share[owner].ravel(),
+        "status": pd.Categorical.from_codes(status.ravel(), pd.Index(all_words)),
+        "proxy_share": share.ravel(),
     }
-    return pd.DataFrame(table, copy=False)
+    counts = Counter(all_words[status[status > 0]]) + Counter(ok=np.count_nonzero(status == 0))
+    return Part(pd.DataFrame(table, copy=False), counts)
 
 
-def _losses(
-    stresses: Stresses, name: Hashable, scenario: object, propagate: bool, wanted: np.ndarray
-) -> tuple[Floats, Floats]:
-    """With NaN for the factors that need a proxy, and with those filled in."""
-    if isinstance(scenario, Mapping | pd.Series):
-        lost = stresses.of_shocks(name, dict(scenario.items()))
-        lost = stresses.expected(lost, wanted) if propagate else lost
-        return (np.nan_to_num(lost),) * 2
-    if isinstance(scenario, str) or not (isinstance(scenario, Sequence) and len(scenario) == 2):
-        raise InputError(
-            f"the scenario {show(name)} must be a pair of dates or a dict of moves, but is "
-            f"{scenario!r}."
-        )
-    lost = np.where(wanted, own := stresses.of_period(name, *scenario), 0)
-    return lost, np.where(wanted, stresses.expected(own, wanted), 0)
-
-
-def as_mapping(scenarios: Given) -> Mapping[str, Scenario]:
-    if isinstance(scenarios, Mapping):
-        return scenarios
-    if isinstance(scenarios, str) and scenarios in CRISES:
-        scenarios = [scenarios]
-    if not isinstance(scenarios, pd.DataFrame | str | PathLike):
-        return {x: CRISES[choice(x, CRISES, "crisis")] for x in scenarios}
-    table, named = (
-        records(
-            scenarios, "the scenarios", ["scenario"], ["factor", "move", "start", "end"], ["move"]
-        ),
-        {},
-    )
-    for name, rows in table.groupby("scenario", sort=False):
-        shocks, dates = (
-            rows[["factor", "move"]].dropna(how="all"),
-            rows[["start", "end"]].dropna(how="all"),
-        )
-        if len(dates) + bool(len(shocks)) > 1 or shocks["factor"].duplicated().any():
-            raise InputError(
-                f"the scenario {show(name)} must have one period, or one move for each factor."
-            )
-        named[str(name)] = (
-            dict(shocks.to_numpy())
-            if len(shocks)
-            else tuple(dates.iloc[0])
-            if len(dates)
-            else CRISES[choice(name, CRISES, "crisis")]
-        )
-    return named
+def _proxy_shares(exposed: Holdings, proxied: Mask) -> Floats:
+    """Of each portfolio in each scenario. The factor −1 is none."""
+    if not proxied.any():
+        return np.zeros((len(exposed), proxied.shape[1]))
+    sizes = replace(exposed, instrument=np.maximum(exposed.instrument, 0))
+    whole = np.maximum(exposed.sums(exposed.amount), np.finfo(float).tiny)
+    return np.asarray(sizes.times(proxied.astype(float)) / whole[:, None])

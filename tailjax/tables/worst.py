@@ -1,19 +1,23 @@
 """Each portfolio's own stress: its worst periods and year, and its likeliest way to a loss."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import jax
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
-from tailjax._diagnostics import warn
-from tailjax._types import Table
-from tailjax.engine.running import keeping_diagnostics
+from tailjax._types import Client, Table
+from tailjax.engine.job import Job, Part, counted
+from tailjax.engine.running import verb
+from tailjax.engine.threads import Threads
 from tailjax.errors import InputError
-from tailjax.files.frames.floats import Floats
+from tailjax.files.frames.floats import Floats, Rows
 from tailjax.market.market import Market
 from tailjax.numerics.status import Status, words
-from tailjax.portfolio.losses import Statuses
+from tailjax.portfolio.losses import Losses, Statuses
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.portfolio_losses import PortfolioLosses
 from tailjax.portfolio.simulation import Scenarios
@@ -27,139 +31,165 @@ _YEAR, _EVERY, _AT_ONCE = 250, 5, 256
 _likeliest = jax.jit(reverse.likeliest)
 
 
-def _latest(data: Market | Table, portfolio: Portfolio, days: int) -> PortfolioLosses:
-    losses = portfolio._matched(
-        inputs.given(data, portfolio).market, positive_count(days, "days")
-    ).losses
-    return replace(losses, books=losses.books.only_latest())
-
-
-def _with_status(table: pd.DataFrame, losses: PortfolioLosses, found: Statuses) -> pd.DataFrame:
-    """`found` has the same number of entries for each series."""
-    status = losses.verdict().over(found)
-    if count := np.count_nonzero(status):
-        warn("not_ok", f"{count:,} of {status.size:,} results are not ok.")
-    table.insert(0, "series", losses.row_labels.repeat(len(table) // len(losses)))
-    return table.assign(status=words(status))
-
-
-def _dates(losses: PortfolioLosses, rows: list[int]) -> pd.Index:
-    labels = (losses.index if losses.dates is None else losses.dates)[rows]
-    return labels.where(np.array(rows) >= 0) if min(rows) < 0 else labels
-
-
-def _each(losses: PortfolioLosses) -> list[tuple[Floats, np.ndarray]]:
-    """Each portfolio's losses over `days`, and the rows of its daily ones, at which those begin."""
-    chunks = (slice(i, i + _AT_ONCE) for i in range(0, len(losses), _AT_ONCE))
-    pairs = (
-        pair
-        for x in chunks
-        for pair in zip(losses.chunk(x), replace(losses, days=1).chunk(x), strict=True)
-    )
-    return [(x[~np.isnan(x)], np.flatnonzero(~np.isnan(daily))) for x, daily in pairs]
-
-
-@keeping_diagnostics
+@verb
 def worst_periods(
-    data: Market | Table, *, portfolio: Portfolio, days: int = 1, count: int = 5
-) -> pd.DataFrame:
+    data: Market | Table,
+    *,
+    portfolio: Portfolio,
+    days: int = 1,
+    count: int = 5,
+    client: Client | None = None,
+) -> Job[pd.DataFrame]:
     """The past periods of `days` rows in which today's holdings would have lost most. None overlap.
+
+    Args:
+        count: how many periods to list for each portfolio. The rest is as in `estimate`.
 
     Returns:
         `count` rows for each series: start and end, as `stress` takes them; loss; and status.
+
+    Example:
+        >>> market, fund = tailjax.example_fund()
+        >>> tailjax.worst_periods(market, portfolio=fund, days=10, count=3).shape
+        (6, 5)
     """
-    losses, count, found = _latest(data, portfolio, days), positive_count(count, "count"), []
+    compute = partial(_worst_periods, positive_count(count, "count"))
+    return Job("periods", _latest(data, portfolio, days), compute, client=client)
+
+
+@verb
+def worst_year(
+    data: Market | Table,
+    p: float = 0.01,
+    *,
+    portfolio: Portfolio,
+    days: int = 1,
+    client: Client | None = None,
+) -> Job[pd.DataFrame]:
+    """The stressed VaR and ES of today's holdings: those of the 250 rows with the highest ES.
+
+    The arguments are as in `estimate`.
+
+    Returns:
+        A row for each series: start, end, VaR, ES and status. Every fifth start is tried.
+
+    Example:
+        >>> market, fund = tailjax.example_fund()
+        >>> tailjax.worst_year(market, portfolio=fund)["status"].tolist()
+        ['ok', 'ok']
+    """
+    compute = partial(_worst_year, probability(p))
+    return Job("years", _latest(data, portfolio, days), compute, client=client)
+
+
+@verb
+def reverse_stress(
+    data: Market | Table,
+    loss: float,
+    *,
+    portfolio: Portfolio,
+    days: int = 1,
+    client: Client | None = None,
+) -> Job[pd.DataFrame]:
+    """The likeliest move over `days` in which each portfolio loses `loss`, by the joint model.
+
+    Args:
+        loss: in the unit of the VaR. The rest is as in `estimate`.
+
+    Returns:
+        A row for each series and each risk factor that any holds: factor; move; distance, the size
+        of the whole move in standard deviations; and status, which is infeasible if none is found.
+
+    Example:
+        >>> held = tailjax.Portfolio({"INDEX": 1e6}, measure="value")
+        >>> table = tailjax.reverse_stress(tailjax.example_fund()[0], 2e5, portfolio=held)
+        >>> table["move"].round(3).tolist()
+        [-0.2]
+    """
+    if not (isinstance(loss, int | float | np.number) and 0 < loss < np.inf):
+        raise InputError(
+            f"loss must be an amount above 0, in the unit of the VaR, but got {loss!r}."
+        )
+    return Job("moves", _latest(data, portfolio, days), partial(_reverse, loss), client=client)
+
+
+def _latest(data: Market | Table, portfolio: Portfolio, days: int) -> PortfolioLosses:
+    market = inputs.given(data, portfolio).market
+    losses = portfolio._matched(market, positive_count(days, "days")).losses
+    return replace(losses, books=losses.books.only_latest())
+
+
+def _part(table: pd.DataFrame, losses: Losses, found: Statuses) -> Part[pd.DataFrame]:
+    """`table` and `found` have the same number of rows for each series."""
+    verdict = losses.verdict()
+    table.insert(0, "series", losses.row_labels.repeat(len(table) // len(losses)))
+    part = counted(table.assign(status=words(verdict.over(found))))
+    return part._replace(diagnostics=verdict.diagnostics)
+
+
+def _dated(table: pd.DataFrame, losses: Losses) -> pd.DataFrame:
+    """With labels for the rows `start` and `end`, where those are not −1."""
+    labels = losses.index if losses.dates is None else losses.dates
+    return table.assign(**{x: labels[table[x]].where(table[x] >= 0) for x in ("start", "end")})
+
+
+def _each(losses: Losses) -> Iterator[tuple[Floats, Rows]]:
+    """Each portfolio's losses over `days`, and the rows of its daily ones, at which those begin."""
+    for some in (slice(i, i + _AT_ONCE) for i in range(0, len(losses), _AT_ONCE)):
+        for lost, daily in zip(losses.chunk(some), replace(losses, days=1).chunk(some), strict=True):
+            yield lost[~np.isnan(lost)], np.flatnonzero(~np.isnan(daily))
+
+
+def _worst_periods(count: int, losses: Losses, _: None, __: Threads) -> Part[pd.DataFrame]:
+    days, found = losses.days, []
     for lost, rows in _each(losses):
-        for _ in range(count):
+        for _rank in range(count):
             if np.isnan(lost).all():
                 found.append((-1, -1, np.nan))
                 continue
             i = int(np.nanargmax(lost))
             found.append((max(rows[i - 1] if i else rows[0] - 1, 0), rows[i + days - 1], lost[i]))
             lost[max(i - days + 1, 0) : i + days] = np.nan
-    starts, ends, sizes = map(list, zip(*found, strict=True))
-    table = pd.DataFrame(
-        {"start": _dates(losses, starts), "end": _dates(losses, ends), "loss": sizes}
-    )
-    return _with_status(table, losses, np.isnan(sizes) * np.int32(Status.TOO_FEW_OBSERVATIONS))
+    table = _dated(pd.DataFrame(found, columns=["start", "end", "loss"]), losses)
+    lacking = table["loss"].isna().to_numpy()
+    return _part(table, losses, lacking * np.int32(Status.TOO_FEW_OBSERVATIONS))
 
 
-@keeping_diagnostics
-def worst_year(
-    data: Market | Table, p: float = 0.01, *, portfolio: Portfolio, days: int = 1
-) -> pd.DataFrame:
-    """The stressed VaR and ES of today's holdings: those of the 250 rows with the highest ES.
-
-    Returns:
-        A row for each series: start, end, VaR, ES and status. Every fifth start is tried.
-    """
-    losses, p, found = _latest(data, portfolio, days), probability(p), []
-    size = _YEAR - days + 1
+def _worst_year(p: float, losses: Losses, _: None, __: Threads) -> Part[pd.DataFrame]:
+    size, found = _YEAR - losses.days + 1, []
     for lost, rows in _each(losses):
         if lost.size < size or size * p < 1:
             found.append((-1, -1, np.nan, np.nan))
             continue
         starts = np.arange(lost.size - size, -1, -_EVERY)
-        risk = joint_columns.empirical(
-            np.lib.stride_tricks.sliding_window_view(lost, size)[starts], [p]
-        )[..., 0]
+        risk = joint_columns.empirical(sliding_window_view(lost, size)[starts], [p])[..., 0]
         best = int(np.argmax(risk[:, 1]))
         found.append((rows[starts[best]], rows[starts[best] + _YEAR - 1], *risk[best]))
-    starts_, ends, var, shortfall = map(list, zip(*found, strict=True))
-    table = pd.DataFrame(
-        {"start": _dates(losses, starts_), "end": _dates(losses, ends), "VaR": var, "ES": shortfall}
-    )
-    return _with_status(table, losses, joint_columns.statuses(np.array(var)))
+    table = _dated(pd.DataFrame(found, columns=["start", "end", "VaR", "ES"]), losses)
+    return _part(table, losses, joint_columns.statuses(table["VaR"].to_numpy()))
 
 
-@keeping_diagnostics
-def reverse_stress(
-    data: Market | Table, loss: float, *, portfolio: Portfolio, days: int = 1
-) -> pd.DataFrame:
-    """The likeliest move over `days` in which each portfolio loses `loss`, by the joint model.
-
-    Returns:
-        A row for each series and each risk factor that any holds: factor; move; distance, the size
-        of the whole move in standard deviations; and status, which is infeasible if none is found.
-    """
-    if not (isinstance(loss, int | float | np.number) and 0 < loss < np.inf):
-        raise InputError(
-            f"loss must be an amount above 0, in the unit of the VaR, but got {loss!r}."
-        )
-    losses = _latest(data, portfolio, days)
+def _reverse(loss: float, losses: Losses, _: None, __: Threads) -> Part[pd.DataFrame]:
+    assert isinstance(losses, PortfolioLosses)
     pricing, moves, wanted = losses.pricing, losses.moves, losses.moves.wanted
-    draws = np.nan_to_num(Scenarios.tomorrows(moves, days).lost.T * wanted)
-    known = ~np.isnan(Scenarios.tomorrows(moves, days).lost[:, 0])
+    lost, each = Scenarios.tomorrows(moves, losses.days).lost, []
+    known = np.append(~np.isnan(lost[:, 0]), True)
+    scale = np.where(np.isinf(moves.capital), 1, moves.capital)  # 100 for returns in percent
     with jax.enable_x64(True):
-        instruments, draws = jax.device_put(
-            (
-                Instruments(
-                    pricing.groups, *jax.device_put([pricing.today, np.isinf(moves.capital)])
-                ),
-                -draws,
-            )
-        )
-        each = []
-        for number in range(len(losses)):
+        today = jax.device_put([pricing.today, np.isinf(moves.capital)])
+        instruments = jax.device_put(Instruments(pricing.groups, *today))
+        draws = jax.device_put(np.nan_to_num(-lost.T * wanted / scale))
+        for number, spoiled in enumerate(losses.spoiled()):
             held = losses.in_units(np.array([number]))
-            sound = (
-                np.append(known, True)[pricing.exposed(held).instrument].all()
-                and not losses.spoiled()[number]
-            )
-            quantities = held.scaled(1 / pricing.sizes(held.instrument)[:, 0]).dense(
-                pricing.edges[-1]
-            )[0]
-            each.append(
-                _likeliest(instruments, quantities * ~pricing.ended * sound, draws, float(loss))
-            )
+            sound = known[pricing.exposed(held).instrument].all() and not spoiled
+            held = held.scaled(scale.max() / pricing.sizes(held.instrument)[:, 0])
+            quantities = held.dense(pricing.edges[-1])[0] * ~pricing.ended * sound
+            each.append(_likeliest(instruments, quantities, draws, float(loss)))
     move, distance = (np.stack(x) for x in zip(*each, strict=True))
-    table = pd.DataFrame(
-        {
-            "factor": np.tile(moves.names[wanted], len(losses)),
-            "move": move[:, wanted].ravel(),
-            "distance": distance.repeat(wanted.sum()),
-        }
-    )
-    return _with_status(
-        table, losses, table["distance"].isna().to_numpy() * np.int32(Status.INFEASIBLE)
-    )
+    table = {
+        "factor": np.tile(moves.names[wanted], len(losses)),
+        "move": move[:, wanted].ravel(),
+        "distance": distance.repeat(wanted.sum()),
+    }
+    lacking = np.isnan(table["distance"])
+    return _part(pd.DataFrame(table), losses, lacking * np.int32(Status.INFEASIBLE))

@@ -30,18 +30,14 @@ def read(path: Path) -> pd.DataFrame:
             f"{path} is no history of forecasts, and would be lost. Name another file."
         )
     try:
-        texts = dict.fromkeys(["as_of", "series", "status", "method"], str)
-        table = pd.read_csv(
-            io.BytesIO(path.read_bytes()),
-            dtype=texts,
-            keep_default_na=False,
-            na_values={"VaR": "", "ES": ""},
-            float_precision="round_trip",
-        )
+        # As text, for pandas' own parser may change a number's last digit at each rewriting.
+        table = pd.read_csv(io.BytesIO(path.read_bytes()), dtype=object, keep_default_na=False)
+        table = table.astype({_COLUMNS[0]: int})
         if (table[_COLUMNS[0]] > VERSION).any():
             raise InputError(f"{path} is from a later tailjax. Upgrade to read it.")
-        table = table.astype({"p": float, "days": int, "VaR": float, "ES": float})
-        return table.assign(
+        numbers = {x: [float(y or "nan") for y in table[x]] for x in ("p", "VaR", "ES")}
+        return table.astype({"days": int}).assign(
+            **numbers,
             as_of=pd.to_datetime(table["as_of"], format="ISO8601"),
             series=table["series"].map(cleaned),
         )
