@@ -166,7 +166,9 @@ class Portfolio:
     def _known(self, market: Market, prices: pd.DataFrame | None = None) -> Lines:
         """Its lines, up to the market's `as_of`."""
         assets = (wide_prices(market) if prices is None else prices).columns
-        lines = self._lines(assets, pd.Index([]) if market.yields is None else market.yields.columns)
+        lines = self._lines(
+            assets, pd.Index([]) if market.yields is None else market.yields.columns
+        )
         in_changes = market.kind == "levels" or market.unit == "money"
         if self._wish.by_flag and lines.measure == "value" and in_changes:
             lines = replace(lines, measure=None)

@@ -39,7 +39,7 @@ class Cells:
     def loss(self, value: float) -> str:
         """To three figures, or in whole units if it has more."""
         value, unit = (100 * value, "%") if self.found.setting.in_percent else (value, "")
-        text = number(value, ",.0f" if 99.95 <= abs(value) < 1e15 else "#.3g")
+        text = number(value, "z,.0f" if 99.95 <= abs(value) < 1e15 or value == 0 else "#.3g")
         return text + unit if math.isfinite(value) else text
 
     def tomorrow(self, series: Hashable) -> list[object]:

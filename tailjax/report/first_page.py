@@ -10,6 +10,7 @@ from tailjax.report.markup import Html, joined, table, tag
 
 _ROWS = 6  # of each list
 _CAUSES = ("trades", "prices", "volatility", "correlation")
+_RATIOS = {"VaR_share": "{:.1%}".format, "relative_VaR": "{:.2f}".format}
 
 
 def first_page(cells: Cells, brief: Briefing, problems: Sequence[str]) -> Html:
@@ -35,22 +36,15 @@ def _risk(cells: Cells, brief: Briefing) -> list[Html]:
 
     def shares(row: pd.Series) -> list[str]:
         value = row["value"] if valued and row["value"] > 0 else float("nan")
-        return (
-            [cells.loss(row["value"]), *(number(row[x] / value, ".2%") for x in ("VaR", "ES"))]
-            if valued
-            else []
-        )
+        ratios = (number(row[x] / value, ".2%") for x in ("VaR", "ES"))
+        return [cells.loss(row["value"]), *ratios] if valued else []
 
     def line(name: Hashable) -> list[object]:
         test = found.tests.loc[[name]].iloc[0]
         light = test["traffic_light_250"] if isinstance(test["traffic_light_250"], str) else ""
         hits = tag("span", f"{number(test['hits_250'], ',.0f')} {light}", class_=light)
-        return [
-            cells.name(name),
-            *cells.tomorrow(name),
-            *shares(found.tomorrow.loc[[name]].iloc[0]),
-            hits,
-        ]
+        own = shares(found.tomorrow.loc[[name]].iloc[0])
+        return [cells.name(name), *cells.tomorrow(name), *own, hits]
 
     rows, count = [line(x) for x in brief.shown], len(found.tomorrow)
     unit = setting.unit.removeprefix("money, in ")
@@ -66,13 +60,8 @@ def _risk(cells: Cells, brief: Briefing) -> list[Html]:
         if total["status"] == "ok":
             saved = cells.loss(found.tomorrow["VaR"].sum() - total["VaR"])
             text += f" Diversification takes {saved} off the sum of the VaRs."
-    heads = [
-        "Portfolio",
-        "VaR",
-        "ES",
-        *["Value", "VaR of value", "ES of value"] * valued,
-        "Exceptions",
-    ]
+    of_value = ["Value", "VaR of value", "ES of value"] if valued else []
+    heads = ["Portfolio", "VaR", "ES", *of_value, "Exceptions"]
     return [tag("h2", "Summary"), tag("p", text), table(heads, rows)]
 
 
@@ -80,28 +69,14 @@ def _limits(cells: Cells, brief: Briefing) -> Html | None:
     if (limits := brief.limits) is None:
         return None
     rows = []
-    for x in (
-        limits.sort_values("used", ascending=False, na_position="first")
-        .head(_ROWS)
-        .to_dict("records")
-    ):
-        form = {"VaR_share": "{:.1%}".format, "relative_VaR": "{:.2f}".format}.get(
-            x["measure"], cells.loss
-        )
-        used = (
-            number(x["used"], ".0%")
-            + " breached" * x["breached"]
-            + f" {x['status']}" * (x["status"] != "ok")
-        )
+    fullest = limits.sort_values("used", ascending=False, na_position="first")
+    for x in fullest.head(_ROWS).to_dict("records"):
+        form = _RATIOS.get(x["measure"], cells.loss)
+        used = number(x["used"], ".1%") + " breached" * x["breached"]
+        used += f" {x['status']}" * (x["status"] != "ok")
         measure = x["measure"].replace("_", " ") + f", {x['days']} days" * (x["days"] > 1)
-        rows.append(
-            [
-                x["portfolio"],
-                measure,
-                form(x["limit"]),
-                tag("span", used, class_="bad" if x["breached"] else ""),
-            ]
-        )
+        marked = tag("span", used, class_="bad" if x["breached"] else "")
+        rows.append([x["portfolio"], measure, form(x["limit"]), marked])
     return joined(
         table(["Portfolio", "Measure", "Limit", "Used"], rows), _more(len(limits), "with less used")
     )
@@ -111,7 +86,7 @@ def _stress(cells: Cells, brief: Briefing) -> Html | None:
     if (lost := brief.stress) is None:
         return None
     each = {(x["scenario"], x["series"]): x for x in lost.to_dict("records")}
-    worst = lost.groupby("scenario", sort=False)["loss"].max().sort_values(ascending=False).index
+    worst = lost.sort_values("loss", ascending=False)["scenario"].unique()
 
     def cell(scenario: Hashable, name: Hashable) -> object:
         x = each[scenario, name]
@@ -149,11 +124,8 @@ def _parts(cells: Cells, brief: Briefing) -> Html | None:
         return None
     rows = []
     for name in brief.shown:
-        own = (
-            parts[parts["series"] == name]
-            .dropna(subset="component_VaR")
-            .nlargest(3, "component_VaR")
-        )
+        own = parts[parts["series"] == name].dropna(subset="component_VaR")
+        own = own.nlargest(3, "component_VaR")
         shares = zip(own[brief.by], own["component_VaR"] / own["VaR"], strict=True)
         texts = [f"{label} {number(share, 'z.0%')}" for label, share in shares]
         rows.append([name, *texts, *[""] * (3 - len(texts))])

@@ -45,7 +45,7 @@ class Constants(NamedTuple):
     own: Blend = Blend((0.94, 0.98, 0.997), (0.2, 0.5, 0.3), 0.4)
     common: Blend = Blend((0.9, 1.0), (0.4, 0.6), 0.4)
     memory: float = 0.997
-    noise: float = 1.0
+    noise: float = 2.0
     pooling: float = 2.0
 
 

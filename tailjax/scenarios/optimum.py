@@ -67,9 +67,8 @@ def least_shortfall(
     def solved(hessian: Array, linear: Array) -> tuple[Array, Array]:
         if cost is None:
             return quadratic.minimum(hessian, linear, rows, most)
-        eye = jnp.eye(
-            len(start), dtype=start.dtype
-        )  # further unknowns bound the sizes of the trades
+        # Further unknowns bound the sizes of the trades.
+        eye = jnp.eye(len(start), dtype=start.dtype)
         every = jnp.block([[rows, 0 * rows], [eye, -eye], [-eye, -eye]])
         linear = jnp.concatenate([linear, cost + 1e-7])
         x, sound = quadratic.minimum(
@@ -85,10 +84,8 @@ def least_shortfall(
         density = beyond * (1 - beyond) / (_ROUNDING * spread * p * losses.size)
         gradient, at_level = beyond @ ones / (sizes * p * losses.size), density @ ones / sizes
         mass = jnp.maximum(density.sum(), 1e-30)
-        hessian = (ones.T * density[None]) @ ones / jnp.outer(sizes, sizes) - jnp.outer(
-            at_level, at_level
-        ) / mass
-        hessian += 0.05 * second / spread
+        hessian = (ones.T * density[None]) @ ones / jnp.outer(sizes, sizes)
+        hessian += 0.05 * second / spread - jnp.outer(at_level, at_level) / mass
         target, sound = solved(hessian, gradient - hessian @ now.x)
         change = target - now.x
         moved = ones @ (change / sizes) - at_level @ change / mass

@@ -32,6 +32,10 @@ def exceptions(
 
     Returns:
         A row for each hit: series, date, loss and VaR.
+
+    Example:
+        >>> tailjax.exceptions([1.0, -3.0, 0.5], [2.0, 2.0, 2.0])[["date", "loss"]].values.tolist()
+        [[1.0, 3.0]]
     """
     losses = inputs.given(
         data,

@@ -1,12 +1,14 @@
 """`explain`: why tomorrow's VaR is not what it was on an earlier day."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from tailjax._diagnostics import muted
-from tailjax._types import Date, Table
+from tailjax._types import Client, Date, Table
 from tailjax.engine.running import keeping_diagnostics
 from tailjax.errors import InputError
 from tailjax.files.dates.index import end_of
@@ -14,6 +16,7 @@ from tailjax.files.frames.floats import Floats
 from tailjax.market.market import Market
 from tailjax.portfolio import trades
 from tailjax.portfolio.holdings import Books
+from tailjax.portfolio.losses import Losses
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.portfolio_losses import PortfolioLosses
 from tailjax.portfolio.simulation import Scenarios
@@ -34,6 +37,7 @@ def explain(
     portfolio: Portfolio,
     since: Date | None = None,
     days: int = 1,
+    client: Client | None = None,
 ) -> pd.DataFrame:
     """Split the change in each portfolio's forecast into its causes. The rest is as in `forecast`.
 
@@ -63,7 +67,8 @@ def explain(
         )
     if rows < 1:
         raise InputError(f"since is {since}, before the data begins.")
-    today, held = next_day(now, p, method), now.books.held_on(rows)
+    risk = partial(next_day, p=p, method=method, client=client)
+    today, held = risk(now), now.books.held_on(rows)
     begun, latest = held >= 0, replace(now, books=now.books.only_latest())
     old = Books(
         now.books.held.take(now.books.edges[:-1] + np.maximum(held, 0)), np.arange(len(now) + 1)
@@ -72,17 +77,13 @@ def explain(
         before = pd.DataFrame({"VaR": 0.0, "status": "ok"}, today.index)
         if begun.any():
             then = portfolio._matched(market._with(as_of=now.dates[rows - 1]), days).losses
-            found = next_day(then, p, method).reindex(today.index)
+            found = risk(then).reindex(today.index)
             before = found.assign(
                 VaR=found["VaR"].where(begun, 0), status=found["status"].fillna("ok")
             )
-        revalued = next_day(replace(now, books=old).until(rows), p, method)["VaR"].where(begun, 0)
-        traded = (
-            next_day(latest.until(rows), p, method)["VaR"]
-            if now.books.starts is not None
-            else revalued
-        )
-        volatility = traded * (_growth_with_volatility(latest, rows, p, method) - 1)
+        revalued = risk(replace(now, books=old).until(rows))["VaR"].where(begun, 0)
+        traded = revalued if now.books.starts is None else risk(latest.until(rows))["VaR"]
+        volatility = traded * (_growth_with_volatility(latest, rows, risk) - 1)
     table = {
         "VaR_before": before["VaR"],
         "VaR": today["VaR"],
@@ -98,11 +99,11 @@ def explain(
 
 
 def _growth_with_volatility(
-    losses: PortfolioLosses, rows: int, p: float, method: ForecasterChoice
+    losses: PortfolioLosses, rows: int, risk: Callable[[Losses], pd.DataFrame]
 ) -> Floats:
     """Of each portfolio's risk since the first `rows`, had each holding's VaR alone changed."""
     singles, which = trades.each_alone(losses)
-    now, then = (next_day(x, p, method)["VaR"].to_numpy() for x in (singles, singles.until(rows)))
+    now, then = (risk(x)["VaR"].to_numpy() for x in (singles, singles.until(rows)))
     growth = np.divide(now, then, out=np.ones_like(now), where=(now > 0) & (then > 0))
     held, old = losses.in_units(np.arange(len(losses))), Scenarios.after(losses.moves, 0, rows, 1)
     grown, before = (

@@ -10,7 +10,8 @@ import pandas as pd
 
 from tailjax._choices import choice
 from tailjax._diagnostics import Diagnostic, warn
-from tailjax._types import File, Gaps, Kind, Table, Unit
+from tailjax._types import Client, File, Gaps, Kind, Table, Unit
+from tailjax.engine.cluster import on_cluster
 from tailjax.engine.padding import Shape
 from tailjax.engine.running import keeping_diagnostics
 from tailjax.engine.threads import Threads
@@ -18,6 +19,7 @@ from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats
 from tailjax.files.frames.labels import show_some
 from tailjax.market.market import Market
+from tailjax.numerics.namespaces import Values
 from tailjax.numerics.status import Status, words
 from tailjax.portfolio import trades
 from tailjax.portfolio.losses import Losses, Statuses
@@ -27,10 +29,11 @@ from tailjax.scenarios import optimum
 from tailjax.tables import inputs
 from tailjax.tables.arguments import positive_count, probability
 from tailjax.tables.columns import joint_columns
-from tailjax.tables.columns.constraints import Constraints, PerAsset, PerProblem
+from tailjax.tables.columns.constraints import Constraints, PerAsset, PerProblem, snapped
 
 Objective: TypeAlias = Literal["shortfall", "parity"]
-_least = jax.jit(optimum.least_shortfall)
+_AT_ONCE = 4  # problems
+_least = jax.jit(jax.vmap(optimum.least_shortfall, (None, None, 0, None)))
 _parity = jax.jit(optimum.equal_contributions)
 
 
@@ -68,6 +71,7 @@ def optimize(
     kind: Kind = "returns",
     unit: Unit | None = None,
     gaps: Gaps = "drop",
+    client: Client | None = None,
 ) -> Optimum:
     """Find the weights with the least ES under the joint model's scenarios.
 
@@ -86,6 +90,11 @@ def optimize(
             or as shares as it is, and have by default no bounds and no budget.
         assets: those that may be traded, by default all. With a portfolio they may be trades, as
             `what_if` takes them, and each weight is then how many times to make its trade.
+
+    Example:
+        >>> best = tailjax.optimize(tailjax.example_fund()[0], bounds=(0, 0.2))
+        >>> best.weights.shape, float(best.weights.to_numpy().max())
+        ((1, 7), 0.2)
     """
     p, days = probability(p), positive_count(days, "days")
     market = inputs.given(data, portfolio, kind=kind, unit=unit, gaps=gaps).market
@@ -104,69 +113,59 @@ def optimize(
         raise InputError("equal contributions fix the weights, so they take only a budget.")
     if portfolio is None:
         bounds, budget = bounds or (0, None), 1 if budget is None else budget
-    limits = Constraints.of(
-        names,
-        losses.row_labels[:held],
-        bounds,
-        budget,
-        groups or {},
-        target_return,
-        expected_returns,
-        cost,
-        weights,
-    )
-    second = ones.T @ ones / len(ones)
-    with jax.enable_x64(True):
-        shared = jax.device_put((ones, second))
+    wishes = bounds, budget, groups or {}, target_return, expected_returns, cost, weights
+    limits = Constraints.of(names, losses.row_labels[:held], *wishes)
+    count, second = len(limits.labels), ones.T @ ones / len(ones)
 
-    def solve(chunk: slice) -> tuple[Floats, Floats, Statuses]:
-        numbers = np.arange(chunk.start, chunk.stop)
+    def problems(some: slice) -> optimum.Problem:
+        numbers = np.arange(count)[some]
         fixed = (
             scenarios.of(losses, numbers % held) if held else np.zeros((numbers.size, len(ones)))
         )
-        if objective == "parity":
-            shares, status = map(np.asarray, _parity(second))
-            best, status = (
-                np.outer(limits.most[chunk, len(names)], shares),
-                status.repeat(numbers.size),
-            )
-        else:
-            each = [
-                _least(*shared, limits.problem(i, x), p)
-                for i, x in zip(numbers.tolist(), fixed, strict=True)
-            ]
-            best, status = (np.stack(x) for x in zip(*each, strict=True))
-            best = limits.snapped(best, chunk)
-        return best, joint_columns.risk(fixed + best @ ones.T, [p])[..., 0], status
+        return limits.problems(some, fixed)
 
-    best, risk, status = Threads().over(solve, len(limits.labels), Shape(8, len(ones)), "optimize")
-    verdict = losses.verdict(tomorrow=True)
-    of_data = np.where((best != 0) & ~np.isnan(best), verdict.status[held:], 0).max(axis=1)
+    if objective == "parity":
+        with jax.enable_x64(True):
+            shares, status = map(np.asarray, _parity(second))
+        best, status = np.outer(limits.most[:, len(names)], shares), status.repeat(count)
+        risk = joint_columns.risk(best @ ones.T, [p])[..., 0]
+    elif client is None:
+        with jax.enable_x64(True):
+            shared = *jax.device_put((ones, second)), p
+        best, risk, status = Threads().over(
+            lambda some: _solved(shared, problems(some)), count, Shape(_AT_ONCE, 1), "optimize"
+        )
+    else:
+        pieces = (problems(slice(i, i + _AT_ONCE)) for i in range(0, count, _AT_ONCE))
+        parts = on_cluster(client, _solved, (ones, second, p), pieces)
+        best, risk, status = map(np.concatenate, zip(*parts, strict=True))
+
+    of_data = losses.verdict(tomorrow=True).status
+    status = np.where(status > 0, status, np.max((np.abs(best) > 0) * of_data[held:], axis=1))
     if held:
-        own = verdict.status[np.arange(len(best)) % held]
-        status, best[losses.spoiled(np.arange(len(best)) % held)] = (
-            np.where(own > 0, own, status),
-            np.nan,
-        )
-    status = np.where(status > 0, status, of_data)
-    if count := np.count_nonzero(status != Status.OK):
-        warn(
-            "not_ok",
-            f"{count:,} of {len(status):,} problems are not ok: {show_some(set(words(status)))}.",
-        )
-    table = {
-        "VaR": risk[:, 0],
-        "ES": risk[:, 1],
-        "status": words(status),
-        "p": p,
-        "days": days,
-        "method": "joint",
-    }
+        own = np.arange(count) % held
+        status, best[losses.spoiled(own)] = np.where(of_data[own], of_data[own], status), np.nan
+    if faults := np.count_nonzero(status != Status.OK):
+        kinds = show_some(set(words(status)) - {"ok"})
+        warn("not_ok", f"{faults:,} of {count:,} problems are not ok: {kinds}.")
+    table = pd.DataFrame(risk, limits.labels.rename("series"), ["VaR", "ES"])
+    table = table.assign(status=words(status), p=p, days=days, method="joint")
     last = (losses.index if losses.dates is None else losses.dates)[-1]
-    return Optimum(
-        pd.DataFrame(best, limits.labels, names),
-        pd.DataFrame(table, limits.labels.rename("series")).assign(as_of=[last] * len(best)),
-    )
+    return Optimum(pd.DataFrame(best, limits.labels, names), table.assign(as_of=[last] * count))
+
+
+def _solved(
+    shared: tuple[Values, Values, float], problems: optimum.Problem
+) -> tuple[Floats, Floats, Statuses]:
+    """The weights, their VaR and ES, and the status. A short batch is filled up with repeats."""
+    (ones, second, p), count = shared, len(problems.fixed)
+    filled = np.arange(1 if count == 1 else _AT_ONCE) % count
+    with jax.enable_x64(True):
+        found = _least(ones, second, jax.tree.map(lambda x: x[filled], problems), p)
+    best, status = (np.asarray(x)[:count] for x in found)
+    best = snapped(best, problems)
+    lost = np.asarray(problems.fixed) + best @ np.asarray(ones).T
+    return best, joint_columns.risk(lost, [p])[..., 0], status
 
 
 def _candidates(

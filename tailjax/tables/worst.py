@@ -136,7 +136,9 @@ def _dated(table: pd.DataFrame, losses: Losses) -> pd.DataFrame:
 def _each(losses: Losses) -> Iterator[tuple[Floats, Rows]]:
     """Each portfolio's losses over `days`, and the rows of its daily ones, at which those begin."""
     for some in (slice(i, i + _AT_ONCE) for i in range(0, len(losses), _AT_ONCE)):
-        for lost, daily in zip(losses.chunk(some), replace(losses, days=1).chunk(some), strict=True):
+        for lost, daily in zip(
+            losses.chunk(some), replace(losses, days=1).chunk(some), strict=True
+        ):
             yield lost[~np.isnan(lost)], np.flatnonzero(~np.isnan(daily))
 
 

@@ -97,8 +97,9 @@ def test_the_commands_for_decisions_and_limits():
     np.testing.assert_allclose(
         parts[["trades", "prices", "volatility", "correlation"]].sum(axis=1), parts["VaR_change"]
     )
-    weights = table("optimize prices.csv --most 0.3")["weight"]
-    assert (weights.sum(), weights.max()) == pytest.approx((1, 0.3))
+    weights = table("optimize prices.csv --most 0.2")["weight"]
+    assert (weights.sum(), weights.max()) == pytest.approx((1, 0.2))
+    assert table(f"aggregate {FUND}")["series"].tolist() == ["Equity", "Balanced", "total"]
     lost = table(f"stress {FUND} --scenarios scenarios.csv").set_index(["series", "scenario"])[
         "loss"
     ]

@@ -25,7 +25,9 @@ def as_table(path, assets=(), units=False, dated=False, column=None):
         over_time=dated or None,
         columns={column: "amount"} if column else {},
     )
-    lines = tailjax.Portfolio._by_flag(read_cells(path, Job("")), wish)._lines(pd.Index(assets))
+    lines = tailjax.Portfolio._by_flag(read_cells(path, Job("")), wish)._lines(
+        pd.Index(assets), pd.Index([])
+    )
     rows = [lines.names[lines.owner], *([] if lines.dates is None else [lines.dates])]
     amounts = pd.Series(lines.amount, [*rows, lines.assets[lines.asset]])
     amounts = amounts[

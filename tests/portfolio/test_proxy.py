@@ -64,7 +64,9 @@ def test_too_much_proxy_is_incomplete_and_contributions_add_up(book):
     with pytest.warns(TailjaxWarning, match="1 incomplete"):
         table = estimate(prices, method="historical", **how)
     assert list(table["status"]) == ["incomplete", "ok"]
-    np.testing.assert_allclose(table["proxy_share"], [0.75, 0.15], atol=0.002)
+    risks = prices.pct_change().abs().mean() * how["weights"][1]
+    expected = [0.75, 0.75 * risks["A"] / risks.sum()]
+    np.testing.assert_allclose(table["proxy_share"], expected, atol=0.002)
     with pytest.warns(TailjaxWarning, match="1 incomplete"):
         parts = contributions(prices, method="historical", **how)
     np.testing.assert_allclose(parts.groupby("series")["component_ES"].sum(), table["ES"])

@@ -3,6 +3,8 @@
 Any warning that a test does not expect fails it.
 """
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,10 +75,13 @@ def test_a_late_price_is_stale_and_a_proxy_sees_the_crash(book, seed):
     assert list(table["as_of"]) == [prices.index[-late - 1], prices.index[-1]]
     assert "'C'" in words
     assert 'gaps="proxy"' in words
-    filled = tomorrow(prices, weights=BOOKS, gaps="proxy")
+    with pytest.warns(TailjaxWarning, match="on a proxy") if late >= 10 else nullcontext():
+        filled = tomorrow(prices, weights=BOOKS, gaps="proxy")
     np.testing.assert_allclose(filled["VaR"], clean["VaR"], rtol=0.02)
     assert list(filled["status"]) == ["ok", "ok"]
-    np.testing.assert_allclose(filled["proxy_share"], [0.01 * late / 1199, 0], rtol=1e-2)
+    risks = pd.DataFrame(BOOKS).iloc[0] * prices.pct_change().abs().mean()
+    share = risks["C"] / risks.sum() * late / 1199
+    np.testing.assert_allclose(filled["proxy_share"], [share, 0], rtol=1e-2)
 
 
 @pytest.mark.parametrize("kind", ["prices", "returns"])

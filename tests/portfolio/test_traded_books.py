@@ -31,7 +31,8 @@ def test_positions_are_their_latest_values_as_weights(prices):
         forecast(prices, kind="prices", **x).next
         for x in ({"positions": units}, {"weights": money})
     )
-    pd.testing.assert_frame_equal(one, two)
+    assert one["value"].item() == pytest.approx(money.sum())
+    pd.testing.assert_frame_equal(one.drop(columns=["value", "VaR_share"]), two)
     parts = contributions(prices, positions=units, kind="prices", tomorrow=True)
     np.testing.assert_allclose(parts["position"], [300, -40, 0, 0])
     assert parts["component_VaR"].sum() == pytest.approx(one["VaR"].item(), rel=1e-5)

@@ -64,6 +64,13 @@ def test_scenarios_follow_the_unit_and_recent_volatility_and_allow_for_young_ass
     np.testing.assert_allclose(ratios[2:5], [1, np.nan, 0], rtol=0.1)
 
 
+def test_one_old_jump_does_not_make_the_other_days_look_calm(returns):
+    jumped = returns.to_numpy(copy=True)
+    jumped[200, 1] = 60 * SIZES[1]
+    plain, after = (joint.risk(-joint.scenarios(x)[:, 1], 0.01) for x in (returns.values, jumped))
+    assert 0.9 < after.var / plain.var < 1.2
+
+
 def test_paths_over_days_spread_like_the_root_of_time(returns):
     one, ten = (np.std(joint.scenarios(returns.to_numpy(), x), axis=0) for x in (1, 10))
     np.testing.assert_allclose(ten / one, 10**0.5, rtol=0.06)
@@ -82,7 +89,7 @@ def test_the_gradient_in_the_returns_matches_finite_differences(returns, rng):
 
     moves, step = returns.to_numpy(), 1e-8 * rng.standard_normal(returns.shape)
     expected = (spread(moves + step) - spread(moves - step)) / 2
-    assert jnp.sum(jax.grad(spread)(moves) * step) == pytest.approx(expected, rel=1e-4)
+    assert np.vdot(jax.grad(spread)(moves), step) == pytest.approx(float(expected), rel=1e-4)
 
 
 def test_shortfall_is_subadditive_and_var_is_numpys_quantile(rng):
@@ -220,7 +227,10 @@ def test_explain_finds_the_cause_and_adds_up(returns, cause):
         for x in (None, since)
     )
     assert parts.sum() == pytest.approx(row["VaR_change"]) == now - then
-    if cause == "correlation":
-        assert parts[cause] < -0.1 * then
-    else:
-        assert parts.abs().idxmax() == cause
+    assert parts.abs().idxmax() == cause
+
+
+def test_a_single_holding_has_no_correlation_to_explain(returns):
+    book = Portfolio({"B": -100.0}, measure="quantity")
+    row = tailjax.explain(Market((1 + returns).cumprod()), portfolio=book, since="2023-01-02")
+    assert abs(row["correlation"].item()) < 1e-9 < abs(row["volatility"].item())

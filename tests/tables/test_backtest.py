@@ -29,7 +29,9 @@ def test_forecasts_are_aligned_by_label_and_scored_like_the_twins(stocks, var, r
             twins.coverage_statistic(hit, 0.01),
             twins.independence_statistic(hit),
         )
-        assert row.filter(regex="^(?!.*mc_p|es_p|duration|acerbi)").to_dict() == pytest.approx(
+        assert row.filter(
+            regex="^(?!.*mc_p|es_p|duration|acerbi|.*_250|plus|untested)"
+        ).to_dict() == pytest.approx(
             {
                 "n": len(hit),
                 "hits": hit.sum(),
@@ -158,6 +160,7 @@ def test_periods_that_do_not_overlap_are_tested_as_single_days(rng):
     table = backtest(daily, var, 0.05, days=5, kind="losses")
     apart = backtest(daily[:, 1].reshape(-1, 5).sum(axis=1), var[::5, 1], 0.05, kind="losses")
     alone = backtest(daily[:, 0], var[:, 0], 0.05, days=5, kind="losses")
+    apart["traffic_light_250"] = None  # the supervisor's is only for single days
     pd.testing.assert_frame_equal(table, pd.concat([alone, apart]).set_axis(table.index))
 
 

@@ -146,6 +146,26 @@ def test_limits_and_shares_of_the_value():
     )
 
 
+def test_a_table_of_scenarios_is_its_rows_and_no_move_loses_nothing():
+    moves = pd.DataFrame({"RHINE": [-0.1, np.nan], "yields": [0.01, 0.01]}, ["both", "rates"])
+    table = tailjax.stress(MARKET, moves, portfolio=FUND)
+    each = {name: row.dropna().to_dict() for name, row in moves.iterrows()}
+    pd.testing.assert_frame_equal(table, tailjax.stress(MARKET, each, portfolio=FUND))
+    assert table["loss"].tolist()[:2] == [pytest.approx(38000 * 9.64), 0]
+
+
+def test_portfolios_add_up_to_the_forecast_of_all_their_holdings():
+    table = tailjax.aggregate(MARKET, portfolio=FUND)
+    whole = Portfolio(HOLDINGS.drop(columns="portfolio"), currency="EUR")
+    expected = tailjax.forecast(MARKET, portfolio=whole).next.iloc[0]
+    total, each = table.iloc[-1], table.iloc[:-1]
+    assert total[["VaR", "ES", "value"]].tolist() == pytest.approx(expected[["VaR", "ES", "value"]])
+    assert each["component_VaR"].sum() == pytest.approx(total["VaR"])
+    assert total["diversification"] == pytest.approx(each["VaR"].sum() - total["VaR"])
+    with pytest.raises(tailjax.InputError, match="how large"):
+        tailjax.aggregate(MARKET.prices, portfolio=Portfolio({"INDEX": 1.0}))
+
+
 def test_a_fund_that_is_its_benchmark_half_again():
     held = Portfolio({"INDEX": 1.5e6}, measure="value", value=1e6)
     limits = pd.DataFrame(
@@ -157,9 +177,9 @@ def test_a_fund_that_is_its_benchmark_half_again():
     assert (relative, active) == pytest.approx((1.5, whole / 3))
 
 
-def test_zones_and_plus_factors_are_basels_on_the_last_250_days():
-    profits = pd.DataFrame(0.1 * np.cos(np.arange(600 * 13)).reshape(600, 13))
-    profits.iloc[:20] = -2
+def test_zones_and_plus_factors_are_basels_on_the_last_250_days(rng):
+    profits = pd.DataFrame(rng.uniform(-0.9, 0.9, (600, 13)))
+    profits.iloc[:300:15] = -2
     for hits in range(13):
         profits.iloc[350 : 350 + 9 * hits : 9, hits] = -2
     var = 1 + 0 * profits

@@ -30,12 +30,8 @@ from tailjax.tables.limits import limits
 from tailjax.tables.methods.estimators import ESTIMATORS, chosen
 from tailjax.tables.methods.forecasters import FORECASTERS
 
-_ROUTINE = (
-    "kind_inferred",
-    "limit_breached",
-    "not_ok",
-    "no_plots",
-)  # or shown in a place of their own
+# No faults of the data, or shown in a place of their own.
+_ROUTINE = ("kind_inferred", "limit_breached", "not_ok", "no_plots")
 _TASKS = 4  # two forecasts, the estimates, and compiling for the contributions
 
 
@@ -162,7 +158,8 @@ def _can_draw() -> bool:
 def _source(options: Namespace) -> str:
     names = ["standard input" if x == Path("-") else x.name for x in options.files]
     source = ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if names[3:] else "")
-    return f"portfolios of {source}" if options.weights or options.positions else source
+    held: Path | None = options.weights or options.positions
+    return source if held is None or held == Path("-") else f"the portfolios in {held.name}"
 
 
 def _record(options: Namespace) -> dict[str, str]:

@@ -5,6 +5,7 @@ from argparse import Namespace
 import pandas as pd
 
 from tailjax.cli import output
+from tailjax.cli.cluster import connected
 from tailjax.cli.flags.options import one_p
 from tailjax.cli.inputs import load_portfolio
 from tailjax.cli.methods import resolved
@@ -16,7 +17,10 @@ def run(options: Namespace) -> None:
     output.check(options)
     market, held = load_portfolio(options)
     p, method, tables = one_p(options), resolved(options.method), []
-    for path in options.trade:
-        table = what_if(market, Portfolio(path), p, method, portfolio=held, days=options.days)
-        tables.append(table.assign(trade=table["trade"].replace("portfolio", path.stem)))
+    with connected(options) as client:
+        for path in options.trade:
+            table = what_if(
+                market, Portfolio(path), p, method, portfolio=held, days=options.days, client=client
+            )
+            tables.append(table.assign(trade=table["trade"].replace("portfolio", path.stem)))
     output.stream([pd.concat(tables)], options)

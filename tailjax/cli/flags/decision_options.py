@@ -4,43 +4,26 @@ from argparse import ArgumentParser
 from collections.abc import Callable
 from pathlib import Path
 
-from tailjax.cli.flags.options import add_shared, names, numbers
+from tailjax.cli.flags.options import add_forecaster, add_scheduler, add_shared, names, numbers
 
-_METHOD = "one of forecast's (default auto)"
+_TRADE = "holdings to add, with a column portfolio if it has several trades; may be repeated"
 
 
 def add_commands(command: Callable[[str, str], ArgumentParser]) -> None:
     parser = command("what-if", "Show what each of some trades would do to the next day's risk.")
-    add_shared(parser)
+    add_forecaster(parser)
     add = parser.add_argument
-    add(
-        "--trade",
-        metavar="FILE",
-        type=Path,
-        action="append",
-        required=True,
-        help="holdings to add, with a column portfolio if it has several trades; may be repeated",
-    )
-    add("--method", default="auto", help=_METHOD)
+    add("--trade", metavar="FILE", type=Path, action="append", required=True, help=_TRADE)
 
-    parser = command(
-        "explain", "Split the change in VaR into trades, prices, volatility and correlation."
-    )
-    add_shared(parser)
+    parser = command("explain", "Show why the VaR has changed: trades, prices or the market.")
+    add_forecaster(parser)
     parser.add_argument("--since", metavar="DATE", help="default: the row before the last")
-    parser.add_argument("--method", default="auto", help=_METHOD)
 
-    parser = command(
-        "optimize", "Find the weights, or the hedge, with the least ES. -p is by default 0.025."
-    )
+    parser = command("optimize", "Find the weights, or the hedge, with the least ES at 0.025.")
     add_shared(parser)
-    add = parser.add_argument
-    add(
-        "--objective",
-        choices=["shortfall", "parity"],
-        default="shortfall",
-        help="parity is equal risk",
-    )
+    add_scheduler(parser)
+    add, objectives = parser.add_argument, ["shortfall", "parity"]
+    add("--objective", choices=objectives, default="shortfall", help="parity is equal risk")
     add("--assets", type=names, action="extend", help="those that may be traded, joined by commas")
     add("--least", type=float, help="of each weight (default 0, and none for a hedge)")
     add("--most", type=float, help="of each weight")

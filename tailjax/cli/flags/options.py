@@ -57,11 +57,7 @@ def add_shared(parser: ArgumentParser) -> None:
     add("--as-of", metavar="DATE", help="leave out all that came after this day")
     add("--gaps", choices=["drop", "proxy"], default="drop", help="proxy fills missing days")
     add("--days", metavar="ROWS", action=_Days, default=1, help="the holding period (default 1)")
-    add(
-        "--strict",
-        action="store_true",
-        help="exit with 3 if a result is not ok or a limit is breached",
-    )
+    add("--strict", action="store_true", help="exit with 3 if a result is not ok or over a limit")
     add("--log-returns", action="store_true", help="turn prices into log returns")
     add("--format", choices=["table", "csv", "json"], help="default: table, or by -o's ending")
     add("-o", "--output", metavar="FILE", type=Path, help="write here, not to standard output")
@@ -72,6 +68,13 @@ def add_shared(parser: ArgumentParser) -> None:
 
 def add_scheduler(parser: ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
+
+
+def add_forecaster(parser: ArgumentParser) -> None:
+    """The options of a command that is built on the next day's forecasts."""
+    add_shared(parser)
+    add_scheduler(parser)
+    parser.add_argument("--method", default="auto", help="one of forecast's (default auto)")
 
 
 def one_p(options: Namespace) -> float:

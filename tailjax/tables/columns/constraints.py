@@ -73,25 +73,19 @@ class Constraints(NamedTuple):
             )
         if (rest[2] < 0).any():
             raise InputError("a cost can't be below 0.")
-        count, tables = (
-            max(counts),
-            [x for x in (start, lower, upper) if isinstance(x, pd.DataFrame)],
-        )
+        count = max(counts)
         known = [
             portfolios,
-            *(x.index for x in tables),
-            pd.Index(["portfolio"]),
-            pd.RangeIndex(count),
+            *(x.index for x in (start, lower, upper) if isinstance(x, pd.DataFrame)),
         ]
+        known += [pd.Index(["portfolio"]), pd.RangeIndex(count)]
         least, most, rest = (
             [np.broadcast_to(x, (count, x.shape[1])) for x in each] for each in (least, most, rest)
         )
-        members = np.array([assets.isin(list(x[0])) for x in groups.values()], float).reshape(
-            -1, len(assets)
-        )
+        members = np.array([assets.isin(list(x[0])) for x in groups.values()], float)
         return cls(
             next(x for x in known if len(x) == count),
-            members,
+            members.reshape(-1, len(assets)),
             np.hstack(least),
             np.hstack(most),
             rest[0],
@@ -99,29 +93,24 @@ class Constraints(NamedTuple):
             None if cost is None else rest[2],
         )
 
-    def problem(self, i: int, fixed: Floats) -> Problem:
+    def problems(self, some: slice, fixed: Floats) -> Problem:
         size = self.start.shape[1]
-        rows = np.vstack([np.eye(size), np.ones(size), self.returns[i], self.groups])
-        arrays = (
-            fixed,
-            rows,
-            self.least[i],
-            self.most[i],
-            self.start[i],
-            None if self.cost is None else self.cost[i],
-        )
-        return Problem(*cast(list[Array], arrays))
+        rows = [
+            np.vstack([np.eye(size), np.ones(size), x, self.groups]) for x in self.returns[some]
+        ]
+        ends = self.least[some], self.most[some], self.start[some]
+        cost = None if self.cost is None else self.cost[some]
+        return Problem(*cast(list[Array], [fixed, np.stack(rows), *ends, cost]))
 
-    def snapped(self, weights: Floats, problems: slice) -> Floats:
-        """An interior point only nears a bound, or a weight that is not worth trading."""
-        size, near = weights.shape[1], _NEAR * np.abs(weights).max(axis=1, keepdims=True)
-        for level in (
-            self.start[problems],
-            self.least[problems, :size],
-            self.most[problems, :size],
-        ):
-            weights = np.where(np.abs(weights - level) < near, level, weights)
-        return np.clip(weights, self.least[problems, :size], self.most[problems, :size])
+
+def snapped(weights: Floats, problems: Problem) -> Floats:
+    """An interior point only nears a bound, or a weight that is not worth trading."""
+    near = _NEAR * np.abs(weights).max(axis=1, keepdims=True)
+    ends = problems.start, problems.least, problems.most
+    start, least, most = (np.asarray(x)[:, : weights.shape[1]] for x in ends)
+    for level in (start, least, most):
+        weights = np.where(np.abs(weights - level) < near, level, weights)
+    return np.clip(weights, least, most)
 
 
 def _require_known(names: pd.Index, assets: pd.Index, what: str) -> None:

@@ -1,0 +1,89 @@
+"""The verbs for funds, each beside the forecast or the peer that it is held to."""
+
+import numpy as np
+import pandas as pd
+from skfolio import RiskMeasure
+from skfolio.optimization import MeanRisk
+
+import tailjax
+from examples.benchmarks.common import once, warm
+from examples.benchmarks.funds import stocks, walks
+
+P = 0.025
+
+
+def seconds(job):
+    return warm(job, 1)[1].clock
+
+
+def beside_the_forecast():
+    rng = np.random.default_rng(0)
+    prices, holdings = stocks(10_000, 30, 500, rng)
+    market, dates = tailjax.Market(prices), prices.index
+    moves = pd.DataFrame(0.05 * rng.standard_normal((1000, 500)), columns=prices.columns)
+    periods = {f"from {i}": (dates[i], dates[i + 20]) for i in range(1000)}
+    trades = {"buy": {"S0": 100}}
+    held = tailjax.Portfolio(holdings)
+    jobs = {
+        "contributions": (4, lambda: tailjax.contributions(market, portfolio=held, tomorrow=True)),
+        "stress, 1,000 shocks": (1, lambda: tailjax.stress(market, moves, portfolio=held)),
+        "stress, 1,000 periods": (1, lambda: tailjax.stress(market, periods, portfolio=held)),
+        "joint": (np.inf, lambda: tailjax.forecast(market, method="joint", portfolio=held)),
+        "what_if, one trade": (np.inf, lambda: tailjax.what_if(market, trades, portfolio=held)),
+        "explain": (np.inf, lambda: tailjax.explain(market, portfolio=held)),
+        "aggregate": (np.inf, lambda: tailjax.aggregate(market, portfolio=held)),
+    }
+    usual, met = seconds(lambda: tailjax.forecast(market, portfolio=held)), True
+    print(f"10,000 portfolios of 30 among 500 assets are forecast in {usual:.2f} s")
+    for name, (most, job) in jobs.items():
+        ratio = seconds(job) / usual
+        print(f"  {name}: {ratio:.2f} times that", flush=True)
+        met &= ratio <= most
+    return met
+
+
+def optimised():
+    """100 problems of 40 assets, which differ in the most that each weight may be."""
+    returns = walks(range(40), np.random.default_rng(1), days=1537).pct_change().to_numpy()[1:]
+    returns = returns * np.linspace(0.6, 1.6, 40)
+    most = np.linspace(0.04, 0.3, 100)
+    best, ours = warm(lambda: tailjax.optimize(returns, P, bounds=(0, most[:, None])), 100)
+    moves = np.asarray(tailjax.joint.scenarios(returns), float)
+
+    def theirs(rows, limits):
+        how = {"risk_measure": RiskMeasure.CVAR, "cvar_beta": 1 - P}
+        return np.array([MeanRisk(**how, max_weights=x).fit(rows).weights_ for x in limits])
+
+    on_days = once(lambda: theirs(returns, most[::5]), 20)[1]
+    exact, on_same = once(lambda: theirs(moves, most[::20]), 5)
+    shortfalls = (
+        tailjax.joint.risk(-x @ moves.T, P)[1] for x in (best.weights[::20].values, exact)
+    )
+    excess = np.divide(*shortfalls).max() - 1
+    print(
+        f"optimize: {1e3 * ours.clock:.1f} ms a problem, compiling {ours.compile:.1f} s. skfolio "
+        f"takes {on_same.clock / ours.clock:.0f} times that on the same scenarios, and "
+        f"{on_days.clock / ours.clock:.0f} on the 1,536 days. Our ES is at most {excess:.2%} higher"
+    )
+    return on_days.clock >= 20 * ours.clock and excess <= 0.005
+
+
+def proxied():
+    """A quarter of 2,000 assets are young, and 200 portfolios hold 30 each."""
+    rng = np.random.default_rng(2)
+    prices, holdings = stocks(200, 30, 2000, rng)
+    begins = rng.integers(1, 2400, 2000) * (np.arange(2000) % 4 == 0)
+    prices = prices.mask(np.arange(2500)[:, None] < begins)
+
+    def tested(gaps):
+        market, held = tailjax.Market(prices, gaps=gaps), tailjax.Portfolio(holdings)
+        var = tailjax.forecast(market, portfolio=held, train=1666).VaR
+        return tailjax.backtest(market, var, 0.01, portfolio=held)
+
+    drop, proxy = (seconds(lambda x=x: tested(x)) for x in ("drop", "proxy"))
+    print(f"a backtest by proxy takes {proxy / drop:.1f} times the {drop:.2f} s of one that drops")
+    return proxy <= 3 * drop
+
+
+def main():
+    return all([beside_the_forecast(), optimised(), proxied()])
