@@ -1,4 +1,10 @@
-"""Backtests and scores of one series of forecasts, as pure functions."""
+"""Backtests and scores of one series of forecasts, as pure functions.
+
+They share their arguments. `losses` has an entry for each day, where large is bad and NaN is
+missing. `var` and `shortfall` are one number, or the forecasts for those same days. `p` is the
+probability that they were made for, and `days` their holding period. A p-value that is simulated
+takes a JAX `key` and the number of `draws`. A test gives a `statistic` and a `p_value`.
+"""
 
 from tailjax.evaluation.backtests import (
     acerbi_szekely,

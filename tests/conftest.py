@@ -29,6 +29,17 @@ def float64():
         yield
 
 
+@pytest.fixture
+def as_a_reader(float64):
+    """JAX's settings as a reader of the docs has them."""
+    with (
+        jax.enable_x64(False),
+        jax.numpy_dtype_promotion("standard"),
+        jax.numpy_rank_promotion("allow"),
+    ):
+        yield
+
+
 @pytest.fixture(scope="session")
 def reference():
     folder = os.environ.get("TAILJAX_REFERENCE_DATA")

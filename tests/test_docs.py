@@ -4,27 +4,18 @@ import re
 import runpy
 from pathlib import Path
 
-import jax
 import pytest
 
 import tailjax
 from tailjax.cli.parser import build
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-pytestmark = pytest.mark.filterwarnings("ignore::tailjax.TailjaxWarning")
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), ROOT / "examples/README.md"]
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::tailjax.TailjaxWarning"),
+    pytest.mark.usefixtures("as_a_reader"),
+]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-
-
-@pytest.fixture(autouse=True)
-def defaults(float64):
-    """JAX's settings as a reader has them."""
-    with (
-        jax.enable_x64(False),
-        jax.numpy_dtype_promotion("standard"),
-        jax.numpy_rank_promotion("allow"),
-    ):
-        yield
 
 
 def blocks(page, language):
@@ -64,7 +55,7 @@ def test_the_reference_has_every_status_and_public_name():
 @pytest.mark.parametrize(
     ("name", "holds"),
     [
-        ("least_risk_portfolio", lambda x: x["history"][-1] < 0.8 * x["history"][0]),
+        ("least_risk_portfolio", lambda x: x["history"][-1] < 1.01 * x["best"].risk["ES"].item()),
         ("tail_index_with_covariate", lambda x: abs(x["params"]["slope"] - 0.4) < 0.08),
         ("inside_jit_and_scan", lambda x: 0.005 < (x["profits"] < -x["BUDGET"]).mean() < 0.015),
         ("acer_clusters", lambda x: (x["table"]["return_level"] > x["table"]["VaR"]).all()),

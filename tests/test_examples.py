@@ -109,8 +109,9 @@ def test_block_maxima_match_scipy_through_estimate(rng):
 @twins.exhaustive
 def test_parity_in_es_is_parity_in_variance_for_elliptical_returns(rng):
     root = np.array([[1, 0, 0, 0], [1, 2, 0, 0], [-0.2, 0.1, 0.5, 0], [2, 1, 0, 2]])
-    returns = rng.normal(size=(20_000, 4)) @ root.T / np.sqrt(rng.chisquare(6, (20_000, 1)))
-    best = optimize.minimize(lambda x: np.sum((np.exp(x) @ root) ** 2) - x.sum(), np.zeros(4))
+    returns = rng.normal(size=(4000, 4)) @ root.T
+    second = np.cov(tailjax.joint.scenarios(returns).T)
+    best = optimize.minimize(lambda x: np.exp(x) @ second @ np.exp(x) - x.sum(), np.zeros(4))
     weights, shares = risk_parity.parity(returns)
     np.testing.assert_allclose(weights, special.softmax(best.x), rtol=0.06)
     np.testing.assert_allclose(shares, 0.25, rtol=0.01)

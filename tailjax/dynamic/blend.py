@@ -146,6 +146,11 @@ def forecast(losses: Series, p: Probability, days: int = 1, *, train: Count | No
         p: the probability of exceeding the VaR.
         days: the holding period, by the square-root rule.
         train: how many of the first days to fit on. By default all.
+
+    Example:
+        >>> losses = -100 * tailjax.example_prices()["USD"].pct_change().to_numpy()[-1000:]
+        >>> tailjax.blend.forecast(losses, 0.05).var.shape  # each day, and the day after
+        (1001,)
     """
     var, shortfall, fit, status = called(forecaster, losses, p, days, train)
     return Blend(var, shortfall, status, fit["w"], fit["ratio"], fit["evi"])

@@ -54,6 +54,12 @@ def refine(
             positive and that the loss is proportional to.
         p: the exceedance probability. Above `tail_share` the residuals' own quantile is used.
         tail_share: the share of the residuals that lie above the threshold. It can't be traced.
+
+    Example:
+        >>> losses = 2 * np.random.default_rng(0).exponential(size=5000)
+        >>> tail = tailjax.evt.refine(losses, np.full(5000, 2.0), 0.01)
+        >>> round(float(tail.var_ratio), 1)  # the exponential's own is 4.6
+        4.6
     """
     losses, forecasts, both = paired(losses, forecasts)
     options = Options(tail_share=share_of_tail(tail_share))

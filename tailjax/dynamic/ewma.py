@@ -48,5 +48,11 @@ def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Fo
 def forecast(
     losses: Series, p: Probability, days: int = 1, *, train: Count | None = None
 ) -> Forecasts:
-    """RiskMetrics' VaR and ES of each day. The arguments are those of `blend.forecast`."""
+    """RiskMetrics' VaR and ES of each day. The arguments are those of `blend.forecast`.
+
+    Example:
+        >>> losses = -100 * tailjax.example_prices()["USD"].pct_change().to_numpy()[-1000:]
+        >>> tailjax.ewma.forecast(losses, 0.05).var.shape  # each day, and the day after
+        (1001,)
+    """
     return called(forecaster, losses, p, days, train)

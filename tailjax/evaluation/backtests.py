@@ -50,13 +50,24 @@ class MonteCarlo(NamedTuple):
 
 
 def hits(losses: ArrayLike, var: ArrayLike) -> Array:
-    """1 where the loss is above the VaR, 0 where it is not, and NaN where either is missing."""
+    """1 where the loss is above the VaR, 0 where it is not, and NaN where either is missing.
+
+    Example:
+        >>> tailjax.backtests.hits([1.0, 3.0, np.nan], 2.0).tolist()
+        [0.0, 1.0, nan]
+    """
     losses, var, both = paired(losses, var)
     return jnp.where(both, (losses > var).astype(losses.dtype), jnp.nan)
 
 
 def kupiec(losses: ArrayLike, var: ArrayLike, p: ArrayLike, *, days: int = 1) -> ChiSquared:
-    """Kupiec's (1995) likelihood ratio test that hits come at the rate `p`."""
+    """Kupiec's (1995) likelihood ratio test that hits come at the rate `p`.
+
+    Example:
+        >>> losses = np.tile([0.0] * 49 + [2.0], 10)  # a hit in every 50 days
+        >>> round(float(tailjax.backtests.kupiec(losses, 1.0, 0.01).p_value), 3)
+        0.048
+    """
     return _classic("kupiec", losses, var, p, days)
 
 
@@ -66,12 +77,23 @@ def independence(
     """Christoffersen's (1998) test that a hit makes one in the next period no more or less likely.
 
     `p` is needed only with `days` above 1.
+
+    Example:
+        >>> losses = np.repeat([0.0, 2.0, 0.0], [245, 10, 245])  # ten hits in a row
+        >>> bool(tailjax.backtests.independence(losses, 1.0).p_value < 0.001)
+        True
     """
     return _classic("independence", losses, var, jnp.nan if days == 1 else p, days)
 
 
 def christoffersen(losses: ArrayLike, var: ArrayLike, p: ArrayLike, *, days: int = 1) -> ChiSquared:
-    """Christoffersen's (1998) test of conditional coverage: the right rate and independence."""
+    """Christoffersen's (1998) test of conditional coverage: the right rate and independence.
+
+    Example:
+        >>> losses = np.repeat([0.0, 2.0, 0.0], [245, 10, 245])  # ten hits in a row
+        >>> bool(tailjax.backtests.christoffersen(losses, 1.0, 0.02).p_value < 0.001)
+        True
+    """
     return _classic("christoffersen", losses, var, p, days)
 
 
@@ -91,6 +113,11 @@ def dynamic_quantile(
     the forecast for row t is made. Days that lack one are left out. A regressor that adds nothing,
     such as a constant VaR or the lags where there is no hit, is dropped with its degree of freedom.
     With `days` above 1, the VaR enters as tanh of twice its standard score.
+
+    Example:
+        >>> losses = np.repeat([0.0, 2.0, 0.0], [245, 10, 245])  # ten hits in a row
+        >>> bool(tailjax.backtests.dynamic_quantile(losses, 1.0, 0.02).p_value < 0.001)
+        True
     """
     if lags < 0:
         raise InputError(f"lags must be 0 or more, but got {lags}.")
@@ -112,6 +139,12 @@ def monte_carlo(
 
     Each statistic is ranked among those of `draws` records of right forecasts, against the same
     VaR and `regressors`. `p` sets the size of the simulation, so it can't be traced.
+
+    Example:
+        >>> losses = np.repeat([0.0, 2.0, 0.0], [245, 10, 245])  # ten hits in a row
+        >>> tests = tailjax.backtests.monte_carlo(losses, 1.0, 0.02, jax.random.key(0), 99)
+        >>> round(float(tests.independence), 2)
+        0.01
     """
     if lags < 1:
         raise InputError(f"lags must be 1 or more, but got {lags}.")
@@ -126,6 +159,12 @@ def duration(
 
     The statistic is the likelihood ratio of a Weibull distribution against the exponential, and 0
     with fewer than two separate hits. Its p-value is simulated as in `monte_carlo`.
+
+    Example:
+        >>> losses = np.repeat([0.0, 2.0, 0.0], [245, 10, 245])  # ten hits in a row
+        >>> test = tailjax.backtests.duration(losses, 1.0, 0.02, jax.random.key(0), 99)
+        >>> round(float(test.p_value), 2)
+        0.01
     """
     given = _given(losses, var)
     (p_value,) = _simulated(("duration",), given, p, key, draws, days)
@@ -147,6 +186,12 @@ def expected_shortfall(
     The statistic is that mean. For one day, its p-value is simulated for a tail with an index of
     1/3, so it is cautious for lighter ones. Both are NaN if there is no hit. With `days` above 1
     it is simulated as in `monte_carlo`, and only then is `p` needed.
+
+    Example:
+        >>> losses = np.tile([0.0] * 49 + [2.0], 10)  # a hit in every 50 days
+        >>> test = tailjax.backtests.expected_shortfall(losses, 1.0, 1.5, jax.random.key(0))
+        >>> float(test.statistic)
+        2.0
     """
     given = _given(losses, var, shortfall)
     if _whole(days, "days") == 1:
@@ -171,6 +216,12 @@ def acerbi_szekely(
     The statistic is Z₂ = 1 − Σ hit · loss / (n p ES), which is 0 on average for right forecasts and
     negative if they are too low. The p-value is one-sided, and simulated as in `monte_carlo` with
     the excesses of `expected_shortfall`. Both are NaN if an ES is not positive.
+
+    Example:
+        >>> losses = np.tile([0.0] * 49 + [2.0], 10)  # a hit in every 50 days
+        >>> test = tailjax.backtests.acerbi_szekely(losses, 1.0, 2.0, 0.01, jax.random.key(0))
+        >>> round(float(test.statistic), 3)
+        -1.0
     """
     given = _given(losses, var, shortfall)
     (p_value,) = _simulated(("acerbi_szekely",), given, p, key, draws, days)
@@ -182,6 +233,11 @@ def traffic_light(losses: ArrayLike, var: ArrayLike, p: ArrayLike, *, days: int 
 
     Yellow begins where the CDF of the hits reaches 95%, and red at 99.99%: 5 and 10 hits in 250
     single days at 1%. No hits is green, however few the days.
+
+    Example:
+        >>> losses = np.tile([0.0] * 49 + [2.0], 10)  # a hit in every 50 days
+        >>> int(tailjax.backtests.traffic_light(losses[:250], 1.0, 0.01))
+        1
     """
     given = _given(losses, var)
     if _whole(days, "days") == 1:
@@ -196,6 +252,11 @@ def diebold_mariano(scores: ArrayLike, others: ArrayLike, *, days: int = 1) -> V
     The statistic is positive if `scores` are the higher, so the worse. Its variance is Newey and
     West's with ⌊n^(1/3)⌋ + 2 (days − 1) lags, and with `days` above 1 its distribution is
     Student's. Days that lack either score are left out.
+
+    Example:
+        >>> scores = np.random.default_rng(0).exponential([1.0, 2.0], (500, 2))
+        >>> bool(tailjax.backtests.diebold_mariano(*scores.T).p_value < 0.001)
+        True
     """
     scores, others, both = paired(scores, others)
     differences = move_to_front(both, scores - others, scores.size)
@@ -211,6 +272,11 @@ def model_confidence_set(
     method that is furthest behind another, by `diebold_mariano`'s statistic, is dropped in turn.
     That statistic is ranked among `draws` from its normal limit. Days that lack a score are left
     out, and so is a method that has none, whose p-value is NaN.
+
+    Example:
+        >>> scores = np.random.default_rng(0).exponential([1.0, 2.0], (500, 2))
+        >>> (tailjax.backtests.model_confidence_set(scores, jax.random.key(0)) > 0.1).tolist()
+        [True, False]
     """
     scores = as_floats(scores)
     if scores.ndim != 2 or not scores.size:

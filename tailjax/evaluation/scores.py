@@ -20,13 +20,22 @@ def check_loss(losses: ArrayLike, var: ArrayLike, p: ArrayLike) -> Array:
 
     This is the objective of quantile regression (Schaumburg 2010, Eq. 2.3). Engle and
     Manganelli's RQ is its sum. `var` is one number or one for each day.
+
+    Example:
+        >>> float(tailjax.caviar.check_loss([0.0, 3.0], 2.0, 0.25))
+        0.625
     """
     mean: Array = mean_score(check_scores(losses, var, p))
     return mean
 
 
 def check_scores(losses: ArrayLike, var: ArrayLike, p: ArrayLike) -> Array:
-    """Each day's check loss, and NaN where the loss or the VaR is missing."""
+    """Each day's check (or pinball) loss, and NaN where the loss or the VaR is missing.
+
+    Example:
+        >>> tailjax.backtests.check_scores([0.0, 3.0], 2.0, 0.25).tolist()
+        [0.5, 0.75]
+    """
     losses, var, _ = paired(losses, var)
     scores: Array = daily_check(losses, var, jnp.asarray(p, losses.dtype))
     return scores
@@ -43,6 +52,10 @@ def fz0_scores(losses: ArrayLike, var: ArrayLike, shortfall: ArrayLike, p: Array
 
     It judges VaR and ES together. Differences between forecasts don't depend on the data's unit.
     It is NaN where anything is missing, and infinite where ES is not positive.
+
+    Example:
+        >>> tailjax.backtests.fz0_scores([0.0, 1.0], 0.5, 1.0, 0.25).tolist()
+        [-0.5, 1.5]
     """
     losses, var, _ = paired(losses, var)
     scores: Array = daily_fz0(losses, var, paired(losses, shortfall)[1], jnp.asarray(p, var.dtype))

@@ -62,6 +62,11 @@ class Portfolio:
         columns: our names for the table's headings, such as {"Nominal": "quantity"}.
         pricers: your own types, each with a JAX function that gives the price of one unit, element
             by element. Its first argument is the level of the `asset`, and its others are columns.
+
+    Example:
+        >>> held = tailjax.Portfolio({"RHINE": 100}, measure="quantity")
+        >>> held.valued(tailjax.example_fund()[0])["value"].round().tolist()
+        [9640.0]
     """
 
     def __init__(

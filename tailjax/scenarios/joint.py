@@ -211,6 +211,11 @@ def scenarios(
         returns: the oldest first. NaN is missing, and an asset with under 20 days gets NaN.
         days: over several, volatilities evolve along each path, and returns compound as fractions.
         additive: for all assets or for each, whether its moves add up instead, as a yield's do.
+
+    Example:
+        >>> returns = tailjax.example_prices().pct_change().to_numpy()[-1000:]
+        >>> tailjax.joint.scenarios(returns).shape
+        (8192, 10)
     """
     moves = as_floats(returns)
     if moves.ndim != 2 or 0 in moves.shape:
@@ -226,12 +231,19 @@ def scenarios(
 
 
 class Risk(NamedTuple):
+    """VaR and ES as positive losses, for each portfolio."""
+
     var: Array
     shortfall: Array
 
 
 def risk(losses: Float[ArrayLike, "*portfolio scenario"], p: Float[ArrayLike, ""]) -> Risk:
-    """VaR and ES of equally likely losses. ES is the mean of the worst share `p`, and so convex."""
+    """VaR and ES of equally likely losses. ES is the mean of the worst share `p`, and so convex.
+
+    Example:
+        >>> float(tailjax.joint.risk(np.arange(8.0), 0.25).shortfall)
+        6.5
+    """
     losses = as_floats(losses)
     ranked, size = -jnp.sort(-losses), losses.shape[-1]
     rank, level = jnp.arange(size, dtype=losses.dtype), jnp.asarray(p, losses.dtype)

@@ -89,6 +89,12 @@ def backtest(
         mean loss over the mean ES on the days of a hit; es_p and acerbi_szekely_p, small if ES is
         too low; fz0, the mean score of VaR and ES together; status; hits_250, traffic_light_250 and
         plus_factor, Basel's on the last 250 days; and untested, the days with a VaR and no loss.
+
+    Example:
+        >>> returns = tailjax.example_prices().pct_change().iloc[-1000:, :2]
+        >>> var = 2.33 * returns.rolling(250).std().shift()
+        >>> tailjax.backtest(returns, var, 0.01)["n"].tolist()
+        [750, 750]
     """
     p, draws, seed = probability(p), positive_count(draws, "draws"), random_seed(seed)
     losses = inputs.given(

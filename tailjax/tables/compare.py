@@ -87,6 +87,11 @@ def compare(
         check loss; fz0; dm_p, the two-sided Diebold–Mariano p-value of the difference from the
         best; mcs_p, above 0.1 for those in the 90% model confidence set; dq_p, as in `backtest`;
         and status.
+
+    Example:
+        >>> returns = tailjax.example_prices().pct_change().iloc[-1000:, :2]
+        >>> tailjax.compare(returns, 0.05, ["auto", "ewma"])["method"].tolist()
+        ['auto', 'ewma', 'auto', 'ewma']
     """
     p, by_fz0 = probability(p), choice(score, ("check", "fz0"), "score") == "fz0"
     if not isinstance(methods, Mapping):

@@ -89,6 +89,12 @@ def contributions(
         the column position, and their weight is their value. A traded book's weights are its
         latest, and unless it is `tomorrow`'s, a component is that of the asset as it was held.
         A `portfolio` has rows only for the instruments that it holds, with their types and terms.
+
+    Example:
+        >>> market, fund = tailjax.example_fund()
+        >>> parts = tailjax.contributions(market, portfolio=fund, tomorrow=True, by="type")
+        >>> parts.query("series == 'Equity'")["type"].tolist()
+        ['stock', 'future', 'put', 'cash']
     """
     if weights is None and positions is None and portfolio is None:
         raise InputError(

@@ -31,7 +31,14 @@ def call(
     volatility: ArrayLike,
     rate: ArrayLike = 0.0,
 ) -> Array:
-    """A European call by Black and Scholes (1973), with a continuously compounded `rate`."""
+    """A European call by Black and Scholes (1973), with a continuously compounded `rate`.
+
+    The arguments broadcast together. `expiry` is in years, and `volatility` is that of a year.
+
+    Example:
+        >>> round(float(tailjax.valuation.call(42, 40, 0.5, 0.2, 0.1)), 2)
+        4.76
+    """
     return _option(1, *_alike(level, strike, expiry, volatility, rate))
 
 
@@ -42,7 +49,12 @@ def put(
     volatility: ArrayLike,
     rate: ArrayLike = 0.0,
 ) -> Array:
-    """A European put, as `call`."""
+    """A European put, as `call`.
+
+    Example:
+        >>> round(float(tailjax.valuation.put(42, 40, 0.5, 0.2, 0.1)), 2)
+        0.81
+    """
     return _option(-1, *_alike(level, strike, expiry, volatility, rate))
 
 
@@ -52,6 +64,10 @@ def bond(
     """The price of 1 of face, with accrued interest, at the yield `level`.
 
     The yield compounds `frequency` times a year, and coupons are paid as often, back from maturity.
+
+    Example:
+        >>> round(float(tailjax.valuation.bond(0.04, 0.04, 10)), 4)
+        1.0
     """
     level, coupon, maturity, frequency = _alike(level, coupon, maturity, frequency)
     periods = jnp.maximum(maturity * frequency, 0)

@@ -69,7 +69,14 @@ class Instruments(NamedTuple):
 
 
 def values(instruments: Instruments) -> Float[Array, " instrument"]:
-    """Today's value of one unit of each instrument, in the base currency. A future's is 0."""
+    """Today's value of one unit of each instrument, in the base currency. A future's is 0.
+
+    Example:
+        >>> market, fund = tailjax.example_fund()
+        >>> held = fund.arrays(market)
+        >>> (held.quantities @ np.asarray(tailjax.valuation.values(held.instruments)) // 1e6).tolist()
+        [15.0, 11.0]
+    """
     levels = as_floats(instruments.levels)[:, None]
     parts = []
     for group in instruments.groups:
@@ -87,6 +94,12 @@ def losses(
     """What each portfolio loses under each move, in the base currency. No time passes.
 
     A NaN in a move makes that scenario's loss NaN for all portfolios, and leaves gradients finite.
+
+    Example:
+        >>> market, fund = tailjax.example_fund()
+        >>> held = fund.arrays(market)
+        >>> tailjax.valuation.losses(held.instruments, held.quantities, held.moves).shape
+        (2, 1499)
     """
     moves = _checked(instruments, moves)
     known = ~jnp.isnan(moves).any(axis=1, keepdims=True)
@@ -108,7 +121,14 @@ def losses(
 def compound(
     instruments: Instruments, moves: Float[ArrayLike, "day factor"], days: int
 ) -> Float[Array, "period factor"]:
-    """The move over each run of `days` rows, which is what quantities that are held lose by."""
+    """The move over each run of `days` rows, which is what quantities that are held lose by.
+
+    Example:
+        >>> market, fund = tailjax.example_fund()
+        >>> held = fund.arrays(market)
+        >>> len(tailjax.valuation.compound(held.instruments, held.moves, 10))
+        1490
+    """
     moves, additive = _checked(instruments, moves), jnp.asarray(instruments.additive)[None, :]
     logs = jnp.where(additive, moves, jnp.log1p(jnp.where(additive, 0, moves)))
     sums = jax.lax.reduce_window(logs, 0.0, jax.lax.add, (days, 1), (1, 1), "VALID")

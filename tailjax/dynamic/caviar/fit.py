@@ -140,6 +140,11 @@ def fit(
             reads as `day.x[0]`, `day.x[1]`, … The latest value stands in for a missing one.
         optimizer: any optax transformation. The default is a damped Newton step.
         max_steps: the most steps for the winning start; each start first gets a few.
+
+    Example:
+        >>> losses = -100 * tailjax.example_prices()["USD"].pct_change().to_numpy()[-1000:]
+        >>> tailjax.caviar.fit(losses, 0.05, "symmetric_absolute").params.shape
+        (3,)
     """
     losses, model = as_series(losses), resolve(model)
     if regressors is not None and model._built_in:
@@ -262,5 +267,11 @@ def forecast(
     train: Count | None = None,
     model: str | Model = "asymmetric_slope",
 ) -> Forecasts:
-    """Fit, and forecast each day. The arguments are those of `blend.forecast`."""
+    """Fit, and forecast each day. The arguments are those of `blend.forecast`.
+
+    Example:
+        >>> losses = -100 * tailjax.example_prices()["USD"].pct_change().to_numpy()[-1000:]
+        >>> tailjax.caviar.forecast(losses, 0.05).var.shape  # each day, and the day after
+        (1001,)
+    """
     return called(forecaster, losses, p, days, train, Options(resolve(model)))

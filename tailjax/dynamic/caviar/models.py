@@ -165,6 +165,11 @@ def adaptive(steepness: float | Array | None = None) -> Model:
 
     `steepness` is G, in units of one over the data's. By default it is 10 over the series'
     scale, so that fractions and percent agree. Engle and Manganelli fix 10, for percent.
+
+    Example:
+        >>> losses = -100 * tailjax.example_prices()["USD"].pct_change().to_numpy()[-1000:]
+        >>> tailjax.caviar.fit(losses, 0.05, tailjax.caviar.adaptive(10)).params.shape
+        (1,)
     """
     if isinstance(steepness, jax.core.Tracer):
         return Model(partial(_adaptive, steepness), _adaptive_starts, bounds=[_POSITIVE])
@@ -221,6 +226,12 @@ def lagged(lags: int, model: str = "asymmetric_slope") -> Model:
 
     The coefficients of yesterday's VaR and earlier ones follow the model's own. β₂ stays the
     persistence, which is the sum over all the lags, so today's VaR has β₂ less the others.
+
+    Example:
+        >>> losses = -100 * tailjax.example_prices()["USD"].pct_change().to_numpy()[-1000:]
+        >>> model = tailjax.caviar.lagged(2, "symmetric_absolute")
+        >>> tailjax.caviar.fit(losses, 0.05, model).params.shape
+        (4,)
     """
     base = MODELS[choice(model, ("asymmetric_slope", "symmetric_absolute"), "model")]
     if not isinstance(lags, Integral) or lags < 1:

@@ -24,6 +24,11 @@ def cdf(
 
     `responses` and `regressors` are paired row by row, with no lag. `bandwidths` has one for each
     regressor and then one for the response. DKLL's need not rise with y, nor lie in [0, 1].
+
+    Example:
+        >>> x, y = [-1.0, 1.0], [0.0, 10.0]
+        >>> float(tailjax.kernel.cdf(5.0, 0.0, y, x, [1.0, 1.0], "nadaraya_watson"))
+        0.5
     """
     smoothers.require_known(smoother, y_kernel)
     responses = as_series(responses)
@@ -39,7 +44,12 @@ def cdf(
 def weights(
     at: ArrayLike, regressors: ArrayLike, bandwidths: ArrayLike, smoother: str = "dkll"
 ) -> Array:
-    """The weight of each row of `regressors` at the point `at`. A row with a NaN gets 0."""
+    """The weight of each row of `regressors` at the point `at`. A row with a NaN gets 0.
+
+    Example:
+        >>> tailjax.kernel.weights(0.0, [-1.0, 1.0], [1.0], "nadaraya_watson").tolist()
+        [0.5, 0.5]
+    """
     smoothers.require_known(smoother)
     columns = as_floats(regressors)
     x = columns.reshape(len(columns), -1).T

@@ -106,6 +106,11 @@ def fit(
             weighs each point by its days.
         optimizer: any optax transformation, for "cv". The default is a damped Newton step.
         max_steps: the most steps that it may take.
+
+    Example:
+        >>> losses = -100 * tailjax.example_prices()["USD"].pct_change().to_numpy()[-1000:]
+        >>> tailjax.kernel.fit(losses, 0.05).news_impact([-1.0, 0.0, 1.0]).shape
+        (3,)
     """
     smoothers.require_known(smoother, y_kernel)
     losses = as_series(losses)
@@ -228,5 +233,11 @@ def _as_points(x: ArrayLike, size: int, like: Array) -> Array:
 def forecast(
     losses: Series, p: Probability, days: int = 1, *, train: Count | None = None
 ) -> Forecasts:
-    """Fit, and forecast each day. The arguments are those of `blend.forecast`."""
+    """Fit, and forecast each day. The arguments are those of `blend.forecast`.
+
+    Example:
+        >>> losses = -100 * tailjax.example_prices()["USD"].pct_change().to_numpy()[-1000:]
+        >>> tailjax.kernel.forecast(losses, 0.05).var.shape  # each day, and the day after
+        (1001,)
+    """
     return called(forecaster, losses, p, days, train)

@@ -12,7 +12,13 @@ _TABLES = {"prices": "prices", "fx": "rates", "yields": "yields", "volatilities"
 
 
 def example_fund() -> tuple[Market, Portfolio]:
-    """A made-up market, and two portfolios in euros of stocks, futures, bonds, options and cash."""
+    """A made-up market, and two portfolios in euros of stocks, futures, bonds, options and cash.
+
+    Example:
+        >>> market, fund = tailjax.example_fund()
+        >>> market
+        Market of 1,500 rows: 7 prices, 3 fx, 2 yields, 1 volatilities
+    """
     paths = {table: _FOLDER / f"{name}.csv.gz" for table, name in _TABLES.items()}
     market = Market(
         paths["prices"], fx=paths["fx"], yields=paths["yields"], volatilities=paths["volatilities"]
