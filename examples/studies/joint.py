@@ -17,16 +17,9 @@ P = 0.025
 
 
 def stocks(size, seed):
-    frame = prices()["stocks-us"].iloc[-REPORTED:]
-    frame = (
-        frame.loc[:, frame.isna().mean() < 0.01].dropna()
-        if size < 100
-        else frame.iloc[-3000:].dropna(axis=1)
-    )
-    chosen = np.random.default_rng(seed).choice(
-        frame.shape[1], min(size, frame.shape[1]), replace=False
-    )
-    return frame.iloc[:, chosen].pct_change().to_numpy()[1:]
+    """Sets of 40 are from the odd-numbered columns. A larger one is from the last 3,000 days."""
+    frame = prices()["stocks-us"]
+    return complete(frame.iloc[-REPORTED:, 1::2] if size == 40 else frame.iloc[-3000:], size, seed)
 
 
 def sets():
@@ -96,38 +89,33 @@ def least():
 
 
 def forecasts():
-    """The 1% VaR of 30 portfolios of each kind, on 1,500 days. Options are struck anew each day."""
-    rng, returns = np.random.default_rng(2), pd.DataFrame(stocks(40, 3)[-3000:])
-    market, kinds = (
-        tailjax.Market(pd.concat([0 * returns[:1], returns], ignore_index=True).add(1).cumprod()),
-        {},
-    )
-    for kind in ("long", "long-short", "options"):
-        asset = np.concatenate([rng.choice(40, 10, replace=False) for _ in range(30)])
-        size = rng.uniform(0.2, 1, 300) * (1 if kind == "long" else np.tile([1, -1], 150))
-        lines = pd.DataFrame({"portfolio": np.arange(30).repeat(10), "asset": asset, "value": size})
-        if kind == "options":
-            level = market.prices.iloc[-1].to_numpy()[asset]
-            lines = lines.drop(columns="value").assign(
-                quantity=size / level, strike=level * rng.uniform(0.95, 1.05, 300)
-            )
-            lines = lines.assign(
-                type=rng.choice(["call", "put"], 300), expiry=0.08, volatility=0.25
-            )
-        kinds[kind] = held = tailjax.Portfolio(lines)
-        made = {
-            x: tailjax.forecast(market, 0.01, x, portfolio=held, train=1500).VaR
-            for x in ("joint", "pooled")
-        }
-        made["their mean"] = (made["joint"] + made["pooled"]) / 2
-        tests = {x: tailjax.backtest(market, var, 0.01, portfolio=held) for x, var in made.items()}
-        for name, table in tests.items():
-            ratio = (table["loss"] / tests["pooled"]["loss"]).mean()
-            print(
-                f"{kind}, {name}: check loss {ratio:.3f} of pooled's, "
-                f"{table['hit_rate'].mean():.2%} hits",
-                flush=True,
-            )
+    """The 1% VaR of 30 portfolios of each kind on 3,000 days. Options are struck anew each day."""
+    rng, returns = np.random.default_rng(2), pd.DataFrame(stocks(40, 3)[-4500:])
+    prices = pd.concat([0 * returns[:1], returns], ignore_index=True).add(1).cumprod()
+    market, kind = tailjax.Market(prices), np.repeat(["long", "long-short", "options"], 300)
+    asset = np.concatenate([rng.choice(40, 10, replace=False) for _ in range(90)])
+    level, option = prices.iloc[-1].to_numpy()[asset], kind == "options"
+    side = np.where(kind == "long", 1, np.tile([1, -1], 450))
+    lines = {
+        "portfolio": np.arange(90).repeat(10),
+        "asset": asset,
+        "quantity": side * rng.uniform(0.2, 1, 900) / level,
+        "type": np.where(option, rng.choice(["call", "put"], 900), "stock"),
+        "strike": np.where(option, level * rng.uniform(0.95, 1.05, 900), np.nan),
+        "expiry": np.where(option, 0.08, np.nan),
+        "volatility": np.where(option, 0.25, np.nan),
+    }
+    held = tailjax.Portfolio(pd.DataFrame(lines))
+    made = {
+        x: tailjax.forecast(market, 0.01, x, portfolio=held, train=1500).VaR
+        for x in ("pooled", "joint")
+    }
+    made["their mean"] = (made["joint"] + made["pooled"]) / 2
+    tests = {x: tailjax.backtest(market, var, 0.01, portfolio=held) for x, var in made.items()}
+    for name, table in tests.items():
+        table = table.assign(ratio=table["loss"] / tests["pooled"]["loss"])
+        for x, row in table.groupby(kind[::10])[["ratio", "hit_rate"]].mean().iterrows():
+            print(f"{x}, {name}: check loss {row.ratio:.3f} of pooled's, {row.hit_rate:.2%} hits")
 
 
 if __name__ == "__main__":

@@ -1,9 +1,12 @@
 """Choose the joint model's constants, one at a time, on data that the study doesn't report on.
 
-That is the US stocks before the study's 6,000 days, stocks of London, the euro area and Hong Kong,
-and the even-numbered columns of the other classes. The score is the mean log, over those sets, of
-the later size of the least-variance portfolio's moves, plus that of random portfolios' check loss.
+That is the US stocks before the study's 6,000 days, their even-numbered columns within those days,
+stocks of London and Hong Kong, and the even-numbered columns of the other classes. The score is the
+mean log, over those sets, of the least-variance portfolio's later ES, plus that of the check loss
+of random portfolios and of that one. A constant changes only for a gain above `NOISE`.
 """
+
+from functools import cache
 
 import jax
 import numpy as np
@@ -12,20 +15,21 @@ from scipy.optimize import nnls
 
 from examples.training.panel import prices
 from tailjax.scenarios import joint
-from tailjax.scenarios.volatility import Blend
 
 WINDOW, STEP, REPORTED = 1500, 21, 6000
 MIXED = ["indices", "bonds", "commodities", "currencies"]
+NOISE = 0.003
+OWN, COMMON = joint.Constants()[:2]
 CHOICES = {
     "own": [
-        Blend((0.94, 0.98, 0.997), (0.2, 0.5, 0.3), 0.0),
-        Blend((0.94, 0.98, 0.997), (0.2, 0.5, 0.3), 0.4),
-        Blend((0.9, 0.975, 0.998), (0.1, 0.55, 0.35), 0.4),
+        OWN._replace(cap=10.0),
+        OWN._replace(leverage=0.4),
+        OWN._replace(weights=(0.1, 0.4, 0.5)),
     ],
-    "common": [Blend((0.9, 1.0), (x, 1 - x), y) for x, y in [(0.0, 0.0), (0.4, 0.4), (0.6, 0.8)]],
-    "memory": [0.997, 0.999],
-    "noise": [0.5, 1.0, 2.0],
-    "pooling": [0.5, 2.0, 4.0],
+    "common": [COMMON._replace(weights=(0.0, 1.0)), COMMON._replace(leverage=0.0)],
+    "memory": [0.993, 0.999],
+    "noise": [0.3, 2.0],
+    "pooling": [0.5, 8.0],
 }
 
 
@@ -57,26 +61,33 @@ def score(returns, window, constants):
     for t in range(window, len(returns) - STEP, 2 * STEP):
         past, additive = returns[t - window : t], np.zeros(size, bool)
         moves = np.asarray(joint.simulated(past, 1, additive, constants))
-        later.append(returns[t : t + STEP] @ least_variance(moves.T @ moves))
+        random[0] = (best := least_variance(moves.T @ moves)) / (returns @ best).std()
+        later.append(-returns[t : t + 2 * STEP] @ best)
         misses = -returns[t : t + 5] @ random.T - np.quantile(-random @ moves.T, 0.975, axis=1)
         checks.append(np.maximum(0.975 * misses, -0.025 * misses).mean())
-    return np.log([np.mean(np.abs(later)), np.mean(checks)])
+    losses = np.sort(np.concatenate(later))
+    return np.log([losses[-len(losses) // 40 :].mean(), np.mean(checks)])
 
 
 def main():
-    early, world = prices()["stocks-us"].iloc[:-REPORTED], prices()["stocks-world"]
-    abroad = [world.filter(regex=rf"\.({x})$") for x in ("L", "PA|DE|AS|MC|MI", "HK")]
-    sets = [(complete(x, 40, i), WINDOW) for i, x in enumerate([early, early, *abroad, mixed(0)])]
+    stocks, world = prices()["stocks-us"], prices()["stocks-world"]
+    early, late = stocks.iloc[:-REPORTED], stocks.iloc[-REPORTED:, ::2]
+    abroad = [world.filter(regex=rf"\.{x}$") for x in ("L", "HK")]
+    sets = [
+        (complete(x, 40, i), WINDOW) for i, x in enumerate([late, late, early, *abroad, mixed(0)])
+    ]
     sets.append((complete(early, 250, 0), 500))
-    best, scores = joint.Constants(), {}
+
+    @cache
+    def scores(constants):
+        return np.mean([score(*x, constants) for x in sets], axis=0)
+
+    best = joint.Constants()
     for name, values in CHOICES.items():
-        trials = [best._replace(**{name: x}) for x in values]
-        for value, trial in zip(values, trials, strict=True):
-            if trial not in scores:
-                scores[trial] = np.array([score(*x, trial) for x in sets])
-            gains = (scores[trial] - next(iter(scores.values()))).T
-            print(name, value, gains.mean(axis=1).round(4), gains[0].round(3), flush=True)
-        best = min(trials, key=lambda x: scores[x].sum())
+        for value in values:
+            change = scores(trial := best._replace(**{name: value})) - scores(best)
+            print(f"{name} {value}: ES {change[0]:+.2%}, check loss {change[1]:+.2%}", flush=True)
+            best = trial if change.sum() < -NOISE else best
     print(best)
 
 

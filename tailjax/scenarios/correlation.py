@@ -51,14 +51,18 @@ def _times_root(draws: Array, days: Array) -> Array:
 
 
 def correlated(
-    draws: Float[Array, "scenario asset"], days: Float[Array, "day asset"], noise: Array
+    draws: Float[Array, "scenario asset"],
+    days: Float[Array, "day asset"],
+    crowding: Array,
+    noise: float,
 ) -> Float[Array, "scenario asset"]:
     """Each column of `days` has the length 1 or 0, and so has the variance of each of the result.
 
-    `noise` is the number of assets for each day that counts, times a constant.
+    `crowding` is the number of assets for each day that counts.
     """
-    ridge = _RIDGE + noise**2
-    own = noise / (_precisions(days / jnp.sqrt(ridge)) / ridge) / (1 + ridge) + _RIDGE**2
+    ridge = _RIDGE + crowding**2
+    unexplained = ridge / _precisions(days / jnp.sqrt(ridge)) / (1 + ridge)
+    own = noise * root(crowding) * unexplained + _RIDGE**2
     scaled = days / jnp.sqrt(own)[None]
     return over(_times_root(draws, scaled), root(1 + jnp.sum(scaled**2, axis=0)))
 

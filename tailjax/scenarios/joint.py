@@ -28,8 +28,8 @@ MOST_DAYS = SCENARIOS // 2
 LEAST_DAYS = 20  # of an asset that moves
 _RECENT = 1024  # days that the correlation is taken from
 _WHITENED = 512  # assets at most: it costs the square of their number
-_WILD = 5  # a larger shock counts for no more in a correlation
-_JUMP = 10  # nor does a larger one in a volatility
+_WILD = 10  # a larger shock counts for no more in a variance or a correlation
+_ALIKE = 1.1  # a factor within which an asset's shocks are taken to be as large as the others'
 _NEARLY_ALL = -1 + 1e-9
 
 
@@ -42,11 +42,11 @@ class Constants(NamedTuple):
         noise: how far the correlation is shrunk, as `pooling` is for the loadings.
     """
 
-    own: Blend = Blend((0.94, 0.98, 0.997), (0.2, 0.5, 0.3), 0.4)
-    common: Blend = Blend((0.9, 1.0), (0.4, 0.6), 0.4)
+    own: Blend = Blend((0.94, 0.98, 0.997), (0.2, 0.5, 0.3), 0.0, 2.5)
+    common: Blend = Blend((0.9, 1.0), (0.4, 0.6), 0.4, 10.0)
     memory: float = 0.997
-    noise: float = 2.0
-    pooling: float = 2.0
+    noise: float = 0.8
+    pooling: float = 3.0
 
 
 class Shocks(NamedTuple):
@@ -108,8 +108,8 @@ def drawn(history: Past, constants: Constants) -> Shocks:
     shocks, common = jnp.where(seen, history.shocks, 0), history.common[:, None]
     spread = _mean(common**2, weights)
     days = over(weights.sum(axis=0) ** 2, jnp.sum(weights**2, axis=0))
-    size = root(_mean(jnp.clip(shocks, -_WILD, _WILD) ** 2, weights))
     tame = jnp.clip(shocks, -_WILD, _WILD), jnp.clip(common, -_WILD, _WILD)
+    size = root(_mean(tame[0] ** 2, weights))
     loadings = over(_mean(tame[0] * tame[1], weights), root(_mean(tame[1] ** 2, weights)) * size)
     residuals = jnp.where(seen, shocks - common * over(loadings * size, root(spread))[None], 0)
     loadings = _pooled(loadings, days, constants.pooling)
@@ -126,10 +126,17 @@ def drawn(history: Past, constants: Constants) -> Shocks:
     draws, jumps = _standardized(_own_days(residuals, seen, day) * signs)
     draws = correlation.whitened(draws) if assets <= _WHITENED else draws
     crowding = jnp.sum(days > 0, dtype=dtype) / jnp.maximum(days.max(), 1)
-    draws = correlation.correlated(draws * jumps[None], recent, constants.noise * crowding)
-    draws *= root(1 - loadings**2)[None]
+    draws = correlation.correlated(draws * jumps[None], recent, crowding, constants.noise)
+    sizes = _sizes(root(_mean(tame[0] ** 2, seen.astype(dtype))))
+    draws, loadings = draws * (sizes * root(1 - loadings**2))[None], sizes * loadings
     steady, jumps = _standardized((history.steady[day] - history.steady[day].mean())[:, None])
     return Shocks(jnp.tile(steady[:, 0] * jumps, 2), loadings, jnp.concatenate([draws, -draws]))
+
+
+def _sizes(own: Array) -> Array:
+    """Of each asset's shocks. Small differences are chance, which an optimiser would chase."""
+    usual = jnp.nan_to_num(jnp.nanmedian(jnp.where(own > 0, own, jnp.nan)))
+    return jnp.clip(usual, own / _ALIKE, own * _ALIKE)
 
 
 def _standardized(draws: Array) -> tuple[Array, Array]:
@@ -140,7 +147,7 @@ def _standardized(draws: Array) -> tuple[Array, Array]:
     draws = over(draws, root(jnp.mean(draws**2, axis=0)))
     size = jnp.ones(draws.shape[1], draws.dtype)
     for _ in range(4):
-        size = root(jnp.mean(jnp.minimum(draws**2, (_JUMP * size[None]) ** 2), axis=0))
+        size = root(jnp.mean(jnp.minimum(draws**2, (_WILD * size[None]) ** 2), axis=0))
     return draws, over(jnp.ones_like(size), size)
 
 

@@ -1,8 +1,9 @@
 """The holdings with the least ES under some scenarios, or with equal contributions to it.
 
 ES is the least of α + mean(max(loss − α, 0)) / p over α (Rockafellar and Uryasev 2000). The kink is
-rounded off, which keeps the answer from resting on single scenarios. Newton's method then solves a
-quadratic program at each step, from the holdings with the least variance.
+rounded off, the more so the more assets there are, which keeps the answer from resting on single
+scenarios. Newton's method then solves a quadratic program at each step, from the holdings with the
+least variance.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from tailjax.numerics.compiler import loops
 from tailjax.numerics.solvers import quadratic
 from tailjax.numerics.status import Status, first_fault, flag
 
-_ROUNDING = 0.1  # of the kink, in standard deviations of the loss
+_ROUNDING = 0.03  # of the kink, in the loss's standard deviations times the root of the assets
 _MOST_STEPS, _GAIN = 40, 2e-5  # the last in standard deviations too
 _LENGTHS = (1.0, 0.4, 0.1, 0.01)
 
@@ -79,9 +80,10 @@ def least_shortfall(
     def step(now: _Search) -> _Search:
         losses = fixed + ones @ (now.x / sizes)
         spread = jnp.maximum(losses.std(), 1e-4)
-        level = _level(losses, spread, p)
-        beyond = jax.nn.sigmoid((losses - level) / (_ROUNDING * spread))
-        density = beyond * (1 - beyond) / (_ROUNDING * spread * p * losses.size)
+        width = _ROUNDING * len(sizes) ** 0.5 * spread
+        level = _level(losses, spread, width, p)
+        beyond = jax.nn.sigmoid((losses - level) / width)
+        density = beyond * (1 - beyond) / (width * p * losses.size)
         gradient, at_level = beyond @ ones / (sizes * p * losses.size), density @ ones / sizes
         mass = jnp.maximum(density.sum(), 1e-30)
         hessian = (ones.T * density[None]) @ ones / jnp.outer(sizes, sizes)
@@ -91,11 +93,9 @@ def least_shortfall(
         moved = ones @ (change / sizes) - at_level @ change / mass
 
         def objective(length: Array) -> Array:
-            excess = jax.nn.softplus((losses - level + length * moved) / (_ROUNDING * spread))
+            excess = jax.nn.softplus((losses - level + length * moved) / width)
             paid = 0 if cost is None else cost @ jnp.abs(now.x + length * change - start)
-            return (
-                length * (at_level @ change) / mass + _ROUNDING * spread * excess.mean() / p + paid
-            )
+            return length * (at_level @ change) / mass + width * excess.mean() / p + paid
 
         lengths = jnp.array([0, *_LENGTHS], losses.dtype)
         values = jax.vmap(objective)(lengths)
@@ -113,12 +113,12 @@ def least_shortfall(
     return jnp.where(feasible, end.x * unit / sizes, jnp.nan), status
 
 
-def _level(losses: Array, spread: Array, p: Array) -> Array:
+def _level(losses: Array, spread: Array, width: Array, p: Array) -> Array:
     """The α that a share p of the losses exceed, with the kink rounded. Sorting would be slower."""
 
     def step(_: Array, level: Array) -> Array:
-        beyond = jax.nn.sigmoid((losses - level) / (_ROUNDING * spread))
-        share, density = beyond.mean(), jnp.mean(beyond * (1 - beyond)) / (_ROUNDING * spread)
+        beyond = jax.nn.sigmoid((losses - level) / width)
+        share, density = beyond.mean(), jnp.mean(beyond * (1 - beyond)) / width
         return level + jnp.clip(
             jnp.log(share / p) * share / jnp.maximum(density, 1e-300), -spread, spread
         )

@@ -12,11 +12,17 @@ _FIRST_DAYS = 50  # whose mean square the averages start from
 
 
 class Blend(NamedTuple):
-    """A fall counts for 1 + `leverage` times its square, and a rise for 1 − `leverage`."""
+    """Exponential averages, and their weights in the variance.
+
+    Attributes:
+        leverage: a fall counts for 1 + this times its square, and a rise for 1 − this.
+        cap: in volatilities. Beyond it a square grows only linearly, as in Huber's loss.
+    """
 
     decays: tuple[float, ...]
     weights: tuple[float, ...]
     leverage: float
+    cap: float
 
     def variance(self, averages: Array) -> Array:
         """`averages` has a first axis for the decays."""
@@ -25,7 +31,8 @@ class Blend(NamedTuple):
     def step(self, averages: Array, move: Array) -> Array:
         """A missing move changes nothing."""
         known = jnp.where(jnp.isnan(move), 0, move)
-        square = known * (known - self.leverage * jnp.abs(known))
+        excess = jnp.maximum(jnp.abs(known) - self.cap * root(self.variance(averages)), 0)
+        square = (known**2 - excess**2) * (1 - self.leverage * jnp.sign(known))
         new = [x * y + (1 - x) * square for x, y in zip(self.decays, averages, strict=True)]
         return jnp.where(jnp.isnan(move)[None], averages, jnp.stack(new))
 

@@ -79,8 +79,8 @@ def test_paths_over_days_spread_like_the_root_of_time(returns):
 def test_more_assets_than_days_give_the_same_root_without_their_matrix(rng):
     days, draws = rng.standard_normal((5, 12)), rng.standard_normal((3, 12))
     tall = jnp.asarray(np.vstack([days, np.zeros((10, 12))]))
-    wide = correlation.correlated(draws, jnp.asarray(days), 0.3)
-    np.testing.assert_allclose(wide, correlation.correlated(draws, tall, 0.3), rtol=1e-8)
+    wide = correlation.correlated(draws, jnp.asarray(days), 0.3, 1)
+    np.testing.assert_allclose(wide, correlation.correlated(draws, tall, 0.3, 1), rtol=1e-8)
 
 
 def test_the_gradient_in_the_returns_matches_finite_differences(returns, rng):
