@@ -85,6 +85,15 @@ def exhaustive(session):
 
 
 @nox.session
+def docs(session):
+    """Build the site in build/site, and run the docs' code against the installed package."""
+    session.install(".[all]", *nox.project.dependency_groups(PROJECT, "docs", "test"))
+    session.run("sphinx-build", "-q", "-E", "-W", "-c", "docs", ".", "build/site")
+    tests = "tests/test_docs.py", "tests/test_docstrings.py"
+    session.run("pytest", "-n", "auto", "-o", "pythonpath=", *tests, env={"TAILJAX_EXHAUSTIVE": "1"})
+
+
+@nox.session
 def train(session):
     """Train the pooled forecaster's shipped weights anew, on the reference panel."""
     install(session, "bench")
