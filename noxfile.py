@@ -90,7 +90,9 @@ def docs(session):
     session.install(".[all]", *nox.project.dependency_groups(PROJECT, "docs", "test"))
     session.run("sphinx-build", "-q", "-E", "-W", "-c", "docs", ".", "build/site")
     tests = "tests/test_docs.py", "tests/test_docstrings.py"
-    session.run("pytest", "-n", "auto", "-o", "pythonpath=", *tests, env={"TAILJAX_EXHAUSTIVE": "1"})
+    session.run(
+        "pytest", "-n", "auto", "-o", "pythonpath=", *tests, env={"TAILJAX_EXHAUSTIVE": "1"}
+    )
 
 
 @nox.session

@@ -23,7 +23,10 @@ def write_reference(app):
     folder.mkdir(exist_ok=True)
     modules = [x for name in tailjax.__all__ if inspect.ismodule(x := getattr(tailjax, name))]
     for module in [tailjax, *modules]:
-        name, own = module.__name__, [x for x in module.__all__ if getattr(module, x) not in modules]
+        name, own = (
+            module.__name__,
+            [x for x in module.__all__ if getattr(module, x) not in modules],
+        )
         lines = [name, "=" * len(name), "", f".. automodule:: {name}", "   :no-members:", ""]
         for member in own:
             is_class = inspect.isclass(getattr(module, member))

@@ -30,6 +30,7 @@ CHOICES = {
     "memory": [0.993, 0.999],
     "noise": [0.3, 2.0],
     "pooling": [0.5, 8.0],
+    "caution": [0.0],
 }
 
 

@@ -40,6 +40,7 @@ class Constants(NamedTuple):
         own: each asset's variance, as `common` is that of the common shock.
         memory: the decay of the days' weights in the loadings and the correlation.
         noise: how far the correlation is shrunk, as `pooling` is for the loadings.
+        caution: the most by which the calmest assets' volatilities are raised towards the others'.
     """
 
     own: Blend = Blend((0.94, 0.98, 0.997), (0.2, 0.5, 0.3), 0.0, 2.5)
@@ -47,6 +48,7 @@ class Constants(NamedTuple):
     memory: float = 0.997
     noise: float = 0.8
     pooling: float = 3.0
+    caution: float = 0.7
 
 
 class Shocks(NamedTuple):
@@ -128,6 +130,9 @@ def drawn(history: Past, constants: Constants) -> Shocks:
     crowding = jnp.sum(days > 0, dtype=dtype) / jnp.maximum(days.max(), 1)
     draws = correlation.correlated(draws * jumps[None], recent, crowding, constants.noise)
     sizes = _sizes(root(_mean(tame[0] ** 2, seen.astype(dtype))))
+    sizes *= _raised(
+        history.of_assets, days > 0, jnp.minimum(crowding, constants.caution), constants
+    )
     draws, loadings = draws * (sizes * root(1 - loadings**2))[None], sizes * loadings
     steady, jumps = _standardized((history.steady[day] - history.steady[day].mean())[:, None])
     return Shocks(jnp.tile(steady[:, 0] * jumps, 2), loadings, jnp.concatenate([draws, -draws]))
@@ -135,8 +140,19 @@ def drawn(history: Past, constants: Constants) -> Shocks:
 
 def _sizes(own: Array) -> Array:
     """Of each asset's shocks. Small differences are chance, which an optimiser would chase."""
-    usual = jnp.nan_to_num(jnp.nanmedian(jnp.where(own > 0, own, jnp.nan)))
-    return jnp.clip(usual, own / _ALIKE, own * _ALIKE)
+    return jnp.clip(_median(own), own / _ALIKE, own * _ALIKE)
+
+
+def _raised(averages: Array, counted: Array, share: Array, constants: Constants) -> Array:
+    """Among many assets, those that seem calmest beside their own past are partly just lucky."""
+    recent = over(constants.own.variance(averages), averages[-1])
+    usual = _median(jnp.where(counted, recent, 0))
+    return jnp.maximum(over(jnp.broadcast_to(usual, recent.shape), recent), 1) ** (share / 2)
+
+
+def _median(values: Array) -> Array:
+    """Of those above 0."""
+    return jnp.nan_to_num(jnp.nanmedian(jnp.where(values > 0, values, jnp.nan)))
 
 
 def _standardized(draws: Array) -> tuple[Array, Array]:

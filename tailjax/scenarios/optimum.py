@@ -17,7 +17,7 @@ from tailjax.numerics.compiler import loops
 from tailjax.numerics.solvers import quadratic
 from tailjax.numerics.status import Status, first_fault, flag
 
-_ROUNDING = 0.03  # of the kink, in the loss's standard deviations times the root of the assets
+_ROUNDING = 0.004  # of the kink, for each asset from 20 to 250, in the loss's standard deviations
 _MOST_STEPS, _GAIN = 40, 2e-5  # the last in standard deviations too
 _LENGTHS = (1.0, 0.4, 0.1, 0.01)
 
@@ -80,7 +80,7 @@ def least_shortfall(
     def step(now: _Search) -> _Search:
         losses = fixed + ones @ (now.x / sizes)
         spread = jnp.maximum(losses.std(), 1e-4)
-        width = _ROUNDING * len(sizes) ** 0.5 * spread
+        width = _ROUNDING * min(max(len(sizes), 20), 250) * spread
         level = _level(losses, spread, width, p)
         beyond = jax.nn.sigmoid((losses - level) / width)
         density = beyond * (1 - beyond) / (width * p * losses.size)
