@@ -2,11 +2,13 @@
 
 import re
 import runpy
+import shlex
 from pathlib import Path
 
 import pytest
 
 import tailjax
+from tailjax.cli.main import main
 from tailjax.cli.parser import build
 
 ROOT = Path(__file__).parents[1]
@@ -18,22 +20,28 @@ pytestmark = [
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-def blocks(page, language):
-    found = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
-    return [code for tag, code in found if tag == language]
+def blocks(page):
+    """Each fenced block's language and text. One with no language has commands of tailjax."""
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
 
 
 @every_page
 def test_code_runs_and_prints_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
+    """Commands are run in the README and the tutorials. Elsewhere they are only parsed."""
     monkeypatch.chdir(tmp_path)
-    for code in blocks(page, "python"):
-        exec(compile(code, str(page), "exec"), {"__name__": "docs"})
-    printed = capsys.readouterr().out.split()
-    for shown in blocks(page, "output"):
-        assert " ".join(shown.split()) in " ".join(printed)
-    for line in "".join(blocks(page, "")).splitlines():
-        if line.startswith("tailjax "):
-            build().parse_args(line.partition("#")[0].split()[1:])
+    is_lesson, known = page.parent.name == "tutorials" or page.parent == ROOT, {"__name__": "docs"}
+    for language, text in blocks(page):
+        if language == "python":
+            exec(compile(text, str(page), "exec"), known)
+        elif language == "output":
+            assert text.split()
+            assert " ".join(text.split()) in " ".join(capsys.readouterr().out.split())
+        for line in text.replace("\\\n", " ").splitlines() if not language else ():
+            program, *arguments = shlex.split(line, comments=True) or [""]
+            if is_lesson:
+                assert (program, main(arguments)) == ("tailjax", 0)
+            elif program == "tailjax":
+                build().parse_args(arguments)
 
 
 @every_page
@@ -44,6 +52,11 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in headings]
+
+
+def test_the_index_has_every_example():
+    text = (ROOT / "examples/README.md").read_text("utf-8")
+    assert [x.name for x in ROOT.glob("examples/*.py") if f"({x.name})" not in text] == []
 
 
 def test_the_reference_has_every_status_and_public_name():

@@ -88,6 +88,15 @@ def tables():
     yield "forecast.next", tailjax.forecast(market, portfolio=fund).next
     parts = tailjax.contributions(market, method="historical", portfolio=fund)
     yield "contributions", parts[["type", "currency", "base_currency"]]
+    held = {"portfolio": fund}
+    yield "what_if", tailjax.what_if(market, {"x": {"RHINE": 1}}, **held)
+    for verb in ("explain", "aggregate", "stress", "worst_periods", "worst_year"):
+        yield verb, getattr(tailjax, verb)(market, **held)
+    yield "reverse_stress", tailjax.reverse_stress(market, 1e6, **held)
+    limits = {"portfolio": ["*"], "measure": "VaR", "limit": 1e6}
+    yield "limits", tailjax.limits(market, limits, **held)
+    yield "optimize.risk", tailjax.optimize(market).risk
+    yield "exceptions", tailjax.exceptions(prices, result.VaR, **how)
     yield "forecast(ewma).fits", tailjax.forecast(prices, [0.05], "ewma", **how).fits
     yield "backtest", tailjax.backtest(prices, result.VaR, 0.05, result.ES, **how)
     yield "compare", tailjax.compare(prices, 0.05, {"a": result, "b": 2 * result.VaR}, **how)
