@@ -89,26 +89,26 @@ def least():
 
 
 def forecasts():
-    """The 1% VaR of 30 portfolios of each kind on 3,000 days. Options are struck anew each day."""
+    """The 1% VaR of 20 portfolios of each kind on 3,000 days. Options are struck anew each day."""
     rng, returns = np.random.default_rng(2), pd.DataFrame(stocks(40, 3)[-4500:])
     prices = pd.concat([0 * returns[:1], returns], ignore_index=True).add(1).cumprod()
-    market, kind = tailjax.Market(prices), np.repeat(["long", "long-short", "options"], 300)
-    asset = np.concatenate([rng.choice(40, 10, replace=False) for _ in range(90)])
+    market, kind = tailjax.Market(prices), np.repeat(["long", "long-short", "options"], 200)
+    asset = np.concatenate([rng.choice(40, 10, replace=False) for _ in range(60)])
     level, option = prices.iloc[-1].to_numpy()[asset], kind == "options"
-    side = np.where(kind == "long", 1, np.tile([1, -1], 450))
+    side = np.where(kind == "long", 1, np.tile([1, -1], 300))
     lines = {
-        "portfolio": np.arange(90).repeat(10),
+        "portfolio": np.arange(60).repeat(10),
         "asset": asset,
-        "quantity": side * rng.uniform(0.2, 1, 900) / level,
-        "type": np.where(option, rng.choice(["call", "put"], 900), "stock"),
-        "strike": np.where(option, level * rng.uniform(0.95, 1.05, 900), np.nan),
+        "quantity": side * rng.uniform(0.2, 1, 600) / level,
+        "type": np.where(option, rng.choice(["call", "put"], 600), "stock"),
+        "strike": np.where(option, level * rng.uniform(0.95, 1.05, 600), np.nan),
         "expiry": np.where(option, 0.08, np.nan),
         "volatility": np.where(option, 0.25, np.nan),
     }
     held = tailjax.Portfolio(pd.DataFrame(lines))
     made = {
-        x: tailjax.forecast(market, 0.01, x, portfolio=held, train=1500).VaR
-        for x in ("pooled", "joint")
+        x: tailjax.forecast(market, 0.01, x, portfolio=held, train=1500, refit=refit).VaR
+        for x, refit in (("pooled", None), ("joint", 20))
     }
     made["their mean"] = (made["joint"] + made["pooled"]) / 2
     tests = {x: tailjax.backtest(market, var, 0.01, portfolio=held) for x, var in made.items()}

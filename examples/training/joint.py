@@ -19,14 +19,15 @@ from tailjax.scenarios import joint
 WINDOW, STEP, REPORTED = 1500, 21, 6000
 MIXED = ["indices", "bonds", "commodities", "currencies"]
 NOISE = 0.003
-OWN, COMMON = joint.Constants()[:2]
+OWN, COMMON, RESIDUAL = joint.Constants()[:3]
 CHOICES = {
     "own": [
         OWN._replace(cap=10.0),
         OWN._replace(leverage=0.4),
         OWN._replace(weights=(0.1, 0.4, 0.5)),
     ],
-    "common": [COMMON._replace(weights=(0.0, 1.0)), COMMON._replace(leverage=0.0)],
+    "common": [COMMON._replace(weights=(0.4, 0.6)), COMMON._replace(leverage=0.0)],
+    "residual": [RESIDUAL._replace(weights=(0.0, 1.0))],
     "memory": [0.993, 0.999],
     "noise": [0.3, 2.0],
     "pooling": [0.5, 8.0],

@@ -1,7 +1,9 @@
 """Tomorrow's moves of all assets together, by filtered historical simulation.
 
 A day's moves over their volatilities are its shocks. Those are a loading times the day's common
-shock, plus a residual. A scenario takes one past day's common shock as it was, so the market's
+shock, plus a residual. Each of those two parts has a quick volatility that all assets share.
+
+A scenario takes one past day's common shock as it was, so the market's
 crashes keep their skew. It takes that day's residuals, frees them of their correlation, gives them
 random signs, and then the correlation of recent days. So each asset keeps its own jumps, while the
 scenarios point in far more directions than there were days, which leaves an optimiser few gaps to
@@ -37,14 +39,15 @@ class Constants(NamedTuple):
     """As `examples/training/joint.py` chose them.
 
     Attributes:
-        own: each asset's variance, as `common` is that of the common shock.
+        own: each asset's variance, as `common` is the common shock's and `residual` the rest's.
         memory: the decay of the days' weights in the loadings and the correlation.
         noise: how far the correlation is shrunk, as `pooling` is for the loadings.
         caution: the most by which the calmest assets' volatilities are raised towards the others'.
     """
 
     own: Blend = Blend((0.94, 0.98, 0.997), (0.2, 0.5, 0.3), 0.0, 2.5)
-    common: Blend = Blend((0.9, 1.0), (0.4, 0.6), 0.4, 10.0)
+    common: Blend = Blend((0.85, 1.0), (0.6, 0.4), 0.5, 10.0)
+    residual: Blend = Blend((0.85, 1.0), (0.5, 0.5), 0.0, 10.0)
     memory: float = 0.997
     noise: float = 0.8
     pooling: float = 3.0
@@ -59,14 +62,21 @@ class Shocks(NamedTuple):
     residuals: Float[Array, "scenario asset"]
 
 
+class Averages(NamedTuple):
+    """`Blend`'s, of each asset, of the common shock, and of the residuals' size over all assets."""
+
+    own: Array
+    common: Array
+    residual: Array
+
+
 class Past(NamedTuple):
-    """The days' shocks, and `Blend`'s averages after the last, of the assets and in common."""
+    """The days' shocks, the volatilities of their two parts, and the averages after the last."""
 
     shocks: Float[Array, "day asset"]
     common: Float[Array, " day"]
-    of_assets: Array
-    of_common: Array
-    steady: Float[Array, " day"]  # the common shock over its own volatility
+    volatilities: Float[Array, "2 day"]
+    averages: Averages
 
 
 def _mean(values: Array, weights: Array) -> Array:
@@ -83,21 +93,29 @@ def past(moves: Float[Array, "day asset"], constants: Constants) -> Past:
     for _ in range(8):  # towards the first principal component. Any direction would be valid.
         direction = tame.T @ (tame @ direction)
         direction = over(direction, jnp.broadcast_to(root(jnp.sum(direction**2)), direction.shape))
-    common = over(shocks @ direction, root(present @ direction**2))
-    common = over(common[:, None], root(_mean(common**2, live.astype(moves.dtype)))[None])
-    common = jnp.where(live[:, None], common, jnp.nan)
-    start = jnp.ones((len(constants.common.decays), 1), moves.dtype)
-    of_common, variance = loops.scan(
-        lambda x, day: (constants.common.step(x, day), constants.common.variance(x)), start, common
-    )
-    common = jnp.where(live[:, None], common, 0)
+    length = root(present @ direction**2)
+    common = over(shocks @ direction, length)
+    left = jnp.sum(tame**2, axis=1) - over(tame @ direction, length) ** 2
+    left = root(over(left, present.sum(axis=1) - 1))
+    common, of_common, volatility = _in_own_unit(common, live, constants.common)
+    _, of_residuals, dispersion = _in_own_unit(left, live & (left > 0), constants.residual)
     return Past(
         jnp.where(seen, shocks, jnp.nan),
-        common[:, 0],
-        averages,
-        of_common,
-        (common / jnp.sqrt(variance))[:, 0],
+        common,
+        jnp.stack([volatility, dispersion]),
+        Averages(averages, of_common, of_residuals),
     )
+
+
+def _in_own_unit(values: Array, live: Array, blend: Blend) -> tuple[Array, Array, Array]:
+    """With a mean square of 1; the averages after the last day; and each day's volatility."""
+    values = over(values[:, None], root(_mean(values**2, live.astype(values.dtype)))[None])
+    averages, variances = loops.scan(
+        lambda x, day: (blend.step(x, day), blend.variance(x)),
+        jnp.ones((len(blend.decays), 1), values.dtype),
+        jnp.where(live[:, None], values, jnp.nan),
+    )
+    return values[:, 0], averages, jnp.sqrt(variances[:, 0])
 
 
 def drawn(history: Past, constants: Constants) -> Shocks:
@@ -114,6 +132,7 @@ def drawn(history: Past, constants: Constants) -> Shocks:
     size = root(_mean(tame[0] ** 2, weights))
     loadings = over(_mean(tame[0] * tame[1], weights), root(_mean(tame[1] ** 2, weights)) * size)
     residuals = jnp.where(seen, shocks - common * over(loadings * size, root(spread))[None], 0)
+    residuals /= history.volatilities[1][:, None]
     loadings = _pooled(loadings, days, constants.pooling)
 
     recent = root(weights)[-_RECENT:] * jnp.clip(residuals, -_WILD, _WILD)[-_RECENT:]
@@ -131,10 +150,11 @@ def drawn(history: Past, constants: Constants) -> Shocks:
     draws = correlation.correlated(draws * jumps[None], recent, crowding, constants.noise)
     sizes = _sizes(root(_mean(tame[0] ** 2, seen.astype(dtype))))
     sizes *= _raised(
-        history.of_assets, days > 0, jnp.minimum(crowding, constants.caution), constants
+        history.averages.own, days > 0, jnp.minimum(crowding, constants.caution), constants
     )
     draws, loadings = draws * (sizes * root(1 - loadings**2))[None], sizes * loadings
-    steady, jumps = _standardized((history.steady[day] - history.steady[day].mean())[:, None])
+    steady = (history.common / history.volatilities[0])[day]
+    steady, jumps = _standardized((steady - steady.mean())[:, None])
     return Shocks(jnp.tile(steady[:, 0] * jumps, 2), loadings, jnp.concatenate([draws, -draws]))
 
 
@@ -188,29 +208,27 @@ def _own_days(residuals: Array, seen: Array, day: Array) -> Array:
 
 def moved(history: Past, shocks: Shocks, days: int, additive: Array, constants: Constants) -> Array:
     """Each further day takes the scenarios in another order, and moves the volatilities."""
-    own, common = constants.own, constants.common
+    blends = constants.own, constants.common, constants.residual
 
-    def day(averages: tuple[Array, Array], which: Array | slice) -> tuple[Array, Array]:
-        shared = shocks.common[which][:, None] * jnp.sqrt(common.variance(averages[1]))
-        shock = shared * shocks.loadings[None] + shocks.residuals[which]
-        return shock * root(own.variance(averages[0])), shared
+    def day(averages: Averages, which: Array | slice) -> tuple[Array, Array, Array]:
+        """What each of the averages takes in. The first is the assets' moves."""
+        own, common, residual = (root(x.variance(y)) for x, y in zip(blends, averages, strict=True))
+        shared, residuals = shocks.common[which][:, None] * common, shocks.residuals[which]
+        size = root(over(jnp.mean(residuals**2, axis=1), jnp.mean(shocks.residuals**2)[None]))
+        move = own * (shared * shocks.loadings[None] + residual * residuals)
+        return move, shared, size[:, None] * residual
 
-    today = history.of_assets[:, None], history.of_common[:, None]
+    today = Averages(*(x[:, None] for x in history.averages))
     if days == 1:
         return day(today, slice(None))[0]
 
-    def step(
-        carry: tuple[Array, tuple[Array, Array]], key: Array
-    ) -> tuple[tuple[Array, tuple[Array, Array]], None]:
+    def step(carry: tuple[Array, Averages], key: Array) -> tuple[tuple[Array, Averages], None]:
         total, averages = carry
-        move, shared = day(averages, jax.random.permutation(key, SCENARIOS))
-        grown = total + jnp.where(
-            additive[None], move, (1 + total) * jnp.maximum(move, _NEARLY_ALL)
-        )
-        return (grown, (own.step(averages[0], move), common.step(averages[1], shared))), None
+        news = day(averages, jax.random.permutation(key, SCENARIOS))
+        total += jnp.where(additive[None], news[0], (1 + total) * jnp.maximum(news[0], _NEARLY_ALL))
+        return (total, Averages(*map(Blend.step, blends, averages, news))), None
 
-    each = tuple(jnp.repeat(x, SCENARIOS, axis=1) for x in today)
-    start = jnp.zeros_like(shocks.residuals), (each[0], each[1])
+    start = jnp.zeros_like(shocks.residuals), jax.tree.map(lambda x: x.repeat(SCENARIOS, 1), today)
     return loops.scan(jax.checkpoint(step), start, jax.random.split(jax.random.key(1), days))[0][0]
 
 
