@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from tailjax._diagnostics import Diagnostic
 from tailjax._types import Measure
@@ -207,17 +208,25 @@ class PortfolioLosses(Losses):
             each *= holding_period.ratio(compounding.from_logs(logs, capital), logs)
         return AsTraded(instruments, rows, amounts, each)
 
-    def drift(self, period: int, begin: int, end: int) -> Floats:
-        """The recent volatility of each day's positions, over that of the first day's."""
-        if end - begin == 1:
-            return np.ones(1)
-        held = self.books.held.take(np.array([period]))
-        instruments, amount = held.instrument[held.amount != 0], held.amount[held.amount != 0]
-        ones = self.pricing.usual(held, 1, None)
-        recent = ones[1][ones[0].instrument[held.amount != 0], max(begin - _RECENT, 0) : begin]
-        values = self.pricing.sizes(instruments, np.arange(begin - 1, end - 1)).T * amount
-        sizes = np.linalg.norm(values @ recent, axis=1)
-        return np.asarray(sizes / sizes[0]) if sizes[0] > 0 else np.ones(len(sizes))
+    def drift(self, periods: Rows, begins: Rows, days: int) -> Floats:
+        """On so many days from each begin: the positions' recent volatility, over the first's."""
+        if days == 1:
+            return np.ones((len(periods), 1))
+        held, rows = self.books.held.take(periods), len(self.index)
+        counts = np.diff(held.edges)[:, None]
+        # Each period's entries as a row, filled up with repeats that hold nothing.
+        entries = held.edges[:-1, None] + np.minimum(np.arange(counts.max()), counts - 1)
+        amount = np.where(np.arange(counts.max()) < counts, held.amount[entries], 0)
+        places, ones = self.pricing.usual(held, 1, None)
+        firsts, width = np.maximum(begins - _RECENT, 0)[:, None], min(_RECENT, rows)
+        recent = sliding_window_view(ones, width, axis=1)[places.instrument[entries], firsts]
+        recent *= (firsts + np.arange(width) < begins[:, None])[:, None]
+        at = np.minimum(begins[held.period, None] - 1 + np.arange(days), rows - 1)
+        values = self.pricing.sizes(held.instrument, at)[entries] * amount[..., None]
+        values[amount == 0], recent[amount == 0] = 0, 0
+        sizes = np.linalg.norm(values.swapaxes(1, 2) @ recent, axis=2)
+        ratios = np.ones_like(sizes)
+        return np.divide(sizes, sizes[:, :1], out=ratios, where=sizes[:, :1] > 0)
 
     def marginals(self, periods: Rows, held: Holdings, weights: Floats) -> Floats:
         """For each entry of `held`, the sum of `weights` times the losses of one of its units.

@@ -30,7 +30,7 @@ from tailjax.tables.methods.forecasters import INPUTS, JOINT, Method, Program
 from tailjax.valuation import compounding
 
 _LEAST_CALLS = 8  # where series run one at a time, so that slow ones share the cores
-_MEASURED_AT_ONCE = 4096
+_MEASURED_AT_ONCE, _MANY_RUNS = 4096, 8192
 _PEEKS = (
     "the method {} reads the day that it forecasts, or a later one, so it will look better than it "
     "is. Entry t must be made from the losses before t."
@@ -79,71 +79,42 @@ def run_forecaster(
         return _jointly(losses, ps, windows, threads)
     runs, rows = planning.plan(losses, windows), len(losses.index)
     causes: list[Diagnostic] = []
-    days = int(np.max(runs.end - 1 - runs.first))
-    shape = threads.shape(runs.size, days, repaid_by=method.program.row.repaid_by)
-    method, cut = _fitted_to(method, ps, runs, shape), shape
+    repaid_by, days = method.program.row.repaid_by, int(np.max(runs.end - 1 - runs.first))
+    longest = cut = threads.shape(runs.size, days, repaid_by=repaid_by)
+    method = _fitted_to(method, ps, runs, longest)
     if method.program.row.one_at_a_time:
-        cut = replace(shape, batch=min(shape.batch, -(-runs.size // _LEAST_CALLS)))
+        cut = replace(longest, batch=min(longest.batch, -(-runs.size // _LEAST_CALLS)))
     # Without train, only the next day is forecast, and the rows before it need no memory.
     skipped = rows if windows[0].split == rows else 0
     # Every cell is written by a thread, so that they share the cost of touching the memory.
     tables = np.empty((2, len(ps), len(losses), rows + 1 - skipped))
-    opens = np.diff(runs.series, prepend=-1) > 0
-    aligned = not (np.ptp(runs.first) or np.ptp(runs.end))
+    opens, aligned = np.diff(runs.series, prepend=-1) > 0, runs.can_be_aligned()
     parts, places = [], []
 
-    def work(known: Losses, own: Rows, chunk: slice) -> tuple[dict[str, Array], Array]:
-        some = runs.take(own[chunk])
-        drifting = known if isinstance(known, PortfolioLosses) and known.drifts else None
-        at = None if drifting is None else some.begin - 1
-        daily = known.daily(some.period, at)
-        daily[known.spoiled(some.series)] = np.nan
-        logs = None
-        if known.days > 1:
-            logs = known.in_logs(daily, some.period, at, method.program.row.compounds)
-        given = Prepared(daily if logs is None else logs.daily, Inputs())
-        if method.reads_inputs:
-            given = pooled_inputs.prepared(known, some.period, at, daily, logs, causes)
-        packed = _packed(method, given, some, shape, aligned)
-        if method.reads_inputs:
-            pooled_inputs.screen(packed.losses, losses.row_labels[some.series], causes)
-        results = unpadded(_forecasts(method, ps, packed), chunk)
-        if method.is_own and chunk.start == 0:
-            peeks = _peeks(method, ps[0], packed, results.var[:, 0])
-            causes.append(about("method_peeks", _PEEKS, [method.name] * peeks))
-        both = np.stack([results.var, results.shortfall], axis=1)
-        if given.ahead is not None:
-            results = _with_cycle(results, both, given.ahead, packed, some, known)
-        if logs is not None:  # the next day's may know all rows
-            ends = np.full(some.size, rows)
-            places = (
-                np.arange(both.shape[-1])
-                == (packed.begin[: some.size] + rows - some.begin)[:, None]
-            )
-            factors = logs.factors(ps, some.first, some.split)[:, None, :, None]
-            if logs.held is not None and (some.split < rows).any():
-                factors = np.where(
-                    places[:, None, None],
-                    logs.factors(ps, some.first, ends)[:, None, :, None],
-                    factors,
-                )
-            both = compounding.from_logs(both * factors, logs.capital)
-        for run, (series, begin, end) in enumerate(
-            zip(some.series, some.begin, some.end, strict=True)
-        ):
-            days = both[run, ..., packed.begin[run] : packed.begin[run] + end - begin]
-            if drifting is not None:
-                days = days * drifting.drift(some.period[run], begin, end)
-            if opens[own[chunk.start + run]]:
-                tables[:, :, series, : begin - skipped] = np.nan
-            tables[:, :, series, begin - skipped : end - skipped] = days
+    def work(known: Losses, order: Rows, chunk: slice) -> tuple[dict[str, Array], Array]:
+        some, shape = runs.take(own := order[chunk][order[chunk] >= 0]), longest
+        if aligned and runs.size > _MANY_RUNS:  # then a program for each length pays
+            days = max(int(some.end[0] - 1 - some.first[0]), method.program.options.last or 1)
+            shape = replace(longest, days=min(Shape.for_job(runs.size, days).days, longest.days))
+        results, both, begins = _of_runs(method, ps, known, some, shape, aligned, causes)
+        spans = some.series, some.begin - skipped, some.end - skipped, begins, opens[own]
+        if aligned and not np.ptp(some.begin):
+            series, (begin, end, first, _) = spans[0], (x[0] for x in spans[1:])
+            tables[:, :, series[opens[own]], :begin] = np.nan
+            tables[:, :, series, begin:end] = np.moveaxis(both, 0, 2)[..., first:][
+                ..., : end - begin
+            ]
+            return results.details, results.status
+        for values, series, begin, end, first, is_first in zip(both, *spans, strict=True):
+            tables[:, :, series, : begin * is_first] = np.nan
+            tables[:, :, series, begin:end] = values[..., first : first + end - begin]
         return results.details, results.status
 
     short = np.zeros(runs.size, bool)
     for rows_known, own in runs.by_proxy():
-        known = losses.as_known(rows_known)
-        parts.append(threads.over(partial(work, known, own), own.size, cut, "forecast"))
-        places.append(own)
+        known, order = losses.as_known(rows_known), runs.aligned(own, cut.batch) if aligned else own
+        parts.append(threads.over(partial(work, known, order), order.size, cut, "forecast"))
+        places.append(order[order >= 0])
         sound = own[~losses.spoiled(runs.series[own])]
         for i in range(0, sound.size if known.moves.gappy.any() else 0, _MEASURED_AT_ONCE):
             some = runs.take(block := sound[i : i + _MEASURED_AT_ONCE])
@@ -161,6 +132,50 @@ def run_forecaster(
     verdict = known.verdict(tomorrow=True, first=windows[-1].first)
     verdict.diagnostics.extend(causes)
     return Outcome(tables[0], tables[1], runs, details, status, verdict)
+
+
+def _of_runs(
+    method: Method,
+    ps: list[float],
+    losses: Losses,
+    runs: Runs,
+    shape: Shape,
+    aligned: bool,
+    causes: list[Diagnostic],
+) -> tuple[Forecasts, Floats, Rows]:
+    """A chunk's results; its VaR and ES in the data's unit; and where each run's begin in those."""
+    rows, periods = len(losses.index), runs.period
+    drifting = losses if isinstance(losses, PortfolioLosses) and losses.drifts else None
+    at = None if drifting is None else runs.begin - 1
+    daily, logs = losses.daily(periods, at), None
+    daily[losses.spoiled(runs.series)] = np.nan
+    if losses.days > 1:
+        logs = losses.in_logs(daily, periods, at, method.program.row.compounds)
+    given = Prepared(daily if logs is None else logs.daily, Inputs())
+    if method.reads_inputs:
+        given = pooled_inputs.prepared(losses, periods, at, daily, logs, causes)
+    packed = _packed(method, given, runs, shape, aligned)
+    if method.reads_inputs:
+        pooled_inputs.screen(packed.losses, losses.row_labels[runs.series], causes)
+    results = unpadded(_forecasts(method, ps, packed), slice(0, runs.size))
+    if method.is_own and not any(x.code == "method_peeks" for x in causes):
+        peeks = _peeks(method, ps[0], packed, results.var[:, 0])
+        causes.append(about("method_peeks", _PEEKS, [method.name] * peeks))
+    both, begins = np.stack([results.var, results.shortfall], axis=1), packed.begin[: runs.size]
+    since = np.arange(both.shape[-1]) - begins[:, None]  # in rows, since each run began
+    if given.ahead is not None:
+        results = _with_cycle(results, both, given.ahead, packed, runs, losses)
+    if logs is not None:
+        factors = logs.factors(ps, runs.first, runs.split)[:, None, :, None]
+        if logs.held is not None and (runs.split < rows).any():  # the next day's may know all rows
+            latest = logs.factors(ps, runs.first, np.full(runs.size, rows))[:, None, :, None]
+            is_next = since == rows - runs.begin[:, None]
+            factors = np.where(is_next[:, None, None], latest, factors)
+        both = compounding.from_logs(both * factors, logs.capital)
+    if drifting is not None:
+        drift = drifting.drift(periods, runs.begin, int(np.max(runs.end - runs.begin)))
+        both *= np.take_along_axis(drift, since.clip(0, drift.shape[1] - 1), 1)[:, None, None]
+    return results, both, np.asarray(begins)
 
 
 def _with_cycle(
@@ -225,7 +240,7 @@ class _Packed(NamedTuple):
 def _packed(method: Method, given: Prepared, runs: Runs, shape: Shape, aligned: bool) -> _Packed:
     """Each run's losses. They end at the chunk's own end if only the last forecasts are made.
 
-    All the runs of a job that is `aligned` have the same rows.
+    Runs that are `aligned` have the same rows.
     """
     last, lengths = method.program.options.last, runs.end - 1 - runs.first
     offsets = np.zeros_like(lengths) if last is None else shape.days - lengths

@@ -17,6 +17,7 @@ from tailjax.portfolio.portfolio_losses import PortfolioLosses
 from tailjax.tables.columns.windows import Window
 
 _REVALUED = 25  # rows, after which drifting positions are run through their history again
+_ALIKE = 8  # runs on the same rows, which repay a chunk of their own
 
 
 class Runs(NamedTuple):
@@ -41,6 +42,21 @@ class Runs(NamedTuple):
         """Each number of known rows, with the places of its runs."""
         for known in np.unique(self.known):
             yield int(known), np.flatnonzero(self.known == known)
+
+    @property
+    def _spans(self) -> Rows:
+        return self.end * (self.end.max() + 1) + self.first
+
+    def can_be_aligned(self) -> bool:
+        """Whether it pays to give each chunk only runs that have the same rows."""
+        return np.unique(self._spans).size <= max(self.size // _ALIKE, 1)
+
+    def aligned(self, places: Rows, batch: int) -> Rows:
+        """These runs in such an order, with −1 in the places that a chunk leaves empty."""
+        spans = self._spans[places]
+        order, counts = np.argsort(spans, kind="stable"), np.unique(spans, return_counts=True)[1]
+        empty = -counts[:-1] % batch
+        return np.insert(places[order], counts.cumsum()[:-1].repeat(empty), -1)
 
 
 def plan(losses: Losses, windows: list[Window]) -> Runs:
