@@ -78,6 +78,9 @@ def exhaustive(session):
         "test_examples.py",
         "dynamic/test_caviar_models.py",
         "tables/test_lone_series.py",
+        "tables/test_return_levels.py",
+        "tails/test_contract.py",
+        "tails/test_layers.py",
         "numerics",
     )
     settings = {"TAILJAX_EXHAUSTIVE": "1", "JAX_NUM_CPU_DEVICES": "2"}
@@ -100,6 +103,7 @@ def train(session):
     """Train the pooled forecaster's shipped weights anew, on the reference panel."""
     install(session, "bench")
     session.run("python", "-m", "examples.training.pooled", *session.posargs)
+    session.run("python", "-m", "examples.training.bars")
 
 
 @nox.session

@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from tailjax.numerics.status import Status
     from tailjax.portfolio.example import example_fund
     from tailjax.portfolio.portfolio import Portfolio
+    from tailjax.tables.aggregate import aggregate
     from tailjax.tables.backtest import backtest
     from tailjax.tables.compare import compare
     from tailjax.tables.contributions import contributions
@@ -68,6 +69,7 @@ __all__ = [
     "Status",
     "TailjaxWarning",
     "acer",
+    "aggregate",
     "auto",
     "backtest",
     "backtests",
@@ -112,28 +114,29 @@ __all__ = [
 
 # Names load on first use, so that `tailjax --help` needs no JAX and the core no pandas.
 _HOMES = {
-    "Forecast": "tables.forecast_result",
     "Diagnostic": "_diagnostics",
+    "Forecast": "tables.forecast_result",
     "Market": "market.market",
     "Portfolio": "portfolio.portfolio",
     "Status": "numerics.status",
+    "aggregate": "tables.aggregate",
     "backtest": "tables.backtest",
     "compare": "tables.compare",
     "contributions": "tables.contributions",
     "estimate": "tables.estimate",
     "example_fund": "portfolio.example",
     "example_prices": "market.example",
-    "forecast": "tables.forecast",
-    "explain": "tables.explain",
-    "optimize": "tables.optimize",
-    "what_if": "tables.what_if",
     "exceptions": "tables.exceptions",
+    "explain": "tables.explain",
+    "forecast": "tables.forecast",
     "limits": "tables.limits",
-    "stress": "tables.stress",
+    "optimize": "tables.optimize",
+    "read": "market.reading",
     "reverse_stress": "tables.worst",
+    "stress": "tables.stress",
+    "what_if": "tables.what_if",
     "worst_periods": "tables.worst",
     "worst_year": "tables.worst",
-    "read": "market.reading",
 }
 
 

@@ -34,6 +34,11 @@ _WANTED = {
         "series asset component_VaR component_ES status",
         "type position weight strike VaR ES proxy_share marginal_VaR marginal_ES",
     ),
+    "aggregate": ("series VaR ES status", "component_VaR diversification value currency"),
+    "explain": ("series VaR_change status", "trades prices volatility correlation VaR"),
+    "limits": ("portfolio measure used breached status", "amount limit days p"),
+    "stress": ("series scenario factor loss move status", "*"),
+    "what-if": ("series trade VaR_change status", "VaR ES ES_change"),
 }
 _UNREMARKABLE = {"days": 1, "proxy_share": 0}
 

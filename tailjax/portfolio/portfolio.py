@@ -6,7 +6,6 @@ from dataclasses import replace
 from os import PathLike
 from typing import NamedTuple, get_args
 
-import numpy as np
 import pandas as pd
 
 from tailjax._choices import choice

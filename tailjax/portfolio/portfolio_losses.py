@@ -225,8 +225,9 @@ class PortfolioLosses(Losses):
         values = self.pricing.sizes(held.instrument, at)[entries] * amount[..., None]
         values[amount == 0], recent[amount == 0] = 0, 0
         sizes = np.linalg.norm(values.swapaxes(1, 2) @ recent, axis=2)
-        ratios = np.ones_like(sizes)
-        return np.divide(sizes, sizes[:, :1], out=ratios, where=sizes[:, :1] > 0)
+        ratios: Floats = np.ones_like(sizes)
+        np.divide(sizes, sizes[:, :1], out=ratios, where=sizes[:, :1] > 0)
+        return ratios
 
     def marginals(self, periods: Rows, held: Holdings, weights: Floats) -> Floats:
         """For each entry of `held`, the sum of `weights` times the losses of one of its units.

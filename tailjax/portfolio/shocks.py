@@ -186,7 +186,7 @@ class Stresses:
         return np.asarray(lost / lost.shape[1] ** 0.5)
 
     def _expected(self, lost: Floats) -> Floats:
-        """With each NaN that is held as the joint model expects it, linearly in the others' logs."""
+        """With each NaN that is held as the joint model expects it, linearly in logs."""
         if not (lacking := np.isnan(lost) & self._moves.wanted).any():
             return lost
         capital, sizes = self._moves.capital, np.linalg.norm(self._draws, axis=1)

@@ -11,6 +11,7 @@ from tailjax._diagnostics import muted
 from tailjax.errors import InputError
 from tailjax.market.market import Market
 from tailjax.portfolio import trades
+from tailjax.portfolio.crises import Given
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.portfolio_losses import PortfolioLosses
 from tailjax.report.findings import Findings
@@ -20,7 +21,6 @@ from tailjax.tables.explain import explain
 from tailjax.tables.forecast import next_day
 from tailjax.tables.methods.choices import ForecasterChoice
 from tailjax.tables.stress import stress
-from tailjax.portfolio.crises import Given
 
 SHOWN = 6  # portfolios
 

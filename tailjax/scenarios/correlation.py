@@ -38,8 +38,9 @@ def _plus_identity(gram: Array) -> Array:
 def _precisions(days: Array) -> Array:
     """The diagonal of the inverse of I + daysᵀ days."""
     if days.shape[1] <= len(days):
-        return jnp.diagonal(jnp.linalg.inv(_plus_identity(days.T @ days)))
-    return 1 - jnp.sum(days * jnp.linalg.solve(_plus_identity(days @ days.T), days), axis=0)
+        return jnp.asarray(jnp.diagonal(jnp.linalg.inv(_plus_identity(days.T @ days))))
+    solved: Array = jnp.linalg.solve(_plus_identity(days @ days.T), days)
+    return 1 - jnp.sum(days * solved, axis=0)
 
 
 def _times_root(draws: Array, days: Array) -> Array:

@@ -72,7 +72,7 @@ def limits(
         for measure, some in rows.groupby("measure"):
             parts.append(_amounts(some, own if measure in _OWN else relative, str(measure)))
     if len(rest := table[~is_forecast]):
-        known = {**CRISES, **as_mapping({} if scenarios is None else scenarios)}
+        known = {**as_mapping(CRISES), **as_mapping({} if scenarios is None else scenarios)}
         if unknown := set(rest["measure"]) - set(known):
             raise InputError(
                 f"the measure {show_some(unknown)} is none of {', '.join(_OWN + _RELATIVE)}, and "

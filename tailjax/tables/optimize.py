@@ -131,7 +131,7 @@ def optimize(
         risk = joint_columns.risk(best @ ones.T, [p])[..., 0]
     elif client is None:
         with jax.enable_x64(True):
-            shared = *jax.device_put((ones, second)), p
+            shared = jax.device_put(ones), jax.device_put(second), p
         best, risk, status = Threads().over(
             lambda some: _solved(shared, problems(some)), count, Shape(_AT_ONCE, 1), "optimize"
         )

@@ -77,10 +77,10 @@ def stress(
     each = [stresses.of(name, x, propagate) for name, x in named.items()]
     lost, proxied = (np.stack(x, axis=1) for x in zip(*each, strict=True))
     names = pd.Index(list(named))
-    if len(lacking := losses.moves.names[proxied.any(axis=1)]):
+    if len(lacking := losses.moves.names[np.flatnonzero(proxied.any(axis=1))]):
         warn(
             "stress_proxied",
-            f"{show_some(lacking)} had no price in {show_some(names[proxied.any(axis=0)])}, and "
+            f"{show_some(lacking)} had no price in {show_some(names[np.flatnonzero(proxied.any(axis=0))])}, and "
             "moves there as the joint model expects.",
             lacking,
         )
@@ -116,13 +116,13 @@ def _table(
     scenario = np.tile(np.arange(len(names), dtype=np.int32), len(owner))
     table = {
         "series": losses.row_labels[owner].repeat(len(names)),
-        "scenario": pd.Categorical.from_codes(scenario, names),
+        "scenario": pd.Categorical.from_codes(scenario, dtype=pd.CategoricalDtype(names)),
         **groups,
         "loss": lost.ravel(),
         "status": pd.Categorical.from_codes(status.ravel(), pd.Index(all_words)),
         "proxy_share": share.ravel(),
     }
-    counts = Counter(all_words[status[status > 0]]) + Counter(ok=np.count_nonzero(status == 0))
+    counts = Counter(all_words[status[status > 0]]) + Counter(ok=int(np.sum(status == 0)))
     return Part(pd.DataFrame(table, copy=False), counts)
 
 

@@ -17,7 +17,6 @@ from tailjax.tables.arguments import positive_count, probability
 from tailjax.tables.forecast import next_day
 from tailjax.tables.methods.choices import ForecasterChoice
 
-
 Trade: TypeAlias = Table | File | Portfolio
 
 

@@ -74,7 +74,8 @@ def values(instruments: Instruments) -> Float[Array, " instrument"]:
     Example:
         >>> market, fund = tailjax.example_fund()
         >>> held = fund.arrays(market)
-        >>> (held.quantities @ np.asarray(tailjax.valuation.values(held.instruments)) // 1e6).tolist()
+        >>> each = np.asarray(tailjax.valuation.values(held.instruments))
+        >>> (held.quantities @ each // 1e6).tolist()
         [15.0, 11.0]
     """
     levels = as_floats(instruments.levels)[:, None]

@@ -45,7 +45,7 @@ class Runs(NamedTuple):
 
     @property
     def _spans(self) -> Rows:
-        return self.end * (self.end.max() + 1) + self.first
+        return self.end * (int(self.end.max()) + 1) + self.first
 
     def can_be_aligned(self) -> bool:
         """Whether it pays to give each chunk only runs that have the same rows."""
