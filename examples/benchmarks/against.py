@@ -17,7 +17,7 @@ from statistics import median
 from examples.benchmarks.common import portfolios
 
 ROOT = Path(__file__).parents[2]
-NEW_PROCESSES, WARM_CALLS = 5, 9
+NEW_PROCESSES, WARM_CALLS, LONGEST = 3, 5, 30  # no turn begins after so many warm seconds
 FIRST = """
 import pandas, tailjax
 returns = pandas.read_csv("returns.csv", index_col=0, parse_dates=True).iloc[:, :2]
@@ -55,6 +55,12 @@ WHOLE = {
     "demo": ["-m", "tailjax", "demo"],
     "report": ["-m", "tailjax", *REPORT.split()],
 }
+MONTHLY = """
+prices = (1 + returns / 100).cumprod()
+index = pandas.MultiIndex.from_product([range(1000), prices.index[::21]])
+shares = pandas.DataFrame(rng.dirichlet(numpy.ones(20), len(index)), index, prices.columns)
+how = {"kind": "prices", "weights": shares, "over_time": True}
+"""
 JOBS = {
     "headline": (
         "",
@@ -62,11 +68,21 @@ JOBS = {
         "f = tailjax.forecast(returns, train=2000, weights=many); "
         "tailjax.backtest(returns, f.VaR, 0.01, f.ES, weights=many)",
     ),
-    "tomorrow": ("wide = returns @ many.T", "tailjax.forecast(wide)"),
+    "tomorrow": ("", "tailjax.forecast(returns, weights=many)"),
+    "traded": (
+        MONTHLY,
+        "f = tailjax.forecast(prices, train=250, **how); "
+        "tailjax.backtest(prices, f.VaR, 0.01, f.ES, **how)",
+    ),
     "ppd": ("x = rng.pareto(2, (1000, 1024))", "tailjax.estimate(x, method='ppd', kind='losses')"),
-    "acer": ("", "tailjax.estimate(returns, method='acer', weights=some)"),
-    "kernel": ("", "tailjax.forecast(returns, method='kernel', weights=some)"),
-    "caviar": ("", "tailjax.forecast(returns, method='caviar', weights=some)"),
+    **{
+        name: ("", f"tailjax.estimate(returns, method={name!r}, weights=some)")
+        for name in ("reduced_bias", "hill", "gpd", "acer", "historical")
+    },
+    **{
+        name: ("", f"tailjax.forecast(returns, method={name!r}, train=2000, weights=some)")
+        for name in ("ewma", "blend", "kernel", "caviar")
+    },
 }
 
 
@@ -110,7 +126,9 @@ def warm(name, sources, folder):
         return float(process.stdout.readline() or process.stderr.read())
 
     processes = [started(["-c", WARM.format(*JOBS[name])], x, folder, folder) for x in sources]
-    turns = [[call(x) for x in processes] for _ in range(1 + WARM_CALLS)]
+    turns = []
+    while len(turns) <= WARM_CALLS and sum(map(sum, turns[1:])) < LONGEST:
+        turns.append([call(x) for x in processes])
     for process in processes:
         process.communicate()
     return {"first call": turns[:1], "warm": turns[1:]}

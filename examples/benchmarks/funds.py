@@ -1,6 +1,7 @@
 """Funds at scale: many currencies, many options, and many sparse portfolios."""
 
 import sys
+import tempfile
 import time
 
 import numpy as np
@@ -59,6 +60,23 @@ def sparse():
     timed(tailjax.Market(prices), holdings, "200,000 of 30 among 5,000 assets")
 
 
+def million():
+    """By the command, from files."""
+    prices, holdings = stocks(1_000_000, 30, 5000, np.random.default_rng(0))
+    with tempfile.TemporaryDirectory() as folder:
+        prices.rename_axis("date").to_parquet(f"{folder}/prices.parquet")
+        holdings.to_parquet(f"{folder}/held.parquet")
+        del prices, holdings
+        line = (
+            f"forecast {folder}/prices.parquet --positions {folder}/held.parquet -o {folder}/x.csv"
+        )
+        began = time.perf_counter()
+        peak = peak_mib(f"from tailjax.cli.main import main; assert not main({line.split()})")
+    seconds = time.perf_counter() - began
+    print(f"a million of 30 among 5,000 assets, from Parquet: {seconds:.0f} s, {peak:.0f} MiB")
+    return seconds < 180 and peak < 4096
+
+
 def timed(market, holdings, name):
     seconds = []
     for _ in range(2):
@@ -76,4 +94,4 @@ def main():
         peak = peak_mib(f"from examples.benchmarks.funds import {job}; {job}()")
         print(f"; {peak:.0f} MiB", file=sys.stderr)
         met &= peak < 2048
-    return met
+    return million() and met

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 import tailjax
-from tailjax.tables.inputs import checked
 
 DAYS = 2500
 
@@ -52,7 +51,7 @@ def warnings_of(prices):
     for name in prices:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            checked(prices[name], "prices")
+            tailjax.estimate(prices[name], 0.05, "historical", kind="prices")
         for warning in caught:
             what, _, where = str(warning.message).partition(": ")
             found[what].append(where.partition(". Nothing")[0])

@@ -77,10 +77,11 @@ def stress(
     each = [stresses.of(name, x, propagate) for name, x in named.items()]
     lost, proxied = (np.stack(x, axis=1) for x in zip(*each, strict=True))
     names = pd.Index(list(named))
-    if len(lacking := losses.moves.names[np.flatnonzero(proxied.any(axis=1))]):
+    factors, periods = (np.unique(x) for x in np.nonzero(proxied))
+    if len(lacking := losses.moves.names[factors]):
         warn(
             "stress_proxied",
-            f"{show_some(lacking)} had no price in {show_some(names[np.flatnonzero(proxied.any(axis=0))])}, and "
+            f"{show_some(lacking)} had no price in {show_some(names[periods])}, and "
             "moves there as the joint model expects.",
             lacking,
         )
@@ -119,7 +120,7 @@ def _table(
         "scenario": pd.Categorical.from_codes(scenario, dtype=pd.CategoricalDtype(names)),
         **groups,
         "loss": lost.ravel(),
-        "status": pd.Categorical.from_codes(status.ravel(), pd.Index(all_words)),
+        "status": pd.Categorical.from_codes(status.ravel(), dtype=pd.CategoricalDtype(all_words)),
         "proxy_share": share.ravel(),
     }
     counts = Counter(all_words[status[status > 0]]) + Counter(ok=int(np.sum(status == 0)))

@@ -66,6 +66,18 @@ def test_columns_are_split_too_and_one_warning_counts_them_all(client, stocks):
     pd.testing.assert_frame_equal(*tables)
 
 
+def test_the_verbs_for_funds_equal_the_local_ones(client):
+    market, fund = tailjax.example_fund()
+    for verb, arguments in [
+        (tailjax.stress, {"by": "sector"}),
+        (tailjax.worst_periods, {}),
+        (tailjax.what_if, {"trades": {"x": {"RHINE": 100}}, "method": "ewma"}),
+        (lambda *x, **y: tailjax.optimize(*x, **y).weights, {"assets": ["RHINE"]}),
+    ]:
+        tables = (verb(market, portfolio=fund, client=x, **arguments) for x in (None, client))
+        pd.testing.assert_frame_equal(*tables)
+
+
 def test_bad_input_comes_back_as_itself(client, stocks):
     with pytest.raises(tailjax.InputError, match="unknown method"):
         tailjax.estimate(stocks, method="nope", client=client)
