@@ -1,13 +1,13 @@
 """Ways to batch series side by side, as a scan stores them. They only add speed."""
 
 from collections.abc import Callable
-from functools import reduce
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from tailjax.numerics.compiler import loops
 from tailjax.numerics.derivatives import Along, with_derivative
 
 
@@ -27,9 +27,13 @@ def columnwise(function: Callable[[PyTree, PyTree], Array]) -> Callable[[PyTree,
         if not plain and not any(jax.tree.leaves(batched[1])):  # a batch of constants is more rows
             taller = columnwise(lambda *x: jnp.vstack(jax.vmap(function, tuple(axes))(*x)))
             return taller(constants, vectors).reshape(size, -1, len(first)), True
-        if plain or any(jax.tree.leaves(batched[0])) or not all(jax.tree.leaves(batched[1])):
+        if plain or any(jax.tree.leaves(batched[0])):
             return jax.vmap(function, tuple(axes))(constants, vectors), True
-        wide = flat(constants, jax.tree.map(lambda x: x.T.ravel(), vectors))
+
+        def columns(x: Array, has_axis: bool) -> Array:
+            return x.T.ravel() if has_axis else jnp.repeat(x, size)
+
+        wide = flat(constants, jax.tree.map(columns, vectors, batched[1]))
         return jnp.moveaxis(wide.reshape(len(wide), -1, size), -1, 0), True
 
     def change(_: Array, inputs: PyTree, along: Along) -> Array:
@@ -41,9 +45,14 @@ def columnwise(function: Callable[[PyTree, PyTree], Array]) -> Callable[[PyTree,
 
 
 def _weighted_sum(values: Array, places: Array, weights: Array) -> Array:
+    """As a loop, for XLA would else fuse in a later transposition, and read from far apart."""
+
+    def add(total: Array, term: tuple[Array, Array]) -> tuple[Array, None]:
+        return total + term[1] * values.at[term[0]].get(mode="clip"), None
+
     weights = weights.reshape(*weights.shape, *[1] * (values.ndim - 1))
-    terms = (w * values.at[at].get(mode="clip") for at, w in zip(places, weights, strict=True))
-    total: Array = reduce(jnp.add, terms)
+    zeros = jnp.zeros((places.shape[1], *values.shape[1:]), values.dtype)
+    total: Array = loops.scan(add, zeros, (places, weights), unroll=len(places) <= 2)[0]
     return total
 
 

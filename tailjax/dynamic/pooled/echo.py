@@ -4,7 +4,6 @@ A surprise is how far a day's move, its opening gap or its volume went beyond th
 tends to report on one weekday, so most of the echo comes from multiples of 91 days before.
 """
 
-from itertools import accumulate
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -20,16 +19,16 @@ MEMORY = 750  # days that hold the longest lag, even for a series that trades on
 
 _QUARTER = 91
 # Each feature is a weighted sum of the surprises so many quarters and days from the next day.
-_SUMS: tuple[dict[tuple[int, int], float], ...] = (
+_Terms = dict[tuple[int, int], float]
+_SUMS: tuple[_Terms, ...] = (
     {(1, 0): 0.4, (2, 0): 0.3, (3, 0): 0.3},
     {(4, 0): 1.0},
     {(5, 0): 0.35, (6, 0): 0.15, (7, 0): 0.15, (8, 0): 0.35},
     {(1, -7): 0.15, (2, -7): 0.15, (3, -7): 0.15, (4, -7): 0.15, (5, -7): 0.2, (8, -7): 0.2},
     {(1, 7): 0.35, (2, 7): 0.35, (3, 7): 0.3},
     {(1, -1): 0.2, (1, 1): 0.2, (4, -1): 0.4, (4, 1): 0.2},
+    {(quarters, days): 0.5 for quarters in (1, 4) for days in range(14)},
 )
-_AHEAD = (1, 4)  # quarters before, whose next two weeks are summed for the last feature
-_FORTNIGHT = 14
 _RATE = 0.06
 
 
@@ -73,38 +72,37 @@ class History(NamedTuple):
     dates: Array
     surprises: dict[str, Array]
 
-    def _places(self, dates: Array, lags: list[int]) -> tuple[Array, Array]:
-        """The days so long before `dates`, and the first rows on or after them."""
-        wanted = dates[None] - jnp.array(lags, dates.dtype)[:, None]
-        return wanted, jnp.searchsorted(self.dates, wanted)
-
-    def _on(self, dates: Array, terms: dict[int, float]) -> tuple[Array, Array]:
-        """For each lag of `terms`: the rows, and its weight where there is such a row."""
-        wanted, places = self._places(dates, list(terms))
-        weights = jnp.array(list(terms.values()), dates.dtype)[:, None]
-        return places, jnp.where(self.dates.at[places].get(mode="clip") == wanted, weights, 0)
-
-    def _fortnights(self, dates: Array) -> tuple[Array, Array]:
-        wanted, first = self._places(dates, [q * _QUARTER for q in _AHEAD])
-        places = first[:, None] + jnp.arange(_FORTNIGHT, dtype=first.dtype)[None, :, None]
-        within = self.dates.at[places].get(mode="clip") < wanted[:, None] + _FORTNIGHT
-        weights = (within & (places < self.dates.size)).astype(dates.dtype) / len(_AHEAD)
-        return places.reshape(-1, dates.size), weights.reshape(-1, dates.size)
+    def _sums(self, dates: Array, sums: tuple[_Terms, ...]) -> dict[str, tuple[Array, ...]]:
+        """Rows are found in a table by their date, modulo its size, where the earliest is kept."""
+        rows = self.dates.size
+        size = 1 << (3 * rows + 1000).bit_length()
+        known = _whole(self.dates)
+        cells = jnp.where(jnp.isfinite(self.dates), known & (size - 1), size)
+        table = jnp.full(size, rows - 1, jnp.int32)
+        table = table.at[cells].min(jnp.arange(rows, dtype=jnp.int32), mode="drop")
+        found = []
+        for terms in sums:
+            lags = jnp.array([q * _QUARTER - days for q, days in terms], jnp.int32)
+            wanted = _whole(dates)[None] - lags[:, None]
+            places = table.at[wanted & (size - 1)].get(mode="clip")
+            weights = jnp.array(list(terms.values()), dates.dtype)[:, None]
+            exact = known.at[places].get(mode="clip") == wanted
+            found.append((places, jnp.where(exact, weights, 0)))
+        return {
+            kind: tuple(weighted_sum(surprises, *x) for x in found)
+            for kind, surprises in self.surprises.items()
+        }
 
     def expected(self, dates: Array) -> dict[str, Array]:
         """The surprises that came a quarter and a year before each of `dates`."""
-        terms = self._on(dates, {_QUARTER: 1.0, 4 * _QUARTER: 1.0})
-        return {kind: weighted_sum(x, *terms) for kind, x in self.surprises.items()}
+        return {kind: x for kind, (x,) in self._sums(dates, ({(1, 0): 1.0, (4, 0): 1.0},)).items()}
 
     def echoes(self, dates: Array) -> dict[str, tuple[Array, ...]]:
         """The features, for the next day from Monday to Friday after each of `dates`."""
         today = weekday(dates)
-        dates = dates + jnp.where(today < 4, 1, 7 - today)
-        terms = {q * _QUARTER - days: x for each in _SUMS for (q, days), x in each.items()}
-        ends = list(accumulate(len(x) for x in _SUMS[:-1]))
-        places, weights = (jnp.split(x, ends) for x in self._on(dates, terms))
-        sums = [*zip(places, weights, strict=True), self._fortnights(dates)]
-        return {
-            kind: tuple(weighted_sum(surprises, *x) for x in sums)
-            for kind, surprises in self.surprises.items()
-        }
+        return self._sums(dates + jnp.where(today < 4, 1, 7 - today), _SUMS)
+
+
+def _whole(dates: Array) -> Array:
+    """A missing date is one that no lag leads to."""
+    return jnp.where(jnp.isfinite(dates), dates, -(2.0**30)).astype(jnp.int32)

@@ -49,14 +49,14 @@ class Inputs(NamedTuple, Generic[T]):
 def weekday(date: Array) -> Array:
     """From 0 for a Monday to 6 for a Sunday."""
     days = jnp.floor(date) + 3
-    return days - 7 * jnp.floor((days + 0.5) / 7)
+    return days - 7 * jnp.floor((days + 0.5) * (1 / 7))
 
 
 def weekdays_between(first: Array, last: Array) -> Array:
     """The days from Monday to Friday that lie strictly between two whole dates."""
 
     def until(date: Array) -> Array:
-        day = weekday(date)
-        return 5 * jnp.floor((date + 3.5 - day) / 7) + jnp.minimum(day, 4)
+        weeks = jnp.floor((date + 3.5) * (1 / 7))
+        return 5 * weeks + jnp.minimum(date + 3 - 7 * weeks, 4)
 
     return jnp.maximum(until(last - 1) - until(first), 0)
