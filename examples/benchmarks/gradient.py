@@ -7,12 +7,14 @@ import tailjax
 from examples.benchmarks.common import warm
 
 P, CALLS = 0.01, 20
-METHODS = ["caviar", "auto", "gpd", "hill", "reduced_bias", "ppd", "acer", "historical"]
+METHODS = ["pooled", "caviar", "auto", "gpd", "hill", "reduced_bias", "ppd", "acer", "historical"]
 
 
 def risk(name, losses):
     if name == "caviar":
         return tailjax.caviar.fit(losses, P).forecast_next(losses)
+    if name == "pooled":
+        return tailjax.pooled.forecast(losses, P, last=1).var[0]
     return getattr(tailjax, name).fit(losses).value_at_risk(P)
 
 
@@ -35,4 +37,4 @@ def main():
 
             ratios[name] = cost(jax.grad(var), weights, returns) / cost(var, weights, returns)
     print("gradient over fit:", ", ".join(f"{name} {x:.1f}" for name, x in ratios.items()))
-    return max(ratios.values()) <= 3
+    return ratios.pop("pooled") <= 5 and max(ratios.values()) <= 3

@@ -206,3 +206,21 @@ def test_the_early_days_and_the_late_each_run_as_one_kernel():
         lambda x: forecast(network, x, pooled.Inputs(), p, jnp.ones(()), 32), np.ones(99)
     )
     assert loops == 2
+
+
+def test_tomorrows_own_gradient_is_that_of_a_scan_of_steps(rng):
+    losses = np.where(rng.random((2, 120)) < 0.1, np.nan, rng.standard_t(4, (2, 120)))
+
+    def ours(x, p):
+        return sum(pooled.forecast(x, p, 3, last=1)[:2])[0]
+
+    def plain(x, p):
+        state = jax.lax.scan(lambda s, x: (pooled.step(s, x), ()), pooled.start(), x)[0]
+        return sum(pooled.risk(state, p, 3)[:2])
+
+    def gradients(function):
+        batched = jax.vmap(jax.grad(function, (0, 1)), (0, None))
+        return jax.jit(batched, compiler_options=twins.QUICK_TO_COMPILE)(losses, 0.02)
+
+    for found, expected in zip(gradients(ours), gradients(plain), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-13)

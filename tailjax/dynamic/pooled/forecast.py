@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.dynamic.pooled import context
+from tailjax.dynamic.pooled.adjoint import with_gradient
 from tailjax.dynamic.pooled.adjustment import after_days_off, factors, liveliness, reads
 from tailjax.dynamic.pooled.columns import columnwise
 from tailjax.dynamic.pooled.context import Context
@@ -105,6 +106,23 @@ def risk(network: Network, known: Known, p: Array, days: Array) -> Risk:
     return Risk(var[0], shortfall[0], _status(known.closes, var[0], shortfall[0], days))
 
 
+def _measure(which: int, asked: _Asked, state: State) -> Array:
+    known = Known(jax.tree.map(lambda x: x[None], state), Context({}, {}))
+    return _measures(asked, known)[which, 0]
+
+
+def _from_closes(network: Network, losses: Array, p: Array, days: Array) -> Risk:
+    """The forecast for the day after, with a gradient that is quick to work out."""
+    network, still = network._replace(adjustment=None), jax.lax.stop_gradient(losses)
+    known = prepared(start(losses.dtype, Inputs()), still, Inputs(), losses.size)[0]
+    *values, status = risk(*jax.lax.stop_gradient((network, known, p, days)))
+    asked = _asked(network, p, days)
+    var, shortfall = (
+        with_gradient(partial(_measure, i), x, asked, losses)[None] for i, x in enumerate(values)
+    )
+    return Risk(var, shortfall, status)
+
+
 @partial(jax.jit, static_argnums=5)
 @on_any_mesh
 def forecast(
@@ -115,6 +133,8 @@ def forecast(
     With them comes whether the last read each group of inputs. There may be a date for that day.
     """
     inputs = Inputs() if network.adjustment is None else context.readable(inputs)
+    if last == 1 and losses.size > 1 and not jax.tree.leaves(inputs):
+        return _from_closes(network, losses, p, days), {}
     next_date = None
     if (dates := inputs.date) is not None:
         next_date, inputs = (
