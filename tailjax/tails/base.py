@@ -278,7 +278,10 @@ class StaticFit:
 
 @jax.jit
 def _rising_bounds(fit: StaticFit, rate: Array, z: Array) -> Interval:
-    """A level rises with its period, so a bound at one period holds for every longer one."""
+    """A level rises with its period, so a lower bound holds for every longer period too.
+
+    Likewise an upper bound holds for every shorter one.
+    """
     depths = jnp.linspace(_DEEPEST / _GRID, _DEEPEST, _GRID, dtype=rate.dtype)
     shape = jnp.broadcast_shapes(rate.shape, z.shape)
     # One row of rates for each confidence, with the grid at its end.
@@ -286,15 +289,22 @@ def _rising_bounds(fit: StaticFit, rate: Array, z: Array) -> Interval:
     z = jnp.broadcast_to(z, shape).reshape(-1, 1) if z.ndim else z
     rates = jnp.concatenate([rates, jnp.tile(jnp.exp(-depths), (len(rates), 1))], axis=1)
 
-    def rising(ends: Array, rates: Array) -> Array:
+    def rising(upper: bool, ends: Array, rates: Array) -> Array:
         asked, on_grid = ends[:-_GRID], ends[-_GRID:]
-        highest = jax.lax.cummax(jnp.where(jnp.isnan(on_grid), -jnp.inf, on_grid))
-        held = jnp.interp(-jnp.log(rates[:-_GRID]), depths, highest)
-        return jnp.where(jnp.any(on_grid < highest) & jnp.isfinite(held + asked), held, asked)
+        if upper:
+            best = jax.lax.cummin(jnp.where(jnp.isnan(on_grid), jnp.inf, on_grid), reverse=True)
+        else:
+            best = jax.lax.cummax(jnp.where(jnp.isnan(on_grid), -jnp.inf, on_grid))
+        held = jnp.interp(-jnp.log(rates[:-_GRID]), depths, best)
+        falls = jnp.any(jnp.abs(on_grid - best) > 0)
+        return jnp.where(falls & jnp.isfinite(held) & ~jnp.isnan(asked), held, asked)
 
-    each = vmap_times(jax.vmap(rising), fit.status.ndim, (0, None))
+    def each(upper: bool, ends: Array) -> Array:
+        mapped = vmap_times(jax.vmap(partial(rising, upper)), fit.status.ndim, (0, None))
+        return jnp.reshape(mapped(ends, rates), fit.status.shape + shape)
+
     bounds = fit._each(type(fit)._return_bounds, rates, z)
-    low, high = (each(x, rates).reshape(fit.status.shape + shape) for x in bounds)
+    low, high = map(each, (False, True), bounds)
     (level,) = fit._each(type(fit)._return_level, jnp.broadcast_to(rate, shape))
     return jnp.minimum(low, level), jnp.maximum(high, level)
 
