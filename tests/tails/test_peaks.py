@@ -15,7 +15,7 @@ def most_likely(minus_log_likelihood, start):
     return optimize.minimize(minus_log_likelihood, start, **how)
 
 
-@pytest.mark.parametrize("evi", [-0.3, 0.0, 0.4])
+@pytest.mark.parametrize("evi", [-0.3, 0.0, 0.7])
 def test_the_gev_and_gumbel_fits_are_scipys(rng, evi):
     losses = stats.genpareto.rvs(evi, size=N, random_state=rng)
     maxima, fit = losses.reshape(-1, BLOCK).max(axis=1), gev.fit(losses, BLOCK)

@@ -25,8 +25,8 @@ _SHORT = 12  # the highest order for a short series
 _ROWS = 10  # an order above that needs the square of so many times itself
 GUMBEL_SHARE = 0.25  # of the losses are above that form's marker
 _LONG = 30_000  # rows
-GUMBEL_BELOW, _WHOLE_BELOW = 0.12, 0.08  # the far and the whole shape that allow that form
-_UNLIKELY = 0.002
+GUMBEL_BELOW, _WHOLE_BELOW = 0.14, 0.08  # the far and the whole shape that allow that form
+_UNLIKELY = 0.001
 LIGHT = -2.5  # the `shape_score` under which a power law is refuted
 
 

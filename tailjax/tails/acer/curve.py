@@ -70,6 +70,13 @@ class Curve(NamedTuple):
         """The inverse of `rate`, and b for a rate above q."""
         return self.b + jnp.exp(self._log_distance(jnp.log(jnp.asarray(rate, self.b.dtype))))
 
+    def _stretched(self, origin: Array, factor: Array) -> "Curve":
+        """With each level `factor` times as far from `origin`."""
+        log_a, b = self.log_a - self.c * jnp.log(factor), origin + factor * (self.b - origin)
+        return self._replace(
+            log_a=jnp.where(factor == 1, self.log_a, log_a), b=jnp.where(factor == 1, self.b, b)
+        )
+
     def _log_distance(self, log_rate: Array) -> Array:
         """log(η − b) at this log rate."""
         x = jnp.maximum((self.log_q - log_rate) / self._power, 1e-30)
@@ -139,9 +146,9 @@ _SHIFT, _LEAST_DELTA = 0.02, 1e-12
 STARTS = ((-1.0, 0.0, 0.1), (0.5, 1.0, 0.9), (-2.5, -3.5, -0.2))
 # The penalty is centred on a curve close to a GPD. It is firm on c, and only breaks ties elsewhere.
 _CENTRE, _STIFFNESS = (-1.0, 0.0, 0.1), (0.03, 0.5, 10.0)
-# The Gumbel form's bend is pinned. Its penalty keeps b from running off to either bound.
+# The Gumbel form's bend is pinned. Its penalty holds c near 1.5, and b off its bounds.
 _PINNED = -24.0
-_GUMBEL_CENTRE, _GUMBEL_STIFFNESS = (_PINNED, 1.0, 0.3), (0.0, 3.0, 1.0)
+_GUMBEL_CENTRE, _GUMBEL_STIFFNESS = (_PINNED, 1.0, 0.4), (0.0, 3.0, 10.0)
 
 
 def _prior(gumbel: Array | bool, like: Array) -> Array:

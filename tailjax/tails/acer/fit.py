@@ -26,7 +26,7 @@ from tailjax.tails.spliced import SplicedFit, screen_tail
 _LEAST_ABOVE = 25  # losses above the tail marker
 _Z = 1.959964
 # A return level's arms in standard errors, over z; and the upper one's allowance for a power law.
-ARMS, ALLOWANCE = (1.1, 1.15), 60.0
+ARMS, ALLOWANCE = (1.1, 1.15), 80.0
 
 
 @pytree
@@ -268,6 +268,32 @@ class _Choices(NamedTuple):
     max_steps: int | None
 
 
+def _agreement(
+    curve: Curve, of_clusters: Curve, rates: Rates, clusters: Rates, n: Array, wanted: Array
+) -> Array:
+    """The stretch that takes the clusters' curve half way to a second estimate, at 5 n rows.
+
+    That is the curve of order 1, whose shape is better known, times the extremal index. In a light
+    tail the index rises like a power of the depth, which is fitted over the top 4% of the losses.
+    """
+    used = (clusters.counts >= 4) & (rates.rates < 0.04) & wanted
+    weights = jnp.where(used, clusters.counts, 0).astype(n.dtype)
+    weights /= jnp.maximum(jnp.sum(weights), 1)
+    plain, once = (jnp.log(jnp.where(used, x.rates, 0.5)) for x in (rates, clusters))
+    x, y = jnp.log(-plain), once - plain
+    x_mean, y_mean = jnp.sum(weights * x), jnp.sum(weights * y)
+    power = jnp.sum(weights * (x - x_mean) * y) / (jnp.sum(weights * (x - x_mean) ** 2) + 1e-9)
+    index = jnp.exp(
+        jnp.minimum(y_mean + jnp.clip(power, 0, 1) * (jnp.log(jnp.log(n + 1)) - x_mean), 0)
+    )
+    own, other = (
+        of_clusters.level(0.2 / n) - rates.levels[0],
+        curve.level(0.2 / n / index) - rates.levels[0],
+    )
+    usable = jnp.any(used) & (own > 0) & (other > 0)
+    return (1 + jnp.where(usable, other, 1) / jnp.where(usable, own, 1)) / 2
+
+
 def _fit(sample: Sample, days: Days, groups: int, k: Array | None, how: _Choices) -> Fit:
     dtype, tail = sample.size.dtype, choice(how.tail, ("auto", "frechet", "gumbel"), "tail")
     # Counts are steps, so derivatives reach the fit through the levels alone.
@@ -309,6 +335,8 @@ def _fit(sample: Sample, days: Days, groups: int, k: Array | None, how: _Choices
 
     both = jax.lax.map(one, jax.tree.map(lambda *x: jnp.stack(x), rates, clusters))
     curve, cluster_curve = (jax.tree.map(lambda x, i=i: x[i], both) for i in (0, 1))
+    factor = _agreement(curve, cluster_curve, rates, clusters, sample.size, gumbel & (penalty > 0))
+    cluster_curve = cluster_curve._stretched(levels[0], factor)
     high = (jnp.arange(LEVELS) >= LEVELS // 4) & (rates.counts > 0)
     index = jnp.minimum(mean_where(high, clusters.rates) / mean_where(high, rates.rates), 1)
     threshold = jnp.where(jnp.isnan(curve.gamma), jnp.nan, levels[0])
