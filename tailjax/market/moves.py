@@ -174,11 +174,11 @@ class Moves:
 
     @cached_property
     def sizes(self) -> Floats:
-        """Each factor's mean absolute loss of its own, and a last 0 for the factor −1."""
-        own = ~np.isnan(self.losses) & (True if self.proxy is None else ~self.proxy)
-        return np.append(
-            np.abs(self.known).sum(axis=1, where=own) / np.maximum(own.sum(axis=1), 1), 0
-        )
+        """Each `wanted` factor's mean absolute loss of its own, and a last 0 for the factor −1."""
+        some, sizes = np.flatnonzero(self.wanted), np.zeros(len(self.names) + 1)
+        own = ~np.isnan(self.losses[some]) & (True if self.proxy is None else ~self.proxy[some])
+        sizes[some] = np.abs(self.losses[some]).sum(axis=1, where=own) / np.maximum(own.sum(1), 1)
+        return sizes
 
     @cached_property
     def totals(self) -> Floats:
@@ -253,11 +253,14 @@ class Moves:
 
     @cached_property
     def tallies(self) -> list[NDArray[np.int32]]:
-        """Running counts of the rows that each factor's losses span, of those, and of proxies."""
-        has, (previous, near) = ~np.isnan(self.losses), self.clock.spans(self.priced)
-        previous = np.where(near & self.spanning[:, None], previous, np.arange(has.shape[1]) - 1)
-        made_up = np.zeros_like(has) if self.proxy is None else self.proxy
-        return [spanned(has, previous), running(has), running(made_up)]
+        """For each `wanted` factor, running counts of the rows spanned, the losses and proxies."""
+        some = np.flatnonzero(self.wanted)
+        has, (previous, near) = ~np.isnan(self.losses[some]), self.clock.spans(self.priced[some])
+        previous = np.where(near & self.spanning[some, None], previous, np.arange(has.shape[1]) - 1)
+        made_up = np.zeros_like(has) if self.proxy is None else self.proxy[some]
+        tallies = np.zeros((3, len(self.names), has.shape[1] + 1), np.int32)
+        tallies[:, some] = spanned(has, previous), running(has), running(made_up)
+        return list(tallies)
 
     @cached_property
     def usual(self) -> Calendar:

@@ -9,11 +9,14 @@ Everything is estimated from the first `known` rows. A later row uses only those
 itself.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.market.moves import Moves
@@ -24,6 +27,7 @@ _PEERS, _CANDIDATES = 6, 48
 _CAP = 8  # in scales: a wilder move of a peer counts for no more
 _MEMORY = 0.1  # the weight of the latest day in the market's volatility
 _CHECK_EVERY = 20
+_KEPT: WeakKeyDictionary[Moves, "_Peers"] = WeakKeyDictionary()
 
 
 def renewals(assets: Moves, first: int) -> list[int]:
@@ -53,67 +57,103 @@ def _open_days(moves: Moves, own: Mask) -> Mask:
     return days
 
 
+class _Peers(NamedTuple):
+    """Each asset's moves over their mean size so far, their sizes, and 1 where it has one."""
+
+    moves: NDArray[np.float32]
+    sizes: NDArray[np.float32]
+    present: NDArray[np.float32]
+
+    @classmethod
+    def of(cls, assets: Moves) -> "_Peers":
+        """No row of them rests on a later one, so they are kept for all renewals."""
+        if assets not in _KEPT:
+            own = ~np.isnan(assets.losses)
+            logs = np.where(own, assets.logs, 0)
+            usual = np.abs(logs).cumsum(axis=1) / np.maximum(own.cumsum(1, np.int32), 1)
+            moves = np.clip(logs / np.where(usual > 0, usual, 1), -_CAP, _CAP).astype(np.float32)
+            _KEPT[assets] = cls(moves, np.abs(moves), (own & (usual > 0)).astype(np.float32))
+        return _KEPT[assets]
+
+
 def filled(assets: Moves, known: int) -> Moves:
     """Only what is `wanted` is filled, but any asset may be a peer."""
     own, row = ~np.isnan(assets.losses), np.arange(assets.losses.shape[1])
     days, counts = _open_days(assets, own), np.count_nonzero(own[:, :known], axis=1)
     proxy, resting = np.zeros_like(own), np.zeros_like(own)
-    needy = assets.wanted & (counts >= LEAST_DAYS) & (days & ~own).any(axis=1)
-    if not needy.any():
+    needy = np.flatnonzero(assets.wanted & (counts >= LEAST_DAYS))
+    if not (needy := needy[(days & ~own[needy]).any(axis=1)]).size:
         return replace(assets, proxy=proxy, resting=resting)
-    logs, settled = assets.logs.copy(), _settled(own[:, :known])
-    sizes = np.abs(logs[:, :known]).sum(axis=1, where=settled) / np.maximum(settled.sum(axis=1), 1)
-    lively = (counts >= LEAST_DAYS) & (sizes > 0)
-    peers = _Peers.of(logs / np.where(lively, sizes, np.nan)[:, None])
-    order = np.lexsort((sizes, -counts))
-
-    for asset in order[needy[order]]:
-        missing = days & ~own[asset]
-        if not missing.any():
-            continue
-        previous, near = (x[0] for x in assets.clock.spans(assets.priced[asset][None]))
-        near &= assets.spanning[asset]
-        ends = np.flatnonzero(own[asset])
-        spans = _Spans(np.where(near[ends], previous[ends], ends - 1), ends, days)
-        others = peers.covering(missing[:known], asset)
-        fitted, residuals, volatility = _fitted(logs[asset], peers, others, spans, known)
-        draws = np.random.default_rng([ends[0], *np.argsort(logs[asset, ends[:LEAST_DAYS]])])
-        noise = volatility * np.resize(draws.permutation(residuals), row.size)
+    needy = needy[np.lexsort((_usual(assets.logs[needy], own[needy], known), -counts[needy]))]
+    previous, near = assets.clock.spans(assets.priced[needy])
+    near &= assets.spanning[needy, None]
+    starts, proxy[needy] = np.where(near, previous, row - 1), days & ~own[needy]
+    spans = [_Spans(x[y], np.flatnonzero(y), days) for x, y in zip(starts, own[needy], strict=True)]
+    done: dict[int, Floats] = {}
+    markets = _markets(assets, needy, proxy[needy, :known], spans, counts >= LEAST_DAYS)
+    for i, (asset, market) in enumerate(zip(needy.tolist(), markets, strict=True)):
+        logs, ends = assets.logs[asset], spans[i].ends
+        moves = np.array([done.get(x, assets.logs[x]) for x in market.peers]).reshape(-1, row.size)
+        moves = moves / _usual(moves, own[market.peers], known)[:, None]
+        moves = np.where(np.isnan(moves), market.moves, np.clip(moves, -_CAP, _CAP))
+        fitted, residuals = _fitted(logs, market, moves, spans[i], known)
+        draws = np.random.default_rng([ends[0], *np.argsort(logs[ends[:LEAST_DAYS]])])
+        noise = market.volatility * np.resize(draws.permutation(residuals), row.size)
         # Past `known`, a holiday's noise could not be taken back without knowing its end.
-        open_ended = near & (row >= known)
+        open_ended = near[i] & (row >= known)
         stand_ins = np.where(days, fitted + np.where(open_ended, 0, noise), 0)
-        logs[asset] = _mended(logs[asset], stand_ins, spans, known)
-        proxy[asset], resting[asset] = missing, missing & (spans.inside(ends < known) | open_ended)
-        for table, new in (
-            zip(peers, _Peers.of(logs[asset] / sizes[asset]), strict=True) if lively[asset] else ()
-        ):
-            table[asset] = new
+        done[asset] = _mended(logs, stand_ins, spans[i], known)
+        resting[asset] = proxy[asset] & (spans[i].inside(ends < known) | open_ended)
 
     losses = assets.losses.copy()
-    losses[needy] = compounding.from_logs(logs[needy], assets.capital[needy])
+    losses[needy] = compounding.from_logs(np.array(list(done.values())), assets.capital[needy])
     return replace(assets, losses=losses, proxy=proxy, resting=resting)
 
 
-class _Peers(NamedTuple):
-    """Moves in units of each peer's usual one, their sizes, and 1 or 0 for whether it has one."""
+def _usual(logs: Floats, own: Mask, known: int) -> Floats:
+    """The mean size of each row's own moves, or infinity if it has none."""
+    settled = _settled(own[:, :known])
+    sizes = np.abs(logs[:, :known]).sum(axis=1, where=settled) / np.maximum(settled.sum(axis=1), 1)
+    return np.where(sizes > 0, sizes, np.inf)
+
+
+class _Market(NamedTuple):
+    """As one asset sees it: the others' mean move, where there is one, and its likeliest peers."""
 
     moves: Floats
-    sizes: Floats
-    present: Floats
+    present: Mask
+    volatility: Floats
+    peers: Rows
+    candidates: int  # that those were chosen from
 
-    @classmethod
-    def of(cls, moves: Floats) -> "_Peers":
-        missing = np.isnan(moves)
-        moves = np.where(missing, 0, np.clip(moves, -_CAP, _CAP))
-        return cls(moves, np.abs(moves), 1.0 - missing)
 
-    def covering(self, wanted: Mask, asset: int) -> Mask:
-        """The others that have nearly as many of the `wanted` rows as any. The rest are no help."""
-        counts = self.present[:, : wanted.size] @ wanted.astype(float)
-        allowed = (np.arange(len(counts)) != asset) & self.present[:, :: _CHECK_EVERY // 4].any(
-            axis=1
-        )
-        return np.asarray(allowed & (counts >= 0.8 * counts.max(initial=0, where=allowed)))
+def _markets(
+    assets: Moves, needy: Rows, missing: Mask, spans: list["_Spans"], lively: Mask
+) -> Iterator[_Market]:
+    """For each of the `needy`, from the others that cover its `missing` rows about as well as any.
+
+    The rest are no help, but for those of the `needy` that will have been filled before it.
+    """
+    peers, known, places = _Peers.of(assets), missing.shape[1], np.arange(len(needy))
+    counts = np.where(lively, missing.astype(np.float32) @ peers.present[:, :known].T, -1)
+    counts[places, needy] = -1
+    others = counts >= 0.8 * np.maximum(counts.max(axis=1, keepdims=True), 0)
+    total, sizes, traders = ((others.astype(np.float32) @ x).astype(float) for x in peers)
+    markets, trained = total / np.maximum(traders, 1), np.zeros(total.shape)
+    for into, x in zip(trained, spans, strict=True):
+        into[x.ends[_settled(x.ends < known)]] = 1
+    # How like each one's moves are to what the market leaves of the asset's own.
+    own, market = peers.moves[needy] * trained, markets * trained
+    betas = np.sum(own * market, axis=1) / np.maximum(np.sum(market**2, axis=1), 1e-300)
+    left = (own - betas[:, None] * market).astype(np.float32)
+    likeness = np.abs(left @ peers.moves.T) / np.maximum(
+        trained.astype(left.dtype) @ peers.sizes.T, 1
+    )
+    for i in places.tolist():
+        others[i, needy[:i]] = True
+        count = int(others[i].sum())
+        best = np.argsort(-np.where(others[i], likeness[i], -1))[: min(count, _CANDIDATES)]
+        yield _Market(markets[i], traders[i] > 0, _volatility(sizes[i], traders[i]), best, count)
 
 
 class _Spans:
@@ -145,36 +185,19 @@ def _volatility(sizes: Floats, traders: Floats) -> Floats:
     return 0.3 + 0.7 * recent[1:]
 
 
-def _likeliest(peers: _Peers, others: Mask, market: Floats, own: Floats, trained: Mask) -> Rows:
-    """Of many others, those whose moves are most like what the market leaves of the asset's own."""
-    if others.sum() <= _CANDIDATES:
-        return np.flatnonzero(others)
-    own, market = np.where(trained, own, 0), np.where(trained, market, 0)
-    left = own - market * (own @ market) / np.maximum(market @ market, 1e-300)
-    likeness = np.abs(peers.moves @ left) / np.maximum(peers.sizes @ trained.astype(float), 1)
-    return np.argsort(-np.where(others, likeness, -1))[:_CANDIDATES]
-
-
 def _fitted(
-    logs: Floats, peers: _Peers, others: Mask, spans: _Spans, known: int
-) -> tuple[Floats, Floats, Floats]:
-    """Each day's fitted part, the residuals at the usual volatility, and each day's own.
+    logs: Floats, market: _Market, moves: Floats, spans: _Spans, known: int
+) -> tuple[Floats, Floats]:
+    """Each day's fitted part, and the residuals at the usual volatility. `moves` are the peers'.
 
     Peers join one at a time, while the best explains more than the best of so many would by chance.
     """
-    total, sizes, traders = (others.astype(float) @ x for x in peers)
-    market, volatility = total / np.maximum(traders, 1), _volatility(sizes, traders)
-    trained, seen = _settled(spans.ends < known), np.zeros(logs.size, bool)
-    seen[spans.ends[trained]] = True
-    some = _likeliest(peers, others, market, logs, seen)
-    moves = peers.moves[some] + (1 - peers.present[some]) * market
-    if np.count_nonzero(shared := trained & (traders[spans.ends] > 0)) >= LEAST_DAYS:
+    trained = _settled(spans.ends < known)
+    if np.count_nonzero(shared := trained & market.present[spans.ends]) >= LEAST_DAYS:
         trained = shared
-    rows, weight = (
-        spans.ends[trained],
-        1 / (volatility[spans.ends] * np.sqrt(spans.lengths))[trained],
-    )
-    target, chosen = logs[rows] * weight, [market]
+    rows = spans.ends[trained]
+    weight = 1 / (market.volatility[rows] * np.sqrt(spans.lengths[trained]))
+    target, chosen = logs[rows] * weight, [market.moves]
     # To choose among peers, the spans of one row will do, unless they are few.
     short = np.count_nonzero(spans.lengths[trained] == 1) > 0.8 * rows.size
     pool = (moves[:, rows] if short else spans.sums(moves)[:, trained]) * weight
@@ -187,14 +210,11 @@ def _fitted(
             break
         left = lengths - np.sum((pool @ np.linalg.qr(design)[0]) ** 2, axis=1)
         gains = (pool @ residuals) ** 2 / np.where(left > 1e-9 * lengths, left, np.inf)
-        if not gains.max() > (4 + 2 * np.log(others.sum())) * np.mean(residuals**2):
+        if not gains.max() > (4 + 2 * np.log(market.candidates)) * np.mean(residuals**2):
             break
         chosen.append(moves[np.argmax(gains)])
-    return (
-        sensitivities @ np.array(chosen),
-        residuals * np.sqrt(rows.size / (rows.size - len(chosen))),
-        volatility,
-    )
+    unbiased = residuals * np.sqrt(rows.size / (rows.size - len(chosen)))
+    return sensitivities @ np.array(chosen), unbiased
 
 
 def _mended(logs: Floats, stand_ins: Floats, spans: _Spans, known: int) -> Floats:
