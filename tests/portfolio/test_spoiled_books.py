@@ -79,7 +79,7 @@ def test_a_late_price_is_stale_and_a_proxy_sees_the_crash(book, seed):
         filled = tomorrow(prices, weights=BOOKS, gaps="proxy")
     np.testing.assert_allclose(filled["VaR"], clean["VaR"], rtol=0.02)
     assert list(filled["status"]) == ["ok", "ok"]
-    risks = pd.DataFrame(BOOKS).iloc[0] * prices.pct_change().abs().mean()
+    risks = pd.Series(W) * prices.pct_change().abs().mean()
     share = risks["C"] / risks.sum() * late / 1199
     np.testing.assert_allclose(filled["proxy_share"], [share, 0], rtol=1e-2)
 
