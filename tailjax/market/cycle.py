@@ -30,9 +30,9 @@ def times_of(dates: pd.DatetimeIndex | None, kind: Kind, ahead: int) -> Times | 
     """None unless rows are within a day. The rows `ahead` follow as they did on the day before."""
     if dates is None or len(dates) < 3:
         return None
-    local = dates.tz_localize(None)
+    local = dates if dates.tz is None else dates.tz_localize(None)
     steps = np.diff(local.to_numpy())
-    step = np.partition(steps, len(steps) // 2)[len(steps) // 2]
+    step = np.sort(steps.view(np.int64)).view(steps.dtype)[len(steps) // 2]
     if not np.timedelta64(0, "h") < step < np.timedelta64(20, "h"):
         return None
     if kind == "losses" and np.mean(steps == step) < 0.5:  # claims come when they come

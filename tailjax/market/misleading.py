@@ -14,7 +14,8 @@ _UNCAPPED = 5  # the first days, on which the forecaster has no cap of its own
 
 def blank_flat_stretches(losses: Floats) -> None:
     """Make missing the part of each run of no moves that the series' own past can't explain."""
-    zero = losses == 0
+    if not (zero := losses == 0).any():
+        return
     still = zero | np.isnan(losses)
     for series in np.flatnonzero((zero[:, 2:] & still[:, 1:-1] & still[:, :-2]).any(axis=1)):
         rows = np.flatnonzero(~np.isnan(losses[series]))
