@@ -22,6 +22,7 @@ def write_reference(app):
     folder = Path(__file__).with_name("api")
     folder.mkdir(exist_ok=True)
     modules = [x for name in tailjax.__all__ if inspect.ismodule(x := getattr(tailjax, name))]
+    seen = []
     for module in [tailjax, *modules]:
         name, own = (
             module.__name__,
@@ -29,9 +30,10 @@ def write_reference(app):
         )
         lines = [name, "=" * len(name), "", f".. automodule:: {name}", "   :no-members:", ""]
         for member in own:
-            is_class = inspect.isclass(getattr(module, member))
+            is_class = inspect.isclass(value := getattr(module, member))
             lines += [f".. auto{'class' if is_class else 'function'}:: {member}"]
-            lines += ["   :members:"] * is_class + [""]
+            lines += ["   :members:"] * is_class + ["   :no-index:"] * (value in seen) + [""]
+            seen.append(value)
         (folder / f"{name}.rst").write_text("\n".join(lines), "utf-8")
 
 

@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import sys
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,7 @@ def blocks(page):
 def test_code_runs_and_prints_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     """Commands are run in the README and the tutorials. Elsewhere they are only parsed."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     is_lesson, known = page.parent.name == "tutorials" or page.parent == ROOT, {"__name__": "docs"}
     for language, text in blocks(page):
         if language == "python":

@@ -1,4 +1,4 @@
-"""Real books: how near a proxy comes to the whole history, and which warnings real data sets off.
+"""Real books: how near a proxy comes to the whole history.
 
 It needs the reference panel. With `design`, it uses the 2,500 rows before those that are reported.
 """
@@ -6,7 +6,6 @@ It needs the reference panel. With `design`, it uses the 2,500 rows before those
 import os
 import sys
 import warnings
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -46,24 +45,7 @@ def proxy_errors(prices, rng):
                 )
 
 
-def warnings_of(prices):
-    found = defaultdict(list)
-    for name in prices:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            tailjax.estimate(prices[name], 0.05, "historical", kind="prices")
-        for warning in caught:
-            what, _, where = str(warning.message).partition(": ")
-            found[what].append(where.partition(". Nothing")[0])
-    return found
-
-
 if __name__ == "__main__":
     back = DAYS * ("design" in sys.argv)
-    for name in ("stocks-us", "stocks-world", "indices", "bonds"):
-        prices = panel(name, back)
-        print(f"{name}: {prices.shape[1]} series")
-        for what, cases in warnings_of(prices).items():
-            print(f"  {len(cases)} x {what}: {'; '.join(cases)}")
     warnings.simplefilter("ignore", tailjax.TailjaxWarning)
     proxy_errors(panel("stocks-us", back), np.random.default_rng(back))
