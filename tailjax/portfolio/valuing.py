@@ -60,7 +60,7 @@ def valued(found: Matched) -> pd.DataFrame:
     table = {
         "quantity": held.amount / size,
         "price": np.where(np.isnan(amount), np.nan, price),
-        "value": money * price * ~pricing.margined[held.instrument],
+        "value": money * price * ~pricing.margined[held.instrument] + 0.0,  # and not −0
         "exposure": money * np.where(by_yield, price, level * by_level),
         "delta": amount * by_level * ~by_yield / found.scale[found.line][entries],
         "vega": money * by_volatility * _POINT,
