@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
-from tailjax import InputError, caviar, kernel, plot, reduced_bias
+from tailjax import InputError, caviar, gumbel, kernel, plot, reduced_bias
 from tailjax.report.plots.subjects import fitted, padded
 from tests import tail_twins as twins
 
@@ -233,3 +233,15 @@ def test_without_matplotlib_one_line_says_what_to_install(losses, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(InputError, match=r"^[^\n]*pip install matplotlib[^\n]*$"):
         plot.index_path(losses)
+
+
+def test_acers_orders_and_a_block_fits_years(losses, ax):
+    twice = np.repeat(losses[:1250], 2)
+    drawn = lines(plot.acer_orders(twice, (1, 2), ax=ax))
+    levels, rates = drawn["order 1"]
+    assert_allclose(rates, [np.mean(twice > level) for level in levels])
+    assert np.nanmean(drawn["order 2"][1] / rates) == pytest.approx(0.5, abs=0.06)
+    fit = gumbel.fit(losses, 50)
+    drawn = lines(plot.return_levels(fit, 100, rows_per_year=50, ax=Figure().subplots()))
+    assert_allclose([x[0] for x in drawn["observed"]], [51, losses.max()])
+    assert drawn["fit"][1][-1] == pytest.approx(float(fit.return_level(5000)))

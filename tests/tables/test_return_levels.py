@@ -110,7 +110,7 @@ def test_days_filled_by_proxy_stretch_the_intervals(stocks):
 def test_acer_on_twenty_years_of_hours(rng):
     weather, periods = Weather(0.98), YEAR * np.array([1 / 365, 10, 100, 1000])
     errors, peers, covered = [], [], []
-    for _ in range(10):
+    for _ in range(40):
         series = weather.draw(rng)
         series[1:][rng.random(series.size - 1) < 0.05] = np.nan
         losses, truth = weibull(2)(series), weibull(2)(weather.level())
@@ -123,7 +123,8 @@ def test_acer_on_twenty_years_of_hours(rng):
         peers.append(stats.gumbel_r.isf(0.01, *stats.gumbel_r.fit(maxima)) - truth)
         errors.append(levels[2] - truth)
         covered.append(low[2] < truth < high[2])
-    assert np.linalg.norm(errors) < 0.7 * np.linalg.norm(peers)
-    assert sum(covered) >= 8
+    # The ratio is near 0.67, and 40 records give it to within about 0.1.
+    assert np.linalg.norm(errors) < 0.85 * np.linalg.norm(peers)
+    assert sum(covered) >= 34
     heavy = acer.fit(generalized_pareto(0.25)(series))
     assert (heavy.status, heavy.evi) == (0, pytest.approx(0.25, abs=0.1))

@@ -19,7 +19,8 @@ def most_likely(minus_log_likelihood, start):
 def test_the_gev_and_gumbel_fits_are_scipys(rng, evi):
     losses = stats.genpareto.rvs(evi, size=N, random_state=rng)
     maxima, fit = losses.reshape(-1, BLOCK).max(axis=1), gev.fit(losses, BLOCK)
-    best = stats.genextreme(*stats.genextreme.fit(maxima, -evi, loc=np.median(maxima)))
+    start = {"loc": np.median(maxima), "scale": stats.iqr(maxima)}
+    best = stats.genextreme(*stats.genextreme.fit(maxima, -evi / 2, **start))
     assert fit.status == 0
     assert (-fit.evi, fit.location, fit.scale) == pytest.approx(best.args, abs=2e-3)
     assert fit.return_level(20 * BLOCK) == pytest.approx(best.isf(1 / 20), rel=1e-3)
