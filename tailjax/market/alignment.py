@@ -46,7 +46,8 @@ def aligned(
             f"{len(losses.names):,} series. Pad it with NaN, or give it labels to be aligned by."
         )
     values: Floats = frame.to_numpy().T
-    if not signed and np.count_nonzero(values < 0) > np.count_nonzero(values > 0):
+    negative = 0 if signed else np.count_nonzero(values < 0)
+    if negative and negative > np.count_nonzero(values > 0):
         raise InputError(
             f"{what} is mostly negative, as a quantile of returns is. It must be a positive loss: "
             "change its sign."

@@ -4,27 +4,30 @@ import math
 
 import numpy as np
 
+from tailjax.evaluation.trial import zone
 from tailjax.files.frames.floats import Floats, Mask, Rows
+from tailjax.numerics import binomial
 
 YEAR = 250
 _PLUS_FACTORS = np.array([0, 0, 0, 0, 0, 0.4, 0.5, 0.65, 0.75, 0.85, 1])  # for 0 to 10 or more
-_YELLOW, _RED = 0.95, 0.9999  # the chance of at most so many hits
 
 
 def last_year(losses: Floats, var: Floats) -> tuple[Rows, Rows]:
     """Each series' hits on its last 250 days that have both, and how many such days it has."""
+    if not np.isnan(losses[:, -YEAR:] + var[:, -YEAR:]).any():
+        losses, var = losses[:, -YEAR:], var[:, -YEAR:]
     both = ~np.isnan(losses + var) | (np.isinf(losses) & ~np.isnan(var))
     recent = both & (np.cumsum(both[:, ::-1], axis=1, dtype=np.int32)[:, ::-1] <= YEAR)
     return np.count_nonzero(recent & (losses > var), axis=1), np.count_nonzero(recent, axis=1)
 
 
 def zones(hits: Rows, days: Rows, p: float) -> Rows:
-    """0 for green, 1 for yellow and 2 for red, and 3 where there are no days."""
-    result = np.full(len(hits), 3)
-    for n in np.unique(days[days > 0]).tolist():
-        chances = np.cumsum([math.comb(n, k) * p**k * (1 - p) ** (n - k) for k in range(n + 1)])
+    """0 for green, 1 for yellow and 2 for red, and −1 where there are no days."""
+    result = np.full(len(hits), -1)
+    for n in np.unique(days[days > 0]):
         own = hits[days == n]
-        result[days == n] = np.searchsorted([_YELLOW, _RED], chances[own], "right") * (own > 0)
+        with np.errstate(divide="ignore"):  # more hits than days have no chance
+            result[days == n] = zone(n, own, binomial.cdf(own, n, np.float64(p), YEAR))
     return result
 
 
