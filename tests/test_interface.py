@@ -16,7 +16,11 @@ from tailjax.tables.methods.estimators import ESTIMATORS
 from tailjax.tables.methods.forecasters import FORECASTERS
 
 LISTED = Path(__file__).with_name("interface.txt")
-OPAQUE = {"Network": [], "State": ["n"], "FullState": ["n"]}  # with the only fields that are promised
+OPAQUE = {
+    "Network": [],
+    "State": ["n"],
+    "FullState": ["n"],
+}  # with the only fields that are promised
 
 
 def of_arguments(name, function):

@@ -1,14 +1,14 @@
-"""Choose the joint model's constants, one at a time, on data that the study doesn't report on.
+"""Score the joint model's constants against others, one at a time. Name some to try only those.
 
-That is the US stocks before the study's 6,000 days, their even-numbered columns within those days,
-stocks of London and Hong Kong, and the even-numbered columns of the other classes. The score is the
-mean log, over those sets, of the least-variance portfolio's later ES, plus that of the check loss
-of random portfolios and of that one. A constant changes only for a gain above `NOISE`.
+The data is none that the study reports on: the US stocks before its 6,000 days, their even-numbered
+columns within those days, stocks of London, and the even-numbered columns of the other classes. The
+scores are the later ES of the least-variance portfolio, and the daily check loss of random ones.
 """
 
-from functools import cache
+import sys
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
@@ -18,7 +18,6 @@ from tailjax.scenarios import joint
 
 WINDOW, STEP, REPORTED = 1500, 21, 6000
 MIXED = ["indices", "bonds", "commodities", "currencies"]
-NOISE = 0.003
 OWN, COMMON, RESIDUAL = joint.Constants()[:3]
 CHOICES = {
     "own": [
@@ -55,44 +54,56 @@ def least_variance(covariance):
     return weights / weights.sum()
 
 
+@jax.jit
+def drawn(returns, constants):
+    shocks = joint.drawn(joint.past(returns, constants), constants)
+    return shocks.loadings, jnp.vstack([shocks.common, shocks.residuals.T])
+
+
+@jax.jit
+def volatilities(returns, constants):
+    """Each day's own and shared ones. Only the common shock's direction knows of later days."""
+    return jnp.sqrt(constants.own.filtered(returns)[1]), joint.past(returns, constants).volatilities
+
+
 def score(returns, window, constants):
     rng, size = np.random.default_rng(0), returns.shape[1]
-    random = rng.dirichlet(np.full(size, 0.3), 40) / returns.std(axis=0)
-    random[::2] *= rng.choice([-1, 1], (20, size))
-    later, checks = [], []
-    for t in range(window, len(returns) - STEP, 2 * STEP):
-        past, additive = returns[t - window : t], np.zeros(size, bool)
-        moves = np.asarray(joint.simulated(past, 1, additive, constants))
-        random[0] = (best := least_variance(moves.T @ moves)) / (returns @ best).std()
-        later.append(-returns[t : t + 2 * STEP] @ best)
-        misses = -returns[t : t + 5] @ random.T - np.quantile(-random @ moves.T, 0.975, axis=1)
-        checks.append(np.maximum(0.975 * misses, -0.025 * misses).mean())
-    losses = np.sort(np.concatenate(later))
-    return np.log([losses[-len(losses) // 40 :].mean(), np.mean(checks)])
+    random = rng.dirichlet(np.full(size, 0.3), 6) / returns.std(axis=0)
+    random[::2] *= rng.choice([-1, 1], (3, size))
+    (own, shared), later, checks = map(np.asarray, volatilities(returns, constants)), [], []
+    for t in range(window, len(returns) - 2 * STEP, 2 * STEP):
+        loadings, draws = map(np.asarray, drawn(returns[t - window : t], constants))
+        days = slice(t, t + 2 * STEP)
+        # For each day, what each asset moves by for one of the common shock and of each residual.
+        parts = [
+            (shared[0, days, None] * loadings)[..., None],
+            shared[1, days, None, None] * np.eye(size),
+        ]
+        moves = own[days, :, None] * np.concatenate(parts, axis=2)
+        later.append(-returns[days] @ least_variance(moves[0] @ np.cov(draws) @ moves[0].T))
+        losses = (-random @ moves).reshape(-1, size + 1).astype("f4") @ draws.astype("f4")
+        misses = (-returns[days] @ random.T).ravel() - np.partition(losses, -82)[:, -82]
+        checks.append(np.maximum(0.99 * misses, -0.01 * misses).mean())
+    worst = np.sort(np.concatenate(later))
+    return np.log([worst[-len(worst) // 40 :].mean(), np.mean(checks)])
 
 
-def main():
-    stocks, world = prices()["stocks-us"], prices()["stocks-world"]
+def main(names):
+    stocks, london = prices()["stocks-us"], prices()["stocks-world"].filter(regex=r"\.L$")
     early, late = stocks.iloc[:-REPORTED], stocks.iloc[-REPORTED:, ::2]
-    abroad = [world.filter(regex=rf"\.{x}$") for x in ("L", "HK")]
-    sets = [
-        (complete(x, 40, i), WINDOW) for i, x in enumerate([late, late, early, *abroad, mixed(0)])
-    ]
+    sets = [(complete(x, 40, i), WINDOW) for i, x in enumerate([late, late, london, mixed(0)])]
     sets.append((complete(early, 250, 0), 500))
 
-    @cache
-    def scores(constants):
-        return np.mean([score(*x, constants) for x in sets], axis=0)
+    def scores(**others):
+        return np.mean([score(*x, joint.Constants(**others)) for x in sets], axis=0)
 
-    best = joint.Constants()
-    for name, values in CHOICES.items():
-        for value in values:
-            change = scores(trial := best._replace(**{name: value})) - scores(best)
+    ours = scores()
+    for name in names or CHOICES:
+        for value in CHOICES[name]:
+            change = scores(**{name: value}) - ours
             print(f"{name} {value}: ES {change[0]:+.2%}, check loss {change[1]:+.2%}", flush=True)
-            best = trial if change.sum() < -NOISE else best
-    print(best)
 
 
 if __name__ == "__main__":
     with jax.enable_x64(True):
-        main()
+        main(sys.argv[1:])

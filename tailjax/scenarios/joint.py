@@ -36,7 +36,7 @@ _NEARLY_ALL = -1 + 1e-9
 
 
 class Constants(NamedTuple):
-    """As `examples/training/joint.py` chose them.
+    """`examples/training/joint.py` scores each against other values.
 
     Attributes:
         own: each asset's variance, as `common` is the common shock's and `residual` the rest's.

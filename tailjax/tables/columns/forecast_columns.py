@@ -30,6 +30,7 @@ from tailjax.tables.methods.forecasters import INPUTS, JOINT, Method, Program
 from tailjax.valuation import compounding
 
 _LEAST_CALLS = 8  # where series run one at a time, so that slow ones share the cores
+_IN_FLOAT32 = 1024  # runs, from which the default gives up all but five figures for speed
 _MEASURED_AT_ONCE, _MANY_RUNS = 4096, 8192
 _PEEKS = (
     "the method {} reads the day that it forecasts, or a later one, so it will look better than it "
@@ -82,6 +83,9 @@ def run_forecaster(
     repaid_by, days = method.program.row.repaid_by, int(np.max(runs.end - 1 - runs.first))
     longest = cut = threads.shape(runs.size, days, repaid_by=repaid_by)
     method = _fitted_to(method, ps, runs, longest)
+    of_a_market = losses.dates is not None and losses.moves.kind in ("prices", "returns")
+    if method.reads_inputs and of_a_market and runs.size >= _IN_FLOAT32:
+        method = method._replace(program=method.program.with_options(float32=True))
     if method.program.row.one_at_a_time:
         cut = replace(longest, batch=min(longest.batch, -(-runs.size // _LEAST_CALLS)))
     # Without train, only the next day is forecast, and the rows before it need no memory.

@@ -4,6 +4,7 @@ from collections import OrderedDict
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -62,6 +63,8 @@ def _pooled(
     inputs: Inputs[Array] = Inputs(),  # noqa: B008
 ) -> Forecasts:
     """The detail `inputs` has a bit for each of `INPUTS` that the last forecast read."""
+    if options.float32:
+        losses, inputs, p = jax.tree.map(lambda x: x.astype(jnp.float32), (losses, inputs, p))
     days, last = jnp.asarray(options.days, p.dtype), options.last or losses.size + 1
     (var, shortfall, status), read = pooled.forecast(network, losses, inputs, p, days, last)
     details = OrderedDict(n=count(~jnp.isnan(training)), loss=jnp.full((), jnp.nan, p.dtype))
@@ -69,7 +72,7 @@ def _pooled(
         jnp.int32(1 << i) * read[x].astype(jnp.int32) for i, x in enumerate(INPUTS) if x in read
     )
     details["inputs"] = sum(bits, jnp.int32(0))
-    return Forecasts(var, shortfall, details, status)
+    return Forecasts(var.astype(training.dtype), shortfall.astype(training.dtype), details, status)
 
 
 def inputs_in_words(bits: NDArray[np.generic]) -> NDArray[np.object_]:
