@@ -45,20 +45,20 @@ if TYPE_CHECKING:
     from tailjax.numerics.status import Status
     from tailjax.portfolio.example import example_fund
     from tailjax.portfolio.portfolio import Portfolio
-    from tailjax.tables.aggregate import aggregate
     from tailjax.tables.backtest import backtest
     from tailjax.tables.compare import compare
-    from tailjax.tables.contributions import contributions
     from tailjax.tables.estimate import estimate
     from tailjax.tables.exceptions import exceptions
-    from tailjax.tables.explain import explain
     from tailjax.tables.forecast import forecast
     from tailjax.tables.forecast_result import Forecast
-    from tailjax.tables.limits import limits
-    from tailjax.tables.optimize import optimize
-    from tailjax.tables.stress import stress
-    from tailjax.tables.what_if import what_if
-    from tailjax.tables.worst import reverse_stress, worst_periods, worst_year
+    from tailjax.tables.funds.aggregate import aggregate
+    from tailjax.tables.funds.contributions import contributions
+    from tailjax.tables.funds.explain import explain
+    from tailjax.tables.funds.limits import limits
+    from tailjax.tables.funds.optimize import optimize
+    from tailjax.tables.funds.stress import stress
+    from tailjax.tables.funds.what_if import what_if
+    from tailjax.tables.funds.worst import reverse_stress, worst_periods, worst_year
 
 __all__ = [
     "Diagnostic",
@@ -119,24 +119,24 @@ _HOMES = {
     "Market": "market.market",
     "Portfolio": "portfolio.portfolio",
     "Status": "numerics.status",
-    "aggregate": "tables.aggregate",
+    "aggregate": "tables.funds.aggregate",
     "backtest": "tables.backtest",
     "compare": "tables.compare",
-    "contributions": "tables.contributions",
+    "contributions": "tables.funds.contributions",
     "estimate": "tables.estimate",
     "example_fund": "portfolio.example",
     "example_prices": "market.example",
     "exceptions": "tables.exceptions",
-    "explain": "tables.explain",
+    "explain": "tables.funds.explain",
     "forecast": "tables.forecast",
-    "limits": "tables.limits",
-    "optimize": "tables.optimize",
+    "limits": "tables.funds.limits",
+    "optimize": "tables.funds.optimize",
     "read": "market.reading",
-    "reverse_stress": "tables.worst",
-    "stress": "tables.stress",
-    "what_if": "tables.what_if",
-    "worst_periods": "tables.worst",
-    "worst_year": "tables.worst",
+    "reverse_stress": "tables.funds.worst",
+    "stress": "tables.funds.stress",
+    "what_if": "tables.funds.what_if",
+    "worst_periods": "tables.funds.worst",
+    "worst_year": "tables.funds.worst",
 }
 
 

@@ -16,7 +16,7 @@ from tailjax.cli.reading import data_job, other_job
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import as_floats
 from tailjax.files.read import read_cells, read_series
-from tailjax.market import kinds
+from tailjax.market.checks import kinds
 from tailjax.market.market import Market, read_with_bars
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.reading.columns import Wish

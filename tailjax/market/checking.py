@@ -17,7 +17,8 @@ from tailjax.files.frames import tidying
 from tailjax.files.frames.floats import Faults, Floats, Mask, as_floats, blanked
 from tailjax.files.frames.labels import show, show_some
 from tailjax.files.frames.markers import without_markers
-from tailjax.market import closes, currencies, filling, kinds, screening, units
+from tailjax.market import currencies
+from tailjax.market.checks import closes, filling, kinds, screening, units
 from tailjax.market.market import Market
 from tailjax.market.moves import Moves
 

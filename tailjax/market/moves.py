@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from tailjax._types import Kind
 from tailjax.files.frames.floats import Floats, Mask, Rows
-from tailjax.market import screening
 from tailjax.market.bars import Bars
+from tailjax.market.checks import screening
 from tailjax.market.clock import Clock
 from tailjax.market.stock_index import IndexMoves
 from tailjax.valuation import compounding

@@ -7,7 +7,7 @@ import pandas as pd
 from tailjax._types import File
 from tailjax.files.job import Job
 from tailjax.files.read import read_series, texts
-from tailjax.market.screening import suspects
+from tailjax.market.checks.screening import suspects
 
 
 def read(

@@ -9,8 +9,8 @@ from tailjax._types import Kind
 from tailjax.errors import InputError
 from tailjax.files.dates.index import dates_of
 from tailjax.files.frames.floats import Floats, as_frame
-from tailjax.market import kinds
 from tailjax.market.bars import on_rows
+from tailjax.market.checks import kinds
 
 _LARGEST = 0.5  # of an asset's loss or gain in the mean, so that a bad print can't decide it
 

@@ -24,13 +24,14 @@ from tailjax.market.checking import wide_prices
 from tailjax.market.currencies import currency_of
 from tailjax.market.market import Market
 from tailjax.numerics.guards import unguarded
-from tailjax.portfolio import measures, valuing, wide
-from tailjax.portfolio.instruments import PRICERS, parameters
+from tailjax.portfolio import wide
 from tailjax.portfolio.lines import Lines
-from tailjax.portfolio.matching import Matched, known_by, matched
 from tailjax.portfolio.portfolio_losses import MOST_LEVERAGE
 from tailjax.portfolio.reading import table
 from tailjax.portfolio.reading.columns import AMOUNTS, Wish
+from tailjax.portfolio.valued import measures, valuing
+from tailjax.portfolio.valued.instruments import PRICERS, parameters
+from tailjax.portfolio.valued.matching import Matched, known_by, matched
 from tailjax.valuation.pricers import Pricer
 
 _LONG = headings.TICKERS.union(*AMOUNTS.values())

@@ -20,7 +20,7 @@ from jax import Array
 from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.market.moves import Calendar, Moves
 from tailjax.portfolio.holdings import Holdings
-from tailjax.portfolio.instruments import ENDS
+from tailjax.portfolio.valued.instruments import ENDS
 from tailjax.valuation import pricers
 from tailjax.valuation.pricers import Pricer
 from tailjax.valuation.revaluation import Group, Quote, Term, loss_of_one

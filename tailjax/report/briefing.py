@@ -11,16 +11,16 @@ from tailjax._diagnostics import muted
 from tailjax.errors import InputError
 from tailjax.market.market import Market
 from tailjax.portfolio import trades
-from tailjax.portfolio.crises import Given
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.portfolio_losses import PortfolioLosses
+from tailjax.portfolio.scenarios.crises import Given
 from tailjax.report.findings import Findings
-from tailjax.tables.columns.supervisor import YEAR
-from tailjax.tables.contributions import contributions
-from tailjax.tables.explain import explain
+from tailjax.tables.columns.backtests.supervisor import YEAR
 from tailjax.tables.forecast import next_day
+from tailjax.tables.funds.contributions import contributions
+from tailjax.tables.funds.explain import explain
+from tailjax.tables.funds.stress import stress
 from tailjax.tables.methods.choices import ForecasterChoice
-from tailjax.tables.stress import stress
 
 SHOWN = 6  # portfolios
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from tailjax.report.setting import Setting
-from tailjax.tables.columns.rejections import rejections
+from tailjax.tables.columns.backtests.rejections import rejections
 from tailjax.tables.forecast_result import Forecast
 
 APART = 1.25

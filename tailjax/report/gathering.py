@@ -18,7 +18,7 @@ from tailjax.market.market import Market
 from tailjax.report.findings import Findings
 from tailjax.report.setting import Setting
 from tailjax.tables.backtest import backtest
-from tailjax.tables.columns.rejections import TESTS
+from tailjax.tables.columns.backtests.rejections import TESTS
 from tailjax.tables.columns.windows import usual_training_rows
 from tailjax.tables.estimate import estimate, in_brief
 from tailjax.tables.forecast import Forecasting, forecast

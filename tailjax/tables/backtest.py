@@ -26,7 +26,7 @@ from tailjax.portfolio.losses import Losses
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.tables import inputs
 from tailjax.tables.arguments import positive_count, probability, random_seed
-from tailjax.tables.columns import backtest_columns, supervisor
+from tailjax.tables.columns.backtests import backtest_columns, supervisor
 from tailjax.tables.forecast import Forecasting
 from tailjax.tables.forecast_result import Forecast
 

@@ -31,7 +31,7 @@ from tailjax.portfolio.losses import Losses
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.tables import inputs
 from tailjax.tables.arguments import probability
-from tailjax.tables.columns.compare_columns import Entrant, ranked
+from tailjax.tables.columns.backtests.compare_columns import Entrant, ranked
 from tailjax.tables.columns.forecast_columns import run_forecaster
 from tailjax.tables.columns.windows import Window, plan, usual_training_rows
 from tailjax.tables.forecast_result import Forecast, at_level, first_faults

@@ -9,12 +9,13 @@ import pandas as pd
 from tailjax._diagnostics import keep, note
 from tailjax._types import Gaps, Kind, Table, Unit
 from tailjax.errors import InputError
-from tailjax.market import checking, kinds, proxy
+from tailjax.market import checking, proxy
+from tailjax.market.checks import kinds
 from tailjax.market.market import Market
-from tailjax.portfolio import measures
 from tailjax.portfolio.losses import Losses
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.reading.columns import Wish
+from tailjax.portfolio.valued import measures
 from tailjax.tables.arguments import positive_count
 
 _UNSAID = {"kind": "returns", "unit": None, "gaps": "drop", "log_returns": False}

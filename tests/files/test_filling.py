@@ -8,8 +8,8 @@ import pytest
 
 import tailjax
 from tailjax._diagnostics import collected
-from tailjax.market import kinds, screening
 from tailjax.market.checking import rows_of
+from tailjax.market.checks import kinds, screening
 from tailjax.tables.inputs import given
 
 DAYS = pd.bdate_range("2020-01-06", periods=1000)

@@ -9,7 +9,7 @@ from scipy import stats
 from tailjax import TailjaxWarning, backtest, backtests, compare
 from tailjax.evaluation.simulation import Null
 from tailjax.evaluation.trial import Trial
-from tailjax.tables.columns.trials import Simulations, dynamic_quantile
+from tailjax.tables.columns.backtests.trials import Simulations, dynamic_quantile
 from tests import hit_twins, twins
 
 

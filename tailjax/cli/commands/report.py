@@ -26,7 +26,7 @@ from tailjax.report.gallery import pictures, rehearse, worth_a_look
 from tailjax.report.gathering import Gathering
 from tailjax.report.page import CloseUp, page
 from tailjax.tables.arguments import probability
-from tailjax.tables.limits import limits
+from tailjax.tables.funds.limits import limits
 from tailjax.tables.methods.estimators import ESTIMATORS, chosen
 from tailjax.tables.methods.forecasters import FORECASTERS
 

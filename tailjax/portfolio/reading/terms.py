@@ -13,10 +13,10 @@ from tailjax.files.frames.labels import quoted
 from tailjax.files.layouts.date_columns import holds_dates
 from tailjax.files.values.numbers import is_gap, is_number
 from tailjax.market.currencies import CODES, is_currency
-from tailjax.portfolio.instruments import ENDS, PRICERS, parameters
 from tailjax.portfolio.lines import Stated
 from tailjax.portfolio.reading import amounts
 from tailjax.portfolio.reading.columns import Columns
+from tailjax.portfolio.valued.instruments import ENDS, PRICERS, parameters
 
 # A later type overrides an earlier one, within a cell or across columns.
 _TYPES = {

@@ -10,7 +10,7 @@ from tailjax.portfolio.holdings import Holdings
 from tailjax.portfolio.lines import combined, firsts
 from tailjax.portfolio.losses import Column
 from tailjax.portfolio.portfolio_losses import PortfolioLosses
-from tailjax.portfolio.simulation import Scenarios
+from tailjax.portfolio.scenarios.simulation import Scenarios
 
 
 def of_chunk(

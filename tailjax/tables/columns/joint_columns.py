@@ -9,10 +9,10 @@ from tailjax.engine.padding import Shape
 from tailjax.engine.threads import Threads
 from tailjax.files.frames.floats import Floats, Rows
 from tailjax.numerics.status import Status
-from tailjax.portfolio import simulation
 from tailjax.portfolio.losses import Losses, Statuses
 from tailjax.portfolio.portfolio_losses import PortfolioLosses
-from tailjax.portfolio.simulation import Scenarios
+from tailjax.portfolio.scenarios import simulation
+from tailjax.portfolio.scenarios.simulation import Scenarios
 from tailjax.scenarios.joint import Shocks
 from tailjax.tables.columns.windows import Window
 from tailjax.tails.gpd import fit as gpd

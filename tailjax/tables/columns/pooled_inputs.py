@@ -15,8 +15,9 @@ from tailjax.dynamic.pooled.forecast import LEAST_DAYS
 from tailjax.dynamic.pooled.inputs import Inputs
 from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.files.frames.labels import show_some
-from tailjax.market import cycle, misleading
+from tailjax.market import cycle
 from tailjax.market.bars import Bars
+from tailjax.market.checks import misleading
 from tailjax.portfolio.holding_period import InLogs
 from tailjax.portfolio.losses import Losses
 from tailjax.portfolio.portfolio_losses import PortfolioLosses

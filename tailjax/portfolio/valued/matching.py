@@ -11,18 +11,19 @@ from tailjax.errors import InputError
 from tailjax.files.dates.index import end_of
 from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.files.frames.labels import show, show_some
-from tailjax.market import currencies, proxy, screening
+from tailjax.market import currencies, proxy
 from tailjax.market.checking import Checked, Factor, checked
+from tailjax.market.checks import screening
 from tailjax.market.market import Market
 from tailjax.market.moves import Moves
 from tailjax.numerics.status import Status
-from tailjax.portfolio import instruments, measures, periods, reconciling
-from tailjax.portfolio.faults import Flaws
-from tailjax.portfolio.instruments import ENDS, Currencies, Distinct, Factors
 from tailjax.portfolio.lines import Lines
 from tailjax.portfolio.losses import Statuses
 from tailjax.portfolio.portfolio_losses import PortfolioLosses
 from tailjax.portfolio.pricing import Pricing
+from tailjax.portfolio.valued import instruments, measures, periods, reconciling
+from tailjax.portfolio.valued.faults import Flaws
+from tailjax.portfolio.valued.instruments import ENDS, Currencies, Distinct, Factors
 from tailjax.valuation.pricers import Pricer
 
 

@@ -15,7 +15,7 @@ from tailjax.files.frames.floats import Floats
 from tailjax.market.alignment import close_gaps, forecast_rows
 from tailjax.numerics.status import Status
 from tailjax.portfolio.losses import Losses
-from tailjax.tables.columns.trials import (
+from tailjax.tables.columns.backtests.trials import (
     Columns,
     Simulations,
     by_overlap,

@@ -24,7 +24,7 @@ from tailjax.numerics.status import Status, words
 from tailjax.portfolio import trades
 from tailjax.portfolio.losses import Losses, Statuses
 from tailjax.portfolio.portfolio import Portfolio
-from tailjax.portfolio.simulation import Scenarios
+from tailjax.portfolio.scenarios.simulation import Scenarios
 from tailjax.scenarios import optimum
 from tailjax.tables import inputs
 from tailjax.tables.arguments import positive_count, probability

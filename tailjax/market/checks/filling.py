@@ -9,7 +9,7 @@ import pandas as pd
 from tailjax._diagnostics import warn
 from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.files.frames.labels import show_some
-from tailjax.market.screening import STALE_ROWS
+from tailjax.market.checks.screening import STALE_ROWS
 
 _LEAST_WEEKS = 6
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")

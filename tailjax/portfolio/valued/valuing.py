@@ -11,13 +11,13 @@ from jax import Array
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats, Rows
 from tailjax.files.frames.labels import show_some
-from tailjax.market import units
+from tailjax.market.checks import units
 from tailjax.numerics.status import words
 from tailjax.portfolio.holdings import Holdings
-from tailjax.portfolio.instruments import ENDS
 from tailjax.portfolio.losses import WITHOUT_NUMBERS
-from tailjax.portfolio.matching import Matched
 from tailjax.portfolio.pricing import Pricing
+from tailjax.portfolio.valued.instruments import ENDS
+from tailjax.portfolio.valued.matching import Matched
 from tailjax.valuation import pricers
 from tailjax.valuation.pricers import Pricer
 from tailjax.valuation.revaluation import Instruments, Quote

@@ -15,14 +15,14 @@ from tailjax.files.frames.labels import show, show_some
 from tailjax.files.records import records
 from tailjax.market.market import Market
 from tailjax.portfolio import trades
-from tailjax.portfolio.crises import CRISES, Given, as_mapping
 from tailjax.portfolio.losses import Losses
 from tailjax.portfolio.portfolio import Portfolio
+from tailjax.portfolio.scenarios.crises import CRISES, Given, as_mapping
 from tailjax.tables import inputs
 from tailjax.tables.arguments import positive_count, probability
 from tailjax.tables.forecast import next_day
+from tailjax.tables.funds.stress import stress
 from tailjax.tables.methods.choices import ForecasterChoice
-from tailjax.tables.stress import stress
 
 _OWN, _RELATIVE = ("VaR", "ES", "VaR_share"), ("relative_VaR", "active_VaR")
 _EVERY = "*"

@@ -29,8 +29,8 @@ from tailjax.numerics.status import words
 from tailjax.portfolio.losses import Column, Losses
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.portfolio_losses import PortfolioLosses
-from tailjax.portfolio.simulation import Scenarios
-from tailjax.portfolio.valuing import described
+from tailjax.portfolio.scenarios.simulation import Scenarios
+from tailjax.portfolio.valued.valuing import described
 from tailjax.tables import inputs
 from tailjax.tables.arguments import named_options, positive_count, probability
 from tailjax.tables.columns import contribution_columns

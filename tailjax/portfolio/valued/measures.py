@@ -8,14 +8,15 @@ from tailjax._diagnostics import warn
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats, Rows
 from tailjax.files.frames.labels import show_some
-from tailjax.market import currencies, units
+from tailjax.market import currencies
 from tailjax.market.checking import Checked
+from tailjax.market.checks import units
 from tailjax.market.market import Market
 from tailjax.market.moves import Moves
-from tailjax.portfolio.instruments import Currencies
 from tailjax.portfolio.lines import Lines, combined
 from tailjax.portfolio.portfolio_losses import MOST_LEVERAGE
 from tailjax.portfolio.pricing import Pricing
+from tailjax.portfolio.valued.instruments import Currencies
 
 _USUAL_LEVERAGE, _SURELY_MONEY = 5, 1000
 

@@ -16,9 +16,9 @@ from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.files.frames.labels import show
 from tailjax.market import currencies
 from tailjax.market.market import Market
-from tailjax.portfolio.crises import Scenario
-from tailjax.portfolio.matching import Matched
-from tailjax.portfolio.simulation import Scenarios
+from tailjax.portfolio.scenarios.crises import Scenario
+from tailjax.portfolio.scenarios.simulation import Scenarios
+from tailjax.portfolio.valued.matching import Matched
 from tailjax.valuation import compounding
 
 _FRESH = 5  # rows within which a price stands for a period's first or last close

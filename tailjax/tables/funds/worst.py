@@ -20,7 +20,7 @@ from tailjax.numerics.status import Status, words
 from tailjax.portfolio.losses import Losses, Statuses
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.portfolio_losses import PortfolioLosses
-from tailjax.portfolio.simulation import Scenarios
+from tailjax.portfolio.scenarios.simulation import Scenarios
 from tailjax.scenarios import reverse
 from tailjax.tables import inputs
 from tailjax.tables.arguments import positive_count, probability

@@ -12,7 +12,7 @@ from tailjax.files.frames.labels import show_some
 from tailjax.market.market import Market
 from tailjax.portfolio import trades
 from tailjax.portfolio.portfolio import Portfolio
-from tailjax.portfolio.simulation import Scenarios
+from tailjax.portfolio.scenarios.simulation import Scenarios
 from tailjax.tables import inputs
 from tailjax.tables.arguments import positive_count, probability
 from tailjax.tables.forecast import next_day

@@ -19,15 +19,15 @@ from tailjax.files.frames.labels import show_some
 from tailjax.market.market import Market
 from tailjax.numerics.status import Status, words
 from tailjax.portfolio.coverage import MOST_PROXY
-from tailjax.portfolio.crises import CRISES, Given, as_mapping
 from tailjax.portfolio.holdings import Holdings
 from tailjax.portfolio.lines import combined, firsts
 from tailjax.portfolio.losses import Losses
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.portfolio_losses import PortfolioLosses
-from tailjax.portfolio.shocks import Stresses
-from tailjax.portfolio.simulation import Scenarios
-from tailjax.portfolio.valuing import described
+from tailjax.portfolio.scenarios.crises import CRISES, Given, as_mapping
+from tailjax.portfolio.scenarios.shocks import Stresses
+from tailjax.portfolio.scenarios.simulation import Scenarios
+from tailjax.portfolio.valued.valuing import described
 from tailjax.tables import inputs
 
 

@@ -10,7 +10,7 @@ from tailjax.files.frames.floats import Floats, Mask
 from tailjax.files.frames.headings import ACCOUNTS, GENERIC, key
 from tailjax.files.frames.labels import show
 from tailjax.files.frames.markers import MARKERS
-from tailjax.market.units import guessed
+from tailjax.market.checks.units import guessed
 
 _THERE_AND_BACK, _ONE_WAY = 8, 50  # times the price before
 _SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])

@@ -16,8 +16,8 @@ from tailjax.files.frames.floats import Floats
 from tailjax.market.alignment import close_gaps
 from tailjax.numerics.status import Status
 from tailjax.portfolio.losses import Losses
-from tailjax.tables.columns import supervisor
-from tailjax.tables.columns.trials import (
+from tailjax.tables.columns.backtests import supervisor
+from tailjax.tables.columns.backtests.trials import (
     Columns,
     Simulations,
     by_overlap,

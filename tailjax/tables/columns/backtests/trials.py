@@ -18,7 +18,7 @@ from tailjax.evaluation.simulation import Null, least_tie
 from tailjax.evaluation.trial import Trial
 from tailjax.files.frames.floats import Floats
 from tailjax.numerics.namespaces import counts
-from tailjax.tables.columns.threefry import uniforms
+from tailjax.tables.columns.backtests.threefry import uniforms
 
 Columns = dict[str, NDArray[Any]]
 

@@ -19,7 +19,7 @@ from tailjax.portfolio.holdings import Books
 from tailjax.portfolio.losses import Losses
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.portfolio_losses import PortfolioLosses
-from tailjax.portfolio.simulation import Scenarios
+from tailjax.portfolio.scenarios.simulation import Scenarios
 from tailjax.tables import inputs
 from tailjax.tables.arguments import positive_count, probability
 from tailjax.tables.forecast import next_day

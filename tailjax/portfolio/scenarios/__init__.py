@@ -1,0 +1,1 @@
+"""Moves that holdings might meet: the joint model's, crises and shocks."""

@@ -1,0 +1,1 @@
+"""Holdings meet a market: their instruments, quantities, periods and faults."""

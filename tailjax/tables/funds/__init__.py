@@ -1,0 +1,1 @@
+"""The verbs for funds: where the risk sits, trades, stress tests and limits."""
