@@ -1,5 +1,6 @@
 """The code in the docs and the short examples runs, and the docs' links lead somewhere."""
 
+import os
 import re
 import runpy
 import shlex
@@ -19,6 +20,8 @@ pytestmark = [
     pytest.mark.usefixtures("as_a_reader"),
 ]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+EXHAUSTIVE, SLOW = "TAILJAX_EXHAUSTIVE" in os.environ, "slow to compile; run `nox -s docs`"
+ALWAYS = ("README.md", "daily-report.md", "portfolios.md", "stress.md")
 
 
 def blocks(page):
@@ -29,6 +32,8 @@ def blocks(page):
 @every_page
 def test_code_runs_and_prints_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     """Commands are run in the README and the tutorials. Elsewhere they are only parsed."""
+    if page.name not in ALWAYS and not EXHAUSTIVE:
+        pytest.skip(SLOW)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     is_lesson, known = page.parent.name == "tutorials" or page.parent == ROOT, {"__name__": "docs"}
@@ -67,6 +72,7 @@ def test_the_reference_has_every_status_and_public_name():
     assert [name for name in names if not re.search(rf"`{name}\b", text)] == []
 
 
+@pytest.mark.skipif(not EXHAUSTIVE, reason=SLOW)
 @pytest.mark.parametrize(
     ("name", "holds"),
     [

@@ -7,7 +7,8 @@ import dataclasses
 import inspect
 import warnings
 from pathlib import Path
-from typing import get_type_hints
+from types import UnionType
+from typing import get_args, get_type_hints
 
 import tailjax
 from tailjax.cli.parser import build
@@ -35,8 +36,10 @@ def of_arguments(name, function):
 def of_function(name, function):
     yield from of_arguments(name, function)
     result = get_type_hints(inspect.unwrap(function), localns={"Axes": object}).get("return")
-    if hasattr(result, "_fields") or dataclasses.is_dataclass(result):
-        yield from of_result(f"{name}()", result)
+    either = get_args(result) if isinstance(result, UnionType) else [result]
+    for kind in getattr(result, "__constraints__", either):  # which a type variable has
+        if hasattr(kind, "_fields") or dataclasses.is_dataclass(kind):
+            yield from of_result(f"{name}()", kind)
 
 
 def of_result(name, kind):

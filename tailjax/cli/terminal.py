@@ -18,8 +18,8 @@ _NAMES = ("series", "asset", "method")
 # need not have them all, and * stands for any others.
 _WANTED = {
     "estimate": (
-        "series method p horizon days VaR ES return_level status",
-        "proxy_share VaR_low VaR_high return_low return_high evi ES_low ES_high n",
+        "series method p days VaR ES return_level status",
+        "horizon proxy_share VaR_low VaR_high return_low return_high evi ES_low ES_high n",
     ),
     "forecast": (
         "series p days VaR ES status",

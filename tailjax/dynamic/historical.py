@@ -104,5 +104,10 @@ def _changes(_: Array, windows: PyTree, along: Along) -> Array:
 def forecast(
     losses: Series, p: Probability, days: int = 1, *, train: Count | None = None
 ) -> Forecasts:
-    """Roll a window of `train` days on. The arguments are those of `blend.forecast`."""
+    """Roll a window of `train` days on. The arguments are those of `blend.forecast`.
+
+    Example:
+        >>> tailjax.historical.forecast(np.arange(100.0), 0.1, train=60).var.shape
+        (101,)
+    """
     return called(forecaster, losses, p, days, train)

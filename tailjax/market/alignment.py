@@ -1,4 +1,4 @@
-"""Anyone's forecasts, lined up with the losses that they are for."""
+"""Other tables, such as anyone's forecasts, lined up with the data's rows."""
 
 from typing import Protocol
 
@@ -105,6 +105,21 @@ def _by_date(frame: pd.DataFrame, losses: Labelled) -> pd.DataFrame:
         places = losses.dates.get_indexer(dates)
     labels = np.where(places >= 0, losses.index.to_numpy(object)[places], dates.to_numpy(object))
     return frame.set_axis(pd.Index(list(labels)))
+
+
+def on_dates(
+    table: pd.DataFrame, own: pd.DatetimeIndex, dates: pd.DatetimeIndex, what: str
+) -> pd.DataFrame:
+    """A table with its `own` dates, on those of the prices. Daily rows match by their day."""
+    own, dates = own.tz_localize(None), dates.tz_localize(None)
+    if own.normalize().is_unique and dates.normalize().is_unique:
+        own, dates = own.normalize(), dates.normalize()
+    if not own.isin(dates).any():
+        raise InputError(
+            f"{what} has no date in common with the prices: it runs from {show(own[0])} to "
+            f"{show(own[-1])}, and they from {show(dates[0])} to {show(dates[-1])}."
+        )
+    return table.set_axis(own).loc[~own.duplicated()].reindex(dates)
 
 
 def forecast_rows(forecasts: list[Floats]) -> slice:

@@ -15,7 +15,8 @@ from tailjax.errors import InputError
 from tailjax.files.dates.index import dates_of
 from tailjax.files.frames import tidying
 from tailjax.files.frames.floats import Floats, Mask, Rows, as_floats
-from tailjax.files.frames.labels import show, show_some
+from tailjax.files.frames.labels import show_some
+from tailjax.market.alignment import on_dates
 
 FIELDS = ("opens", "highs", "lows", "volumes")
 _ROUNDING = 1.0005  # by this ratio a price may lie outside its range
@@ -156,12 +157,4 @@ def on_rows(
     own = pd.DatetimeIndex(table.index)
     if own.tz is not None and dates.tz is not None and not dates.normalize().is_unique:
         own = own.tz_convert(dates.tz)
-    own, dates = own.tz_localize(None), dates.tz_localize(None)
-    if own.normalize().is_unique and dates.normalize().is_unique:
-        own, dates = own.normalize(), dates.normalize()
-    if not own.isin(dates).any():
-        raise InputError(
-            f"{what} has no date in common with the prices: it runs from {show(own[0])} to "
-            f"{show(own[-1])}, and they from {show(dates[0])} to {show(dates[-1])}."
-        )
-    return table.set_axis(own).loc[~own.duplicated()].reindex(dates).set_axis(index)
+    return on_dates(table, own, dates, what).set_axis(index)

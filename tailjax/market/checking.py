@@ -15,9 +15,10 @@ from tailjax.errors import InputError
 from tailjax.files.dates.index import dates_of, end_of, require_time_order
 from tailjax.files.frames import tidying
 from tailjax.files.frames.floats import Faults, Floats, Mask, as_floats, blanked
-from tailjax.files.frames.labels import show, show_some
+from tailjax.files.frames.labels import show_some
 from tailjax.files.frames.markers import without_markers
 from tailjax.market import currencies
+from tailjax.market.alignment import on_dates
 from tailjax.market.checks import closes, filling, kinds, screening, units
 from tailjax.market.market import Market
 from tailjax.market.moves import Moves
@@ -181,15 +182,7 @@ def _on_rows(
         raise InputError(f"{what} can't be matched to the prices. Give both dates, or equal rows.")
     if own.tz is not None and dates.tz is not None and not own.equals(own.normalize()):
         own = own.tz_convert(dates.tz)
-    own, dates = own.tz_localize(None), dates.tz_localize(None)
-    if own.normalize().is_unique and dates.normalize().is_unique:
-        own, dates = own.normalize(), dates.normalize()
-    if not own.isin(dates).any():
-        raise InputError(
-            f"{what} has no date in common with the prices: it runs from {show(own[0])} to "
-            f"{show(own[-1])}, and they from {show(dates[0])} to {show(dates[-1])}."
-        )
-    return frame.set_axis(own).reindex(dates).set_axis(index)
+    return on_dates(frame, own, dates, what).set_axis(index)
 
 
 def _as_fractions(frame: pd.DataFrame, what: str, unit: str) -> pd.DataFrame:

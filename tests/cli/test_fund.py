@@ -104,7 +104,8 @@ def test_the_commands_for_decisions_and_limits():
         "loss"
     ]
     limits = table(f"limits {FUND} --limits limits.csv --scenarios scenarios.csv --strict", 3)
-    assert limits.loc[limits["breached"], "amount"].item() == lost["Balanced", "Yields rise 1%"]
+    breached = limits.loc[limits["breached"], "amount"].item()
+    assert breached == pytest.approx(lost["Balanced", "Yields rise 1%"], rel=1e-14)
 
 
 def test_the_report_opens_with_the_funds_page():

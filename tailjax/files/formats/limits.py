@@ -25,7 +25,8 @@ def require_bytes(size: int, most: int, job: Job) -> None:
 
 
 def require_shape(rows: int, columns: int, job: Job, cells: int = 0, line: int = 0) -> None:
-    sizes = [(rows, ROWS, "rows"), (columns, COLUMNS, "columns"), (line, LINE, "bytes in a line")]
+    most = ROWS * (2 if job.weights else 1)  # holdings have a row for each portfolio and asset
+    sizes = [(rows, most, "rows"), (columns, COLUMNS, "columns"), (line, LINE, "bytes in a line")]
     sizes.append((cells or rows * columns, CELLS, "cells"))
     for size, most, unit in sizes:
         if size > most:

@@ -48,6 +48,11 @@ def minimize(
         bounds: (lower, upper), each one number or a pytree like `start`. Ending on one is no fault.
         optimizer: any optax transformation. The default is a damped Newton step.
         max_steps: the most steps that it may take.
+
+    Example:
+        >>> best = tailjax.toolkit.minimize(lambda x: (x - 3) ** 2, jnp.zeros(()))
+        >>> round(float(best.params), 3)
+        3.0
     """
     start, data = jax.tree.map(jnp.asarray, (start, data))
     floats = [x for x in jax.tree.leaves((start, data)) if jnp.issubdtype(x.dtype, jnp.floating)]
