@@ -69,9 +69,9 @@ def optimised():
 
 
 def proxied():
-    """A quarter of 2,000 assets are young, and 200 portfolios hold 30 each."""
+    """A quarter of 2,000 assets are young, and one portfolio holds 40 of them."""
     rng = np.random.default_rng(2)
-    prices, holdings = stocks(200, 30, 2000, rng)
+    prices, holdings = stocks(1, 40, 2000, rng)
     begins = rng.integers(1, 2400, 2000) * (np.arange(2000) % 4 == 0)
     prices = prices.mask(np.arange(2500)[:, None] < begins)
 
