@@ -58,11 +58,12 @@ def _open_days(moves: Moves, own: Mask) -> Mask:
 
 
 class _Peers(NamedTuple):
-    """Each asset's moves over their mean size so far, their sizes, and 1 where it has one."""
+    """Each asset's capped moves, their sizes, 1 where it has one, and their mean size so far."""
 
     moves: NDArray[np.float32]
     sizes: NDArray[np.float32]
     present: NDArray[np.float32]
+    usual: NDArray[np.float32]
 
     @classmethod
     def of(cls, assets: Moves) -> "_Peers":
@@ -71,9 +72,15 @@ class _Peers(NamedTuple):
             own = ~np.isnan(assets.losses)
             logs = np.where(own, assets.logs, 0)
             usual = np.abs(logs).cumsum(axis=1) / np.maximum(own.cumsum(1, np.int32), 1)
-            moves = np.clip(logs / np.where(usual > 0, usual, 1), -_CAP, _CAP).astype(np.float32)
-            _KEPT[assets] = cls(moves, np.abs(moves), (own & (usual > 0)).astype(np.float32))
+            moves = np.clip(logs, -_CAP * usual, _CAP * usual)
+            _KEPT[assets] = cls(*(x.astype(np.float32) for x in (moves, abs(moves), own, usual)))
         return _KEPT[assets]
+
+    def scales(self, known: int) -> NDArray[np.float32]:
+        """One over each asset's mean size on its settled days, or 0."""
+        last = known - 1 - np.argmax(_settled(self.present[:, :known] > 0)[:, ::-1], axis=1)
+        usual = self.usual[np.arange(len(last)), last]
+        return np.asarray(1 / np.where(usual > 0, usual, np.inf), np.float32)
 
 
 def filled(assets: Moves, known: int) -> Moves:
@@ -135,20 +142,23 @@ def _markets(
     The rest are no help, but for those of the `needy` that will have been filled before it.
     """
     peers, known, places = _Peers.of(assets), missing.shape[1], np.arange(len(needy))
-    counts = np.where(lively, missing.astype(np.float32) @ peers.present[:, :known].T, -1)
+    scales = peers.scales(known)
+    counts = np.where(
+        lively & (scales > 0), missing.astype(np.float32) @ peers.present[:, :known].T, -1
+    )
     counts[places, needy] = -1
     others = counts >= 0.8 * np.maximum(counts.max(axis=1, keepdims=True), 0)
-    total, sizes, traders = ((others.astype(np.float32) @ x).astype(float) for x in peers)
+    total, sizes = (((others * scales) @ x).astype(float) for x in peers[:2])
+    traders = (others.astype(np.float32) @ peers.present).astype(float)
     markets, trained = total / np.maximum(traders, 1), np.zeros(total.shape)
     for into, x in zip(trained, spans, strict=True):
         into[x.ends[_settled(x.ends < known)]] = 1
     # How like each one's moves are to what the market leaves of the asset's own.
-    own, market = peers.moves[needy] * trained, markets * trained
+    own, market = peers.moves[needy] * scales[needy, None] * trained, markets * trained
     betas = np.sum(own * market, axis=1) / np.maximum(np.sum(market**2, axis=1), 1e-300)
     left = (own - betas[:, None] * market).astype(np.float32)
-    likeness = np.abs(left @ peers.moves.T) / np.maximum(
-        trained.astype(left.dtype) @ peers.sizes.T, 1
-    )
+    whole = trained.astype(np.float32) @ peers.sizes.T
+    likeness = np.abs(left @ peers.moves.T) * scales / np.maximum(whole * scales, 1)
     for i in places.tolist():
         others[i, needy[:i]] = True
         count = int(others[i].sum())
