@@ -46,10 +46,16 @@ def with_code_spans(app, what, name, value, options, lines):
             lines[i] = "`".join(parts)
 
 
+def is_bare_field(app, what, name, value, skip, options):
+    """A named tuple's field is listed already, with its class."""
+    return skip or str(getattr(value, "__doc__", "")).startswith("Alias for field")
+
+
 def setup(app):
     from pygments.lexers import TextLexer
 
     app.add_lexer("output", TextLexer)
     app.add_lexer("csv", TextLexer)
     app.connect("builder-inited", write_reference)
+    app.connect("autodoc-skip-member", is_bare_field)
     app.connect("autodoc-process-docstring", with_code_spans, priority=100)

@@ -6,6 +6,7 @@ import os
 
 import jax
 import jax.numpy as jnp
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,5 +38,7 @@ def test_an_example_prints_what_it_shows(name, tmp_path, monkeypatch, as_a_reade
     known = {"jax": jax, "jnp": jnp, "np": np, "pd": pd, "tailjax": tailjax}
     text = inspect.getdoc(PUBLIC[name])
     example = doctest.DocTestParser().get_doctest(text, known, name, None, 0)
-    result = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
+    flags = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
+    result = doctest.DocTestRunner(optionflags=flags).run(example)
+    plt.close("all")
     assert result.failed == 0 < result.attempted

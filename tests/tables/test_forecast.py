@@ -91,6 +91,12 @@ def test_train_includes_the_whole_of_its_date(train, rows, zone):
     assert plan(60, dates, train, None, None) == [(0, rows, 60)]
 
 
+def test_a_large_job_in_float32_agrees_with_a_small_one_to_five_figures(stocks, rng):
+    weights = rng.dirichlet(np.ones(20), 1024)
+    many, few = (forecast(stocks, weights=x).next["VaR"] for x in (weights, weights[:3]))
+    np.testing.assert_allclose(many[:3], few, rtol=2e-5)
+
+
 def test_blend_is_a_penalised_laplace_fit(stocks):
     result, losses = forecast(stocks, method="blend", train=2000), -stocks["XOM"].to_numpy()
     fit = result.fits.set_index("series").loc["XOM"]
