@@ -70,7 +70,8 @@ def solves(name, losses):
             jax.effects_barrier()
     jax.clear_caches()
     (objective,) = objectives
-    return objective, [jax.tree.map(lambda *x: jnp.stack(x), *x) for x in zip(*found, strict=True)]
+    shared = zip(*found, strict=False)  # a second search that only some series need is left out
+    return objective, [jax.tree.map(lambda *x: jnp.stack(x), *x) for x in shared]
 
 
 def solver_passes(name, losses):
