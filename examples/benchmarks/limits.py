@@ -20,7 +20,7 @@ from tailjax.dynamic import blend, garch
 from tailjax.dynamic.caviar import search
 from tailjax.dynamic.kernel import curves, inversion
 from tailjax.dynamic.pooled import state
-from tailjax.engine.compiling import _OPTIONS
+from tailjax.engine.compiling import _options
 from tailjax.numerics.compiler.xla import as_one_kernel, days_first
 from tailjax.numerics.solvers.solver import minimize
 from tailjax.tables.methods.forecasters import select
@@ -32,7 +32,7 @@ P, CHUNK, DAYS, REPEATS = 0.01, 64, 2500, 32
 SOLVERS = {"gpd": gpd, "ppd": ppd, "acer": curve, "garch": garch, "blend": blend, "caviar": search}
 STATIC = ("historical", "hill", "reduced_bias", "auto", "gpd", "ppd", "acer")
 DYNAMIC = ("ewma", "pooled", "garch", "blend", "caviar", "kernel")
-compiled = partial(jax.jit, compiler_options=_OPTIONS)
+compiled = partial(jax.jit, compiler_options=_options())
 
 
 def seconds(call, series, times=16):

@@ -19,9 +19,9 @@ from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.unfittable import screened
 from tailjax.numerics.arrays import count, epsilon, mean_where
 from tailjax.numerics.compiler import loops
-from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.compiler.meshes import on_any_mesh
-from tailjax.numerics.compiler.xla import as_one_kernel, days_first
+from tailjax.numerics.compiler.xla import as_one_kernel, days_first, stored
 from tailjax.numerics.samples.scale import in_scales, robust_scale
 from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.linear import symmetric
@@ -45,7 +45,8 @@ _Terms = tuple[Array, ...]  # one for each of `_DECAYS`
 class _Data(NamedTuple):
     terms: _Terms
     units: Array  # of each weight: one over its term's mean, so that the weights are shares
-    sizes: Array  # each training day's, over their mean, and −1 on other days
+    sizes: Array  # each training day's, and −1 on other days
+    size: Array  # their mean
     days: Array  # up to the last of those
     n: Array
 
@@ -75,13 +76,21 @@ def _volatilities(training: Array, losses: Array) -> tuple[_Terms, Array]:
     return as_one_kernel(lambda: loops.scan(day, first, days))[1], usual[2]
 
 
-def _one_day(weights: tuple[Array, ...], day: tuple[_Terms, Array]) -> PyTree:
-    """log σ + size / σ, with its sensitivities and the lower half of its Hessian."""
+def _if_trained(_: None, day: tuple[_Terms, Array]) -> _Terms:
     terms, size = day
-    terms = (jnp.ones_like(size), *terms)
-    volatility = jnp.where(size < 0, 1, sum(w * x for w, x in zip(weights, terms, strict=True)))
-    inverse = jnp.where(size < 0, 0, 1 / volatility)
-    ratio = size * inverse
+    return tuple(jnp.where(size < 0, 0, x) for x in (jnp.ones_like(size), size, *terms))
+
+
+def _blended(weights: _Terms, terms: _Terms) -> Array:
+    return sum((w * x for w, x in zip(weights[1:], terms, strict=True)), weights[0])
+
+
+def _one_day(given: tuple[_Terms, Array], day: tuple[_Terms, Array]) -> PyTree:
+    """log σ + size / σ, with its sensitivities and the lower half of its Hessian."""
+    (weights, per_size), (terms, size) = given, day
+    volatility = jnp.where(size < 0, 1, _blended(weights, terms))
+    terms, inverse = (jnp.ones_like(size), *terms), jnp.where(size < 0, 0, 1) / volatility
+    ratio = size * per_size * inverse
     derivative, curvature = inverse * (1 - ratio), inverse**2 * (2 * ratio - 1)
     lower = [[curvature * x * y for y in terms[: i + 1]] for i, x in enumerate(terms)]
     return log(volatility) + ratio, [derivative * x for x in terms], lower
@@ -91,7 +100,7 @@ def _objective(weights: Array, data: _Data) -> Evaluation:
     """Minus the Laplace log-likelihood and the log prior, per day."""
     units, apart = data.units, weights - jnp.array(_USUAL_WEIGHTS, weights.dtype)
     total, sensitivities, lower = sum_first(
-        _one_day, tuple(weights * units), (data.terms, data.sizes), data.days
+        _one_day, (tuple(weights * units), 1 / data.size), (data.terms, data.sizes), data.days
     )
     value = total + _PULL * jnp.sum(apart**2) / 2
     gradient = units * jnp.stack(sensitivities) + _PULL * apart
@@ -115,13 +124,13 @@ def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Fo
     seen, scale = ~jnp.isnan(training), robust_scale(training)
     scaled_training, scaled = in_scales(training, scale), in_scales(losses, scale)
     terms, sizes = _volatilities(scaled_training, scaled)
-    trained = tuple(x[: seen.size] for x in terms)
-    units = 1 / jnp.stack([jnp.ones_like(scale), *(mean_where(seen, x) for x in trained)])
-    size, n = mean_where(seen, sizes), count(seen).astype(scale.dtype)
-    sizes = days_first(jnp.where(seen, sizes / size, -1))
-    weights, solved = _weights(_Data(trained, units, sizes, span(training), n), unfit)
-    # As a sum of products, XLA would work this out again for each of its readers.
-    volatility = scale * size * (weights[0] + (weights * units)[1:] @ jnp.stack(terms))
+    # The terms have one more day, which it is quicker to pass over than to cut off.
+    sizes = days_first(jnp.pad(jnp.where(seen, sizes, -1), (0, 1), constant_values=-1))
+    n, size, *totals = sum_first(_if_trained, None, (terms, sizes), span(training))
+    size, *means = (x / jnp.maximum(n, 1) for x in (size, *totals))
+    units = 1 / jnp.stack([jnp.ones_like(scale), *means])
+    weights, solved = _weights(_Data(terms, units, sizes, size, span(training), n), unfit)
+    volatility = stored(_blended(tuple(scale * size * weights * units), terms))
     status = first_fault(unfit, flag(jnp.any(jnp.isinf(losses)), Status.NOT_FINITE), solved)
     details = OrderedDict(n=count(seen), w=weights)
     return evt.scaled(training, Forecasts(volatility, volatility, details, status), p, options)

@@ -94,7 +94,8 @@ def _refine(losses: Array, forecasts: Array, both: Array, p: Array, options: Opt
     threshold = smooth_quantile(residuals, share, _WIDTH * robust_scale(residuals))
 
     # The GPD sees only the top of the residuals, so its probabilities are shares of that.
-    top = Sample.from_sorted(largest(residuals, int(1.25 * tail * residuals.size) + 16))
+    above = jnp.fmax(residuals, jax.lax.stop_gradient(threshold))  # ties are passed over soonest
+    top = Sample.from_sorted(largest(above, int(1.25 * tail * residuals.size) + 16))
     in_tail, k = highest < tail, count(residuals > threshold)
     descending, level = detached_unless(
         in_tail & (k >= _LEAST_EXCESSES), (top.descending, threshold)

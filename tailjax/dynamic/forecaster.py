@@ -19,7 +19,6 @@ class Options(NamedTuple):
         far: every p is below both of those, so one fit serves for all of them.
         days: the holding period.
         last: only so many of the last forecasts are wanted.
-        float32: work in single precision.
     """
 
     model: Model = MODELS["asymmetric_slope"]
@@ -31,7 +30,6 @@ class Options(NamedTuple):
     far: bool = False
     days: int = 1
     last: int | None = None
-    float32: bool = False
 
 
 class Forecasts(NamedTuple):

@@ -22,7 +22,7 @@ from tailjax.dynamic.unfittable import screened, too_few_hits
 from tailjax.evaluation.scores import check_loss
 from tailjax.numerics.arrays import choose, count, epsilon, mean_where
 from tailjax.numerics.compiler import loops
-from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.compiler.xla import as_one_kernel, days_first, fold_days
 from tailjax.numerics.samples.order import Sample

@@ -1,29 +1,39 @@
 """Series that no day-by-day method can fit."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.numerics.arrays import count, detached_unless
+from tailjax.numerics.arrays import detached_unless
+from tailjax.numerics.compiler.xla import fold_days
 from tailjax.numerics.status import Status, first_fault, flag, screen
 
 _LEAST_DAYS = 50
 _LEAST_HITS = 3
 
 
+def _add_day(_: None, seen: tuple[Array, ...], loss: Array) -> tuple[Array, ...]:
+    n, positive, least, most = seen
+    counts = jnp.where(jnp.isnan(loss), n, n + 1), jnp.where(loss > 0, positive + 1, positive)
+    return *counts, jnp.where(loss < least, loss, least), jnp.where(loss > most, loss, most)
+
+
 def screen_series(losses: Array, p: Array) -> Array:
-    """The faults that leave nothing to fit."""
-    n = count(~jnp.isnan(losses))
+    """The faults that leave nothing to fit, in a series or in each column."""
+    start = tuple(jnp.full(losses.shape[1:], x, losses.dtype) for x in (0, 0, jnp.inf, -jnp.inf))
+    days = jax.lax.stop_gradient(losses), jnp.int32(len(losses))
+    n, positive, least, most = fold_days(_add_day, None, start, *days)
     return first_fault(
-        screen(n, jnp.nanmin(losses), jnp.nanmax(losses), _LEAST_DAYS),
+        screen(n, least, most, _LEAST_DAYS),
         flag(~((p > 0) & (p < 1)), Status.NOT_FINITE),
-        flag(~(count(losses > 0).astype(p.dtype) > n.astype(p.dtype) * p), Status.TOO_FEW_LOSSES),
+        flag(~(positive > n * p), Status.TOO_FEW_LOSSES),
     )
 
 
 def screened(training: Array, losses: Array, share: float) -> tuple[Array, Array, Array]:
     """`screen_series` of the training days, and both series with no derivative if they fail it."""
     unfit = screen_series(training, jnp.asarray(share, training.dtype))
-    return unfit, *detached_unless(unfit == Status.OK.value, (training, losses))
+    return unfit, *detached_unless(unfit[None] == Status.OK.value, (training, losses))
 
 
 def too_few_hits(n: Array, p: Array, parameters: int = 0) -> Array:

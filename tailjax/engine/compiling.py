@@ -30,18 +30,21 @@ _SETTINGS = (
     "jax_threefry_partitionable",
 )
 _MOST_KEPT = 64  # programs of one kernel: a user's functions may come in any number
+_SPLITTING = "cpu-parallel-task-assigner"  # of one operation among threads, which ours keep busy
 _OPTIONS: dict[str, object] = {
+    "xla_disable_hlo_passes": _SPLITTING,
     "xla_cpu_prefer_vector_width": 512,  # XLA keeps to 256 bits unless asked
     "xla_cpu_copy_insertion_use_region_analysis": True,  # a loop then seldom copies its state
     "xla_backend_optimization_level": 2,  # as fast as 3 here, and sooner compiled
 }
-if jax.__version_info__ < (0, 11):  # later versions have no choice
-    _OPTIONS["xla_cpu_use_fusion_emitters"] = False  # as fast here, and sooner compiled
+# XLA's older emitters compile in half the time. But an operation that writes over its own input
+# then misses the vector units, so they are no good for a long chain of those.
+_OLDER_EMITTERS = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 _UNOPTIMIZED: dict[str, object] = {
     "xla_backend_optimization_level": 0,
     "xla_cpu_copy_insertion_use_region_analysis": False,
     # It would hide from a later pass that some terms in a loop over series are the same.
-    "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
+    "xla_disable_hlo_passes": f"while-loop-invariant-code-motion,{_SPLITTING}",
 }
 
 _OPTIMIZING: ContextVar[bool] = ContextVar("tailjax optimizing", default=True)
@@ -101,10 +104,11 @@ def _type_of(value: Any) -> tuple[tuple[int, ...], object, bool]:
     return known.shape, known.dtype, getattr(known, "weak_type", False)
 
 
-def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
+def tuned(*static: int, in_place: bool = False) -> Callable[[Callable[P, T]], Callable[P, T]]:
     """`jax.jit` with faster compiler options, for a function that no other jitted one calls.
 
     Different programs compile side by side, and a thread that needs the same one waits for it.
+    Say `in_place` if much of its time goes to a chain of operations on arrays of one shape.
     """
 
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
@@ -127,7 +131,8 @@ def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
             with locks[key]:
                 if (program := programs.pop(key, None)) is None:
                     entry = Entry((function.__module__, function.__qualname__, fixed, repr(types)))
-                    program = _begun(entry, partial(jitted[is_optimizing()].lower, *args, **kwargs))
+                    lower = partial(jitted[is_optimizing()].lower, *args, **kwargs)
+                    program = _begun(entry, lower, _options(in_place))
                 programs[key] = program
                 for unused in list(programs)[:-_MOST_KEPT]:
                     programs.pop(unused, None)
@@ -139,7 +144,13 @@ def tuned(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
     return decorate
 
 
-def _begun(entry: Entry, lower: Callable[[], Any]) -> _Program:
+def _options(in_place: bool = False) -> dict[str, object]:
+    if not is_optimizing():
+        return _OPTIONS | _OLDER_EMITTERS | _UNOPTIMIZED
+    return _OPTIONS | ({} if in_place else _OLDER_EMITTERS)
+
+
+def _begun(entry: Entry, lower: Callable[[], Any], options: dict[str, object]) -> _Program:
     """From disk, or else traced now and compiled on another thread.
 
     Threads can't trace at once. If they take turns, each compiles while the next one traces.
@@ -157,7 +168,7 @@ def _begun(entry: Entry, lower: Callable[[], Any]) -> _Program:
             if mine:
                 _TURN.release()
         pool = ThreadPoolExecutor(1)
-        compiled = pool.submit(as_on_this_thread(_compiled), source, entry, since)
+        compiled = pool.submit(as_on_this_thread(_compiled), source, options, entry, since)
         pool.shutdown(wait=False)
     shapes = jax.tree.map(
         lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, weak_type=x.weak_type), source.out_info
@@ -165,9 +176,8 @@ def _begun(entry: Entry, lower: Callable[[], Any]) -> _Program:
     return _Program(shapes, compiled)
 
 
-def _compiled(lowered: Any, entry: Entry, since: float) -> Any:
+def _compiled(lowered: Any, options: dict[str, object], entry: Entry, since: float) -> Any:
     """Without any option that this version of XLA refuses."""
-    options = _OPTIONS | ({} if _OPTIMIZING.get() else _UNOPTIMIZED)
     # Parts compile side by side, but each costs a copy of the whole.
     options["xla_cpu_parallel_codegen_split_count"] = max(2 * cores() // len(_UNDER_WAY) ** 2, 1)
     while True:

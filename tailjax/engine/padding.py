@@ -29,6 +29,8 @@ class Shape:
     batch: int
     days: int
     optimized: bool = True
+    days_first: bool = False  # in memory
+    dtype: type = np.float64
 
     @classmethod
     def for_job(cls, series: int, days: int) -> "Shape":
@@ -42,22 +44,32 @@ class Shape:
     def unoptimized(self) -> "Shape":
         return replace(self, batch=min(self.batch, _UNOPTIMIZED_BATCH), optimized=False)
 
-    def blank(self) -> Floats:
-        """NaN, at an address that lets XLA use it without a copy."""
+    def side_by_side(self, single: bool) -> "Shape":
+        """With each day's values together. In `single` precision, more series fit in the cache."""
+        if not single:
+            return replace(self, days_first=True)
+        return replace(self, batch=4 * self.batch, days_first=True, dtype=np.float32)
+
+    def blank(self, rows: int = 0, days: slice = slice(0)) -> Floats:
+        """NaN, but for the `days` of the first `rows`, which the caller is to fill.
+
+        It has an address that lets XLA use it without a copy.
+        """
         cells = self.batch * self.days
-        memory = np.full(cells + _ALIGNMENT // 8, np.nan)
-        return memory[-memory.ctypes.data % _ALIGNMENT // 8 :][:cells].reshape(
-            self.batch, self.days
-        )
+        memory: Floats = np.empty(cells + _ALIGNMENT, self.dtype)
+        aligned = memory[-memory.ctypes.data % _ALIGNMENT // memory.itemsize :][:cells]
+        table = aligned.reshape(self.batch, self.days, order="F" if self.days_first else "C")
+        table[rows:] = table[:rows, : days.start or 0] = table[:rows, days.stop :] = np.nan
+        return table
 
     def pad(self, rows: Floats) -> Floats:
-        padded = self.blank()
+        padded = self.blank(len(rows), slice(rows.shape[1]))
         padded[: rows.shape[0], : rows.shape[1]] = rows
         return padded
 
     def sorted(self, rows: Floats) -> Floats:
         """Each row from its largest value down, then its NaN and the padding."""
-        padded = self.blank()
+        padded = self.blank(len(rows), slice(rows.shape[1]))
         front = padded[: rows.shape[0], : rows.shape[1]]
         np.negative(rows, out=front)
         front.sort(axis=1)

@@ -17,6 +17,8 @@ from tailjax.engine.progress import progress_bar
 T = TypeVar("T")
 
 _FEW, _USUAL_DAYS = 64, 2560
+ONE_CHUNK = 16
+"""`repaid_by` for a method with a solver."""
 ONCE = 2048
 """`Threads.small` for a job that its process will not run again."""
 

@@ -26,21 +26,27 @@ class Times(NamedTuple):
     slot: Rows
 
 
-def times_of(dates: pd.DatetimeIndex | None, kind: Kind, ahead: int) -> Times | None:
-    """None unless rows are within a day. The rows `ahead` follow as they did on the day before."""
+def step_within_days(dates: pd.DatetimeIndex | None, kind: Kind) -> pd.Timedelta | None:
+    """The usual time from one row to the next, if rows are within a day."""
     if dates is None or len(dates) < 3:
         return None
-    local = dates if dates.tz is None else dates.tz_localize(None)
-    steps = np.diff(local.to_numpy())
+    steps = np.diff(dates.tz_localize(None).to_numpy())
     step = np.sort(steps.view(np.int64)).view(steps.dtype)[len(steps) // 2]
     if not np.timedelta64(0, "h") < step < np.timedelta64(20, "h"):
         return None
     if kind == "losses" and np.mean(steps == step) < 0.5:  # claims come when they come
         return None
+    usual: pd.Timedelta = pd.Timedelta(step)
+    return usual
+
+
+def times_of(dates: pd.DatetimeIndex, step: pd.Timedelta, ahead: int) -> Times:
+    """The rows `ahead` follow as they did on the day before."""
+    local = dates.tz_localize(None)
     days = local.normalize()
     day = days.factorize()[0]
     opens = np.diff(day, prepend=-1) > 0  # such a row spans the night
-    slot = pd.factorize(np.where(opens, -1, (local - days) // max(pd.Timedelta(step), _FINEST)))[0]
+    slot = pd.factorize(np.where(opens, -1, (local - days) // max(step, _FINEST)))[0]
     earlier = np.flatnonzero((day < day[-1]) & (local - days == (local - days)[-1]))
     period = len(day) - 1 - earlier[-1] if earlier.size else np.count_nonzero(day == day[-1])
     later = np.resize(slot[-period:], ahead)

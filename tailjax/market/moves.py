@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from tailjax._types import Kind
 from tailjax.files.frames.floats import Floats, Mask, Rows
+from tailjax.market import cycle
 from tailjax.market.bars import Bars
 from tailjax.market.checks import screening
 from tailjax.market.clock import Clock
@@ -129,6 +130,17 @@ class Moves:
     @property
     def are_assets(self) -> Mask:
         return np.arange(len(self.names)) < self.assets
+
+    @cached_property
+    def step_within_days(self) -> pd.Timedelta | None:
+        return cycle.step_within_days(self.dates, self.kind)
+
+    @cached_property
+    def day_numbers(self) -> Floats:
+        """The dates, as days since 1970 by the local calendar."""
+        assert self.dates is not None
+        days = self.dates.tz_localize(None).to_numpy().astype("datetime64[D]")
+        return np.where(np.isnat(days), np.nan, days.astype(np.float64))
 
     @cached_property
     def priced(self) -> Mask:

@@ -5,6 +5,7 @@ from math import isqrt
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import PyTree
 
 from tailjax.numerics.compiler.xla import fold_days
 from tailjax.numerics.namespaces import Values, namespace
@@ -32,19 +33,21 @@ def cdf(successes: Values, n: Values, p: Values, most_trials: int) -> Values:
     return xp.where(place < 0, 0, table[xp.clip(place, 0, table.size - 1)])
 
 
-_Walk = tuple[Array, Array, Array, Array]
+_Walk = tuple[Array, Array, Array, tuple[Array, ...]]
 
 
-def _next_count(given: tuple[Array, ...], walk: _Walk, _: Array) -> _Walk:
+def _next_count(given: PyTree, walk: _Walk, _: None) -> _Walk:
     """Add a count's unscaled probability, and note which of the bars the sum is still below."""
     (trials, odds, highest, bars), (successes, mass, total, below) = given, walk
     inside = successes <= highest
     total += jnp.where(inside, mass, 0)
     mass *= jnp.where(inside, odds * (trials - successes) / (successes + 1), 0)
-    return successes + 1, mass, total, below + jnp.where(inside & (total < bars), 1, 0 * below)
+    each = zip(below, bars, strict=True)
+    below = tuple(jnp.where(inside & (total < bar), x + 1, x) for x, bar in each)
+    return successes + 1, mass, total, below
 
 
-def quantiles(levels: Array, n: Array, p: Array, most_trials: int) -> Array:
+def quantiles(levels: Array, n: Array, p: Array) -> Array:
     """For each of `levels`, the least count whose CDF reaches it.
 
     It walks over 6 standard deviations each side of the mean, first for the probabilities' sum.
@@ -54,12 +57,12 @@ def quantiles(levels: Array, n: Array, p: Array, most_trials: int) -> Array:
     mean, reach = trials * p, 6 * jnp.sqrt(trials * p * (1 - p)) + 6
     lowest, highest = jnp.maximum(jnp.floor(mean - reach), 0), jnp.minimum(mean + reach, trials)
     steps = jnp.nan_to_num(highest - lowest + 1).astype(jnp.int32)
-    rows, zero = jnp.zeros(6 * isqrt(most_trials) + 24, jnp.int8), jnp.zeros_like(p)
+    zero = jnp.zeros_like(p)
 
-    def walked(bar: Array) -> _Walk:
-        given = trials, p / (1 - p), highest, bar
-        start = lowest, zero + 1e-20, zero, zero
-        return fold_days(_next_count, given, start, rows, steps, foreign=True)  # it reads no row
+    def walked(*bars: Array) -> _Walk:
+        given = trials, p / (1 - p), highest, bars
+        start = lowest, zero + 1e-20, zero, (zero,) * len(bars)
+        return fold_days(_next_count, given, start, None, steps)
 
-    below = jax.vmap(walked)(levels * walked(zero)[2])[3]
+    below = jnp.stack(walked(*levels * walked()[2])[3])
     return jnp.nan_to_num(lowest + below).astype(jnp.int32)

@@ -6,7 +6,7 @@ from math import factorial
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.compiler.elementary import log
 
 # Inside this radius the series are exact to rounding; outside, the quotients' derivatives are.
 _RADIUS = 0.03

@@ -77,7 +77,7 @@ class Losses:
         return self.names.to_flat_index().rename("series")
 
     def spoiled(self, series: Rows | slice = slice(None)) -> Mask:
-        return np.isin(self.faults[series], WITHOUT_NUMBERS)
+        return np.asarray((self.faults[series, None] == WITHOUT_NUMBERS).any(axis=1))
 
     def of_series(self, series: slice | Rows) -> Self:
         return replace(self, **{x: getattr(self, x)[series] for x in self._OWN})
@@ -112,23 +112,23 @@ class Losses:
         """The last period of each of these series."""
         return np.arange(*series.indices(len(self)))
 
-    def daily(self, periods: Rows, at: Rows | None = None) -> Floats:
-        """A row of one-row losses for each period, as if it had always been held.
+    def daily(self, periods: Rows, at: Rows | None = None, stop: int | None = None) -> Floats:
+        """A row of one-row losses for each period, as if it had always been held, up to `stop`.
 
         Quantities that are traded are valued at the close of the rows `at`.
         """
-        losses = self._daily(periods, at)
+        losses = self._daily(periods, at, stop)
         if self.log:  # a leveraged portfolio that loses everything has an infinite log loss
             with np.errstate(divide="ignore"):
                 losses = 0.0 - np.log1p(np.maximum(-losses, -1))
         return losses
 
-    def _daily(self, periods: Rows, at: Rows | None) -> Floats:
-        places, moves = self.places[periods], self.moves
+    def _daily(self, periods: Rows, at: Rows | None, stop: int | None) -> Floats:
+        cells, moves = (self.places[periods], slice(stop)), self.moves
         if self.unfilled is None or moves.resting is None:
-            return moves.losses[places]
-        own = self.unfilled.losses[places]  # which will do across a holiday
-        return np.where(moves.resting[places] | ~np.isnan(own), own, moves.losses[places])
+            return moves.losses[cells]
+        own = self.unfilled.losses[cells]  # which will do across a holiday
+        return np.where(moves.resting[cells] | ~np.isnan(own), own, moves.losses[cells])
 
     def capital(self, periods: Rows, at: Rows | None = None) -> Floats:
         """How each period compounds. Money and log returns add up."""

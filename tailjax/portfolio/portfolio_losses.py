@@ -32,6 +32,11 @@ class _Block(NamedTuple):
     held: Holdings
     ones: Floats
 
+    def until(self, stop: int) -> "_Block":
+        if isinstance(self.rows, slice):
+            return self._replace(ones=self.ones[:, :stop])
+        return self._replace(rows=self.rows[self.rows < stop], ones=self.ones[:, self.rows < stop])
+
 
 class AsTraded(NamedTuple):
     """One portfolio's loss on each of `rows` is the sum of `amounts` times `ones` down a column."""
@@ -109,28 +114,34 @@ class PortfolioLosses(Losses):
             last = ones(partial(moves.between, starts=rows - 1, ends=rows))
             yield _Block(periods, rows, own, whole - last)
 
-    def _revalued(self, periods: Rows, days: int, at: Rows | None) -> Floats:
+    def _revalued(
+        self, periods: Rows, days: int, at: Rows | None, stop: int | None = None
+    ) -> Floats:
         """Each period's loss under the whole move of `days` rows."""
         linear = bool(self.pricing.linear.all())
         if at is not None and not linear and len(periods) > 1:  # each has prices of its own
             each = zip(periods[:, None], at[:, None], strict=True)
-            return np.concatenate([self._revalued(x, days, row) for x, row in each])
+            return np.concatenate([self._revalued(x, days, row, stop) for x, row in each])
         held = self.in_units(periods, at)
         calendar, losses = self.pricing.calendar(held), None
-        for block in self._blocks(held, calendar, days, at):
+        shape = len(held), len(self.index) if stop is None else stop
+        for block in (x.until(shape[1]) for x in self._blocks(held, calendar, days, at)):
             product = block.held.times(block.ones, finite=linear)
-            if losses is None and product.shape == (len(held), len(self.index)):
+            if losses is None and product.shape == shape:
                 losses = product
                 continue
-            losses = np.zeros((len(held), len(self.index))) if losses is None else losses
+            losses = np.zeros(shape) if losses is None else losses
             losses[_cells(block)] += product
         assert losses is not None
-        lacking = ~calendar.begins(days)
-        np.copyto(losses, np.nan, where=lacking if len(lacking) == 1 else lacking[calendar.which])
+        lacking = ~calendar.begins(days)[:, :stop]
+        if len(lacking) == 1:
+            losses[:, np.flatnonzero(lacking)] = np.nan
+        else:
+            np.copyto(losses, np.nan, where=lacking[calendar.which])
         return losses
 
-    def _daily(self, periods: Rows, at: Rows | None) -> Floats:
-        return self._revalued(periods, 1, at)
+    def _daily(self, periods: Rows, at: Rows | None, stop: int | None) -> Floats:
+        return self._revalued(periods, 1, at, stop)
 
     def over_days(self, periods: Rows, at: Rows | None = None) -> Floats:
         if self.holds_quantities:
@@ -162,10 +173,25 @@ class PortfolioLosses(Losses):
             return super()._chunk(series)
         numbers = range(*series.indices(len(self)))
         losses = np.full((len(numbers), len(self.index)), np.nan)
+        simple = not (self.holds_quantities or self.log or self.moves.gappy.any())
         for into, number in zip(losses, numbers, strict=True):
+            if simple and self.days == 1:
+                self._weighted_as_traded(number, into)
+                continue
             found = self.as_traded(number)
             into[found.rows] = np.einsum("ij,ij->j", found.amounts, found.ones)
         return losses
+
+    def _weighted_as_traded(self, number: int, into: Floats) -> None:
+        """What `as_traded` comes to for weights, over one row, where nothing is missing."""
+        assert self.books.starts is not None
+        periods = np.arange(*self.books.edges[number : number + 2])
+        held, ones = self.pricing.usual(self.books.held.take(periods), 1, None)
+        (instruments, held), starts = held.narrowed(), self.books.starts[periods]
+        amounts = held.dense(len(instruments)).T.repeat(np.diff(starts, append=len(into)), axis=1)
+        ones = ones if len(instruments) == len(ones) else ones[instruments]
+        np.einsum("ij,ij->j", amounts, ones[:, starts[0] :], out=into[starts[0] :])
+        into[~self.moves.usual.usable[0]] = np.nan
 
     def as_traded(self, number: int) -> AsTraded:
         """Each row's holdings, at the prices before it, over that row and the next `days` − 1."""

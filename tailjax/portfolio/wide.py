@@ -102,7 +102,8 @@ def _dated(index: pd.Index) -> tuple[pd.Index, pd.DatetimeIndex] | None:
     """Each row's portfolio and date, if the index is a date or a pair of both."""
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
     if len(levels) == 1:
-        levels.insert(0, pd.Index(["portfolio"]).repeat(len(index)))
+        dates = dates_of(index)
+        return None if dates is None else (pd.Index(["portfolio"]).repeat(len(index)), dates)
     for names, days in (levels, levels[::-1]) if len(levels) == 2 else ():
         if (dates := dates_of(days)) is not None:
             return names, dates

@@ -25,7 +25,6 @@ from tailjax.engine.job import Job, Part
 from tailjax.engine.running import verb
 from tailjax.engine.threads import Threads
 from tailjax.files.frames.floats import Floats
-from tailjax.market import cycle
 from tailjax.market.market import Market
 from tailjax.market.regressors import known_by_then
 from tailjax.numerics.status import Status, words
@@ -136,7 +135,7 @@ def _tell_of_unused(losses: Losses, method: Method) -> None:
     names = [*(moves.bars.tables if moves.bars else ()), *["index"] * bool(moves.index_moves)]
     if names and not method.reads_inputs:
         note("table_unused", f"this forecaster does not read the {', '.join(names)}.", names)
-    elif names and cycle.times_of(losses.dates, moves.kind, 1) is not None:
+    elif names and moves.step_within_days is not None:
         note("table_unused", f"for rows within a day, the {', '.join(names)} are not read.", names)
 
 

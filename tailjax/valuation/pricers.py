@@ -13,7 +13,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import as_floats
-from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.namespaces import Values
 
 Pricer: TypeAlias = Callable[..., Values]

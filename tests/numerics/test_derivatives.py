@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tailjax import acer, ppd
-from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.problem import Bounds, by_autodiff
 from tailjax.numerics.solvers.roots import bisect

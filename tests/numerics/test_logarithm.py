@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 
-from tailjax.numerics.compiler.logarithm import log, log1p_of_fraction
+from tailjax.numerics.compiler.elementary import log, log1p_of_fraction
 
 
 def test_it_equals_numpys_over_all_floats_and_near_one(rng):

@@ -22,12 +22,10 @@ def test_ratios_have_their_taylor_derivatives_at_zero():
 
 def test_binomial_is_scipys(rng):
     cdf = jax.jit(binomial.cdf, static_argnums=3)
-    quantiles = jax.jit(binomial.quantiles, static_argnums=3)
+    quantiles = jax.jit(binomial.quantiles)
     levels = np.array([0.001, 0.025, 0.975])
     for _ in range(200):
         n, p = int(10 ** rng.uniform(0, 5)), 10 ** rng.uniform(-4, -0.3)
         x = rng.choice([0, n, rng.binomial(n, p)])
         assert cdf(np.int32(x), n, p, 100_000) == pytest.approx(stats.binom.cdf(x, n, p), abs=1e-8)
-        np.testing.assert_array_equal(
-            quantiles(levels, n, p, 100_000), stats.binom.ppf(levels, n, p)
-        )
+        np.testing.assert_array_equal(quantiles(levels, n, p), stats.binom.ppf(levels, n, p))

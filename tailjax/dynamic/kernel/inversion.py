@@ -15,7 +15,7 @@ from jax import Array
 from tailjax.dynamic.kernel.smoothers import Y_KERNELS
 from tailjax.numerics.arrays import mean_where
 from tailjax.numerics.compiler import loops
-from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.compiler.xla import as_one_kernel
 from tailjax.numerics.derivatives import Along, with_derivative
 

@@ -14,6 +14,7 @@ from jax.scipy.special import ndtr
 
 from tailjax._choices import choice
 from tailjax.numerics.arrays import epsilon
+from tailjax.numerics.compiler.elementary import exp
 from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.linear import solve_positive
 from tailjax.numerics.solvers.problem import Bounds, Evaluation
@@ -102,5 +103,6 @@ def weights(smoother: str, x: Array, counts: Array, at: Array, bandwidths: Array
     offsets = jnp.where(used[None, :], x - at[:, None], 0) / bandwidths[:, None]
     distances = jnp.where(used, jnp.sum(offsets**2, axis=0) / 2, jnp.inf)
     # Measured from the nearest day, so that the weights can't all underflow.
-    kernel = jnp.exp(jax.lax.stop_gradient(jnp.min(distances)) - distances)
+    nearest = jnp.min(jax.lax.stop_gradient(distances).astype(jnp.float32))  # which is quicker
+    kernel = exp(jnp.minimum(nearest.astype(distances.dtype) - distances, 60))
     return SMOOTHERS[smoother](offsets, kernel, counts)

@@ -33,9 +33,9 @@ def _day_back(later: State, day: tuple[State, Array]) -> tuple[State, Array]:
 
 def _change(measure: Measure, _: Array, inputs: PyTree, along: Along) -> Array:
     constants, losses = inputs
-    first = start(losses.dtype)
+    first = start(losses.dtype, losses.shape[1:])
     last, each = as_one_kernel(lambda: loops.scan(lambda s, x: (step(s, x), s), first, losses))
-    later = jax.grad(measure, 1)(constants, last)
+    later = jax.grad(lambda x: measure(constants, x).sum())(last)
     gradient = as_one_kernel(lambda: loops.scan(_day_back, later, (each, losses), reverse=True))[1]
-    change: Array = along(lambda x: measure(x[0], last) + jnp.sum(gradient * x[1]))[1]
+    change: Array = along(lambda x: measure(x[0], last) + jnp.sum(gradient * x[1], axis=0))[1]
     return change

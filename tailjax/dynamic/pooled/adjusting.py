@@ -56,7 +56,8 @@ def examples(network: Network, losses: Array, inputs: Inputs[Array]) -> Examples
     closes, more = learning.each_day(losses, inputs)
     features, spread, outcomes = learning.of_states(losses, closes)
     gaps, share = quantile_gaps(network, features, spread)
-    found, lively = context.features(more, closes), liveliness(share)
+    found = {name: jnp.stack(x) for name, x in context.features(more, closes).items()}
+    lively = liveliness(share)
     if (off := context.days_off(more)) is not None:
         outcomes /= after_days_off(off[None] * lively[:, 0], jnp.array(PERIODS, off.dtype)[:, None])
     return Examples(

@@ -4,6 +4,7 @@ Each unit is a value times a gate. Gates read everything, but values read only t
 and have no bias. So a group that is absent adds nothing, and with none the factor is exactly 1.
 """
 
+from collections.abc import Iterable, Mapping
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -54,7 +55,7 @@ def after_days_off(days_off: Array, days: Array) -> Array:
 def factors(
     adjustment: Adjustment,
     closes: Array,
-    features: dict[str, Array],
+    features: Mapping[str, Iterable[Array]],
     presence: dict[str, Array],
     lively: Array,
 ) -> Array:
@@ -62,11 +63,14 @@ def factors(
 
     `closes` are the standardized features of the closes. The others have some of the groups.
     """
-    rows, parts = jnp.array([row for name in features for row in ROWS[name]]), []
-    for name, x in features.items():
-        mean, deviation = adjustment.standard[:, ROWS[name].start : ROWS[name].stop - 1, None]
-        parts += [(x - mean) * (1 / deviation) * presence[name][None], presence[name][None]]
-    x = jnp.concatenate(parts)
+    rows = jnp.array([row for name in features for row in ROWS[name]])
+    # Each in one stack of many rows, which XLA fills far sooner than several short ones.
+    x = jnp.stack(
+        [x for name, own in features.items() for x in (*own, jnp.ones_like(lively[0, 0]))]
+    )
+    present = jnp.stack([presence[name] for name in features for _ in ROWS[name]])
+    mean, deviation = adjustment.standard[:, rows, None]
+    x = (x - mean) * (1 / deviation) * present
     value, gate = adjustment.hidden[..., rows] @ x
     gate += adjustment.gates[:, :-1] @ closes + adjustment.gates[:, -1:]
     units = value * gate / (1 + jnp.abs(gate))

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.dynamic.pooled import echo
+from tailjax.dynamic.pooled.features import squashed
 from tailjax.dynamic.pooled.inputs import Inputs, T, weekday, weekdays_between
 from tailjax.dynamic.pooled.state import State, inverse, ramp, scale
 
@@ -56,16 +57,12 @@ def _contrast(x: Array, y: Array) -> Array:
     return (x - y) * inverse(x + y)
 
 
-def _squashed(x: Array) -> Array:
-    return x / (3 + jnp.abs(x))
-
-
 def _capped(x: Array, usual: Array) -> Array:
     return jnp.where(usual > 0, jnp.clip(x, -_CAP * usual, _CAP * usual), x)
 
 
 def _trends(trends: tuple[Array, ...], rates: tuple[float, ...], unit: Array) -> list[Array]:
-    return [_squashed(x * inverse(unit) * r**-0.5) for x, r in zip(trends, rates, strict=True)]
+    return [squashed(x * inverse(unit) * r**-0.5) for x, r in zip(trends, rates, strict=True)]
 
 
 def _of_dates(known: Averages, day: Day, date: Array) -> dict[str, Array]:
@@ -179,7 +176,7 @@ def _of_index(known: Averages, day: Day, index: Array) -> dict[str, Array]:
 
 
 def _index(known: Averages, _: State) -> list[Array]:
-    unit, link = _index_scale(known), _squashed(3 * known["link"][0])
+    unit, link = _index_scale(known), squashed(3 * known["link"][0])
     sizes = [_contrast(x, unit) for x in known["size"][:3]]
     trends = _trends(known["trend"], (1, 0.15, 0.04), unit)
     return [*sizes, *trends, link, jnp.abs(link) * sizes[1], link * trends[1]]
@@ -326,11 +323,10 @@ def days_off(context: Context) -> Array | None:
     return weekdays_between(last, ahead) * presence(context)["dates"]
 
 
-def features(context: Context, closes: State) -> dict[str, Array]:
-    """For each group, along the first axis."""
+def features(context: Context, closes: State) -> dict[str, list[Array]]:
     found = {x: GROUPS[x].features(memory.averages, closes) for x, memory in context.groups.items()}
     for kind, sums in context.echoes.items():
         own, (a, b, c, *_, ahead) = found[f"echo of {kind}"], sums
         due = a + 0.6 * b + 0.8 * c
         own += [x / (2 + x) for x in sums] + [own[0] * x / (3 + x) for x in (due, ahead)]
-    return {name: jnp.stack(jnp.broadcast_arrays(*x)) for name, x in found.items()}
+    return found

@@ -4,8 +4,10 @@ A surprise is how far a day's move, its opening gap or its volume went beyond th
 tends to report on one weekday, so most of the echo comes from multiples of 91 days before.
 """
 
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -74,6 +76,9 @@ class History(NamedTuple):
 
     def _sums(self, dates: Array, sums: tuple[_Terms, ...]) -> dict[str, tuple[Array, ...]]:
         """Rows are found in a table by their date, modulo its size, where the earliest is kept."""
+        if dates.ndim > 1:  # each series has its own
+            axes = History(1 if self.dates.ndim > 1 else None, 1)  # type: ignore[arg-type]
+            return jax.vmap(partial(History._sums, sums=sums), (axes, 1), 1)(self, dates)
         rows = self.dates.size
         size = 1 << (3 * rows + 1000).bit_length()
         known = _whole(self.dates)

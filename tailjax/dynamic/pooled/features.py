@@ -7,7 +7,7 @@ from jax import Array
 
 from tailjax.dynamic.pooled.state import SLOW, TREND_RATES, State, scale
 from tailjax.numerics.arrays import epsilon
-from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.compiler.elementary import log
 
 FEATURES = 30
 STEADY = 14  # the first so many features change only over years
@@ -33,8 +33,7 @@ def effective_moves(state: State) -> Array:
     return jnp.minimum(state.n, 1 / SLOW) * (state.sizes[-1] / state.spread) ** 2
 
 
-def _squashed(rows: list[Array]) -> Array:
-    x = jnp.stack(rows)
+def squashed(x: Array) -> Array:
     return x / (3 + jnp.abs(x))
 
 
@@ -57,5 +56,7 @@ def summarize(state: State) -> Summary:
     logs += [x * per_unit * per_unit + 0.02 for x in (*state.squares, state.downside)]
     logs += [moments.late_jumps + 0.01, moments.late_rallies + 0.01]
     trends = [x * per_unit * rate**-0.5 for x, rate in zip(state.trends, TREND_RATES, strict=True)]
-    features = _squashed(steady), log(jnp.stack(steady_logs + logs)), _squashed(trends)
-    return Summary(belief * state.mean, unit, spread * per_unit, jnp.concatenate(features))
+    # XLA joins many rows far sooner than a few blocks.
+    first, last = ([squashed(x)[None] for x in rows] for rows in (steady, trends))
+    features = jnp.concatenate([*first, log(jnp.stack(steady_logs + logs)), *last])
+    return Summary(belief * state.mean, unit, spread * per_unit, features)

@@ -4,6 +4,7 @@ The state runs over every day, the network only over the days asked for, and p e
 """
 
 from functools import partial
+from math import prod
 from typing import NamedTuple
 
 import jax
@@ -20,14 +21,14 @@ from tailjax.dynamic.pooled.features import effective_moves, summarize, varies
 from tailjax.dynamic.pooled.inputs import Inputs
 from tailjax.dynamic.pooled.network import Network, for_days, quantile_gaps, standardized
 from tailjax.dynamic.pooled.state import State
-from tailjax.dynamic.pooled.walk import Days, Known, ahead_of, prepared, start, walk
+from tailjax.dynamic.pooled.walk import Days, Known, ahead_of, prepared, walk
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.status import Status, first_fault, flag
 
 LEAST_DAYS = 50
 _LEAST_MOVES = 12
-_BLOCK = 16  # days that the network takes at once, so that a batch of series stays in cache
+_BLOCK, _CELLS = 16, 1024  # the most days, and days of all series, that stay in cache together
 
 
 class Risk(NamedTuple):
@@ -60,9 +61,17 @@ def _asked(network: Network, p: Array, days: Array) -> _Asked:
     return _Asked(network, days, jnp.pad(gaps, ((0, 0), (1, 0)), constant_values=1), lasts & likely)
 
 
-@columnwise
 def _measures(asked: _Asked, known: Known) -> Array:
-    """The VaR and the ES in each of a vector of states."""
+    """The VaR and the ES in each of an array of states. Series may share their next date."""
+    shape = known.closes.n.shape
+    vectors = jax.tree.map(
+        lambda x: jax.lax.broadcast_in_dim(x, shape, range(x.ndim)).ravel(), known
+    )
+    return _of_vector(asked, vectors).reshape(2, *shape)
+
+
+@columnwise
+def _of_vector(asked: _Asked, known: Known) -> Array:
     network, states = asked.network, known.closes
     drift, scale, spread, features = summarize(states)
     gaps, share = quantile_gaps(network, features, spread)
@@ -102,19 +111,18 @@ def risk(network: Network, known: Known, p: Array, days: Array) -> Risk:
     """The risk of the days after those that are `known`."""
     if network.adjustment is None:
         known = Known(known.closes, Context({}, {}))
-    var, shortfall = _measures(_asked(network, p, days), jax.tree.map(lambda x: x[None], known))
-    return Risk(var[0], shortfall[0], _status(known.closes, var[0], shortfall[0], days))
+    var, shortfall = _measures(_asked(network, p, days), known)
+    return Risk(var, shortfall, _status(known.closes, var, shortfall, days))
 
 
 def _measure(which: int, asked: _Asked, state: State) -> Array:
-    known = Known(jax.tree.map(lambda x: x[None], state), Context({}, {}))
-    return _measures(asked, known)[which, 0]
+    return _measures(asked, Known(state, Context({}, {})))[which]
 
 
 def _from_closes(network: Network, losses: Array, p: Array, days: Array) -> Risk:
     """The forecast for the day after, with a gradient that is quick to work out."""
     network, still = network._replace(adjustment=None), jax.lax.stop_gradient(losses)
-    known = prepared(start(losses.dtype, Inputs()), still, Inputs(), losses.size)[0]
+    known = prepared(still, Inputs(), len(losses))[0]
     *values, status = risk(*jax.lax.stop_gradient((network, known, p, days)))
     asked = _asked(network, p, days)
     var, shortfall = (
@@ -126,26 +134,32 @@ def _from_closes(network: Network, losses: Array, p: Array, days: Array) -> Risk
 @partial(jax.jit, static_argnums=5)
 @on_any_mesh
 def forecast(
-    network: Network, losses: Array, inputs: Inputs[Array], p: Array, days: Array, last: int
+    network: Network,
+    losses: Array,
+    inputs: Inputs[Array],
+    p: Array,
+    days: Array,
+    last: int,
+    first: Array | None = None,
 ) -> tuple[Risk, dict[str, Array]]:
     """The `last` few of the forecasts for each day and the day after.
 
     With them comes whether the last read each group of inputs. There may be a date for that day.
+    `losses` may have a column for each of several series, and so may each input. That is quicker
+    to trace and to run than `vmap`. `first` is as `prepared` has it.
     """
     inputs = Inputs() if network.adjustment is None else context.readable(inputs)
-    if last == 1 and losses.size > 1 and not jax.tree.leaves(inputs):
+    rows, series, next_date = len(losses), losses.shape[1:], None
+    if last == 1 and rows > 1 and not jax.tree.leaves(inputs):
         return _from_closes(network, losses, p, days), {}
-    next_date = None
     if (dates := inputs.date) is not None:
-        next_date, inputs = (
-            jnp.append(dates, jnp.nan)[losses.size],
-            inputs._replace(date=dates[: losses.size]),
-        )
-    known, late = prepared(start(losses.dtype, inputs), losses, inputs, losses.size + 1 - last)
+        next_date = dates[rows] if len(dates) > rows else jnp.full_like(dates[0], jnp.nan)
+        inputs = inputs._replace(date=dates[:rows])
+    known, late = prepared(losses, inputs, rows + 1 - last, first)
     if last == 1:
         var, shortfall, status = risk(network, ahead_of(known, next_date), p, days)
         return Risk(var[None], shortfall[None], status), _read(network, known)
-    asked = _asked(network, p, days)
+    asked, size = _asked(network, p, days), max(min(_BLOCK, _CELLS // prod(series)), 2)
 
     def block(known: Known, days: Days) -> tuple[Known, Array]:
         known, each = walk(known, days)
@@ -153,13 +167,14 @@ def forecast(
 
     def in_blocks(x: Array) -> Array:
         """Missing days fill the first block, and one more stands for the day after."""
-        return jnp.pad(x, (-last % _BLOCK, 1), constant_values=jnp.nan).reshape(-1, _BLOCK)
+        widths = [(-last % size, 1), *[(0, 0)] * (x.ndim - 1)]
+        return jnp.pad(x, widths, constant_values=jnp.nan).reshape(-1, size, *x.shape[1:])
 
     late = jax.tree.map(in_blocks, late)
     if (dates := late.news.inputs.date) is not None and next_date is not None:
         inputs = late.news.inputs._replace(date=dates.at[-1, -1].set(next_date))
         late = late._replace(news=late.news._replace(inputs=inputs))
     known, both = loops.scan(block, known, late)
-    var, shortfall = (both[:, i].ravel()[-last:] for i in range(2))
+    var, shortfall = (both[:, i].reshape(-1, *series)[-last:] for i in range(2))
     status = _status(known.closes, var[-1], shortfall[-1], days)
     return Risk(var, shortfall, status), _read(network, known)

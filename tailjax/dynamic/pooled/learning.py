@@ -14,7 +14,7 @@ from tailjax.dynamic.pooled.features import summarize, varies
 from tailjax.dynamic.pooled.inputs import Inputs
 from tailjax.dynamic.pooled.network import Network, quantile_gaps, shapes
 from tailjax.dynamic.pooled.state import State
-from tailjax.dynamic.pooled.walk import Known, prepared, start, walk
+from tailjax.dynamic.pooled.walk import Known, prepared, walk
 
 _RATE, _FINE_TUNING_RATE = 3e-3, 3e-4
 _USUAL_GAPS = (0.75, 0.8, 0.55, 0.6, 0.85, 1.3, 1.5, 4.0)  # of daily returns, in scales
@@ -43,7 +43,7 @@ def examples(losses: Array) -> Examples:
 
 def each_day(losses: Array, inputs: Inputs[Array]) -> Known:
     """What is known before each day."""
-    return walk(*prepared(start(losses.dtype, inputs), losses, inputs, 0))[1]
+    return walk(*prepared(losses, inputs, 0))[1]
 
 
 def of_states(losses: Array, states: State) -> Examples:

@@ -53,9 +53,9 @@ class State(NamedTuple):
     moments: Moments
 
 
-def start(dtype: DTypeLike = float) -> State:
-    """The state before the first day."""
-    zero = jnp.zeros((), dtype)
+def start(dtype: DTypeLike = float, shape: tuple[int, ...] = ()) -> State:
+    """The state before the first day, for one series or for several of this `shape`."""
+    zero = jnp.zeros(shape, dtype)
     rates = _SIZE_RATES, _SQUARE_RATES, _CALM_RATES, TREND_RATES
     sizes, squares, calm_sizes, trends = ((zero,) * len(x) for x in rates)
     moments = Moments(*[zero] * len(Moments._fields))

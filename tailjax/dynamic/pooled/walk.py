@@ -12,7 +12,7 @@ from tailjax.dynamic.pooled.context import Context, News
 from tailjax.dynamic.pooled.inputs import Inputs, weekday
 from tailjax.dynamic.pooled.state import State
 from tailjax.numerics.compiler import loops
-from tailjax.numerics.compiler.xla import as_one_kernel
+from tailjax.numerics.compiler.xla import as_one_kernel, fold_from
 
 
 class Known(NamedTuple):
@@ -27,9 +27,9 @@ class Days(NamedTuple):
     news: News
 
 
-def start(dtype: DTypeLike, inputs: Inputs[Array]) -> Known:
+def start(dtype: DTypeLike, inputs: Inputs[Array], shape: tuple[int, ...] = ()) -> Known:
     given = {name for name, x in inputs._asdict().items() if x is not None}
-    return Known(state.start(dtype), context.start(given, jnp.zeros((), dtype)))
+    return Known(state.start(dtype, shape), context.start(given, jnp.zeros(shape, dtype)))
 
 
 @jax.jit  # traced once, for every loop
@@ -52,24 +52,31 @@ def ahead_of(known: Known, date: Array | None) -> Known:
     return known._replace(context=known.context._replace(next_date=date))
 
 
-def skip(known: Known, days: Days) -> Known:
-    """What is known after all the `days`."""
+def _cut(days: Days, part: slice) -> Days:
+    some: Days = jax.tree.map(lambda x: x[part], days)
+    return some
+
+
+def _skip(known: Known, days: Days, first: Array | None, stop: int) -> Known:
+    """What is known after the `days` before `stop`."""
+    if first is not None:
+        return fold_from(step, known, days, first, stop)
     # Reverse mode then stores each day's state alone, and not all that went into the next.
     day = jax.checkpoint(lambda s, x: (step(s, x), ()), prevent_cse=False)
+    days = _cut(days, slice(stop))
     after: Known = as_one_kernel(lambda: loops.scan(day, known, days))[0]
     return after
 
 
-def prepared(known: Known, losses: Array, inputs: Inputs[Array], early: int) -> tuple[Known, Days]:
+def prepared(
+    losses: Array, inputs: Inputs[Array], early: int, first: Array | None = None
+) -> tuple[Known, Days]:
     """What is known after the `early` days of a series, and its other days.
 
     Echoes are looked up for all days at once, and in full only for those that are forecast from.
+    The days before `first` are missing, and if it is given there is no reverse mode.
     """
-
-    def cut(days: Days, part: slice) -> Days:
-        some: Days = jax.tree.map(lambda x: x[part], days)
-        return some
-
+    known = start(losses.dtype, inputs, losses.shape[1:])
     days, history = Days(losses, News(inputs, None, {}, {}, None)), None
     if inputs.date is not None:
         inputs = inputs._replace(date=jnp.floor(inputs.date))
@@ -78,14 +85,14 @@ def prepared(known: Known, losses: Array, inputs: Inputs[Array], early: int) -> 
         expected = history.expected(inputs.date)
         days = Days(losses, News(inputs, weekday(inputs.date), history.surprises, expected, None))
     if early:
-        known = skip(known, cut(days, slice(early)))
-    days = cut(days, slice(early, None))
+        known = _skip(known, days, first, early)
+    days = _cut(days, slice(early, None))
     if history is None or days.news.inputs.date is None:
         return known, days
     if early:
         date = known.context.groups["dates"].averages["date"][0][None]
-        first = jax.tree.map(lambda x: x[0], history.echoes(date))
-        known = known._replace(context=known.context._replace(echoes=first))
+        latest = jax.tree.map(lambda x: x[0], history.echoes(date))
+        known = known._replace(context=known.context._replace(echoes=latest))
     if not days.losses.size:
         return known, days
     echoes = history.echoes(days.news.inputs.date)
@@ -96,7 +103,7 @@ def _history(kinds: list[str], losses: Array, inputs: Inputs[Array]) -> echo.His
     """A day with no date takes the last one's, and is never the first row of that."""
     assert inputs.date is not None
     days = losses, Inputs(opening=inputs.opening, volume=inputs.volume)
-    first = echo.start(kinds, jnp.zeros((), losses.dtype))
+    first = echo.start(kinds, jnp.zeros(losses.shape[1:], losses.dtype))
     surprises = as_one_kernel(lambda: loops.scan(lambda s, x: echo.step(s, *x), first, days))[1]
     dates = jnp.where(jnp.isfinite(inputs.date), inputs.date, -jnp.inf)
     return echo.History(jax.lax.cummax(jax.lax.stop_gradient(dates)), surprises)

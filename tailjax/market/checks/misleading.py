@@ -36,13 +36,17 @@ def blank_early_prints(losses: Floats, days: int) -> Mask:
 
     So too a jump from the very first price. Other jumps of the very first days are capped.
     """
+    found, first = np.zeros(len(losses), bool), int(np.isnan(losses[:, :1]).all())
+    sizes = np.abs(losses[:, first : first + days])
+    largest = sizes.max(axis=1, keepdims=True, initial=0)
+    if (np.count_nonzero(_FARTHEST * sizes >= largest, axis=1) >= days // 5).all():
+        return found  # as nearly always, no day is missing and none is far out
     rows = np.argmax(~np.isnan(losses), axis=1)[:, None] + np.arange(2 * days)
     early = np.take_along_axis(losses, np.minimum(rows, losses.shape[1] - 1), axis=1)
     seen = np.isfinite(early) & (rows < losses.shape[1])
     seen &= seen.cumsum(axis=1) <= days
     sizes = np.sort(np.where(seen, np.abs(early), 0), axis=1)
     limits = _FARTHEST * sizes[:, -days // 5]
-    found = np.zeros(len(losses), bool)
     for series in np.flatnonzero((sizes[:, -1] > limits) & (limits > 0)):
         own, limit = rows[series, seen[series]], limits[series]
         moves = losses[series, own]

@@ -58,28 +58,33 @@ def as_one_kernel(loop: Callable[[], T]) -> T:
     return result
 
 
-def once(tree: T) -> T:
-    """`tree`, whose scalars are then worked out once.
+def stored(x: Array) -> Array:
+    """`x`, which is then worked out once.
 
     XLA copies a chain of cheap operations into each of its uses, but never a division.
     """
+    return x / jnp.where(jnp.isnan(x), 2, jnp.ones_like(x))
+
+
+def once(tree: T) -> T:
+    """`tree`, with all its scalars `stored` together."""
     leaves, structure = jax.tree.flatten(tree)
     scalars = {i: x for i, x in enumerate(leaves) if isinstance(x, Array) and not x.ndim}
     dtype = next(x.dtype for x in scalars.values() if jnp.issubdtype(x.dtype, jnp.floating))
-    values = jnp.stack([x.astype(dtype) for x in scalars.values()])
-    values /= jnp.where(jnp.isnan(values), 2, jnp.ones_like(values))
+    values = stored(jnp.stack([x.astype(dtype) for x in scalars.values()]))
     for (i, x), value in zip(scalars.items(), values, strict=True):
         leaves[i] = value.astype(x.dtype)
     same: T = jax.tree.unflatten(structure, leaves)
     return same
 
 
-def days_first(series: Array) -> Array:
+def days_first(series: Row) -> Row:
     """`series`, laid out under `vmap` as `fold_days` reads it, so that no fold has to transpose.
 
     A scan's output has that layout. It lasts through `while_loop`, but not through another scan.
     """
-    copied: Array = as_one_kernel(lambda: jax.lax.map(jnp.negative, -series))
+    negated = partial(jax.tree.map, jnp.negative)
+    copied: Row = as_one_kernel(lambda: jax.lax.map(negated, negated(series)))
     return copied
 
 
@@ -88,6 +93,21 @@ def _zero_from(tree: PyTree) -> Array:
     corners = [x[(0,) * x.ndim].astype(jnp.float32) for x in jax.tree.leaves(tree) if x.size]
     total = sum(corners, jnp.float32(0))
     return (jnp.abs(total) + 1 < 0).astype(jnp.int32)
+
+
+def row_of(series: Row, t: Array) -> Row:
+    take = partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
+    row: Row = jax.tree.map(lambda x: take(x, t), series)
+    return row
+
+
+def fold_from(day: Callable[[T, Row], T], start: T, series: Row, first: Array, stop: int) -> T:
+    """Apply `carry = day(carry, row)` to the rows from `first` up to `stop`. No reverse mode."""
+    return as_one_kernel(
+        lambda: loops.fori_loop(
+            first, jnp.int32(stop), lambda t, x: day(x, row_of(series, t)), start
+        )
+    )
 
 
 def fold_days(
@@ -109,13 +129,7 @@ def fold_days(
     @jax.custom_batching.custom_vmap
     def loop(constants: PyTree, start: T, series: Row, days: Array) -> T:
         def body(t: Array, carry: T) -> T:
-            row = jax.tree.map(
-                lambda x: jax.lax.dynamic_index_in_dim(
-                    x, t, 0, False, allow_negative_indices=False
-                ),
-                series,
-            )
-            return day(constants, carry, row)
+            return day(constants, carry, row_of(series, t))
 
         def run() -> T:
             first = _zero_from((constants, start, series)) if foreign else jnp.int32(0)

@@ -116,7 +116,7 @@ class Sample(NamedTuple):
         The number of independent observations above that quantile is binomial, whatever the
         distribution. A side on which the sample has no such observation is infinite.
         """
-        few, many = binomial.quantiles(ndtr(jnp.stack([-z, z])), self.n, p, self.descending.size)
+        few, many = binomial.quantiles(ndtr(jnp.stack([-z, z])), self.n, p)
         low = jnp.where(many < self.n, self.at(many), -jnp.inf)
         high = jnp.where(few > 0, self.at(few - 1), jnp.inf)
         return low, high

@@ -224,7 +224,9 @@ def currencies_of(lines: Lines, base: str | None, rates: pd.DataFrame | None) ->
     base = base or (lines.base and currencies.currency_of(lines.base)[0])
     units = [currencies.currency_of(x) if x else (base or "", 1.0) for x in given.categories]
     codes, names = pd.factorize(pd.Index(["", base or "", *(name for name, _ in units)]))
-    own, scale = codes[2:][given.codes], np.array([x for _, x in units])[given.codes]
+    scales, codes = np.array([x for _, x in units]), codes.astype(np.min_scalar_type(-len(codes)))
+    own = codes[2:][given.codes]
+    scale = np.broadcast_to(1.0, len(lines)) if (scales == 1).all() else scales[given.codes]
     whole = np.full(len(lines.names), codes[1])
     if base is None and own.any():
         np.maximum.at(whole, lines.owner, own)

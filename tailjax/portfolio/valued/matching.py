@@ -95,7 +95,9 @@ def matched(
     flaws = Flaws.of(pricing, data.faults, found.faults)
     if in_money:
         _flag_last_prices(flaws, moves, by_quantity=lines.measure == "quantity")
-    size = money.scale * lines.term("multiplier", 1.0).to_numpy()
+    size = money.scale
+    if "multiplier" in lines.terms:
+        size = size * lines.terms["multiplier"].to_numpy()
     checks = np.zeros(len(lines), np.int32)
     if lines.measure == "quantity":
         sound = flaws.row[found.of_line] >= len(data.index)

@@ -49,22 +49,20 @@ def books(
         return Books(
             Holdings(edges, instrument[order], amount[order]), np.arange(edges.size)
         ), order
-    days = starts if lines.traded else lines.dates.factorize(sort=True)[0]
-    order = np.argsort(lines.owner * (days.max() + 1) + days, kind="stable")
-    owner, days, starts = lines.owner[order], days[order], starts[order]
-    edges = np.flatnonzero(
-        np.diff(owner, prepend=-1, append=-1) | np.diff(days, prepend=0, append=0)
-    )
-    held, owner, starts = (
-        Holdings(edges, instrument[order], amount[order]),
-        owner[edges[:-1]],
-        starts[edges[:-1]],
-    )
+    owner, days = lines.owner, starts if lines.traded else lines.dates.values.view(np.int64)
+    if ((owner[1:] < owner[:-1]) | ((owner[1:] == owner[:-1]) & (days[1:] < days[:-1]))).any():
+        order = np.argsort(owner * len(days) + pd.factorize(days, sort=True)[0], kind="stable")
+    owner, days, starts = owner[order], days[order], starts[order]
+    opens = np.flatnonzero(np.append(True, (owner[1:] != owner[:-1]) | (days[1:] != days[:-1])))
+    held = Holdings(np.append(opens, len(owner)), instrument[order], amount[order])
+    owner, starts = owner[opens], starts[opens]
     # Of several dates before one row, the last counts.
     kept = np.flatnonzero(np.diff(owner, append=-1) | np.diff(starts, append=0))
     found = Books(held.take(kept), np.append(0, np.cumsum(np.bincount(owner[kept]))), starts[kept])
-    order = order[held.entries(kept)]
-    return _cumulated(found, order) if lines.traded else (found, order)
+    if kept.size == len(held) and not lines.traded:
+        return found, order
+    origins = np.arange(len(lines))[order][held.entries(kept)]
+    return _cumulated(found, origins) if lines.traded else (found, origins)
 
 
 def _cumulated(trades: Books, lines: Rows) -> tuple[Books, Rows]:

@@ -27,6 +27,8 @@ from tailjax.tails.base import StaticFit
 from tailjax.tails.cross_check import CrossCheck
 
 _DEFAULT = Estimator("auto")
+_WHOLE = {"k": np.int32, "n": np.int32, "status": np.int32, "heavy_tail": np.bool_}
+_Answers = dict[tuple[str, ...], Array]  # all columns in one array, which costs less to fetch
 
 
 class Question(NamedTuple):
@@ -54,9 +56,16 @@ class Periods(NamedTuple):
 
 class _Chunk(NamedTuple):
     descending: Any
-    in_order: Any
+    in_order: Any  # with the days first until `by_series`, for that is how loops read it
     per_year: Any = None
     periods: Any = None  # in rows
+
+    @classmethod
+    def of(cls, block: Floats, shape: Shape) -> "_Chunk":
+        return cls(shape.sorted(block), replace(shape, days_first=True).pad(block).T)
+
+    def by_series(self) -> "_Chunk":
+        return self._replace(in_order=self.in_order.T)
 
     def sample(self, asked: Question) -> Sample:
         sample = Sample.from_sorted(self.descending)._replace(in_order=self.in_order)
@@ -95,26 +104,28 @@ def columns(
     asked = question._replace(ps=ps[0] if ps.size == 1 else ps, days=float(losses.days))
 
     seconds = spacing.seconds_of(losses) if periods.horizons or periods.in_time else None
-    each = ps.size * max(len(periods.horizons), 1)
+    each, begun = ps.size * max(len(periods.horizons), 1), set()
 
     def answers(
         block: Floats, per_year: Floats, shape: Shape, optimized: bool
     ) -> dict[str, object]:
-        chunk, per_year = (
-            _Chunk(shape.sorted(block), shape.pad(block)),
-            np.resize(per_year, shape.batch),
-        )
+        chunk, per_year = _Chunk.of(block, shape), np.resize(per_year, shape.batch)
         if any(x.needs_dates for x in estimators):
             chunk = chunk._replace(per_year=per_year)
         if periods.horizons:
             chunk = chunk._replace(periods=periods.rows(per_year))
         of_each = partial(_of_each, estimators, jax.device_put(chunk), asked)
         with optimizing(optimized):
-            ahead(of_each)
-            parts = jax.device_get(of_each())
+            if (shape, optimized) not in begun:
+                ahead(of_each)
+                begun.add((shape, optimized))
+            parts = of_each()
+        (names,) = parts[0]
+        table = np.stack([np.asarray(x[names])[: len(block)] for x in parts], 1)
+        by_name = np.moveaxis(table.reshape(*table.shape[:3], each), 2, 0)
         return OrderedDict(  # JAX would sort the keys of a dict
-            (x, np.stack([part[x][: len(block)].reshape(-1, each) for part in parts], 1))
-            for x in parts[0]
+            (name, x.astype(_WHOLE.get(name, float)))
+            for name, x in zip(names, by_name, strict=True)
         )
 
     def work(chunk: slice) -> dict[str, object]:
@@ -142,15 +153,15 @@ def columns(
 def default_fit(series: Floats, days: int) -> PyTree:
     """The default's fit to one series, by the program that a small table has compiled already."""
     shape, row = Shape.for_job(2, series.size).unoptimized(), series[None]
-    chunk = _Chunk(shape.sorted(row), shape.pad(row))
+    chunk = _Chunk.of(row, shape)
     with jax.enable_x64(True), optimizing(False):
         shared = _shared(True, chunk, Question(days=float(days)))
     assert shared.check.default is not None
-    fit = replace(shared.check.default, _sample=chunk.within(shared.sample))
+    fit = replace(shared.check.default, _sample=chunk.by_series().within(shared.sample))
     return jax.tree.map(lambda x: np.asarray(x)[0], fit)
 
 
-def _of_each(estimators: list[Estimator], chunk: _Chunk, asked: Question) -> list[dict[str, Array]]:
+def _of_each(estimators: list[Estimator], chunk: _Chunk, asked: Question) -> list[_Answers]:
     """The default is fitted once for all methods. For the usual question it is asked once too."""
     checks = asked.checked is not None and any(x != _DEFAULT and not x.own for x in estimators)
     usual = chunk.periods is None and asked.confidence == cross_check.CONFIDENCE
@@ -177,18 +188,18 @@ def _shared(with_default: bool, chunk: _Chunk, asked: Question) -> _Shared:
         default = replace(auto.fit_sorted(sample), _sample=nothing) if with_default else None
         return _Shared(sample._replace(descending=nothing, in_order=None), CrossCheck(default))
 
-    return over_series(one, chunk)
+    return over_series(one, chunk.by_series())
 
 
 @tuned(0, 1)
 def _kernel(
     method: Estimator, consulted: bool, chunk: _Chunk, shared: _Shared | None, asked: Question
-) -> tuple[dict[str, Array], cross_check.Reference | None]:
+) -> tuple[_Answers, cross_check.Reference | None]:
     """The columns, and the default's answers if it is `consulted`."""
 
     def one(
         losses: _Chunk, shared: _Shared | None
-    ) -> tuple[dict[str, Array], cross_check.Reference | None]:
+    ) -> tuple[_Answers, cross_check.Reference | None]:
         sample = losses.within(shared.sample) if shared else losses.sample(asked)
         check = shared.check if shared else CrossCheck()
         if method == _DEFAULT and asked.k is None and check.default:
@@ -199,10 +210,10 @@ def _kernel(
         fit = method(sample, asked.k, None if asked.checked is None else check, losses.per_year)
         return _answers(fit if method.own else once(fit), asked, losses.periods), None
 
-    return over_series(one, chunk, shared)
+    return over_series(one, chunk.by_series(), shared)
 
 
-def _answers(fit: StaticFit, asked: Question, periods: Array | None) -> dict[str, Array]:
+def _answers(fit: StaticFit, asked: Question, periods: Array | None) -> _Answers:
     ps = asked.ps if periods is None else jnp.reshape(asked.ps, (-1, 1))
     table = OrderedDict(VaR=fit.value_at_risk(ps))
     table["VaR_low"], table["VaR_high"] = fit.interval(ps, asked.confidence)
@@ -221,4 +232,5 @@ def _answers(fit: StaticFit, asked: Question, periods: Array | None) -> dict[str
         extra["extremal_index"] = jnp.asarray(getattr(fit, "extremal_index", jnp.nan))
         faults += [answer_status(extra["return_level"]), fit.status_at(1 / periods)]
     table.update(k=fit.k, n=fit.n, status=first_fault(*faults), **extra)
-    return OrderedDict((x, jnp.broadcast_to(table[x], table["status"].shape)) for x in table)
+    shape, dtype = table["status"].shape, fit.evi.dtype
+    return {tuple(table): jnp.stack([jnp.full(shape, x, dtype) for x in table.values()])}

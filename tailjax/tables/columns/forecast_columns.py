@@ -13,20 +13,20 @@ from numpy.typing import NDArray
 from tailjax._diagnostics import Diagnostic, about
 from tailjax.dynamic.forecaster import Forecasts
 from tailjax.dynamic.pooled.inputs import Inputs
-from tailjax.engine.compiling import tuned
-from tailjax.engine.padding import Shape, in_turn
-from tailjax.engine.threads import Threads, unpadded
+from tailjax.engine.padding import Shape
+from tailjax.engine.threads import Threads
 from tailjax.files.frames.floats import Floats, Rows
 from tailjax.market import cycle
-from tailjax.numerics.status import Status, answer_status, first_fault, flag
+from tailjax.numerics.status import Status
 from tailjax.portfolio.losses import Losses, Verdict
 from tailjax.portfolio.portfolio_losses import PortfolioLosses
-from tailjax.tables.columns import joint_columns, pooled_inputs
+from tailjax.tables.columns import joint_columns, packing, pooled_inputs
 from tailjax.tables.columns import runs as planning
+from tailjax.tables.columns.packing import Packed
 from tailjax.tables.columns.pooled_inputs import Prepared
 from tailjax.tables.columns.runs import Runs
 from tailjax.tables.columns.windows import Window
-from tailjax.tables.methods.forecasters import INPUTS, JOINT, Method, Program
+from tailjax.tables.methods.forecasters import INPUTS, JOINT, Method
 from tailjax.valuation import compounding
 
 _LEAST_CALLS = 8  # where series run one at a time, so that slow ones share the cores
@@ -84,10 +84,11 @@ def run_forecaster(
     longest = cut = threads.shape(runs.size, days, repaid_by=repaid_by)
     method = _fitted_to(method, ps, runs, longest)
     of_a_market = losses.dates is not None and losses.moves.kind in ("prices", "returns")
-    if method.reads_inputs and of_a_market and runs.size >= _IN_FLOAT32:
-        method = method._replace(program=method.program.with_options(float32=True))
     if method.program.row.one_at_a_time:
         cut = replace(longest, batch=min(longest.batch, -(-runs.size // _LEAST_CALLS)))
+    if method.program.row.side_by_side:
+        single = method.reads_inputs and of_a_market and runs.size >= _IN_FLOAT32
+        longest = cut = longest.side_by_side(single)
     # Without train, only the next day is forecast, and the rows before it need no memory.
     skipped = rows if windows[0].split == rows else 0
     # Every cell is written by a thread, so that they share the cost of touching the memory.
@@ -151,24 +152,27 @@ def _of_runs(
     rows, periods = len(losses.index), runs.period
     drifting = losses if isinstance(losses, PortfolioLosses) and losses.drifts else None
     at = None if drifting is None else runs.begin - 1
-    daily, logs = losses.daily(periods, at), None
+    stop = int(runs.end.max()) - 1 if losses.days == 1 else rows
+    daily, logs = losses.daily(periods, at, stop), None
     daily[losses.spoiled(runs.series)] = np.nan
     if losses.days > 1:
         logs = losses.in_logs(daily, periods, at, method.program.row.compounds)
     given = Prepared(daily if logs is None else logs.daily, Inputs())
     if method.reads_inputs:
         given = pooled_inputs.prepared(losses, periods, at, daily, logs, causes)
-    packed = _packed(method, given, runs, shape, aligned)
+    packed = packing.packed(method, given, runs, shape, aligned)
     if method.reads_inputs:
-        pooled_inputs.screen(packed.losses, losses.row_labels[runs.series], causes)
-    results = unpadded(_forecasts(method, ps, packed), slice(0, runs.size))
+        pooled_inputs.screen(packed.losses[:, packed.first :], losses, runs.series, causes)
+    results = jax.tree.map(lambda x: x[: runs.size], packing.forecasts(method, ps, packed))
     if method.is_own and not any(x.code == "method_peeks" for x in causes):
         peeks = _peeks(method, ps[0], packed, results.var[:, 0])
         causes.append(about("method_peeks", _PEEKS, [method.name] * peeks))
-    both, begins = np.stack([results.var, results.shortfall], axis=1), packed.begin[: runs.size]
+    wanted = slice(packed.begin[: runs.size].min(), packed.end.max())
+    both = np.stack([x[..., wanted] for x in results[:2]], axis=1, dtype=np.float64)
+    begins = packed.begin[: runs.size] - wanted.start
     since = np.arange(both.shape[-1]) - begins[:, None]  # in rows, since each run began
     if given.ahead is not None:
-        results = _with_cycle(results, both, given.ahead, packed, runs, losses)
+        results = _with_cycle(results, both, given.ahead, begins, runs, losses)
     if logs is not None:
         factors = logs.factors(ps, runs.first, runs.split)[:, None, :, None]
         if logs.held is not None and (runs.split < rows).any():  # the next day's may know all rows
@@ -179,15 +183,15 @@ def _of_runs(
     if drifting is not None:
         drift = drifting.drift(periods, runs.begin, int(np.max(runs.end - runs.begin)))
         both *= np.take_along_axis(drift, since.clip(0, drift.shape[1] - 1), 1)[:, None, None]
-    return results, both, np.asarray(begins)
+    return results, both, begins
 
 
 def _with_cycle(
-    results: Forecasts, both: Floats, ahead: Floats, packed: "_Packed", runs: Runs, losses: Losses
+    results: Forecasts, both: Floats, ahead: Floats, begins: Rows, runs: Runs, losses: Losses
 ) -> Forecasts:
     """Put the daily cycle back into `both` the VaR and the ES. Too few days don't show it."""
     for run, (begin, end) in enumerate(zip(runs.begin, runs.end, strict=True)):
-        both[run, ..., packed.begin[run] : packed.end[run]] *= ahead[run, begin:end]
+        both[run, ..., begins[run] : begins[run] + end - begin] *= ahead[run, begin:end]
     assert losses.dates is not None
     day = losses.dates.normalize().factorize()[0]
     young = day[np.minimum(runs.begin, len(day) - 1)][:, None] < cycle.LEAST_DAYS
@@ -224,107 +228,29 @@ def _fitted_to(method: Method, ps: list[float], runs: Runs, shape: Shape) -> Met
             far=highest <= options.moderate and highest < options.tail_share
         )
     if "last" in program.row.reads:
-        last = wanted if wanted == 1 else 32 if wanted <= 32 else -(-wanted // 256) * 256
+        last = (
+            wanted if wanted == 1 else -(-wanted // (grain := 8 if wanted <= 32 else 256)) * grain
+        )
+        if wanted > 1 and not shape.optimized and runs.size <= shape.batch:
+            last = shape.days + 1  # forecasting every day takes one loop less to compile
         program = program.with_options(last=min(last, shape.days + 1))
     return method._replace(program=program)
 
 
-class _Packed(NamedTuple):
-    """A chunk for the kernel. `begin` and `end` are places among the forecasts that it gives."""
-
-    losses: Any
-    training: Array
-    begin: Array
-    end: Array
-    regressors: Floats | None
-    inputs: Inputs[Floats]
-    shared: Inputs[Floats]  # the inputs that are the same for all runs, and are given only once
-
-
-def _packed(method: Method, given: Prepared, runs: Runs, shape: Shape, aligned: bool) -> _Packed:
-    """Each run's losses. They end at the chunk's own end if only the last forecasts are made.
-
-    Runs that are `aligned` have the same rows.
-    """
-    last, lengths = method.program.options.last, runs.end - 1 - runs.first
-    offsets = np.zeros_like(lengths) if last is None else shape.days - lengths
-
-    def placed(rows: Floats, more: int = 0) -> Floats:
-        """With `more` rows than the losses, if the data has them."""
-        count = 1 if aligned and rows.ndim == 1 else shape.batch
-        into = replace(shape, batch=count, days=shape.days + more).blank()
-        for run in [slice(runs.size)] if aligned else range(runs.size):
-            i = run if isinstance(run, int) else 0
-            own = (rows if rows.ndim == 1 else rows[run])[
-                ..., runs.first[i] : runs.end[i] - 1 + more
-            ]
-            into[run, offsets[i] : offsets[i] + own.shape[-1]] = own
-        return into[0] if aligned and rows.ndim == 1 else into
-
-    regressors = None
-    if (table := method.regressors) is not None:
-        regressors = np.stack([placed(np.broadcast_to(x, given.daily.shape)) for x in table.T], -1)
-    fields = {x: placed(y, x == "date") for x, y in given.inputs._asdict().items() if y is not None}
-    own, shared = (Inputs(**{x: y for x, y in fields.items() if y.ndim == n}) for n in (2, 1))
-    places = np.zeros((3, shape.batch), np.int32)
-    places[:, : runs.size] = np.stack([runs.split, runs.begin, runs.end]) - runs.first + offsets
-    places[1:] -= 0 if last is None else shape.days + 1 - last
-    return _Packed(placed(given.daily), places[0], places[1], places[2], regressors, own, shared)
-
-
-def _forecasts(method: Method, ps: list[float], packed: _Packed) -> Forecasts:
-    """With axes for the run and for p."""
-    if method.program.row.one_fit or len(ps) == 1:
-        return _kernel(method.program, packed, np.array(ps), method.network)
-    each = [_forecasts(method, [p], packed) for p in ps]
-    results: Forecasts = jax.tree.map(lambda *x: np.concatenate(x, axis=1), *each)
-    return results
-
-
-def _peeks(method: Method, p: float, packed: _Packed, var: Any) -> bool:
+def _peeks(method: Method, p: float, packed: Packed, var: Any) -> bool:
     """Whether some run's forecasts up to a day change with that day and those after it."""
     day = (packed.begin + packed.end - 1) // 2
     if (day <= packed.training).all():  # nothing is forecast, so pretend to
         day = packed.training * 3 // 4
         packed = packed._replace(training=packed.training // 2)
-        var = np.asarray(_forecasts(method, [p], packed).var)[: len(var), 0]
+        var = packing.forecasts(method, [p], packed).var[: len(var), 0]
     later = np.arange(packed.losses.shape[1]) >= day[:, None]
     size = np.fmax.reduce(np.abs(packed.losses), axis=1, keepdims=True)
     changed = packed._replace(losses=np.where(later, packed.losses + 3 * size, packed.losses))
     if packed.regressors is not None:
         moved = np.where(later[..., None], 2 * packed.regressors + 1, packed.regressors)
         changed = changed._replace(regressors=moved)
-    other = np.asarray(_forecasts(method, [p], changed).var)[: len(var), 0]
+    other = packing.forecasts(method, [p], changed).var[: len(var), 0]
     places = np.arange(var.shape[1])
     tested = ((places >= packed.training[:, None]) & (places <= day[:, None]))[: len(var)]
     return not np.allclose(var[tested], other[tested], rtol=1e-7, atol=0, equal_nan=True)
-
-
-@tuned(0)
-def _kernel(program: Program, packed: _Packed, ps: Any, network: Any) -> Forecasts:
-    shared, packed = packed.shared, packed._replace(shared=Inputs())
-
-    def at(run: _Packed, p: Array) -> Forecasts:
-        in_training = jnp.arange(run.losses.size, dtype=jnp.int32) < run.training
-        more = [x for x in (network, run.regressors) if x is not None]
-        if network is not None:
-            more.append(
-                Inputs(*(y if x is None else x for x, y in zip(run.inputs, shared, strict=True)))
-            )
-        result = program(jnp.where(in_training, run.losses, jnp.nan), run.losses, p, *more)
-        day = jnp.arange(result.var.size, dtype=jnp.int32)
-        gain = flag(
-            jnp.any((day >= run.begin) & (day < run.end) & (result.var <= 0)), Status.NOT_POSITIVE
-        )
-        status = first_fault(result.status, gain, answer_status(result.var[run.end - 1]))
-        return result._replace(status=status)
-
-    def one(run: _Packed) -> Forecasts:
-        if ps.size > 1:
-            return jax.vmap(partial(at, run))(ps)
-        results: Forecasts = jax.tree.map(lambda x: x[None], at(run, ps[0]))
-        return results
-
-    if not program.row.one_at_a_time:
-        return jax.vmap(one)(packed)
-    return in_turn(one, packed, jnp.sum(packed.end > 0, dtype=jnp.int32))

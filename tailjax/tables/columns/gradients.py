@@ -68,7 +68,7 @@ def of_forecast(
         given = pooled_inputs.prepared(whole_period, losses.latest(chunk), None, daily, logs, [])
     padded = shape.pad(given.daily)
     if method.reads_inputs:
-        pooled_inputs.screen(padded, losses.row_labels[chunk], [])
+        pooled_inputs.screen(padded, losses, np.arange(len(losses))[chunk], [])
     inputs = jax.tree.map(lambda x: shape.pad(np.broadcast_to(x, daily.shape)), given.inputs)
     more: list[object] = [] if method.network is None else [method.network]
     if method.regressors is not None:

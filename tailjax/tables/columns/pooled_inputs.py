@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from tailjax._diagnostics import Diagnostic, about, warn
@@ -57,18 +56,20 @@ def prepared(
 ) -> Prepared:
     """The network has learnt only from whole days, so rows within a day have no inputs."""
     added = daily if logs is None else logs.daily
-    if (times := cycle.times_of(losses.dates, losses.moves.kind, losses.days)) is not None:
+    if (step := losses.moves.step_within_days) is not None:
+        assert losses.dates is not None
+        times = cycle.times_of(losses.dates, step, losses.days)
         own, ahead = cycle.factors(added, times, losses.days)
         return Prepared(added / own, Inputs(), own, ahead)
     inputs = of(losses, periods, at, daily, causes)
     return Prepared(added, inputs if logs is None else in_logs(inputs, logs.capital))
 
 
-def screen(padded: Floats, names: pd.Index, causes: list[Diagnostic]) -> None:
-    """Blank the losses that would mislead the forecaster. The first rows have these `names`."""
-    misleading.blank_flat_stretches(padded[: len(names)])
-    printed = misleading.blank_early_prints(padded[: len(names)], LEAST_DAYS)
-    causes.append(about("early_jump", _EARLY_JUMP, names[printed]))
+def screen(padded: Floats, losses: Losses, series: Rows, causes: list[Diagnostic]) -> None:
+    """Blank the losses that would mislead the forecaster. The first rows are of these `series`."""
+    misleading.blank_flat_stretches(padded[: len(series)])
+    if (printed := misleading.blank_early_prints(padded[: len(series)], LEAST_DAYS)).any():
+        causes.append(about("early_jump", _EARLY_JUMP, losses.row_labels[series[printed]]))
 
 
 def of(
@@ -87,8 +88,7 @@ def of(
         if losses.log:
             inputs = in_logs(inputs, np.ones(len(daily)))
     if moves.dates is not None:
-        days = moves.dates.tz_localize(None).to_numpy().astype("datetime64[D]")
-        inputs = inputs._replace(date=np.where(np.isnat(days), np.nan, days.astype(np.float64)))
+        inputs = inputs._replace(date=moves.day_numbers)
     if moves.index_moves is not None:
         index, dispersion = (None if x is None else x[:rows] for x in moves.index_moves)
         inputs = inputs._replace(index=index, dispersion=dispersion)

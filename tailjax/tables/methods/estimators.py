@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, get_args
 from jax import Array
 
 from tailjax._choices import choice
+from tailjax.engine.threads import ONE_CHUNK
 from tailjax.errors import InputError
 from tailjax.numerics.samples.order import Sample
 from tailjax.tables.arguments import listed, named_options
@@ -33,14 +34,14 @@ class Row(NamedTuple):
 
 
 ESTIMATORS = {
-    "acer": Row(acer.fit_sorted, needs_time_order=True, repaid_by=0),
+    "acer": Row(acer.fit_sorted, needs_time_order=True, repaid_by=ONE_CHUNK),
     "auto": Row(auto.fit_sorted),
     "gev": Row(partial(gev.fit_sorted, False), needs_time_order=True),
     "gpd": Row(gpd.fit_sorted),
     "gumbel": Row(partial(gev.fit_sorted, True), needs_time_order=True),
     "hill": Row(hill.fit_sorted),
     "historical": Row(historical.fit_sorted),
-    "ppd": Row(ppd.fit_sorted, repaid_by=0),
+    "ppd": Row(ppd.fit_sorted, repaid_by=ONE_CHUNK),
     "reduced_bias": Row(reduced_bias.fit_sorted),
 }
 _IN_ROWS = ("block", "run")  # the options that may be given as a time
@@ -71,7 +72,9 @@ class Estimator(NamedTuple):
 
     @property
     def repaid_by(self) -> int:
-        return 0 if self.own or self.options else ESTIMATORS[self.name].repaid_by
+        if self.own or "optimizer" in dict(self.options):
+            return 0
+        return ONE_CHUNK if self.options else ESTIMATORS[self.name].repaid_by
 
     def steadied(self) -> "Estimator":
         """With any second-order parameters held constant in derivatives, unless told otherwise."""

@@ -4,7 +4,6 @@ from collections import OrderedDict
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -23,8 +22,8 @@ from tailjax.dynamic.pooled import forecast as pooled
 from tailjax.dynamic.pooled.inputs import Inputs
 from tailjax.dynamic.pooled.network import Network
 from tailjax.dynamic.square_root import by_square_root
+from tailjax.engine.threads import ONE_CHUNK
 from tailjax.errors import InputError
-from tailjax.numerics.arrays import count
 from tailjax.pretrained.weights import shipped
 from tailjax.tables.methods.own_methods import OwnForecaster, name_of
 
@@ -42,6 +41,7 @@ class Row(NamedTuple):
         has_memory: it weighs recent days more on purpose, so its contributions are not smoothed.
         one_fit: little of its work depends on p, so several are best forecast together.
         compounds: its forecast for `days` is that of their sum, so it is to be given log losses.
+        side_by_side: it takes a whole chunk, with a column for each series.
         repaid_by: as `Threads.shape` has it.
     """
 
@@ -51,7 +51,8 @@ class Row(NamedTuple):
     has_memory: bool = True
     one_fit: bool = False
     compounds: bool = False
-    repaid_by: int = 0
+    side_by_side: bool = False
+    repaid_by: int = ONE_CHUNK
 
 
 def _pooled(
@@ -61,18 +62,18 @@ def _pooled(
     options: Options,
     network: Network,
     inputs: Inputs[Array] = Inputs(),  # noqa: B008
+    first: Array | None = None,
 ) -> Forecasts:
     """The detail `inputs` has a bit for each of `INPUTS` that the last forecast read."""
-    if options.float32:
-        losses, inputs, p = jax.tree.map(lambda x: x.astype(jnp.float32), (losses, inputs, p))
-    days, last = jnp.asarray(options.days, p.dtype), options.last or losses.size + 1
-    (var, shortfall, status), read = pooled.forecast(network, losses, inputs, p, days, last)
-    details = OrderedDict(n=count(~jnp.isnan(training)), loss=jnp.full((), jnp.nan, p.dtype))
+    days, last = jnp.asarray(options.days, p.dtype), options.last or len(losses) + 1
+    (var, shortfall, status), read = pooled.forecast(network, losses, inputs, p, days, last, first)
+    n = jnp.ones(len(training), p.dtype) @ (~jnp.isnan(training)).astype(p.dtype)
+    details = OrderedDict(n=n.astype(jnp.int32), loss=jnp.full_like(n, jnp.nan))
     bits = (
         jnp.int32(1 << i) * read[x].astype(jnp.int32) for i, x in enumerate(INPUTS) if x in read
     )
-    details["inputs"] = sum(bits, jnp.int32(0))
-    return Forecasts(var.astype(training.dtype), shortfall.astype(training.dtype), details, status)
+    details["inputs"] = sum(bits, jnp.zeros_like(status))
+    return Forecasts(var, shortfall, details, status)
 
 
 def inputs_in_words(bits: NDArray[np.generic]) -> NDArray[np.object_]:
@@ -88,17 +89,25 @@ def _refined(row: Row) -> Row:
     return row._replace(forecaster=evt.refined(row.forecaster), reads=reads, one_fit=True)
 
 
-_CAVIAR = Row(caviar.forecaster, ("model", "standard_errors", "regressors"))
+# Rounding can lead its search to another minimum, so a small job gets a large one's program.
+_CAVIAR = Row(caviar.forecaster, ("model", "standard_errors", "regressors"), repaid_by=0)
 _KERNEL = Row(
     kernel.forecaster, ("smoother", "bandwidth", "regressors"), one_at_a_time=True, has_memory=False
 )
-_POOLED = Row(_pooled, ("network", "days", "last"), one_fit=True, compounds=True, repaid_by=320)
+_POOLED = Row(
+    _pooled,
+    ("network", "days", "last"),
+    one_fit=True,
+    compounds=True,
+    side_by_side=True,
+    repaid_by=320,
+)
 
 FORECASTERS = {
     "auto": _POOLED,
     "pooled": _POOLED,
     "blend": Row(blend.forecaster, ("tail_share",), one_fit=True),
-    "ewma": Row(ewma.forecaster, one_fit=True),
+    "ewma": Row(ewma.forecaster, one_fit=True, side_by_side=True),
     "garch": Row(garch.forecaster, ("days",), one_fit=True),
     "caviar": _CAVIAR,
     "caviar_evt": _refined(_CAVIAR),
@@ -120,7 +129,8 @@ class Program(NamedTuple):
     def row(self) -> Row:
         if isinstance(self.source, str):
             return FORECASTERS.get(self.source, Row(None, ("days",)))
-        return Row(self.source, self.source.reads, compounds="days" in self.source.reads)
+        reads = self.source.reads
+        return Row(self.source, reads, compounds="days" in reads, repaid_by=0)
 
     def __call__(
         self, training: Array, losses: Array, p: Array | float, *more: PyTree

@@ -7,7 +7,7 @@ line is fitted by regression, and the derivatives are in the bend, δ and log c.
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.numerics.compiler.logarithm import log, log1p_of_fraction
+from tailjax.numerics.compiler.elementary import exp, log, log1p_of_fraction
 from tailjax.numerics.solvers.linear import symmetric
 from tailjax.numerics.solvers.problem import Evaluation
 from tailjax.numerics.solvers.sums import sum_first
@@ -17,7 +17,7 @@ _Scalars = tuple[Array, ...]
 
 def _softplus(power: Array) -> tuple[Array, Array]:
     """log(1 + eᴾ), and its slope."""
-    small = jnp.exp(-jnp.abs(power))
+    small = exp(-jnp.abs(power))
     slope = jnp.where(power > 0, 1, small) / (1 + small)
     return jnp.maximum(power, 0) + log1p_of_fraction(small), slope
 

@@ -5,6 +5,7 @@ from its tail, so that nearly half the sample can be used. The curve is fitted t
 the top two, and so on, and the tail begins where a further bin would no longer fit.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -13,7 +14,9 @@ from jax import Array
 
 from tailjax.numerics.arrays import count
 from tailjax.numerics.compiler import loops
-from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.compiler.elementary import exp, log
+from tailjax.numerics.compiler.xla import as_one_kernel, days_first, row_of, stored
+from tailjax.numerics.derivatives import Along, with_derivative
 from tailjax.tails.auto import prior
 from tailjax.tails.auto.bins import Bins
 
@@ -50,13 +53,11 @@ class Information(NamedTuple):
     of_bend: Array
 
     @classmethod
-    def of(cls, weights: Array, shares: Array, of_prior: Array | float) -> "Information":
-        x, w = -jnp.log(shares), shares
-        terms = jnp.stack([jnp.ones_like(x), x, w, x * x, x * w, w * w])
-        total, *sums = jnp.matmul(terms, weights, precision="highest")
-        total = jnp.maximum(total, 1e-3)
-        x, w = sums[0] / total, sums[1] / total
-        xx, xw, ww = sums[2] - x * sums[0], sums[3] - x * sums[1], sums[4] - w * sums[1]
+    def of(cls, sums: tuple[Array, ...], of_prior: Array | float) -> "Information":
+        """From the sums over the bins of their `_products`."""
+        total = jnp.maximum(sums[0], 1e-3)
+        x, w = sums[1] / total, sums[2] / total
+        xx, xw, ww = sums[3] - x * sums[1], sums[4] - x * sums[2], sums[5] - w * sums[2]
         return cls(total, x, w, xx + of_prior, xw, ww + _BEND_SPREAD**-2)
 
     def solve(self, pull: Curve) -> Curve:
@@ -77,12 +78,77 @@ class Choice(NamedTuple):
     doubt: Array  # 0 if no fewer bins would fit nearly as well, and up to 1
 
 
+class _Bin(NamedTuple):
+    """What the regression reads of one bin, or of each."""
+
+    gaps: Array  # how many it holds
+    rank: Array
+    share: Array
+    depth: Array
+    observed: Array  # its scale plus its grain
+    grain: Array
+    first_log: Array  # of its scale over the starting curve's
+    is_tied: Array  # 1 if its log would mislead
+
+    @classmethod
+    def each(cls, bins: Bins) -> "_Bin":
+        counts, shares, scales, grains = bins.counts, bins.shares, bins.scales, bins.grains
+        depths, ranks = -jnp.log(shares), jnp.maximum(bins.ends, 1).astype(shares.dtype)
+        observed = scales * jnp.exp(_SMALL_BIN / jnp.maximum(counts, 1)) + grains
+        logs = jnp.log(scales + grains) - _EVI * depths - _BEND * shares
+        tied = (scales == 0).astype(scales.dtype)
+        return cls(counts, ranks, shares, depths, observed, grains, logs, tied)
+
+
+_Terms = tuple[Array, ...]
+_Total = Callable[[Callable[[_Bin], _Terms]], _Terms]
+"""Sums some terms over the bins of one tail."""
+
+
+def _over(each: _Bin, place: Array) -> _Total:
+    """The bins down to `place`, all at once."""
+    used = jnp.arange(each.gaps.size, dtype=jnp.int32) <= place
+    own = each._replace(gaps=jnp.where(used, each.gaps, 0))
+    return lambda terms: tuple(jnp.sum(x) for x in terms(own))
+
+
+def _in_turn(each: _Bin, place: Array) -> _Total:
+    """The same a bin at a time, so that a batch fills the vector units. It has no reverse mode."""
+
+    def total(terms: Callable[[_Bin], _Terms]) -> _Terms:
+        def add(i: Array, sums: _Terms) -> _Terms:
+            return tuple(map(jnp.add, sums, traced(row_of(each, i))))
+
+        traced = jax.jit(terms)
+        zeros = tuple(map(jnp.zeros_like, traced.eval_shape(row_of(each, place))))
+        return loops.fori_loop(jnp.int32(0), place + 1, add, zeros)
+
+    return total
+
+
+def _candidates(each: _Bin, varied: Array) -> tuple[Curve, _Terms]:
+    """The curve and the misfits of the top bin, of the top two, and so on."""
+    each = days_first(each)
+
+    def one(place: Array, varied: Array) -> tuple[Array, tuple[Curve, _Terms]]:
+        curve = _fitted(total := _in_turn(each, place), varied)
+        return place + 1, (curve, _misfits(curve, total))
+
+    found: tuple[Curve, _Terms] = as_one_kernel(lambda: loops.scan(one, jnp.int32(0), varied))[1]
+    return found
+
+
+def _change(_: Array, inputs: tuple[_Bin, Array, Array], along: Along) -> Array:
+    change: Array = along(lambda x: jnp.stack(_fitted(_over(x[0], x[1]), x[2])))[1]
+    return change
+
+
 def chosen(bins: Bins, *, narrow: bool) -> Choice:
     """The curve of the widest tail that fits, or of all the bins if it may not `narrow`."""
-    places = jnp.arange(bins.counts.size, dtype=jnp.int32)
-    counts = jnp.where(places[None, :] <= places[:, None], bins.counts[None, :], 0)
-    curves = jax.vmap(_fitted, (0, None))(counts, bins)
-    misfits = jax.vmap(_misfits, (0, 0, None))(*jax.lax.stop_gradient((curves, counts, bins)))
+    places, each = jnp.arange(bins.counts.size, dtype=jnp.int32), _Bin.each(bins)
+    first_gap = jnp.argmax(bins.counts * bins.scales > 0).astype(jnp.int32)
+    varied = ((places >= first_gap) & (bins.scales[first_gap] > 0)).astype(bins.unit.dtype)
+    curves, misfits = _candidates(jax.lax.stop_gradient(each), varied)
     lenient, strict = (x - _PER_BIN * places.astype(x.dtype) for x in misfits)
 
     last = count(bins.counts > 0) - 1
@@ -95,8 +161,9 @@ def chosen(bins: Bins, *, narrow: bool) -> Choice:
     excess = strict[place] - jnp.min(jnp.where(places < place, strict, jnp.inf))
     few = jnp.where(narrowed, _FEW / jnp.maximum(k, 1).astype(excess.dtype), 0)
     doubt = jnp.minimum(jnp.maximum(excess / 2, few), 1)
-    information = Information.of(counts[place], bins.shares, _LOOSE_SPREAD**-2)
-    return Choice(Curve(*(x[place] for x in curves)), information, k, narrowed, doubt)
+    sums = _over(each, place)(lambda x: _products(x.gaps, x))
+    curve = with_derivative(_change, jnp.stack(curves)[:, place], (each, place, varied[place]))
+    return Choice(Curve(*curve), Information.of(sums, _LOOSE_SPREAD**-2), k, narrowed, doubt)
 
 
 def _firmness(evi: Array) -> Array:
@@ -126,47 +193,58 @@ def refined(choice: Choice, kinds: Array) -> Curve:
     return Curve(level, curve.evi + up, curve.bend + bent)
 
 
-def _ratios(curve: Curve, bins: Bins) -> tuple[Array, Array]:
-    """Each bin's scale over the curve's, and the share of it that rounding leaves visible."""
-    fitted = jnp.exp(jnp.clip(curve.log_scale(bins.shares), -40, 20))
-    observed = bins.scales * jnp.exp(_SMALL_BIN / jnp.maximum(bins.counts, 1))
-    return (observed + bins.grains) / (fitted + bins.grains), fitted / (fitted + bins.grains)
+def _products(weight: Array, one: _Bin) -> _Terms:
+    x, w = weight * one.depth, weight * one.share
+    return weight, x, w, x * one.depth, x * one.share, w * one.share
 
 
-def _fitted(counts: Array, bins: Bins) -> Curve:
-    """The posterior's mode, given the bins with these `counts`.
+def _inverse(curve: Curve, one: _Bin) -> Array:
+    """1 over the curve's scale in a bin, plus the grain."""
+    log_scale = curve.level + curve.evi * one.depth + curve.bend * one.share
+    return 1 / (exp(jnp.clip(log_scale, -40, 20)) + one.grain)
 
-    A bin's ratio is a gamma variable, here with a heavier tail, so that no one loss can bend the
-    curve far. The first step is least squares on the logs, and Fisher's scoring does the rest.
+
+def _fitted(total: _Total, varied: Array) -> Curve:
+    """The posterior's mode. `varied` is 1 if some of the bins have a gap, and else 0.
+
+    A bin's scale over the curve's is a gamma variable, here with a heavier tail, so that no one
+    loss can bend the curve far. The first step is least squares on the logs, and Fisher's scoring
+    does the rest. A bin weighs less by the share of its scale that rounding hides.
     """
-    sensitivities = jnp.stack([jnp.ones_like(bins.shares), -jnp.log(bins.shares), bins.shares])
-    start = Curve(*jnp.array([0, _EVI, _BEND], sensitivities.dtype))
-    logs = jnp.log(bins.scales + bins.grains) - start.log_scale(bins.shares)
-    tied = (bins.scales == 0) & (jnp.sum(counts * bins.scales) > 0)  # their logs would mislead
 
-    def step(curve: Curve, first: Array) -> tuple[Curve, None]:
-        ratio, visible = _ratios(curve, bins)
-        used = _CAP / (_CAP + 1) * jnp.where(first & tied, 0, counts)
-        pulls = used * jnp.where(first, logs, (_CAP + 1) * (ratio - 1) / (_CAP + ratio))
-        firmness = _firmness(curve.evi)
-        level, evi, bend = jnp.matmul(sensitivities, pulls, precision="highest")
+    def step(i: Array, curve: Curve) -> Curve:
+        def terms(one: _Bin) -> _Terms:
+            inverse = _inverse(curve, one)
+            ratio, first = one.observed * inverse, i == 0
+            used = _CAP * one.gaps * jnp.where(first, 1 - varied * one.is_tied, 1)
+            pull = used * jnp.where(first, one.first_log, ratio - 1)
+            pull /= _CAP + jnp.where(first, 1, ratio)
+            weight = stored(used / (_CAP + 1) * jnp.where(first, 1, 1 - one.grain * inverse))
+            return pull, pull * one.depth, pull * one.share, *_products(weight, one)
+
+        (level, evi, bend, *sums), firmness = total(terms), _firmness(curve.evi)
         evi -= firmness * (curve.evi - _EVI)
         pull = Curve(level, evi, bend - (curve.bend - _BEND) / _BEND_SPREAD**2)
-        information = Information.of(used * jnp.where(first, 1, visible), bins.shares, firmness)
-        return jax.tree.map(jnp.add, curve, information.solve(pull)), None
+        return Curve(*map(jnp.add, curve, Information.of(tuple(sums), firmness).solve(pull)))
 
-    return loops.scan(step, start, jnp.arange(_STEPS, dtype=jnp.int32) == 0)[0]
+    start = Curve(*(jnp.full_like(varied, x) for x in (0, _EVI, _BEND)))
+    return loops.fori_loop(0, _STEPS, step, start)
 
 
-def _misfits(curve: Curve, counts: Array, bins: Bins) -> tuple[Array, Array]:
+def _misfits(curve: Curve, total: _Total) -> _Terms:
     """Two deviances: one that forgives a large gap at the very top, and the gamma deviance."""
-    ratio = jnp.maximum(_ratios(curve, bins)[0], 0.02)
-    ranks = jnp.maximum(bins.ends, 1).astype(ratio.dtype)
-    # The depth of the i-th largest loss varies by 1/√i, and a steep curve magnifies that.
-    steepness = 3 * jnp.maximum(curve.evi - 0.5, 0) ** 2 / ranks
-    weights = 2 * counts / (1 + counts * (_ROUGHNESS**2 + steepness))
+
+    def terms(one: _Bin) -> _Terms:
+        ratio = jnp.maximum(one.observed * _inverse(curve, one), 0.02)
+        # The depth of the i-th largest loss varies by 1/√i, and a steep curve magnifies that.
+        steepness = 3 * jnp.maximum(curve.evi - 0.5, 0) ** 2 / one.rank
+        weight, cap = (
+            2 * one.gaps / (1 + one.gaps * (_ROUGHNESS**2 + steepness)),
+            3 * one.rank + 1,
+        )
+        return weight * log(ratio), weight * cap * log(1 + (ratio - 1) / cap), weight * (ratio - 1)
+
+    logs, lenient, strict = total(terms)
     shared = 2 * jnp.log1p(((curve.evi - _EVI) / _LOOSE_SPREAD) ** 2)
-    shared += ((curve.bend - _BEND) / _BEND_SPREAD) ** 2 - jnp.sum(weights * log(ratio))
-    caps = 3 * ranks + 1
-    lenient = jnp.sum(weights * caps * log(1 + (ratio - 1) / caps))
-    return shared + lenient, shared + jnp.sum(weights * (ratio - 1))
+    shared += ((curve.bend - _BEND) / _BEND_SPREAD) ** 2 - logs
+    return shared + lenient, shared + strict

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.compiler.elementary import exp, log
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.special import expm1_ratio
 
@@ -99,7 +99,7 @@ def rho(moments: list[Array], tau: Array | float) -> Array:
 def beta(logs: Logs, rho: Array, k: Array | None = None) -> Array:
     """Eq. 2.3 at `k`, or for every k."""
     i, ranks = logs.ks, jnp.arange(logs.values.size, dtype=jnp.int32)
-    scaled, power = i * logs.spacings(), jnp.exp(rho * (jnp.log(logs.size) - log(i)))
+    scaled, power = i * logs.spacings(), exp(rho * (jnp.log(logs.size) - log(i)))
 
     def mean(terms: Array) -> Array:
         if k is None:

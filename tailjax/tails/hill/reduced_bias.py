@@ -1,7 +1,7 @@
 """The reduced-bias VaR of Gomes and Pestana (2005). Equation numbers are theirs."""
 
+import math
 from functools import partial
-from math import log
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,10 @@ from jax.typing import ArrayLike
 
 from tailjax._choices import choice
 from tailjax.numerics.arrays import as_count, as_series, pytree
+from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler.elementary import exp, log
 from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.xla import as_one_kernel
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.special import expm1_ratio
 from tailjax.numerics.status import Status, flag, nan_unless_ok
@@ -53,13 +56,16 @@ class Fit(ParetoFit):
         return self._tail_quantile(depth) / rest * (1 + jnp.sum(terms))
 
     def _tail_survival(self, x: Array) -> Array:
-        target = jnp.minimum(jnp.log(x / self.threshold) / self.evi, 1e3)
-        # The stretch is concave or convex throughout, so Newton steps from here never overshoot.
-        depth = target / jnp.maximum(1 + self._bend, 0.05)
-        for _ in range(7):
-            slope = jnp.maximum(1 + self._bend * jnp.exp(self.rho * depth), 0.05)
-            depth -= (self._stretched(depth) - target) / slope
-        return jnp.exp(-depth)
+        target = jnp.minimum(log(x / self.threshold) / self.evi, 1e3)
+
+        def newton(_: Array, depth: Array) -> Array:
+            fading = exp(self.rho * depth)
+            stretched = depth + self._bend * (fading - 1) / self.rho
+            return depth - (stretched - target) / jnp.maximum(1 + self._bend * fading, 0.05)
+
+        # The stretch is concave or convex throughout, so steps from here never overshoot.
+        start = target / jnp.maximum(1 + self._bend, 0.05)
+        return exp(-as_one_kernel(lambda: loops.fori_loop(0, 7, newton, start)))
 
     def _depth_variance(self, depth: Array) -> Array:
         return self._stretched(depth) ** 2
@@ -152,9 +158,10 @@ def _steadier_tau(logs: Logs) -> Array:
     """Remark 2.2: of 0 and 1, the τ whose ρ̂ strays less from its median at high k."""
     length = logs.values.size
     first, last = logs.level(logs.size**0.995), logs.level(logs.size**0.999)
-    ks = first + jnp.arange(int(0.004 * length * log(length)) + 2, dtype=jnp.int32)
+    ks = first + jnp.arange(int(0.004 * length * math.log(length)) + 2, dtype=jnp.int32)
     window = jax.lax.stop_gradient(logs.moments_from(first, ks.size, 3))
-    rhos = jnp.stack([jnp.where(ks <= last, formulas.rho(window, tau), jnp.nan) for tau in (0, 1)])
+    taus = jnp.arange(2, dtype=logs.values.dtype)
+    rhos = jax.vmap(lambda tau: jnp.where(ks <= last, formulas.rho(window, tau), jnp.nan))(taus)
     strays = jnp.nansum((rhos - jnp.nanmedian(rhos, axis=1, keepdims=True)) ** 2, axis=1)
     return (strays[1] < strays[0]).astype(logs.values.dtype)
 

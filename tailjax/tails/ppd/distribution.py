@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import as_floats, as_series, epsilon
-from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.solvers.roots import bisect
 from tailjax.tails.observations import per_observation, summed
 

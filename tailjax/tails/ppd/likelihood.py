@@ -10,7 +10,7 @@ from jax import Array
 from jaxtyping import PyTree
 
 from tailjax.numerics.arrays import epsilon
-from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.compiler.xla import days_first, map_keeping_layout
 from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.linear import symmetric

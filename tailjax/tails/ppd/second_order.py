@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_series
-from tailjax.numerics.compiler.logarithm import log
+from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.compiler.xla import days_first, fold_days, map_keeping_layout
 from tailjax.numerics.derivatives import Along, with_derivative
