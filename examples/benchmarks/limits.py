@@ -15,12 +15,12 @@ from threadpoolctl import threadpool_limits
 
 import tailjax
 from examples.benchmarks.common import portfolios, warm
+from tailjax._compiling import _options
 from tailjax._cores import cores
 from tailjax.dynamic import blend, garch
 from tailjax.dynamic.caviar import search
 from tailjax.dynamic.kernel import curves, inversion
 from tailjax.dynamic.pooled import state
-from tailjax.engine.compiling import _options
 from tailjax.numerics.compiler.xla import as_one_kernel, days_first
 from tailjax.numerics.solvers.solver import minimize
 from tailjax.tables.methods.forecasters import select

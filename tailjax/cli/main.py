@@ -60,7 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("always", TailjaxWarning)
             warnings.showwarning = _Notes()
             # Only now is JAX loaded, which help and usage errors have no need of.
-            with import_module("tailjax.engine.cache").only_if(options.cache), collected() as told:
+            with import_module("tailjax._cache").only_if(options.cache), collected() as told:
                 name = options.command.replace("-", "_")
                 import_module(f"tailjax.cli.commands.{name}").run(options)
             sys.stdout.flush()

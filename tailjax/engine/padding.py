@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PyTree
 
-from tailjax.engine.compiling import is_optimizing
+from tailjax._compiling import is_optimizing
 from tailjax.files.frames.floats import Floats
 
 T = TypeVar("T")

@@ -15,9 +15,9 @@ from typing import ParamSpec, TypeVar, get_args
 import pandas as pd
 
 from tailjax._diagnostics import collected, warn
+from tailjax._progress import progress_bar
 from tailjax.engine.cluster import on_cluster
 from tailjax.engine.job import Job, Part
-from tailjax.engine.progress import progress_bar
 from tailjax.engine.threads import ONCE, Threads
 from tailjax.files.frames.labels import show_some
 from tailjax.numerics.guards import unguarded

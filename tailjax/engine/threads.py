@@ -9,10 +9,10 @@ from typing import NamedTuple, TypeVar
 import jax
 import numpy as np
 
+from tailjax._compiling import as_on_this_thread, optimizing
 from tailjax._cores import blas_on_one_thread, cores
-from tailjax.engine.compiling import as_on_this_thread, optimizing
+from tailjax._progress import progress_bar
 from tailjax.engine.padding import Shape
-from tailjax.engine.progress import progress_bar
 
 T = TypeVar("T")
 

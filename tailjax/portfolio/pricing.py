@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from tailjax._compiling import cached
 from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.market.moves import Calendar, Moves
 from tailjax.portfolio.holdings import Holdings
@@ -269,12 +270,12 @@ def _unless_over(result: Array, quote: Quote) -> Array:
     return result
 
 
-@partial(jax.jit, static_argnums=0)
+@cached(0)
 def _value(pricer: Pricer, quote: Quote) -> Array:
     return _unless_over(pricer(quote.level, **quote.terms) * quote.fx, quote)
 
 
-@partial(jax.jit, static_argnums=0)
+@cached(0)
 def _loss(pricer: Pricer, before: Quote, after: Quote) -> Array:
     """A move that can't be priced is not passed over as a missing day. No move loses exactly 0."""
     moved = reduce(jnp.logical_or, jax.tree.leaves(jax.tree.map(jnp.not_equal, before, after)))

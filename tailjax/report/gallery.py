@@ -11,10 +11,10 @@ import jax
 import numpy as np
 import pandas as pd
 
+from tailjax._compiling import ahead, optimizing
 from tailjax._extras import require
 from tailjax.dynamic.caviar import fit as caviar
 from tailjax.dynamic.kernel import fit as kernel
-from tailjax.engine.compiling import ahead, optimizing
 from tailjax.files.frames.floats import Floats
 from tailjax.report.findings import Findings
 from tailjax.report.plots import over_k

@@ -13,9 +13,11 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from tailjax import _cache as cache
+from tailjax import _compiling as compiling
 from tailjax import _cores, _process
+from tailjax import _progress as progress
 from tailjax.caviar import adaptive
-from tailjax.engine import cache, compiling, progress
 from tailjax.engine.padding import Shape
 from tailjax.engine.threads import Threads
 from tailjax.tables.methods.forecasters import FORECASTERS, select
@@ -58,7 +60,8 @@ def test_the_users_code_is_never_kept_and_nothing_is_while_it_is_off(power, tmp_
 def test_a_second_process_compiles_nothing_on_the_callers_device_of_two(tmp_path):
     code = """if True:
         import jax, numpy as np, tailjax
-        from tailjax.engine import compiling, padding, threads
+        from tailjax import _compiling as compiling
+        from tailjax.engine import padding, threads
         compiled = []
         jax.monitoring.register_event_duration_secs_listener(lambda x, *_, **__: compiled.append(x))
         inverse = compiling.tuned()(lambda x: jax.numpy.linalg.inv(x))

@@ -1,7 +1,7 @@
 """Losses under the joint model's scenarios, which are made once for the whole market."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from threading import RLock
 from weakref import WeakKeyDictionary
 
@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from tailjax._compiling import cached
 from tailjax.files.frames.floats import Floats, Rows
 from tailjax.market.moves import Moves
 from tailjax.portfolio.holdings import Holdings
@@ -25,17 +26,17 @@ _FILLING = RLock()
 _CONSTANTS = joint.Constants()
 
 
-@jax.jit
+@cached()
 def _past(moves: jax.Array) -> joint.Past:
     return joint.past(moves, _CONSTANTS)
 
 
-@jax.jit
+@cached()
 def _drawn(history: joint.Past) -> joint.Shocks:
     return joint.drawn(history, _CONSTANTS)
 
 
-@partial(jax.jit, static_argnums=2)
+@cached(2)
 def _lost(history: joint.Past, shocks: joint.Shocks, days: int, additive: jax.Array) -> jax.Array:
     return -joint.moved(history, shocks, days, additive, _CONSTANTS).T
 

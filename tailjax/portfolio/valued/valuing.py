@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from tailjax._compiling import cached
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats, Rows
 from tailjax.files.frames.labels import show_some
@@ -92,7 +93,7 @@ def _sensitivities(pricing: Pricing) -> Floats:
     return np.hstack(parts)
 
 
-@partial(jax.jit, static_argnums=0)
+@cached(0)
 def _priced(pricer: Pricer, quote: Quote) -> list[Array]:
     price, pull = jax.vjp(lambda level, terms: pricer(level, **terms), quote.level, quote.terms)
     by_level, by_term = pull(jax.numpy.ones_like(price))

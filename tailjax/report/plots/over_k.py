@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array
 
 from tailjax._choices import choice
+from tailjax._compiling import tuned
 from tailjax._types import Table
-from tailjax.engine.compiling import tuned
 from tailjax.files.frames.floats import Floats
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, answer_status, first_fault

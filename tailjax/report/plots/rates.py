@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import jax
 import numpy as np
 
+from tailjax._compiling import tuned
 from tailjax._types import Table
-from tailjax.engine.compiling import tuned
 from tailjax.report.plots import canvas
 from tailjax.report.plots.subjects import in_precision_of, padded, require_one
 from tailjax.tables.arguments import listed, number_above_one, positive_count

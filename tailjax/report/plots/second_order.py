@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import jax
 import numpy as np
 
+from tailjax._compiling import tuned
 from tailjax._types import Table
-from tailjax.engine.compiling import tuned
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats
 from tailjax.report.plots import canvas

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from tailjax._compiling import tuned
 from tailjax._types import Kind, Table
-from tailjax.engine.compiling import tuned
 from tailjax.engine.padding import Shape
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats

@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from tailjax._compiling import ahead, tuned
 from tailjax._types import Table
-from tailjax.engine.compiling import ahead, tuned
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats
 from tailjax.report.plots import canvas

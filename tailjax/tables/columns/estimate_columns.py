@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import PyTree
 
-from tailjax.engine.compiling import ahead, optimizing, tuned
+from tailjax._compiling import ahead, optimizing, tuned
 from tailjax.engine.padding import Shape, over_series
 from tailjax.engine.threads import Threads
 from tailjax.files.frames.floats import Floats

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from tailjax._compiling import tuned
 from tailjax.dynamic.pooled.inputs import Inputs
-from tailjax.engine.compiling import tuned
 from tailjax.engine.padding import Shape, over_series
 from tailjax.engine.threads import unpadded
 from tailjax.files.frames.floats import Floats, Rows

@@ -5,6 +5,7 @@ from functools import partial
 import jax
 import numpy as np
 
+from tailjax._compiling import cached
 from tailjax.engine.padding import Shape
 from tailjax.engine.threads import Threads
 from tailjax.files.frames.floats import Floats, Rows
@@ -21,7 +22,7 @@ _FAR, _EXCEEDANCES = 0.004, 400  # below this p, a GPD is fitted to so many of t
 _SERIES, _ROWS = 128, 16  # to a chunk
 
 
-@jax.jit
+@cached()
 def _beyond(losses: Floats, ps: Floats) -> list[jax.Array]:
     fit = gpd.fit(losses, _EXCEEDANCES)
     return [fit.value_at_risk(ps), fit.expected_shortfall(ps)]

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from tailjax._compiling import tuned
 from tailjax.dynamic.forecaster import Forecasts
 from tailjax.dynamic.pooled.inputs import Inputs
-from tailjax.engine.compiling import tuned
 from tailjax.engine.padding import Shape, in_turn
 from tailjax.files.frames.floats import Floats
 from tailjax.numerics.status import Status, answer_status, first_fault, flag
@@ -77,7 +77,10 @@ def forecasts(method: Method, ps: list[float], chunk: Packed) -> Forecasts:
         return joined
     how = np.array(ps, chunk.losses.dtype), method.network
     if row.side_by_side:
-        found = _side_by_side(method.program, jax.tree.map(np.transpose, chunk), *how)
+        program, days = method.program, None
+        if "days" in row.reads:  # one program then serves every holding period
+            program, days = program.with_options(days=1), np.int32(program.options.days)
+        found = _side_by_side(program, days, jax.tree.map(np.transpose, chunk), *how)
     else:
         found = _run_by_run(method.program, chunk, *how)
     axis = -1 if row.side_by_side else 0
@@ -86,8 +89,10 @@ def forecasts(method: Method, ps: list[float], chunk: Packed) -> Forecasts:
 
 
 @tuned(0, in_place=True)
-def _side_by_side(program: Program, chunk: Packed, ps: Any, network: Any) -> Forecasts:
-    return _at_each(program, ps, network, chunk)
+def _side_by_side(program: Program, days: Any, chunk: Packed, ps: Any, network: Any) -> Forecasts:
+    return _at_each(
+        program if days is None else program.with_options(days=days), ps, network, chunk
+    )
 
 
 @tuned(0)

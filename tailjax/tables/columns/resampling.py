@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from tailjax.engine.compiling import tuned
+from tailjax._compiling import tuned
 from tailjax.engine.padding import Shape
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats, Rows

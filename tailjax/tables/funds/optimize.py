@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tailjax._choices import choice
+from tailjax._compiling import cached
 from tailjax._diagnostics import Diagnostic, warn
 from tailjax._types import Client, File, Gaps, Kind, Table, Unit
 from tailjax.engine.cluster import on_cluster
@@ -33,8 +34,8 @@ from tailjax.tables.columns.constraints import Constraints, PerAsset, PerProblem
 
 Objective: TypeAlias = Literal["shortfall", "parity"]
 _AT_ONCE = 4  # problems
-_least = jax.jit(jax.vmap(optimum.least_shortfall, (None, None, 0, None)))
-_parity = jax.jit(optimum.equal_contributions)
+_least = cached()(jax.vmap(optimum.least_shortfall, (None, None, 0, None)))
+_parity = cached()(optimum.equal_contributions)
 
 
 @dataclass(frozen=True, eq=False)

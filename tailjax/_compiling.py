@@ -1,4 +1,4 @@
-"""Compiling the table layer's kernels: with tuned options, once, and through the cache on disk."""
+"""Compiling the tables' kernels: with tuned options, once, and through the cache on disk."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -14,10 +14,10 @@ from weakref import WeakSet
 import jax
 from jaxtyping import PyTree
 
+from tailjax._cache import Entry
 from tailjax._collector import collector_paused
 from tailjax._cores import cores
-from tailjax.engine.cache import Entry
-from tailjax.engine.progress import compiling_notice
+from tailjax._progress import compiling_notice
 from tailjax.numerics.guards import unguarded
 
 P = ParamSpec("P")
@@ -110,7 +110,17 @@ def tuned(*static: int, in_place: bool = False) -> Callable[[Callable[P, T]], Ca
     Different programs compile side by side, and a thread that needs the same one waits for it.
     Say `in_place` if much of its time goes to a chain of operations on arrays of one shape.
     """
+    return _through_cache(static, partial(_options, in_place), is_optimizing)
 
+
+def cached(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """The same with JAX's own options, for work that all chunks of a job share."""
+    return _through_cache(static, dict, lambda: True)
+
+
+def _through_cache(
+    static: tuple[int, ...], options: Callable[[], dict[str, object]], optimized: Callable[[], bool]
+) -> Callable[[Callable[P, T]], Callable[P, T]]:
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
         programs: dict[Any, _Program] = {}
         locks: dict[Any, Any] = defaultdict(Lock)
@@ -125,14 +135,14 @@ def tuned(*static: int, in_place: bool = False) -> Callable[[Callable[P, T]], Ca
                 return function(*args, **kwargs)
             traced = tuple(x for i, x in enumerate(args) if i not in static)
             leaves, tree = jax.tree.flatten((traced, kwargs))
-            fixed = (*(args[i] for i in static), _OPTIMIZING.get())
+            fixed = (*(args[i] for i in static), optimized())
             types = tree, *map(_type_of, leaves)
             key = fixed, types, *(getattr(jax.config, name) for name in _SETTINGS)
             with locks[key]:
                 if (program := programs.pop(key, None)) is None:
                     entry = Entry((function.__module__, function.__qualname__, fixed, repr(types)))
-                    lower = partial(jitted[is_optimizing()].lower, *args, **kwargs)
-                    program = _begun(entry, lower, _options(in_place))
+                    lower = partial(jitted[optimized()].lower, *args, **kwargs)
+                    program = _begun(entry, lower, options())
                 programs[key] = program
                 for unused in list(programs)[:-_MOST_KEPT]:
                     programs.pop(unused, None)
