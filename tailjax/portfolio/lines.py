@@ -96,7 +96,7 @@ def firsts(codes: Rows) -> Rows:
 
 def combined(*codes: Rows) -> Rows:
     """One code for each distinct combination, in the order in which they first come."""
-    whole = np.zeros(len(codes[0]), np.intp)
-    for more in codes:
+    whole = pd.factorize(codes[0])[0]
+    for more in codes[1:]:
         whole = pd.factorize(whole * (int(more.max()) + 2) + more + 1)[0]
     return whole

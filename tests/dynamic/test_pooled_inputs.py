@@ -1,5 +1,7 @@
 """The pooled forecaster's pure functions with dates, bars and an index. Most share one program."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pandas as pd
@@ -167,3 +169,21 @@ def test_bad_inputs_are_named(inputs, message):
 def test_a_state_for_losses_alone_refuses_inputs():
     with pytest.raises(InputError, match=r"start\(inputs=True\)"):
         pooled.step(pooled.start(), 0.1, pooled.Inputs("2020-01-06"))
+
+
+def test_tomorrows_own_gradient_is_the_derivative_of_a_longer_forecast(rng, losses):
+    losses, inputs = np.where(rng.random(DAYS) < 0.02, np.nan, losses), made_up(rng, losses)
+    given = losses, only(inputs, "date", "opening")[:2]
+    way = jax.tree.map(lambda x: rng.normal(size=x.shape), given)
+
+    def shortfall(last, given):
+        result = pooled.forecast(given[0], 0.01, inputs=pooled.Inputs(*given[1]), last=last)
+        return result.shortfall[-1]
+
+    def both(given):
+        forward = jax.jvp(partial(shortfall, 2), (given,), (way,))[1]
+        return jax.grad(partial(shortfall, 1))(given), forward
+
+    gradient, expected = jax.jit(both, compiler_options=twins.QUICK_TO_COMPILE)(given)
+    found = sum(jax.tree.leaves(jax.tree.map(np.dot, gradient, way)))
+    assert found == pytest.approx(expected, rel=1e-9)

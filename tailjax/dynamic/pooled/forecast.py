@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.dynamic.pooled import context
-from tailjax.dynamic.pooled.adjoint import with_gradient
+from tailjax.dynamic.pooled import adjoint, context
+from tailjax.dynamic.pooled.adjoint import Scan
 from tailjax.dynamic.pooled.adjustment import after_days_off, factors, liveliness, reads
 from tailjax.dynamic.pooled.columns import columnwise
 from tailjax.dynamic.pooled.context import Context
@@ -115,20 +115,27 @@ def risk(network: Network, known: Known, p: Array, days: Array) -> Risk:
     return Risk(var, shortfall, _status(known.closes, var, shortfall, days))
 
 
-def _measure(which: int, asked: _Asked, state: State) -> Array:
-    return _measures(asked, Known(state, Context({}, {})))[which]
+def _measure(which: int, asked: _Asked, known: Known) -> Array:
+    return _measures(asked, known)[which]
 
 
-def _from_closes(network: Network, losses: Array, p: Array, days: Array) -> Risk:
-    """The forecast for the day after, with a gradient that is quick to work out."""
-    network, still = network._replace(adjustment=None), jax.lax.stop_gradient(losses)
-    known = prepared(still, Inputs(), len(losses))[0]
+def _after(given: tuple[Array, Inputs[Array], Array | None], scan: Scan) -> Known:
+    losses, inputs, next_date = given
+    return ahead_of(prepared(losses, inputs, len(losses), scan=scan)[0], next_date)
+
+
+def _next_day(
+    network: Network, given: tuple[Array, Inputs[Array], Array | None], p: Array, days: Array
+) -> tuple[Risk, Known]:
+    """The forecast of one series for the day after, with a gradient that is quick to work out."""
+    known = _after(jax.lax.stop_gradient(given), adjoint.scan)
     *values, status = risk(*jax.lax.stop_gradient((network, known, p, days)))
     asked = _asked(network, p, days)
     var, shortfall = (
-        with_gradient(partial(_measure, i), x, asked, losses)[None] for i, x in enumerate(values)
+        adjoint.with_gradient(partial(_measure, i), _after, x, asked, given)[None]
+        for i, x in enumerate(values)
     )
-    return Risk(var, shortfall, status)
+    return Risk(var, shortfall, status), known
 
 
 @partial(jax.jit, static_argnums=5)
@@ -150,11 +157,12 @@ def forecast(
     """
     inputs = Inputs() if network.adjustment is None else context.readable(inputs)
     rows, series, next_date = len(losses), losses.shape[1:], None
-    if last == 1 and rows > 1 and not jax.tree.leaves(inputs):
-        return _from_closes(network, losses, p, days), {}
     if (dates := inputs.date) is not None:
         next_date = dates[rows] if len(dates) > rows else jnp.full_like(dates[0], jnp.nan)
         inputs = inputs._replace(date=dates[:rows])
+    if last == 1 and rows > 1 and not series:
+        result, known = _next_day(network, (losses, inputs, next_date), p, days)
+        return result, _read(network, known)
     known, late = prepared(losses, inputs, rows + 1 - last, first)
     if last == 1:
         var, shortfall, status = risk(network, ahead_of(known, next_date), p, days)

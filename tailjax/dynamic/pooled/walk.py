@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import DTypeLike
 
-from tailjax.dynamic.pooled import context, echo, state
+from tailjax.dynamic.pooled import adjoint, context, echo, state
+from tailjax.dynamic.pooled.adjoint import Scan
 from tailjax.dynamic.pooled.context import Context, News
 from tailjax.dynamic.pooled.inputs import Inputs, weekday
 from tailjax.dynamic.pooled.state import State
@@ -57,19 +58,20 @@ def _cut(days: Days, part: slice) -> Days:
     return some
 
 
-def _skip(known: Known, days: Days, first: Array | None, stop: int) -> Known:
+def _skip(known: Known, days: Days, first: Array | None, stop: int, scan: Scan) -> Known:
     """What is known after the `days` before `stop`."""
     if first is not None:
         return fold_from(step, known, days, first, stop)
-    # Reverse mode then stores each day's state alone, and not all that went into the next.
-    day = jax.checkpoint(lambda s, x: (step(s, x), ()), prevent_cse=False)
-    days = _cut(days, slice(stop))
-    after: Known = as_one_kernel(lambda: loops.scan(day, known, days))[0]
+    after: Known = scan(lambda s, x: (step(s, x), ()), known, _cut(days, slice(stop)))[0]
     return after
 
 
 def prepared(
-    losses: Array, inputs: Inputs[Array], early: int, first: Array | None = None
+    losses: Array,
+    inputs: Inputs[Array],
+    early: int,
+    first: Array | None = None,
+    scan: Scan = adjoint.scan,
 ) -> tuple[Known, Days]:
     """What is known after the `early` days of a series, and its other days.
 
@@ -81,11 +83,11 @@ def prepared(
     if inputs.date is not None:
         inputs = inputs._replace(date=jnp.floor(inputs.date))
         assert inputs.date is not None
-        history = _history(list(known.context.echoes), losses, inputs)
+        history = _history(list(known.context.echoes), losses, inputs, scan)
         expected = history.expected(inputs.date)
         days = Days(losses, News(inputs, weekday(inputs.date), history.surprises, expected, None))
     if early:
-        known = _skip(known, days, first, early)
+        known = _skip(known, days, first, early, scan)
     days = _cut(days, slice(early, None))
     if history is None or days.news.inputs.date is None:
         return known, days
@@ -99,12 +101,12 @@ def prepared(
     return known, days._replace(news=days.news._replace(echoes=echoes))
 
 
-def _history(kinds: list[str], losses: Array, inputs: Inputs[Array]) -> echo.History:
+def _history(kinds: list[str], losses: Array, inputs: Inputs[Array], scan: Scan) -> echo.History:
     """A day with no date takes the last one's, and is never the first row of that."""
     assert inputs.date is not None
     days = losses, Inputs(opening=inputs.opening, volume=inputs.volume)
     first = echo.start(kinds, jnp.zeros(losses.shape[1:], losses.dtype))
-    surprises = as_one_kernel(lambda: loops.scan(lambda s, x: echo.step(s, *x), first, days))[1]
+    surprises = scan(lambda s, x: echo.step(s, *x), first, days)[1]
     dates = jnp.where(jnp.isfinite(inputs.date), inputs.date, -jnp.inf)
     return echo.History(jax.lax.cummax(jax.lax.stop_gradient(dates)), surprises)
 

@@ -43,7 +43,10 @@ def parquet(data: bytes, job: Job) -> Grid:
         for more in _sizes_of_text(module, data, file.metadata, job):
             limits.require_bytes(size := size + more, limits.unpacked(len(data)), job)
         frame = file.read().to_pandas()
-    return of_frame(frame, job)
+    grid = of_frame(frame, job)
+    del frame
+    import_module("pyarrow").default_memory_pool().release_unused()  # or it keeps it for seconds
+    return grid
 
 
 def _sizes_of_text(parquet: ModuleType, data: bytes, metadata: Any, job: Job) -> Iterator[int]:

@@ -81,7 +81,7 @@ def named(table: Columns, columns: list[int]) -> tuple[pd.Index, Rows]:
     if not columns:
         return pd.Index(["portfolio"]), np.zeros(len(grid.lines), np.intp)
     labels = [grid.labels(i) for i in columns]
-    owner = combined(*(np.asarray(x.codes, np.intp) for x in labels))
+    owner = combined(*(x.codes for x in labels))
     first = firsts(owner)
     names = pd.Index([" / ".join(x) for x in zip(*(x[first] for x in labels), strict=True)])
     plain = (unicodedata.normalize("NFKC", x).casefold().rstrip(".,;:*") for x in names)
