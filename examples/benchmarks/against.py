@@ -18,6 +18,7 @@ from examples.benchmarks.common import portfolios
 
 ROOT = Path(__file__).parents[2]
 NEW_PROCESSES, WARM_CALLS, LONGEST = 3, 5, 30  # no turn begins after so many warm seconds
+MOST_CALLS, SHORTEST = 15, 4  # a quick job gets more turns, until they take so many seconds
 FIRST = """
 import pandas, tailjax
 returns = pandas.read_csv("returns.csv", index_col=0, parse_dates=True).iloc[:, :2]
@@ -120,18 +121,28 @@ def in_new_processes(name, sources, folder):
     return times
 
 
-def warm(name, sources, folder):
+def warm(job, sources, folder, openings=("", "")):
+    """Each source has its own process, whose code begins with its opening."""
+
     def call(process):
         print(file=process.stdin, flush=True)
         return float(process.stdout.readline() or process.stderr.read())
 
-    processes = [started(["-c", WARM.format(*JOBS[name])], x, folder, folder) for x in sources]
+    each = zip(sources, openings, strict=True)
+    processes = [started(["-c", y + WARM.format(*job)], x, folder, folder) for x, y in each]
     turns = []
     while len(turns) <= WARM_CALLS and sum(map(sum, turns[1:])) < LONGEST:
+        turns.append([call(x) for x in processes])
+    while len(turns) <= MOST_CALLS and sum(map(sum, turns[1:])) < SHORTEST:
         turns.append([call(x) for x in processes])
     for process in processes:
         process.communicate()
     return {"first call": turns[:1], "warm": turns[1:]}
+
+
+def gain(turns):
+    """The median of the first's time over the second's."""
+    return median(before / now for before, now in turns)
 
 
 def main(commit, *names):
@@ -146,10 +157,10 @@ def main(commit, *names):
             [sys.executable, "-m", "compileall", "-q", f"{folder}/old", ROOT / "tailjax"]
         )
         for name in names or [*WHOLE, *JOBS]:
-            measure = warm if name in JOBS else in_new_processes
-            for state, turns in measure(name, (f"{folder}/old", ROOT), folder).items():
+            measure, job = (warm, JOBS[name]) if name in JOBS else (in_new_processes, name)
+            for state, turns in measure(job, (f"{folder}/old", ROOT), folder).items():
                 old, new = map(median, zip(*turns, strict=True))
-                ratio = median(before / now for before, now in turns)
+                ratio = gain(turns)
                 print(
                     f"{name}, {state}: {new:.2f} s, from {old:.2f}: {ratio:.2f} times", flush=True
                 )

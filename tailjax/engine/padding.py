@@ -44,11 +44,14 @@ class Shape:
     def unoptimized(self) -> "Shape":
         return replace(self, batch=min(self.batch, _UNOPTIMIZED_BATCH), optimized=False)
 
+    def wider(self) -> "Shape":
+        """For a method with no solver, where a call costs more than the cache saves."""
+        return replace(self, batch=2 * self.batch) if self.optimized and self.batch > 1 else self
+
     def side_by_side(self, single: bool) -> "Shape":
-        """With each day's values together. In `single` precision, more series fit in the cache."""
-        if not single:
-            return replace(self, days_first=True)
-        return replace(self, batch=4 * self.batch, days_first=True, dtype=np.float32)
+        """With each day's values together. In `single` precision, twice as many fit."""
+        shape = replace(self.wider(), days_first=True)
+        return replace(shape.wider(), dtype=np.float32) if single else shape
 
     def blank(self, rows: int = 0, days: slice = slice(0)) -> Floats:
         """NaN, but for the `days` of the first `rows`, which the caller is to fill.

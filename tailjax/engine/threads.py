@@ -17,6 +17,9 @@ from tailjax.engine.padding import Shape
 T = TypeVar("T")
 
 _FEW, _USUAL_DAYS = 64, 2560
+# Once it has freed a block this large, glibc stops handing a chunk's memory back to the system,
+# only to fault each page in again for the next.
+_KEPT_BY_MALLOC = 31 * 2**20
 ONE_CHUNK = 16
 """`repaid_by` for a method with a solver."""
 ONCE = 2048
@@ -40,6 +43,7 @@ class Threads(NamedTuple):
 
         Few chunks are in flight at once, so memory stays bounded and an interrupt is soon obeyed.
         """
+        np.empty(_KEPT_BY_MALLOC, np.uint8)
         with jax.enable_x64(True), optimizing(shape.optimized):
             in_float64 = as_on_this_thread(lambda chunk: (chunk, work(chunk)))
         chunks = deque(slice(i, min(i + shape.batch, total)) for i in range(0, total, shape.batch))

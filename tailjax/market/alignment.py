@@ -15,6 +15,8 @@ from tailjax.files.frames.foreign import as_pandas
 from tailjax.files.frames.labels import show, show_some
 from tailjax.files.frames.tidying import on_one_clock, widened, without_repeats
 
+_ENOUGH_SERIES = 256  # to show the sign of all
+
 
 class Labelled(Protocol):
     """The labels of the data's rows, and of its series."""
@@ -46,13 +48,17 @@ def aligned(
             f"{len(losses.names):,} series. Pad it with NaN, or give it labels to be aligned by."
         )
     values: Floats = frame.to_numpy().T
-    negative = 0 if signed else np.count_nonzero(values < 0)
-    if negative and negative > np.count_nonzero(values > 0):
+    some = values[:: max(len(values) // _ENOUGH_SERIES, 1)]
+    if not signed and _excess_of_positive(some) <= 0 and _excess_of_positive(values) < 0:
         raise InputError(
             f"{what} is mostly negative, as a quantile of returns is. It must be a positive loss: "
             "change its sign."
         )
     return values
+
+
+def _excess_of_positive(values: Floats) -> int:
+    return int(np.count_nonzero(values > 0) - np.count_nonzero(values < 0))
 
 
 def _by_label(frame: pd.DataFrame, what: str, losses: Labelled) -> pd.DataFrame:

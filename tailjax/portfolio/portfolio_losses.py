@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -173,17 +173,21 @@ class PortfolioLosses(Losses):
             return super()._chunk(series)
         numbers = range(*series.indices(len(self)))
         losses = np.full((len(numbers), len(self.index)), np.nan)
-        simple = not (self.holds_quantities or self.log or self.moves.gappy.any())
         for into, number in zip(losses, numbers, strict=True):
-            if simple and self.days == 1:
+            if self._is_plain:
                 self._weighted_as_traded(number, into)
                 continue
             found = self.as_traded(number)
             into[found.rows] = np.einsum("ij,ij->j", found.amounts, found.ones)
         return losses
 
+    @cached_property
+    def _is_plain(self) -> bool:
+        """Weights, over one row, where nothing is missing."""
+        return not (self.holds_quantities or self.log or self.days > 1 or self.moves.gappy.any())
+
     def _weighted_as_traded(self, number: int, into: Floats) -> None:
-        """What `as_traded` comes to for weights, over one row, where nothing is missing."""
+        """What `as_traded` comes to if it `_is_plain`."""
         assert self.books.starts is not None
         periods = np.arange(*self.books.edges[number : number + 2])
         held, ones = self.pricing.usual(self.books.held.take(periods), 1, None)

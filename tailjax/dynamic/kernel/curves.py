@@ -91,7 +91,8 @@ def _shared(pairs: Pairs, low: Array, high: Array, size: int) -> tuple[Array, Ar
     """The two steps about each day's one regressor, and the day's share in each."""
     left, share = _between(jnp.where(pairs.used, pairs.x[0], low), low, high, size)
     sides = left[:, None] + jnp.arange(2, dtype=jnp.int32)[None, :]
-    return sides, jnp.where(pairs.used[:, None], jnp.stack([1 - share, share], axis=1), 0)
+    shares = jnp.where(sides == left[:, None], 1 - share[:, None], share[:, None])
+    return sides, jnp.where(pairs.used[:, None], shares, 0)
 
 
 def _tallied(sides: Array, shares: Array, size: int) -> Array:

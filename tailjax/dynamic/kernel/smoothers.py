@@ -15,25 +15,30 @@ from jax.scipy.special import ndtr
 from tailjax._choices import choice
 from tailjax.numerics.arrays import epsilon
 from tailjax.numerics.compiler.elementary import exp
+from tailjax.numerics.compiler.xla import stored
 from tailjax.numerics.solvers.implicit import at_minimum
-from tailjax.numerics.solvers.linear import solve_positive
+from tailjax.numerics.solvers.linear import diagonal, solve_positive
 from tailjax.numerics.solvers.problem import Bounds, Evaluation
 from tailjax.numerics.solvers.solver import Stop, minimize
 
 
+def _total(terms: Array, counts: Array) -> Array:
+    """Over the days, as a product, which is XLA's quickest sum."""
+    return jnp.matmul(terms, counts, precision="highest")
+
+
 def _nadaraya_watson(offsets: Array, kernel: Array, counts: Array) -> Array:
-    return kernel / jnp.sum(counts * kernel)
+    return kernel / _total(kernel, counts)
 
 
 def _local_linear(offsets: Array, kernel: Array, counts: Array) -> Array:
     """Eq. 3.4, written about the local mean of X so that it holds for several regressors."""
     level = _nadaraya_watson(offsets, kernel, counts)
-    shares = counts * level
-    mean = jnp.sum(shares[None, :] * offsets, axis=1)
+    mean = _total(level[None, :] * offsets, counts)
     centred = offsets - mean[:, None]
-    covariance = jnp.sum(shares[None, None, :] * centred[:, None, :] * centred[None, :, :], axis=2)
+    covariance = _total(level[None, None, :] * centred[:, None, :] * centred[None, :, :], counts)
     # Where the nearby X don't vary, as a dummy's don't, no slope can be told and none is used.
-    varies = jnp.diagonal(covariance) > 1e-6
+    varies = diagonal(covariance) > 1e-6
     slope = solve_positive(covariance, mean, varies)
     return level * (1 - jnp.sum(slope[:, None] * centred, axis=0))
 
@@ -100,9 +105,9 @@ def require_known(smoother: str, y_kernel: str = "uniform") -> None:
 def weights(smoother: str, x: Array, counts: Array, at: Array, bandwidths: Array) -> Array:
     """wₜ(`at`) for each column of `x`, which has a row for each regressor. 0 if its count is."""
     used = counts > 0
-    offsets = jnp.where(used[None, :], x - at[:, None], 0) / bandwidths[:, None]
+    offsets = jnp.where(used[None, :], x - at[:, None], 0) * (1 / bandwidths[:, None])
     distances = jnp.where(used, jnp.sum(offsets**2, axis=0) / 2, jnp.inf)
-    # Measured from the nearest day, so that the weights can't all underflow.
-    nearest = jnp.min(jax.lax.stop_gradient(distances).astype(jnp.float32))  # which is quicker
+    # Measured from the nearest day, so that the weights can't all underflow. Roughly will do.
+    nearest = jnp.min(stored(jax.lax.stop_gradient(distances).astype(jnp.float32)))
     kernel = exp(jnp.minimum(nearest.astype(distances.dtype) - distances, 60))
     return SMOOTHERS[smoother](offsets, kernel, counts)

@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.dynamic.pooled.columns import weighted_sum
 from tailjax.dynamic.pooled.inputs import Inputs, weekday
 from tailjax.dynamic.pooled.state import inverse
+from tailjax.numerics.compiler.columns import weighted_sum
 
 KINDS = {"moves": "date", "gaps": "opening", "volumes": "volume"}  # with the input that each needs
 FEATURES = 7

@@ -11,10 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.dynamic.pooled import adjoint, context
-from tailjax.dynamic.pooled.adjoint import Scan
+from tailjax.dynamic.pooled import context
 from tailjax.dynamic.pooled.adjustment import after_days_off, factors, liveliness, reads
-from tailjax.dynamic.pooled.columns import columnwise
 from tailjax.dynamic.pooled.context import Context
 from tailjax.dynamic.pooled.distribution import PERIODS, shares_of_gaps
 from tailjax.dynamic.pooled.features import effective_moves, summarize, varies
@@ -22,7 +20,9 @@ from tailjax.dynamic.pooled.inputs import Inputs
 from tailjax.dynamic.pooled.network import Network, for_days, quantile_gaps, standardized
 from tailjax.dynamic.pooled.state import State
 from tailjax.dynamic.pooled.walk import Days, Known, ahead_of, prepared, walk
-from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler import adjoint, loops
+from tailjax.numerics.compiler.adjoint import Scan
+from tailjax.numerics.compiler.columns import columnwise
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.status import Status, first_fault, flag
 

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import DTypeLike
 
-from tailjax.dynamic.pooled import adjoint, context, echo, state
-from tailjax.dynamic.pooled.adjoint import Scan
+from tailjax.dynamic.pooled import context, echo, state
 from tailjax.dynamic.pooled.context import Context, News
 from tailjax.dynamic.pooled.inputs import Inputs, weekday
 from tailjax.dynamic.pooled.state import State
-from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler import adjoint, loops
+from tailjax.numerics.compiler.adjoint import Scan
 from tailjax.numerics.compiler.xla import as_one_kernel, fold_from
 
 

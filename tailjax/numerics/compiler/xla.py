@@ -95,7 +95,7 @@ def _zero_from(tree: PyTree) -> Array:
     return (jnp.abs(total) + 1 < 0).astype(jnp.int32)
 
 
-def row_of(series: Row, t: Array) -> Row:
+def _row(series: Row, t: Array) -> Row:
     take = partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
     row: Row = jax.tree.map(lambda x: take(x, t), series)
     return row
@@ -104,10 +104,23 @@ def row_of(series: Row, t: Array) -> Row:
 def fold_from(day: Callable[[T, Row], T], start: T, series: Row, first: Array, stop: int) -> T:
     """Apply `carry = day(carry, row)` to the rows from `first` up to `stop`. No reverse mode."""
     return as_one_kernel(
-        lambda: loops.fori_loop(
-            first, jnp.int32(stop), lambda t, x: day(x, row_of(series, t)), start
-        )
+        lambda: loops.fori_loop(first, jnp.int32(stop), lambda t, x: day(x, _row(series, t)), start)
     )
+
+
+def sum_in_turn(rows: Row, count: Array, terms: Callable[[Row], T]) -> T:
+    """The sum of `terms` over the first `count` rows, which a whole batch shares. No reverse mode.
+
+    Its terms are scalars, so that under `vmap` the series fill the vector units.
+    """
+    traced = jax.jit(terms)
+    zeros = jax.tree.map(jnp.zeros_like, traced.eval_shape(_row(rows, count)))
+
+    def add(i: Array, sums: T) -> PyTree:
+        return jax.tree.map(jnp.add, sums, traced(_row(rows, i)))
+
+    total: T = loops.fori_loop(jnp.int32(0), count, add, zeros)
+    return total
 
 
 def fold_days(
@@ -129,7 +142,7 @@ def fold_days(
     @jax.custom_batching.custom_vmap
     def loop(constants: PyTree, start: T, series: Row, days: Array) -> T:
         def body(t: Array, carry: T) -> T:
-            return day(constants, carry, row_of(series, t))
+            return day(constants, carry, _row(series, t))
 
         def run() -> T:
             first = _zero_from((constants, start, series)) if foreign else jnp.int32(0)

@@ -13,7 +13,7 @@ from jaxtyping import PyTree
 
 from tailjax._compiling import ahead, optimizing, tuned
 from tailjax.engine.padding import Shape, over_series
-from tailjax.engine.threads import Threads
+from tailjax.engine.threads import ONE_CHUNK, Threads
 from tailjax.files.frames.floats import Floats
 from tailjax.numerics.compiler.xla import once
 from tailjax.numerics.samples.order import Sample
@@ -95,7 +95,9 @@ def columns(
     With horizons or times, "uneven" says for each series whether its step in time changes.
     """
     rows, ps = len(losses.index), question.ps
-    shape = threads.shape(len(losses), rows, repaid_by=min(x.repaid_by for x in estimators))
+    repaid_by = min(x.repaid_by for x in estimators)
+    shape = threads.shape(len(losses), rows, repaid_by=repaid_by)
+    shape = shape.wider() if repaid_by > ONE_CHUNK else shape
     if plan is not None:  # even one series then fills the batch
         shape = replace(
             Shape.for_job(len(losses) * plan.resamples, rows), optimized=shape.optimized

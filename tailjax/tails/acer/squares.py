@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.numerics.compiler.elementary import exp, log, log1p_of_fraction
+from tailjax.numerics.compiler.xla import stored
 from tailjax.numerics.solvers.linear import symmetric
 from tailjax.numerics.solvers.problem import Evaluation
 from tailjax.numerics.solvers.sums import sum_first
@@ -17,7 +18,7 @@ _Scalars = tuple[Array, ...]
 
 def _softplus(power: Array) -> tuple[Array, Array]:
     """log(1 + eᴾ), and its slope."""
-    small = exp(-jnp.abs(power))
+    small = stored(exp(-jnp.abs(power)))
     slope = jnp.where(power > 0, 1, small) / (1 + small)
     return jnp.maximum(power, 0) + log1p_of_fraction(small), slope
 
@@ -25,9 +26,9 @@ def _softplus(power: Array) -> tuple[Array, Array]:
 def _at(shape: _Scalars, height: Array) -> _Scalars:
     """P − bend, x less its value at height 1, and the slope of x in P."""
     bend, delta, c, middle, _ = shape
-    rise = c * log((height + delta) / (1 + delta))
+    rise = stored(c * log((height + delta) / (1 + delta)))
     x, slope = _softplus(bend + rise)
-    return rise, x - middle, slope
+    return rise, stored(x - middle), slope
 
 
 def _regression_terms(shape: _Scalars, point: _Scalars) -> _Scalars:

@@ -6,6 +6,7 @@ the top two, and so on, and the tail begins where a further bin would no longer 
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -15,7 +16,7 @@ from jax import Array
 from tailjax.numerics.arrays import count
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.elementary import exp, log
-from tailjax.numerics.compiler.xla import as_one_kernel, days_first, row_of, stored
+from tailjax.numerics.compiler.xla import as_one_kernel, days_first, stored, sum_in_turn
 from tailjax.numerics.derivatives import Along, with_derivative
 from tailjax.tails.auto import prior
 from tailjax.tails.auto.bins import Bins
@@ -112,26 +113,12 @@ def _over(each: _Bin, place: Array) -> _Total:
     return lambda terms: tuple(jnp.sum(x) for x in terms(own))
 
 
-def _in_turn(each: _Bin, place: Array) -> _Total:
-    """The same a bin at a time, so that a batch fills the vector units. It has no reverse mode."""
-
-    def total(terms: Callable[[_Bin], _Terms]) -> _Terms:
-        def add(i: Array, sums: _Terms) -> _Terms:
-            return tuple(map(jnp.add, sums, traced(row_of(each, i))))
-
-        traced = jax.jit(terms)
-        zeros = tuple(map(jnp.zeros_like, traced.eval_shape(row_of(each, place))))
-        return loops.fori_loop(jnp.int32(0), place + 1, add, zeros)
-
-    return total
-
-
 def _candidates(each: _Bin, varied: Array) -> tuple[Curve, _Terms]:
-    """The curve and the misfits of the top bin, of the top two, and so on."""
+    """The curve and the misfits of the top bin, of the top two, and so on. No derivative."""
     each = days_first(each)
 
     def one(place: Array, varied: Array) -> tuple[Array, tuple[Curve, _Terms]]:
-        curve = _fitted(total := _in_turn(each, place), varied)
+        curve = _fitted(total := partial(sum_in_turn, each, place + 1), varied)
         return place + 1, (curve, _misfits(curve, total))
 
     found: tuple[Curve, _Terms] = as_one_kernel(lambda: loops.scan(one, jnp.int32(0), varied))[1]

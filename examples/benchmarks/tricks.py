@@ -1,0 +1,122 @@
+"""What each trick is worth: a job's time with the trick taken out, over its time with it.
+
+tricks [NAME ...]. The two run in processes of their own, with no cache on disk, and take turns.
+"""
+
+import tempfile
+
+from examples.benchmarks.against import JOBS, ROOT, gain, warm
+from examples.benchmarks.common import portfolios
+
+OPENING = """
+import os
+os.environ["TAILJAX_NO_CACHE"] = "1"
+from contextlib import nullcontext
+from importlib import import_module
+def put(path, value):
+    module, _, name = path.partition(":")
+    *owners, name = name.split(".")
+    place = import_module(f"tailjax.{module}")
+    for owner in owners:
+        place = getattr(place, owner)
+    assert hasattr(place, name), path
+    setattr(place, name, value)
+def without_option(name):
+    del import_module("tailjax._compiling")._OPTIONS[name]
+"""
+PURE = """
+import jax
+jax.config.update("jax_enable_x64", True)
+from tailjax import pooled
+table, dates = jax.device_put(-returns.to_numpy()), pooled.Inputs(returns.index)
+"""
+DAILY = "tailjax.forecast(returns, train=2000, weights=some)"
+JOBS = JOBS | {
+    "daily": ("", DAILY),
+    "auto": ("", "tailjax.estimate(returns, weights=some)"),
+    "small": ("", "tailjax.estimate(returns.iloc[:, :2], method='gpd')"),
+    "few": ("", "tailjax.forecast(returns.iloc[:, :2], train=2000)"),
+    "gradient": (
+        PURE + "f = jax.jit(jax.grad(lambda w: "
+        "pooled.forecast(table @ w, 0.01, inputs=dates, last=1).var[0]))",
+        "f(some[0]).block_until_ready()",
+    ),
+    "mapped": (
+        PURE + "f = jax.jit(jax.vmap(lambda w: "
+        "pooled.forecast(table @ w, 0.01, inputs=dates, last=512).var))",
+        "f(some[:64]).block_until_ready()",
+    ),
+    "trades": (JOBS["traded"][0], "tailjax.estimate(prices, **how)"),
+    "monthly": (
+        JOBS["traded"][0] + "how['weights'] = shares.loc[:127]",
+        "tailjax.forecast(prices, train=250, **how)",
+    ),
+}
+XLA, SHAPE = "numerics.compiler.xla", "engine.padding:Shape"
+WARM, FIRST = "warm", "first call"
+# Each has its job, which of its times counts, and the code that takes the trick out.
+TRICKS = {
+    "one_kernel": ("daily", WARM, "os.environ['TAILJAX_NO_ONE_KERNEL'] = '1'"),
+    "elementary": (
+        "reduced_bias",
+        WARM,
+        "import jax.numpy as j\n"
+        "for x in 'log', 'exp': put(f'numerics.compiler.elementary:{x}', getattr(j, x))",
+    ),
+    "stored": ("blend", WARM, f"put('{XLA}:stored', lambda x: x)"),
+    "days_first": ("caviar", WARM, f"put('{XLA}:days_first', lambda x: x)"),
+    "sum_in_turn": (
+        "auto",
+        WARM,
+        "import jax\n"
+        "r = import_module('tailjax.tails.auto.regression')\n"
+        "def one(each, place, varied):\n"
+        "    curve = r._fitted(total := r._over(each, place), varied)\n"
+        "    return curve, r._misfits(curve, total)\n"
+        "r._candidates = lambda x, y: jax.vmap(one, (None, 0, 0))(x, jax.numpy.arange(y.size), y)",
+    ),
+    "columns": ("mapped", WARM, "put('numerics.compiler.columns:columnwise', lambda f: f)"),
+    "adjoint": (
+        "gradient",
+        WARM,
+        "a = import_module('tailjax.numerics.compiler.adjoint'); a._reversible = a.scan",
+    ),
+    "side_by_side": (
+        "ewma",
+        WARM,
+        "rows = import_module('tailjax.tables.methods.forecasters').FORECASTERS\n"
+        "rows['ewma'] = rows['ewma']._replace(side_by_side=False)",
+    ),
+    "float32": ("daily", WARM, "put('tables.columns.forecast_columns:_IN_FLOAT32', 1e9)"),
+    "wider": ("tomorrow", WARM, f"put('{SHAPE}.wider', lambda shape: shape)"),
+    "aligned": ("monthly", WARM, "put('tables.columns.runs:Runs.can_be_aligned', lambda _: False)"),
+    "weights_as_traded": (
+        "trades",
+        WARM,
+        "put('portfolio.portfolio_losses:PortfolioLosses._is_plain', False)",
+    ),
+    "malloc": ("ewma", WARM, "put('engine.threads:_KEPT_BY_MALLOC', 0)"),
+    "blas": ("auto", WARM, "put('engine.threads:blas_on_one_thread', nullcontext)"),
+    "vector_width": ("daily", WARM, "without_option('xla_cpu_prefer_vector_width')"),
+    "regions": ("daily", WARM, "without_option('xla_cpu_copy_insertion_use_region_analysis')"),
+    "no_splitting": ("auto", WARM, "without_option('xla_disable_hlo_passes')"),
+    "newer_emitters": (
+        "daily",
+        WARM,
+        "c = import_module('tailjax._compiling'); c._OPTIONS |= c._OLDER_EMITTERS",
+    ),
+    "older_emitters": ("gpd", FIRST, "put('_compiling:_OLDER_EMITTERS', {})"),
+    "unoptimized": ("small", FIRST, f"put('{SHAPE}.unoptimized', lambda shape: shape)"),
+    "ahead": ("small", FIRST, "put('_compiling:ahead', lambda _: None)"),
+    "collector": ("few", FIRST, "put('_compiling:collector_paused', nullcontext)"),
+}
+
+
+def main(*names):
+    with tempfile.TemporaryDirectory() as folder:
+        portfolios(1)[0].to_csv(f"{folder}/returns.csv")
+        for name in names or TRICKS:
+            job, state, code = TRICKS[name]
+            turns = warm(JOBS[job], (ROOT, ROOT), folder, (OPENING + code, OPENING))[state]
+            print(f"{name}: {job}, {state}, takes {gain(turns):.2f} times without it", flush=True)
+    return True
