@@ -14,7 +14,7 @@ import tailjax
 from examples.benchmarks.auto_forecast import TEST, TRAIN, filtered_garch
 
 PS = [0.001, 0.01, 0.025]
-METHODS = ["blend", "caviar", "caviar_evt", "kernel", "kernel_evt", "historical"]
+METHODS = ["pooled", "blend", "caviar", "caviar_evt", "kernel", "kernel_evt", "historical"]
 
 
 def windows(design):

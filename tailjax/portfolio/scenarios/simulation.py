@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from tailjax._compiling import cached
 from tailjax.files.frames.floats import Floats, Rows
 from tailjax.market.moves import Moves
+from tailjax.numerics.namespaces import Values
 from tailjax.portfolio.holdings import Holdings
 from tailjax.portfolio.losses import Losses
 from tailjax.portfolio.portfolio_losses import PortfolioLosses
@@ -27,7 +28,7 @@ _CONSTANTS = joint.Constants()
 
 
 @cached()
-def _past(moves: jax.Array) -> joint.Past:
+def _past(moves: Values) -> joint.Past:
     return joint.past(moves, _CONSTANTS)
 
 
@@ -37,7 +38,7 @@ def _drawn(history: joint.Past) -> joint.Shocks:
 
 
 @cached(2)
-def _lost(history: joint.Past, shocks: joint.Shocks, days: int, additive: jax.Array) -> jax.Array:
+def _lost(history: joint.Past, shocks: joint.Shocks, days: int, additive: Values) -> jax.Array:
     return -joint.moved(history, shocks, days, additive, _CONSTANTS).T
 
 

@@ -1,6 +1,6 @@
 """`optimize`: the weights, or the hedge, with the least ES for tomorrow."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -34,8 +34,10 @@ from tailjax.tables.columns.constraints import Constraints, PerAsset, PerProblem
 
 Objective: TypeAlias = Literal["shortfall", "parity"]
 _AT_ONCE = 4  # problems
-_least = cached()(jax.vmap(optimum.least_shortfall, (None, None, 0, None)))
-_parity = cached()(optimum.equal_contributions)
+_least: Callable[..., tuple[Values, Values]] = cached()(
+    jax.vmap(optimum.least_shortfall, (None, None, 0, None))
+)
+_parity: Callable[[Values], tuple[Values, Values]] = cached()(optimum.equal_contributions)
 
 
 @dataclass(frozen=True, eq=False)
