@@ -186,4 +186,4 @@ def test_tomorrows_own_gradient_is_the_derivative_of_a_longer_forecast(rng, loss
 
     gradient, expected = jax.jit(both, compiler_options=twins.QUICK_TO_COMPILE)(given)
     found = sum(jax.tree.leaves(jax.tree.map(np.dot, gradient, way)))
-    assert found == pytest.approx(expected, rel=1e-9)
+    assert found == pytest.approx(float(expected), rel=1e-9)
