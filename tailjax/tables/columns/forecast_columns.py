@@ -31,7 +31,7 @@ from tailjax.valuation import compounding
 
 _LEAST_CALLS = 8  # where series run one at a time, so that slow ones share the cores
 _IN_FLOAT32 = 1024  # runs, from which the default gives up all but five figures for speed
-_MEASURED_AT_ONCE, _MANY_RUNS = 4096, 8192
+_MEASURED_AT_ONCE = 4096
 _PEEKS = (
     "the method {} reads the day that it forecasts, or a later one, so it will look better than it "
     "is. Entry t must be made from the losses before t."
@@ -81,14 +81,14 @@ def run_forecaster(
     runs, rows = planning.plan(losses, windows), len(losses.index)
     causes: list[Diagnostic] = []
     repaid_by, days = method.program.row.repaid_by, int(np.max(runs.end - 1 - runs.first))
-    longest = cut = threads.shape(runs.size, days, repaid_by=repaid_by)
-    method = _fitted_to(method, ps, runs, longest)
+    shape = cut = threads.shape(runs.size, days, repaid_by=repaid_by)
+    method = _fitted_to(method, ps, runs, shape)
     of_a_market = losses.dates is not None and losses.moves.kind in ("prices", "returns")
     if method.program.row.one_at_a_time:
-        cut = replace(longest, batch=min(longest.batch, -(-runs.size // _LEAST_CALLS)))
+        cut = replace(shape, batch=min(shape.batch, -(-runs.size // _LEAST_CALLS)))
     if method.program.row.side_by_side:
         single = method.reads_inputs and of_a_market and runs.size >= _IN_FLOAT32
-        longest = cut = longest.side_by_side(single)
+        shape = cut = shape.side_by_side(single)
     # Without train, only the next day is forecast, and the rows before it need no memory.
     skipped = rows if windows[0].split == rows else 0
     # Every cell is written by a thread, so that they share the cost of touching the memory.
@@ -97,10 +97,7 @@ def run_forecaster(
     parts, places = [], []
 
     def work(known: Losses, order: Rows, chunk: slice) -> tuple[dict[str, Array], Array]:
-        some, shape = runs.take(own := order[chunk][order[chunk] >= 0]), longest
-        if aligned and runs.size > _MANY_RUNS:  # then a program for each length pays
-            days = max(int(some.end[0] - 1 - some.first[0]), method.program.options.last or 1)
-            shape = replace(longest, days=min(Shape.for_job(runs.size, days).days, longest.days))
+        some = runs.take(own := order[chunk][order[chunk] >= 0])
         results, both, begins = _of_runs(method, ps, known, some, shape, aligned, causes)
         spans = some.series, some.begin - skipped, some.end - skipped, begins, opens[own]
         if aligned and not np.ptp(some.begin):
