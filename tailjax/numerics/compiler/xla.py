@@ -25,7 +25,7 @@ _ONE_KERNEL = frozenset(
     """abs add add_any and atan bitcast_convert_type broadcast_in_dim clamp convert_element_type
     copy cos custom_jvp_call div dynamic_slice dynamic_update_slice eq erf erfc exp expm1 ge gt
     integer_pow is_finite jit le log log1p logistic lt max min mul ne neg not or pow remat2 reshape
-    rsqrt scan select_n shift_left shift_right_arithmetic sign sin sqrt square squeeze stop_gradient
+    rsqrt scan select_n shift_left shift_right_logical sign sin sqrt square squeeze stop_gradient
     sub tanh transpose while with_derivative""".split()  # noqa: SIM905
 )
 

@@ -18,7 +18,7 @@ _Scalars = tuple[Array, ...]
 
 def _softplus(power: Array) -> tuple[Array, Array]:
     """log(1 + eᴾ), and its slope."""
-    small = stored(exp(-jnp.abs(power)))
+    small = exp(-jnp.abs(power))
     slope = jnp.where(power > 0, 1, small) / (1 + small)
     return jnp.maximum(power, 0) + log1p_of_fraction(small), slope
 
@@ -26,7 +26,7 @@ def _softplus(power: Array) -> tuple[Array, Array]:
 def _at(shape: _Scalars, height: Array) -> _Scalars:
     """P − bend, x less its value at height 1, and the slope of x in P."""
     bend, delta, c, middle, _ = shape
-    rise = stored(c * log((height + delta) / (1 + delta)))
+    rise = c * log((height + delta) / (1 + delta))
     x, slope = _softplus(bend + rise)
     return rise, stored(x - middle), slope
 
