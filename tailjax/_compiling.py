@@ -30,11 +30,8 @@ _SETTINGS = (
     "jax_threefry_partitionable",
 )
 _MOST_KEPT = 64  # programs of one kernel: a user's functions may come in any number
-_SPLITTING = "cpu-parallel-task-assigner"  # of one operation among threads, which ours keep busy
 _OPTIONS: dict[str, object] = {
-    "xla_disable_hlo_passes": _SPLITTING,
     "xla_cpu_prefer_vector_width": 512,  # XLA keeps to 256 bits unless asked
-    "xla_cpu_copy_insertion_use_region_analysis": True,  # a loop then seldom copies its state
     "xla_backend_optimization_level": 2,  # as fast as 3 here, and sooner compiled
 }
 # XLA's older emitters compile in half the time. But an operation that writes over its own input
@@ -42,9 +39,8 @@ _OPTIONS: dict[str, object] = {
 _OLDER_EMITTERS = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 _UNOPTIMIZED: dict[str, object] = {
     "xla_backend_optimization_level": 0,
-    "xla_cpu_copy_insertion_use_region_analysis": False,
     # It would hide from a later pass that some terms in a loop over series are the same.
-    "xla_disable_hlo_passes": f"while-loop-invariant-code-motion,{_SPLITTING}",
+    "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
 }
 
 _OPTIMIZING: ContextVar[bool] = ContextVar("tailjax optimizing", default=True)

@@ -5,7 +5,7 @@ tricks [NAME ...]. The two run in processes of their own, with no cache on disk,
 
 import tempfile
 
-from examples.benchmarks.against import JOBS, ROOT, gain, warm
+from examples.benchmarks.against import JOBS, NEW_PROCESSES, ROOT, gain, warm
 from examples.benchmarks.common import portfolios
 
 OPENING = """
@@ -21,8 +21,6 @@ def put(path, value):
         place = getattr(place, owner)
     assert hasattr(place, name), path
     setattr(place, name, value)
-def without_option(name):
-    del import_module("tailjax._compiling")._OPTIONS[name]
 """
 PURE = """
 import jax
@@ -97,9 +95,11 @@ TRICKS = {
     ),
     "malloc": ("ewma", WARM, "put('engine.threads:_KEPT_BY_MALLOC', 0)"),
     "blas": ("auto", WARM, "put('engine.threads:blas_on_one_thread', nullcontext)"),
-    "vector_width": ("daily", WARM, "without_option('xla_cpu_prefer_vector_width')"),
-    "regions": ("daily", WARM, "without_option('xla_cpu_copy_insertion_use_region_analysis')"),
-    "no_splitting": ("auto", WARM, "without_option('xla_disable_hlo_passes')"),
+    "vector_width": (
+        "daily",
+        WARM,
+        "import_module('tailjax._compiling')._OPTIONS.pop('xla_cpu_prefer_vector_width')",
+    ),
     "newer_emitters": (
         "daily",
         WARM,
@@ -108,7 +108,7 @@ TRICKS = {
     "older_emitters": ("gpd", FIRST, "put('_compiling:_OLDER_EMITTERS', {})"),
     "unoptimized": ("small", FIRST, f"put('{SHAPE}.unoptimized', lambda shape: shape)"),
     "ahead": ("small", FIRST, "put('_compiling:ahead', lambda _: None)"),
-    "collector": ("few", FIRST, "put('_compiling:collector_paused', nullcontext)"),
+    "collector": ("few", FIRST, "import gc; gc.disable = gc.enable"),
 }
 
 
@@ -117,6 +117,8 @@ def main(*names):
         portfolios(1)[0].to_csv(f"{folder}/returns.csv")
         for name in names or TRICKS:
             job, state, code = TRICKS[name]
-            turns = warm(JOBS[job], (ROOT, ROOT), folder, (OPENING + code, OPENING))[state]
+            how, turns = (JOBS[job], (ROOT, ROOT), folder, (OPENING + code, OPENING)), []
+            while len(turns) < NEW_PROCESSES:  # a process has only one first call
+                turns += warm(*how)[state]
             print(f"{name}: {job}, {state}, takes {gain(turns):.2f} times without it", flush=True)
     return True
