@@ -1,4 +1,6 @@
-"""`forecast(method="blend")` against a loop of arch's GJR-GARCH-t with filtered residuals."""
+"""`pooled` and `blend` against a loop of arch's GJR-GARCH-t with filtered residuals."""
+
+from functools import partial
 
 import numpy as np
 from arch import arch_model
@@ -20,12 +22,13 @@ def filtered_garch(returns, p, train=TRAIN):
 
 def main():
     returns, weights = portfolios(days=TRAIN + TEST)
-    result, ours = warm(
-        lambda: tailjax.forecast(returns, P, "blend", train=TRAIN, weights=weights), len(weights)
-    )
     books = weights.to_numpy()[:256] @ returns.to_numpy().T
     filtered_garch(books[0], P)
     _, peer = once(lambda: [filtered_garch(book, P) for book in books], len(books))
-    ratio = report("blend", ours, peer)
-    print(f"  {statuses(result.fits)}")
-    return ratio >= 15
+    met = True
+    for method in ("pooled", "blend"):
+        job = partial(tailjax.forecast, returns, P, method, train=TRAIN, weights=weights)
+        result, ours = warm(job, len(weights))
+        met &= report(method, ours, peer) >= 15
+        print(f"  {statuses(result.fits)}")
+    return met

@@ -1,4 +1,6 @@
-"""The verbs for funds, each beside the forecast or the peer that it is held to."""
+"""The verbs for funds, each beside its limit or its peer."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -6,17 +8,19 @@ from skfolio import RiskMeasure
 from skfolio.optimization import MeanRisk
 
 import tailjax
+from examples.benchmarks import limits
 from examples.benchmarks.common import once, warm
 from examples.benchmarks.funds import stocks, walks
+from tailjax.portfolio.holdings import Holdings
 
-P = 0.025
+P, SCENARIOS = 0.025, 8192
 
 
 def seconds(job):
     return warm(job, 1)[1].clock
 
 
-def beside_the_forecast():
+def beside_their_limits():
     rng = np.random.default_rng(0)
     prices, holdings = stocks(10_000, 30, 500, rng)
     market, dates = tailjax.Market(prices), prices.index
@@ -24,21 +28,33 @@ def beside_the_forecast():
     periods = {f"from {i}": (dates[i], dates[i + 20]) for i in range(1000)}
     trades = {"buy": {"S0": 100}}
     held = tailjax.Portfolio(holdings)
+    chunk = Holdings(np.arange(257) * 30, rng.integers(500, size=256 * 30), rng.random(256 * 30))
+
+    def forming(rows):
+        """Of all the portfolios, as in `limits`."""
+        ones = rng.random((500, rows))
+        return 10_000 * limits.seconds(lambda: chunk.times(ones), len(chunk), 4)
+
+    lost = rng.standard_normal((64, SCENARIOS))
+    selecting = 10_000 * limits.seconds(lambda: np.partition(lost, -SCENARIOS // 100), len(lost))
+    once_over = forming(2500) + 10_000 * limits.pooled_pass(lost[:, :2500])
+    # Each verb's arguments, its limit, and the most that it may take over the forecast.
     jobs = {
-        "contributions": (4, lambda: tailjax.contributions(market, portfolio=held, tomorrow=True)),
-        "stress, 1,000 shocks": (1, lambda: tailjax.stress(market, moves, portfolio=held)),
-        "stress, 1,000 periods": (1, lambda: tailjax.stress(market, periods, portfolio=held)),
-        "joint": (np.inf, lambda: tailjax.forecast(market, method="joint", portfolio=held)),
-        "what_if, one trade": (np.inf, lambda: tailjax.what_if(market, trades, portfolio=held)),
-        "explain": (np.inf, lambda: tailjax.explain(market, portfolio=held)),
-        "aggregate": (np.inf, lambda: tailjax.aggregate(market, portfolio=held)),
+        "forecast": (tailjax.forecast, {}, once_over, 1),
+        "contributions": (tailjax.contributions, {"tomorrow": True}, once_over + forming(500), 4),
+        "stress, 1,000 shocks": (tailjax.stress, {"scenarios": moves}, forming(1000), 1),
+        "stress, 1,000 periods": (tailjax.stress, {"scenarios": periods}, forming(1000), 1),
+        "joint": (tailjax.forecast, {"method": "joint"}, forming(SCENARIOS) + selecting, np.inf),
+        "what_if, one trade": (tailjax.what_if, {"trades": trades}, 2 * once_over, np.inf),
+        "explain": (tailjax.explain, {}, 3 * once_over + 2 * forming(500), np.inf),
+        "aggregate": (tailjax.aggregate, {}, once_over, np.inf),
     }
-    usual, met = seconds(lambda: tailjax.forecast(market, portfolio=held)), True
-    print(f"10,000 portfolios of 30 among 500 assets are forecast in {usual:.2f} s")
-    for name, (most, job) in jobs.items():
-        ratio = seconds(job) / usual
-        print(f"  {name}: {ratio:.2f} times that", flush=True)
-        met &= ratio <= most
+    print("10,000 portfolios of 30 among 500 assets")
+    times, met = {}, True
+    for name, (verb, how, limit, most) in jobs.items():
+        ours = times[name] = seconds(partial(verb, market, portfolio=held, **how))
+        print(f"  {name}: limit {limit:.2f} s, ours {ours:.2f}: {ours / limit:.1f} times")
+        met &= ours <= most * times["forecast"]
     return met
 
 
@@ -50,9 +66,9 @@ def optimised():
     best, ours = warm(lambda: tailjax.optimize(returns, P, bounds=(0, most[:, None])), 100)
     moves = np.asarray(tailjax.joint.scenarios(returns), float)
 
-    def theirs(rows, limits):
+    def theirs(rows, caps):
         how = {"risk_measure": RiskMeasure.CVAR, "cvar_beta": 1 - P}
-        return np.array([MeanRisk(**how, max_weights=x).fit(rows).weights_ for x in limits])
+        return np.array([MeanRisk(**how, max_weights=x).fit(rows).weights_ for x in caps])
 
     on_days = once(lambda: theirs(returns, most[::5]), 20)[1]
     exact, on_same = once(lambda: theirs(moves, most[::20]), 5)
@@ -86,4 +102,4 @@ def proxied():
 
 
 def main():
-    return all([beside_the_forecast(), optimised(), proxied()])
+    return all([beside_their_limits(), optimised(), proxied()])

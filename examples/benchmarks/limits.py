@@ -94,16 +94,27 @@ def solver_passes(name, losses):
     return counts.sum(), counts @ costs
 
 
-def recursion(step, first, losses):
-    @compiled
-    @jax.vmap
+def recursion(step, start, losses):
+    """Series go side by side, in chunks as wide as the tables make them."""
+    days = jnp.asarray(np.tile(losses.T, 16 // losses.itemsize))
+
+    @partial(jax.jit, compiler_options=_options(in_place=True))
     def scan(days):
+        first = start(days.dtype, days.shape[1:])
         return as_one_kernel(lambda: jax.lax.scan(lambda s, x: (step(s, x), ()), first, days))
 
-    return seconds(partial(scan, losses), CHUNK)
+    return seconds(partial(scan, days), days.shape[1])
 
 
-def binning():
+def pooled_pass(losses):
+    return recursion(state.step, state.start, np.asarray(losses, np.float32))
+
+
+def ewma_pass(losses):
+    return recursion(lambda v, x: 0.94 * v + 0.06 * x * x, lambda x, y: jnp.ones(y, x), losses)
+
+
+def binning(_):
     """The kernel method's pass, which adds each day's weights to the masses of two levels."""
     rng, table = np.random.default_rng(0), np.ones((curves._BINS, curves._POINTS))
     rows, rungs = rng.binomial([[curves._BINS - 2], [inversion._LEVELS - 2]], 0.5, (2, DAYS))
@@ -119,19 +130,14 @@ def main():
     sorting = seconds(lambda: np.sort(losses), CHUNK)
     print(f"limits, in µs a series: forming it {1e6 * forming:.1f}, a sort {1e6 * sorting:.1f}")
     with jax.enable_x64(True):
-        losses = jnp.asarray(losses)
-        single = {
-            "ewma": partial(recursion, lambda v, x: 0.94 * v + 0.06 * x * x, jnp.ones(()), losses),
-            "pooled": partial(recursion, state.step, state.start(losses.dtype), losses),
-            "kernel": binning,
-        }
+        single = {"ewma": ewma_pass, "pooled": pooled_pass, "kernel": binning}
         for name in (*STATIC, *DYNAMIC):
             verb = tailjax.estimate if name in STATIC else tailjax.forecast
             ours = warm(partial(verb, returns, P, name, weights=weights), len(weights))[1].clock
             count, cost = (
-                solver_passes(name, losses)
+                solver_passes(name, jnp.asarray(losses))
                 if name in SOLVERS
-                else (1, single[name]())
+                else (1, single[name](losses))
                 if name in single
                 else (0, 0)
             )
