@@ -77,10 +77,12 @@ def exhaustive(session):
         "test_transformations.py",
         "test_examples.py",
         "dynamic/test_caviar_models.py",
+        "dynamic/test_pooled_training.py",
         "tables/test_lone_series.py",
         "tables/test_return_levels.py",
         "tails/test_contract.py",
         "tails/test_layers.py",
+        "tails/test_ppd.py",
         "numerics",
     )
     settings = {"TAILJAX_EXHAUSTIVE": "1", "JAX_NUM_CPU_DEVICES": "2"}

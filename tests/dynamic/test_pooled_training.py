@@ -14,6 +14,7 @@ from tailjax.dynamic.pooled.adjustment import factors, reads
 from tailjax.dynamic.pooled.features import summarize
 from tailjax.dynamic.pooled.network import shapes
 from tailjax.pretrained import training
+from tests.twins import exhaustive
 from tailjax.pretrained.weights import SHIPPED
 
 STEPS = 600
@@ -129,6 +130,7 @@ def test_a_missing_file_or_folder_is_named(tmp_path):
         pooled.save(pooled.load(), tmp_path / "absent" / "x.json")
 
 
+@exhaustive
 def test_training_on_a_market_learns_what_its_volumes_foretell(rng):
     """A busy day is followed by a move three times as large."""
     busy = rng.random((400, 60)) < 0.1

@@ -107,6 +107,7 @@ def test_days_filled_by_proxy_stretch_the_intervals(stocks):
     assert arms[0] == pytest.approx(arms[1] / (1 - row["proxy_share"]) ** 0.5)
 
 
+@exhaustive
 def test_acer_on_twenty_years_of_hours(rng):
     weather, periods = Weather(0.98), YEAR * np.array([1 / 365, 10, 100, 1000])
     errors, peers, covered = [], [], []

@@ -7,6 +7,7 @@ from examples.papers import berning
 from tailjax import InputError, ppd
 from tailjax.tails.ppd.second_order import _ALPHAS
 from tests import tail_twins as twins
+from tests.twins import exhaustive
 
 
 @pytest.fixture
@@ -92,6 +93,7 @@ def test_a_joint_fit_is_near_the_truth_and_beats_any_fixed_rho():
     assert all(best >= twins.ppd_maximum(z, 5000, rho)[2] for rho in (-1, -2.5, -3, -3.5, -6))
 
 
+@exhaustive
 @pytest.mark.filterwarnings("ignore::tailjax.TailjaxWarning")
 def test_a_cut_of_table_3():
     """With 128 samples of each law, the overall means have a standard error of about 4.5%."""
