@@ -1,6 +1,8 @@
 """Traded books at scale, and a user's forecaster beside the same one built in."""
 
 import time
+from functools import partial
+from unittest.mock import patch
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +17,9 @@ from tailjax.evaluation.scores import check_loss
 from tailjax.tables.methods.forecasters import FORECASTERS, Row
 
 
-def traded(what, books=1000):
-    """Each book changes at the end of each of 120 months."""
-    prices = (1 + portfolios(1, 2520)[0] / 100).cumprod()
+def traded(what, books=1000, days=2520):
+    """Each book changes every month."""
+    prices = (1 + portfolios(1, days)[0] / 100).cumprod()
     index = pd.MultiIndex.from_product([range(books), prices.index[::21]])
     shares = np.random.default_rng(0).dirichlet(np.ones(20), len(index))
     how = {"kind": "prices", what: pd.DataFrame(shares, index, prices.columns), "over_time": True}
@@ -48,12 +50,12 @@ def main():
         seconds = time.perf_counter() - began
         print(f"1,000 books of {what}, traded monthly: {seconds:.0f} s, {peak:.0f} MiB", flush=True)
         met &= seconds < 60 and peak < 2048
+    short, long = (warm(partial(traded, "weights", 256, x), 1)[1].clock for x in (504, 5040))
+    print(f"twenty years of monthly trades take {long / short:.0f} times as long as two")
+    met &= long <= 12 * short
     returns, weights = portfolios()
-    FORECASTERS["row"] = Row(as_a_row)
-    own, row = (
-        warm(lambda x=x: tailjax.forecast(returns, 0.01, x, train=2000, weights=weights), 2048)[1]
-        for x in (smoothed, "row")
-    )
-    del FORECASTERS["row"]
+    forecast = partial(tailjax.forecast, returns, 0.01, train=2000, weights=weights)
+    with patch.dict(FORECASTERS, blend=Row(as_a_row)):
+        own, row = (warm(partial(forecast, x), 2048)[1] for x in (smoothed, "blend"))
     print(f"a user's forecaster takes {own.clock / row.clock:.2f} times the same as a built-in row")
     return met and own.clock <= 1.3 * row.clock

@@ -14,8 +14,8 @@ from tailjax.dynamic.pooled.adjustment import factors, reads
 from tailjax.dynamic.pooled.features import summarize
 from tailjax.dynamic.pooled.network import shapes
 from tailjax.pretrained import training
-from tests.twins import exhaustive
 from tailjax.pretrained.weights import SHIPPED
+from tests.twins import exhaustive
 
 STEPS = 600
 
