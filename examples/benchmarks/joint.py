@@ -12,8 +12,9 @@ from examples.benchmarks import limits
 from examples.benchmarks.common import once, warm
 from examples.benchmarks.funds import stocks, walks
 from tailjax.portfolio.holdings import Holdings
+from tailjax.scenarios.joint import SCENARIOS
 
-P, SCENARIOS = 0.025, 8192
+P = 0.025
 
 
 def seconds(job):

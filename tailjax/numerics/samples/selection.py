@@ -20,12 +20,6 @@ def largest(values: Array, size: int) -> Array:
     return values[jax.lax.top_k(keys, min(size, values.size))[1]]
 
 
-def median(values: Array) -> Array:
-    """Of those that are not NaN."""
-    n, falling = count(~jnp.isnan(values)), largest(values, values.size // 2 + 1)
-    return (falling[(n - 1) // 2] + falling[n // 2]) / 2
-
-
 def _blurred_check_loss(level: Array, data: tuple[Array, Array, Array]) -> Evaluation:
     """The check loss of a constant, averaged over logistic noise, all in units of the width."""
     values, seen, p = data

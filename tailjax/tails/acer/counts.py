@@ -16,7 +16,6 @@ from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.compiler.xla import fold_days
 
 FORMS = ("conditional", "modified")
-_AT_ONCE = 8  # days that a step of the loop compares with the levels
 _FEW_LEVELS = 128  # up to so many, comparing a day with each is quicker than a search
 
 
@@ -103,9 +102,7 @@ def _at_or_below(values: Array, days: Days, groups: int, levels: Array) -> Array
     if days.group is None and levels.size <= _FEW_LEVELS:
         zeros = jnp.zeros(levels.size, jnp.int32)
         highest = jnp.where(jnp.isnan(levels), jnp.inf, levels)  # as a search takes them
-        padded = jnp.pad(values, (0, -values.size % _AT_ONCE), constant_values=jnp.nan)
-        parts = tuple(padded.reshape(_AT_ONCE, -1))
-        return fold_days(_add_days, highest, zeros, parts, jnp.int32(parts[0].size))[None, :]
+        return fold_days(_add_day, highest, zeros, values, jnp.int32(values.size))[None, :]
     bins = jnp.searchsorted(levels, values, method="scan_unrolled").astype(jnp.int32)
     cells = bins if days.group is None else bins + days.group * (levels.size + 1)
     tally = jax.ops.segment_sum(
@@ -114,9 +111,8 @@ def _at_or_below(values: Array, days: Days, groups: int, levels: Array) -> Array
     return jnp.cumsum(tally.reshape(groups, -1), axis=1, dtype=jnp.int32)[:, :-1]
 
 
-def _add_days(levels: Array, tally: Array, values: tuple[Array, ...]) -> Array:
-    first, *others = ((x <= levels).astype(int) for x in values)  # as wide as the floats
-    return tally + sum(others, first).astype(jnp.int32)
+def _add_day(levels: Array, tally: Array, value: Array) -> Array:
+    return tally + (value <= levels).astype(jnp.int32)
 
 
 def poisson_rates(levels: Array, counts: Array, trials: Array, z: Array) -> Rates:

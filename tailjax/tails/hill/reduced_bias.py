@@ -15,7 +15,6 @@ from tailjax.numerics.compiler.elementary import exp, log
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.compiler.xla import as_one_kernel
 from tailjax.numerics.samples.order import Sample
-from tailjax.numerics.samples.selection import median
 from tailjax.numerics.special import expm1_ratio
 from tailjax.numerics.status import Status, flag, nan_unless_ok
 from tailjax.tails.hill import log_moments as formulas
@@ -163,7 +162,7 @@ def _steadier_tau(logs: Logs) -> Array:
     window = jax.lax.stop_gradient(logs.moments_from(first, ks.size, 3))
     taus = jnp.arange(2, dtype=logs.values.dtype)
     rhos = jax.vmap(lambda tau: jnp.where(ks <= last, formulas.rho(window, tau), jnp.nan))(taus)
-    strays = jnp.nansum((rhos - jax.vmap(median)(rhos)[:, None]) ** 2, axis=1)
+    strays = jnp.nansum((rhos - jnp.nanmedian(rhos, axis=1, keepdims=True)) ** 2, axis=1)
     return (strays[1] < strays[0]).astype(logs.values.dtype)
 
 
