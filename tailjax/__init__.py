@@ -45,20 +45,20 @@ if TYPE_CHECKING:
     from tailjax.numerics.status import Status
     from tailjax.portfolio.example import example_fund
     from tailjax.portfolio.portfolio import Portfolio
-    from tailjax.tables.backtest import backtest
-    from tailjax.tables.compare import compare
-    from tailjax.tables.estimate import estimate
-    from tailjax.tables.exceptions import exceptions
-    from tailjax.tables.forecast import forecast
-    from tailjax.tables.forecast_result import Forecast
-    from tailjax.tables.funds.aggregate import aggregate
-    from tailjax.tables.funds.contributions import contributions
-    from tailjax.tables.funds.explain import explain
-    from tailjax.tables.funds.limits import limits
-    from tailjax.tables.funds.optimize import optimize
-    from tailjax.tables.funds.stress import stress
-    from tailjax.tables.funds.what_if import what_if
-    from tailjax.tables.funds.worst import reverse_stress, worst_periods, worst_year
+    from tailjax.verbs.backtests.backtest import backtest
+    from tailjax.verbs.backtests.compare import compare
+    from tailjax.verbs.backtests.exceptions import exceptions
+    from tailjax.verbs.contributions.contributions import contributions
+    from tailjax.verbs.estimates.estimate import estimate
+    from tailjax.verbs.forecasts.forecast import forecast
+    from tailjax.verbs.forecasts.result import Forecast
+    from tailjax.verbs.funds.aggregate import aggregate
+    from tailjax.verbs.funds.explain import explain
+    from tailjax.verbs.funds.limits import limits
+    from tailjax.verbs.funds.optimize import optimize
+    from tailjax.verbs.funds.stress import stress
+    from tailjax.verbs.funds.what_if import what_if
+    from tailjax.verbs.funds.worst import reverse_stress, worst_periods, worst_year
 
 __all__ = [
     "Diagnostic",
@@ -115,28 +115,28 @@ __all__ = [
 # Names load on first use, so that `tailjax --help` needs no JAX and the core no pandas.
 _HOMES = {
     "Diagnostic": "_diagnostics",
-    "Forecast": "tables.forecast_result",
+    "Forecast": "verbs.forecasts.result",
     "Market": "market.market",
     "Portfolio": "portfolio.portfolio",
     "Status": "numerics.status",
-    "aggregate": "tables.funds.aggregate",
-    "backtest": "tables.backtest",
-    "compare": "tables.compare",
-    "contributions": "tables.funds.contributions",
-    "estimate": "tables.estimate",
+    "aggregate": "verbs.funds.aggregate",
+    "backtest": "verbs.backtests.backtest",
+    "compare": "verbs.backtests.compare",
+    "contributions": "verbs.contributions.contributions",
+    "estimate": "verbs.estimates.estimate",
     "example_fund": "portfolio.example",
     "example_prices": "market.example",
-    "exceptions": "tables.exceptions",
-    "explain": "tables.funds.explain",
-    "forecast": "tables.forecast",
-    "limits": "tables.funds.limits",
-    "optimize": "tables.funds.optimize",
+    "exceptions": "verbs.backtests.exceptions",
+    "explain": "verbs.funds.explain",
+    "forecast": "verbs.forecasts.forecast",
+    "limits": "verbs.funds.limits",
+    "optimize": "verbs.funds.optimize",
     "read": "market.reading",
-    "reverse_stress": "tables.funds.worst",
-    "stress": "tables.funds.stress",
-    "what_if": "tables.funds.what_if",
-    "worst_periods": "tables.funds.worst",
-    "worst_year": "tables.funds.worst",
+    "reverse_stress": "verbs.funds.worst",
+    "stress": "verbs.funds.stress",
+    "what_if": "verbs.funds.what_if",
+    "worst_periods": "verbs.funds.worst",
+    "worst_year": "verbs.funds.worst",
 }
 
 

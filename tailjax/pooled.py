@@ -29,8 +29,8 @@ from tailjax.numerics.public import publish
 from tailjax.pretrained import training as _training
 from tailjax.pretrained.arguments import as_numbers
 from tailjax.pretrained.weights import load, save, shipped
-from tailjax.tables.columns import pooled_inputs as _tables
-from tailjax.tables.inputs import given
+from tailjax.verbs.forecasts import pooled_inputs as _tables
+from tailjax.verbs.inputs import given
 
 __all__ = [
     "FullState",

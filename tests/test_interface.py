@@ -13,8 +13,8 @@ from typing import get_args, get_type_hints
 import tailjax
 from tailjax.cli.parser import build
 from tailjax.dynamic.caviar.models import MODELS
-from tailjax.tables.methods.estimators import ESTIMATORS
-from tailjax.tables.methods.forecasters import FORECASTERS
+from tailjax.verbs.estimates.estimators import ESTIMATORS
+from tailjax.verbs.forecasts.forecasters import FORECASTERS
 
 LISTED = Path(__file__).with_name("interface.txt")
 OPAQUE = {

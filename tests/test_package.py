@@ -17,7 +17,7 @@ LAYERS = [
     ["market"],
     ["portfolio"],
     ["engine"],
-    ["tables"],
+    ["verbs"],
     ["cli", "report"],
 ]
 LEVEL = {folder: level for level, folders in enumerate(LAYERS) for folder in folders}

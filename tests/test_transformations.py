@@ -13,8 +13,8 @@ import pytest
 from jax.sharding import NamedSharding, PartitionSpec
 
 import tailjax
-from tailjax.tables.methods.estimators import ESTIMATORS
-from tailjax.tables.methods.forecasters import FORECASTERS, select
+from tailjax.verbs.estimates.estimators import ESTIMATORS
+from tailjax.verbs.forecasts.forecasters import FORECASTERS, select
 from tests import twins
 
 DAYS, STEP = 600, 1e-7  # too small a step to change a rank

@@ -14,7 +14,7 @@ import tailjax
 from examples.benchmarks.common import peak_mib, portfolios, warm
 from tailjax.dynamic.forecaster import Forecasts
 from tailjax.evaluation.scores import check_loss
-from tailjax.tables.methods.forecasters import FORECASTERS, Row
+from tailjax.verbs.forecasts.forecasters import FORECASTERS, Row
 
 
 def traded(what, books=1000, days=2520):

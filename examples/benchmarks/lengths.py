@@ -5,8 +5,8 @@ import numpy as np
 
 import tailjax
 from examples.benchmarks.common import portfolios
-from tailjax.tables.methods.estimators import ESTIMATORS
-from tailjax.tables.methods.forecasters import FORECASTERS
+from tailjax.verbs.estimates.estimators import ESTIMATORS
+from tailjax.verbs.forecasts.forecasters import FORECASTERS
 
 
 def main():

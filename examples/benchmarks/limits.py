@@ -23,10 +23,10 @@ from tailjax.dynamic.kernel import curves, inversion
 from tailjax.dynamic.pooled import state
 from tailjax.numerics.compiler.xla import as_one_kernel, days_first
 from tailjax.numerics.solvers.solver import minimize
-from tailjax.tables.methods.forecasters import select
 from tailjax.tails.acer import curve
 from tailjax.tails.gpd import likelihood as gpd
 from tailjax.tails.ppd import likelihood as ppd
+from tailjax.verbs.forecasts.forecasters import select
 
 P, CHUNK, DAYS, REPEATS = 0.01, 64, 2500, 32
 SOLVERS = {"gpd": gpd, "ppd": ppd, "acer": curve, "garch": garch, "blend": blend, "caviar": search}

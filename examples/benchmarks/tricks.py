@@ -82,7 +82,7 @@ TRICKS = {
     "side_by_side": (
         "ewma",
         WARM,
-        "rows = import_module('tailjax.tables.methods.forecasters').FORECASTERS\n"
+        "rows = import_module('tailjax.verbs.forecasts.forecasters').FORECASTERS\n"
         "rows['ewma'] = rows['ewma']._replace(side_by_side=False)",
     ),
     "float32": ("daily", WARM, "put('tables.columns.forecast_columns:_IN_FLOAT32', 1e9)"),

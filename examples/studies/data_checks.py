@@ -10,7 +10,7 @@ import numpy as np
 
 from examples.training.panel import prices
 from tailjax._diagnostics import collected, muted
-from tailjax.tables.inputs import given
+from tailjax.verbs.inputs import given
 
 DAYS = 2500
 

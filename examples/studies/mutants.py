@@ -20,7 +20,7 @@ PARTS = [
     ("tails/gpd/*.py", 4, "tails/test_gpd.py tails/test_gpd_limits.py"),
     ("tails/hill/*.py", 4, "tails/test_hill.py tails/test_reduced_bias.py"),
     ("tails/ppd/distribution.py", 2, "tails/test_ppd.py"),
-    ("dynamic/garch.py", 3, "tables/test_baselines.py"),
+    ("dynamic/garch.py", 3, "verbs/test_baselines.py"),
     ("dynamic/evt.py", 2, "dynamic/test_evt.py"),
     ("evaluation/*.py", 8, "evaluation"),
     ("numerics/solvers/[ilnps]*.py", 3, "numerics"),

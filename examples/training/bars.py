@@ -18,8 +18,8 @@ from examples.training import panel, simulated
 from tailjax import pooled
 from tailjax.pretrained import training
 from tailjax.pretrained.weights import SHIPPED
-from tailjax.tables import inputs
-from tailjax.tables.columns import pooled_inputs
+from tailjax.verbs import inputs
+from tailjax.verbs.forecasts import pooled_inputs
 
 STEPS = 5000
 SHARES = {

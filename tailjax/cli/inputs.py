@@ -19,7 +19,7 @@ from tailjax.files.read import read_cells, read_series
 from tailjax.market.checks import kinds
 from tailjax.market.market import Market, read_with_bars
 from tailjax.portfolio.portfolio import Portfolio
-from tailjax.portfolio.reading.columns import Wish
+from tailjax.portfolio.reading.columns import HoldingsOptions
 
 
 class _ToStandardError(logging.Handler):
@@ -98,7 +98,7 @@ def _portfolio(options: Namespace) -> Portfolio | None:
         {options.amount_column: "amount"} if options.amount_column else {}
     )
     measure: Measure = "weight" if options.weights else "quantity"
-    wish = Wish(measure=measure, over_time=options.over_time or None, columns=columns)
+    wish = HoldingsOptions(measure=measure, over_time=options.over_time or None, columns=columns)
     held = Portfolio._by_flag(read_cells(path, other_job(options)), wish, options.currency)
     try:
         values = {name: float(x) for name, _, x in (x.rpartition("=") for x in options.value or ())}

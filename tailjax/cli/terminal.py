@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 
 from tailjax.files.output.render import printable
-from tailjax.tables.columns.backtests.rejections import rejections
+from tailjax.verbs.backtests.rejections import rejections
 
 WIDTH = 100
 _LONGEST_NAME, _SHORTEST_NAME = 40, 12

@@ -21,7 +21,7 @@ _FEW, _USUAL_DAYS = 64, 2560
 # only to fault each page in again for the next.
 _KEPT_BY_MALLOC = 31 * 2**20
 ONE_CHUNK = 16
-"""`repaid_by` for a method with a solver."""
+"""`min_series_to_optimize` for a method with a solver."""
 ONCE = 2048
 """`Threads.small` for a job that its process will not run again."""
 
@@ -31,10 +31,13 @@ class Threads(NamedTuple):
     progress: bool | None = None
     small: int = _FEW  # the most series for which a program may be left unoptimized
 
-    def shape(self, series: int, days: int, *, repaid_by: int = 0) -> Shape:
-        """Optimizing is repaid by one run on more than `repaid_by` series of ten years."""
+    def shape(self, series: int, days: int, *, min_series_to_optimize: int = 0) -> Shape:
+        """Optimizing is repaid by one run on more than `min_series_to_optimize` series of ten years."""
         shape = Shape.for_job(series, days)
-        if series * max(shape.days, _USUAL_DAYS) > min(self.small, repaid_by) * _USUAL_DAYS:
+        if (
+            series * max(shape.days, _USUAL_DAYS)
+            > min(self.small, min_series_to_optimize) * _USUAL_DAYS
+        ):
             return shape
         return shape.unoptimized()
 

@@ -10,7 +10,7 @@ from tailjax.files.frames.labels import quoted
 
 
 @dataclass(frozen=True)
-class Job:
+class ReadOptions:
     """Messages name an option in both its spellings, for they serve Python and the command."""
 
     name: str

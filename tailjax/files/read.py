@@ -12,14 +12,14 @@ from tailjax.errors import InputError
 from tailjax.files.formats import binary, delimited, ndbc, sections, source, text, workbook
 from tailjax.files.formats.grid import Grid
 from tailjax.files.frames import markers
-from tailjax.files.job import Job
+from tailjax.files.job import ReadOptions
 from tailjax.files.layouts import joining, shapes
 
 
 def read_series(
     path: object,
     column: object,
-    how: Job,
+    how: ReadOptions,
     screen: Callable[[pd.DataFrame], list[Diagnostic]] = lambda _: [],
     beside: Callable[[Grid, pd.DataFrame], None] = lambda *_: None,
 ) -> pd.DataFrame:
@@ -44,13 +44,13 @@ def read_series(
     return table
 
 
-def read_cells(path: object, how: Job) -> Grid:
+def read_cells(path: object, how: ReadOptions) -> Grid:
     """A file whose rows are not days, such as one of holdings. Its job has told nothing yet."""
     return _grid(_as_path(path), _job_for(_as_path(path), replace(how, weights=True)))
 
 
 @contextmanager
-def telling(*jobs: Job) -> Iterator[None]:
+def telling(*jobs: ReadOptions) -> Iterator[None]:
     """Tell what the jobs found. After a failure only their notes, which may explain it."""
     level = "note"
     try:
@@ -73,12 +73,12 @@ def _as_path(path: object) -> str:
     return os.fsdecode(path)
 
 
-def _job_for(path: str, how: Job) -> Job:
+def _job_for(path: str, how: ReadOptions) -> ReadOptions:
     name = "standard input" if path == source.STANDARD_INPUT else path
     return replace(how, name=name, diagnostics=[])
 
 
-def _grid(path: str, job: Job) -> Grid:
+def _grid(path: str, job: ReadOptions) -> Grid:
     try:
         data = source.content(path, job)
         if data.startswith(source.PARQUET) and b"\0" in data[:1000]:

@@ -9,7 +9,7 @@ from tailjax._diagnostics import note
 from tailjax.errors import InputError
 from tailjax.files.frames.foreign import as_pandas
 from tailjax.files.frames.labels import show_some
-from tailjax.files.job import Job
+from tailjax.files.job import ReadOptions
 from tailjax.files.read import read_cells, telling
 
 
@@ -18,7 +18,7 @@ def records(
 ) -> pd.DataFrame:
     """From a frame or a file. An `optional` column that it lacks is NaN. Others are kept."""
     if isinstance(source, str | PathLike):
-        grid = read_cells(source, Job(""))
+        grid = read_cells(source, ReadOptions(""))
         with telling(grid.job):
             columns = {
                 grid.name(i).lower(): grid.numbers([i])[0]

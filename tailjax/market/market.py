@@ -19,7 +19,7 @@ from tailjax.files.dates.index import dates_of
 from tailjax.files.frames import tidying
 from tailjax.files.frames.floats import labelled
 from tailjax.files.frames.foreign import as_pandas
-from tailjax.files.job import Job
+from tailjax.files.job import ReadOptions
 from tailjax.files.layouts.bars import Reader
 from tailjax.files.layouts.price_columns import ADJUSTED
 from tailjax.files.read import read_series, texts
@@ -96,7 +96,7 @@ class Market:
             data = prices
             self._bars: dict[str, pd.DataFrame] = {}
             if _are_files(prices):
-                data, self._bars = read_with_bars(prices, None, Job(""))
+                data, self._bars = read_with_bars(prices, None, ReadOptions(""))
             data = as_pandas(data)
             self.prices = labelled(data, "the data")
             self.fx, self.yields = _table(fx, "fx"), _table(yields, "yields")
@@ -109,9 +109,9 @@ class Market:
                     self._bars[name] = table
             self._index = self._index_of(index)
         self._one_series = np.ndim(data) == 1
-        self._files: tuple[object, object, Job] | None = None
+        self._files: tuple[object, object, ReadOptions] | None = None
         if _are_files(prices):
-            self._files = prices, None, Job("")
+            self._files = prices, None, ReadOptions("")
         self._require_sense()
 
     def __repr__(self) -> str:
@@ -200,7 +200,7 @@ class Market:
 
 
 def read_with_bars(
-    paths: object, column: object, how: Job
+    paths: object, column: object, how: ReadOptions
 ) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     """The closes in some files, and those of `bars.FIELDS` that they have."""
     reader = Reader(texts(column))
@@ -214,7 +214,7 @@ def _are_files(source: object) -> bool:
 
 
 def _loaded(source: Source) -> object:
-    return read_series(source, None, Job("")) if _are_files(source) else source
+    return read_series(source, None, ReadOptions("")) if _are_files(source) else source
 
 
 def _table(source: Source | None, what: str) -> pd.DataFrame | None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from tailjax._types import File
-from tailjax.files.job import Job
+from tailjax.files.job import ReadOptions
 from tailjax.files.read import read_series, texts
 from tailjax.market.checks.screening import suspects
 
@@ -58,9 +58,11 @@ def read(
         >>> prices["ALFA"].tolist()
         [4111.65, 4092.08]
     """
-    how = Job("", dayfirst, decimal, encoding, sheet, date_column, id_column, texts(missing), table)
+    how = ReadOptions(
+        "", dayfirst, decimal, encoding, sheet, date_column, id_column, texts(missing), table
+    )
     return screened(path, column, how)
 
 
-def screened(path: File | Sequence[File], column: object, how: Job) -> pd.DataFrame:
+def screened(path: File | Sequence[File], column: object, how: ReadOptions) -> pd.DataFrame:
     return read_series(path, column, how, suspects)

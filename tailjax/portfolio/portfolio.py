@@ -18,7 +18,7 @@ from tailjax.files.frames import headings
 from tailjax.files.frames.floats import Floats
 from tailjax.files.frames.foreign import as_pandas
 from tailjax.files.frames.labels import show_some
-from tailjax.files.job import Job
+from tailjax.files.job import ReadOptions
 from tailjax.files.read import read_cells, telling
 from tailjax.market.checking import wide_prices
 from tailjax.market.currencies import currency_of
@@ -28,7 +28,7 @@ from tailjax.portfolio import wide
 from tailjax.portfolio.lines import Lines
 from tailjax.portfolio.portfolio_losses import MOST_LEVERAGE
 from tailjax.portfolio.reading import table
-from tailjax.portfolio.reading.columns import AMOUNTS, Wish
+from tailjax.portfolio.reading.columns import AMOUNTS, HoldingsOptions
 from tailjax.portfolio.valued import measures, valuing
 from tailjax.portfolio.valued.instruments import PRICERS, parameters
 from tailjax.portfolio.valued.matching import Matched, known_by, matched
@@ -94,17 +94,19 @@ class Portfolio:
         if measure is not None:
             choice(measure, get_args(Measure), "measure")
         terms = {name: [x.name for x in parameters(f)] for name, f in self._pricers.items()}
-        self._wish = Wish(
+        self._wish = HoldingsOptions(
             measure=measure, over_time=over_time, columns=dict(columns or {}), pricers=terms
         )
         self._given = (
-            read_cells(holdings, Job(""))
+            read_cells(holdings, ReadOptions(""))
             if isinstance(holdings, str | PathLike)
             else _as_table(holdings)
         )
 
     @classmethod
-    def _by_flag(cls, given: object, wish: Wish, currency: str | None = None) -> "Portfolio":
+    def _by_flag(
+        cls, given: object, wish: HoldingsOptions, currency: str | None = None
+    ) -> "Portfolio":
         """Of `weights=` or `positions=`, or of the grid of a file that such a flag names."""
         self = cls({}, currency=currency)
         self._given, self._wish = (
@@ -200,7 +202,7 @@ class Portfolio:
             else None
         )
         if frame is not None:
-            given = of_frame(frame, Job("the holdings", decimal=".", weights=True))
+            given = of_frame(frame, ReadOptions("the holdings", decimal=".", weights=True))
         if isinstance(given, Grid):
             job = replace(given.job, diagnostics=list(given.job.diagnostics))
             with telling(job):
@@ -242,7 +244,7 @@ def _as_table(holdings: Table) -> object:
     return table
 
 
-def _has_headings(frame: pd.DataFrame, wish: Wish) -> bool:
+def _has_headings(frame: pd.DataFrame, wish: HoldingsOptions) -> bool:
     """Whether it is more than amounts with a column for each asset."""
     names = [*frame.columns.difference(list(wish.prices), sort=False), *frame.index.names]
     named = any(headings.key(str(x)) in _LONG for x in names)

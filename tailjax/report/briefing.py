@@ -15,12 +15,12 @@ from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.portfolio_losses import PortfolioLosses
 from tailjax.portfolio.scenarios.crises import Given
 from tailjax.report.findings import Findings
-from tailjax.tables.columns.backtests.supervisor import YEAR
-from tailjax.tables.forecast import next_day
-from tailjax.tables.funds.contributions import contributions
-from tailjax.tables.funds.explain import explain
-from tailjax.tables.funds.stress import stress
-from tailjax.tables.methods.choices import ForecasterChoice
+from tailjax.verbs.backtests.supervisor import YEAR
+from tailjax.verbs.choices import ForecasterChoice
+from tailjax.verbs.contributions.contributions import contributions
+from tailjax.verbs.forecasts.forecast import next_day
+from tailjax.verbs.funds.explain import explain
+from tailjax.verbs.funds.stress import stress
 
 SHOWN = 6  # portfolios
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tailjax.report.findings import Findings
 from tailjax.report.markup import Html, joined, tag
-from tailjax.tables.columns.backtests.rejections import TESTS
+from tailjax.verbs.backtests.rejections import TESTS
 
 _NOTHING = "–"
 

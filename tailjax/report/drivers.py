@@ -13,7 +13,7 @@ from tailjax.market.market import Market
 from tailjax.report.cells import Cells, number, status
 from tailjax.report.markup import Html, joined, table, tag
 from tailjax.report.setting import Setting
-from tailjax.tables.funds.contributions import contributions
+from tailjax.verbs.contributions.contributions import contributions
 
 _LARGEST = 6
 _OF_THE_FIT = ("train", "refit", "window")

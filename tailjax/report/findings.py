@@ -6,8 +6,8 @@ from functools import cached_property
 import pandas as pd
 
 from tailjax.report.setting import Setting
-from tailjax.tables.columns.backtests.rejections import rejections
-from tailjax.tables.forecast_result import Forecast
+from tailjax.verbs.backtests.rejections import rejections
+from tailjax.verbs.forecasts.result import Forecast
 
 APART = 1.25
 """Methods disagree where the highest VaR or ES is more than so many times the lowest."""

@@ -24,7 +24,7 @@ from tailjax.report.plots.second_order import rho_path
 from tailjax.report.plots.subjects import fitted, padded
 from tailjax.report.plots.tail import fitted_tail, prepare_bands, return_levels
 from tailjax.report.setting import Setting
-from tailjax.tables.methods.estimators import ESTIMATORS
+from tailjax.verbs.estimates.estimators import ESTIMATORS
 
 _INCHES, _WIDE_INCHES, _DPI = (5.4, 3.2), (11, 2.9), 130
 _Plot = tuple[str, Callable[..., object]]

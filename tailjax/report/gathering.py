@@ -17,12 +17,12 @@ from tailjax.errors import InputError
 from tailjax.market.market import Market
 from tailjax.report.findings import Findings
 from tailjax.report.setting import Setting
-from tailjax.tables.backtest import backtest
-from tailjax.tables.columns.backtests.rejections import TESTS
-from tailjax.tables.columns.windows import usual_training_rows
-from tailjax.tables.estimate import estimate, in_brief
-from tailjax.tables.forecast import Forecasting, forecast
-from tailjax.tables.forecast_result import Forecast, at_level, with_fit_faults
+from tailjax.verbs.backtests.backtest import backtest
+from tailjax.verbs.backtests.rejections import TESTS
+from tailjax.verbs.estimates.estimate import estimate, in_brief
+from tailjax.verbs.forecasts.forecast import Forecasting, forecast
+from tailjax.verbs.forecasts.result import Forecast, at_level, with_fit_faults
+from tailjax.verbs.forecasts.windows import usual_training_rows
 
 
 class Gathering:

@@ -10,7 +10,7 @@ import pandas as pd
 from tailjax.report.cells import Cells, number, status
 from tailjax.report.findings import APART
 from tailjax.report.markup import Html, joined, table, tag
-from tailjax.tables.columns.backtests.rejections import LEVEL
+from tailjax.verbs.backtests.rejections import LEVEL
 
 _AT_FIRST, _ON_REQUEST = 10, 200
 _Row = Callable[[str], Sequence[object]]

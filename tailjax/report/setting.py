@@ -10,7 +10,7 @@ from tailjax.files.frames.floats import Mask
 from tailjax.files.frames.labels import show
 from tailjax.portfolio.losses import Losses
 from tailjax.portfolio.portfolio_losses import MOST_LEVERAGE, PortfolioLosses
-from tailjax.tables.methods.forecasters import Method, label_of
+from tailjax.verbs.forecasts.forecasters import Method, label_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from tailjax.tables.methods.forecasters import FORECASTERS, select
+from tailjax.verbs.forecasts.forecasters import FORECASTERS, select
 from tests import twins
 from tests.twins import QUICK_TO_COMPILE
 

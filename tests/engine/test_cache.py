@@ -20,7 +20,7 @@ from tailjax import _progress as progress
 from tailjax.caviar import adaptive
 from tailjax.engine.padding import Shape
 from tailjax.engine.threads import Threads
-from tailjax.tables.methods.forecasters import FORECASTERS, select
+from tailjax.verbs.forecasts.forecasters import FORECASTERS, select
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from scipy import stats
 
 from tailjax import InputError, backtests
 from tailjax.evaluation.draws import independent
-from tailjax.tables.columns.backtests.threefry import uniforms
+from tailjax.verbs.backtests.threefry import uniforms
 from tests import twins
 
 DAYS, KEY, UNIFORMS = 120, jax.random.key(0), partial(uniforms, 0)

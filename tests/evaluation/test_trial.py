@@ -7,8 +7,8 @@ from scipy import stats
 from tailjax.evaluation import draws
 from tailjax.evaluation.simulation import Null
 from tailjax.evaluation.trial import Trial
-from tailjax.tables.columns.backtests.threefry import uniforms
-from tailjax.tables.columns.backtests.trials import Simulations
+from tailjax.verbs.backtests.threefry import uniforms
+from tailjax.verbs.backtests.trials import Simulations
 from tests import hit_twins
 
 

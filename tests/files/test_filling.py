@@ -10,7 +10,7 @@ import tailjax
 from tailjax._diagnostics import collected
 from tailjax.market.checking import rows_of
 from tailjax.market.checks import kinds, screening
-from tailjax.tables.inputs import given
+from tailjax.verbs.inputs import given
 
 DAYS = pd.bdate_range("2020-01-06", periods=1000)
 

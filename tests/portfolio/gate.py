@@ -5,10 +5,10 @@ from collections import namedtuple
 import pandas as pd
 
 import tailjax
-from tailjax.files.job import Job
+from tailjax.files.job import ReadOptions
 from tailjax.files.read import read_cells
-from tailjax.portfolio.reading.columns import Wish
-from tailjax.tables.inputs import given
+from tailjax.portfolio.reading.columns import HoldingsOptions
+from tailjax.verbs.inputs import given
 
 Read = namedtuple("Read", ["table", "in_units"])
 
@@ -20,12 +20,12 @@ def checked(data, kind="returns", weights=None, positions=None, over_time=False,
 
 def as_table(path, assets=(), units=False, dated=False, column=None):
     """What the command's flags read, with a column for each asset that is no cash."""
-    wish = Wish(
+    wish = HoldingsOptions(
         measure="quantity" if units else "weight",
         over_time=dated or None,
         columns={column: "amount"} if column else {},
     )
-    lines = tailjax.Portfolio._by_flag(read_cells(path, Job("")), wish)._lines(
+    lines = tailjax.Portfolio._by_flag(read_cells(path, ReadOptions("")), wish)._lines(
         pd.Index(assets), pd.Index([])
     )
     rows = [lines.names[lines.owner], *([] if lines.dates is None else [lines.dates])]

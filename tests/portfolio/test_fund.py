@@ -8,7 +8,7 @@ import pytest
 
 import tailjax
 from tailjax import Market, Portfolio, valuation
-from tailjax.tables.inputs import given
+from tailjax.verbs.inputs import given
 from tests import fund_twin as twin
 
 

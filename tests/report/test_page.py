@@ -18,7 +18,7 @@ from tailjax.report.findings import Findings
 from tailjax.report.gallery import pictures, worth_a_look
 from tailjax.report.page import page
 from tailjax.report.setting import Setting
-from tailjax.tables.methods.forecasters import select
+from tailjax.verbs.forecasts.forecasters import select
 from tests.portfolio.gate import checked
 
 

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pytest
 
-from tailjax.tables.methods.estimators import ESTIMATORS
+from tailjax.verbs.estimates.estimators import ESTIMATORS
 from tests.twins import exhaustive
 
 P, N = 0.004, 2500

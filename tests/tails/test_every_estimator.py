@@ -17,7 +17,7 @@ from tailjax import (
     ppd,
     reduced_bias,
 )
-from tailjax.tables.methods.estimators import ESTIMATORS
+from tailjax.verbs.estimates.estimators import ESTIMATORS
 from tests.twins import padded
 
 TAILS = [gpd, hill, reduced_bias, ppd, acer, auto]

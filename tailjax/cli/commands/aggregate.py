@@ -7,7 +7,7 @@ from tailjax.cli.cluster import connected
 from tailjax.cli.flags.options import one_p
 from tailjax.cli.inputs import load_portfolio
 from tailjax.cli.methods import resolved
-from tailjax.tables.funds.aggregate import aggregate
+from tailjax.verbs.funds.aggregate import aggregate
 
 
 def run(options: Namespace) -> None:

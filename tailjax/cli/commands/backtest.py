@@ -15,10 +15,10 @@ from tailjax.files.dates.index import dates_of
 from tailjax.files.formats.source import located
 from tailjax.files.output import history
 from tailjax.market.checking import rows_of
-from tailjax.tables.backtest import backtest, of_own_forecasts
-from tailjax.tables.columns.windows import usual_training_rows
-from tailjax.tables.exceptions import exceptions
-from tailjax.tables.forecast import forecast
+from tailjax.verbs.backtests.backtest import backtest, of_own_forecasts
+from tailjax.verbs.backtests.exceptions import exceptions
+from tailjax.verbs.forecasts.forecast import forecast
+from tailjax.verbs.forecasts.windows import usual_training_rows
 
 
 def run(options: Namespace) -> None:

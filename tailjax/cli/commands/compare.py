@@ -10,7 +10,7 @@ from tailjax.cli.methods import forecasting
 from tailjax.cli.reading import read_forecasts
 from tailjax.engine.running import job_of
 from tailjax.errors import InputError
-from tailjax.tables.compare import compare
+from tailjax.verbs.backtests.compare import compare
 
 
 def run(options: Namespace) -> None:

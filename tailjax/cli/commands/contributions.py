@@ -10,7 +10,7 @@ from tailjax.cli.methods import resolved
 from tailjax.cli.reading import read_forecasts
 from tailjax.engine.running import job_of
 from tailjax.errors import InputError
-from tailjax.tables.funds.contributions import contributions
+from tailjax.verbs.contributions.contributions import contributions
 
 
 def run(options: Namespace) -> None:

@@ -15,9 +15,9 @@ from tailjax.market.example import example_prices
 from tailjax.market.market import Market
 from tailjax.portfolio.example import example_fund
 from tailjax.portfolio.portfolio import Portfolio
-from tailjax.tables.backtest import backtest
-from tailjax.tables.estimate import estimate
-from tailjax.tables.forecast import forecast
+from tailjax.verbs.backtests.backtest import backtest
+from tailjax.verbs.estimates.estimate import estimate
+from tailjax.verbs.forecasts.forecast import forecast
 
 _PORTFOLIOS, _TRAIN, _TEST, _P = 1000, 1500, 1000, 0.01
 

@@ -8,7 +8,7 @@ from tailjax.cli.flags.options import all_days
 from tailjax.cli.inputs import load
 from tailjax.cli.methods import resolved
 from tailjax.engine.running import job_of
-from tailjax.tables.estimate import estimate
+from tailjax.verbs.estimates.estimate import estimate
 
 
 def run(options: Namespace) -> None:

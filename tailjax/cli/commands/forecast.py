@@ -14,8 +14,8 @@ from tailjax.engine.running import job_of
 from tailjax.errors import InputError
 from tailjax.files.formats.source import located
 from tailjax.files.output import history
-from tailjax.tables.forecast import forecast
-from tailjax.tables.forecast_result import Forecast
+from tailjax.verbs.forecasts.forecast import forecast
+from tailjax.verbs.forecasts.result import Forecast
 
 
 def run(options: Namespace) -> None:

@@ -7,7 +7,7 @@ from tailjax.cli.cluster import connected
 from tailjax.cli.inputs import benchmark, load_portfolio
 from tailjax.cli.methods import resolved
 from tailjax.errors import InputError
-from tailjax.tables.funds.limits import limits
+from tailjax.verbs.funds.limits import limits
 
 
 def run(options: Namespace) -> None:

@@ -8,7 +8,7 @@ from tailjax.cli import output
 from tailjax.cli.cluster import connected
 from tailjax.cli.flags.options import one_p
 from tailjax.cli.inputs import load
-from tailjax.tables.funds.optimize import optimize
+from tailjax.verbs.funds.optimize import optimize
 
 
 def run(options: Namespace) -> None:

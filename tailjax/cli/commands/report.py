@@ -25,10 +25,10 @@ from tailjax.report.findings import Findings
 from tailjax.report.gallery import pictures, rehearse, worth_a_look
 from tailjax.report.gathering import Gathering
 from tailjax.report.page import CloseUp, page
-from tailjax.tables.arguments import probability
-from tailjax.tables.funds.limits import limits
-from tailjax.tables.methods.estimators import ESTIMATORS, chosen
-from tailjax.tables.methods.forecasters import FORECASTERS
+from tailjax.verbs.arguments import probability
+from tailjax.verbs.estimates.estimators import ESTIMATORS, chosen
+from tailjax.verbs.forecasts.forecasters import FORECASTERS
+from tailjax.verbs.funds.limits import limits
 
 # No faults of the data, or shown in a place of their own.
 _ROUTINE = ("kind_inferred", "limit_breached", "not_ok", "no_plots")

@@ -8,8 +8,8 @@ from tailjax.cli.flags.options import one_p
 from tailjax.cli.inputs import load_portfolio
 from tailjax.engine.running import job_of
 from tailjax.errors import InputError
-from tailjax.tables.funds.stress import stress
-from tailjax.tables.funds.worst import reverse_stress, worst_periods, worst_year
+from tailjax.verbs.funds.stress import stress
+from tailjax.verbs.funds.worst import reverse_stress, worst_periods, worst_year
 
 
 def run(options: Namespace) -> None:

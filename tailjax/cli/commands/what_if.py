@@ -10,7 +10,7 @@ from tailjax.cli.flags.options import one_p
 from tailjax.cli.inputs import load_portfolio
 from tailjax.cli.methods import resolved
 from tailjax.portfolio.portfolio import Portfolio
-from tailjax.tables.funds.what_if import what_if
+from tailjax.verbs.funds.what_if import what_if
 
 
 def run(options: Namespace) -> None:

@@ -17,14 +17,14 @@ from tailjax.errors import InputError
 from tailjax.files.formats import limits
 from tailjax.files.formats.grid import Grid, as_text
 from tailjax.files.frames import headings
-from tailjax.files.job import Job
+from tailjax.files.job import ReadOptions
 from tailjax.files.values import numbers
 
 _BATCH_BYTES = 2**27
 
 
 @contextmanager
-def opening(what: str, job: Job) -> Iterator[None]:
+def opening(what: str, job: ReadOptions) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # about styles and other things not read
@@ -35,7 +35,7 @@ def opening(what: str, job: Job) -> Iterator[None]:
         raise job.error(f"can't read it as {what}: {error}. Save it again, or as CSV.") from None
 
 
-def parquet(data: bytes, job: Job) -> Grid:
+def parquet(data: bytes, job: ReadOptions) -> Grid:
     module = require("pyarrow.parquet", "files", f"reading the Parquet file {job.name}")
     with opening("Parquet", job):
         file, size = module.ParquetFile(io.BytesIO(data)), 0
@@ -49,7 +49,9 @@ def parquet(data: bytes, job: Job) -> Grid:
     return grid
 
 
-def _sizes_of_text(parquet: ModuleType, data: bytes, metadata: Any, job: Job) -> Iterator[int]:
+def _sizes_of_text(
+    parquet: ModuleType, data: bytes, metadata: Any, job: ReadOptions
+) -> Iterator[int]:
     """The bytes that the text comes to, a piece at a time. A file stores a repeated one only once.
 
     No value is longer than its column's chunk before compression, which bounds a batch of rows.
@@ -78,7 +80,7 @@ def _letters(column: Any) -> int:
     return int(lengths.take(column.indices).sum().as_py() or 0)
 
 
-def of_frame(frame: pd.DataFrame, job: Job) -> Grid:
+def of_frame(frame: pd.DataFrame, job: ReadOptions) -> Grid:
     """A row's number stands in for its line. The frame's own columns come last."""
     if frame.empty:
         raise job.error("it is empty: there is no data in it.")

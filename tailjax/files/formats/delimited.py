@@ -13,13 +13,13 @@ from tailjax.files.formats.grid import Grid
 from tailjax.files.formats.line_kinds import Rows, Stacked
 from tailjax.files.formats.lines import Ints, Lines
 from tailjax.files.frames import headings
-from tailjax.files.job import Job
+from tailjax.files.job import ReadOptions
 from tailjax.files.values import numbers
 
 _LABELS = headings.TICKERS | headings.LABELS | headings.OWNERS
 
 
-def grid(lines: Lines, job: Job, separator: str | None = None) -> Grid:
+def grid(lines: Lines, job: ReadOptions, separator: str | None = None) -> Grid:
     """Of stacked tables, the one that the job asks for, or else the first."""
     try:
         separator = separator or separators.detect(lines, job)

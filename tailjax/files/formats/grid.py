@@ -12,7 +12,7 @@ from tailjax.files.frames import headings
 from tailjax.files.frames.floats import Floats
 from tailjax.files.frames.labels import quoted, show_some
 from tailjax.files.frames.markers import MARKERS
-from tailjax.files.job import Job
+from tailjax.files.job import ReadOptions
 from tailjax.files.values import numbers
 from tailjax.files.values.formulas import cleaned
 
@@ -40,7 +40,7 @@ class Grid:
     floats: Floats
     texts: dict[int, pd.Categorical]
     decimal: str
-    job: Job
+    job: ReadOptions
     from_1904: bool = False
 
     def name(self, column: int) -> str:
@@ -168,7 +168,7 @@ def matching(wanted: str, known: list[str]) -> list[int]:
     return []
 
 
-def select(wanted: list[str], known: list[str], job: Job) -> list[int]:
+def select(wanted: list[str], known: list[str], job: ReadOptions) -> list[int]:
     places = []
     for name in wanted:
         if not (found := matching(name, known)):

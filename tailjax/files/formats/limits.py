@@ -1,6 +1,6 @@
 """How large an input may be."""
 
-from tailjax.files.job import Job
+from tailjax.files.job import ReadOptions
 
 BYTES = 2 * 2**30
 LINE = 2**26  # bytes
@@ -16,7 +16,7 @@ def unpacked(packed: int) -> int:
     return min(BYTES, max(ANY_EXPANSION_BYTES, EXPANSION * packed))
 
 
-def require_bytes(size: int, most: int, job: Job) -> None:
+def require_bytes(size: int, most: int, job: ReadOptions) -> None:
     if size > most:
         raise job.error(
             f"it is too large: it holds more than the limit of {most / 2**20:,.0f} MiB. "
@@ -24,7 +24,7 @@ def require_bytes(size: int, most: int, job: Job) -> None:
         )
 
 
-def require_shape(rows: int, columns: int, job: Job, cells: int = 0, line: int = 0) -> None:
+def require_shape(rows: int, columns: int, job: ReadOptions, cells: int = 0, line: int = 0) -> None:
     most = ROWS * (2 if job.weights else 1)  # holdings have a row for each portfolio and asset
     sizes = [(rows, most, "rows"), (columns, COLUMNS, "columns"), (line, LINE, "bytes in a line")]
     sizes.append((cells or rows * columns, CELLS, "cells"))

@@ -13,7 +13,7 @@ from tailjax.files.formats.lines import Lines
 from tailjax.files.formats.separators import sample, split
 from tailjax.files.frames import headings
 from tailjax.files.frames.labels import quoted
-from tailjax.files.job import Job
+from tailjax.files.job import ReadOptions
 from tailjax.files.values.numbers import is_gap, is_number
 
 _PROBED = 40  # columns, in which to look for dates and labels
@@ -35,7 +35,7 @@ class Rows:
         lead: the column of dates, or else the first in use.
     """
 
-    def __init__(self, lines: Lines, separator: str, span: range, job: Job) -> None:
+    def __init__(self, lines: Lines, separator: str, span: range, job: ReadOptions) -> None:
         self.lines, self.separator, self.job = lines, separator, job
         self._padding = separator + ' \t"\u00a0'
         filled = lines.filled(self._padding)

@@ -8,7 +8,7 @@ import re
 from datetime import datetime
 
 from tailjax.files.formats.lines import Lines
-from tailjax.files.job import Job
+from tailjax.files.job import ReadOptions
 
 _HEADER = re.compile(r"#?\s*(?:YY|YYYY) +MM +DD +hh( +mm)? +(\S.*)")
 _RENAMED = {"WD": "WDIR", "BAR": "PRES"}  # in 2007
@@ -20,7 +20,7 @@ _GAPS = {
 _NINES = (99.0, 999.0, 9999.0)
 
 
-def as_plain_text(lines: Lines, job: Job) -> Lines:
+def as_plain_text(lines: Lines, job: ReadOptions) -> Lines:
     """`lines` with one column of times and empty gaps, if a buoy wrote them. None moves."""
     if not len(lines) or not _HEADER.match(lines[0]):
         return lines
@@ -60,7 +60,7 @@ def _read(name: str, cell: str) -> bool:
     return cell != "MM"
 
 
-def _time(cells: list[str], job: Job, line: int) -> str:
+def _time(cells: list[str], job: ReadOptions, line: int) -> str:
     try:
         year, month, day, hour, minute = (*map(int, cells), 0)[:5]
         year += 0 if year > 99 else 1900 if year >= 70 else 2000

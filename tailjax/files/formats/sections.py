@@ -7,12 +7,12 @@ import re
 from tailjax.files.formats.lines import Lines
 from tailjax.files.frames import headings
 from tailjax.files.frames.labels import quoted, show_some
-from tailjax.files.job import Job
+from tailjax.files.job import ReadOptions
 
 _MARKED = re.compile(rb'(?im)^[^,;\t\n]+([,;\t])"?header"?\1')
 
 
-def of_holdings(lines: Lines, job: Job) -> Lines:
+def of_holdings(lines: Lines, job: ReadOptions) -> Lines:
     """The section that lists what is held, on its own lines. Any other file as it is."""
     if not (marked := _MARKED.search(lines.data, 0, 4096)):
         return lines

@@ -10,7 +10,7 @@ import numpy as np
 from tailjax.files.dates.written_dates import is_date
 from tailjax.files.formats.lines import Lines
 from tailjax.files.frames.labels import quoted
-from tailjax.files.job import Job
+from tailjax.files.job import ReadOptions
 from tailjax.files.values.numbers import DECIMAL_CURE, is_gap, is_number
 
 ONE_COLUMN = "\x1f"  # a separator that no line holds
@@ -44,7 +44,7 @@ def with_tabs(lines: Lines, separator: str) -> Lines:
     return Lines("\n".join("\t".join(_SPACED[separator](row)) for row in rows).encode())
 
 
-def detect(lines: Lines, job: Job) -> str:
+def detect(lines: Lines, job: ReadOptions) -> str:
     """The separator that leaves the largest share of numbers and dates."""
     shown = [x[:_SHOWN] for row in sample(len(lines)) if (x := lines[row]).strip()]
     candidates = ("\t", ";", "|", ",", WIDE_SPACE, SPACE)
@@ -83,7 +83,7 @@ def _share(cells: list[str]) -> float:
     return values and (values + sum(map(is_gap, cells))) / len(cells)
 
 
-def _is_one_column(shown: list[str], separator: str, job: Job) -> bool:
+def _is_one_column(shown: list[str], separator: str, job: ReadOptions) -> bool:
     """Lines like 12,5 or 1 250 may each be one number or two."""
     numeric = [line for line in shown if any(map(is_number, split(line, separator)))]
     whole = [line for line in numeric if is_number(line)]

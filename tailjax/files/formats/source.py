@@ -17,7 +17,7 @@ import numpy as np
 from tailjax.errors import InputError
 from tailjax.files.formats import limits
 from tailjax.files.frames.labels import show_some
-from tailjax.files.job import Job
+from tailjax.files.job import ReadOptions
 
 STANDARD_INPUT = "-"
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
@@ -31,7 +31,7 @@ _DOCUMENTS = (".md", ".pdf", ".html", ".htm", ".xml", ".json")
 _BLOCK = 2**18
 
 
-def content(path: str, job: Job) -> bytes:
+def content(path: str, job: ReadOptions) -> bytes:
     data = _stored(path, job)
     try:
         for magic, opener in _STREAMS.items():
@@ -44,7 +44,7 @@ def content(path: str, job: Job) -> bytes:
         raise job.error(f"can't unpack it: {error}. Download or save it again.") from None
 
 
-def _stored(path: str, job: Job) -> bytes:
+def _stored(path: str, job: ReadOptions) -> bytes:
     if path == STANDARD_INPUT:
         if sys.stdin is None or sys.stdin.isatty():
             raise job.error("nothing is piped in. Name a file, or add < FILE.")
@@ -71,7 +71,7 @@ def located(path: str | Path) -> Path:
     return Path(path).expanduser() if Path(path).parts[:1] == ("~",) else Path(path)
 
 
-def _blocks(stream: IO[bytes], most: int, job: Job) -> Iterator[bytes]:
+def _blocks(stream: IO[bytes], most: int, job: ReadOptions) -> Iterator[bytes]:
     """Counted as they pass, so that what is too large is refused before it fills the memory."""
     block = stream.read(_BLOCK)
     is_text = not block.startswith((*ZIP, *_STREAMS, OLD_EXCEL, PARQUET))
@@ -92,7 +92,7 @@ def _blocks(stream: IO[bytes], most: int, job: Job) -> Iterator[bytes]:
         block = stream.read(_BLOCK)
 
 
-def _drain(stream: IO[bytes], most: int, job: Job) -> bytes:
+def _drain(stream: IO[bytes], most: int, job: ReadOptions) -> bytes:
     with tempfile.SpooledTemporaryFile(2**28) as kept:
         for block in _blocks(stream, most, job):
             kept.write(block)
@@ -105,7 +105,7 @@ def _drain(stream: IO[bytes], most: int, job: Job) -> bytes:
     return data
 
 
-def _unzipped(data: bytes, job: Job) -> bytes:
+def _unzipped(data: bytes, job: ReadOptions) -> bytes:
     """The one table in a zip file. A workbook is a zip file too, and stays as it is."""
     most = limits.unpacked(len(data))
     with zipfile.ZipFile(io.BytesIO(data)) as archive:

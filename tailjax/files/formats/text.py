@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from tailjax.files.formats.lines import Lines
-from tailjax.files.job import Job
+from tailjax.files.job import ReadOptions
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -26,7 +26,7 @@ _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
 _LONGEST_CELL = 50  # lines
 
 
-def lines_of(data: bytes, job: Job) -> Lines:
+def lines_of(data: bytes, job: ReadOptions) -> Lines:
     """A row that runs over several lines is whole in the first of them."""
     if job.encoding or _marked(data) or not data.isascii():
         data = _decoded(data, job).removeprefix("\ufeff").encode(errors="replace")
@@ -45,7 +45,7 @@ def lines_of(data: bytes, job: Job) -> Lines:
     return _quotes_joined(Lines(data), job) if b'"' in data else Lines(data)
 
 
-def _decoded(data: bytes, job: Job) -> str:
+def _decoded(data: bytes, job: ReadOptions) -> str:
     encoding = job.encoding or _marked(data)
     try:
         return data.decode(encoding or "utf-8")
@@ -77,7 +77,7 @@ def _marked(data: bytes) -> str | None:
     return None
 
 
-def _quotes_joined(lines: Lines, job: Job) -> Lines:
+def _quotes_joined(lines: Lines, job: ReadOptions) -> Lines:
     odd, pieces, done = iter(np.flatnonzero(lines.counts('"') % 2).tolist()), [], 0
     for first in (row for row in odd if _OPEN_QUOTE.search(lines[row])):
         last = next(odd, first + _LONGEST_CELL)

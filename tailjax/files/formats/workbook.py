@@ -19,7 +19,7 @@ from tailjax.files.formats.grid import Grid
 from tailjax.files.formats.lines import Lines
 from tailjax.files.formats.source import OLD_EXCEL
 from tailjax.files.frames.labels import show_some
-from tailjax.files.job import Job, option
+from tailjax.files.job import ReadOptions, option
 from tailjax.files.values import numbers
 
 _ERROR = re.compile(r"#(N/A|[A-Z/0_]+[!?])")
@@ -29,7 +29,7 @@ Sheet = dict[int, list[str]]
 """The rows that hold anything, by their numbers from 1, each up to its last value."""
 
 
-def grid(data: bytes, job: Job) -> Grid:
+def grid(data: bytes, job: ReadOptions) -> Grid:
     """A sheet goes the way of text, so that titles, notes and headers are found alike."""
     engine: Literal["xlrd", "openpyxl"] = "xlrd" if data.startswith(OLD_EXCEL) else "openpyxl"
     require(engine, "files", f"reading the Excel file {job.name}")
@@ -67,7 +67,7 @@ def _rows(book: pd.ExcelFile, title: str) -> Iterator[Sequence[object]]:
         yield from page.iter_rows(values_only=True)
 
 
-def _sheet(rows: Iterable[Sequence[object]], most_bytes: int, job: Job) -> Sheet:
+def _sheet(rows: Iterable[Sequence[object]], most_bytes: int, job: ReadOptions) -> Sheet:
     """Its values are counted as they come, so that what is too large is never spread out."""
     sheet: Sheet = {}
     width = letters = 0
@@ -96,7 +96,7 @@ def _text(cell: object) -> str:
     return " ".join(str(cell).splitlines())
 
 
-def _fullest(sheets: dict[str, Sheet], job: Job) -> str:
+def _fullest(sheets: dict[str, Sheet], job: ReadOptions) -> str:
     """The title of the sheet with the most rows of numbers, and of those the most numbers."""
     counts = {x: [sum(map(numbers.is_number, row)) for row in sheets[x].values()] for x in sheets}
     title = max(counts, key=lambda x: (np.count_nonzero(counts[x]), sum(counts[x])))

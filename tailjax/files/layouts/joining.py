@@ -12,14 +12,14 @@ from tailjax.files.formats import limits
 from tailjax.files.formats.source import STANDARD_INPUT
 from tailjax.files.frames import headings
 from tailjax.files.frames.labels import show_some
-from tailjax.files.job import Job
+from tailjax.files.job import ReadOptions
 
 _ENDINGS = re.compile(
     r"(?<=.)(\.(csv|tsv|txt|dat|xls[xm]?|parquet|gz|bz2|xz|zip))+$", re.IGNORECASE
 )
 
 
-def joined(paths: list[str], frames: list[pd.DataFrame], jobs: list[Job]) -> pd.DataFrame:
+def joined(paths: list[str], frames: list[pd.DataFrame], jobs: list[ReadOptions]) -> pd.DataFrame:
     """All the files' columns on all their dates.
 
     A lone column with a name like Close is named after its file. Any other name that two files
@@ -46,7 +46,7 @@ def joined(paths: list[str], frames: list[pd.DataFrame], jobs: list[Job]) -> pd.
     return table
 
 
-def by_date(frames: list[pd.DataFrame], jobs: list[Job]) -> pd.DataFrame:
+def by_date(frames: list[pd.DataFrame], jobs: list[ReadOptions]) -> pd.DataFrame:
     for frame, job in zip(frames, jobs, strict=True):
         if not isinstance(frame.index, pd.DatetimeIndex):
             raise job.error("it has no dates to join the files by. Run it on its own.")
@@ -55,7 +55,9 @@ def by_date(frames: list[pd.DataFrame], jobs: list[Job]) -> pd.DataFrame:
         except InputError as error:
             raise job.error(str(error)) from None
     days = len(frames[0].index.append([frame.index for frame in frames[1:]]).unique())
-    limits.require_shape(days, sum(frame.shape[1] for frame in frames), Job("the joined tables"))
+    limits.require_shape(
+        days, sum(frame.shape[1] for frame in frames), ReadOptions("the joined tables")
+    )
     table = pd.concat(frames, axis=1, sort=True)
     table.index.name = frames[0].index.name
     return table

@@ -12,7 +12,7 @@ from tailjax.files.frames.floats import Floats
 from tailjax.files.frames.headings import RETURNS, key
 from tailjax.files.frames.labels import quoted
 from tailjax.files.frames.markers import MARKERS
-from tailjax.files.job import Job, option
+from tailjax.files.job import ReadOptions, option
 
 GAPS = (
     *("", ".", "..", "-", "--", "–", "—", "null", "NULL", "None", "NaN", "nan", "NA", "N/A", "n/a"),
@@ -71,7 +71,7 @@ def is_number(cell: str) -> bool:
     return bool(_marks(cell) or _INFINITE.fullmatch(cell.strip()))
 
 
-def decimal_mark(cells: Iterable[tuple[int, str]], separator: str | None, job: Job) -> str:
+def decimal_mark(cells: Iterable[tuple[int, str]], separator: str | None, job: ReadOptions) -> str:
     """The mark that the numbers show, given with their lines. 1,234 and 1.234 show none."""
     if job.decimal:
         return job.decimal
@@ -122,7 +122,7 @@ def _value(cell: str, decimal: str) -> tuple[float, str] | None:
 
 
 def parse(
-    cells: pd.Categorical, lines: NDArray[np.intp], name: str, decimal: str, job: Job
+    cells: pd.Categorical, lines: NDArray[np.intp], name: str, decimal: str, job: ReadOptions
 ) -> tuple[Floats, bool]:
     """A column of text as numbers, and whether it was in percent: 1.5% is 0.015."""
     codes, texts = cells.codes, cells.categories.tolist()
@@ -167,7 +167,7 @@ def parse(
     return np.where(marked, np.nan, values / 100)[codes], True
 
 
-def decode(values: Floats, name: str, decimal: str, job: Job) -> None:
+def decode(values: Floats, name: str, decimal: str, job: ReadOptions) -> None:
     """Undo, in place, what is written as a number but is a code."""
     if codes := [x[0] for word in job.missing if (x := _value(word, decimal) or _value(word, "."))]:
         values[np.isin(values, codes)] = np.nan

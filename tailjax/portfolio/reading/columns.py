@@ -30,7 +30,7 @@ _SCALE = re.compile(
 _WORD = re.compile(r"[£€$¥]|[A-Za-z]+")
 
 
-class Wish(NamedTuple):
+class HoldingsOptions(NamedTuple):
     """What is known from outside the table.
 
     Attributes:
@@ -82,7 +82,7 @@ def _key(heading: str) -> str:
 class Columns:
     """`keys` has the headings of the columns that are still free."""
 
-    def __init__(self, grid: Grid, wish: Wish) -> None:
+    def __init__(self, grid: Grid, wish: HoldingsOptions) -> None:
         self.grid, self.wish, self.width = grid, wish, len(grid.names)
         self.known = {str(x).casefold() for x in (*wish.prices, *wish.yields)}
         self.keys = {i: _key(grid.names[i]) for i in grid.used()}

@@ -20,7 +20,7 @@ from tailjax.files.frames.labels import quoted, show_some
 from tailjax.files.values.numbers import is_gap
 from tailjax.portfolio import wide
 from tailjax.portfolio.lines import Lines, Stated, combined, firsts
-from tailjax.portfolio.reading import amounts, owners, rows, terms
+from tailjax.portfolio.reading import amounts, owners, rows, sizes, terms
 from tailjax.portfolio.reading.columns import Columns, cure, currency_in
 
 _SIZES = (0.01, 1, 2, 5, 10, 20, 25, 50, 100, 200, 250, 500, 1000, 2500, 5000, 1e4, 1e5, 125_000)
@@ -66,15 +66,15 @@ def lines(
     amount = np.where(cash & np.isnan(amount), 0, amount)
     amounts.require_all(grid, amount[:, None], [column], measure or "weight")
     amount = amounts.signed(table, side, short & ~cash, amount, cash)
-    currency, base = terms.currencies(
+    currency, base = sizes.currencies(
         table, assets, cash, [*prices, *values, own][:: 1 if measure == "quantity" else -1]
     )
     found = terms.others(table, kinds) | ({} if currency is None else {"currency": currency})
     if (
         measure == "quantity"
-        and ((sizes := terms.multipliers(table, kinds, face, grid.key(column))) != 1).any()
+        and ((multipliers := sizes.multipliers(table, kinds, face, grid.key(column))) != 1).any()
     ):
-        found["multiplier"] = sizes
+        found["multiplier"] = multipliers
     if not set(kinds.categories) <= {"", "stock", "bond by price"}:
         found["type"] = as_text(kinds, lambda x: "stock" if x in ("", "bond by price") else x)
 
@@ -245,13 +245,13 @@ def _doubt_the_rest(table: Columns, amount: Floats, unchecked: bool, one_currenc
         seen = np.unique(amounts.leniently(grid, i))
         if not (seen := seen[~np.isnan(seen)]).size or (seen == 1).all():
             continue
-        sizes = (
+        like_sizes = (
             1 in seen
             and seen[-1] >= 10
             and np.isin(seen, _SIZES).all()
             and not headings.LOT.search(key)
         )
-        if unchecked and (sizes or _LIKE["multiplier"].search(key)):
+        if unchecked and (like_sizes or _LIKE["multiplier"].search(key)):
             table.doubt(i, "may be a multiplier.", "multiplier")
         elif (
             (amount >= 0).all()

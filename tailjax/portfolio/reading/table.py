@@ -15,10 +15,10 @@ from tailjax.files.layouts import price_columns
 from tailjax.portfolio import wide
 from tailjax.portfolio.lines import Lines
 from tailjax.portfolio.reading import amounts, long, rows
-from tailjax.portfolio.reading.columns import Columns, Wish, cure
+from tailjax.portfolio.reading.columns import Columns, HoldingsOptions, cure
 
 
-def lines(grid: Grid, wish: Wish, frame: pd.DataFrame | None = None) -> Lines:
+def lines(grid: Grid, wish: HoldingsOptions, frame: pd.DataFrame | None = None) -> Lines:
     """If the grid was made from a `frame`, its labels are kept as they are."""
     if grid.header is None:
         raise grid.job.error("holdings need a header, with a name over each column. Add one.")

@@ -15,10 +15,10 @@ from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, answer_status, first_fault
 from tailjax.report.plots import canvas
 from tailjax.report.plots.subjects import padded, sample_of
-from tailjax.tables.arguments import listed, probability
-from tailjax.tables.methods.estimators import Estimator
 from tailjax.tails.ppd import fit as ppd
 from tailjax.tails.spliced import LEAST_EXCEEDANCES
+from tailjax.verbs.arguments import listed, probability
+from tailjax.verbs.estimates.estimators import Estimator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

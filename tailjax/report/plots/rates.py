@@ -10,10 +10,10 @@ from tailjax._compiling import tuned
 from tailjax._types import Table
 from tailjax.report.plots import canvas
 from tailjax.report.plots.subjects import in_precision_of, padded, require_one
-from tailjax.tables.arguments import listed, number_above_one, positive_count
 from tailjax.tails.acer import fit as acer
 from tailjax.tails.acer.counts import empirical
 from tailjax.tails.acer.curve import Curve
+from tailjax.verbs.arguments import listed, number_above_one, positive_count
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,10 +13,10 @@ from tailjax.files.frames.floats import Floats
 from tailjax.report.plots import canvas
 from tailjax.report.plots.over_k import K_LABEL, TOO_FEW, levels, too_few
 from tailjax.report.plots.subjects import padded
-from tailjax.tables.arguments import listed
 from tailjax.tails.hill import paths
 from tailjax.tails.hill.log_moments import within_range
 from tailjax.tails.ppd import second_order
+from tailjax.verbs.arguments import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

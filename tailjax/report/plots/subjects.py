@@ -15,10 +15,10 @@ from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats
 from tailjax.numerics.samples.order import Sample
 from tailjax.portfolio.losses import Losses
-from tailjax.tables.columns.estimate_columns import default_fit
-from tailjax.tables.inputs import given
-from tailjax.tables.methods.estimators import Estimator
 from tailjax.tails.base import StaticFit
+from tailjax.verbs.estimates.estimate_columns import default_fit
+from tailjax.verbs.estimates.estimators import Estimator
+from tailjax.verbs.inputs import given
 
 
 def one_series(data: Table, kind: Kind, log_returns: bool = False, *, in_time: bool) -> Losses:

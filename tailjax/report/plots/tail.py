@@ -14,11 +14,11 @@ from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats
 from tailjax.report.plots import canvas
 from tailjax.report.plots.subjects import in_precision_of, padded, require_one
-from tailjax.tables.arguments import confidence_level, number_above_one
 from tailjax.tails.acer import fit as acer
 from tailjax.tails.base import StaticFit
 from tailjax.tails.gev import fit as gev
 from tailjax.tails.gpd import fit as gpd
+from tailjax.verbs.arguments import confidence_level, number_above_one
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

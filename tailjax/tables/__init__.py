@@ -1,1 +1,0 @@
-"""Tables in and out: checks, portfolios, chunks and threads."""

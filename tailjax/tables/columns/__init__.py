@@ -1,1 +1,0 @@
-"""How the verbs work out their columns."""

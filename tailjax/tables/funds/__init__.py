@@ -1,1 +1,0 @@
-"""The verbs for funds: where the risk sits, trades, stress tests and limits."""

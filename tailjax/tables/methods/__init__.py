@@ -1,1 +1,0 @@
-"""The methods that the verbs know by name, and the user's own."""

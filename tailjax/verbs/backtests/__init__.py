@@ -1,0 +1,1 @@
+"""How forecasts held: `backtest`, `exceptions` and `compare`."""

@@ -1,0 +1,203 @@
+"""`compare`: which of several forecasters did best, on the same days."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailjax._choices import choice
+from tailjax._types import (
+    Bandwidth,
+    Client,
+    Date,
+    Gaps,
+    Kind,
+    Score,
+    Smoother,
+    Table,
+    Unit,
+)
+from tailjax.engine.job import Job, Part, counted
+from tailjax.engine.running import verb
+from tailjax.engine.threads import Threads
+from tailjax.errors import InputError
+from tailjax.market.alignment import aligned, require_forecasts
+from tailjax.market.market import Market
+from tailjax.market.regressors import known_by_then
+from tailjax.numerics.status import Status, words
+from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.portfolio import Portfolio
+from tailjax.verbs import inputs
+from tailjax.verbs.arguments import probability
+from tailjax.verbs.backtests.compare_columns import Entrant, ranked
+from tailjax.verbs.choices import ForecasterChoice, ModelChoice
+from tailjax.verbs.forecasts import forecasters
+from tailjax.verbs.forecasts.forecast_columns import run_forecaster
+from tailjax.verbs.forecasts.result import Forecast, at_level, first_faults
+from tailjax.verbs.forecasts.windows import Window, plan, usual_training_rows
+
+
+@verb
+def compare(
+    data: Market | Table,
+    p: float = 0.01,
+    methods: Sequence[ForecasterChoice | ModelChoice] | Mapping[str, object] = (
+        "auto",
+        "caviar",
+        "historical",
+    ),
+    *,
+    portfolio: Portfolio | None = None,
+    days: int = 1,
+    score: Score = "check",
+    train: int | Date | None = None,
+    refit: int | None = None,
+    window: int | None = None,
+    model: ModelChoice | None = None,
+    regressors: Table | None = None,
+    smoother: Smoother | None = None,
+    bandwidth: Bandwidth | None = None,
+    moderate: float | None = None,
+    tail_share: float | None = None,
+    kind: Kind = "returns",
+    unit: Unit | None = None,
+    weights: Table | None = None,
+    positions: Table | None = None,
+    over_time: bool = False,
+    gaps: Gaps = "drop",
+    log_returns: bool = False,
+    progress: bool | None = None,
+    client: Client | None = None,
+) -> Job[pd.DataFrame]:
+    """Rank forecasters for each series, on the days for which all of them have a forecast.
+
+    The other arguments are as in `forecast`, except that `train` is by default two thirds of the
+    rows. A forecaster with no forecast at all for a series is left out of that series' ranking.
+
+    Args:
+        methods: a list of `forecast`'s methods, CAViaR models or trained networks. Or a mapping
+            from labels to any of those, to a `Forecast`, to VaR forecasts as `backtest` takes them,
+            or to a tuple of VaR and ES. `model` is for the entrants "caviar" and "caviar_evt".
+        score: rank by "check", the check loss of VaR, or by "fz0", which judges ES too.
+
+    Returns:
+        A row for each series and method: rank, where 1 is best; n; hits; hit_rate; loss, the mean
+        check loss; fz0; dm_p, the two-sided Diebold–Mariano p-value of the difference from the
+        best; mcs_p, above 0.1 for those in the 90% model confidence set; dq_p, as in `backtest`;
+        and status.
+
+    Example:
+        >>> returns = tailjax.example_prices().pct_change().iloc[-1000:, :2]
+        >>> tailjax.compare(returns, 0.05, ["auto", "ewma"])["method"].tolist()
+        ['auto', 'ewma', 'auto', 'ewma']
+    """
+    p, by_fz0 = probability(p), choice(score, ("check", "fz0"), "score") == "fz0"
+    if not isinstance(methods, Mapping):
+        methods = _labelled([methods] if forecasters.is_method(methods) else methods)
+    if len(methods) < 2:
+        raise InputError('a comparison needs two methods or more, such as "auto" and "caviar".')
+    losses = inputs.given(
+        data,
+        portfolio,
+        kind=kind,
+        unit=unit,
+        gaps=gaps,
+        log_returns=log_returns,
+        weights=weights,
+        positions=positions,
+        over_time=over_time,
+    ).losses(days)
+    options = forecasters.given(
+        model=model,
+        regressors=known_by_then(regressors, losses),
+        smoother=smoother,
+        bandwidth=bandwidth,
+        moderate=moderate,
+        tail_share=tail_share,
+    )
+    to_run = {i: x for i, x in enumerate(methods.values()) if forecasters.is_method(x)}
+    own = dict(
+        zip(to_run, forecasters.select_all(to_run.values(), options, losses.days), strict=True)
+    )
+    if not own and forecasters.given(train=train, refit=refit, window=window):
+        raise InputError("train, refit and window are for methods given by name. Drop them.")
+    rows = len(losses.index)
+    windows = plan(
+        rows, losses.dates, usual_training_rows(rows) if train is None else train, refit, window
+    )
+    brought = {
+        place: _entrant(label, source, losses, p, by_fz0)
+        for place, (label, source) in enumerate(methods.items())
+        if place not in own
+    }
+    if not own or windows[0].split == rows:
+        require_forecasts([x.var for x in brought.values()])
+    compute = partial(_table, p, by_fz0, list(methods), own, windows)
+    return Job("forecasts", losses, compute, brought, progress=progress, client=client)
+
+
+def _labelled(sources: Iterable[object]) -> dict[str, object]:
+    """Each under its own name, with a number if another has that name too."""
+    methods: dict[str, object] = {}
+    for source in sources:
+        if not forecasters.is_method(source):
+            raise InputError('forecasts made elsewhere need labels. Give a dict: {"mine": VaR, …}.')
+        name = forecasters.label_of(source)
+        taken = name in methods and not isinstance(source, str)
+        methods[f"{name} {len(methods) + 1}" if taken else name] = source
+    return methods
+
+
+def _table(
+    p: float,
+    by_fz0: bool,
+    methods: list[object],
+    own: dict[int, forecasters.Method],
+    windows: list[Window],
+    losses: Losses,
+    brought: dict[int, Entrant],
+    threads: Threads,
+) -> Part[pd.DataFrame]:
+    verdict = losses.verdict(first=windows[0].split)
+
+    def made(method: forecasters.Method) -> Entrant:
+        run, shape = (
+            run_forecaster(losses, [p], method, windows, threads),
+            (len(losses), len(losses.index)),
+        )
+        verdict.diagnostics.extend(run.verdict.diagnostics)
+        var, es = (x[0, :, :-1] if x.shape[2] > 1 else np.full(shape, np.nan) for x in run[:2])
+        return Entrant(var, es, run.first_faults())
+
+    entrants = [made(own[i]) if i in own else brought[i] for i in range(len(methods))]
+    table = ranked(losses, entrants, p, by_fz0, threads)
+    faults = np.stack([x.status for x in entrants], axis=1).ravel()
+    table["status"] = words(verdict.over(np.where(faults != Status.OK, faults, table["status"])))
+    table["rank"] = pd.array(table["rank"], "Int64")
+    labels = {"series": losses.row_labels.repeat(len(methods)), "method": methods * len(losses)}
+    more = {name: x.repeat(len(methods)) for name, x in verdict.columns.items()}
+    return counted(pd.DataFrame(labels | table | more))._replace(diagnostics=verdict.diagnostics)
+
+
+def _entrant(label: Hashable, source: Any, losses: Losses, p: float, needs_es: bool) -> Entrant:
+    var, shortfall, status = source, None, np.zeros(len(losses), np.int32)
+    if isinstance(source, Forecast):
+        result = at_level(source, p)
+        if result is None or result.days != losses.days:
+            raise InputError(
+                f"{label!r} was forecast for p={source.p}, but is compared at p={p:g}. Use one p."
+                if result is None
+                else f"{label!r} was forecast for days={source.days}, but is compared at "
+                f"days={losses.days}. Use one holding period."
+            )
+        var, shortfall, status = result.VaR, result.ES, first_faults(result, losses.row_labels)
+    elif isinstance(source, tuple) and len(source) == 2:
+        var, shortfall = source
+    var = aligned(var, f"the VaR of {label!r}", losses)
+    if shortfall is not None:
+        shortfall = aligned(shortfall, f"the ES of {label!r}", losses, allow_infinite=True)
+    elif needs_es:
+        raise InputError(f'the score "fz0" needs ES, and {label!r} has none. Give (VaR, ES).')
+    return Entrant(var, shortfall, status)

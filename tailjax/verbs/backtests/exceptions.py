@@ -1,0 +1,57 @@
+"""`exceptions`: the days on which a loss exceeded its VaR."""
+
+import numpy as np
+import pandas as pd
+
+from tailjax._types import Gaps, Kind, Table, Unit
+from tailjax.engine.running import keeping_diagnostics
+from tailjax.market.alignment import aligned, require_forecasts
+from tailjax.market.market import Market
+from tailjax.portfolio.portfolio import Portfolio
+from tailjax.verbs import inputs
+
+_AT_ONCE = 256
+
+
+@keeping_diagnostics
+def exceptions(
+    data: Market | Table,
+    VaR: Table,
+    *,
+    portfolio: Portfolio | None = None,
+    days: int = 1,
+    kind: Kind = "returns",
+    unit: Unit | None = None,
+    weights: Table | None = None,
+    positions: Table | None = None,
+    over_time: bool = False,
+    gaps: Gaps = "drop",
+    log_returns: bool = False,
+) -> pd.DataFrame:
+    """List the hits that `backtest` counts, with the same arguments.
+
+    Returns:
+        A row for each hit: series, date, loss and VaR.
+
+    Example:
+        >>> tailjax.exceptions([1.0, -3.0, 0.5], [2.0, 2.0, 2.0])[["date", "loss"]].values.tolist()
+        [[1.0, 3.0]]
+    """
+    losses = inputs.given(
+        data,
+        portfolio,
+        kind=kind,
+        unit=unit,
+        gaps=gaps,
+        log_returns=log_returns,
+        weights=weights,
+        positions=positions,
+        over_time=over_time,
+    ).losses(days)
+    require_forecasts([var := aligned(VaR, "VaR", losses)])
+    dates, parts = losses.index if losses.dates is None else losses.dates, []
+    for chunk in (slice(i, i + _AT_ONCE) for i in range(0, len(losses), _AT_ONCE)):
+        hits = np.nonzero((lost := losses.chunk(chunk)) > var[chunk])
+        table = {"series": losses.row_labels[chunk][hits[0]], "date": dates[hits[1]]}
+        parts.append(pd.DataFrame({**table, "loss": lost[hits], "VaR": var[chunk][hits]}))
+    return pd.concat(parts, ignore_index=True)

@@ -1,0 +1,1 @@
+"""Risk over the whole history: `estimate` and its methods."""

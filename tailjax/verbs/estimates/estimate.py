@@ -1,0 +1,252 @@
+"""`estimate`: the VaR and ES of an ordinary day, for each series."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import timedelta
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from tailjax._diagnostics import about, warn
+from tailjax._types import (
+    Client,
+    Gaps,
+    Kind,
+    Table,
+    Unit,
+)
+from tailjax.engine.job import Job, Part, counted
+from tailjax.engine.running import verb
+from tailjax.engine.threads import Threads
+from tailjax.errors import InputError
+from tailjax.files.frames.floats import Floats
+from tailjax.market.market import Market
+from tailjax.numerics.status import words
+from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.portfolio import Portfolio
+from tailjax.verbs import inputs
+from tailjax.verbs.arguments import (
+    confidence_level,
+    listed,
+    named_options,
+    positive_count,
+    probability,
+)
+from tailjax.verbs.choices import EstimatorChoice
+from tailjax.verbs.estimates import durations, estimate_columns, realizations, resampling, spacing
+from tailjax.verbs.estimates.durations import Time
+from tailjax.verbs.estimates.estimators import Estimator, chosen
+
+_SHORT_HORIZON = 60  # rows: the longest holding period that rules ask for
+_UNEVEN = (
+    "the rows of {} are unevenly spaced in time, so no number of them is one period, and the "
+    'closer ones count for more. Give the horizon as a time, such as "10 years".'
+)
+_THINNED = (
+    "the rows of {} are unevenly spaced in time. Only one of each usual step is used, and the "
+    "column n says how many are left. To choose another step, resample the data first."
+)
+
+
+@verb
+def estimate(
+    data: Market | Table,
+    p: float | Sequence[float] = 0.01,
+    method: EstimatorChoice | Sequence[EstimatorChoice] = "auto",
+    *,
+    portfolio: Portfolio | None = None,
+    days: int = 1,
+    kind: Kind = "returns",
+    unit: Unit | None = None,
+    weights: Table | None = None,
+    positions: Table | None = None,
+    over_time: bool = False,
+    gaps: Gaps = "drop",
+    log_returns: bool = False,
+    k: int | None = None,
+    options: Mapping[str, object] | None = None,
+    horizon: float | str | timedelta | Sequence[float | str | timedelta] | None = None,
+    confidence: float = 0.95,
+    independent: bool = False,
+    cross_check: bool = True,
+    bootstrap: int | None = None,
+    block: int | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+    client: Client | None = None,
+) -> Job[pd.DataFrame]:
+    """Estimate VaR, ES and the tail index from each series' whole history.
+
+    Args:
+        data: a `Market`; or a DataFrame, Series or array with a column for each series, oldest row
+            first. Tables of polars and pyarrow do too.
+        p: the probability of exceeding the VaR, or a list of them. 0.01 gives the 99% VaR.
+        method: "auto", "gpd", "hill", "reduced_bias", "ppd", "acer", "gev", "gumbel" or
+            "historical"; your own `f(losses)`, which gives a fit with `value_at_risk(p)`; or a
+            list of those.
+        portfolio: what is held. The series are then its portfolios.
+        days: the holding period, in rows. The methods are fitted to the overlapping losses over it.
+        kind: what the data holds: "returns", "prices", "losses", or "levels", whose changes are
+            differences and which may cross zero.
+        unit: of returns or losses: "fraction", "percent" or "money". This, `kind`, `gaps` and
+            `log_returns` are short ways to write a `Market`.
+        weights: a row for each portfolio and a column for each asset. This, `positions` and
+            `over_time` are short ways to write a `Portfolio`.
+        positions: like `weights`, but units held, valued at the latest prices. VaR is in money.
+        over_time: the rows of `weights` or `positions` are indexed by date, or by portfolio and
+            date, and each is held from the next day until the next row.
+        gaps: "drop" a portfolio's rows where something that it holds is missing, or fill them by
+            "proxy" from the assets that did trade, which adds the column proxy_share.
+        log_returns: turn prices into log returns, not simple ones.
+        k: how many of the largest losses to fit. By default each method chooses.
+        options: keywords of the methods' own `fit`, such as {"tau": 1}. Each goes to the methods
+            that take it. `block` and `run` may be times, such as "48 hours". With
+            {"realizations": True}, the series are records of one process and are fitted as one.
+        horizon: a return period, or a list of them: a time such as "100 years" for dated data, or
+            a number of rows. It adds the loss exceeded once in that time: horizon, horizon_rows,
+            return_level, return_low, return_high and extremal_index.
+        confidence: of the intervals, which allow for losses that come in clusters.
+        independent: give the narrower intervals of independent days instead.
+        cross_check: check each named method against "auto", which may widen its intervals or
+            give it the status poor_fit. Without it they are the method's own, and cost less.
+        bootstrap: widen the intervals to cover those from so many block resamples, such as 200.
+        block: the resamples' block length. By default √n.
+        seed: of the resamples.
+        progress: whether to show a bar. By default, for long work in a terminal or notebook.
+        client: a `distributed.Client`, to do the work on its Dask cluster.
+
+    Returns:
+        A row for each series, method, p and horizon, with the columns series, method, p; VaR, ES
+        and evi, each with its _low and _high; k, n, status, heavy_tail and days. VaR and ES are
+        positive losses in the data's unit.
+
+    Example:
+        >>> import tailjax
+        >>> prices = tailjax.example_prices()["USD"]
+        >>> table = tailjax.estimate(prices, kind="prices", horizon=["1 year", "10 years"])
+        >>> bool(table["VaR"][0] < table["return_level"][0] < table["return_level"][1])
+        True
+    """
+    ps = np.array([probability(value) for value in listed(p, "p")])
+    options = dict(named_options(options))
+    if not isinstance(pooling := options.pop("realizations", False), bool):
+        raise InputError(f"the option realizations must be True or False, but got {pooling!r}.")
+    estimators = chosen(method, options)
+    horizons = () if horizon is None else tuple(map(durations.period, listed(horizon, "horizon")))
+    question = estimate_columns.Question(
+        ps,
+        None if k is None else np.int32(positive_count(k, "k")),
+        confidence_level(confidence),
+        bool(independent),
+        checked=True if cross_check else None,
+    )
+    plan = resampling.plan(bootstrap, block, seed)
+    in_time = any(estimator.needs_time_order for estimator in estimators)
+    in_time = in_time or plan is not None or pooling
+    losses = inputs.given(
+        realizations.as_columns(data) if pooling else data,
+        portfolio,
+        kind=kind,
+        unit=unit,
+        gaps=gaps,
+        log_returns=log_returns,
+        weights=weights,
+        positions=positions,
+        over_time=over_time,
+    ).losses(days, in_time=in_time)
+    for rows in (x for x in horizons if isinstance(x, float) and x <= _SHORT_HORIZON):
+        warn(
+            "short_horizon",
+            f"horizon={rows:g} asks for the loss exceeded once in so many rows. "
+            f"For the VaR over a holding period, write days={round(rows)}.",
+        )
+    if k is not None and any(estimator.own for estimator in estimators):
+        raise InputError(
+            "k is for our methods. Give your own function its k with functools.partial."
+        )
+    losses, estimators, periods = _in_rows(losses, estimators, horizons, pooling)
+    compute = partial(_table, estimators, question, periods, plan)
+    return Job("estimates", losses, compute, progress=progress, client=client)
+
+
+def _in_rows(
+    losses: Losses, estimators: list[Estimator], horizons: tuple[Time | float, ...], pooling: bool
+) -> tuple[Losses, list[Estimator], estimate_columns.Periods]:
+    """How times become rows. A block is by default a realisation, or else a year."""
+    dated = losses.dates is not None or isinstance(losses.index, pd.TimedeltaIndex)
+    if dated and not pooling:
+        estimators = [x.with_default("block", Time(1.0, "1 year")) for x in estimators]
+    options = (value for x in estimators for _, value in x.options)
+    times = [x for x in (*horizons, *options) if isinstance(x, Time)]
+    if times and not dated:
+        raise InputError(
+            f"{times[0].written!r} is a time, but the data has no dates. Give it a DatetimeIndex, "
+            "or give a number of rows."
+        )
+    if not pooling:
+        return losses, estimators, estimate_columns.Periods(horizons, bool(times))
+    if losses.days > 1:
+        raise InputError("realizations are fitted row by row. Drop days.")
+    losses, rows, per_year = realizations.pooled(
+        losses, spacing.seconds_of(losses) if times else None
+    )
+    estimators = [
+        x.with_default("block", rows).with_default("realization", rows) for x in estimators
+    ]
+    return losses, estimators, estimate_columns.Periods(horizons, False, per_year)
+
+
+def in_brief(job: Job[pd.DataFrame]) -> Job[pd.DataFrame]:
+    """A job of `estimate` with only the columns that a report shows, which compile sooner."""
+    assert isinstance(job.compute, partial)
+    estimators, question, periods, _ = job.compute.args
+    compute = partial(_table, estimators, question._replace(whole=None), periods, None)
+    return replace(job, compute=compute)
+
+
+def _table(
+    estimators: list[Estimator],
+    question: estimate_columns.Question,
+    periods: estimate_columns.Periods,
+    plan: resampling.Plan | None,
+    losses: Losses,
+    _: None,
+    threads: Threads,
+) -> Part[pd.DataFrame]:
+    columns = estimate_columns.columns(estimators, question, periods, plan, losses, threads)
+    uneven, verdict = columns.pop("uneven", np.zeros(len(losses), bool)), losses.verdict()
+    ps = question.ps.repeat(max(len(periods.horizons), 1))
+    each = len(estimators) * len(ps)
+    if "proxy_share" in verdict.columns:
+        _stretch_for_proxy(columns, np.asarray(verdict.columns["proxy_share"], float))
+    table = {
+        "series": losses.row_labels.repeat(each),
+        "method": np.tile(np.repeat([x.name for x in estimators], len(ps)), len(losses)),
+        "p": np.tile(ps, len(losses) * len(estimators)),
+    }
+    for name, column in columns.items():
+        if name == "horizon_rows":
+            labels = pd.Index([x.written if isinstance(x, Time) else x for x in periods.horizons])
+            labels = labels.astype(str) if labels.dtype == object else labels
+            table["horizon"] = np.tile(labels, column.size // len(labels))
+        table[name] = column.ravel()
+    table |= {"status": words(verdict.over(columns["status"].ravel())), "days": losses.days}
+    table |= {name: x.repeat(each) for name, x in verdict.columns.items()}
+    spaced = about("uneven_spacing", _THINNED if periods.in_time else _UNEVEN, losses.names[uneven])
+    return counted(pd.DataFrame(table))._replace(diagnostics=[*verdict.diagnostics, spaced])
+
+
+def _stretch_for_proxy(columns: dict[str, Floats], shares: Floats) -> None:
+    """Days filled by proxy add no information, so each interval grows about its estimate."""
+    with np.errstate(all="ignore"):
+        stretch = 1 / np.sqrt(1 - shares[:, None, None])
+        for name in {"VaR", "ES", "evi", "return_level"} & columns.keys():
+            value, stem = columns[name], name.removesuffix("_level")
+            for side in {f"{stem}_low", f"{stem}_high"} & columns.keys():
+                end = columns[side]
+                in_logs = (end > 0) & (value > 0) & (name != "evi")
+                moved = np.where(
+                    in_logs, value * (end / value) ** stretch, value + (end - value) * stretch
+                )
+                columns[side] = np.where((stretch > 1) & ~np.isnan(moved), moved, end)

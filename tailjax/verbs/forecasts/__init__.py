@@ -1,0 +1,1 @@
+"""Risk from day to day: `forecast`, `Method` and the forecasters."""

@@ -1,0 +1,250 @@
+"""The methods of `forecast`. A new one is one more row here."""
+
+from collections import OrderedDict
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import PyTree
+from numpy.typing import NDArray
+
+from tailjax._choices import choice
+from tailjax.dynamic import blend, evt, ewma, garch, historical
+from tailjax.dynamic.caviar import fit as caviar
+from tailjax.dynamic.caviar.models import MODELS, Model, resolve
+from tailjax.dynamic.forecaster import Forecasts, Kernel, Options
+from tailjax.dynamic.kernel import fit as kernel
+from tailjax.dynamic.kernel.bandwidths import BANDWIDTH_RULES
+from tailjax.dynamic.kernel.smoothers import SMOOTHERS
+from tailjax.dynamic.pooled import forecast as pooled
+from tailjax.dynamic.pooled.inputs import Inputs
+from tailjax.dynamic.pooled.network import Network
+from tailjax.dynamic.square_root import by_square_root
+from tailjax.engine.threads import ONE_CHUNK
+from tailjax.errors import InputError
+from tailjax.pretrained.weights import shipped
+from tailjax.verbs.own_methods import OwnForecaster, name_of
+
+_BEST = "pooled"
+INPUTS = ("dates", "opens", "ranges", "volumes", "index", "dispersion", "hours")
+
+
+class ForecasterRow(NamedTuple):
+    """What the tables need to know of a method.
+
+    Attributes:
+        forecaster: None for the joint model, which takes no one series.
+        reads: the options that it obeys. Without "days", the square-root rule gives those.
+        one_at_a_time: one series fills the vector units, and a batch would only take more memory.
+        has_memory: it weighs recent days more on purpose, so its contributions are not smoothed.
+        one_fit: little of its work depends on p, so several are best forecast together.
+        compounds: its forecast for `days` is that of their sum, so it is to be given log losses.
+        side_by_side: it takes a whole chunk, with a column for each series.
+        min_series_to_optimize: as `Threads.shape` has it.
+    """
+
+    forecaster: Kernel | None
+    reads: tuple[str, ...] = ()
+    one_at_a_time: bool = False
+    has_memory: bool = True
+    one_fit: bool = False
+    compounds: bool = False
+    side_by_side: bool = False
+    min_series_to_optimize: int = ONE_CHUNK
+
+
+def _pooled(
+    training: Array,
+    losses: Array,
+    p: Array,
+    options: Options,
+    network: Network,
+    inputs: Inputs[Array] = Inputs(),  # noqa: B008
+    first: Array | None = None,
+) -> Forecasts:
+    """The detail `inputs` has a bit for each of `INPUTS` that the last forecast read."""
+    days, last = jnp.asarray(options.days, p.dtype), options.last or len(losses) + 1
+    (var, shortfall, status), read = pooled.forecast(network, losses, inputs, p, days, last, first)
+    n = jnp.ones(len(training), p.dtype) @ (~jnp.isnan(training)).astype(p.dtype)
+    details = OrderedDict(n=n.astype(jnp.int32), loss=jnp.full_like(n, jnp.nan))
+    bits = (
+        jnp.int32(1 << i) * read[x].astype(jnp.int32) for i, x in enumerate(INPUTS) if x in read
+    )
+    details["inputs"] = sum(bits, jnp.zeros_like(status))
+    return Forecasts(var, shortfall, details, status)
+
+
+def inputs_in_words(bits: NDArray[np.generic]) -> NDArray[np.object_]:
+    """Such as "closes dates ranges"."""
+    distinct, which = np.unique(bits.astype(int), return_inverse=True)
+    each = [["closes", *(x for i, x in enumerate(INPUTS) if one >> i & 1)] for one in distinct]
+    return np.array([" ".join(x) for x in each], object)[which]
+
+
+def _refined(row: ForecasterRow) -> ForecasterRow:
+    assert row.forecaster is not None
+    reads = (*row.reads, "moderate", "tail_share")
+    return row._replace(forecaster=evt.refined(row.forecaster), reads=reads, one_fit=True)
+
+
+# Rounding can lead its search to another minimum, so a small job gets a large one's program.
+_CAVIAR = ForecasterRow(
+    caviar.forecaster, ("model", "standard_errors", "regressors"), min_series_to_optimize=0
+)
+_KERNEL = ForecasterRow(
+    kernel.forecaster, ("smoother", "bandwidth", "regressors"), one_at_a_time=True, has_memory=False
+)
+_POOLED = ForecasterRow(
+    _pooled,
+    ("network", "days", "last"),
+    one_fit=True,
+    compounds=True,
+    side_by_side=True,
+    min_series_to_optimize=320,
+)
+
+FORECASTERS = {
+    "auto": _POOLED,
+    "pooled": _POOLED,
+    "blend": ForecasterRow(blend.forecaster, ("tail_share",), one_fit=True),
+    "ewma": ForecasterRow(ewma.forecaster, one_fit=True, side_by_side=True),
+    "garch": ForecasterRow(garch.forecaster, ("days",), one_fit=True),
+    "caviar": _CAVIAR,
+    "caviar_evt": _refined(_CAVIAR),
+    "kernel": _KERNEL,
+    "kernel_evt": _refined(_KERNEL),
+    "historical": ForecasterRow(historical.forecaster, one_at_a_time=True, has_memory=False),
+}
+JOINT = "joint"
+NAMES = (*FORECASTERS, JOINT)
+
+
+class Program(NamedTuple):
+    """A forecaster with its options, in a form that `jit` can take as a static argument."""
+
+    source: str | OwnForecaster
+    options: Options
+
+    @property
+    def row(self) -> ForecasterRow:
+        if isinstance(self.source, str):
+            return FORECASTERS.get(self.source, ForecasterRow(None, ("days",)))
+        reads = self.source.reads
+        return ForecasterRow(
+            self.source, reads, compounds="days" in reads, min_series_to_optimize=0
+        )
+
+    def __call__(
+        self, training: Array, losses: Array, p: Array | float, *more: PyTree
+    ) -> Forecasts:
+        """`more` is the network and its inputs, or the regressors, if there are any."""
+        assert self.row.forecaster is not None
+        p = jnp.asarray(p, losses.dtype)
+        if "days" in self.row.reads:
+            return self.row.forecaster(training, losses, p, self.options, *more)
+        daily = self.row.forecaster(training, losses, p, self.options._replace(days=1), *more)
+        return by_square_root(training, daily, self.options.days)
+
+    def with_options(self, **options: Any) -> "Program":
+        return self._replace(options=self.options._replace(**options))
+
+
+class Method(NamedTuple):
+    """A program, and the arrays that it reads besides the losses."""
+
+    name: str
+    program: Program
+    network: Network | None = None
+    regressors: Any = None  # with a row for each of the data's
+
+    @property
+    def reads_inputs(self) -> bool:
+        """A network of version 1 gets the losses just as it always did."""
+        return self.network is not None and self.network.adjustment is not None
+
+    @property
+    def is_own(self) -> bool:
+        return isinstance(self.program.source, OwnForecaster)
+
+    def __call__(self, training: Array, losses: Array, p: Array | float) -> Forecasts:
+        more = (x for x in (self.network, self.regressors) if x is not None)
+        return self.program(training, losses, p, *more)
+
+
+def given(**options: object) -> dict[str, object]:
+    """Those of the methods' options that were not left at their defaults."""
+    if isinstance(options.get("model"), Network):
+        options["network"] = options.pop("model")
+    return {name: x for name, x in options.items() if x is not None and x is not False}
+
+
+def label_of(source: object) -> str:
+    if isinstance(source, Model):
+        return name_of(source.step).lstrip("_")
+    return (
+        source
+        if isinstance(source, str)
+        else _BEST
+        if isinstance(source, Network)
+        else name_of(source)
+    )
+
+
+def is_method(source: object) -> bool:
+    return isinstance(source, str | Model | Network) or callable(source)
+
+
+def select(source: object, options: dict[str, object], days: int = 1) -> Method:
+    """One method with its checked options. With a CAViaR option, "auto" means "caviar"."""
+    if isinstance(source, str) and source == "auto" and options.keys() & set(_CAVIAR.reads):
+        source = "caviar"
+    return select_all([source], options, days)[0]
+
+
+def select_all(sources: Iterable[object], options: dict[str, object], days: int) -> list[Method]:
+    """Each with those of `options` that it reads. None may pass as if it had been obeyed."""
+    found = [_found(source, options) for source in sources]
+    for option in options:
+        if not any(option in program.row.reads and option not in own for program, own in found):
+            readers = [x for x, row in FORECASTERS.items() if option in row.reads and x != "auto"]
+            raise InputError(
+                f"{'a trained network' if option == 'network' else option} is an option of the "
+                f"methods {' and '.join(readers)}. Choose one of those, or drop it."
+            )
+    return [
+        _method(program, {x: options[x] for x in program.row.reads if x in options} | own, days)
+        for program, own in found
+    ]
+
+
+def _found(source: object, options: dict[str, Any]) -> tuple[Program, dict[str, Any]]:
+    """With the options that it brings along."""
+    if isinstance(source, Model) or (isinstance(source, str) and source in MODELS):
+        return Program("caviar", Options()), {"model": source}
+    if isinstance(source, Network):
+        return Program("pooled", Options()), {"network": source}
+    if not callable(source):
+        return Program(choice(source, NAMES, "method"), Options()), {}
+    regressors = np.shape(options.get("regressors", [[]]))[1]
+    return Program(OwnForecaster(source, regressors), Options()), {}
+
+
+def _method(program: Program, options: dict[str, Any], days: int) -> Method:
+    network = options.pop("network", None) or (
+        shipped() if "network" in program.row.reads else None
+    )
+    regressors, chosen = options.pop("regressors", None), Options(**options)
+    checked = Options(
+        resolve(chosen.model),
+        bool(chosen.standard_errors),
+        choice(chosen.smoother, SMOOTHERS, "smoother"),
+        choice(chosen.bandwidth, BANDWIDTH_RULES, "bandwidth"),
+        evt.share_of_tail(chosen.moderate, "moderate"),
+        evt.share_of_tail(chosen.tail_share),
+        days=days,
+    )
+    name = program.source if isinstance(program.source, str) else program.source.name
+    source = _BEST if program.source == "auto" else program.source  # so that they compile once
+    return Method(name, Program(source, checked), network, regressors)

@@ -1,0 +1,1 @@
+"""The verbs for funds: trades, hedges, totals, stress tests and limits."""

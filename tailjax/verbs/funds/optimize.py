@@ -1,0 +1,204 @@
+"""`optimize`: the weights, or the hedge, with the least ES for tomorrow."""
+
+from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import jax
+import numpy as np
+import pandas as pd
+
+from tailjax._choices import choice
+from tailjax._compiling import cached
+from tailjax._diagnostics import Diagnostic, warn
+from tailjax._types import Client, File, Gaps, Kind, Table, Unit
+from tailjax.engine.cluster import on_cluster
+from tailjax.engine.padding import Shape
+from tailjax.engine.running import keeping_diagnostics
+from tailjax.engine.threads import Threads
+from tailjax.errors import InputError
+from tailjax.files.frames.floats import Floats
+from tailjax.files.frames.labels import show_some
+from tailjax.market.market import Market
+from tailjax.numerics.namespaces import Values
+from tailjax.numerics.status import Status, words
+from tailjax.portfolio import trades
+from tailjax.portfolio.losses import Losses, Statuses
+from tailjax.portfolio.portfolio import Portfolio
+from tailjax.portfolio.scenarios.simulation import Scenarios
+from tailjax.scenarios import optimum
+from tailjax.verbs import inputs
+from tailjax.verbs.arguments import positive_count, probability
+from tailjax.verbs.forecasts import joint_columns
+from tailjax.verbs.funds.constraints import Constraints, PerAsset, PerProblem, snapped
+
+Objective: TypeAlias = Literal["shortfall", "parity"]
+_AT_ONCE = 4  # problems
+_least: Callable[..., tuple[Values, Values]] = cached()(
+    jax.vmap(optimum.least_shortfall, (None, None, 0, None))
+)
+_parity: Callable[[Values], tuple[Values, Values]] = cached()(optimum.equal_contributions)
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """What `optimize` returns.
+
+    Attributes:
+        weights: a row for each problem and a column for each asset. NaN where there is no solution.
+        risk: a row for each problem, as a forecast's `next` has.
+    """
+
+    weights: pd.DataFrame
+    risk: pd.DataFrame
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+
+@keeping_diagnostics
+def optimize(
+    data: Market | Table,
+    p: float = 0.025,
+    *,
+    objective: Objective = "shortfall",
+    bounds: tuple[PerAsset | None, PerAsset | None] | None = None,
+    budget: PerProblem | None = None,
+    groups: Mapping[str, tuple[Collection[Hashable], PerProblem | None, PerProblem | None]]
+    | None = None,
+    target_return: PerProblem | None = None,
+    expected_returns: PerAsset | None = None,
+    cost: PerAsset | None = None,
+    weights: PerAsset | None = None,
+    portfolio: Portfolio | None = None,
+    assets: Collection[Hashable] | Mapping[str, Table | File] | Portfolio | None = None,
+    days: int = 1,
+    kind: Kind = "returns",
+    unit: Unit | None = None,
+    gaps: Gaps = "drop",
+    client: Client | None = None,
+) -> Optimum:
+    """Find the weights with the least ES under the joint model's scenarios.
+
+    What is given for each asset may be a number, a mapping, or a table with a row for each of many
+    problems. Any other number may be a list with one for each. The rest is as in `estimate`.
+
+    Args:
+        objective: "shortfall", or "parity" for equal contributions, which takes only a budget.
+        bounds: the least and the most of each weight. By default none is below 0.
+        budget: what the weights add up to. By default 1.
+        groups: by any name, some assets, and the least and the most that they may have together.
+        target_return: the least expected return of one row, in the data's unit.
+        expected_returns: of each asset. By default its mean in the data.
+        cost: of trading a weight of 1, from the `weights` held now. It is added to the ES.
+        portfolio: holdings to hedge. The weights are then what to add to each portfolio, in money
+            or as shares as it is, and have by default no bounds and no budget.
+        assets: those that may be traded, by default all. With a portfolio they may be trades, as
+            `what_if` takes them, and each weight is then how many times to make its trade.
+
+    Example:
+        >>> best = tailjax.optimize(tailjax.example_fund()[0], bounds=(0, 0.2))
+        >>> best.weights.shape, float(best.weights.to_numpy().max())
+        ((1, 7), 0.2)
+    """
+    p, days = probability(p), positive_count(days, "days")
+    market = inputs.given(data, portfolio, kind=kind, unit=unit, gaps=gaps).market
+    losses, held, names = _candidates(market, portfolio, assets, days)
+    scenarios, places = Scenarios.tomorrows(losses.moves, days), np.arange(held, len(losses))
+    ones = np.ascontiguousarray(scenarios.of(losses, places).T)
+    if (unusable := np.isnan(ones).any(axis=0) | (losses.faults[held:] > 0)).any():
+        raise InputError(
+            f"{show_some(names[unusable])} can't be priced, or has too few days. Leave it out."
+        )
+    if target_return is not None and expected_returns is None:
+        expected_returns = -np.nanmean(losses.daily(places), axis=1)
+    if choice(objective, ("shortfall", "parity"), "objective") == "parity" and any(
+        x is not None for x in (bounds, groups, target_return, cost, portfolio)
+    ):
+        raise InputError("equal contributions fix the weights, so they take only a budget.")
+    if portfolio is None:
+        bounds, budget = bounds or (0, None), 1 if budget is None else budget
+    wishes = bounds, budget, groups or {}, target_return, expected_returns, cost, weights
+    limits = Constraints.of(names, losses.row_labels[:held], *wishes)
+    count, second = len(limits.labels), ones.T @ ones / len(ones)
+
+    def problems(some: slice) -> optimum.Problem:
+        numbers = np.arange(count)[some]
+        fixed = (
+            scenarios.of(losses, numbers % held) if held else np.zeros((numbers.size, len(ones)))
+        )
+        return limits.problems(some, fixed)
+
+    if objective == "parity":
+        with jax.enable_x64(True):
+            shares, status = map(np.asarray, _parity(second))
+        best, status = np.outer(limits.most[:, len(names)], shares), status.repeat(count)
+        risk = joint_columns.risk(best @ ones.T, [p])[..., 0]
+    elif client is None:
+        with jax.enable_x64(True):
+            shared = jax.device_put(ones), jax.device_put(second), p
+        best, risk, status = Threads().over(
+            lambda some: _solved(shared, problems(some)), count, Shape(_AT_ONCE, 1), "optimize"
+        )
+    else:
+        pieces = (problems(slice(i, i + _AT_ONCE)) for i in range(0, count, _AT_ONCE))
+        parts = on_cluster(client, _solved, (ones, second, p), pieces)
+        best, risk, status = map(np.concatenate, zip(*parts, strict=True))
+
+    of_data = losses.verdict(tomorrow=True).status
+    status = np.where(status > 0, status, np.max((np.abs(best) > 0) * of_data[held:], axis=1))
+    if held:
+        own = np.arange(count) % held
+        status, best[losses.spoiled(own)] = np.where(of_data[own], of_data[own], status), np.nan
+    if faults := np.count_nonzero(status != Status.OK):
+        kinds = show_some(set(words(status)) - {"ok"})
+        warn("not_ok", f"{faults:,} of {count:,} problems are not ok: {kinds}.")
+    table = pd.DataFrame(risk, limits.labels.rename("series"), ["VaR", "ES"])
+    table = table.assign(status=words(status), p=p, days=days, method="joint")
+    last = (losses.index if losses.dates is None else losses.dates)[-1]
+    return Optimum(pd.DataFrame(best, limits.labels, names), table.assign(as_of=[last] * count))
+
+
+def _solved(
+    shared: tuple[Values, Values, float], problems: optimum.Problem
+) -> tuple[Floats, Floats, Statuses]:
+    """The weights, their VaR and ES, and the status. A short batch is filled up with repeats."""
+    (ones, second, p), count = shared, len(problems.fixed)
+    filled = np.arange(1 if count == 1 else _AT_ONCE) % count
+    with jax.enable_x64(True):
+        found = _least(ones, second, jax.tree.map(lambda x: x[filled], problems), p)
+    best, status = (np.asarray(x)[:count] for x in found)
+    best = snapped(best, problems)
+    lost = np.asarray(problems.fixed) + best @ np.asarray(ones).T
+    return best, joint_columns.risk(lost, [p])[..., 0], status
+
+
+def _candidates(
+    market: Market,
+    portfolio: Portfolio | None,
+    assets: Collection[Hashable] | Mapping[str, Table | File] | Portfolio | None,
+    days: int,
+) -> tuple[Losses, int, pd.Index]:
+    """The portfolios and then each candidate, as series; the former's count; the latter's names."""
+    if portfolio is None:
+        losses = inputs.Inputs(market, None).losses(days)
+        if isinstance(assets, Mapping | Portfolio):
+            raise InputError("trades are for hedging. Give a portfolio, or name some assets.")
+        places = (
+            np.arange(len(losses))
+            if assets is None
+            else losses.names.get_indexer(pd.Index(list(assets)))
+        )
+        if (places < 0).any():
+            raise InputError(
+                f"the data has no {show_some(pd.Index(list(assets or ()))[places < 0])}."
+            )
+        return losses.of_series(places), 0, losses.names[places]
+    if assets is None:
+        raise InputError("say which assets may be traded to hedge the portfolio, with assets=.")
+    if not isinstance(assets, Mapping | Portfolio):
+        measure = "value" if portfolio._known(market).measure in ("quantity", "value") else "weight"
+        rows = pd.DataFrame({"portfolio": list(assets), "asset": list(assets), measure: 1.0})
+        assets = Portfolio(rows, columns={"portfolio": "portfolio"})
+    found, held = trades.beside(
+        market, portfolio, assets if isinstance(assets, Portfolio) else dict(assets.items()), days
+    )
+    return found, held, found.names[held:]

@@ -1,0 +1,136 @@
+"""`stress`: what today's holdings, at today's prices, would lose in given scenarios."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from tailjax._choices import choice
+from tailjax._diagnostics import warn
+from tailjax._types import Client, Table
+from tailjax.engine.job import Job, Part
+from tailjax.engine.running import verb
+from tailjax.engine.threads import Threads
+from tailjax.errors import InputError
+from tailjax.files.frames.floats import Floats, Mask
+from tailjax.files.frames.labels import show_some
+from tailjax.market.market import Market
+from tailjax.numerics.status import Status, words
+from tailjax.portfolio.coverage import MOST_PROXY
+from tailjax.portfolio.holdings import Holdings
+from tailjax.portfolio.lines import combined, firsts
+from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.portfolio import Portfolio
+from tailjax.portfolio.portfolio_losses import PortfolioLosses
+from tailjax.portfolio.scenarios.crises import CRISES, Given, as_mapping
+from tailjax.portfolio.scenarios.shocks import Stresses
+from tailjax.portfolio.scenarios.simulation import Scenarios
+from tailjax.portfolio.valued.valuing import described
+from tailjax.verbs import inputs
+
+
+@verb
+def stress(
+    data: Market | Table,
+    scenarios: Given | None = None,
+    *,
+    portfolio: Portfolio,
+    propagate: bool = False,
+    by: str | None = None,
+    client: Client | None = None,
+) -> Job[pd.DataFrame]:
+    """Revalue each portfolio's latest holdings under each scenario.
+
+    `data`, `portfolio` and `client` are as in `estimate`.
+
+    Args:
+        scenarios: by their names, pairs of dates, for the move from the one close to the other; or
+            mappings to moves, of assets, pairs, currencies, yields, volatilities, "prices",
+            "yields", "volatilities", or tags such as "sector=banks". Or a table or file with the
+            columns scenario, start and end, or scenario, factor and move. Or a table with a row
+            for each scenario and a column for each factor. Or the names of crises, by default all
+            that the data covers.
+        propagate: move what the shocks don't name as the joint model expects. Else it stands still.
+        by: a column of the holdings, such as "asset" or a tag, to split each loss by.
+
+    Returns:
+        A row for each series and scenario: loss, status, and proxy_share, the share of the holdings
+        that had no price in the period, and were moved as the joint model expects.
+
+    Example:
+        >>> market, fund = tailjax.example_fund()
+        >>> table = tailjax.stress(market, {"fall": {"RHINE": -0.1}}, portfolio=fund)
+        >>> table["loss"].round().tolist()
+        [366320.0, 144600.0]
+    """
+    market = inputs.given(data, portfolio).market
+    found = portfolio._matched(market)
+    stresses, losses = Stresses(found, market), found.losses
+    if scenarios is None:
+        scenarios = [x for x, dates in CRISES.items() if stresses.covers(*dates)]
+    if not (named := as_mapping(scenarios)):
+        raise InputError(
+            "there is no scenario, for the data covers none of the known crises. Give some."
+        )
+    each = [stresses.of(name, x, propagate) for name, x in named.items()]
+    lost, proxied = (np.stack(x, axis=1) for x in zip(*each, strict=True))
+    names = pd.Index(list(named))
+    factors, periods = (np.unique(x) for x in np.nonzero(proxied))
+    if len(lacking := losses.moves.names[factors]):
+        warn(
+            "stress_proxied",
+            f"{show_some(lacking)} had no price in {show_some(names[periods])}, and "
+            "moves there as the joint model expects.",
+            lacking,
+        )
+    books = losses.books
+    if by is not None:
+        about = described(found, slice(None))
+        books = replace(books, labels=about[[choice(by, about.columns, "by")]])
+    compute = partial(_table, names, lost, proxied)
+    return Job("stress losses", replace(losses, books=books.only_latest()), compute, client=client)
+
+
+def _table(
+    names: pd.Index, of_factors: Floats, proxied: Mask, losses: Losses, _: None, __: Threads
+) -> Part[pd.DataFrame]:
+    assert isinstance(losses, PortfolioLosses)
+    owner, labels = np.arange(len(losses)), losses.books.labels
+    held = losses.in_units(owner)
+    share = _proxy_shares(losses.pricing.exposed(held), proxied)
+    groups = {}
+    if labels is not None:
+        group = combined(held.period, labels.iloc[:, 0].factorize()[0])
+        order, first = np.argsort(group, kind="stable"), firsts(group)
+        groups = {x: labels[x].to_numpy()[first].repeat(len(names)) for x in labels}
+        edges, owner = np.append(0, np.cumsum(np.bincount(group))), held.period[first]
+        held, share = Holdings(edges, held.instrument[order], held.amount[order]), share[owner]
+    lost = Scenarios(of_factors).of_holdings(losses.pricing, held)
+    lost[losses.spoiled(owner)] = np.nan
+    stale = losses.verdict(tomorrow=True).status == Status.STALE
+    faults = np.where(losses.faults > 0, losses.faults, stale * Status.STALE).astype(np.int8)[owner]
+    status = (np.isnan(lost) | (share > MOST_PROXY)) * np.int8(Status.INCOMPLETE)
+    status[faults > 0] = faults[faults > 0, None]
+    all_words = words(np.arange(len(Status)))
+    scenario = np.tile(np.arange(len(names), dtype=np.int32), len(owner))
+    table = {
+        "series": losses.row_labels[owner].repeat(len(names)),
+        "scenario": pd.Categorical.from_codes(scenario, dtype=pd.CategoricalDtype(names)),
+        **groups,
+        "loss": lost.ravel(),
+        "status": pd.Categorical.from_codes(status.ravel(), dtype=pd.CategoricalDtype(all_words)),
+        "proxy_share": share.ravel(),
+    }
+    counts = Counter(all_words[status[status > 0]]) + Counter(ok=int(np.sum(status == 0)))
+    return Part(pd.DataFrame(table, copy=False), counts)
+
+
+def _proxy_shares(exposed: Holdings, proxied: Mask) -> Floats:
+    """Of each portfolio in each scenario. The factor −1 is none."""
+    if not proxied.any():
+        return np.zeros((len(exposed), proxied.shape[1]))
+    sizes = replace(exposed, instrument=np.maximum(exposed.instrument, 0))
+    whole = np.maximum(exposed.sums(exposed.amount), np.finfo(float).tiny)
+    return np.asarray(sizes.times(proxied.astype(float)) / whole[:, None])

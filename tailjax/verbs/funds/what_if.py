@@ -1,0 +1,63 @@
+"""`what_if`: what each of some trades would do to tomorrow's VaR and ES."""
+
+from collections.abc import Hashable, Mapping
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from tailjax._types import Client, File, Table
+from tailjax.engine.running import keeping_diagnostics
+from tailjax.errors import InputError
+from tailjax.market.market import Market
+from tailjax.portfolio import trades as trading
+from tailjax.portfolio.portfolio import Portfolio
+from tailjax.verbs import inputs
+from tailjax.verbs.arguments import positive_count, probability
+from tailjax.verbs.choices import ForecasterChoice
+from tailjax.verbs.forecasts.forecast import next_day
+
+Trade: TypeAlias = Table | File | Portfolio
+
+
+@keeping_diagnostics
+def what_if(
+    data: Market | Table,
+    trades: Mapping[Hashable, Trade] | Mapping[str, Trade] | Portfolio,
+    p: float = 0.01,
+    method: ForecasterChoice = "auto",
+    *,
+    portfolio: Portfolio,
+    days: int = 1,
+    client: Client | None = None,
+) -> pd.DataFrame:
+    """Forecast each portfolio with each trade added to it. The rest is as in `forecast`.
+
+    Args:
+        trades: by their names, tables of holdings, or mappings of assets to amounts in the
+            portfolio's own measure. Or a `Portfolio`, each of whose portfolios is a trade.
+
+    Returns:
+        A row for each series and trade: VaR and ES after it, VaR_change, ES_change and status.
+
+    Example:
+        >>> market, fund = tailjax.example_fund()
+        >>> table = tailjax.what_if(market, {"sale": {"RHINE": -15_000}}, portfolio=fund)
+        >>> (table["VaR_change"] < 0).tolist()
+        [True, True]
+    """
+    if not isinstance(trades, Mapping | Portfolio) or not trades:
+        raise InputError('trades need names. Give a dict, such as {"hedge": holdings}.')
+    market = inputs.given(data, portfolio).market
+    named = trades if isinstance(trades, Portfolio) else dict(trades.items())
+    losses, count = trading.beside(market, portfolio, named, positive_count(days, "days"))
+    others = np.append(-1, np.arange(count, len(losses)))
+    combined = trading.sums(losses, np.arange(count).repeat(others.size), np.tile(others, count))
+    risk = next_day(combined, probability(p), method, client).reset_index()
+    risk = risk.drop(columns=["value", "VaR_share"], errors="ignore")
+    after = risk[np.tile(others >= 0, count)].reset_index(drop=True)
+    before = risk.iloc[np.arange(0, len(risk), others.size).repeat(others.size - 1)].reset_index()
+    after.insert(1, "trade", np.tile(losses.names[count:], count))
+    after.insert(3, "VaR_change", after["VaR"] - before["VaR"])
+    after.insert(5, "ES_change", after["ES"] - before["ES"])
+    return after.assign(status=before["status"].where(before["status"] != "ok", after["status"]))
