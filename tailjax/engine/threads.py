@@ -32,7 +32,7 @@ class Threads(NamedTuple):
     small: int = _FEW  # the most series for which a program may be left unoptimized
 
     def shape(self, series: int, days: int, *, min_series_to_optimize: int = 0) -> Shape:
-        """Optimizing is repaid by one run on more than `min_series_to_optimize` series of ten years."""
+        """The chunks' shape. Optimizing pays from `min_series_to_optimize` series of ten years."""
         shape = Shape.for_job(series, days)
         if (
             series * max(shape.days, _USUAL_DAYS)
