@@ -8,7 +8,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from tailjax import _process  # noqa: F401
-from tailjax._collector import collector_paused as _collector_paused
 from tailjax.errors import InputError, TailjaxWarning
 
 if TYPE_CHECKING:
@@ -140,7 +139,6 @@ _HOMES = {
 }
 
 
-@_collector_paused()
 def _load(name: str) -> object:
     if name in _HOMES:
         globals()[name] = getattr(import_module(f"tailjax.{_HOMES[name]}"), name)

@@ -2,20 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial, wraps
 from threading import Lock
-from time import monotonic
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 from weakref import WeakSet
 
 import jax
-from jaxtyping import PyTree
 
 from tailjax._cache import Entry
-from tailjax._collector import collector_paused
 from tailjax._cores import cores
 from tailjax._progress import compiling_notice
 from tailjax.numerics.guards import unguarded
@@ -44,7 +40,6 @@ _UNOPTIMIZED: dict[str, object] = {
 }
 
 _OPTIMIZING: ContextVar[bool] = ContextVar("tailjax optimizing", default=True)
-_AHEAD: ContextVar[bool] = ContextVar("tailjax looking ahead", default=False)
 _TURN = Lock()
 _UNDER_WAY: WeakSet[Entry] = WeakSet()  # the programs that are being traced or compiled
 _LONGEST_WAIT = 5  # seconds, since a user's function may itself call a table function
@@ -77,23 +72,6 @@ def as_on_this_thread(work: Callable[P, T]) -> Callable[P, T]:
     return there
 
 
-def ahead(calls: Callable[[], object]) -> None:
-    """Run `calls` with kernels that only begin to compile, and give the shapes of their results.
-
-    They so compile side by side, even where each takes the result of the last.
-    """
-    token = _AHEAD.set(True)
-    try:
-        calls()
-    finally:
-        _AHEAD.reset(token)
-
-
-class _Program(NamedTuple):
-    shapes: PyTree
-    compiled: Future[Any]
-
-
 def _type_of(value: Any) -> tuple[tuple[int, ...], object, bool]:
     """As `jax.typeof` tells it, which takes longer than a light kernel has for a whole chunk."""
     known = value if hasattr(value, "dtype") else jax.typeof(value)
@@ -118,7 +96,7 @@ def _through_cache(
     static: tuple[int, ...], options: Callable[[], dict[str, object]], optimized: Callable[[], bool]
 ) -> Callable[[Callable[P, T]], Callable[P, T]]:
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
-        programs: dict[Any, _Program] = {}
+        programs: dict[Any, Any] = {}
         locks: dict[Any, Any] = defaultdict(Lock)
         # JAX keeps a function's traces, and optimized ones differ. So each kind has its own copy.
         jitted = [
@@ -135,15 +113,16 @@ def _through_cache(
             types = tree, *map(_type_of, leaves)
             key = fixed, types, *(getattr(jax.config, name) for name in _SETTINGS)
             with locks[key]:
-                if (program := programs.pop(key, None)) is None:
+                program = programs.pop(key, None)
+                if program is None:
                     entry = Entry((function.__module__, function.__qualname__, fixed, repr(types)))
                     lower = partial(jitted[optimized()].lower, *args, **kwargs)
-                    program = _begun(entry, lower, options())
+                    program = entry.read() or _new_program(entry, lower, options())
                 programs[key] = program
                 for unused in list(programs)[:-_MOST_KEPT]:
                     programs.pop(unused, None)
                     locks.pop(unused, None)
-            return program.shapes if _AHEAD.get() else program.compiled.result()(*traced, **kwargs)
+            return program(*traced, **kwargs)
 
         return call
 
@@ -156,46 +135,34 @@ def _options(in_place: bool = False) -> dict[str, object]:
     return _OPTIONS | ({} if in_place else _OLDER_EMITTERS)
 
 
-def _begun(entry: Entry, lower: Callable[[], Any], options: dict[str, object]) -> _Program:
-    """From disk, or else traced now and compiled on another thread.
+def _new_program(entry: Entry, lower: Callable[[], Any], options: dict[str, object]) -> Any:
+    """The program that `lower` traces, compiled and kept on disk as `entry`.
 
     Threads can't trace at once. If they take turns, each compiles while the next one traces.
     """
-    if source := entry.read():
-        compiled: Future[object] = Future()
-        compiled.set_result(source)
-    else:
-        _UNDER_WAY.add(entry)
-        since, mine = monotonic(), _TURN.acquire(timeout=_LONGEST_WAIT)
+    _UNDER_WAY.add(entry)
+    with compiling_notice():
+        has_turn = _TURN.acquire(timeout=_LONGEST_WAIT)
         try:
-            with compiling_notice(since), collector_paused():
-                source = lower()
+            lowered = lower()
         finally:
-            if mine:
+            if has_turn:
                 _TURN.release()
-        pool = ThreadPoolExecutor(1)
-        compiled = pool.submit(as_on_this_thread(_compiled), source, options, entry, since)
-        pool.shutdown(wait=False)
-    shapes = jax.tree.map(
-        lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, weak_type=x.weak_type), source.out_info
-    )
-    return _Program(shapes, compiled)
+        # Parts compile side by side, but each costs a copy of the whole.
+        parts = max(2 * cores() // len(_UNDER_WAY) ** 2, 1)
+        program = _compiled(lowered, options | {"xla_cpu_parallel_codegen_split_count": parts})
+    _UNDER_WAY.discard(entry)
+    entry.keep(program)
+    return program
 
 
-def _compiled(lowered: Any, options: dict[str, object], entry: Entry, since: float) -> Any:
-    """Without any option that this version of XLA refuses."""
-    # Parts compile side by side, but each costs a copy of the whole.
-    options["xla_cpu_parallel_codegen_split_count"] = max(2 * cores() // len(_UNDER_WAY) ** 2, 1)
+def _compiled(lowered: Any, options: dict[str, object]) -> Any:
+    """The compiled program, without any option that this version of XLA refuses."""
     while True:
         try:
-            with compiling_notice(since):
-                compiled = lowered.compile(options)
+            return lowered.compile(options)
         except jax.errors.JaxRuntimeError as error:
             known = {name: x for name, x in options.items() if name not in str(error)}
             if known == options:
                 raise
             options = known
-        else:
-            _UNDER_WAY.discard(entry)
-            entry.keep(compiled)
-            return compiled

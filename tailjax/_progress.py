@@ -4,7 +4,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Event, Timer
-from time import monotonic
 from typing import Any
 
 from tqdm import tqdm
@@ -18,15 +17,15 @@ def _is_watched() -> bool:
 
 
 @contextmanager
-def compiling_notice(since: float) -> Iterator[None]:
-    """A second after `since`, someone who is watching is told why, once in a process."""
+def compiling_notice() -> Iterator[None]:
+    """After a second, someone who is watching is told why, once in a process."""
 
     def tell() -> None:
         if not _TOLD.is_set():
             _TOLD.set()
             tqdm.write("tailjax: compiling, for a few seconds. Later calls reuse it.", sys.stderr)
 
-    timer = Timer(since + _PATIENCE - monotonic(), tell)
+    timer = Timer(_PATIENCE, tell)
     timer.daemon = True
     if _is_watched():
         timer.start()

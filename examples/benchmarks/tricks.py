@@ -33,7 +33,6 @@ JOBS = JOBS | {
     "daily": ("", DAILY),
     "auto": ("", "tailjax.estimate(returns, weights=some)"),
     "small": ("", "tailjax.estimate(returns.iloc[:, :2], method='gpd')"),
-    "few": ("", "tailjax.forecast(returns.iloc[:, :2], train=2000)"),
     "gradient": (
         PURE + "f = jax.jit(jax.grad(lambda w: "
         "pooled.forecast(table @ w, 0.01, inputs=dates, last=1).var[0]))",
@@ -107,8 +106,6 @@ TRICKS = {
     ),
     "older_emitters": ("gpd", FIRST, "put('_compiling:_OLDER_EMITTERS', {})"),
     "unoptimized": ("small", FIRST, f"put('{SHAPE}.unoptimized', lambda shape: shape)"),
-    "ahead": ("small", FIRST, "put('_compiling:ahead', lambda _: None)"),
-    "collector": ("few", FIRST, "import gc; gc.disable = gc.enable"),
 }
 
 

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from tailjax._compiling import ahead, optimizing
+from tailjax._compiling import optimizing
 from tailjax._extras import require
 from tailjax.dynamic.caviar import fit as caviar
 from tailjax.dynamic.kernel import fit as kernel
@@ -22,8 +22,7 @@ from tailjax.report.plots.days import forecasts, news_impact
 from tailjax.report.plots.rates import acer_functions
 from tailjax.report.plots.second_order import rho_path
 from tailjax.report.plots.subjects import fitted, padded
-from tailjax.report.plots.tail import fitted_tail, prepare_bands, return_levels
-from tailjax.report.setting import Setting
+from tailjax.report.plots.tail import fitted_tail, return_levels
 from tailjax.verbs.estimates.estimators import ESTIMATORS
 
 _INCHES, _WIDE_INCHES, _DPI = (5.4, 3.2), (11, 2.9), 130
@@ -43,17 +42,6 @@ def worth_a_look(found: Findings, count: int) -> list[Hashable]:
     heads = [[name for name in names if has_tail[name]][:count] for names in lists]
     in_turn = (name for names in zip_longest(*heads) for name in names if name is not None)
     return list(dict.fromkeys(in_turn))[:count]
-
-
-def rehearse(setting: Setting, p: float, tails: Iterable[str]) -> None:
-    """Begin to compile and import what the plots need, while the findings are worked out."""
-    series = padded(np.random.default_rng(0).standard_t(4, len(setting.losses.index)))
-    with jax.enable_x64(True), optimizing(False):
-        ahead(lambda: over_k.Paths.of(series, over_k.USUAL, p))
-        if "acer" in tails:
-            ahead(lambda: fitted("acer", series))
-        prepare_bands(fitted(_lead(tails), series))
-    require("matplotlib.figure", "plot", "plotting")
 
 
 def _lead(tails: Iterable[str]) -> str:

@@ -1,5 +1,4 @@
 import functools
-import gc
 import os
 import pickle
 import subprocess
@@ -86,7 +85,7 @@ def test_a_terminal_is_told_once_of_a_long_compile(monkeypatch, capsys):
     monkeypatch.setattr(progress, "_TOLD", threading.Event())
     for watched, lines in ((False, 0), (True, 1), (True, 0)):
         monkeypatch.setattr(progress, "_is_watched", lambda watched=watched: watched)
-        with progress.compiling_notice(0):
+        with progress.compiling_notice():
             for timer in threading.enumerate():
                 if isinstance(timer, threading.Timer):
                     timer.join()
@@ -142,16 +141,6 @@ def test_the_entry_used_longest_ago_goes_first(power, tmp_path, monkeypatch):
     assert [power(n)[1] for n in (2, 4, 2, 4, 3)] == [False, True, False, False, True]
 
 
-def test_a_chain_of_kernels_is_all_traced_before_any_has_compiled(monkeypatch):
-    traced, seen, compiled = threading.Event(), [], compiling._compiled
-    first = compiling.tuned()(lambda x: x + 1)
-    second = compiling.tuned()(lambda x: seen.append(x.shape) or traced.set() or 2 * x)
-    monkeypatch.setattr(compiling, "_compiled", lambda *x: traced.wait(30) and compiled(*x))
-    compiling.ahead(lambda: second(first(np.ones(3))))
-    assert second(first(np.ones(3))).tolist() == [4] * 3
-    assert seen == [(3,)]
-
-
 def blas_threads():
     return np.array([x["num_threads"] for x in threadpool_info() if x["user_api"] == "blas"])
 
@@ -165,14 +154,13 @@ def two_blas_threads():
         yield
 
 
-def test_the_callers_blas_threads_and_collector_are_as_they_were(two_blas_threads):
+def test_the_callers_blas_threads_are_as_they_were(two_blas_threads):
     def work(chunk):
         inner = Threads().over(lambda _: blas_threads(), 2, Shape(1, 1), "")
         return np.append(inner, blas_threads()) * compiling.tuned()(lambda: 1)()
 
     assert set(Threads().over(work, 4, Shape(1, 1), "").tolist()) == {1}
     assert set(blas_threads()) == {2}
-    assert gc.isenabled()
 
 
 def test_jobs_that_overlap_leave_blas_free_for_any_thread():

@@ -22,7 +22,7 @@ from tailjax.market.market import Market
 from tailjax.report.briefing import briefing
 from tailjax.report.drivers import Splitter
 from tailjax.report.findings import Findings
-from tailjax.report.gallery import pictures, rehearse, worth_a_look
+from tailjax.report.gallery import pictures, worth_a_look
 from tailjax.report.gathering import Gathering
 from tailjax.report.page import CloseUp, page
 from tailjax.verbs.arguments import probability
@@ -124,8 +124,6 @@ def _worked_out(
 
     split = Splitter(data, ps[0], setting, how) if how["portfolio"] else None
     finish, drawn = gathering.begin(pool), _can_draw()
-    if drawn:
-        rehearse(setting, ps[0], tails)
     if split:
         pool.submit(split, 0)  # last, so that it compiles while the plots are drawn
     findings = finish()

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from tailjax._compiling import ahead, tuned
+from tailjax._compiling import tuned
 from tailjax._types import Table
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats
@@ -200,11 +200,6 @@ def mean_excess(losses: Table, *, confidence: float = 0.95, ax: "Axes | None" = 
     else:
         canvas.say(ax, "too few distinct losses")
     return canvas.finish(ax, "threshold", "mean excess over it", loc="upper left")
-
-
-def prepare_bands(fit: StaticFit) -> None:
-    """Begin to compile what `fitted_tail` needs."""
-    ahead(lambda: _levels(False, fit, np.zeros(_POINTS), 0.95))
 
 
 def _z(confidence: float) -> float:

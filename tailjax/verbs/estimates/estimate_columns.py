@@ -2,7 +2,6 @@
 
 from collections import OrderedDict
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple, cast
 
 import jax
@@ -11,7 +10,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import PyTree
 
-from tailjax._compiling import ahead, optimizing, tuned
+from tailjax._compiling import optimizing, tuned
 from tailjax.engine.padding import Shape, over_series
 from tailjax.engine.threads import ONE_CHUNK, Threads
 from tailjax.files.frames.floats import Floats
@@ -106,7 +105,7 @@ def columns(
     asked = question._replace(ps=ps[0] if ps.size == 1 else ps, days=float(losses.days))
 
     seconds = spacing.seconds_of(losses) if periods.horizons or periods.in_time else None
-    each, begun = ps.size * max(len(periods.horizons), 1), set()
+    each = ps.size * max(len(periods.horizons), 1)
 
     def answers(
         block: Floats, per_year: Floats, shape: Shape, optimized: bool
@@ -116,12 +115,8 @@ def columns(
             chunk = chunk._replace(per_year=per_year)
         if periods.horizons:
             chunk = chunk._replace(periods=periods.rows(per_year))
-        of_each = partial(_of_each, estimators, jax.device_put(chunk), asked)
         with optimizing(optimized):
-            if (shape, optimized) not in begun:
-                ahead(of_each)
-                begun.add((shape, optimized))
-            parts = of_each()
+            parts = _of_each(estimators, jax.device_put(chunk), asked)
         (names,) = parts[0]
         table = np.stack([np.asarray(x[names])[: len(block)] for x in parts], 1)
         by_name = np.moveaxis(table.reshape(*table.shape[:3], each), 2, 0)
