@@ -11,7 +11,6 @@ import pandas as pd
 from tailjax._diagnostics import LOG, keep, warn
 from tailjax._types import Kind, Measure
 from tailjax.cli.flags.options import input_files
-from tailjax.cli.main import as_flags
 from tailjax.cli.reading import data_job, other_job
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import as_floats
@@ -24,7 +23,7 @@ from tailjax.portfolio.reading.columns import HoldingsOptions
 
 class _ToStandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"tailjax: {as_flags(record.getMessage())}", file=sys.stderr)
+        print(f"tailjax: {record.getMessage()}", file=sys.stderr)
 
 
 _NOTES = _ToStandardError()

@@ -5,7 +5,6 @@ import gc
 import glob
 import io
 import os
-import re
 import signal
 import sys
 import warnings
@@ -15,6 +14,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from tailjax._diagnostics import collected
+from tailjax._spelling import as_flags
 from tailjax.cli import parser
 from tailjax.errors import InputError, TailjaxWarning
 
@@ -56,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if sys.stdout is None:
             raise InputError("standard output is closed. Send it to a file, or to /dev/null.")
-        with warnings.catch_warnings():
+        with as_flags(), warnings.catch_warnings():
             warnings.simplefilter("always", TailjaxWarning)
             warnings.showwarning = _Notes()
             # Only now is JAX loaded, which help and usage errors have no need of.
@@ -65,7 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 import_module(f"tailjax.cli.commands.{name}").run(options)
             sys.stdout.flush()
     except InputError as error:
-        print(f"tailjax: error: {as_flags(str(error))}", file=sys.stderr)
+        print(f"tailjax: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("tailjax: interrupted", file=sys.stderr)
@@ -101,17 +101,4 @@ class _Notes:
     def __call__(self, message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in self._shown:
             self._shown.add(str(message))
-            print(f"tailjax: {as_flags(str(message))}", file=sys.stderr)
-
-
-def as_flags(message: str) -> str:
-    """Turn the library's cures, such as kind="prices" and p=0.01, into the command's."""
-    message = re.sub(r'\b\w+=(?:"[^" ]*"|\d+) \((--[\w-]+ [^ )]+)\)', r"\1", message)
-    message = re.sub(r"\b(?:columns=\{.*?\}|\w+=) \((--\w+ (?:'.*?'|FILE))\)", r"\1", message)
-    message = re.sub(r'\b(yields|volatilities)_unit="(\w+)"', r"--\1-unit \2", message)
-    message = message.replace("synchronize=True", "--synchronize").replace("as_of is", "--as-of is")
-    valued = "unit|kind|train|confidence|bootstrap|gaps|days|horizon"
-    message = re.sub(rf'\b({valued})="?(\w+(?:\.\d+)?)"?', r"--\1 \2", message)
-    message = re.sub(r"\b(over|log)_(time|returns)=True", r"--\1-\2", message)
-    message = message.replace("positions=.", "--positions.")
-    return re.sub(r"\bp=(?=\d)", "-p ", message)
+            print(f"tailjax: {message}", file=sys.stderr)

@@ -11,7 +11,7 @@ from tailjax.files.frames.labels import quoted
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Messages name an option in both its spellings, for they serve Python and the command."""
+    """The options of reading one file, and the diagnostics that reading it has left."""
 
     name: str
     dayfirst: bool | None = None
@@ -50,8 +50,3 @@ class ReadOptions:
         place = self.name + ("" if line is None else f", line {line}")
         place += "" if column is None else f", column {quoted(column)}"
         return InputError(f"{place}: {message}")
-
-
-def option(name: str, value: str = "NAME") -> str:
-    """A cure in both its spellings."""
-    return f'{name}="{value}" (--{name.replace("_", "-")} {value})'

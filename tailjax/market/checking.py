@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tailjax._diagnostics import muted, note, tell, warn
+from tailjax._spelling import either, option
 from tailjax.errors import InputError
 from tailjax.files.dates.index import dates_of, end_of, require_time_order
 from tailjax.files.frames import tidying
@@ -89,7 +90,7 @@ def checked(
                 "asynchronous_closes",
                 f"the prices of {show_some(early)} follow the others' moves of the day before, as "
                 "those of a market that closes earlier do. That understates how they move "
-                "together. Add synchronize=True.",
+                f"together. Add {option('synchronize', True)}.",
                 early,
             )
     moves = market._beside(moves, frame)
@@ -103,10 +104,12 @@ def _tidied(
     dates = dates_of(frame.index)
     if market.as_of is not None:
         if dates is None:
-            raise InputError(f"as_of is a date, but {what} has no dates.")
+            raise InputError(f"{either('as_of', '--as-of')} is a date, but {what} has no dates.")
         known = np.asarray(~(dates.tz_localize(None) > end_of(market.as_of, dates, "as_of")))
         if not known.any():
-            raise InputError(f"as_of is {market.as_of}, before {what} begins.")
+            raise InputError(
+                f"{either('as_of', '--as-of')} is {market.as_of}, before {what} begins."
+            )
         frame, dates = frame.loc[known], dates[known]
     frame, faults = as_floats(frame, what)
     if dates is not None and in_time:
@@ -192,7 +195,7 @@ def _as_fractions(frame: pd.DataFrame, what: str, unit: str) -> pd.DataFrame:
     if unit != "percent" and large.any():
         raise InputError(
             f"{what} such as {show_some(seen.columns[large])} seem to be in percent. If so, add "
-            f'{what}_unit="percent".'
+            f"{option(f'{what}_unit', 'percent')}."
         )
     if unit == "percent" and len(seen.T) and (seen.abs().max() < 0.004 * level**2).all():
         warn("unit_doubtful", f"{what} are said to be in percent, but are as small as fractions.")
@@ -229,13 +232,14 @@ def _screen(frame: pd.DataFrame, held: Mask, kind: str) -> None:
     for suspect in screening.suspects(own, kind) if held.any() else ():
         tell(suspect)
     if kind == "prices" and (names := kinds.yields(own)):
-        message = f"column {show_some(names)} looks like a yield, not a price. {kinds.YIELD_CURE}"
+        message = f"column {show_some(names)} looks like a yield, not a price. "
+        message += kinds.yield_cure()
         warn("kind_doubtful", message, names)
     if kind == "returns" and (names := kinds.wandering(own)):
         warn(
             "kind_doubtful",
             f"column {show_some(names)} looks like levels, not returns: each value is close to the "
-            'last. For a spread or a yield use kind="levels".',
+            f"last. For a spread or a yield use {option('kind', 'levels')}.",
             names,
         )
 

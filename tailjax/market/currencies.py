@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import pandas as pd
 
+from tailjax._spelling import option
 from tailjax.errors import InputError
 from tailjax.files.frames.labels import show, show_some
 
@@ -107,7 +108,7 @@ def routes(rates: pd.DataFrame | None, wanted: Iterable[str], base: str) -> dict
     if missing := [f"{base}{x}" for x, way in found.items() if way is None]:
         raise InputError(
             f"the holdings are valued in {base}, but the market has no rate for "
-            f"{', '.join(missing)}. Give those pairs, their inverses or crosses as fx= (--fx FILE)."
+            f"{', '.join(missing)}. Give those pairs, their inverses or crosses as {option('fx')}."
         )
     return {x: way for x, way in found.items() if way}
 

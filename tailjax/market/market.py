@@ -13,6 +13,7 @@ import pandas as pd
 
 from tailjax._choices import choice
 from tailjax._diagnostics import collected, muted
+from tailjax._spelling import option
 from tailjax._types import File, Gaps, Kind, Table, Unit
 from tailjax.errors import InputError
 from tailjax.files.dates.index import dates_of
@@ -186,17 +187,21 @@ class Market:
         choice(self.volatilities_unit, get_args(Scale), "volatilities_unit")
         if self.log_returns and self.kind != "prices":
             raise InputError(
-                'log returns are worked out from prices, so they need kind="prices". '
+                f"log returns are worked out from prices, so they need {option('kind', 'prices')}. "
                 "Returns are used as they are."
             )
         unit = self.unit and choice(self.unit, get_args(Unit), "unit")
         if unit and unit != "money" and self.kind in ("prices", "levels"):
-            raise InputError(f'unit="{unit}" is for returns or losses, and not {self.kind}.')
+            raise InputError(
+                f"{option('unit', unit)} is for returns or losses, and not {self.kind}."
+            )
         more = self.fx, self.yields, self.volatilities
         if self.kind != "prices" and (self.synchronize or any(x is not None for x in more)):
-            raise InputError('fx, yields, volatilities and synchronize need kind="prices".')
+            raise InputError(
+                f"fx, yields, volatilities and synchronize need {option('kind', 'prices')}."
+            )
         if self.kind != "prices" and self._bars.keys() - {"volumes"}:
-            raise InputError('opens, highs and lows need kind="prices".')
+            raise InputError(f"opens, highs and lows need {option('kind', 'prices')}.")
 
 
 def read_with_bars(

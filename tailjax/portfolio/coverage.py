@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailjax._diagnostics import Diagnostic, about
+from tailjax._spelling import option
 from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.market.moves import Moves, running, spanned
 from tailjax.portfolio.holdings import Holdings
@@ -21,7 +22,7 @@ _UNPRICED = 10
 
 def _cure(moves: Moves) -> str:
     if moves.proxy is None:
-        return 'Fill the missing days from the other assets with gaps="proxy".'
+        return f"Fill the missing days from the other assets with {option('gaps', 'proxy')}."
     return "An asset needs 20 days of its own before a proxy can be made."
 
 
@@ -144,7 +145,7 @@ def recency_of_portfolios(moves: Moves, held: Holdings, causes: list[Diagnostic]
     causes.append(about("ended_early", said + _cure(moves), moves.names[np.unique(factor[early])]))
     said = (
         "portfolios are stale, because {} has stopped moving. If it is suspended, blank those rows "
-        'and use gaps="proxy".'
+        f"and use {option('gaps', 'proxy')}."
     )
     causes.append(about("frozen", said, moves.names[np.unique(factor[still])]))
     if moves.proxy is not None:

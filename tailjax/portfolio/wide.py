@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tailjax._diagnostics import warn
+from tailjax._spelling import option
 from tailjax._types import Measure
 from tailjax.errors import InputError
 from tailjax.files.dates.index import dates_of
@@ -14,14 +15,19 @@ from tailjax.files.frames.floats import as_frame
 from tailjax.files.frames.labels import first_cell, show, show_some
 from tailjax.portfolio.lines import Lines
 
-UNDATED = (
-    "with over_time=True each row of the {} needs a date. Index them by date, or by portfolio and "
-    "date."
-)
-DATED = (
-    "the {} have dates, but each row is taken as a portfolio that is held throughout. For a book "
-    "that is traded, add over_time=True."
-)
+
+def undated(what: str) -> str:
+    return (
+        f"with {option('over_time', True)} each row of the {what} needs a date. Index them by "
+        "date, or by portfolio and date."
+    )
+
+
+def dates_unused(what: str) -> str:
+    return (
+        f"the {what} have dates, but each row is taken as a portfolio that is held throughout. "
+        f"For a book that is traded, add {option('over_time', True)}."
+    )
 
 
 def table(weights: object, assets: pd.Index, what: str) -> pd.DataFrame:
@@ -85,15 +91,16 @@ def lines(frame: pd.DataFrame, measure: Measure | None, over_time: bool | None, 
     changes = dated is not None and dated[0].has_duplicates
     if over_time or (over_time is None and changes):
         if dated is None or dated[1].hasnans:
-            raise InputError(UNDATED.format(what))
+            raise InputError(undated(what))
         codes, names = pd.factorize(dated[0], use_na_sentinel=False)
         owners = pd.Index(names), codes[row]
         return Lines(*owners, frame.columns, asset, amounts[listed], measure, dated[1][row])
     if changes:
-        warn("dates_unused", DATED.format(what))
+        warn("dates_unused", dates_unused(what))
     counted = [x for x in frame.index[:2] if headings.key(str(x)) in headings.UNITS]
     if measure is None and counted and np.abs(amounts).sum() > 2:
-        said = f"the weights are named {show(counted[0])}. If they count units, use positions=."
+        said = f"the weights are named {show(counted[0])}. "
+        said += f"If they count units, use {option('positions')}."
         warn("measure_doubtful", said)
     return Lines(frame.index, row, frame.columns, asset, amounts[listed], measure)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from jax.typing import ArrayLike
 
+from tailjax._spelling import option
 from tailjax.errors import InputError
 
 
@@ -27,18 +28,18 @@ def probability(p: ArrayLike) -> float:
     """`p`, if it is an exceedance probability."""
     p = _scalar(p)
     if isinstance(p, bool) or not isinstance(p, Real):
-        raise InputError(f"p must be one number, such as p=0.01, but got {p!r}.")
+        raise InputError(f"p must be one number, such as {option('p', 0.01)}, but got {p!r}.")
     value = float(p)
     if 0 < value < 0.5:
         return value
     if 0.5 < value < 1:
-        cure = f"For the {100 * value:g}% VaR write p={1 - value:.10g}."
+        cure = f"For the {100 * value:g}% VaR write {option('p', 1 - value)}."
     elif 50 < value < 100:
-        cure = f"For the {value:g}% VaR write p={1 - value / 100:.10g}."
+        cure = f"For the {value:g}% VaR write {option('p', 1 - value / 100)}."
     elif 1 <= value < 50:
-        cure = f"For {value:g}% write p={value / 100:.10g}."
+        cure = f"For {value:g}% write {option('p', value / 100)}."
     else:
-        cure = "For the 99% VaR write p=0.01."
+        cure = f"For the 99% VaR write {option('p', 0.01)}."
     raise InputError(
         f"p is the probability of exceeding the VaR, between 0 and 0.5, but got {value:g}. {cure}"
     )
@@ -49,7 +50,7 @@ def confidence_level(confidence: ArrayLike) -> float:
     if not isinstance(confidence, Real) or not 0.5 <= float(confidence) < 1:
         raise InputError(
             f"confidence must be from 0.5 to below 1, but got {confidence!r}. "
-            "For a 95% interval write confidence=0.95."
+            f"For a 95% interval write {option('confidence', 0.95)}."
         )
     return float(confidence)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tailjax._diagnostics import keep, note
+from tailjax._spelling import option
 from tailjax._types import Gaps, Kind, Table, Unit
 from tailjax.errors import InputError
 from tailjax.market import checking, proxy
@@ -87,7 +88,9 @@ def given(
             "a portfolio says what is held, and when. Drop weights, positions and over_time."
         )
     if over_time and amounts is None:
-        raise InputError("over_time=True is for holdings that change. Give weights or positions.")
+        raise InputError(
+            f"{option('over_time', True)} is for holdings that change. Give weights or positions."
+        )
 
     if isinstance(data, Market):
         options = {"kind": kind, "unit": unit, "gaps": gaps, "log_returns": log_returns}

@@ -59,7 +59,7 @@ def test_a_workbook(tmp_path):
     with pd.ExcelWriter(path, mode="a") as book:
         (2 * PRICES).to_excel(book, sheet_name="Double")
     assert_prices(tailjax.read(path, sheet="double") / 2)
-    with pytest.warns(tailjax.TailjaxWarning, match="left out 'Double'.*--sheet"):
+    with pytest.warns(tailjax.TailjaxWarning, match="left out 'Double'.*sheet="):
         assert_prices(tailjax.read(path))
     with pytest.raises(tailjax.InputError, match=r"no sheet 'x'.*'Cover'"):
         tailjax.read(path, sheet="x")

@@ -128,7 +128,7 @@ def test_crossed_forms_give_the_same_table(file, seed):
         head, data, expected = cells(form, truth)
         path, options = file(content(form, head, data)), {}
         if is_ambiguous(form, truth):
-            with pytest.raises(tailjax.InputError, match=r"line \d+.*ambiguous.*--dayfirst"):
+            with pytest.raises(tailjax.InputError, match=r"line \d+.*ambiguous.*dayfirst=True"):
                 tailjax.read(path)
             options["dayfirst"] = form["date"] == "day first"
         table = tailjax.read(path, **options)

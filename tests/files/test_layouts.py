@@ -64,9 +64,9 @@ def test_the_options_name_dates_identifiers_and_gaps(file, prices):
     prices.iloc[3, 0] = prices.iloc[4, 1] = np.nan
     text = long[["loaded", "ticker", "date", "id", "x"]].rename(columns={"date": "d", "x": "close"})
     path = file(text.to_csv(index=False))
-    with pytest.raises(InputError, match="--missing"):
+    with pytest.raises(InputError, match="missing="):
         tailjax.read(path)
-    with pytest.raises(InputError, match=r"--id-column.*--date-column"):
+    with pytest.raises(InputError, match=r"id_column=.*date_column="):
         tailjax.read(path, missing="susp.")
     same(tailjax.read(path, missing=["SUSP.", 0], id_column="ID", date_column="d"), prices)
 
@@ -160,7 +160,7 @@ def test_stacked_tables(file, prices, between, corner, form):
     tables = [prices.iloc[:15], 2 * prices.iloc[:, :2], prices.iloc[20:25] + 1]
     texts = [x.rename_axis(corner).to_csv(date_format=form) for x in tables]
     path = file("Some words.\n\n" + between.join(texts) + "\nCopyright 2021")
-    with pytest.warns(TailjaxWarning, match="second table.*--table 2"):
+    with pytest.warns(TailjaxWarning, match="second table.*table=2"):
         same(tailjax.read(path), tables[0])
     for number, table in enumerate(tables, 1):
         same(tailjax.read(path, table=number), table)
@@ -206,7 +206,7 @@ def test_the_date_of_an_event_begins_no_table(file, prices):
 @pytest.mark.parametrize("headed", [False, True])
 def test_quotes_whose_names_say_nothing(file, bars, order, headed):
     path = file(bars[list(order)][::-1].to_csv(header=headed))
-    with pytest.warns(TailjaxWarning, match="as the close.*--column"):
+    with pytest.warns(TailjaxWarning, match="as the close.*column="):
         same(tailjax.read(path), bars["c"].to_frame("c" if headed else "close"))
 
 

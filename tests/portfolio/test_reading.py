@@ -63,7 +63,7 @@ def test_the_user_chooses_the_amounts(book):
     with pytest.warns(tailjax.TailjaxWarning, match="'weight' is taken as units"):
         assert book("asset,weight\nA,30", units=True).in_units
     assert book(text, column="delta").table.squeeze() == 7
-    with pytest.raises(tailjax.InputError, match=r"no column of quantities.*--map"):
+    with pytest.raises(tailjax.InputError, match=r"no column of quantities.*columns="):
         book("Symbol,Last Price,Delta\nA,30,7")
 
 

@@ -12,7 +12,6 @@ from tailjax.cli import output
 from tailjax.cli.flags.options import input_files
 from tailjax.cli.flags.report_options import MOST_PLOTTED, PLOTTED, TAILS
 from tailjax.cli.inputs import Shared, benchmark, load
-from tailjax.cli.main import as_flags
 from tailjax.cli.methods import forecasting, resolved
 from tailjax.cli.provenance import of_run
 from tailjax.errors import InputError
@@ -171,4 +170,4 @@ def _for_readers(notes: list[str], options: Namespace) -> list[str]:
     """Each note once. Where the files are kept is no business of the page's readers."""
     for path in input_files(options):
         notes = [note.replace(str(path), path.name) for note in notes]
-    return list(dict.fromkeys(map(as_flags, notes)))
+    return list(dict.fromkeys(notes))

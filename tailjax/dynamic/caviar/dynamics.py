@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from tailjax._spelling import option
 from tailjax.dynamic.caviar.models import Day, Model
 from tailjax.dynamic.caviar.parameters import Layout, unpacked
 from tailjax.errors import InputError
@@ -39,7 +40,8 @@ class Dynamics:
         except IndexError:
             raise InputError(
                 f"the model's step reads past the {vector.size} parameters of its starts, past its "
-                f"state, or past the {len(day.x)} regressors in day.x. Those come from regressors=."
+                f"state, or past the {len(day.x)} regressors in day.x. Those come from "
+                f"{option('regressors')}."
             ) from None
         return cls({name: x for name, x in functions.items() if jax.tree.leaves(x)}, model, layout)
 

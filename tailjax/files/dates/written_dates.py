@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tailjax._spelling import option
 from tailjax.errors import InputError
 from tailjax.files.frames.headings import key
 from tailjax.files.frames.labels import quoted
@@ -43,7 +44,6 @@ _FORMS = [
 ]
 _ISO = re.compile(r"(\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d:\d\d)?)(?:Z|[-+]\d\d:\d\d)?", re.ASCII)
 _DIGITS = re.compile(r"([12]\d{3})([01]\d)([0-3]\d)[ T;]([0-2]\d):?([0-5]\d)(?::?([0-5]\d))?")
-_ORDER_CURE = "dayfirst=True or dayfirst=False (--dayfirst or --no-dayfirst)"
 UNIT = pd.to_datetime(["2000-01-01"]).unit  # the one that this pandas gives to dates in text
 
 
@@ -171,7 +171,7 @@ class _Column(NamedTuple):
             raise self._error(
                 np.argmax(turned),
                 f"is not a date with the {'day' if dayfirst else 'month'} first. Write all dates "
-                f"in one order, which you can name with {_ORDER_CURE}.",
+                f"in one order, which you can name with {_order_cure()}.",
             )
         return dates
 
@@ -185,7 +185,7 @@ class _Column(NamedTuple):
         raise self._error(
             np.argmax(by_day != by_month),
             "is ambiguous: no date tells the day from the month. Say which comes "
-            f"first with {_ORDER_CURE}.",
+            f"first with {_order_cure()}.",
         )
 
     def _require_year_last(self, written: list[_Written], dates: pd.DatetimeIndex) -> None:
@@ -204,3 +204,7 @@ class _Column(NamedTuple):
             return
         if not in_order(dates) or np.median(np.abs(np.diff(dates))) > np.timedelta64(360, "D"):
             raise self._error(0, "is an ambiguous date. Write the years with four digits.")
+
+
+def _order_cure() -> str:
+    return f"{option('dayfirst', True)} or {option('dayfirst', False)}"

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from tailjax._spelling import option
 from tailjax.files.dates.written_dates import is_date
 from tailjax.files.formats import data_lines, header, limits, parsing, separators
 from tailjax.files.formats.grid import Grid
@@ -44,7 +45,7 @@ def grid(lines: Lines, job: ReadOptions, separator: str | None = None) -> Grid:
     if span.stop < len(lines) and job.table is None:
         job.doubt(
             f"read the first table, and left out a second table from line {span.stop + 1} on. "
-            "Choose another with table=2 (--table 2)."
+            f"Choose another with {option('table', 2)}."
         )
     return replace(found, job=job)
 

@@ -11,7 +11,7 @@ from tailjax.files.dates.written_dates import is_date
 from tailjax.files.formats.lines import Lines
 from tailjax.files.frames.labels import quoted
 from tailjax.files.job import ReadOptions
-from tailjax.files.values.numbers import DECIMAL_CURE, is_gap, is_number
+from tailjax.files.values.numbers import decimal_cure, is_gap, is_number
 
 ONE_COLUMN = "\x1f"  # a separator that no line holds
 WIDE_SPACE, SPACE = "  ", " "
@@ -97,7 +97,7 @@ def _is_one_column(shown: list[str], separator: str, job: ReadOptions) -> bool:
     if separator == ",":
         if above or job.decimal:
             return not above and job.decimal == ","
-        cure = f"Add a header, or name the decimal mark with {DECIMAL_CURE}."
+        cure = f"Add a header, or name the decimal mark with {decimal_cure()}."
     elif any(separator not in line.strip() for line in whole):
         return True
     else:

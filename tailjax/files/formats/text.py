@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from tailjax._spelling import option
 from tailjax.files.formats.lines import Lines
 from tailjax.files.job import ReadOptions
 
@@ -56,7 +57,7 @@ def _decoded(data: bytes, job: ReadOptions) -> str:
             raise job.error(f"it is not valid {encoding} ({error}). Save it as UTF-8.") from None
     job.note(
         "not UTF-8, so read as Windows-1252. If names look wrong, give its code page, such as "
-        'encoding="cp1251" (--encoding cp1251).'
+        f"{option('encoding', 'cp1251')}."
     )
     # Byte by byte, because a file that was edited on two systems may hold both.
     return re.sub("[\udc80-\udcff]+", _as_windows, data.decode(errors="surrogateescape"))

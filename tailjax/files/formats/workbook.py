@@ -13,13 +13,14 @@ import numpy as np
 import pandas as pd
 
 from tailjax._extras import require
+from tailjax._spelling import option
 from tailjax.files.formats import delimited, limits
 from tailjax.files.formats.binary import opening
 from tailjax.files.formats.grid import Grid
 from tailjax.files.formats.lines import Lines
 from tailjax.files.formats.source import OLD_EXCEL
 from tailjax.files.frames.labels import show_some
-from tailjax.files.job import ReadOptions, option
+from tailjax.files.job import ReadOptions
 from tailjax.files.values import numbers
 
 _ERROR = re.compile(r"#(N/A|[A-Z/0_]+[!?])")

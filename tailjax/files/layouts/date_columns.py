@@ -5,17 +5,16 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from tailjax._spelling import option
 from tailjax.files.dates import numbered_dates, written_dates
 from tailjax.files.formats.grid import Grid, as_text
 from tailjax.files.formats.separators import sample
 from tailjax.files.frames import headings
 from tailjax.files.frames.floats import Floats
 from tailjax.files.frames.labels import quoted, show_some
-from tailjax.files.job import option
 from tailjax.files.values.numbers import is_gap, is_number
 
 _COUNTER = "column {} only numbers the rows, and is no series."
-CURE = option("date_column")
 
 
 class Timeline(NamedTuple):
@@ -57,7 +56,10 @@ def find(grid: Grid, columns: list[int]) -> Timeline:
         return Timeline(None, spent)
     if others := [grid.names[i] for i in written if i not in spent and grid.names[i]]:
         tell = grid.job.note if spent[0] in (named, *headed) else grid.job.doubt
-        tell(f"dated by column {spent[0] + 1}, not {show_some(others)}. Choose with {CURE}.")
+        tell(
+            f"dated by column {spent[0] + 1}, not {show_some(others)}. "
+            f"Choose with {option('date_column')}."
+        )
     clocks = {spent[-1] + 1, *headed, *parts[3:]}.difference(spent)
     if times := {i: x for i in columns if i in clocks and (x := _time(grid, i, parts)) is not None}:
         time = sum(times.values(), pd.Timedelta(0))

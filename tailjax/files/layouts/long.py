@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tailjax._spelling import option
 from tailjax.files.formats import limits
 from tailjax.files.formats.grid import Grid
 from tailjax.files.frames import headings
 from tailjax.files.frames.labels import quoted, show, show_some
-from tailjax.files.job import option
 from tailjax.files.layouts import date_columns
 
 

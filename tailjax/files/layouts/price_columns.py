@@ -5,13 +5,12 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from tailjax._spelling import option
 from tailjax.files.formats.grid import Grid, matching, select
 from tailjax.files.frames import headings
 from tailjax.files.frames.headings import key
 from tailjax.files.frames.labels import quoted, show_some
-from tailjax.files.job import option
 
-CURE = option("column")
 ADJUSTED = "adjusted_prices"  # the code of the note that prices are not as they were quoted
 ANY_CLOSE = frozenset[str]().union(*headings.CLOSES)
 _BAR = {
@@ -59,7 +58,7 @@ def _of_one_series(grid: Grid, columns: list[int], heads: list[str]) -> int:
     if len(rest) != 1:
         raise grid.job.error(
             f"can't tell which of {show_some([heads[i] for i in columns], 10)} to take, for none "
-            f"is a closing price. Name it with {CURE}.",
+            f"is a closing price. Name it with {option('column')}.",
             grid.header,
         )
     return rest[0]
@@ -161,7 +160,7 @@ def by_series(
         taken = show_some(dict.fromkeys(heads[i] for i in chosen.values()))
         adjusted = any(key(heads[i]) in headings.CLOSES[0] for i in chosen.values())
         code = ADJUSTED if adjusted else "price_column"
-        grid.job.note(f"taking the column {taken}. Choose another with {CURE}.", code)
+        grid.job.note(f"taking the column {taken}. Choose another with {option('column')}.", code)
     return chosen, [name for name in wanted if name not in asked]
 
 

@@ -7,10 +7,11 @@ from operator import mul
 import numpy as np
 import pandas as pd
 
+from tailjax._spelling import option
 from tailjax.files.formats.grid import Grid
 from tailjax.files.frames import headings
 from tailjax.files.frames.labels import quoted, show_some
-from tailjax.files.layouts.price_columns import ADJUSTED, CURE
+from tailjax.files.layouts.price_columns import ADJUSTED
 
 _ALL_BUT_NOTHING = -0.9999  # a price has to stay above 0
 
@@ -41,12 +42,12 @@ def unnamed_close(grid: Grid, columns: list[int], dates: pd.DatetimeIndex | None
         ]
         if min(gaps) > 0.7 * max(gaps):
             raise grid.job.error(
-                f"it seems to hold quotes. Name the close with {CURE}.", grid.header
+                f"it seems to hold quotes. Name the close with {option('column')}.", grid.header
             )
         late = late if gaps[0] < gaps[1] else early
     grid.job.doubt(
         f"took {quoted(grid.name(four[late]))} as the close, for the numbers behave as open, high, "
-        f"low and close. Choose others with {CURE}."
+        f"low and close. Choose others with {option('column')}."
     )
     return four[int(late)]
 
@@ -95,7 +96,8 @@ def adjusted(
         level = raw * factor
     grid.job.note(
         f"{quoted(grid.names[price])} is adjusted for splits and dividends by "
-        f"{show_some(grid.names[i] for i in by)}. Name it with {CURE} to take it as it is.",
+        f"{show_some(grid.names[i] for i in by)}. Name it with {option('column')} to "
+        "take it as it is.",
         ADJUSTED,
     )
     return level / factor.where(factor > 0).ffill().iloc[-1].fillna(1)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from tailjax._spelling import option
 from tailjax.files.dates.written_dates import in_order
 from tailjax.files.formats.grid import Grid, matching, select
 from tailjax.files.frames import headings
@@ -100,7 +101,7 @@ def _price_column(grid: Grid, columns: list[int], heads: list[str]) -> int:
     if lost and len(columns) - len(unknown) < 3:
         grid.job.doubt(
             f"took {quoted(heads[taken])} and left out {show_some(heads[i] for i in lost)}. "
-            f"Choose with {price_columns.CURE}."
+            f"Choose with {option('column')}."
         )
     return taken
 
@@ -118,7 +119,7 @@ def _series_columns(grid: Grid, columns: list[int], heads: list[str]) -> list[in
         grid.numbers(columns[-1:])  # to refuse the first word, if there is one
         raise grid.job.error(
             f"{show_some(heads[i] for i in aside)} is no series of prices, returns or losses. To "
-            f"take it all the same, use {price_columns.CURE}."
+            f"take it all the same, use {option('column')}."
         )
     if aside:
         grid.job.doubt(

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from tailjax._spelling import option
 from tailjax.files.formats.grid import Grid
 from tailjax.files.frames import headings
-from tailjax.files.layouts.date_columns import CURE, holds_dates, holds_digits
+from tailjax.files.layouts.date_columns import holds_dates, holds_digits
 from tailjax.files.values.numbers import is_gap
 
 
@@ -37,7 +38,7 @@ def tables(grid: Grid, columns: list[int]) -> list[tuple[Any, list[int]]]:
     if stray or not all(values) or not all("date" in x for x in named):
         raise grid.job.error(
             "several columns hold different dates. If they are tables side by side, head each "
-            f"Date. Otherwise name the one to go by with {CURE}.",
+            f"Date. Otherwise name the one to go by with {option('date_column')}.",
             grid.header,
         )
     return found

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from tailjax._spelling import option
 from tailjax.errors import InputError
 from tailjax.files.output.write import require_writable, write
 from tailjax.files.values.formulas import cleaned, protected
@@ -87,10 +88,12 @@ def forecasts(path: Path, dates: pd.DatetimeIndex, p: float, days: int) -> list[
     own = table[((table["p"] - p).abs() < 1e-12) & (table["days"] == days)]
     if own.empty:
         has = "; ".join(
-            f"p={x:g}, days={y}"
+            f"{option('p', float(x))}, {option('days', int(y))}"
             for x, y in table[["p", "days"]].drop_duplicates().itertuples(index=False)
         )
-        raise InputError(f"{path} has no forecast for p={p:g} and days={days}. It has {has}.")
+        raise InputError(
+            f"{path} has no forecast for {option('p', p)} and {option('days', days)}. It has {has}."
+        )
     rows = dates.tz_localize(None).searchsorted(own["as_of"], "right")
     own = own.assign(row=rows)[rows < len(dates)].drop_duplicates(["row", "series"], keep="last")
     if own.empty:

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tailjax._spelling import option
 from tailjax.files.frames.floats import Floats
 from tailjax.files.frames.headings import RETURNS, key
 from tailjax.files.frames.labels import quoted
 from tailjax.files.frames.markers import MARKERS
-from tailjax.files.job import ReadOptions, option
+from tailjax.files.job import ReadOptions
 
 GAPS = (
     *("", ".", "..", "-", "--", "–", "—", "null", "NULL", "None", "NaN", "nan", "NA", "N/A", "n/a"),
@@ -47,7 +48,6 @@ def _digits(decimal: str, group: str) -> re.Pattern[str]:
 _DIGITS = {".": _digits(".", ","), ",": _digits(",", ".")}
 _ENOUGH_VOTES, _ENOUGH_CELLS = 200, 10_000
 _MARK_NAMES = {".": "point", ",": "comma"}
-DECIMAL_CURE = 'decimal="," or decimal="." (--decimal , or --decimal .)'
 
 
 def is_gap(cell: str) -> bool:
@@ -99,7 +99,7 @@ def decimal_mark(cells: Iterable[tuple[int, str]], separator: str | None, job: R
     if case := unclear.get(",") or (hinted and unclear.get(".")):
         raise job.error(
             f"{quoted(case[1])} is ambiguous: its mark may be for decimals or for thousands. "
-            f"Name the decimal mark with {DECIMAL_CURE}.",
+            f"Name the decimal mark with {decimal_cure()}.",
             case[0],
         )
     if unclear and separator != ",":
@@ -145,7 +145,7 @@ def parse(
             raise refuse(
                 code,
                 f"is no number where the decimal mark is a {_MARK_NAMES[decimal]}. Correct it, "
-                f"or name the mark with {DECIMAL_CURE}.",
+                f"or name the mark with {decimal_cure()}.",
             )
         elif ERROR.match(cell) or (key(name) in RETURNS and re.fullmatch("[A-E]", cell.strip())):
             job.note(f"{quoted(cell)} is taken as missing.")
@@ -179,3 +179,7 @@ def decode(values: Floats, name: str, decimal: str, job: ReadOptions) -> None:
     ):
         job.note(f"codes such as {low[0]:g} in {quoted(name)} are taken as missing: {len(low):,}.")
         values[values < -1] = np.nan
+
+
+def decimal_cure() -> str:
+    return f"{option('decimal', ',')} or {option('decimal', '.')}"

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from tailjax._spelling import option
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Fault, Faults, Floats
 from tailjax.files.frames.labels import first_cell, show_some
@@ -23,10 +24,13 @@ _YIELD = re.compile(
 )
 _FUND = re.compile(r"\b(fund|etf|trust|inc|price|futures?)\b", re.IGNORECASE)
 _HIGHEST_YIELD = 50  # percent
-YIELD_CURE = (
-    'A fall in a yield is no loss of capital. For its changes use kind="levels", and for bonds '
-    "give it as the market's yields."
-)
+
+
+def yield_cure() -> str:
+    return (
+        f"A fall in a yield is no loss of capital. For its changes use {option('kind', 'levels')}, "
+        "and for bonds give it as the market's yields."
+    )
 
 
 def _varied(column: Floats) -> Floats | None:
@@ -62,7 +66,7 @@ def infer(frame: pd.DataFrame) -> Literal["prices", "returns"] | None:
     columns = [values for values in map(_varied, frame.to_numpy().T) if values is not None]
     if columns and all(map(_like_prices, columns)):
         if len(names := yields(frame)) == frame.shape[1]:
-            raise InputError(f"column {show_some(names)} looks like a yield. {YIELD_CURE}")
+            raise InputError(f"column {show_some(names)} looks like a yield. {yield_cure()}")
         return "prices"
     return "returns" if columns and all(map(_like_returns, columns)) else None
 
@@ -80,9 +84,9 @@ def faults_of_prices(frame: pd.DataFrame) -> Faults:
     if not bad.any():
         return {}
     cure = (
-        'These look like returns: use kind="returns".'
+        f"These look like returns: use {option('kind', 'returns')}."
         if infer(frame) == "returns"
-        else 'Correct it, or mark it missing. If it is true, use kind="levels".'
+        else f"Correct it, or mark it missing. If it is true, use {option('kind', 'levels')}."
     )
     cells = {
         x: first_cell(frame.iloc[:, [x]], bad[:, [x]])
@@ -112,8 +116,8 @@ def faults_of_returns(frame: pd.DataFrame) -> Faults:
     places = [place for place, values in suspects.items() if np.median(values) > usual]
     fault = Fault(
         f"column {show_some(frame.columns[places])} looks like prices, not returns: it stays above "
-        'zero and moves little from row to row. For prices use kind="prices", and for the sizes '
-        'of losses kind="losses".'
+        f"zero and moves little from row to row. For prices use {option('kind', 'prices')}, and "
+        f"for the sizes of losses {option('kind', 'losses')}."
     )
     return dict.fromkeys(places, fault)
 

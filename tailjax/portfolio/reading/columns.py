@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from tailjax._spelling import option
 from tailjax._types import Measure
 from tailjax.files.formats.grid import Grid, select
 from tailjax.files.frames import headings
@@ -51,7 +52,7 @@ class HoldingsOptions(NamedTuple):
 
 
 def cure(heading: str, ours: str) -> str:
-    return f"columns={{{heading!r}: {ours!r}}} (--map {f'{heading}={ours}'!r})"
+    return option("columns", {heading: ours})
 
 
 def scale_of(heading: str) -> float:

@@ -123,7 +123,7 @@ def lines(
             grid.job.note(f"taking {show_some(assets[cash].unique())} as cash.")
         grid.job.note(f"a row for each holding, with its amount in {quoted(grid.names[column])}.")
     if wish.over_time and dates is None:
-        raise InputError(wide.UNDATED.format("holdings"))
+        raise InputError(wide.undated("holdings"))
     return replace(
         _timed(table, result, timing), doubts=tuple(f"{grid.job.name}: {x}" for x in table.doubts)
     )
@@ -200,7 +200,7 @@ def _timed(table: Columns, found: Lines, timing: owners.Timing) -> Lines:
     if timing.traded or not timing.changes or dates is None:
         return found
     warn(
-        "dates_unused", wide.DATED.format("positions" if found.measure == "quantity" else "weights")
+        "dates_unused", wide.dates_unused("positions" if found.measure == "quantity" else "weights")
     )
     first = firsts(books := combined(found.owner, dates.factorize()[0]))
     names: pd.Index = pd.MultiIndex.from_arrays(

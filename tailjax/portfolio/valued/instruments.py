@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from tailjax._spelling import option
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats, Rows
 from tailjax.files.frames.labels import show, show_some
@@ -71,10 +72,7 @@ class Factors:
 
     def lacking(self, name: Hashable, tables: tuple[str, ...]) -> str:
         if tables[0] not in self.columns:
-            return (
-                f"{show(name)} is to be a column of {tables[0]}. Give {tables[0]}= (--{tables[0]} "
-                "FILE)."
-            )
+            return f"{show(name)} is to be a column of {tables[0]}. Give {option(tables[0])}."
         self.suggested += 1
         said = f"the market's {tables[0]} have no {show(name)}"
         if self.suggested > _SUGGESTED:
@@ -235,8 +233,8 @@ def currencies_of(lines: Lines, base: str | None, rates: pd.DataFrame | None) ->
             pairs = ", ".join(f"{held[0]}{x}" for x in held[1:])
             raise InputError(
                 f"the holdings are in {', '.join(held)}. Say which to value them in, such as "
-                f'currency="{held[0]}" (--currency {held[0]})'
-                + (f", and give the rates {pairs} as fx= (--fx FILE)." if rates is None else ".")
+                f"{option('currency', held[0])}"
+                + (f", and give the rates {pairs} as {option('fx')}." if rates is None else ".")
             )
         own = whole[lines.owner]
     return Currencies(

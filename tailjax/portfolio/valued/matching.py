@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tailjax._diagnostics import note, warn
+from tailjax._spelling import either
 from tailjax.errors import InputError
 from tailjax.files.dates.index import end_of
 from tailjax.files.frames.floats import Floats, Mask, Rows
@@ -156,7 +157,9 @@ def known_by(lines: Lines, market: Market) -> Lines:
         return lines
     known = np.asarray(dates.tz_localize(None) <= end_of(market.as_of, dates, "as_of"))
     if not known.any():
-        raise InputError(f"as_of is {market.as_of}, before the holdings begin.")
+        raise InputError(
+            f"{either('as_of', '--as-of')} is {market.as_of}, before the holdings begin."
+        )
     return lines if known.all() else lines.take(known)
 
 

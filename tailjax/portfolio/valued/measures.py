@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tailjax._diagnostics import warn
+from tailjax._spelling import either, option
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats, Rows
 from tailjax.files.frames.labels import show_some
@@ -33,8 +34,9 @@ def require_sense(lines: Lines, market: Market) -> None:
     measure, kind = lines.measure, market.kind
     if measure == "quantity" and kind not in ("prices", "levels"):
         raise InputError(
-            'positions are valued at their prices, so they need kind="prices" or kind="levels". '
-            "With returns, give the money held in each asset as a value."
+            f"positions are valued at their prices, so they need {option('kind', 'prices')} or "
+            f"{option('kind', 'levels')}. With returns, give the money held in each asset "
+            "as a value."
         )
     if measure == "value" and (kind == "levels" or market.unit == "money"):
         raise InputError(
@@ -46,14 +48,18 @@ def require_sense(lines: Lines, market: Market) -> None:
         "cash",
     }:
         raise InputError(
-            'options, bonds and your own types are priced from levels, so they need kind="prices".'
+            "options, bonds and your own types are priced from levels, so they need "
+            f"{option('kind', 'prices')}."
         )
     if market.log_returns and measure in ("quantity", "value"):
-        raise InputError("positions lose money, which has no log return. Drop log_returns=True.")
+        raise InputError(
+            f"positions lose money, which has no log return. Drop {option('log_returns', True)}."
+        )
     if market.log_returns and measure is None and gross(lines).max() > _USUAL_LEVERAGE:
         raise InputError(
             f"the sizes of the weights add up to more than {_USUAL_LEVERAGE}, like amounts of "
-            "money, which have no log return. Drop log_returns=True, or give shares of the capital."
+            f"money, which have no log return. Drop {option('log_returns', True)}, or give shares "
+            "of the capital."
         )
 
 
@@ -80,9 +86,8 @@ def tell_of_units(data: Checked) -> None:
             warn(
                 "unit_doubtful",
                 f"the returns of {show_some(names)} are taken as {said}, which their sizes leave "
-                "in "
-                'doubt, and it changes the answer. Say which with unit="percent" or '
-                'unit="fraction".',
+                f"in doubt, and it changes the answer. Say which with {option('unit', 'percent')} "
+                f"or {option('unit', 'fraction')}.",
                 names,
             )
 
@@ -103,7 +108,10 @@ def in_unit(lines: Lines, data: Checked, market: Market, days: int) -> Moves:
                 f"weights whose sizes add up to more than {MOST_LEVERAGE} are taken as money, and "
                 "others as shares of the capital, which compound. "
                 + "The returns are in percent, so they are divided by 100. " * in_money
-                + 'Say which they are with Portfolio(weights, measure="value") or "weight".',
+                + either(
+                    'Say which they are with Portfolio(weights, measure="value") or "weight".',
+                    "Say which they are with the heading value or weight.",
+                ),
             )
     if not in_money or market.kind == "prices":
         return moves

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tailjax._diagnostics import warn
+from tailjax._spelling import option
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats, Rows
 from tailjax.files.frames.labels import show
@@ -25,7 +26,9 @@ def starts_of(lines: Lines, dates: pd.DatetimeIndex | None) -> Rows | None:
     if lines.dates is None:
         return None
     if dates is None:
-        raise InputError("over_time=True needs data with dates, to tell when each holding began.")
+        raise InputError(
+            f"{option('over_time', True)} needs data with dates, to tell when each holding began."
+        )
     codes, days = lines.dates.factorize()
     days, end = pd.DatetimeIndex(days), dates[-1].tz_localize(None)
     if (late := days.tz_localize(None).normalize() > end + (dates[1:] - dates[:-1]).max()).any():

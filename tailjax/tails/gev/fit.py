@@ -10,6 +10,7 @@ import optax
 from jax import Array
 from jax.typing import ArrayLike
 
+from tailjax._spelling import option
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_series, count, mean_where, pytree
 from tailjax.numerics.compiler.meshes import on_any_mesh
@@ -197,7 +198,9 @@ def fit_sorted(
     max_steps: int | None = None,
 ) -> Fit:
     if k is not None:
-        raise InputError('block maxima have no k. Set their block: options={"block": "1 year"}.')
+        raise InputError(
+            f"block maxima have no k. Set their block: {option('options', {'block': '1 year'})}."
+        )
     most = _room(sample.descending.size, block)
     return _fit_blocks(sample, block, most, gumbel, optimizer, max_steps)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tailjax._diagnostics import about
+from tailjax._spelling import either
 from tailjax._types import (
     Client,
     Gaps,
@@ -144,7 +145,9 @@ def of_own_forecasts(job: Job[Forecast]) -> Job[pd.DataFrame]:
     """The job that makes the forecasts of `job` and tests them, so that they need not be kept."""
     assert isinstance(job.compute, Forecasting)
     if job.compute.windows[0].split == len(job.losses.index):
-        raise InputError("no rows are left after --train to test on. Give an earlier one.")
+        raise InputError(
+            f"no rows are left after {either('train', '--train')} to test on. Give an earlier one."
+        )
     return Job(
         "backtests", job.losses, partial(_forecast_and_test, job.compute), progress=job.progress
     )

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tailjax._choices import choice
+from tailjax._spelling import option
 from tailjax._types import (
     Client,
     Gaps,
@@ -133,7 +134,9 @@ def contributions(
         min_series_to_optimize = forecaster.program.row.min_series_to_optimize
         tomorrow, losses = True, replace(losses, books=losses.books.only_latest())
         if forecaster.name == forecasters.JOINT and not smooth:
-            raise InputError("the joint model's contributions are smooth. Drop smooth=False.")
+            raise InputError(
+                f"the joint model's contributions are smooth. Drop {option('smooth', False)}."
+            )
         if forecaster.name in ("auto", forecasters.JOINT) and smooth:
             rows = len(losses.index)
             gradient_of = Forecasting([p], False, forecaster, [Window(0, rows, rows)])
@@ -151,7 +154,9 @@ def _labelled(given: inputs.Inputs, days: int, by: str | None) -> PortfolioLosse
     """With what the table is to call each entry. `weights` and `positions` list all the assets."""
     assert given.portfolio is not None
     if given.market.log_returns:
-        raise InputError("log returns don't add up over assets. Drop log_returns=True.")
+        raise InputError(
+            f"log returns don't add up over assets. Drop {option('log_returns', True)}."
+        )
     found = given.portfolio._matched(given.market, days)
     if by is None and found.plain and given.portfolio._wish.by_flag and (found.size == 1).all():
         return found.losses

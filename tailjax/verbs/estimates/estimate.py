@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tailjax._diagnostics import about, warn
+from tailjax._spelling import option
 from tailjax._types import (
     Client,
     Gaps,
@@ -158,8 +159,8 @@ def estimate(
     for rows in (x for x in horizons if isinstance(x, float) and x <= _SHORT_HORIZON):
         warn(
             "short_horizon",
-            f"horizon={rows:g} asks for the loss exceeded once in so many rows. "
-            f"For the VaR over a holding period, write days={round(rows)}.",
+            f"{option('horizon', float(rows))} asks for the loss exceeded once in so many rows. "
+            f"For the VaR over a holding period, write {option('days', round(rows))}.",
         )
     if k is not None and any(estimator.own for estimator in estimators):
         raise InputError(

@@ -9,6 +9,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from tailjax._compiling import tuned
+from tailjax._spelling import option
 from tailjax.engine.padding import Shape
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats, Rows
@@ -33,12 +34,14 @@ def plan(bootstrap: Any, block: Any, seed: Any) -> Plan | None:
     if bootstrap is None:
         if block is not None:
             raise InputError(
-                "block is the bootstrap's block length. Add bootstrap=200, say. The blocks of "
-                'block maxima are an option: options={"block": "1 year"} (--set block=1y).'
+                f"block is the bootstrap's block length. Add {option('bootstrap', 200)}, say. The "
+                f"blocks of block maxima are an option: {option('options', {'block': '1 year'})}."
             )
         return None
     if positive_count(bootstrap, "bootstrap") < _FEWEST:
-        raise InputError(f"{bootstrap} resamples are too few. Write bootstrap={_FEWEST} or more.")
+        raise InputError(
+            f"{bootstrap} resamples are too few. Write {option('bootstrap', _FEWEST)} or more."
+        )
     block = None if block is None else positive_count(block, "block")
     return Plan(int(bootstrap), block, random_seed(seed))
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from tailjax._spelling import option
 from tailjax.errors import InputError
 from tailjax.files.dates.index import end_of
 from tailjax.files.frames.labels import show
@@ -26,7 +27,8 @@ def plan(
 ) -> list[Window]:
     if train is None and refit is not None:
         raise InputError(
-            "refit needs train, to say where the forecasts begin. Add train=1000, say."
+            f"refit needs train, to say where the forecasts begin. Add {option('train', 1000)}, "
+            "say."
         )
     begin = rows if train is None else _training_rows(train, rows, dates)
     every = rows if refit is None else positive_count(refit, "refit")

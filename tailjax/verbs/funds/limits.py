@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tailjax._diagnostics import warn
+from tailjax._spelling import option
 from tailjax._types import Client, File, Table
 from tailjax.engine.running import keeping_diagnostics
 from tailjax.errors import InputError
@@ -134,7 +135,7 @@ def _relative(
 ) -> pd.DataFrame:
     if benchmark is None:
         raise InputError(
-            "relative_VaR and active_VaR need a benchmark. Give benchmark= (--benchmark FILE)."
+            f"relative_VaR and active_VaR need a benchmark. Give {option('benchmark')}."
         )
     if "value" not in own:
         return own

@@ -11,6 +11,7 @@ import pandas as pd
 from tailjax._choices import choice
 from tailjax._compiling import cached
 from tailjax._diagnostics import Diagnostic, warn
+from tailjax._spelling import option
 from tailjax._types import Client, File, Gaps, Kind, Table, Unit
 from tailjax.engine.cluster import on_cluster
 from tailjax.engine.padding import Shape
@@ -193,7 +194,9 @@ def _candidates(
             )
         return losses.of_series(places), 0, losses.names[places]
     if assets is None:
-        raise InputError("say which assets may be traded to hedge the portfolio, with assets=.")
+        raise InputError(
+            f"say which assets may be traded to hedge the portfolio, with {option('assets')}."
+        )
     if not isinstance(assets, Mapping | Portfolio):
         measure = "value" if portfolio._known(market).measure in ("quantity", "value") else "weight"
         rows = pd.DataFrame({"portfolio": list(assets), "asset": list(assets), measure: 1.0})
