@@ -1,6 +1,5 @@
 """The average conditional exceedance rate method (Naess 2010), for clustered extremes."""
 
-from tailjax.numerics.public import publish
 from tailjax.tails.acer.counts import empirical
 from tailjax.tails.acer.curve import fit_curve, objective
 from tailjax.tails.acer.fit import Fit, sensitivity
@@ -9,5 +8,4 @@ from tailjax.tails.cross_check import cross_checked
 
 __all__ = ["Fit", "empirical", "fit", "fit_curve", "objective", "sensitivity"]
 
-fit = cross_checked(_fit)
-publish(globals())
+fit = cross_checked(_fit, __name__)

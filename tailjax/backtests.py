@@ -21,7 +21,6 @@ from tailjax.evaluation.backtests import (
     traffic_light,
 )
 from tailjax.evaluation.scores import check_scores, fz0_scores
-from tailjax.numerics.public import publish
 
 __all__ = [
     "acerbi_szekely",
@@ -39,4 +38,3 @@ __all__ = [
     "monte_carlo",
     "traffic_light",
 ]
-publish(globals())

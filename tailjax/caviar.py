@@ -3,7 +3,5 @@
 from tailjax.dynamic.caviar.fit import Fit, fit, forecast
 from tailjax.dynamic.caviar.models import Day, Model, adaptive, lagged
 from tailjax.evaluation.scores import check_loss
-from tailjax.numerics.public import publish
 
 __all__ = ["Day", "Fit", "Model", "adaptive", "check_loss", "fit", "forecast", "lagged"]
-publish(globals())

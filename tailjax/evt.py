@@ -1,7 +1,5 @@
 """The EVT refinement: from any forecast of a moderate quantile to an extreme VaR and ES."""
 
 from tailjax.dynamic.evt import refine
-from tailjax.numerics.public import publish
 
 __all__ = ["refine"]
-publish(globals())

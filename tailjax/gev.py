@@ -1,6 +1,5 @@
 """Block maxima, with the generalised extreme value distribution."""
 
-from tailjax.numerics.public import publish
 from tailjax.tails.cross_check import cross_checked
 from tailjax.tails.gev.fit import Fit
 from tailjax.tails.gev.fit import fit as _fit
@@ -8,5 +7,4 @@ from tailjax.tails.gev.likelihood import log_likelihood
 
 __all__ = ["Fit", "fit", "log_likelihood"]
 
-fit = cross_checked(_fit)
-publish(globals())
+fit = cross_checked(_fit, __name__)

@@ -1,11 +1,9 @@
 """Block maxima, with Gumbel's distribution."""
 
-from tailjax.numerics.public import publish
 from tailjax.tails.cross_check import cross_checked
 from tailjax.tails.gev.fit import Fit
 from tailjax.tails.gev.fit import fit_gumbel as _fit
 
 __all__ = ["Fit", "fit"]
 
-fit = cross_checked(_fit)
-publish(globals())
+fit = cross_checked(_fit, __name__)

@@ -2,7 +2,5 @@
 
 from tailjax.dynamic.kernel.conditional import cdf, weights
 from tailjax.dynamic.kernel.fit import Fit, fit, forecast
-from tailjax.numerics.public import publish
 
 __all__ = ["Fit", "cdf", "fit", "forecast", "weights"]
-publish(globals())

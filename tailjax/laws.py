@@ -1,7 +1,5 @@
 """Heavy-tailed distributions with samplers and true quantiles."""
 
-from tailjax.numerics.public import publish
 from tailjax.tails.distributions import Law, burr, frechet, generalized_pareto, log_gamma, student
 
 __all__ = ["Law", "burr", "frechet", "generalized_pareto", "log_gamma", "student"]
-publish(globals())

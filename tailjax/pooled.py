@@ -25,7 +25,7 @@ from tailjax.dynamic.pooled.walk import FullState
 from tailjax.errors import InputError
 from tailjax.market.market import Market
 from tailjax.numerics.arrays import as_floats, as_series
-from tailjax.numerics.public import publish
+from tailjax.numerics.public import public
 from tailjax.pretrained import training as _training
 from tailjax.pretrained.arguments import as_numbers
 from tailjax.pretrained.weights import load, save, shipped
@@ -72,6 +72,7 @@ def _inputs(inputs: Inputs[npt.ArrayLike] | None, like: Array) -> Inputs[Array]:
     return Inputs(*(None if x is None else jnp.asarray(x, like.dtype) for x in numbers))
 
 
+@public
 def forecast(
     losses: ArrayLike,
     p: ArrayLike,
@@ -122,6 +123,7 @@ def forecast(
 def start(dtype: DTypeLike = float, *, inputs: Literal[False] = False) -> State: ...
 @overload
 def start(dtype: DTypeLike = float, *, inputs: Literal[True]) -> FullState: ...
+@public
 def start(dtype: DTypeLike = float, *, inputs: bool = False) -> State | FullState:
     """The state before the first day.
 
@@ -149,6 +151,7 @@ def _step(state: _S, loss: ArrayLike, inputs: Inputs[Array]) -> _S:
     return after
 
 
+@public
 def step(state: _S, loss: ArrayLike, inputs: Inputs[npt.ArrayLike] | None = None) -> _S:
     """The state after one more day. A NaN loss is a missing day, and changes nothing.
 
@@ -169,6 +172,7 @@ def step(state: _S, loss: ArrayLike, inputs: Inputs[npt.ArrayLike] | None = None
     return after
 
 
+@public
 def risk(
     state: State | FullState,
     p: ArrayLike,
@@ -201,6 +205,7 @@ def risk(
     return result
 
 
+@public
 def train(
     losses: Market | Table,
     *,
@@ -234,6 +239,3 @@ def train(
             raise InputError("a Market has its own inputs. Drop inputs.")
         losses, inputs = _tables.for_training(given(losses).losses())
     return _training.train(_training.each_series(losses, inputs), weights, steps, start, seed)
-
-
-publish(globals())

@@ -1,6 +1,5 @@
 """The perturbed Pareto distribution and its fit (Berning 2014)."""
 
-from tailjax.numerics.public import publish
 from tailjax.tails.cross_check import cross_checked
 from tailjax.tails.ppd.distribution import (
     density,
@@ -28,5 +27,4 @@ __all__ = [
     "survival",
 ]
 
-fit = cross_checked(_fit)
-publish(globals())
+fit = cross_checked(_fit, __name__)

@@ -1,7 +1,5 @@
 """Stable regions in any path of estimates (Berning 2014)."""
 
-from tailjax.numerics.public import publish
 from tailjax.tails.ppd.stability import before_the_rise, instability, rounded, stable_region
 
 __all__ = ["before_the_rise", "instability", "rounded", "stable_region"]
-publish(globals())

@@ -1,5 +1,6 @@
 """The library inside other people's programs, with their settings, processes and terminals."""
 
+import inspect
 import io
 import os
 import pickle
@@ -18,7 +19,7 @@ import pandas as pd
 import pytest
 
 import tailjax
-from tailjax import acer, auto, backtests, caviar, ewma, hill, historical, joint, kernel
+from tailjax import _process, acer, auto, backtests, caviar, ewma, hill, historical, joint, kernel
 from tailjax.cli.main import expanded, main
 from tailjax.numerics.compiler import xla
 
@@ -71,8 +72,31 @@ def test_the_guards_still_watch_the_callers_own_code():
         pool.submit(program).result()
 
 
-def test_a_public_function_can_be_sent_to_another_process():
-    assert pickle.loads(pickle.dumps(ewma.forecast)) is ewma.forecast
+MODULES = [getattr(tailjax, name) for name in tailjax.__all__ if name != "plot"]
+FUNCTIONS = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in filter(inspect.ismodule, MODULES)
+    for name in module.__all__
+    if not inspect.isclass(getattr(module, name))
+}
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_public_function_can_be_sent_to_another_process(name):
+    assert pickle.loads(pickle.dumps(FUNCTIONS[name])) is FUNCTIONS[name]
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_public_function_refuses_to_run_where_jax_would_hang(name, monkeypatch):
+    """It fails for a function that lacks `@public`, which also lifts the guards."""
+    monkeypatch.setattr(_process, "_forked_from_jax", True)
+    with pytest.raises(RuntimeError, match="forked"):
+        FUNCTIONS[name]()
+
+
+def test_a_public_function_that_is_jitted_keeps_the_methods_of_jit():
+    shapes = tailjax.paths.moment.eval_shape(LOSSES, j=2)
+    assert shapes.shape == tailjax.paths.moment.lower(LOSSES, j=2).out_info.shape == LOSSES.shape
 
 
 def stored(function, *arguments):

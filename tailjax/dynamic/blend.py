@@ -22,6 +22,7 @@ from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.compiler.xla import as_one_kernel, days_first, stored
+from tailjax.numerics.public import public
 from tailjax.numerics.samples.scale import in_scales, robust_scale
 from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.linear import symmetric
@@ -147,6 +148,7 @@ class Blend(NamedTuple):
     evi: Array
 
 
+@public
 def forecast(losses: Series, p: Probability, days: int = 1, *, train: Count | None = None) -> Blend:
     """Fit the blend and its tail to one series, and forecast each day from the days before it.
 

@@ -20,6 +20,7 @@ from tailjax.errors import InputError
 from tailjax.evaluation.scores import check_loss, paired
 from tailjax.numerics.arrays import count, detached_unless, mean_where, pytree
 from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.samples.scale import robust_scale
 from tailjax.numerics.samples.selection import largest, smooth_quantile
@@ -43,6 +44,7 @@ class Refinement:
     status: Array
 
 
+@public
 def refine(
     losses: ArrayLike, forecasts: ArrayLike, p: ArrayLike, *, tail_share: float = 0.1
 ) -> Refinement:

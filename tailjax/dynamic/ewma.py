@@ -17,6 +17,7 @@ from tailjax.dynamic.unfittable import screened
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.compiler.xla import as_one_kernel
+from tailjax.numerics.public import public
 from tailjax.numerics.solvers.sums import sum_first
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 
@@ -55,6 +56,7 @@ def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Fo
     return Forecasts(z * volatility, beyond * volatility, details, first_fault(unfit, infinite))
 
 
+@public
 def forecast(
     losses: Series, p: Probability, days: int = 1, *, train: Count | None = None
 ) -> Forecasts:

@@ -25,6 +25,7 @@ from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.compiler.xla import as_one_kernel, days_first, fold_days
+from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.samples.scale import in_scales, robust_scale
 from tailjax.numerics.samples.selection import largest
@@ -243,6 +244,7 @@ def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Fo
     )
 
 
+@public
 def forecast(
     losses: Series, p: Probability, days: int = 1, *, train: Count | None = None
 ) -> Forecasts:

@@ -16,6 +16,7 @@ from tailjax.numerics.arrays import count
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.derivatives import Along, with_derivative
+from tailjax.numerics.public import public
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 
 
@@ -101,6 +102,7 @@ def _changes(_: Array, windows: PyTree, along: Along) -> Array:
     return changes
 
 
+@public
 def forecast(
     losses: Series, p: Probability, days: int = 1, *, train: Count | None = None
 ) -> Forecasts:

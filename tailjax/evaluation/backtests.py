@@ -29,6 +29,7 @@ from tailjax.evaluation.trial import Trial
 from tailjax.numerics.arrays import as_floats, move_to_front
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.namespaces import Values
+from tailjax.numerics.public import public
 
 _ALL = slice(None)
 
@@ -49,6 +50,7 @@ class MonteCarlo(NamedTuple):
     dynamic_quantile: Array
 
 
+@public
 def hits(losses: ArrayLike, var: ArrayLike) -> Array:
     """1 where the loss is above the VaR, 0 where it is not, and NaN where either is missing.
 
@@ -60,6 +62,7 @@ def hits(losses: ArrayLike, var: ArrayLike) -> Array:
     return jnp.where(both, (losses > var).astype(losses.dtype), jnp.nan)
 
 
+@public
 def kupiec(losses: ArrayLike, var: ArrayLike, p: ArrayLike, *, days: int = 1) -> ChiSquared:
     """Kupiec's (1995) likelihood ratio test that hits come at the rate `p`.
 
@@ -71,6 +74,7 @@ def kupiec(losses: ArrayLike, var: ArrayLike, p: ArrayLike, *, days: int = 1) ->
     return _classic("kupiec", losses, var, p, days)
 
 
+@public
 def independence(
     losses: ArrayLike, var: ArrayLike, *, days: int = 1, p: float | None = None
 ) -> ChiSquared:
@@ -86,6 +90,7 @@ def independence(
     return _classic("independence", losses, var, jnp.nan if days == 1 else p, days)
 
 
+@public
 def christoffersen(losses: ArrayLike, var: ArrayLike, p: ArrayLike, *, days: int = 1) -> ChiSquared:
     """Christoffersen's (1998) test of conditional coverage: the right rate and independence.
 
@@ -97,6 +102,7 @@ def christoffersen(losses: ArrayLike, var: ArrayLike, p: ArrayLike, *, days: int
     return _classic("christoffersen", losses, var, p, days)
 
 
+@public
 def dynamic_quantile(
     losses: ArrayLike,
     var: ArrayLike,
@@ -124,6 +130,7 @@ def dynamic_quantile(
     return _classic("dynamic_quantile", losses, var, p, days, lags, regressors)
 
 
+@public
 def monte_carlo(
     losses: ArrayLike,
     var: ArrayLike,
@@ -152,6 +159,7 @@ def monte_carlo(
     return MonteCarlo(*_simulated(MonteCarlo._fields, given, p, key, draws, days, lags))
 
 
+@public
 def duration(
     losses: ArrayLike, var: ArrayLike, p: float, key: Array, draws: int = 999, *, days: int = 1
 ) -> Verdict:
@@ -171,6 +179,7 @@ def duration(
     return Verdict(_observed("duration", given, p, days, LAGS), p_value)
 
 
+@public
 def expected_shortfall(
     losses: ArrayLike,
     var: ArrayLike,
@@ -201,6 +210,7 @@ def expected_shortfall(
     return Verdict(_observed("mean_excess", given, jnp.nan, days, LAGS)[0], p_value)
 
 
+@public
 def acerbi_szekely(
     losses: ArrayLike,
     var: ArrayLike,
@@ -228,6 +238,7 @@ def acerbi_szekely(
     return Verdict(_observed("acerbi_szekely", given, p, days, LAGS)[0], p_value)
 
 
+@public
 def traffic_light(losses: ArrayLike, var: ArrayLike, p: ArrayLike, *, days: int = 1) -> Array:
     """Basel's zone for these days: 0 is green, 1 yellow, 2 red, and −1 means no days.
 
@@ -246,6 +257,7 @@ def traffic_light(losses: ArrayLike, var: ArrayLike, p: ArrayLike, *, days: int 
     return _simulated(("traffic_light",), given, p, jax.random.key(0), 999, days)[0]
 
 
+@public
 def diebold_mariano(scores: ArrayLike, others: ArrayLike, *, days: int = 1) -> Verdict:
     """Diebold and Mariano's (1995) two-sided test that two daily scores have the same mean.
 
@@ -263,6 +275,7 @@ def diebold_mariano(scores: ArrayLike, others: ArrayLike, *, days: int = 1) -> V
     return Verdict(*comparison.of_differences(differences, _whole(days, "days")))
 
 
+@public
 def model_confidence_set(
     scores: ArrayLike, key: Array, draws: int = 999, *, days: int = 1
 ) -> Array:

@@ -6,6 +6,7 @@ from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import as_floats, as_series
 from tailjax.numerics.namespaces import Values, counts, masked, namespace
+from tailjax.numerics.public import public
 
 
 def paired(losses: ArrayLike, var: ArrayLike) -> tuple[Array, Array, Array]:
@@ -15,6 +16,7 @@ def paired(losses: ArrayLike, var: ArrayLike) -> tuple[Array, Array, Array]:
     return losses, var, ~jnp.isnan(losses) & ~jnp.isnan(var)
 
 
+@public
 def check_loss(losses: ArrayLike, var: ArrayLike, p: ArrayLike) -> Array:
     """The mean of (p − 1[loss > VaR]) (VaR − loss) over the days that have both.
 
@@ -29,6 +31,7 @@ def check_loss(losses: ArrayLike, var: ArrayLike, p: ArrayLike) -> Array:
     return mean
 
 
+@public
 def check_scores(losses: ArrayLike, var: ArrayLike, p: ArrayLike) -> Array:
     """Each day's check (or pinball) loss, and NaN where the loss or the VaR is missing.
 
@@ -47,6 +50,7 @@ def daily_check(losses: Values, var: Values, p: Values) -> Values:
     return masked(both, xp.where(margin < 0, p - 1, p) * margin, xp.nan)
 
 
+@public
 def fz0_scores(losses: ArrayLike, var: ArrayLike, shortfall: ArrayLike, p: ArrayLike) -> Array:
     """Each day's (loss − VaR)⁺ / (p ES) + VaR / ES + log ES − 1 (Patton, Ziegel and Chen 2019).
 

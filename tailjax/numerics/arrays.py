@@ -12,7 +12,7 @@ from jaxtyping import PyTree
 
 from tailjax.errors import InputError
 from tailjax.numerics.compiler.meshes import on_any_mesh
-from tailjax.numerics.public import prepare
+from tailjax.numerics.public import prepare_types
 
 T = TypeVar("T")
 
@@ -20,7 +20,7 @@ T = TypeVar("T")
 @dataclass_transform(frozen_default=True, field_specifiers=(field,))
 def pytree(cls: type[T]) -> type[T]:
     """Make a class an immutable dataclass that passes through `jit`, `vmap` and `export`."""
-    prepare(jax.tree_util.register_dataclass(dataclass(frozen=True, eq=False)(cls)))
+    prepare_types(jax.tree_util.register_dataclass(dataclass(frozen=True, eq=False)(cls)))
     return cls
 
 

@@ -4,52 +4,60 @@ Functions and methods run with JAX's guards lifted, and types can be serialized 
 """
 
 import pickle
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import is_dataclass
 from inspect import isfunction
-from typing import get_args
+from typing import TypeVar, cast, get_args, get_origin
 
 import jax
 
 from tailjax.errors import InputError
 from tailjax.numerics.guards import unguarded
 
-_OF_JIT = ("lower", "trace", "eval_shape", "clear_cache")
+F = TypeVar("F", bound=Callable[..., object])
+
+_METHODS_OF_JIT = ("lower", "trace", "eval_shape", "clear_cache")
 _PREPARED: set[type] = set()
 
 
-def publish(module: dict[str, object]) -> None:
-    """Call this with a public module's `globals()`, after its `__all__`."""
-    names = module["__all__"]
-    assert isinstance(names, list)
-    for name in names:
-        prepare(value := module[name])
-        if callable(value) and not isinstance(value, type):
-            module[name] = public = unguarded(value)
-            vars(public).update({x: getattr(value, x) for x in _OF_JIT if hasattr(value, x)})
-            public.__module__ = str(module["__name__"])  # where pickle will look for it
-            public.__name__ = public.__qualname__ = name
+def public(function: F) -> F:
+    """`function` with JAX's guards lifted, and the types in its signature prepared.
+
+    Put this on each function that a public module lists, above any `jax.jit`.
+    """
+    prepare_types(function)
+    wrapper = unguarded(function)
+    for name in _METHODS_OF_JIT:
+        if hasattr(function, name):
+            setattr(wrapper, name, getattr(function, name))
+    return cast(F, wrapper)
 
 
-def prepare(value: object) -> None:
-    """Prepare each of our types that this class, function or annotation leads to."""
-    if not isinstance(value, type):
-        hints = getattr(value, "__annotations__", {}).values() if callable(value) else ()
-        for hint in (*get_args(value), *hints):
-            prepare(hint)
+def prepare_types(value: object) -> None:
+    """Register for `jax.export` each of our types that a class, function or annotation leads to.
+
+    Their public methods get JAX's guards lifted too.
+    """
+    if get_args(value):  # such as `Inputs[Array]` or `Network | None`
+        for part in (get_origin(value), *get_args(value)):
+            prepare_types(part)
+    elif not isinstance(value, type):
+        for hint in getattr(value, "__annotations__", {}).values():
+            prepare_types(hint)
     elif value.__module__.startswith("tailjax.") and value not in _PREPARED:
         _PREPARED.add(value)
         if is_dataclass(value) or issubclass(value, tuple):
             _register(value)
             _lift_guards_of_methods(value)
             for hint in (*value.__bases__, *value.__annotations__.values()):
-                prepare(hint)
+                prepare_types(hint)
 
 
 def _lift_guards_of_methods(cls: type) -> None:
     for name, member in [x for x in vars(cls).items() if not x[0].startswith("_")]:
         if isfunction(member):
-            prepare(member)
+            prepare_types(member)
             setattr(cls, name, unguarded(member))
         elif isinstance(member, property) and member.fget:
             setattr(cls, name, member.getter(unguarded(member.fget)))

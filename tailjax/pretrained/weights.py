@@ -16,6 +16,7 @@ from tailjax.dynamic.pooled.adjustment import Adjustment
 from tailjax.dynamic.pooled.adjustment import shapes as adjustment_shapes
 from tailjax.dynamic.pooled.network import Network, shapes
 from tailjax.errors import InputError
+from tailjax.numerics.public import public
 
 SHIPPED = Path(__file__).with_name("pooled.json")
 _FORMAT, _VERSION = "tailjax pooled network", 2
@@ -65,6 +66,7 @@ def _written(part: Network | Adjustment) -> dict[str, object]:
     }
 
 
+@public
 def save(network: Network, path: str | PathLike[str]) -> None:
     """Write a network to a text file of about 110 kB, from which `load` gets it back exactly.
 
@@ -88,6 +90,7 @@ def save(network: Network, path: str | PathLike[str]) -> None:
         raise InputError(f"can't write {path}: {error.strerror}.") from None
 
 
+@public
 def load(path: str | PathLike[str] | None = None) -> Network:
     """The network that `save` wrote to `path`, or else the shipped one.
 

@@ -22,6 +22,7 @@ from jaxtyping import ArrayLike, Bool, Float
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_floats
 from tailjax.numerics.compiler import loops
+from tailjax.numerics.public import public
 from tailjax.scenarios import correlation
 from tailjax.scenarios.volatility import Blend, over, root
 
@@ -240,6 +241,7 @@ def simulated(moves: Array, days: int, additive: Array, constants: Constants) ->
     return jnp.where(enough[None], result, jnp.nan)
 
 
+@public
 def scenarios(
     returns: Float[ArrayLike, "day asset"],
     days: int = 1,
@@ -278,6 +280,7 @@ class Risk(NamedTuple):
     shortfall: Array
 
 
+@public
 def risk(losses: Float[ArrayLike, "*portfolio scenario"], p: Float[ArrayLike, ""]) -> Risk:
     """VaR and ES of equally likely losses. ES is the mean of the worst share `p`, and so convex.
 

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.numerics.arrays import vmap_times
-from tailjax.numerics.public import prepare
+from tailjax.numerics.public import prepare_types, public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, flag
 from tailjax.tails.auto import fit as auto
@@ -113,7 +113,7 @@ class CrossCheck(NamedTuple):
         return flag(poor, Status.POOR_FIT)
 
 
-prepare(CrossCheck)
+prepare_types(CrossCheck)
 
 
 def checked(fit: F, check: CrossCheck | None = CrossCheck()) -> F:  # noqa: B008
@@ -121,11 +121,14 @@ def checked(fit: F, check: CrossCheck | None = CrossCheck()) -> F:  # noqa: B008
     return fit if fit._sampling == "censored" else replace(fit, _check=check)
 
 
-def cross_checked(method: Callable[P, F]) -> Callable[P, F]:
-    """A method's `fit` as its public module offers it, with the check on."""
+def cross_checked(method: Callable[P, F], module: str) -> Callable[P, F]:
+    """`method` with the check on, as the function `fit` of the public `module`."""
 
     @wraps(method)
     def fit(*arguments: P.args, **options: P.kwargs) -> F:
         return checked(method(*arguments, **options))
 
-    return fit
+    # Pickle finds a function by these names, and those of `method` lead to the unchecked one.
+    fit.__module__ = module
+    fit.__name__ = fit.__qualname__ = "fit"
+    return public(fit)

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_floats
+from tailjax.numerics.public import public
 from tailjax.numerics.solvers.roots import bisect
 
 _Function = Callable[[Array], Array]
@@ -50,6 +51,7 @@ def _inverse(survival: _Function, p: Array) -> Array:
     return jnp.exp(bisect(lambda log: p - survival(jnp.exp(log)), -reach, reach))
 
 
+@public
 def burr(evi: float, rho: float) -> Law:
     """P(X > x) = (1 + x^(−ρ/γ))^(1/ρ).
 
@@ -66,6 +68,7 @@ def burr(evi: float, rho: float) -> Law:
     return Law(evi, rho, lambda p: jnp.expm1(rho * jnp.log(p)) ** (-evi / rho))
 
 
+@public
 def frechet(evi: float) -> Law:
     """P(X ≤ x) = exp(−x^(−1/γ)).
 
@@ -81,6 +84,7 @@ def frechet(evi: float) -> Law:
     return Law(evi, -1, lambda p: (-jnp.log1p(-p)) ** -evi)
 
 
+@public
 def generalized_pareto(evi: float) -> Law:
     """P(X > x) = (1 + γx)^(−1/γ).
 
@@ -96,6 +100,7 @@ def generalized_pareto(evi: float) -> Law:
     return Law(evi, -evi, lambda p: jnp.expm1(-evi * jnp.log(p)) / evi)
 
 
+@public
 def student(df: float, *, folded: bool = False) -> Law:
     """Student's t with `df` degrees of freedom, or its absolute value if `folded`.
 
@@ -125,6 +130,7 @@ def student(df: float, *, folded: bool = False) -> Law:
     return Law(1 / df, -2 / df, of_absolute if folded else signed, draw)
 
 
+@public
 def log_gamma(evi: float, shape: float = 2) -> Law:
     """exp(γ G), for G gamma distributed with this `shape` and scale 1.
 

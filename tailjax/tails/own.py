@@ -14,6 +14,7 @@ from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, detached_unless, pytree, vmap_times
 from tailjax.numerics.closures import opened
 from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.solvers.roots import bisect
 from tailjax.numerics.status import Status, first_fault, flag
@@ -76,6 +77,7 @@ class Spliced:
         return jnp.asarray(self._formula(p, *self._params), p.dtype)
 
 
+@public
 def splice(
     losses: ArrayLike,
     k: ArrayLike,

@@ -3,9 +3,7 @@
 `Portfolio.arrays(market)` gives their arguments. All can be jitted, mapped and differentiated.
 """
 
-from tailjax.numerics.public import publish
 from tailjax.valuation.pricers import bond, call, put
 from tailjax.valuation.revaluation import Instruments, compound, losses, values
 
 __all__ = ["Instruments", "bond", "call", "compound", "losses", "put", "values"]
-publish(globals())

@@ -15,6 +15,7 @@ from jax.typing import ArrayLike
 from tailjax.numerics.arrays import as_floats
 from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.namespaces import Values
+from tailjax.numerics.public import public
 
 Pricer: TypeAlias = Callable[..., Values]
 
@@ -24,6 +25,7 @@ def stock(level: Values) -> Values:
     return level
 
 
+@public
 def call(
     level: ArrayLike,
     strike: ArrayLike,
@@ -42,6 +44,7 @@ def call(
     return _option(1, *_alike(level, strike, expiry, volatility, rate))
 
 
+@public
 def put(
     level: ArrayLike,
     strike: ArrayLike,
@@ -58,6 +61,7 @@ def put(
     return _option(-1, *_alike(level, strike, expiry, volatility, rate))
 
 
+@public
 def bond(
     level: ArrayLike, coupon: ArrayLike, maturity: ArrayLike, frequency: ArrayLike = 1.0
 ) -> Array:

@@ -15,6 +15,7 @@ from jaxtyping import ArrayLike, Bool, Float, Int
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_floats
 from tailjax.numerics.namespaces import Values
+from tailjax.numerics.public import public
 from tailjax.valuation.pricers import Pricer
 
 
@@ -68,6 +69,7 @@ class Instruments(NamedTuple):
     additive: Bool[Array, " factor"]  # which move by a difference
 
 
+@public
 def values(instruments: Instruments) -> Float[Array, " instrument"]:
     """Today's value of one unit of each instrument, in the base currency. A future's is 0.
 
@@ -87,6 +89,7 @@ def values(instruments: Instruments) -> Float[Array, " instrument"]:
     return jnp.concatenate(parts)[:, 0]
 
 
+@public
 def losses(
     instruments: Instruments,
     quantities: Float[ArrayLike, "*portfolio instrument"],
@@ -119,6 +122,7 @@ def losses(
     return jnp.where(jnp.broadcast_to(known[:, 0], total.shape), total, jnp.nan)
 
 
+@public
 def compound(
     instruments: Instruments, moves: Float[ArrayLike, "day factor"], days: int
 ) -> Float[Array, "period factor"]:

@@ -32,6 +32,7 @@ from tailjax.numerics.arrays import (
     vmap_times,
 )
 from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.samples.scale import robust_scale
 from tailjax.numerics.solvers.solver import step_budget
@@ -120,6 +121,7 @@ class Fit:
         return paths
 
 
+@public
 def fit(
     losses: ArrayLike,
     p: ArrayLike,
@@ -259,6 +261,7 @@ def _standard_errors(
     return as_params(jnp.sqrt(jnp.diagonal(covariance)) / sizes)
 
 
+@public
 def forecast(
     losses: Series,
     p: Probability,

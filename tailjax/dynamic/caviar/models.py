@@ -19,6 +19,7 @@ from jaxtyping import PyTree
 
 from tailjax._choices import choice
 from tailjax.errors import InputError
+from tailjax.numerics.public import public
 
 Params = tuple[Array, ...]
 
@@ -160,6 +161,7 @@ def _adaptive_starts(var: Array, scale: Array) -> PyTree:
     return [(0.03 * 1.16**i * scale,) for i in range(32)]
 
 
+@public
 def adaptive(steepness: float | Array | None = None) -> Model:
     """The adaptive model: VaR + β [1 / (1 + exp(G (y + VaR))) − p].
 
@@ -221,6 +223,7 @@ def _lagged_state(lags: int, var: Array, scale: Array) -> Params:
     return (var,) * lags
 
 
+@public
 def lagged(lags: int, model: str = "asymmetric_slope") -> Model:
     """A linear `model` with the latest `lags` VaRs in place of one (Schaumburg 2010, Section 2.2).
 

@@ -9,8 +9,10 @@ from tailjax.dynamic.kernel.bandwidths import as_bandwidths
 from tailjax.dynamic.regressors import as_columns
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_floats, as_series
+from tailjax.numerics.public import public
 
 
+@public
 def cdf(
     y: ArrayLike,
     at: ArrayLike,
@@ -41,6 +43,7 @@ def cdf(
     return (smoothers.Y_KERNELS[y_kernel](gaps / widths[-1]) @ shares).reshape(levels.shape)
 
 
+@public
 def weights(
     at: ArrayLike, regressors: ArrayLike, bandwidths: ArrayLike, smoother: str = "dkll"
 ) -> Array:

@@ -28,6 +28,7 @@ from tailjax.numerics.arrays import (
     vmap_times,
 )
 from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.public import public
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok, screen
 
 
@@ -75,6 +76,7 @@ class Fit:
         return paths
 
 
+@public
 def fit(
     losses: ArrayLike,
     p: ArrayLike,
@@ -230,6 +232,7 @@ def _as_points(x: ArrayLike, size: int, like: Array) -> Array:
     return points
 
 
+@public
 def forecast(
     losses: Series, p: Probability, days: int = 1, *, train: Count | None = None
 ) -> Forecasts:

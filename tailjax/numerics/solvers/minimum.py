@@ -15,6 +15,7 @@ from tailjax.errors import InputError
 from tailjax.numerics.arrays import detached_unless, epsilon
 from tailjax.numerics.closures import opened
 from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.public import public
 from tailjax.numerics.solvers import solver
 from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.problem import Bounds, Evaluation
@@ -28,6 +29,7 @@ class Minimum(NamedTuple):
     status: Array  # OK or NOT_CONVERGED
 
 
+@public
 def minimize(
     function: Callable[..., Array],
     start: PyTree,

@@ -14,6 +14,7 @@ from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_floats, as_series, count
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.compiler.xla import fold_days
+from tailjax.numerics.public import public
 
 FORMS = ("conditional", "modified")
 _FEW_LEVELS = 128  # up to so many, comparing a day with each is quicker than a search
@@ -148,6 +149,7 @@ def rates_of(days: Days, groups: int, peak: Array, levels: Array, form: str, z: 
     return Rates(levels, rates, rates - z * error, rates + z * error, counts.sum(0, jnp.int32))
 
 
+@public
 @partial(jax.jit, static_argnames=("order", "form", "blocks", "realizations"))
 @on_any_mesh
 def empirical(

@@ -17,6 +17,7 @@ from tailjax._choices import choice
 from tailjax.numerics.arrays import as_series, choose, count, epsilon
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.public import public
 from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.linear import solve_positive
 from tailjax.numerics.solvers.problem import Bounds, Evaluation, by_autodiff
@@ -109,6 +110,7 @@ def _usable(levels: ArrayLike, rates: ArrayLike, weights: ArrayLike) -> tuple[Ar
     return levels, jnp.log(jnp.where(used, rates, 1)), jnp.where(used, weights, 0)
 
 
+@public
 def objective(params: ArrayLike, levels: ArrayLike, rates: ArrayLike, weights: ArrayLike) -> Array:
     """Eq. 29, with its missing logarithm: Σ w (log rate − log q + γ log[1 + a (η − b)^c])².
 
@@ -189,6 +191,7 @@ def _in_closed_form(params: Array, data: _Data) -> Evaluation:
     )
 
 
+@public
 @partial(jax.jit, static_argnames=("tail", "optimizer", "max_steps"))
 @on_any_mesh
 def fit_curve(

@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 from tailjax._choices import choice
 from tailjax.numerics.arrays import as_floats, mean_where, pytree
 from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails.acer import choices
@@ -224,6 +225,7 @@ def fit_sorted(
     return _fit(sample, *Days.of(sample.in_order, blocks, False), k, how)
 
 
+@public
 def sensitivity(
     losses: ArrayLike,
     p: ArrayLike,

@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 from tailjax.numerics.arrays import as_count, as_series, epsilon, pytree
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.compiler.xla import once
+from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.solvers.roots import bisect
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
@@ -144,6 +145,7 @@ def _sample_bounds(sample: Sample, p: Array, zs: Array) -> Array:
     return jnp.stack([low, high + _BEYOND * gap * jnp.maximum(jnp.log((1 + up) ** 2 / hits), 0)])
 
 
+@public
 def fit(losses: ArrayLike, k: ArrayLike | None = None) -> Fit:
     """Fit the default estimator to one series.
 

@@ -15,6 +15,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import as_series, epsilon, mean_where
+from tailjax.numerics.public import public
 from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.problem import Bounds, by_autodiff
 from tailjax.numerics.solvers.solver import Stop, minimize, step_budget
@@ -102,6 +103,7 @@ class Region(NamedTuple):
         return cls(evi, jnp.exp(log_scale), log_rate, deviance)
 
 
+@public
 def log_likelihood(
     maxima: ArrayLike,
     evi: ArrayLike,

@@ -5,6 +5,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import as_series
+from tailjax.numerics.public import public
 from tailjax.numerics.special import expm1_ratio, log1p_ratio
 from tailjax.tails.censoring import as_flags
 from tailjax.tails.observations import per_observation, summed
@@ -22,6 +23,7 @@ def quantile_at(depth: Array, evi: Array) -> Array:
     return depth * expm1_ratio(evi * depth)
 
 
+@public
 def log_likelihood(
     excesses: ArrayLike,
     evi: ArrayLike,

@@ -14,6 +14,7 @@ from jax.typing import ArrayLike
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_series
 from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.tails.hill import log_moments as formulas
 from tailjax.tails.hill.log_moments import Logs
@@ -23,6 +24,7 @@ def _logs(losses: ArrayLike) -> Logs:
     return Logs.of(Sample.of(as_series(losses)))
 
 
+@public
 def hill(losses: ArrayLike) -> Array:
     """Hill's estimator of the extreme value index.
 
@@ -38,6 +40,7 @@ def hill(losses: ArrayLike) -> Array:
     return path
 
 
+@public
 @partial(jax.jit, static_argnames="j")
 @on_any_mesh
 def moment(losses: ArrayLike, j: int) -> Array:
@@ -58,6 +61,7 @@ def moment(losses: ArrayLike, j: int) -> Array:
     return logs.defined(logs.moments(j)[-1])
 
 
+@public
 @jax.jit
 @on_any_mesh
 def rho(losses: ArrayLike, tau: ArrayLike = 0.0) -> Array:
@@ -79,6 +83,7 @@ def rho(losses: ArrayLike, tau: ArrayLike = 0.0) -> Array:
     return logs.defined(jnp.where(moments[0] > 0, path, jnp.nan))
 
 
+@public
 @jax.jit
 @on_any_mesh
 def beta(losses: ArrayLike, rho: ArrayLike) -> Array:
@@ -99,6 +104,7 @@ def beta(losses: ArrayLike, rho: ArrayLike) -> Array:
     return logs.defined(jnp.where(logs.values < 0, path, jnp.nan))
 
 
+@public
 @jax.jit
 @on_any_mesh
 def reduced_bias(losses: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import as_floats, as_series, epsilon
 from tailjax.numerics.compiler.elementary import log
+from tailjax.numerics.public import public
 from tailjax.numerics.solvers.roots import bisect
 from tailjax.tails.observations import per_observation, summed
 
@@ -28,6 +29,7 @@ def log_density(log_z: Array, evi: Array, rho: Array, c: Array) -> Array:
     return log(jnp.maximum(1 - c + c * (1 - rho) * jnp.exp(rho * s), 0)) - s - jnp.log(evi)
 
 
+@public
 def survival(z: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Array:
     """P(Z > z).
 
@@ -47,6 +49,7 @@ def survival(z: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Arra
     return jnp.exp(-s) * (1 + c * jnp.expm1(rho * s))
 
 
+@public
 def density(z: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Array:
     """The density, which is 0 below 1.
 
@@ -66,6 +69,7 @@ def density(z: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Array
     return jnp.where(z < 1, 0 * evi, jnp.exp(log_density(log_z, evi, rho, c) - log_z))
 
 
+@public
 def log_likelihood(
     z: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike, *, pointwise: bool = False
 ) -> Array:
@@ -115,6 +119,7 @@ def _depth(p: Array) -> Array:
     return jnp.where((p > 0) & (p <= 1), -jnp.log(p), jnp.nan)
 
 
+@public
 def quantile(p: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Array:
     """The z that is exceeded with probability `p`.
 
@@ -133,6 +138,7 @@ def quantile(p: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Arra
     return quantile_at(_depth(p), evi, rho, c)
 
 
+@public
 def expected_shortfall(p: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Array:
     """The mean of Z above its quantile at `p`. Infinite for `evi` ≥ 1.
 
@@ -151,6 +157,7 @@ def expected_shortfall(p: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLik
     return shortfall_at(_depth(p), evi, rho, c)
 
 
+@public
 def sample(
     key: Array, shape: int | tuple[int, ...], evi: ArrayLike, rho: ArrayLike, c: ArrayLike
 ) -> Array:

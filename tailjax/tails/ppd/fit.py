@@ -13,6 +13,7 @@ from tailjax._choices import choice
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, pytree
 from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.solvers.solver import step_budget
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
@@ -111,6 +112,7 @@ def fit(
     return result
 
 
+@public
 @partial(jax.jit, static_argnames="estimator")
 @on_any_mesh
 def estimate_rho(losses: ArrayLike, estimator: str = "rho5") -> Array:

@@ -14,6 +14,7 @@ from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.compiler.xla import days_first, fold_days, map_keeping_layout
 from tailjax.numerics.derivatives import Along, with_derivative
+from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.solvers.roots import bisect
 from tailjax.numerics.solvers.sums import sum_first
@@ -129,6 +130,7 @@ def _sigma(table: Array) -> Array:
     return jnp.sum((table - median[None, :]) ** 2, axis=0)
 
 
+@public
 @jax.jit
 @on_any_mesh
 def gamma_alpha(losses: ArrayLike, alpha: ArrayLike, k: ArrayLike) -> Array:
@@ -157,6 +159,7 @@ def gamma_alpha(losses: ArrayLike, alpha: ArrayLike, k: ArrayLike) -> Array:
     return jnp.where(known, table, jnp.nan).reshape(ks.shape + alphas.shape)
 
 
+@public
 @jax.jit
 @on_any_mesh
 def sigma_alpha(losses: ArrayLike, alpha: ArrayLike) -> Array:

@@ -14,6 +14,7 @@ from jax.typing import ArrayLike
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_series, count, epsilon, mean_where
 from tailjax.numerics.compiler import loops
+from tailjax.numerics.public import public
 
 
 class Region(NamedTuple):
@@ -25,6 +26,7 @@ class Region(NamedTuple):
     implied: Array  # the place in it whose estimate is nearest to that mean
 
 
+@public
 @jax.jit
 def instability(path: ArrayLike) -> Array:
     """Definition 4: the variance of y/ȳ, plus its squared slope on i/m. NaN below two values.
@@ -42,6 +44,7 @@ def instability(path: ArrayLike) -> Array:
     return jnp.where(length > 1, _instability(path, jnp.int32(0), length), jnp.nan)
 
 
+@public
 @jax.jit
 def rounded(path: ArrayLike) -> Array:
     """Algorithm 3.1: each estimate rounded to a multiple of about 5% of their mean.
@@ -58,6 +61,7 @@ def rounded(path: ArrayLike) -> Array:
     return factor * multiples
 
 
+@public
 @jax.jit
 def before_the_rise(path: ArrayLike) -> Array:
     """Algorithm 3.2: how many estimates to keep, so as to drop a final rise that is only bias.
@@ -83,6 +87,7 @@ def before_the_rise(path: ArrayLike) -> Array:
     return first_from(first_from(foot, y != before), y != jnp.roll(y, -1))
 
 
+@public
 @partial(jax.jit, static_argnames="method")
 def stable_region(path: ArrayLike, method: int = 0, size: ArrayLike | None = None) -> Region:
     """Apply Algorithms 3.1 and 3.2, then one of Berning's methods to what is left.
