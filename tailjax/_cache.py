@@ -26,7 +26,7 @@ import numpy as np
 
 from tailjax._process import ONE_KERNEL, source_files
 
-_OFF, _JAX_SWITCH = "TAILJAX_NO_CACHE", "jax_enable_compilation_cache"
+_JAX_SWITCH = "jax_enable_compilation_cache"
 _DIGEST = 32  # bytes of the checksum that begins each file
 _MOST_BYTES = 256 * 2**20
 _SERIALIZER = "jax.experimental.serialize_executable"
@@ -36,17 +36,17 @@ _OURS = ("tailjax", "builtins", "functools")
 @contextmanager
 def only_if(wanted: bool) -> Iterator[None]:
     """Unless `wanted`, this cache and JAX's own are off within this, for all threads."""
-    if wanted and not os.environ.get(_OFF):
-        yield
-        return
-    before, jax_before = os.environ.get(_OFF, ""), jax.config.values[_JAX_SWITCH]
-    os.environ[_OFF] = "1"
-    jax.config.update(_JAX_SWITCH, False)
+    before = jax.config.values[_JAX_SWITCH]
+    jax.config.update(_JAX_SWITCH, wanted and _is_on())
     try:
         yield
     finally:
-        os.environ[_OFF] = before
-        jax.config.update(_JAX_SWITCH, jax_before)
+        jax.config.update(_JAX_SWITCH, before)
+
+
+def _is_on() -> bool:
+    """Whether programs may be kept on disk. JAX's switch for its own cache governs ours too."""
+    return jax.config.values[_JAX_SWITCH] and not os.environ.get("TAILJAX_NO_CACHE")
 
 
 class Entry:
@@ -55,7 +55,7 @@ class Entry:
     def __init__(self, description: object) -> None:
         self._path = None
         with suppress(Exception):  # such as no home folder, or the user's own code
-            if not os.environ.get(_OFF) and not jax.config.values["jax_compilation_cache_dir"]:
+            if _is_on() and not jax.config.values["jax_compilation_cache_dir"]:
                 self._path = _path(description)
 
     def read(self) -> Any:

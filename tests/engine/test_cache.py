@@ -56,6 +56,16 @@ def test_the_users_code_is_never_kept_and_nothing_is_while_it_is_off(power, tmp_
     assert [power(2), power(2)] == [(9, True), (9, False)]
 
 
+def test_the_users_variable_turns_it_off_and_is_never_written(power, tmp_path, monkeypatch):
+    with cache.only_if(False):
+        assert "TAILJAX_NO_CACHE" not in os.environ
+    monkeypatch.setenv("TAILJAX_NO_CACHE", "1")
+    with cache.only_if(True):
+        assert not jax.config.jax_enable_compilation_cache
+    assert [power(2), power(2)] == [(9, True)] * 2
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_second_process_compiles_nothing_on_the_callers_device_of_two(tmp_path):
     code = """if True:
         import jax, numpy as np, tailjax
