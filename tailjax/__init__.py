@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from tailjax.verbs.contributions.contributions import contributions
     from tailjax.verbs.estimates.estimate import estimate
     from tailjax.verbs.forecasts.forecast import forecast
+    from tailjax.verbs.forecasts.method import Method
     from tailjax.verbs.forecasts.result import Forecast
     from tailjax.verbs.funds.aggregate import aggregate
     from tailjax.verbs.funds.explain import explain
@@ -64,6 +65,7 @@ __all__ = [
     "Forecast",
     "InputError",
     "Market",
+    "Method",
     "Portfolio",
     "Status",
     "TailjaxWarning",
@@ -116,6 +118,7 @@ _HOMES = {
     "Diagnostic": "_diagnostics",
     "Forecast": "verbs.forecasts.result",
     "Market": "market.market",
+    "Method": "verbs.forecasts.method",
     "Portfolio": "portfolio.portfolio",
     "Status": "numerics.status",
     "aggregate": "verbs.funds.aggregate",

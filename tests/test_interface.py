@@ -63,7 +63,7 @@ def of_module(module):
             yield from of_module(value)
         elif not inspect.isclass(value):
             yield from of_function(full, value)
-        elif name in ("Market", "Portfolio"):
+        elif name in ("Market", "Method", "Portfolio"):
             yield full
             yield from of_arguments(full, value)
             for method in (x for x, f in vars(value).items() if x[0] != "_" and callable(f)):

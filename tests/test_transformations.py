@@ -14,11 +14,14 @@ from jax.sharding import NamedSharding, PartitionSpec
 
 import tailjax
 from tailjax.verbs.estimates.estimators import ESTIMATORS
-from tailjax.verbs.forecasts.forecasters import FORECASTERS, select
+from tailjax.verbs.forecasts.forecasters import FORECASTERS
+from tailjax.verbs.forecasts.method import Method, configured
 from tests import twins
 
 DAYS, STEP = 600, 1e-7  # too small a step to change a rank
-METHODS = [f"estimate {x}" for x in ESTIMATORS] + [f"forecast {x}" for x in FORECASTERS]
+METHODS = [f"estimate {x}" for x in ESTIMATORS] + [
+    f"forecast {x}" for x, row in FORECASTERS.items() if row.forecaster
+]
 AVERAGED = ["forecast caviar", "forecast caviar_evt"]  # a refit's own derivative is noise
 WEIGHTS, MOVE = np.array([0.7, 0.3]), np.array([0.4, -1.0])
 quickly = partial(jax.jit, compiler_options=twins.QUICK_TO_COMPILE)
@@ -44,7 +47,7 @@ def risk(method, weights, assets):
     if verb == "estimate":
         fit = getattr(tailjax, name).fit(losses)
         return fit.value_at_risk(0.005) + fit.expected_shortfall(0.005)
-    result = select(name, {})(losses, losses, 0.025)
+    result = configured(Method(name))(losses, losses, 0.025)
     return result.var[-1] + result.shortfall[-1]
 
 

@@ -14,7 +14,7 @@ import tailjax
 from examples.benchmarks.common import peak_mib, portfolios, warm
 from tailjax.dynamic.forecaster import Forecasts
 from tailjax.evaluation.scores import check_loss
-from tailjax.verbs.forecasts.forecasters import FORECASTERS, Row
+from tailjax.verbs.forecasts.forecasters import FORECASTERS, ForecasterRow
 
 
 def traded(what, books=1000, days=2520):
@@ -55,7 +55,7 @@ def main():
     met &= long <= 12 * short
     returns, weights = portfolios()
     forecast = partial(tailjax.forecast, returns, 0.01, train=2000, weights=weights)
-    with patch.dict(FORECASTERS, blend=Row(as_a_row)):
+    with patch.dict(FORECASTERS, blend=ForecasterRow(as_a_row)):
         own, row = (warm(partial(forecast, x), 2048)[1] for x in (smoothed, "blend"))
     print(f"a user's forecaster takes {own.clock / row.clock:.2f} times the same as a built-in row")
     return met and own.clock <= 1.3 * row.clock

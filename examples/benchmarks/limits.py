@@ -26,7 +26,7 @@ from tailjax.numerics.solvers.solver import minimize
 from tailjax.tails.acer import curve
 from tailjax.tails.gpd import likelihood as gpd
 from tailjax.tails.ppd import likelihood as ppd
-from tailjax.verbs.forecasts.forecasters import select
+from tailjax.verbs.forecasts.method import Method, configured
 
 P, CHUNK, DAYS, REPEATS = 0.01, 64, 2500, 32
 SOLVERS = {"gpd": gpd, "ppd": ppd, "acer": curve, "garch": garch, "blend": blend, "caviar": search}
@@ -60,7 +60,9 @@ def solves(name, losses):
         return best
 
     def fit(x):
-        return getattr(tailjax, name).fit(x) if name in STATIC else select(name, {})(x, x, P)
+        return (
+            getattr(tailjax, name).fit(x) if name in STATIC else configured(Method(name))(x, x, P)
+        )
 
     jax.clear_caches()
     with patch.object(SOLVERS[name], "minimize", watched):

@@ -19,6 +19,7 @@ from tailjax.verbs.backtests.supervisor import YEAR
 from tailjax.verbs.choices import ForecasterChoice
 from tailjax.verbs.contributions.contributions import contributions
 from tailjax.verbs.forecasts.forecast import next_day
+from tailjax.verbs.forecasts.method import Method
 from tailjax.verbs.funds.explain import explain
 from tailjax.verbs.funds.stress import stress
 
@@ -47,7 +48,7 @@ def briefing(
     by: str | None,
 ) -> Briefing:
     losses, p = found.setting.losses, found.p
-    method = cast(ForecasterChoice, found.setting.given.get("method", "auto"))
+    method = Method(cast(ForecasterChoice, found.setting.given.get("method", "auto")))
     assert isinstance(losses, PortfolioLosses)
     shown = _needing_attention(found, limits)[:SHOWN]
     places = losses.row_labels.get_indexer(pd.Index(shown, tupleize_cols=False))
@@ -59,7 +60,7 @@ def briefing(
     )
     few, market = held._only(losses.names[places]), market._with(log_returns=False)
     usual = (
-        method in ("auto", "joint")
+        method.forecaster in ("auto", "joint")
         and found.setting.given.keys() <= {"method", "train"}
         and not losses.log
     )

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,8 @@ from tailjax.files.frames.floats import Mask
 from tailjax.files.frames.labels import show
 from tailjax.portfolio.losses import Losses
 from tailjax.portfolio.portfolio_losses import MOST_LEVERAGE, PortfolioLosses
-from tailjax.verbs.forecasts.forecasters import Method, label_of
+from tailjax.verbs.forecasts.forecasters import ConfiguredForecaster
+from tailjax.verbs.forecasts.method import option_in_words
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class Setting:
     """`given` has the keywords that chose the `method`. The backtest begins at the row `split`."""
 
     losses: Losses
-    method: Method
+    method: ConfiguredForecaster
     given: dict[str, object]
     split: int
 
@@ -73,7 +73,9 @@ class Setting:
         name, source = self.method.name, self.method.program.source
         if source != name:
             name += " (your own)" if self.method.is_own else f" ({source})"
-        options = (f"{x} {_told(x, value)}" for x, value in self.given.items() if x != "method")
+        options = (
+            f"{x} {option_in_words(x, value)}" for x, value in self.given.items() if x != "method"
+        )
         return ", ".join([name, *options])
 
     def row(self, label: object) -> str:
@@ -87,9 +89,3 @@ class Setting:
         return (
             f"row {place % len(self.losses.index) + 1:,}" if dates is None else show(dates[place])
         )
-
-
-def _told(option: str, value: Any) -> str:
-    if option == "regressors":
-        return " and ".join(map(str, value.columns))
-    return label_of(value) if option == "model" else str(value)

@@ -1,4 +1,4 @@
-"""What every entry of FORECASTERS promises. Each method compiles three programs in all."""
+"""What the forecasters that fit one series promise. Each method compiles three programs in all."""
 
 from functools import cache, partial
 
@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from tailjax.verbs.forecasts.forecasters import FORECASTERS, select
+from tailjax.verbs.forecasts.forecasters import FORECASTERS
+from tailjax.verbs.forecasts.method import Method, configured
 from tests import twins
 from tests.twins import QUICK_TO_COMPILE
 
@@ -15,7 +16,7 @@ DAYS, TRAIN, P = 2000, 1800, 0.025
 SMOOTH = ["blend", "ewma", "garch", "kernel", "kernel_evt", "historical"]
 # The pooled forecaster fits nothing, and has tests of its own.
 pytestmark = pytest.mark.parametrize(
-    "method", [x for x in FORECASTERS if x not in ("auto", "pooled")]
+    "method", [x for x in FORECASTERS if x not in ("auto", "pooled", "joint")]
 )
 
 
@@ -30,7 +31,7 @@ def losses(rng):
 def run(method, losses):
     losses = jnp.asarray(losses)
     training = jnp.where(jnp.arange(DAYS) < TRAIN, losses, jnp.nan)
-    return select(method, {})(training, losses, P)
+    return configured(Method(method))(training, losses, P)
 
 
 @cache

@@ -19,7 +19,8 @@ from tailjax import _progress as progress
 from tailjax.caviar import adaptive
 from tailjax.engine.padding import Shape
 from tailjax.engine.threads import Threads
-from tailjax.verbs.forecasts.forecasters import FORECASTERS, select
+from tailjax.verbs.forecasts.forecasters import FORECASTERS
+from tailjax.verbs.forecasts.method import Method, configured
 
 
 @pytest.fixture
@@ -194,6 +195,8 @@ def test_an_option_that_the_compiler_refuses_is_dropped(power, monkeypatch):
 
 
 def test_every_method_and_option_has_a_name_of_its_own():
-    choices = [select(method, {}) for method in FORECASTERS if method != "auto"]
-    choices += [select("caviar", {"model": x}) for x in ("adaptive", adaptive(3), "ar_tgarch")]
+    choices = [configured(Method(method)) for method in FORECASTERS if method != "auto"]
+    choices += [
+        configured(Method("caviar", model=x)) for x in ("adaptive", adaptive(3), "ar_tgarch")
+    ]
     assert len({pickle.dumps(choice.program) for choice in choices}) == len(choices)

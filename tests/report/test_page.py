@@ -18,12 +18,12 @@ from tailjax.report.findings import Findings
 from tailjax.report.gallery import pictures, worth_a_look
 from tailjax.report.page import page
 from tailjax.report.setting import Setting
-from tailjax.verbs.forecasts.forecasters import select
+from tailjax.verbs.forecasts.method import Method, configured
 from tests.portfolio.gate import checked
 
 
 def setting(losses, method="auto"):
-    return Setting(losses, select(method, {}), {}, 2)
+    return Setting(losses, configured(Method(method)), {}, 2)
 
 
 def findings(names):

@@ -25,25 +25,34 @@ from tailjax.engine.threads import Threads
 from tailjax.errors import InputError
 from tailjax.market.alignment import aligned, require_forecasts
 from tailjax.market.market import Market
-from tailjax.market.regressors import known_by_then
 from tailjax.numerics.status import Status, words
 from tailjax.portfolio.losses import Losses
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import probability
 from tailjax.verbs.backtests.compare_columns import Entrant, ranked
-from tailjax.verbs.choices import ForecasterChoice, ModelChoice
-from tailjax.verbs.forecasts import forecasters
-from tailjax.verbs.forecasts.forecast_columns import run_forecaster
+from tailjax.verbs.choices import ModelChoice
+from tailjax.verbs.forecasts.forecast import Forecasting
+from tailjax.verbs.forecasts.method import (
+    FITTED_ROWS,
+    Method,
+    MethodChoice,
+    as_method,
+    is_method,
+    label_of,
+    reads,
+    stated,
+    unread,
+)
 from tailjax.verbs.forecasts.result import Forecast, at_level, first_faults
-from tailjax.verbs.forecasts.windows import Window, plan, usual_training_rows
+from tailjax.verbs.forecasts.windows import usual_training_rows
 
 
 @verb
 def compare(
     data: Market | Table,
     p: float = 0.01,
-    methods: Sequence[ForecasterChoice | ModelChoice] | Mapping[str, object] = (
+    methods: Sequence[MethodChoice] | Mapping[str, object] = (
         "auto",
         "caviar",
         "historical",
@@ -77,9 +86,10 @@ def compare(
     rows. A forecaster with no forecast at all for a series is left out of that series' ranking.
 
     Args:
-        methods: a list of `forecast`'s methods, CAViaR models or trained networks. Or a mapping
-            from labels to any of those, to a `Forecast`, to VaR forecasts as `backtest` takes them,
-            or to a tuple of VaR and ES. `model` is for the entrants "caviar" and "caviar_evt".
+        methods: a list of `Method`s, or of anything else that `forecast` takes as one. Or a
+            mapping from labels to any of those, to a `Forecast`, to VaR forecasts as `backtest`
+            takes them, or to a tuple of VaR and ES. A keyword such as `model` goes to the entrants
+            that read it and don't have their own.
         score: rank by "check", the check loss of VaR, or by "fz0", which judges ES too.
 
     Returns:
@@ -95,7 +105,7 @@ def compare(
     """
     p, by_fz0 = probability(p), choice(score, ("check", "fz0"), "score") == "fz0"
     if not isinstance(methods, Mapping):
-        methods = _labelled([methods] if forecasters.is_method(methods) else methods)
+        methods = _labelled([methods] if is_method(methods) else methods)
     if len(methods) < 2:
         raise InputError('a comparison needs two methods or more, such as "auto" and "caviar".')
     losses = inputs.given(
@@ -109,42 +119,57 @@ def compare(
         positions=positions,
         over_time=over_time,
     ).losses(days)
-    options = forecasters.given(
-        model=model,
-        regressors=known_by_then(regressors, losses),
-        smoother=smoother,
-        bandwidth=bandwidth,
-        moderate=moderate,
-        tail_share=tail_share,
-    )
-    to_run = {i: x for i, x in enumerate(methods.values()) if forecasters.is_method(x)}
-    own = dict(
-        zip(to_run, forecasters.select_all(to_run.values(), options, losses.days), strict=True)
-    )
-    if not own and forecasters.given(train=train, refit=refit, window=window):
-        raise InputError("train, refit and window are for methods given by name. Drop them.")
+    keywords = {
+        "train": train,
+        "refit": refit,
+        "window": window,
+        "model": model,
+        "regressors": regressors,
+        "smoother": smoother,
+        "bandwidth": bandwidth,
+        "moderate": moderate,
+        "tail_share": tail_share,
+    }
     rows = len(losses.index)
-    windows = plan(
-        rows, losses.dates, usual_training_rows(rows) if train is None else train, refit, window
-    )
+    own = {
+        place: Forecasting.of(losses, method, p)
+        for place, method in _to_run(methods.values(), stated(keywords), rows).items()
+    }
     brought = {
         place: _entrant(label, source, losses, p, by_fz0)
         for place, (label, source) in enumerate(methods.items())
         if place not in own
     }
-    if not own or windows[0].split == rows:
+    splits = [x.windows[0].split for x in own.values()] or [usual_training_rows(rows)]
+    if not own or min(splits) == rows:
         require_forecasts([x.var for x in brought.values()])
-    compute = partial(_table, p, by_fz0, list(methods), own, windows)
+    compute = partial(_table, p, by_fz0, list(methods), own, max(splits))
     return Job("forecasts", losses, compute, brought, progress=progress, client=client)
+
+
+def _to_run(entrants: Iterable[Any], keywords: dict[str, object], rows: int) -> dict[int, Method]:
+    """The entrants that are methods, by their places, each with the keywords that it reads."""
+    methods = {place: as_method(x) for place, x in enumerate(entrants) if is_method(x)}
+    if not methods and keywords.keys() & set(FITTED_ROWS):
+        raise InputError("train, refit and window are for methods given by name. Drop them.")
+    shares: dict[int, dict[str, object]] = {place: {} for place in methods}
+    for name, value in keywords.items():
+        takers = [i for i, x in methods.items() if reads(x, name, value) and name not in x.options]
+        if not takers:
+            raise unread(name, value)
+        for place in takers:
+            shares[place][name] = value
+    usual = {"train": usual_training_rows(rows)}
+    return {i: Method(x.forecaster, **usual | shares[i] | x.options) for i, x in methods.items()}
 
 
 def _labelled(sources: Iterable[object]) -> dict[str, object]:
     """Each under its own name, with a number if another has that name too."""
     methods: dict[str, object] = {}
     for source in sources:
-        if not forecasters.is_method(source):
+        if not is_method(source):
             raise InputError('forecasts made elsewhere need labels. Give a dict: {"mine": VaR, …}.')
-        name = forecasters.label_of(source)
+        name = label_of(source)
         taken = name in methods and not isinstance(source, str)
         methods[f"{name} {len(methods) + 1}" if taken else name] = source
     return methods
@@ -154,19 +179,17 @@ def _table(
     p: float,
     by_fz0: bool,
     methods: list[object],
-    own: dict[int, forecasters.Method],
-    windows: list[Window],
+    own: dict[int, Forecasting],
+    split: int,
     losses: Losses,
     brought: dict[int, Entrant],
     threads: Threads,
 ) -> Part[pd.DataFrame]:
-    verdict = losses.verdict(first=windows[0].split)
+    verdict = losses.verdict(first=split)
 
-    def made(method: forecasters.Method) -> Entrant:
-        run, shape = (
-            run_forecaster(losses, [p], method, windows, threads),
-            (len(losses), len(losses.index)),
-        )
+    def made(forecasting: Forecasting) -> Entrant:
+        run = forecasting.run(losses, threads)
+        shape = len(losses), len(losses.index)
         verdict.diagnostics.extend(run.verdict.diagnostics)
         var, es = (x[0, :, :-1] if x.shape[2] > 1 else np.full(shape, np.nan) for x in run[:2])
         return Entrant(var, es, run.first_faults())

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,6 @@ from tailjax.engine.threads import Threads
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats
 from tailjax.market.market import Market
-from tailjax.market.regressors import known_by_then
 from tailjax.numerics.status import words
 from tailjax.portfolio.losses import Column, Losses
 from tailjax.portfolio.portfolio import Portfolio
@@ -34,17 +34,16 @@ from tailjax.portfolio.scenarios.simulation import Scenarios
 from tailjax.portfolio.valued.valuing import described
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import named_options, positive_count, probability
-from tailjax.verbs.choices import EstimatorChoice, ForecasterChoice
+from tailjax.verbs.choices import EstimatorChoice
 from tailjax.verbs.contributions import contribution_columns
 from tailjax.verbs.contributions.gradients import Sensitivities, of_estimate, of_forecast
 from tailjax.verbs.estimates import estimators
-from tailjax.verbs.forecasts import forecasters
 from tailjax.verbs.forecasts.forecast import Forecasting
-from tailjax.verbs.forecasts.windows import Window
+from tailjax.verbs.forecasts.forecasters import FORECASTERS
+from tailjax.verbs.forecasts.method import MethodChoice, as_method
 from tailjax.verbs.own_methods import is_forecaster
 
 _AT_ONCE = 512  # portfolios, for the joint model's shares
-_OPTIONS = ("model", "standard_errors", "smoother", "bandwidth", "moderate", "tail_share")
 
 
 @verb
@@ -52,7 +51,7 @@ def contributions(
     data: Market | Table,
     weights: Table | None = None,
     p: float = 0.01,
-    method: EstimatorChoice | ForecasterChoice = "auto",
+    method: EstimatorChoice | MethodChoice = "auto",
     *,
     portfolio: Portfolio | None = None,
     days: int = 1,
@@ -76,7 +75,7 @@ def contributions(
 
     Args:
         p: the probability of exceeding the VaR.
-        method: one of `estimate`'s or `forecast`'s methods.
+        method: one of `estimate`'s or `forecast`'s methods, or a `Method`.
         by: a column of the holdings, such as a tag or "type". Each of its values then gets a row.
         tomorrow: split the next day's forecast. Methods that only `forecast` has always do.
         smooth: share each day's weight among days with losses of about its size, which is far more
@@ -117,29 +116,26 @@ def contributions(
     if callable(method):
         tomorrow = tomorrow or is_forecaster(method)
     elif isinstance(method, str):
-        known = dict.fromkeys([*estimators.ESTIMATORS, *forecasters.NAMES])
+        known = dict.fromkeys([*estimators.ESTIMATORS, *FORECASTERS])
         tomorrow = choice(method, known, "method") not in estimators.ESTIMATORS or tomorrow
     else:
         tomorrow = True
-    outside = forecasters.given(regressors=known_by_then(regressors, losses))
     gradient_of: Callable[[Losses, slice, Shape], Sensitivities] | Forecasting
-    if tomorrow or outside:
-        own = forecasters.given(
-            **{choice(key, _OPTIONS, "option"): x for key, x in options.items()}
-        )
-        forecaster = forecasters.select(method, own | outside, losses.days)
+    if tomorrow or regressors is not None:
+        chosen = as_method(cast(MethodChoice, method), **{"regressors": regressors, **options})
+        forecasting = Forecasting.of(replace(losses, books=losses.books.only_latest()), chosen, p)
+        forecaster, window = forecasting.method, forecasting.windows[-1]
         gradient_of = partial(
-            of_forecast, forecaster, smooth and not forecaster.program.row.has_memory, p
+            of_forecast, forecaster, window, smooth and not forecaster.program.row.has_memory, p
         )
         min_series_to_optimize = forecaster.program.row.min_series_to_optimize
         tomorrow, losses = True, replace(losses, books=losses.books.only_latest())
-        if forecaster.name == forecasters.JOINT and not smooth:
+        if forecaster.uses_scenarios and not smooth:
             raise InputError(
                 f"the joint model's contributions are smooth. Drop {option('smooth', False)}."
             )
-        if forecaster.name in ("auto", forecasters.JOINT) and smooth:
-            rows = len(losses.index)
-            gradient_of = Forecasting([p], False, forecaster, [Window(0, rows, rows)])
+        if smooth and (forecaster.uses_scenarios or chosen.forecaster == "auto"):
+            gradient_of = forecasting
         else:
             losses = replace(losses, days=1)
     else:

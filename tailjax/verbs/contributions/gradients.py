@@ -23,8 +23,9 @@ from tailjax.valuation import compounding
 from tailjax.verbs.contributions import smoothing
 from tailjax.verbs.estimates.estimators import Estimator
 from tailjax.verbs.forecasts import pooled_inputs
-from tailjax.verbs.forecasts.forecasters import Method, Program
+from tailjax.verbs.forecasts.forecasters import ConfiguredForecaster, Program
 from tailjax.verbs.forecasts.pooled_inputs import Prepared
+from tailjax.verbs.forecasts.windows import Window
 
 # VaR and ES, their gradients in the days' losses, and the status, with a row for each portfolio.
 Sensitivities = tuple[Any, Any, Any]
@@ -55,11 +56,17 @@ def of_estimate(
 
 
 def of_forecast(
-    method: Method, smooth: bool, p: float, losses: Losses, chunk: slice, shape: Shape
+    method: ConfiguredForecaster,
+    window: Window,
+    smooth: bool,
+    p: float,
+    losses: Losses,
+    chunk: slice,
+    shape: Shape,
 ) -> Sensitivities:
     """`losses` are for one row each, and the method has the holding period."""
     daily, program, rows = losses.chunk(chunk), method.program, len(losses.index)
-    days, ends = program.options.days, np.full((2, len(daily)), [[0], [rows]])
+    days, ends = program.options.days, np.full((2, len(daily)), [[window.first], [rows]])
     logs = replace(losses, days=days).in_logs(
         daily, losses.latest(chunk), None, program.row.compounds and days > 1
     )
@@ -67,25 +74,30 @@ def of_forecast(
     if method.reads_inputs:
         whole_period = replace(losses, days=days)
         given = pooled_inputs.prepared(whole_period, losses.latest(chunk), None, daily, logs, [])
-    padded = shape.pad(given.daily)
+
+    def in_window(values: Floats) -> Floats:
+        return shape.pad(np.broadcast_to(values, daily.shape)[:, window.first :])
+
+    padded = in_window(given.daily)
     if method.reads_inputs:
         pooled_inputs.screen(padded, losses, np.arange(len(losses))[chunk], [])
-    inputs = jax.tree.map(lambda x: shape.pad(np.broadcast_to(x, daily.shape)), given.inputs)
+    inputs = jax.tree.map(in_window, given.inputs)
     more: list[object] = [] if method.network is None else [method.network]
     if method.regressors is not None:
-        more.append(np.pad(method.regressors, ((0, shape.days - rows), (0, 0)), "edge"))
+        regressors = method.regressors[window.first :]
+        more.append(np.pad(regressors, ((0, shape.days - len(regressors)), (0, 0)), "edge"))
+    day = rows - window.first
     if "last" in program.row.reads:
-        program, rows = program.with_options(last=1), 0
-    results = _forecast_kernel(program, padded, p, rows, more, inputs)
+        program, day = program.with_options(last=1), 0
+    results = _forecast_kernel(program, padded, p, window.split - window.first, day, more, inputs)
     totals, sensitivities, status = map(np.asarray, results)
     if smooth:
         descending, order = _ranked(padded)
         sensitivities = _by_day(
             np.take_along_axis(sensitivities, order[:, None], axis=2), descending, order, smooth
         )
-    totals, sensitivities, status = unpadded(
-        (totals, sensitivities[..., : daily.shape[1]], status), chunk
-    )
+    by_row = np.pad(sensitivities, ((0, 0), (0, 0), (window.first, 0)))[..., :rows]
+    totals, sensitivities, status = unpadded((totals, by_row, status), chunk)
     if method.reads_inputs:
         # Bars move with the losses that they belong to, so their part is shared out as that is.
         totals = totals * (1 if given.ahead is None else given.ahead[:, -1:])
@@ -151,13 +163,22 @@ def _estimate_kernel(
 
 @tuned(0)
 def _forecast_kernel(
-    program: Program, chunk: Any, p: Any, day: Any, more: list[Any], inputs: Inputs[Floats]
+    program: Program,
+    chunk: Any,
+    p: Any,
+    split: Any,
+    day: Any,
+    more: list[Any],
+    inputs: Inputs[Floats],
 ) -> Sensitivities:
     in_a_row = program.row.one_at_a_time
 
     def one(losses: Array, inputs: Inputs[Array]) -> Sensitivities:
         def risk(losses: Array) -> tuple[Array, Array, Array]:
-            result = program(losses, losses, p, *more, *[inputs] * ("network" in program.row.reads))
+            training = jnp.where(jnp.arange(len(losses)) < split, losses, jnp.nan)
+            result = program(
+                training, losses, p, *more, *[inputs] * ("network" in program.row.reads)
+            )
             return result.var[day], result.shortfall[day], result.status
 
         return _with_gradient(risk, losses, in_a_row)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -26,24 +26,27 @@ from tailjax.engine.running import verb
 from tailjax.engine.threads import Threads
 from tailjax.files.frames.floats import Floats
 from tailjax.market.market import Market
-from tailjax.market.regressors import known_by_then
 from tailjax.numerics.status import Status, words
 from tailjax.portfolio.losses import Losses
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import listed, probability
-from tailjax.verbs.choices import ForecasterChoice, ModelChoice
+from tailjax.verbs.choices import ModelChoice
+from tailjax.verbs.forecasts import runs as planning
 from tailjax.verbs.forecasts.forecast_columns import Outcome, run_forecaster
-from tailjax.verbs.forecasts.forecasters import Method, given, inputs_in_words, select
+from tailjax.verbs.forecasts.forecasters import ConfiguredForecaster, inputs_in_words
+from tailjax.verbs.forecasts.method import Method, MethodChoice, as_method, configured, windows_of
 from tailjax.verbs.forecasts.result import Forecast, blank
-from tailjax.verbs.forecasts.windows import Window, plan
+from tailjax.verbs.forecasts.windows import Window
+
+_IN_FLOAT32 = 1024  # runs, from which the default gives up all but five figures for speed
 
 
 @verb
 def forecast(
     data: Market | Table,
     p: float | Sequence[float] = 0.01,
-    method: ForecasterChoice = "auto",
+    method: MethodChoice = "auto",
     *,
     portfolio: Portfolio | None = None,
     days: int = 1,
@@ -76,7 +79,8 @@ def forecast(
         p: the probability of exceeding the VaR, or a list of them. 0.01 gives the 99% VaR.
         method: "auto", "pooled", "joint", "blend", "ewma", "garch", "caviar", "caviar_evt",
             "kernel", "kernel_evt" or "historical"; or your own `f(training, losses, p)`, which
-            gives the VaR of each day and the day after, or a pair of VaR and ES.
+            gives the VaR of each day and the day after, or a pair of VaR and ES. Or a `Method`,
+            which the keywords from `model` to `window` and from `regressors` on are short for.
         days: the holding period, in rows. Returns compound over it, and other losses add up.
         model: a CAViaR model's name, or a `caviar.Model`. By default "asymmetric_slope". Given
             with "auto", it makes the method "caviar", and so do `standard_errors` and
@@ -113,24 +117,31 @@ def forecast(
         positions=positions,
         over_time=over_time,
     ).losses(days)
-    options = given(
+    method = as_method(
+        method,
         model=model,
-        regressors=known_by_then(regressors, losses),
+        train=train,
+        refit=refit,
+        window=window,
+        regressors=regressors,
         standard_errors=standard_errors,
         smoother=smoother,
         bandwidth=bandwidth,
         moderate=moderate,
         tail_share=tail_share,
     )
-    windows = plan(len(losses.index), losses.dates, train, refit, window)
-    several = np.ndim(p) > 0
-    compute = Forecasting(ps, several, select(method, options, losses.days), windows)
-    _tell_of_unused(losses, compute.method)
-    join = partial(_joined, losses)
-    return Job("forecasts", losses, compute, join=join, progress=progress, client=client)
+    job = forecast_job(losses, method, ps if np.ndim(p) else ps[0])
+    return replace(job, progress=progress, client=client)
 
 
-def _tell_of_unused(losses: Losses, method: Method) -> None:
+def forecast_job(losses: Losses, method: Method, p: float | list[float]) -> Job[Forecast]:
+    """The job that forecasts a book."""
+    forecasting = Forecasting.of(losses, method, p)
+    _tell_of_unused(losses, forecasting.method)
+    return Job("forecasts", losses, forecasting, join=partial(_joined, losses))
+
+
+def _tell_of_unused(losses: Losses, method: ConfiguredForecaster) -> None:
     moves = losses.moves
     names = [*(moves.bars.tables if moves.bars else ()), *["index"] * bool(moves.index_moves)]
     if names and not method.reads_inputs:
@@ -140,27 +151,44 @@ def _tell_of_unused(losses: Losses, method: Method) -> None:
 
 
 def next_day(
-    losses: Losses, p: float, method: ForecasterChoice, client: Client | None = None
+    losses: Losses, p: float, method: Method, client: Client | None = None
 ) -> pd.DataFrame:
-    """The table `next`, for other verbs."""
-    windows = plan(len(losses.index), losses.dates, None, None, None)
-    compute = Forecasting([p], False, select(method, {}, losses.days), windows)
-    return running.run(
-        Job("forecasts", losses, compute, join=partial(_joined, losses), client=client)
-    ).next
+    """A book's forecast for the next day, as the table `next` has it."""
+    return running.run(replace(forecast_job(losses, method, p), client=client)).next
 
 
 @dataclass(frozen=True)
 class Forecasting:
-    """Where no row is left to forecast, a part's `VaR` and `ES` have none, so little is sent."""
+    """What forecasts any batch of a book's series.
+
+    Where no row is left to forecast, a part's `VaR` and `ES` have none, so little is sent.
+
+    Attributes:
+        several: whether p was given as a list.
+        in_float32: it is chosen for the whole book, so that no result depends on its batch.
+    """
 
     ps: list[float]
-    several: bool  # p was given as a list
-    method: Method
+    several: bool
+    method: ConfiguredForecaster
     windows: list[Window]
+    in_float32: bool
+
+    @classmethod
+    def of(cls, losses: Losses, method: Method, p: float | list[float]) -> "Forecasting":
+        forecaster = configured(method, losses.days, losses)
+        windows = windows_of(method, losses)
+        in_float32 = (
+            forecaster.reads_inputs
+            and losses.dates is not None
+            and losses.moves.kind in ("prices", "returns")
+            and planning.plan(losses, windows).size >= _IN_FLOAT32
+        )
+        ps = p if isinstance(p, list) else [p]
+        return cls(ps, isinstance(p, list), forecaster, windows, in_float32)
 
     def run(self, losses: Losses, threads: Threads) -> Outcome:
-        return run_forecaster(losses, self.ps, self.method, self.windows, threads)
+        return run_forecaster(losses, self.ps, self.method, self.windows, threads, self.in_float32)
 
     def __call__(self, losses: Losses, _: None, threads: Threads) -> Part[Forecast]:
         run, levels = self.run(losses, threads), len(self.ps)

@@ -23,14 +23,13 @@ from tailjax.portfolio.portfolio_losses import PortfolioLosses
 from tailjax.valuation import compounding
 from tailjax.verbs.forecasts import joint_columns, packing, pooled_inputs
 from tailjax.verbs.forecasts import runs as planning
-from tailjax.verbs.forecasts.forecasters import INPUTS, JOINT, Method
+from tailjax.verbs.forecasts.forecasters import INPUTS, ConfiguredForecaster
 from tailjax.verbs.forecasts.packing import Packed
 from tailjax.verbs.forecasts.pooled_inputs import Prepared
 from tailjax.verbs.forecasts.runs import Runs
 from tailjax.verbs.forecasts.windows import Window
 
 _LEAST_CALLS = 8  # where series run one at a time, so that slow ones share the cores
-_IN_FLOAT32 = 1024  # runs, from which the default gives up all but five figures for speed
 _MEASURED_AT_ONCE = 4096
 _PEEKS = (
     "the method {} reads the day that it forecasts, or a later one, so it will look better than it "
@@ -74,9 +73,14 @@ class Outcome(NamedTuple):
 
 
 def run_forecaster(
-    losses: Losses, ps: list[float], method: Method, windows: list[Window], threads: Threads
+    losses: Losses,
+    ps: list[float],
+    method: ConfiguredForecaster,
+    windows: list[Window],
+    threads: Threads,
+    in_float32: bool,
 ) -> Outcome:
-    if method.name == JOINT and not method.is_own:
+    if method.uses_scenarios:
         return _jointly(losses, ps, windows, threads)
     runs, rows = planning.plan(losses, windows), len(losses.index)
     causes: list[Diagnostic] = []
@@ -86,12 +90,10 @@ def run_forecaster(
     )
     shape = cut = threads.shape(runs.size, days, min_series_to_optimize=min_series_to_optimize)
     method = _fitted_to(method, ps, runs, shape)
-    of_a_market = losses.dates is not None and losses.moves.kind in ("prices", "returns")
     if method.program.row.one_at_a_time:
         cut = replace(shape, batch=min(shape.batch, -(-runs.size // _LEAST_CALLS)))
     if method.program.row.side_by_side:
-        single = method.reads_inputs and of_a_market and runs.size >= _IN_FLOAT32
-        shape = cut = shape.side_by_side(single)
+        shape = cut = shape.side_by_side(in_float32)
     # Without train, only the next day is forecast, and the rows before it need no memory.
     skipped = rows if windows[0].split == rows else 0
     # Every cell is written by a thread, so that they share the cost of touching the memory.
@@ -140,7 +142,7 @@ def run_forecaster(
 
 
 def _of_runs(
-    method: Method,
+    method: ConfiguredForecaster,
     ps: list[float],
     losses: Losses,
     runs: Runs,
@@ -219,7 +221,9 @@ def _jointly(losses: Losses, ps: list[float], windows: list[Window], threads: Th
     )
 
 
-def _fitted_to(method: Method, ps: list[float], runs: Runs, shape: Shape) -> Method:
+def _fitted_to(
+    method: ConfiguredForecaster, ps: list[float], runs: Runs, shape: Shape
+) -> ConfiguredForecaster:
     """The method, told of the work that it can skip."""
     program, wanted = method.program, int(np.max(runs.end - runs.begin))
     if "tail_share" in program.row.reads:
@@ -237,7 +241,7 @@ def _fitted_to(method: Method, ps: list[float], runs: Runs, shape: Shape) -> Met
     return method._replace(program=program)
 
 
-def _peeks(method: Method, p: float, packed: Packed, var: Any) -> bool:
+def _peeks(method: ConfiguredForecaster, p: float, packed: Packed, var: Any) -> bool:
     """Whether some run's forecasts up to a day change with that day and those after it."""
     day = (packed.begin + packed.end - 1) // 2
     if (day <= packed.training).all():  # nothing is forecast, so pretend to

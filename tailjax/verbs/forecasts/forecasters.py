@@ -1,7 +1,7 @@
 """The methods of `forecast`. A new one is one more row here."""
 
 from collections import OrderedDict
-from collections.abc import Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tailjax._choices import choice
 from tailjax.dynamic import blend, evt, ewma, garch, historical
 from tailjax.dynamic.caviar import fit as caviar
-from tailjax.dynamic.caviar.models import MODELS, Model, resolve
+from tailjax.dynamic.caviar.models import resolve
 from tailjax.dynamic.forecaster import Forecasts, Kernel, Options
 from tailjax.dynamic.kernel import fit as kernel
 from tailjax.dynamic.kernel.bandwidths import BANDWIDTH_RULES
@@ -23,11 +23,9 @@ from tailjax.dynamic.pooled.inputs import Inputs
 from tailjax.dynamic.pooled.network import Network
 from tailjax.dynamic.square_root import by_square_root
 from tailjax.engine.threads import ONE_CHUNK
-from tailjax.errors import InputError
-from tailjax.pretrained.weights import shipped
-from tailjax.verbs.own_methods import OwnForecaster, name_of
+from tailjax.verbs.own_methods import OwnForecaster
 
-_BEST = "pooled"
+DEFAULT = "pooled"  # what "auto" stands for
 INPUTS = ("dates", "opens", "ranges", "volumes", "index", "dispersion", "hours")
 
 
@@ -35,7 +33,7 @@ class ForecasterRow(NamedTuple):
     """What the tables need to know of a method.
 
     Attributes:
-        forecaster: None for the joint model, which takes no one series.
+        forecaster: None for one that revalues the book under scenarios, and takes no series.
         reads: the options that it obeys. Without "days", the square-root rule gives those.
         one_at_a_time: one series fills the vector units, and a batch would only take more memory.
         has_memory: it weighs recent days more on purpose, so its contributions are not smoothed.
@@ -108,6 +106,7 @@ _POOLED = ForecasterRow(
 FORECASTERS = {
     "auto": _POOLED,
     "pooled": _POOLED,
+    "joint": ForecasterRow(None, ("days",)),
     "blend": ForecasterRow(blend.forecaster, ("tail_share",), one_fit=True),
     "ewma": ForecasterRow(ewma.forecaster, one_fit=True, side_by_side=True),
     "garch": ForecasterRow(garch.forecaster, ("days",), one_fit=True),
@@ -117,8 +116,16 @@ FORECASTERS = {
     "kernel_evt": _refined(_KERNEL),
     "historical": ForecasterRow(historical.forecaster, one_at_a_time=True, has_memory=False),
 }
-JOINT = "joint"
-NAMES = (*FORECASTERS, JOINT)
+
+CHECKS: dict[str, Callable[[Any], Any]] = {
+    "model": resolve,
+    "standard_errors": bool,
+    "smoother": lambda name: choice(name, SMOOTHERS, "smoother"),
+    "bandwidth": lambda name: choice(name, BANDWIDTH_RULES, "bandwidth"),
+    "moderate": lambda share: evt.share_of_tail(share, "moderate"),
+    "tail_share": evt.share_of_tail,
+}
+"""The fields of `Options` that users set, each with what checks a value and gives the field's."""
 
 
 class Program(NamedTuple):
@@ -130,7 +137,7 @@ class Program(NamedTuple):
     @property
     def row(self) -> ForecasterRow:
         if isinstance(self.source, str):
-            return FORECASTERS.get(self.source, ForecasterRow(None, ("days",)))
+            return FORECASTERS[self.source]
         reads = self.source.reads
         return ForecasterRow(
             self.source, reads, compounds="days" in reads, min_series_to_optimize=0
@@ -151,7 +158,7 @@ class Program(NamedTuple):
         return self._replace(options=self.options._replace(**options))
 
 
-class Method(NamedTuple):
+class ConfiguredForecaster(NamedTuple):
     """A program, and the arrays that it reads besides the losses."""
 
     name: str
@@ -165,86 +172,13 @@ class Method(NamedTuple):
         return self.network is not None and self.network.adjustment is not None
 
     @property
+    def uses_scenarios(self) -> bool:
+        return self.program.row.forecaster is None
+
+    @property
     def is_own(self) -> bool:
         return isinstance(self.program.source, OwnForecaster)
 
     def __call__(self, training: Array, losses: Array, p: Array | float) -> Forecasts:
         more = (x for x in (self.network, self.regressors) if x is not None)
         return self.program(training, losses, p, *more)
-
-
-def given(**options: object) -> dict[str, object]:
-    """Those of the methods' options that were not left at their defaults."""
-    if isinstance(options.get("model"), Network):
-        options["network"] = options.pop("model")
-    return {name: x for name, x in options.items() if x is not None and x is not False}
-
-
-def label_of(source: object) -> str:
-    if isinstance(source, Model):
-        return name_of(source.step).lstrip("_")
-    return (
-        source
-        if isinstance(source, str)
-        else _BEST
-        if isinstance(source, Network)
-        else name_of(source)
-    )
-
-
-def is_method(source: object) -> bool:
-    return isinstance(source, str | Model | Network) or callable(source)
-
-
-def select(source: object, options: dict[str, object], days: int = 1) -> Method:
-    """One method with its checked options. With a CAViaR option, "auto" means "caviar"."""
-    if isinstance(source, str) and source == "auto" and options.keys() & set(_CAVIAR.reads):
-        source = "caviar"
-    return select_all([source], options, days)[0]
-
-
-def select_all(sources: Iterable[object], options: dict[str, object], days: int) -> list[Method]:
-    """Each with those of `options` that it reads. None may pass as if it had been obeyed."""
-    found = [_found(source, options) for source in sources]
-    for option in options:
-        if not any(option in program.row.reads and option not in own for program, own in found):
-            readers = [x for x, row in FORECASTERS.items() if option in row.reads and x != "auto"]
-            raise InputError(
-                f"{'a trained network' if option == 'network' else option} is an option of the "
-                f"methods {' and '.join(readers)}. Choose one of those, or drop it."
-            )
-    return [
-        _method(program, {x: options[x] for x in program.row.reads if x in options} | own, days)
-        for program, own in found
-    ]
-
-
-def _found(source: object, options: dict[str, Any]) -> tuple[Program, dict[str, Any]]:
-    """With the options that it brings along."""
-    if isinstance(source, Model) or (isinstance(source, str) and source in MODELS):
-        return Program("caviar", Options()), {"model": source}
-    if isinstance(source, Network):
-        return Program("pooled", Options()), {"network": source}
-    if not callable(source):
-        return Program(choice(source, NAMES, "method"), Options()), {}
-    regressors = np.shape(options.get("regressors", [[]]))[1]
-    return Program(OwnForecaster(source, regressors), Options()), {}
-
-
-def _method(program: Program, options: dict[str, Any], days: int) -> Method:
-    network = options.pop("network", None) or (
-        shipped() if "network" in program.row.reads else None
-    )
-    regressors, chosen = options.pop("regressors", None), Options(**options)
-    checked = Options(
-        resolve(chosen.model),
-        bool(chosen.standard_errors),
-        choice(chosen.smoother, SMOOTHERS, "smoother"),
-        choice(chosen.bandwidth, BANDWIDTH_RULES, "bandwidth"),
-        evt.share_of_tail(chosen.moderate, "moderate"),
-        evt.share_of_tail(chosen.tail_share),
-        days=days,
-    )
-    name = program.source if isinstance(program.source, str) else program.source.name
-    source = _BEST if program.source == "auto" else program.source  # so that they compile once
-    return Method(name, Program(source, checked), network, regressors)

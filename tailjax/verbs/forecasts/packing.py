@@ -15,7 +15,7 @@ from tailjax.dynamic.pooled.inputs import Inputs
 from tailjax.engine.padding import Shape, in_turn
 from tailjax.files.frames.floats import Floats
 from tailjax.numerics.status import Status, answer_status, first_fault, flag
-from tailjax.verbs.forecasts.forecasters import Method, Program
+from tailjax.verbs.forecasts.forecasters import ConfiguredForecaster, Program
 from tailjax.verbs.forecasts.pooled_inputs import Prepared
 from tailjax.verbs.forecasts.runs import Runs
 
@@ -32,7 +32,9 @@ class Packed(NamedTuple):
     first: Any  # the days before it are padding in every run
 
 
-def packed(method: Method, given: Prepared, runs: Runs, shape: Shape, aligned: bool) -> Packed:
+def packed(
+    method: ConfiguredForecaster, given: Prepared, runs: Runs, shape: Shape, aligned: bool
+) -> Packed:
     """Each run's losses. They end at the chunk's own end if only the last forecasts are made.
 
     Runs that are `aligned` have the same rows.
@@ -68,7 +70,7 @@ def packed(method: Method, given: Prepared, runs: Runs, shape: Shape, aligned: b
     return Packed(placed(given.daily), training, begin, end, regressors, Inputs(**fields), first)
 
 
-def forecasts(method: Method, ps: list[float], chunk: Packed) -> Forecasts:
+def forecasts(method: ConfiguredForecaster, ps: list[float], chunk: Packed) -> Forecasts:
     """In NumPy, with axes for the run and for p."""
     row = method.program.row
     if not row.one_fit and len(ps) > 1:

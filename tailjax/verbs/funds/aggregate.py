@@ -15,15 +15,15 @@ from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.scenarios.simulation import Scenarios
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import positive_count, probability
-from tailjax.verbs.choices import ForecasterChoice
 from tailjax.verbs.forecasts.forecast import next_day
+from tailjax.verbs.forecasts.method import MethodChoice, as_method
 
 
 @keeping_diagnostics
 def aggregate(
     data: Market | Table,
     p: float = 0.01,
-    method: ForecasterChoice = "auto",
+    method: MethodChoice = "auto",
     *,
     portfolio: Portfolio,
     days: int = 1,
@@ -42,6 +42,7 @@ def aggregate(
         >>> table.index.tolist(), bool(table.loc["total", "diversification"] > 0)
         (['Equity', 'Balanced', 'total'], True)
     """
+    method = as_method(method)
     market, p = inputs.given(data, portfolio).market, probability(p)
     losses = portfolio._matched(market, positive_count(days, "days")).losses
     if not losses.in_money:

@@ -22,8 +22,8 @@ from tailjax.portfolio.portfolio_losses import PortfolioLosses
 from tailjax.portfolio.scenarios.simulation import Scenarios
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import positive_count, probability
-from tailjax.verbs.choices import ForecasterChoice
 from tailjax.verbs.forecasts.forecast import next_day
+from tailjax.verbs.forecasts.method import MethodChoice, as_method
 
 _AT_ONCE = 256
 
@@ -32,7 +32,7 @@ _AT_ONCE = 256
 def explain(
     data: Market | Table,
     p: float = 0.01,
-    method: ForecasterChoice = "auto",
+    method: MethodChoice = "auto",
     *,
     portfolio: Portfolio,
     since: Date | None = None,
@@ -56,6 +56,7 @@ def explain(
         >>> table["trades"].tolist()
         [0.0, 0.0]
     """
+    method = as_method(method)
     market, p = inputs.given(data, portfolio).market, probability(p)
     now = portfolio._matched(market, positive_count(days, "days")).losses
     if now.dates is None:

@@ -21,8 +21,8 @@ from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.scenarios.crises import CRISES, Given, as_mapping
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import positive_count, probability
-from tailjax.verbs.choices import ForecasterChoice
 from tailjax.verbs.forecasts.forecast import next_day
+from tailjax.verbs.forecasts.method import MethodChoice, as_method
 from tailjax.verbs.funds.stress import stress
 
 _OWN, _RELATIVE = ("VaR", "ES", "VaR_share"), ("relative_VaR", "active_VaR")
@@ -35,7 +35,7 @@ def limits(
     limits: Table | File,
     *,
     portfolio: Portfolio,
-    method: ForecasterChoice = "auto",
+    method: MethodChoice = "auto",
     scenarios: Given | None = None,
     benchmark: Portfolio | str | None = None,
     client: Client | None = None,
@@ -61,6 +61,7 @@ def limits(
         >>> tailjax.limits(market, ucits, portfolio=fund)["breached"].tolist()
         [False, False]
     """
+    method = as_method(method)
     market = inputs.given(data, portfolio).market
     table = _for_each(limits, portfolio._known(market).names.to_flat_index())
     is_forecast, parts = table["measure"].isin([*_OWN, *_RELATIVE]), []

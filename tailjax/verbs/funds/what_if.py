@@ -14,8 +14,8 @@ from tailjax.portfolio import trades as trading
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import positive_count, probability
-from tailjax.verbs.choices import ForecasterChoice
 from tailjax.verbs.forecasts.forecast import next_day
+from tailjax.verbs.forecasts.method import MethodChoice, as_method
 
 Trade: TypeAlias = Table | File | Portfolio
 
@@ -25,7 +25,7 @@ def what_if(
     data: Market | Table,
     trades: Mapping[Hashable, Trade] | Mapping[str, Trade] | Portfolio,
     p: float = 0.01,
-    method: ForecasterChoice = "auto",
+    method: MethodChoice = "auto",
     *,
     portfolio: Portfolio,
     days: int = 1,
@@ -46,6 +46,7 @@ def what_if(
         >>> (table["VaR_change"] < 0).tolist()
         [True, True]
     """
+    method = as_method(method)
     if not isinstance(trades, Mapping | Portfolio) or not trades:
         raise InputError('trades need names. Give a dict, such as {"hedge": holdings}.')
     market = inputs.given(data, portfolio).market
