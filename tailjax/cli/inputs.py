@@ -1,22 +1,26 @@
-"""The command's files, as a `Market` and a `Portfolio`."""
+"""The command's files, as a `Market`, a `Portfolio` and a method."""
 
 import logging
 import sys
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import pandas as pd
 
 from tailjax._diagnostics import LOG, keep, warn
 from tailjax._types import Kind, Measure
-from tailjax.cli.flags.options import input_files
-from tailjax.cli.reading import data_job, other_job
+from tailjax.cli.flags import METHOD_OPTIONS
+from tailjax.cli.options import input_files, resolved
+from tailjax.cli.output import destination
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import as_floats
+from tailjax.files.job import ReadOptions
 from tailjax.files.read import read_cells, read_series
 from tailjax.market.checks import kinds
 from tailjax.market.market import Market, read_with_bars
+from tailjax.market.reading import screened
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.reading.columns import HoldingsOptions
 
@@ -28,6 +32,7 @@ class _ToStandardError(logging.Handler):
 
 _NOTES = _ToStandardError()
 _WITHOUT_BARS = ("estimate", "stress", "optimize")
+_FOR_ALL_FILES = ("dayfirst", "decimal", "encoding", "date_column", "id_column", "missing", "table")
 _TABLES = ("fx", "yields", "volatilities")
 _OF_MARKET = (
     "unit",
@@ -44,7 +49,6 @@ class Shared(TypedDict):
     """The keywords that every verb takes."""
 
     portfolio: Portfolio | None
-    days: int
     progress: bool | None
 
 
@@ -70,12 +74,10 @@ def load(options: Namespace) -> tuple[Market, Shared]:
     market = Market(data, kind=kind, **how)
     market._files = options.files, options.column, job
     keep(market.diagnostics)
-    return market, Shared(
-        portfolio=_portfolio(options), days=options.days, progress=options.progress
-    )
+    return market, Shared(portfolio=_portfolio(options), progress=options.progress)
 
 
-def load_portfolio(options: Namespace) -> tuple[Market, Portfolio]:
+def load_fund(options: Namespace) -> tuple[Market, Portfolio]:
     market, how = load(options)
     if how["portfolio"] is None:
         raise InputError(
@@ -93,23 +95,52 @@ def _portfolio(options: Namespace) -> Portfolio | None:
                 f"--{flag.replace('_', '-')} is for holdings. Give --weights or --positions."
             )
         return None
-    columns = dict(options.map) | (
+    columns = dict(options.map or ()) | (
         {options.amount_column: "amount"} if options.amount_column else {}
     )
     measure: Measure = "weight" if options.weights else "quantity"
     wish = HoldingsOptions(measure=measure, over_time=options.over_time or None, columns=columns)
     held = Portfolio._by_flag(read_cells(path, other_job(options)), wish, options.currency)
-    try:
-        values = {name: float(x) for name, _, x in (x.rpartition("=") for x in options.value or ())}
-    except ValueError:
-        raise InputError("--value must be an amount, or NAME=AMOUNT for one portfolio.") from None
+    values = dict(options.value or ())
     held._value = values[""] if list(values) == [""] else values or None
     return held
 
 
 def benchmark(options: Namespace) -> Portfolio | str | None:
-    path: Path | None = options.benchmark
-    return None if path is None else Portfolio(path) if path.is_file() else str(path)
+    given: Path | str | None = options.benchmark
+    return Portfolio(given) if isinstance(given, Path) else given
+
+
+def method_options(options: Namespace) -> dict[str, Any]:
+    """The method's own options that were given, by their flags or by --set."""
+    given = {flag.name: getattr(options, flag.name) for flag in METHOD_OPTIONS}
+    given = dict(options.set or ()) | {name: x for name, x in given.items() if x is not None}
+    if "model" in given:
+        given["model"] = resolved(str(given["model"]))
+    if "regressors" in given:
+        given["regressors"] = read_forecasts(given["regressors"], options)
+    return given
+
+
+def forecasting(options: Namespace) -> dict[str, Any]:
+    """The method and its options, where they were given, as keywords of `forecast`."""
+    method = {"method": resolved(options.method)} if options.method else {}
+    return method | method_options(options)
+
+
+def read_forecasts(path: Path, options: Namespace) -> pd.DataFrame:
+    return screened(path, None, other_job(options))
+
+
+def other_job(options: Namespace) -> ReadOptions:
+    """How to read a file other than the data. A flag that doesn't fit it is meant for another."""
+    shared = {name: getattr(options, name) for name in _FOR_ALL_FILES}
+    return ReadOptions("", output=destination(options), strict=False, **shared)
+
+
+def data_job(options: Namespace) -> ReadOptions:
+    """How to read the data. If it is the only file, every flag must fit it."""
+    return replace(other_job(options), sheet=options.sheet, strict=len(input_files(options)) == 1)
 
 
 def _inferred_kind(data: pd.DataFrame) -> Kind:

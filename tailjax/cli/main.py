@@ -1,13 +1,13 @@
 """The entry point: results to standard output, and everything else to standard error."""
 
 import errno
-import gc
 import glob
 import io
 import os
 import signal
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
@@ -24,15 +24,12 @@ _UNWRITABLE = (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, 
 
 def script() -> NoReturn:
     """The `tailjax` program. It sets what belongs to the whole process."""
-    # Importing and tracing make many lasting objects, which frequent collection only rereads.
-    gc.set_threshold(200_000)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
     code = main(expanded(sys.argv[1:]) if sys.platform == "win32" else None)
     if code == _INTERRUPTED:
         # A thread that is compiling can't be stopped, and Python would wait for it.
         sys.stderr.flush()
         os._exit(code)
-    gc.freeze()  # or Python would reread them all on its way out
     sys.exit(code)
 
 
@@ -52,7 +49,7 @@ def _set_encoding() -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. Returns 0, 2 for bad input, or 3 for what --strict doesn't pass."""
     _set_encoding()
-    options = parser.build().parse_args(arguments)
+    options = parser.parse(arguments)
     try:
         if sys.stdout is None:
             raise InputError("standard output is closed. Send it to a file, or to /dev/null.")
@@ -61,8 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = _Notes()
             # Only now is JAX loaded, which help and usage errors have no need of.
             with import_module("tailjax._cache").only_if(options.cache), collected() as told:
-                name = options.command.replace("-", "_")
-                import_module(f"tailjax.cli.commands.{name}").run(options)
+                _carry_out(options)
             sys.stdout.flush()
     except InputError as error:
         print(f"tailjax: error: {error}", file=sys.stderr)
@@ -81,6 +77,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 141 if error.errno == errno.EPIPE else 2
     faulty = any(x.code in ("not_ok", "limit_breached") for x in told)
     return 3 if faulty and getattr(options, "strict", False) else 0
+
+
+def _carry_out(options: Namespace) -> None:
+    """Call the command's function, and write the table that it gives."""
+    output = import_module("tailjax.cli.output")
+    module = import_module(f"tailjax.cli.commands.{parser.COMMANDS[options.command].module}")
+    if "output" in options:
+        output.check(options)
+    tables = getattr(module, options.command.replace("-", "_"))(options)
+    if tables is not None:
+        output.stream(tables, options)
 
 
 def _discard_output() -> None:

@@ -13,14 +13,14 @@ from typing import Any
 import pandas as pd
 
 from tailjax.cli import terminal
-from tailjax.cli.flags.options import input_files, program_files
-from tailjax.cli.provenance import of_run
+from tailjax.cli.options import input_files, of_run, program_files
 from tailjax.errors import InputError
 from tailjax.files.formats.source import located
 from tailjax.files.output import binary
 from tailjax.files.output.render import render
 from tailjax.files.output.write import require_writable, write
 
+Tables = Iterable[pd.DataFrame]  # the parts of one table, which may be worked out as they are asked
 _NOT_WRITTEN = (".xls", ".xlsm", ".ods", ".feather", ".gz", ".bz2", ".xz", ".zip")
 
 
@@ -60,7 +60,7 @@ def _identity(file: Any) -> tuple[int, int] | None:
     return None
 
 
-def stream(tables: Iterable[pd.DataFrame], options: Namespace) -> None:
+def stream(tables: Tables, options: Namespace) -> None:
     """Write each part of a table as it comes. A file gets its name only once it is whole."""
     if (path := destination(options)) is None:
         for_a_person = options.format is None and sys.stdout.isatty()

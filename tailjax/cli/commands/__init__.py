@@ -1,1 +1,1 @@
-"""A module for each command, with `run(options)`."""
+"""A function for each command, which takes its options and may give a table to write."""

@@ -1,19 +1,22 @@
-"""`tailjax demo`: the whole job on bundled data, told in plain words."""
+"""The commands on bundled data: `demo` tells the whole job in words, and `example` writes it."""
 
 import time
 from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from tailjax.engine import running
 from tailjax.engine.running import begun, job_of
+from tailjax.errors import InputError
+from tailjax.files.output.write import write
 from tailjax.market.example import example_prices
 from tailjax.market.market import Market
-from tailjax.portfolio.example import example_fund
+from tailjax.portfolio.example import contents, example_fund
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.verbs.backtests.backtest import backtest
 from tailjax.verbs.estimates.estimate import estimate
@@ -22,7 +25,7 @@ from tailjax.verbs.forecasts.forecast import forecast
 _PORTFOLIOS, _TRAIN, _TEST, _P = 1000, 1500, 1000, 0.01
 
 
-def run(options: Namespace) -> None:
+def demo(options: Namespace) -> None:
     print(
         "Value at Risk (VaR) is the daily loss that is exceeded on 1 day in 100.\n"
         "Expected Shortfall (ES) is the average loss on those days."
@@ -101,3 +104,17 @@ def _print_spread(table: pd.DataFrame, weights: pd.DataFrame) -> None:
         holdings = ", ".join(f"{share:.0%} {name}" for name, share in largest.items())
         print(f"   {label:<10}{row['VaR']:>7.2%}{row['ES']:>7.2%}   {holdings}")
     print(f"   {len(sound):,} of {len(table):,} fits have the status ok.")
+
+
+def example(options: Namespace) -> None:
+    folder: Path = options.folder
+    files = {folder / name: text for name, text in contents().items()}
+    try:
+        if taken := [x for x, text in files.items() if x.exists() and x.read_bytes() != text]:
+            raise InputError(f"{taken[0]} exists, and would be lost. Name another folder.")
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"can't write to {folder}: {error.strerror}.") from None
+    for path, text in files.items():
+        write(path, [text])
+        print(path)

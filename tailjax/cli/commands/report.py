@@ -5,15 +5,14 @@ from argparse import Namespace
 from collections.abc import Hashable, Iterable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from tailjax._diagnostics import muted, so_far, warn
 from tailjax._extras import require
 from tailjax.cli import output
-from tailjax.cli.flags.options import input_files
-from tailjax.cli.flags.report_options import MOST_PLOTTED, PLOTTED, TAILS
-from tailjax.cli.inputs import Shared, benchmark, load
-from tailjax.cli.methods import forecasting, resolved
-from tailjax.cli.provenance import of_run
+from tailjax.cli.flags import MOST_PLOTTED, PLOTTED, TAILS
+from tailjax.cli.inputs import benchmark, forecasting, load
+from tailjax.cli.options import input_files, of_run, one_period, resolved
 from tailjax.errors import InputError
 from tailjax.files.frames.labels import show_some
 from tailjax.files.output.write import write
@@ -34,16 +33,19 @@ _ROUTINE = ("kind_inferred", "limit_breached", "not_ok", "no_plots")
 _TASKS = 4  # two forecasts, the estimates, and compiling for the contributions
 
 
-def run(options: Namespace) -> None:
+def report(options: Namespace) -> None:
     ps, path = list(dict.fromkeys(map(probability, options.p or [0.01]))), _destination(options)
     tails = _tails(options.tails or TAILS)
     if options.method in ESTIMATORS.keys() - FORECASTERS.keys():
         raise InputError(f"--method chooses the forecasts. Write --tails {options.method}.")
+    if options.plots is not None and options.series:
+        raise InputError("give --plots or --series, but not both.")
     if not 0 <= (options.plots or len(options.series or ())) <= MOST_PLOTTED:
         raise InputError(f"a report plots from 0 to {MOST_PLOTTED} series. Ask for that many.")
     pool = ThreadPoolExecutor(_TASKS)
     try:
-        data, how = load(options)
+        data, shared = load(options)
+        how: dict[str, Any] = dict(shared, days=one_period(options))
         held, used = how["portfolio"], None
         if held is None and (options.limits or options.scenarios or options.by):
             raise InputError(
@@ -89,7 +91,6 @@ def _destination(options: Namespace) -> Path | None:
         raise InputError("the report is a web page. Add -o report.html.")
     if path is not None and path.suffix.lower() not in ("", ".html", ".htm"):
         raise InputError(f"the report is a web page, not a {path.suffix} file. End it in .html.")
-    output.check(options)
     return output.destination(options)
 
 
@@ -103,7 +104,7 @@ def _tails(texts: Iterable[str]) -> dict[str, object]:
 def _worked_out(
     options: Namespace,
     data: Market,
-    how: Shared,
+    how: dict[str, Any],
     ps: list[float],
     tails: dict[str, object],
     pool: Executor,

@@ -1,1 +1,0 @@
-"""The commands' flags. These import neither JAX nor pandas."""
