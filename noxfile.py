@@ -80,6 +80,7 @@ def exhaustive(session):
         "dynamic/test_pooled_training.py",
         "verbs/test_lone_series.py",
         "verbs/test_return_levels.py",
+        "verbs/test_twin.py",
         "tails/test_contract.py",
         "tails/test_layers.py",
         "tails/test_ppd.py",
