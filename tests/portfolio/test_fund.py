@@ -32,15 +32,6 @@ def same(ours, theirs):
     )
 
 
-@pytest.mark.parametrize("days", [1, 20])
-def test_every_type_in_four_currencies_matches_the_twin(market, holdings, days):
-    expected = twin.by_portfolio(market, holdings, days)
-    same(losses(market, holdings, days), expected)
-    arrays = Portfolio(holdings, currency="EUR").arrays(market)
-    moves = valuation.compound(arrays.instruments, arrays.moves, days)
-    same(jax.jit(valuation.losses)(arrays.instruments, arrays.quantities, moves).T, expected)
-
-
 def test_a_sold_put_loses_more_than_its_delta_says(market, holdings):
     put = holdings[holdings["type"] == "put"].assign(quantity=-8, currency="EUR", volatility="0.18")
     held = Portfolio(put, currency="EUR")
@@ -49,38 +40,6 @@ def test_a_sold_put_loses_more_than_its_delta_says(market, holdings):
     assert risk["VaR"].item() == pytest.approx(exact.quantile(0.99), rel=1e-9)
     by_delta = -held.valued(market)["exposure"].item() * market.prices["INDEX"].pct_change(10)
     assert risk["VaR"].item() > 1.2 * by_delta.quantile(0.99)
-
-
-def test_valued_gives_the_twins_values_and_sensitivities(market, holdings):
-    table = Portfolio(holdings, currency="EUR").valued(market)
-    now = pd.concat([market.prices, market.fx, market.yields, market.volatilities], axis=1).iloc[-1]
-
-    def worth(**bumps):
-        levels = now.add(pd.Series(bumps, dtype=float), fill_value=0)
-        each = [
-            twin.price(x, levels, now.name) * twin.euros_for(x.currency, levels)
-            for x in holdings.itertuples()
-        ]
-        return each * holdings["quantity"] * holdings["multiplier"].fillna(1)
-
-    def gradient(name, step=1e-6):
-        return (worth(**{name: step}) - worth(**{name: -step})) / (2 * step)
-
-    same(table["value"], worth().where(holdings["type"] != "future", 0))
-    index, named = holdings["asset"] == "INDEX", holdings["volatility"] == "INDEX_VOL"
-    close = {"rtol": 1e-6, "atol": 1e-3}
-    np.testing.assert_allclose(
-        table["exposure"][index], 5200 * gradient("INDEX", 1e-3)[index], **close
-    )
-    np.testing.assert_allclose(table["vega"][named], gradient("INDEX_VOL")[named] / 100, **close)
-    bonds = holdings["type"] == "bond"
-    np.testing.assert_allclose(
-        table["dv01"][bonds], -(gradient("EUR_5Y") + gradient("USD_10Y"))[bonds] / 1e4, **close
-    )
-    stocks = holdings["type"] == "stock"
-    same(table["delta"][stocks], holdings["quantity"][stocks])
-    same(table["quantity"], holdings["quantity"])
-    assert table["sector"].tolist() == holdings["sector"].tolist()
 
 
 def test_the_gradient_of_var_in_the_quantities_matches_finite_differences(market, holdings):

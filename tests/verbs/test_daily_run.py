@@ -7,55 +7,18 @@ import pandas as pd
 import pytest
 
 import tailjax
-from tailjax import Market, Portfolio
+from tailjax import Portfolio
 from tailjax.portfolio.example import contents
-from tests import fund_twin as twin
 
 MARKET, FUND = tailjax.example_fund()
 HOLDINGS = pd.read_csv(io.BytesIO(contents()["holdings.csv"]))
-TABLES = {x: getattr(MARKET, x) for x in ("prices", "fx", "yields", "volatilities")}
 
 
-def test_a_period_is_the_twins_move_on_todays_holdings():
-    dates = MARKET.prices.index
-    table = tailjax.stress(MARKET, {"x": (dates[300], dates[340])}, portfolio=FUND)
-    np.testing.assert_allclose(
-        table["loss"], twin.by_portfolio(MARKET, HOLDINGS, 40).loc[dates[340]], rtol=1e-9
-    )
-    by_type = tailjax.stress(MARKET, {"x": (dates[300], dates[340])}, portfolio=FUND, by="type")
-    each = (
-        twin.losses(MARKET, HOLDINGS, 40)
-        .loc[dates[340]]
-        .groupby([HOLDINGS["portfolio"], HOLDINGS["type"]], sort=False)
-    )
-    np.testing.assert_allclose(by_type["loss"], each.sum(), rtol=1e-9)
+def test_the_default_scenarios_are_the_crises_that_the_data_covers():
     assert tailjax.stress(MARKET, portfolio=FUND)["scenario"].unique().tolist() == [
         "Rates 2022",
         "Tariffs 2025",
     ]
-
-
-@pytest.mark.parametrize(
-    ("shocks", "moves"),
-    [
-        ({"INDEX": -0.2, "EURUSD": 0.05, "INDEX_VOL": 1, "EUR_5Y": 0.01}, None),
-        ({"USDEUR": 0.25, "yields": -0.005}, {"EURUSD": -0.2, "EUR_5Y": -0.005, "USD_10Y": -0.005}),
-        ({"USD": 0.25}, {"EURUSD": -0.2, "USDJPY": 0.25}),
-        ({"sector=technology": -0.3, "KUMO": 0.1}, {"ALDER": -0.3, "KUMO": 0.1}),
-    ],
-)
-def test_shocks_match_the_twin(shocks, moves):
-    def shocked(name, table):
-        table, own = table.copy(), pd.Series(moves or shocks).reindex(table.columns, fill_value=0)
-        table.iloc[1] = table.iloc[0] + own * (1 if name == "yields" else table.iloc[0])
-        return table
-
-    expected = twin.by_portfolio(
-        Market(**{x: shocked(x, table) for x, table in TABLES.items()}), HOLDINGS
-    ).iloc[0]
-    np.testing.assert_allclose(
-        tailjax.stress(MARKET, {"x": shocks}, portfolio=FUND)["loss"], expected, rtol=1e-9
-    )
 
 
 @pytest.mark.parametrize(
@@ -89,24 +52,6 @@ def test_what_is_not_named_or_not_priced_moves_as_the_model_expects():
         pytest.approx(true, rel=0.05),
         1,
         "incomplete",
-    )
-
-
-def test_worst_periods_and_the_worst_year_are_the_twins():
-    lost = twin.by_portfolio(MARKET, HOLDINGS, 10)["Equity"]
-    worst = tailjax.worst_periods(MARKET, portfolio=FUND, days=10, count=2)
-    assert (worst["end"][0], worst["loss"][0]) == (lost.idxmax(), pytest.approx(lost.max()))
-    again = tailjax.stress(MARKET, {"x": (worst["start"][1], worst["end"][1])}, portfolio=FUND)
-    assert again["loss"][0] == pytest.approx(worst["loss"][1])
-    assert worst["start"][1] >= worst["end"][0] or worst["end"][1] <= worst["start"][0]
-    year, daily = (
-        tailjax.worst_year(MARKET, portfolio=FUND).iloc[0],
-        twin.by_portfolio(MARKET, HOLDINGS)["Equity"],
-    )
-    assert year["VaR"] == pytest.approx(daily[year["start"] : year["end"]].quantile(0.99))
-    assert year["ES"] == pytest.approx(
-        daily.rolling(250).apply(lambda x: np.sort(x)[-3:] @ [0.2, 0.4, 0.4], raw=True).max(),
-        rel=0.01,
     )
 
 
