@@ -156,7 +156,8 @@ def test_a_forked_worker_works_before_jax_has_started_and_says_what_to_do_after(
 
 def test_the_one_kernel_hint_has_a_switch(monkeypatch):
     def program():
-        return jax.jit(lambda x: xla.days_first(x)).lower(LOSSES).as_text()
+        negated = jax.jit(lambda x: xla.as_one_kernel(lambda: jax.lax.map(jnp.negative, x)))
+        return negated.lower(LOSSES).as_text()
 
     assert "xla_cpu_small_call" in program()
     monkeypatch.setattr(xla, "ONE_KERNEL", False)

@@ -21,7 +21,7 @@ from tailjax.dynamic import blend, garch
 from tailjax.dynamic.caviar import search
 from tailjax.dynamic.kernel import curves, inversion
 from tailjax.dynamic.pooled import state
-from tailjax.numerics.compiler.xla import as_one_kernel, days_first
+from tailjax.numerics.compiler.xla import as_one_kernel
 from tailjax.numerics.solvers.solver import minimize
 from tailjax.tails.acer import curve
 from tailjax.tails.gpd import likelihood as gpd
@@ -83,7 +83,6 @@ def solver_passes(name, losses):
     @compiled
     @jax.vmap
     def passes(params, data):
-        data = jax.tree.map(lambda x: days_first(x) if x.size >= DAYS // 2 else x, data)
 
         def again(carry):
             value, gradient, curvature = objective(carry[1], data)

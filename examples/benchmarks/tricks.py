@@ -61,7 +61,6 @@ TRICKS = {
         "for x in 'log', 'exp': put(f'numerics.compiler.elementary:{x}', getattr(j, x))",
     ),
     "stored": ("blend", WARM, f"put('{XLA}:stored', lambda x: x)"),
-    "days_first": ("caviar", WARM, f"put('{XLA}:days_first', lambda x: x)"),
     "sum_in_turn": (
         "auto",
         WARM,

@@ -21,7 +21,7 @@ from tailjax.numerics.arrays import count, epsilon, mean_where
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.compiler.meshes import on_any_mesh
-from tailjax.numerics.compiler.xla import as_one_kernel, days_first, stored
+from tailjax.numerics.compiler.xla import as_one_kernel, stored
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.scale import in_scales, robust_scale
 from tailjax.numerics.solvers.implicit import at_minimum
@@ -126,7 +126,7 @@ def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Fo
     scaled_training, scaled = in_scales(training, scale), in_scales(losses, scale)
     terms, sizes = _volatilities(scaled_training, scaled)
     # The terms have one more day, which it is quicker to pass over than to cut off.
-    sizes = days_first(jnp.pad(jnp.where(seen, sizes, -1), (0, 1), constant_values=-1))
+    sizes = jnp.pad(jnp.where(seen, sizes, -1), (0, 1), constant_values=-1)
     n, size, *totals = sum_first(_if_trained, None, (terms, sizes), span(training))
     size, *means = (x / jnp.maximum(n, 1) for x in (size, *totals))
     units = 1 / jnp.stack([jnp.ones_like(scale), *means])

@@ -24,7 +24,7 @@ from tailjax.numerics.arrays import choose, count, epsilon, mean_where
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.compiler.meshes import on_any_mesh
-from tailjax.numerics.compiler.xla import as_one_kernel, days_first, fold_days
+from tailjax.numerics.compiler.xla import as_one_kernel, fold_days
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.samples.scale import in_scales, robust_scale
@@ -188,7 +188,6 @@ def _fit(training: Array, unfit: Array) -> tuple[Array, Array, Array, Array]:
     start, fixed = jax.lax.stop_gradient((start, data))
     # Days without clusters leave β on a flat ridge, where half a unit of likelihood is near enough.
     stop = Stop(50, max(1e-17, eps**1.5), 0.5 / fixed.n)
-    fixed = fixed._replace(losses=days_first(fixed.losses))
 
     # The search is freer without the bound on persistence, and so ends in fewer poor local maxima.
     # If it ends beyond the bound, a second one in shares begins on it.

@@ -17,7 +17,6 @@ from tailjax.dynamic.caviar.parameters import bounds_of, packed, persistence_of,
 from tailjax.dynamic.caviar.sensitivity import LAST_WIDTH, following
 from tailjax.evaluation.scores import check_loss, smooth_check_loss
 from tailjax.numerics.arrays import count
-from tailjax.numerics.compiler.xla import days_first
 from tailjax.numerics.samples.selection import rough_quantile
 from tailjax.numerics.solvers.problem import Bounds, Evaluation
 from tailjax.numerics.solvers.race import Round, race
@@ -153,7 +152,7 @@ def search(
     capped = jnp.clip(losses, level - 20 * scale, level + 20 * scale)
     n = count(~jnp.isnan(losses)).astype(p.dtype)
     baseline, fixed = check_loss(capped, level, p) * n, jax.lax.stop_gradient(dynamics)
-    series = tuple(days_first(x) for x in (losses, *regressors.T))
+    series = (losses, *regressors.T)
     data = _Data(fixed, series, span(losses), initial, p, scale, sizes, baseline, scale)
 
     def solve(start: Array, width: Array, stop: Stop) -> Solution:

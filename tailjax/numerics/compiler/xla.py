@@ -78,16 +78,6 @@ def once(tree: T) -> T:
     return same
 
 
-def days_first(series: Row) -> Row:
-    """`series`, laid out under `vmap` as `fold_days` reads it, so that no fold has to transpose.
-
-    A scan's output has that layout. It lasts through `while_loop`, but not through another scan.
-    """
-    negated = partial(jax.tree.map, jnp.negative)
-    copied: Row = as_one_kernel(lambda: jax.lax.map(negated, negated(series)))
-    return copied
-
-
 def _zero_from(tree: PyTree) -> Array:
     """0, in a way that makes XLA keep every leaf of `tree`."""
     corners = [x[(0,) * x.ndim].astype(jnp.float32) for x in jax.tree.leaves(tree) if x.size]
@@ -164,19 +154,6 @@ def fold_days(
 
     result: T = loop(constants, start, series, days)
     return result
-
-
-def map_keeping_layout(function: Callable[[Array], T], xs: Array) -> T:
-    """`lax.map` without reverse mode, which leaves what `days_first` laid out as it is."""
-    shapes = jax.eval_shape(function, xs[0])
-    blank = jax.tree.map(lambda x: jnp.zeros((len(xs), *x.shape), x.dtype), shapes)
-
-    def step(carry: tuple[Array, T]) -> tuple[Array, T]:
-        i, results = carry
-        return i + 1, jax.tree.map(lambda all_, one: all_.at[i].set(one), results, function(xs[i]))
-
-    results: T = loops.while_loop(lambda c: c[0] < len(xs), step, (jnp.int32(0), blank))[1]
-    return results
 
 
 def _sum_rows(table: Array, places: Array, layers: Array) -> Array:

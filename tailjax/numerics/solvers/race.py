@@ -43,8 +43,7 @@ def race(
         """A start of NaN fills each empty place, and takes no time."""
         return jnp.full((size, rows.shape[1]), jnp.nan, rows.dtype).at[: len(rows)].set(rows)
 
-    def run_round(carry: tuple[Array, Solution]) -> tuple[Array, Solution]:
-        number, last = carry
+    def run_round(number: Array, last: Solution) -> Solution:
         plan, field = jax.tree.map(lambda values: values[number], plans), last.params
         if second_starts is not None:
             field = jnp.where(number == 1, lined_up(second_starts(field[0])), field)
@@ -57,10 +56,10 @@ def race(
         nobody = jax.vmap(unsolved)(field)
         results = loops.fori_loop(jnp.int32(0), plan.entrants, run_entrant, nobody)
         order = jnp.argsort(results.value)
-        return number + 1, jax.tree.map(lambda leaf: leaf[order], results)
+        ranked: Solution = jax.tree.map(lambda leaf: leaf[order], results)
+        return ranked
 
-    # Not a scan, which would undo the memory layout that `solve` chose for its data.
-    first = (jnp.int32(0), jax.vmap(unsolved)(lined_up(starts)))
-    _, last = loops.while_loop(lambda carry: carry[0] < len(rounds), run_round, first)
+    first = jax.vmap(unsolved)(lined_up(starts))
+    last = loops.fori_loop(0, len(rounds), run_round, first)
     winner: Solution = jax.tree.map(lambda leaf: leaf[0], last)
     return winner

@@ -16,7 +16,7 @@ from jax import Array
 from tailjax.numerics.arrays import count
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.elementary import exp, log
-from tailjax.numerics.compiler.xla import as_one_kernel, days_first, stored, sum_in_turn
+from tailjax.numerics.compiler.xla import as_one_kernel, stored, sum_in_turn
 from tailjax.numerics.derivatives import Along, with_derivative
 from tailjax.tails.auto import prior
 from tailjax.tails.auto.bins import Bins
@@ -115,7 +115,6 @@ def _over(each: _Bin, place: Array) -> _Total:
 
 def _candidates(each: _Bin, varied: Array) -> tuple[Curve, _Terms]:
     """The curve and the misfits of the top bin, of the top two, and so on. No derivative."""
-    each = days_first(each)
 
     def one(place: Array, varied: Array) -> tuple[Array, tuple[Curve, _Terms]]:
         curve = _fitted(total := partial(sum_in_turn, each, place + 1), varied)

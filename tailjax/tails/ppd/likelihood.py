@@ -11,7 +11,6 @@ from jaxtyping import PyTree
 
 from tailjax.numerics.arrays import epsilon
 from tailjax.numerics.compiler.elementary import log
-from tailjax.numerics.compiler.xla import days_first, map_keeping_layout
 from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.linear import symmetric
 from tailjax.numerics.solvers.problem import Bounds, Evaluation
@@ -105,15 +104,15 @@ def maximise(
     )
     stop = Stop(max_steps, max(1e-14, eps**1.2), max(1e-8, 8 * eps))
     objective = _objective if joint else _in_closed_form
-    laid_out = days_first(jax.lax.stop_gradient(logs.values))
+    fixed_logs = jax.lax.stop_gradient(logs.values)
 
     def search(i: Array) -> Solution:
         first = jnp.where(usable[i], start, jnp.nan)
         first, constants = jax.lax.stop_gradient((first, (thresholds[i], hills[i], rho)))
-        return minimize(objective, first, (laid_out, ks[i], constants), bounds, stop, optimizer)
+        return minimize(objective, first, (fixed_logs, ks[i], constants), bounds, stop, optimizer)
 
     places = jnp.arange(ks.size, dtype=jnp.int32)
-    best = map_keeping_layout(search, places)
+    best = jax.lax.map(search, places)
     found = jnp.where(usable[:, None], best.params, 0.5)
 
     @jax.checkpoint

@@ -12,7 +12,7 @@ from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_series
 from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.compiler.meshes import on_any_mesh
-from tailjax.numerics.compiler.xla import days_first, fold_days, map_keeping_layout
+from tailjax.numerics.compiler.xla import fold_days
 from tailjax.numerics.derivatives import Along, with_derivative
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
@@ -101,15 +101,16 @@ def _add_half_powers(given: tuple[Array, Array], totals: Array, value: Array) ->
 
 def _grid_table(logs: Logs, ks: Array) -> Array:
     """`_table` at `_ALPHAS`. Half powers need no exponential, and log γ̂⁽ᵅ⁾ is smooth in α."""
-    dtype, laid_out, thresholds = logs.values.dtype, days_first(logs.values), logs.values[ks]
+    dtype = logs.values.dtype
+    thresholds = logs.values[ks]
     spread = thresholds < 0
     largest, hills = (jnp.where(spread, x, 1) for x in (-thresholds, logs.moments(1)[0][ks]))
 
     def sums(i: Array) -> Array:
         given, zeros = (thresholds[i], 1 / largest[i]), jnp.zeros(len(_HALVES), dtype)
-        return fold_days(_add_half_powers, given, zeros, laid_out, ks[i])
+        return fold_days(_add_half_powers, given, zeros, logs.values, ks[i])
 
-    totals = map_keeping_layout(sums, jnp.arange(ks.size, dtype=jnp.int32))
+    totals = jax.lax.map(sums, jnp.arange(ks.size, dtype=jnp.int32))
     gammas = jnp.array([[math.gamma(x + 1) for x in _HALVES]], dtype)
     at_halves = log(jnp.maximum(totals, 1) / (ks.astype(dtype)[:, None] * gammas))
     at_halves += jnp.array([_HALVES], dtype) * jnp.log(largest / hills)[:, None]
