@@ -24,7 +24,7 @@ from tailjax.dynamic.pooled import state
 from tailjax.numerics.compiler.xla import as_one_kernel
 from tailjax.numerics.solvers.solver import minimize
 from tailjax.tails.acer import curve
-from tailjax.tails.gpd import likelihood as gpd
+from tailjax.tails.gpd import distribution as gpd
 from tailjax.tails.ppd import likelihood as ppd
 from tailjax.verbs.forecasts.method import Method, configured
 

@@ -38,11 +38,6 @@ JOBS = JOBS | {
         "pooled.forecast(table @ w, 0.01, inputs=dates, last=1).var[0]))",
         "f(some[0]).block_until_ready()",
     ),
-    "mapped": (
-        PURE + "f = jax.jit(jax.vmap(lambda w: "
-        "pooled.forecast(table @ w, 0.01, inputs=dates, last=512).var))",
-        "f(some[:64]).block_until_ready()",
-    ),
     "trades": (JOBS["traded"][0], "tailjax.estimate(prices, **how)"),
     "monthly": (
         JOBS["traded"][0] + "how['weights'] = shares.loc[:127]",
@@ -71,7 +66,6 @@ TRICKS = {
         "    return curve, r._misfits(curve, total)\n"
         "r._candidates = lambda x, y: jax.vmap(one, (None, 0, 0))(x, jax.numpy.arange(y.size), y)",
     ),
-    "columns": ("mapped", WARM, "put('numerics.compiler.columns:columnwise', lambda f: f)"),
     "adjoint": (
         "gradient",
         WARM,

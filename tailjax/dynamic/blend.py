@@ -24,11 +24,10 @@ from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.compiler.xla import as_one_kernel, stored
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.scale import in_scales, robust_scale
-from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.linear import symmetric
 from tailjax.numerics.solvers.problem import Bounds, Evaluation
 from tailjax.numerics.solvers.recursion import span
-from tailjax.numerics.solvers.solver import Stop, minimize
+from tailjax.numerics.solvers.solver import Stop, at_minimum, minimize
 from tailjax.numerics.solvers.sums import sum_first
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 

@@ -29,11 +29,10 @@ from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.samples.scale import in_scales, robust_scale
 from tailjax.numerics.samples.selection import largest
-from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.linear import symmetric
 from tailjax.numerics.solvers.problem import Bounds, Evaluation, by_autodiff
 from tailjax.numerics.solvers.recursion import span
-from tailjax.numerics.solvers.solver import Solution, Stop, minimize, unsolved
+from tailjax.numerics.solvers.solver import Solution, Stop, at_minimum, minimize, unsolved
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 
 # The solver's point, for losses in scales: the mean, ω, α, α + γ, β and 1 / ν.

@@ -55,8 +55,8 @@ def with_regressors(fit: OnLags, sums: Values, squares: Values) -> tuple[Values,
     xp = namespace(sums)
     mixed = (fit.mixing.astype(sums.dtype) @ sums.reshape(*sums.shape[:2], -1)).reshape(sums.shape)
     left = squares - xp.einsum("rams,rans->mnrs", mixed[:, 1:], mixed[:, 1:])
-    own = xp.stack([squares[i, i] for i in range(len(squares))])
-    parts, rank = whitened(left, xp.moveaxis(mixed[:, :1], (2, 1), (0, 1)), own)
+    diagonal = xp.stack([squares[i, i] for i in range(len(squares))])
+    parts, rank = whitened(left, xp.moveaxis(mixed[:, :1], (2, 1), (0, 1)), diagonal)
     return reduce(add, (part[0] ** 2 for part in parts)), rank
 
 

@@ -22,66 +22,72 @@ _MOST_EXCESSES = 128  # beyond this many, their mean shrinks like a root
 
 @dataclass(frozen=True, eq=False)
 class Null:
-    """Simulated records of one length. Each method judges the series `own` of a trial by them."""
+    """Simulated records of one length. Each method judges some `series` of a trial by them."""
 
     records: Records
     excess: Values
     reach: Values
 
-    def kupiec(self, trial: Trial, own: Values) -> Values:
-        return rank(trial.kupiec.statistic[own], self.records.coverage[:, None]) - self._untied(
-            trial, own
+    def kupiec(self, trial: Trial, series: Values) -> Values:
+        return rank(trial.kupiec.statistic[series], self.records.coverage[:, None]) - self._untied(
+            trial, series
         )
 
-    def independence(self, trial: Trial, own: Values) -> Values:
-        return rank(trial.independence.statistic[own], self.records.clustering[:, None])
+    def independence(self, trial: Trial, series: Values) -> Values:
+        return rank(trial.independence.statistic[series], self.records.clustering[:, None])
 
-    def christoffersen(self, trial: Trial, own: Values) -> Values:
+    def christoffersen(self, trial: Trial, series: Values) -> Values:
         simulated = self.records.coverage + self.records.clustering
-        p_values = rank(trial.christoffersen.statistic[own], simulated[:, None])
-        return p_values - self._untied(trial, own)
+        p_values = rank(trial.christoffersen.statistic[series], simulated[:, None])
+        return p_values - self._untied(trial, series)
 
-    def duration(self, trial: Trial, own: Values) -> Values:
-        return rank(trial.duration[own], self.records.duration[:, None])
+    def duration(self, trial: Trial, series: Values) -> Values:
+        return rank(trial.duration[series], self.records.duration[:, None])
 
-    def dynamic_quantile(self, trial: Trial, own: Values) -> Values:
-        explained = self.records.on_lags.explained[:, None] + self.added(trial, own, trial.p.dtype)
-        return rank(trial.dynamic_quantile.statistic[own], explained / (trial.p * (1 - trial.p)))
+    def dynamic_quantile(self, trial: Trial, series: Values) -> Values:
+        explained = self.records.on_lags.explained[:, None] + self.added(
+            trial, series, trial.p.dtype
+        )
+        return rank(trial.dynamic_quantile.statistic[series], explained / (trial.p * (1 - trial.p)))
 
-    def added(self, trial: Trial, own: Values, dtype: DTypeLike) -> Values:
+    def added(self, trial: Trial, series: Values, dtype: DTypeLike) -> Values:
         """By record and series, what the series' own VaR adds to the record's DQ regression."""
         xp, rows = namespace(trial.var), trial.var.shape[1] + 1
-        x, squares = (x[..., own].astype(dtype) for x in (trial.design[0].T, trial.design[1]))
+        x, squares = (x[..., series].astype(dtype) for x in (trial.design[0].T, trial.design[1]))
         ahead = xp.stack([x[j * trial.days :][:rows] for j in range(trial.lags + 1)], axis=1)
         sums = sum_rows(ahead.reshape(rows, -1), self.records.day, self.records.n)
         sums = sums.reshape(-1, *ahead.shape[1:])
         return regression.with_regressors(self.records.on_lags, sums, squares[:, :, None])[0]
 
-    def acerbi_szekely(self, trial: Trial, own: Values) -> Values:
+    def acerbi_szekely(self, trial: Trial, series: Values) -> Values:
         """A simulated loss over its ES is r + (1 − r) excess, where r is the series' VaR / ES."""
         (z, ratio), (hits, total) = trial.acerbi_szekely, self._totals
         due = self.records.n[0].astype(z.dtype) * trial.p
-        weights = namespace(z).stack([ratio[own], 1 - ratio[own]])
-        return rank(1 - z[own], namespace(z).stack([hits, total], axis=1) @ (weights / due[None]))
+        weights = namespace(z).stack([ratio[series], 1 - ratio[series]])
+        return rank(
+            1 - z[series], namespace(z).stack([hits, total], axis=1) @ (weights / due[None])
+        )
 
-    def expected_shortfall(self, trial: Trial, own: Values) -> Values:
+    def expected_shortfall(self, trial: Trial, series: Values) -> Values:
         """For overlapping days, whose excesses grow with the length of their run."""
         simulated = _tempered(self.records.hit, self.excess.astype(trial.p.dtype))
-        observed = _tempered(trial.on_hits[0][:, own], trial.excess[:, own])
+        observed = _tempered(trial.on_hits[0][:, series], trial.excess[:, series])
         return rank(observed, simulated[:, None], counts(self.records.hits > 0))
 
-    def traffic_light(self, trial: Trial, own: Values) -> Values:
+    def traffic_light(self, trial: Trial, series: Values) -> Values:
         """Red is too rare to simulate. So for overlapping days, the signed root of Kupiec's
         statistic is taken as normal, with the simulated hits' variance over the binomial one."""
         if trial.days == 1:
-            return trial.traffic_light(own)
-        xp, hits, n = namespace(trial.var), trial.records.hits[own], trial.n[own]
+            return trial.traffic_light(series)
+        xp, hits, n = namespace(trial.var), trial.records.hits[series], trial.n[series]
         due = self.records.n[0].astype(trial.p.dtype) * trial.p
         spread = xp.maximum(self._totals[0].var() / (due * (1 - trial.p)), 1)
-        root = xp.sqrt(trial.records.coverage[own] / spread) * xp.sign(hits.astype(due.dtype) - due)
+        root = xp.sqrt(trial.records.coverage[series] / spread) * xp.sign(
+            hits.astype(due.dtype) - due
+        )
         return zone(n, hits, erfc(-root / sqrt(2)) / 2)
 
-    def _untied(self, trial: Trial, own: Values) -> Values:
+    def _untied(self, trial: Trial, series: Values) -> Values:
         """For a series with no hit, the share of records with none that came nearer to one.
 
         With overlapping days, so many have none that their tie would leave the tests of the rate
@@ -90,9 +96,11 @@ class Null:
         if trial.days == 1:
             return 0
         xp, none = namespace(trial.var), counts(self.records.hits == 0).astype(trial.p.dtype)
-        more = xp.expm1(trial.nearest_miss[own] / self.reach.astype(none.dtype))
+        more = xp.expm1(trial.nearest_miss[series] / self.reach.astype(none.dtype))
         share = none / (1 + self.records.hits.size)
-        return xp.where((trial.records.hits[own] == 0) & (more > 0), share - share ** (1 + more), 0)
+        return xp.where(
+            (trial.records.hits[series] == 0) & (more > 0), share - share ** (1 + more), 0
+        )
 
     @cached_property
     def _totals(self) -> tuple[Values, Values]:

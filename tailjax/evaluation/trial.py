@@ -74,9 +74,9 @@ class Trial:
         statistic = (fit.explained + added[:, 0]) / (self.p * (1 - self.p))
         return chi_squared(self._given(self.lags + most, statistic), fit.rank + rank[:, 0], most)
 
-    def traffic_light(self, own: Values) -> Values:
-        """Basel's zone for the series `own`, which have as many days, none of which overlap."""
-        n, hits = self.n[own], self.records.hits[own]
+    def traffic_light(self, series: Values) -> Values:
+        """Basel's zone for some `series`, which have as many days, none of which overlap."""
+        n, hits = self.n[series], self.records.hits[series]
         return zone(n, hits, binomial.cdf(hits, n[0], self.p, self.var.shape[1]))
 
     @cached_property

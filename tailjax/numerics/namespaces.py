@@ -57,8 +57,8 @@ def repeated(step: Callable[[Values], Values], start: Values, times: int) -> Val
 def places_of_largest(values: Values, k: int) -> Values:
     """Where the `k` largest of a vector are, in rising order of place."""
     xp = namespace(values)
-    found = jax.lax.top_k(values, k)[1] if xp is jnp else xp.argpartition(values, -k)[-k:]
-    return xp.sort(found).astype("int32")
+    unsorted = jax.lax.top_k(values, k)[1] if xp is jnp else xp.argpartition(values, -k)[-k:]
+    return xp.sort(unsorted).astype("int32")
 
 
 def places_of_true(mask: Values) -> Values:
@@ -68,10 +68,10 @@ def places_of_true(mask: Values) -> Values:
         return jax.vmap(lambda row: jnp.flatnonzero(row, size=size, fill_value=size), 0, 1)(
             mask
         ).astype("int32")
-    rows, found = xp.divmod(xp.flatnonzero(mask), size)
+    rows, columns = xp.divmod(xp.flatnonzero(mask), size)
     order = xp.arange(rows.size) - xp.searchsorted(rows, rows)
     places = xp.full((order.max(initial=0) + 1, len(mask)), size, "int32")
-    places[order, rows] = found
+    places[order, rows] = columns
     return places
 
 

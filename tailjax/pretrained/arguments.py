@@ -22,27 +22,29 @@ def as_numbers(
     """
     if not isinstance(inputs, Inputs):
         raise InputError(f"inputs must be pooled.Inputs, but got a {type(inputs).__name__}.")
-    found: dict[str, Numbers] = {}
+    numbers: dict[str, Numbers] = {}
     for name, given in inputs._asdict().items():
         if given is None:
             continue
         if name in _NEEDS and getattr(inputs, _NEEDS[name]) is None:
             raise InputError(f"inputs.{name} is read only beside inputs.{_NEEDS[name]}. Give both.")
         try:
-            found[name] = given if isinstance(given, jax.Array) else _floats(given, name == "date")
+            numbers[name] = (
+                given if isinstance(given, jax.Array) else _floats(given, name == "date")
+            )
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"inputs.{name} must be numbers, with NaN for a gap: {error}."
             ) from None
         longer = [(shapes[0][0] + 1,)] if day_after and name == "date" else []
-        if found[name].shape not in shapes + longer:
+        if numbers[name].shape not in shapes + longer:
             raise InputError(
-                f"inputs.{name} has shape {found[name].shape}, but the losses have {shapes[0]}."
+                f"inputs.{name} has shape {numbers[name].shape}, but the losses have {shapes[0]}."
             )
-    dates = found.get("date")
+    dates = numbers.get("date")
     if isinstance(dates, np.ndarray) and dates.ndim and (dates < np.fmax.accumulate(dates)).any():
         raise InputError("inputs.date must be in the order of time, with the oldest first.")
-    return Inputs(**found)
+    return Inputs(**numbers)
 
 
 def _floats(given: ArrayLike, are_dates: bool) -> NDArray[np.float64]:

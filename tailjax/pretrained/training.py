@@ -151,21 +151,25 @@ def examples_with_inputs(network: Network, series: Series) -> adjusting.Examples
     padded = np.full((1 + len(Inputs._fields), _padded_length(size, 400)), np.nan, np.float32)
     for row, x in zip(padded, (series.losses, *series.inputs), strict=True):
         row[:size] = np.nan if x is None else x
-    found = adjusting.examples(network._replace(adjustment=None), padded[0], Inputs(*padded[1:]))
-    examples: adjusting.Examples = jax.tree.map(lambda x: np.asarray(x)[..., :size], found)
+    with_padding = adjusting.examples(
+        network._replace(adjustment=None), padded[0], Inputs(*padded[1:])
+    )
+    examples: adjusting.Examples = jax.tree.map(lambda x: np.asarray(x)[..., :size], with_padding)
     return examples
 
 
 def batches_with_inputs(
     network: Network, series: list[Series], shares: Floats, count: int, seed: int
 ) -> adjusting.Examples:
-    rows, found = np.empty(0, np.float32), None
+    rows, examples = np.empty(0, np.float32), None
     for one, days, places in zip(*_drawn(series, shares, count, seed), strict=True):
-        found = examples_with_inputs(network, one)
-        own = np.vstack([x[..., days].reshape(-1, days.size) for x in jax.tree.leaves(found)])
-        rows = rows if rows.size else np.empty((count * _BATCH, len(own)), np.float32)
-        rows[places] = own.T
-    leaves, structure = jax.tree.flatten(found)
+        examples = examples_with_inputs(network, one)
+        columns = np.vstack(
+            [x[..., days].reshape(-1, days.size) for x in jax.tree.leaves(examples)]
+        )
+        rows = rows if rows.size else np.empty((count * _BATCH, len(columns)), np.float32)
+        rows[places] = columns.T
+    leaves, structure = jax.tree.flatten(examples)
     ends = np.cumsum([x[..., 0].size for x in leaves])[:-1]
     parts = np.split(rows.reshape(count, _BATCH, -1).swapaxes(1, 2), ends, axis=1)
     shaped = [

@@ -24,7 +24,7 @@ Interval: TypeAlias = tuple[Array, Array]
 class Check(Protocol):
     """A check from outside the method, which may widen its intervals and change its status."""
 
-    def interval(self, fit: "StaticFit", p: Array, z: Array, own: Interval) -> Interval: ...
+    def interval(self, fit: "StaticFit", p: Array, z: Array, interval: Interval) -> Interval: ...
 
     def shortfall_interval(self, fit: "StaticFit", p: Array, z: Array) -> Interval: ...
 
@@ -211,8 +211,10 @@ class StaticFit:
         return self._sample.widened(p, z, value, interval)
 
     def _verdict(self, p: Array) -> Array:
-        own = self._status_at(p)
-        return own if self._check is None else first_fault(own, self._check.status_at(self, p))
+        status = self._status_at(p)
+        return (
+            status if self._check is None else first_fault(status, self._check.status_at(self, p))
+        )
 
     def _evi_bounds(self, z: Array) -> tuple[Array, Array]:
         """The index depends less on clusters than the level does, so half the inflation counts."""

@@ -79,25 +79,28 @@ class CrossCheck(NamedTuple):
             known = jax.tree.map(lambda x: x[place], known)
         return known
 
-    def interval(self, fit: StaticFit, p: Array, z: Array, own: Interval) -> Interval:
+    def interval(self, fit: StaticFit, p: Array, z: Array, interval: Interval) -> Interval:
         """An interval for the VaR at `p`, stretched towards the default's."""
         other = self._at(fit._sample, p, z)
         share = fit._bias_allowance(other.doubt)
-        wide = jnp.fmin(own[0], other.interval[0]), jnp.fmax(own[1], other.interval[1])
+        wide = jnp.fmin(interval[0], other.interval[0]), jnp.fmax(interval[1], other.interval[1])
         low, high = (
             jnp.where((a == b) | (share == 0), a, jnp.where(share == 1, b, a + share * (b - a)))
-            for a, b in zip(own, wide, strict=True)
+            for a, b in zip(interval, wide, strict=True)
         )
         return low, high
 
     def shortfall_interval(self, fit: StaticFit, p: Array, z: Array) -> Interval:
         """The default's interval, stretched on the side to which the ES of `fit` differs."""
-        shortfall, own = self._at(fit._sample, p, z, True).shortfall, fit._expected_shortfall(p)
+        shortfall, estimate = (
+            self._at(fit._sample, p, z, True).shortfall,
+            fit._expected_shortfall(p),
+        )
         assert shortfall is not None
         other, (low, high) = shortfall
-        move = jnp.nan_to_num(own - other, posinf=jnp.inf, neginf=0)
+        move = jnp.nan_to_num(estimate - other, posinf=jnp.inf, neginf=0)
         low, high = low + jnp.minimum(move, 0), high + jnp.maximum(move, 0)
-        return jnp.minimum(low, own), jnp.maximum(high, own)
+        return jnp.minimum(low, estimate), jnp.maximum(high, estimate)
 
     def status_at(self, fit: StaticFit, p: Array) -> Array:
         """POOR_FIT for a VaR that the default contradicts, or an infinite ES that it doubts."""

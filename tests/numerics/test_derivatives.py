@@ -7,9 +7,9 @@ import pytest
 
 from tailjax import acer, ppd
 from tailjax.numerics.compiler.elementary import log
-from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.problem import Bounds, by_autodiff
 from tailjax.numerics.solvers.roots import bisect
+from tailjax.numerics.solvers.solver import at_minimum
 from tests import twins
 
 

@@ -6,11 +6,10 @@ import pytest
 from scipy import optimize
 
 from tailjax import Status
-from tailjax.numerics.solvers.implicit import at_minimum
+from tailjax.dynamic.caviar.search import Round, race
 from tailjax.numerics.solvers.linear import solve_positive
 from tailjax.numerics.solvers.problem import Bounds, by_autodiff
-from tailjax.numerics.solvers.race import Round, race
-from tailjax.numerics.solvers.solver import Stop, minimize
+from tailjax.numerics.solvers.solver import Stop, at_minimum, minimize
 
 OPEN = Bounds(np.full(2, -np.inf), np.full(2, np.inf))
 START = np.array([-1.2, 1.0])

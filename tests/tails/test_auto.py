@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from tailjax import Status, auto, reduced_bias
-from tailjax.tails.auto.bins import binned
+from tailjax.tails.auto.regression import binned
 from tests.tail_twins import max_autoregressive
 
 

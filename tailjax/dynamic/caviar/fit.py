@@ -13,8 +13,7 @@ from jax.typing import ArrayLike
 from jaxtyping import PyTree
 
 from tailjax.dynamic.calling import Count, Probability, Series, called
-from tailjax.dynamic.caviar import recursion
-from tailjax.dynamic.caviar.dynamics import Dynamics
+from tailjax.dynamic.caviar.dynamics import Dynamics, aligned, initial_var, var_path
 from tailjax.dynamic.caviar.models import Day, Model, resolve
 from tailjax.dynamic.caviar.parameters import named, unpacked
 from tailjax.dynamic.caviar.search import search
@@ -166,18 +165,18 @@ def _fit(
     optimizer: optax.GradientTransformation | None,
     max_steps: int,
 ) -> Fit:
-    losses, regressors = recursion.aligned(losses, regressors)
+    losses, regressors = aligned(losses, regressors)
     seen = ~jnp.isnan(losses)
     n = count(seen)
     wild = jnp.any(seen[:, None] & jnp.isinf(regressors))
     unfit = first_fault(screen_series(losses, p), flag(wild, Status.NOT_FINITE))
     losses, regressors, p = detached_unless(unfit == Status.OK.value, (losses, regressors, p))
-    initial = nan_unless_ok(unfit, recursion.initial_var(losses, p))
+    initial = nan_unless_ok(unfit, initial_var(losses, p))
     scale = robust_scale(losses)
     how = optimizer, max_steps
     dynamics, params, searched = search(model, losses, regressors, initial, p, scale, *how)
 
-    var, refused = recursion.run(dynamics, params, initial, losses, regressors, p, scale)
+    var, refused = var_path(dynamics, params, initial, losses, regressors, p, scale)
     var = var[:-1]
     # ES = VaR + E(loss − VaR)⁺ / p. Unlike a mean over the hits, this doesn't jump with the days
     # that an exact fit leaves right on the VaR.
@@ -227,8 +226,8 @@ def _shortfall(fit: Fit, var: Array) -> Array:
 @jax.jit
 @on_any_mesh
 def _path(fit: Fit, losses: Array, regressors: Array) -> tuple[Array, Array]:
-    data = recursion.aligned(losses, regressors)
-    return recursion.run(fit._dynamics, fit.params, fit.initial, *data, fit.p, fit._scale)
+    data = aligned(losses, regressors)
+    return var_path(fit._dynamics, fit.params, fit.initial, *data, fit.p, fit._scale)
 
 
 @jax.jit
@@ -237,13 +236,13 @@ def _standard_errors(
     fit: Fit, losses: Array, regressors: Array, neighbours: Array | None
 ) -> PyTree:
     """The sandwich p (1 − p) D⁻¹ A D⁻¹, with a uniform kernel in D."""
-    losses, regressors = recursion.aligned(losses, regressors)
+    losses, regressors = aligned(losses, regressors)
 
     vector, as_params = ravel_pytree(fit.params)
 
     def var(vector: Array) -> Array:
         given = fit.initial, losses, regressors, fit.p, fit._scale
-        return recursion.run(fit._dynamics, as_params(vector), *given)[0][:-1]
+        return var_path(fit._dynamics, as_params(vector), *given)[0][:-1]
 
     seen = ~jnp.isnan(losses)
     sensitivities = jax.jacfwd(var)(vector)

@@ -1,5 +1,9 @@
-"""The search for the CAViaR parameters of least check loss."""
+"""The search for the CAViaR parameters of least check loss.
 
+`race` runs the starts through a sequence of ever harder objectives.
+"""
+
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -10,22 +14,75 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
-from tailjax.dynamic.caviar import recursion
-from tailjax.dynamic.caviar.dynamics import Dynamics
+from tailjax.dynamic.caviar.dynamics import Dynamics, var_path
 from tailjax.dynamic.caviar.models import Day, Model, Params
 from tailjax.dynamic.caviar.parameters import bounds_of, packed, persistence_of, starts_of
 from tailjax.dynamic.caviar.sensitivity import LAST_WIDTH, following
 from tailjax.evaluation.scores import check_loss, smooth_check_loss
 from tailjax.numerics.arrays import count
+from tailjax.numerics.compiler import loops
 from tailjax.numerics.samples.selection import rough_quantile
 from tailjax.numerics.solvers.problem import Bounds, Evaluation
-from tailjax.numerics.solvers.race import Round, race
 from tailjax.numerics.solvers.recursion import Recursion, accumulate, span
-from tailjax.numerics.solvers.solver import Solution, Stop, minimize
+from tailjax.numerics.solvers.solver import Solution, Stop, minimize, unsolved
 from tailjax.numerics.status import Status, first_fault, flag
 
 _MEMORY_CHANGES = (1, 0.4, 0.65, 1.5, 2.4)
 _MOST_SCALARS = 12  # parameters; compiling their products one by one takes as long as the square
+
+
+class Round(NamedTuple):
+    """The best `entrants` so far each go on, until `stop`, on the objective at `setting`."""
+
+    entrants: int
+    setting: float
+    stop: Stop
+
+
+def race(
+    solve: Callable[[Array, Array, Stop], Solution],
+    starts: Array,
+    rounds: Sequence[Round],
+    second_starts: Callable[[Array], Array] | None = None,
+) -> Solution:
+    """The winner of the last round. `solve(start, setting, stop)` runs one entrant.
+
+    `second_starts(winner)` gives the second round a new field, from the winner of the first.
+
+    Entrants run one after another, so a batch of series keeps the vector units to itself, and
+    the objective is compiled once for all rounds.
+    """
+
+    def column(*values: float) -> Array:
+        return jnp.array(values, jnp.int32 if isinstance(values[0], int) else starts.dtype)
+
+    plans = jax.tree.map(column, *rounds)
+    size = max(plan.entrants for plan in rounds)
+
+    def lined_up(rows: Array) -> Array:
+        """A start of NaN fills each empty place, and takes no time."""
+        return jnp.full((size, rows.shape[1]), jnp.nan, rows.dtype).at[: len(rows)].set(rows)
+
+    def run_round(number: Array, last: Solution) -> Solution:
+        plan, field = jax.tree.map(lambda values: values[number], plans), last.params
+        if second_starts is not None:
+            field = jnp.where(number == 1, lined_up(second_starts(field[0])), field)
+
+        def run_entrant(i: Array, results: Solution) -> Solution:
+            result = solve(field[i], plan.setting, plan.stop)
+            filled: Solution = jax.tree.map(lambda all_, one: all_.at[i].set(one), results, result)
+            return filled
+
+        nobody = jax.vmap(unsolved)(field)
+        results = loops.fori_loop(jnp.int32(0), plan.entrants, run_entrant, nobody)
+        order = jnp.argsort(results.value)
+        ranked: Solution = jax.tree.map(lambda leaf: leaf[order], results)
+        return ranked
+
+    first = jax.vmap(unsolved)(lined_up(starts))
+    last = loops.fori_loop(0, len(rounds), run_round, first)
+    winner: Solution = jax.tree.map(lambda leaf: leaf[0], last)
+    return winner
 
 
 class _Data(NamedTuple):
@@ -70,7 +127,7 @@ def _by_paths(vector: Array, data: _Data) -> Evaluation:
 
     def path(vector: Array) -> tuple[Array, tuple[Array, Array]]:
         given = data.initial, losses, regressors, data.p, data.scale
-        var, refused = recursion.run(dynamics, dynamics.params(vector), *given)
+        var, refused = var_path(dynamics, dynamics.params(vector), *given)
         return var[:-1], (var[:-1], refused)
 
     sensitivities, (var, refused) = jax.jacfwd(path, has_aux=True)(vector)

@@ -11,13 +11,12 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from tailjax.dynamic.caviar import recursion
-from tailjax.dynamic.caviar.dynamics import Dynamics
+from tailjax.dynamic.caviar.dynamics import Dynamics, var_path
 from tailjax.evaluation.scores import check_loss, smooth_check_loss
 from tailjax.numerics.arrays import count, mean_where
 from tailjax.numerics.derivatives import Along, refusing_derivatives, with_derivative
-from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.problem import Bounds, Evaluation
+from tailjax.numerics.solvers.solver import at_minimum
 
 _WIDTH = 1.2  # times the scale and n^(−1/5)
 LAST_WIDTH = 0.001  # times the scale: the search ends on a check loss that is smoothed so little
@@ -36,7 +35,7 @@ def _smoothed(relative: Array, given: tuple[Array, _Data]) -> Evaluation:
     (sizes, data), relative = given, refusing_derivatives(relative, _NO_HESSIAN)
 
     def var(relative: Array, data: _Data) -> Array:
-        return recursion.run(data[0], data[0].params(relative * sizes), *data[1:])[0][:-1]
+        return var_path(data[0], data[0].params(relative * sizes), *data[1:])[0][:-1]
 
     _, _, losses, _, p, scale = data
     seen = ~jnp.isnan(losses)

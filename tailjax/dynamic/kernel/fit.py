@@ -173,10 +173,10 @@ def _fit(
         ps = [p] if pivot is None else [p, pivot]
         on_grid = curves.on_grid(how, pairs, widths, low[0], high[0], *ps)
         if pivot is not None:
-            var, own = on_grid[2], columns.size > 0
-            lowest = curves.lowest(var, anywhere=own)
+            var, has_regressors = on_grid[2], columns.size > 0
+            lowest = curves.lowest(var, anywhere=has_regressors)
             # Unweighted, the chance dips of the sparse edges would be sorted onto the usual days.
-            days = jnp.ones_like(var) if own else curves.days_at(pairs, low[0], high[0])
+            days = jnp.ones_like(var) if has_regressors else curves.days_at(pairs, low[0], high[0])
             on_grid = jax.vmap(curves.rearranged, (0, None, None))(on_grid[:2], lowest, days)
     status = first_fault(unfit, too_few_hits(n, p), searched)
     return Fit(widths, status, n, p, low, high, pairs, on_grid, usable, how, columns.shape[1])

@@ -16,10 +16,9 @@ from tailjax._choices import choice
 from tailjax.numerics.arrays import epsilon
 from tailjax.numerics.compiler.elementary import exp
 from tailjax.numerics.compiler.xla import stored
-from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.linear import diagonal, solve_positive
 from tailjax.numerics.solvers.problem import Bounds, Evaluation
-from tailjax.numerics.solvers.solver import Stop, minimize
+from tailjax.numerics.solvers.solver import Stop, at_minimum, minimize
 
 
 def _total(terms: Array, counts: Array) -> Array:

@@ -56,12 +56,12 @@ def examples(network: Network, losses: Array, inputs: Inputs[Array]) -> Examples
     closes, more = learning.each_day(losses, inputs)
     features, spread, outcomes = learning.of_states(losses, closes)
     gaps, share = quantile_gaps(network, features, spread)
-    found = {name: jnp.stack(x) for name, x in context.features(more, closes).items()}
+    stacked = {name: jnp.stack(x) for name, x in context.features(more, closes).items()}
     lively = liveliness(share)
     if (off := context.days_off(more)) is not None:
         outcomes /= after_days_off(off[None] * lively[:, 0], jnp.array(PERIODS, off.dtype)[:, None])
     return Examples(
-        standardized(network, features), gaps, lively, outcomes, found, context.presence(more)
+        standardized(network, features), gaps, lively, outcomes, stacked, context.presence(more)
     )
 
 
@@ -83,8 +83,8 @@ def prepared(start: Adjustment, batches: Examples, key: Array) -> Adjustment:
         mean = jnp.sum(weights * x, (0, 2))
         deviation = jnp.sqrt(jnp.sum(weights * (x - mean[None, :, None]) ** 2, (0, 2))) + 0.05
         is_new = ~hidden[..., rows].any() & weights.any()
-        found = jnp.stack([jnp.append(mean, 0), jnp.append(deviation, 1)])
-        standard = standard.at[:, rows].set(jnp.where(is_new, found, standard[:, rows]))
+        moments = jnp.stack([jnp.append(mean, 0), jnp.append(deviation, 1)])
+        standard = standard.at[:, rows].set(jnp.where(is_new, moments, standard[:, rows]))
         hidden = hidden.at[..., rows].add(is_new * noise[..., rows])
     noise = jax.random.normal(keys[1], gates.shape, gates.dtype) * 0.1
     return Adjustment(standard, hidden, jnp.where(gates.any(), gates, noise), heads)

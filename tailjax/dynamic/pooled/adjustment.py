@@ -66,7 +66,7 @@ def factors(
     rows = jnp.array([row for name in features for row in ROWS[name]])
     # Each in one stack of many rows, which XLA fills far sooner than several short ones.
     x = jnp.stack(
-        [x for name, own in features.items() for x in (*own, jnp.ones_like(lively[0, 0]))]
+        [x for name, group in features.items() for x in (*group, jnp.ones_like(lively[0, 0]))]
     )
     present = jnp.stack([presence[name] for name in features for _ in ROWS[name]])
     mean, deviation = adjustment.standard[:, rows, None]

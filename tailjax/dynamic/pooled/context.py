@@ -28,7 +28,7 @@ class Memory(NamedTuple):
     averages: Averages
 
 
-class Day(NamedTuple):
+class ObservedDay(NamedTuple):
     """A day's loss, with 0 for a missing one, and what else a group may read."""
 
     loss: Array
@@ -41,7 +41,7 @@ class Day(NamedTuple):
     expected: dict[str, Array]
 
 
-class Group(NamedTuple):
+class FeatureGroup(NamedTuple):
     """`values` gives what a day adds to each average, from what is `given` on it."""
 
     needs: tuple[str, ...]
@@ -65,7 +65,7 @@ def _trends(trends: tuple[Array, ...], rates: tuple[float, ...], unit: Array) ->
     return [squashed(x * inverse(unit) * r**-0.5) for x, r in zip(trends, rates, strict=True)]
 
 
-def _of_dates(known: Averages, day: Day, date: Array) -> dict[str, Array]:
+def _of_dates(known: Averages, day: ObservedDay, date: Array) -> dict[str, Array]:
     assert day.weekday is not None
     wait, today = date - known["date"][0], day.weekday
     values = {"daily": (wait >= 1) & (wait <= 4), "saturdays": today == 5}
@@ -98,7 +98,7 @@ def _dates(known: Averages, closes: State) -> list[Array]:
     return [*days.values(), 10 * jnp.asarray(own)]
 
 
-def _of_opens(known: Averages, day: Day, opening: Array) -> dict[str, Array]:
+def _of_opens(known: Averages, day: ObservedDay, opening: Array) -> dict[str, Array]:
     gap, rest = (_capped(x, day.scale) for x in (opening, day.loss - opening))
     return {"size": jnp.abs(gap), "trend": gap, "rest": jnp.abs(rest)}
 
@@ -115,7 +115,9 @@ def _gross_scale(known: Averages) -> Array:
     return 0.65 * known["gross"][1] + 0.35 * known["gross"][2]
 
 
-def _of_ranges(known: Averages, day: Day, least: Array, greatest: Array) -> dict[str, Array]:
+def _of_ranges(
+    known: Averages, day: ObservedDay, least: Array, greatest: Array
+) -> dict[str, Array]:
     gross = jnp.abs(day.loss)
     if (given := day.inputs.gross) is not None:
         gross = jnp.where(jnp.isfinite(given), jnp.abs(given), gross)
@@ -137,7 +139,7 @@ def _ranges(known: Averages, closes: State) -> list[Array]:
     return features + _trends(known["place"], (1, 0.15), expected)
 
 
-def _of_sizes(known: Averages, _: Day, size: Array) -> dict[str, Array]:
+def _of_sizes(known: Averages, _: ObservedDay, size: Array) -> dict[str, Array]:
     return {"size": _capped(jnp.abs(size), known["size"][-1])}
 
 
@@ -158,7 +160,7 @@ def _lateness(known: Averages) -> Array:
     return ramp(known["follows"][0] * inverse(known["power"][0]), 0.08, 0.13)
 
 
-def _of_index(known: Averages, day: Day, index: Array) -> dict[str, Array]:
+def _of_index(known: Averages, day: ObservedDay, index: Array) -> dict[str, Array]:
     """What is learnt from the index today comes a day late, if the index closes later."""
     last, unit = known["last"][0], _index_scale(known)
     move = _capped((1 - day.late) * index + day.late * last, known["size"][-1])
@@ -182,13 +184,15 @@ def _index(known: Averages, _: State) -> list[Array]:
     return [*sizes, *trends, link, jnp.abs(link) * sizes[1], link * trends[1]]
 
 
-def _of_dispersion(known: Averages, day: Day, dispersion: Array, _: Array) -> dict[str, Array]:
+def _of_dispersion(
+    known: Averages, day: ObservedDay, dispersion: Array, _: Array
+) -> dict[str, Array]:
     in_time = (1 - day.late) * dispersion + day.late * known["last"][0]
     return _of_sizes(known, day, in_time) | {"last": dispersion}
 
 
-def _echo(kind: str) -> Group:
-    def values(_: Averages, day: Day, *__: Array) -> dict[str, Array]:
+def _echo(kind: str) -> FeatureGroup:
+    def values(_: Averages, day: ObservedDay, *__: Array) -> dict[str, Array]:
         surprise, expected = day.surprises[kind], jnp.minimum(day.expected[kind], 4)
         return {"surprise": surprise, "match": surprise * expected, "chance": expected}
 
@@ -200,7 +204,7 @@ def _echo(kind: str) -> Group:
 
     rates = {"surprise": (0.12, 0.03, 0.001), "match": (0.001,), "chance": (0.001,)}
     needs = tuple(dict.fromkeys(("date", echo.KINDS[kind])))
-    return Group(needs, rates, values, features, 6 + echo.FEATURES, (60, 260))
+    return FeatureGroup(needs, rates, values, features, 6 + echo.FEATURES, (60, 260))
 
 
 _DATE_RATES: dict[str, tuple[float, ...]] = {"date": (1,), "daily": (0.02,)}
@@ -215,12 +219,12 @@ _SIZE_RATES: dict[str, tuple[float, ...]] = {"size": (1, 0.25, 0.05, 0.008)}
 _INDEX_RATES = {"size": (0.3, 0.1, 0.04, 0.005), "trend": (1, 0.15, 0.04), "link": (0.01,)}
 _INDEX_RATES |= {"last": (1,), "follows": (0.001,), "power": (0.001,)}
 GROUPS = {
-    "dates": Group(("date",), _DATE_RATES, _of_dates, _dates, 4),
-    "opens": Group(("opening",), _OPEN_RATES, _of_opens, _opens, 7),
-    "ranges": Group(("least", "greatest"), _RANGE_RATES, _of_ranges, _ranges, 10),
-    "volumes": Group(("volume",), _SIZE_RATES, _of_sizes, _sizes, 3),
-    "index": Group(("index",), _INDEX_RATES, _of_index, _index, 9),
-    "dispersion": Group(
+    "dates": FeatureGroup(("date",), _DATE_RATES, _of_dates, _dates, 4),
+    "opens": FeatureGroup(("opening",), _OPEN_RATES, _of_opens, _opens, 7),
+    "ranges": FeatureGroup(("least", "greatest"), _RANGE_RATES, _of_ranges, _ranges, 10),
+    "volumes": FeatureGroup(("volume",), _SIZE_RATES, _of_sizes, _sizes, 3),
+    "index": FeatureGroup(("index",), _INDEX_RATES, _of_index, _index, 9),
+    "dispersion": FeatureGroup(
         ("dispersion", "index"), _SIZE_RATES | {"last": (1,)}, _of_dispersion, _sizes, 3
     ),
     **{f"echo of {kind}": _echo(kind) for kind in echo.KINDS},
@@ -270,9 +274,9 @@ def step(context: Context, before: State, closes: State, loss: Array, news: News
         jnp.where(seen, loss, 0),
         _lateness(groups["index"].averages) if "index" in groups else 0.0,
     )
-    day = Day(loss, loss * inverse(scale(before)), scale(closes), late, *news[:4])
+    day = ObservedDay(loss, loss * inverse(scale(before)), scale(closes), late, *news[:4])
 
-    def after(group: Group, memory: Memory) -> Memory:
+    def after(group: FeatureGroup, memory: Memory) -> Memory:
         given, known = [getattr(day.inputs, x) for x in group.needs], seen
         for x in given:
             known &= jnp.isfinite(x)
@@ -306,12 +310,12 @@ def step(context: Context, before: State, closes: State, loss: Array, news: News
 
 def presence(context: Context) -> dict[str, Array]:
     """Dates count only where rows are days."""
-    found = {}
+    shares = {}
     for name, memory in context.groups.items():
-        found[name] = memory.recent * ramp(memory.n, *GROUPS[name].settled)
+        shares[name] = memory.recent * ramp(memory.n, *GROUPS[name].settled)
         if "date" in GROUPS[name].needs:
-            found[name] *= ramp(context.groups["dates"].averages["daily"][0], 0.7, 0.85)
-    return found
+            shares[name] *= ramp(context.groups["dates"].averages["daily"][0], 0.7, 0.85)
+    return shares
 
 
 def days_off(context: Context) -> Array | None:
@@ -324,9 +328,11 @@ def days_off(context: Context) -> Array | None:
 
 
 def features(context: Context, closes: State) -> dict[str, list[Array]]:
-    found = {x: GROUPS[x].features(memory.averages, closes) for x, memory in context.groups.items()}
+    by_group = {
+        x: GROUPS[x].features(memory.averages, closes) for x, memory in context.groups.items()
+    }
     for kind, sums in context.echoes.items():
-        own, (a, b, c, *_, ahead) = found[f"echo of {kind}"], sums
+        group, (a, b, c, *_, ahead) = by_group[f"echo of {kind}"], sums
         due = a + 0.6 * b + 0.8 * c
-        own += [x / (2 + x) for x in sums] + [own[0] * x / (3 + x) for x in (due, ahead)]
-    return found
+        group += [x / (2 + x) for x in sums] + [group[0] * x / (3 + x) for x in (due, ahead)]
+    return by_group

@@ -13,7 +13,7 @@ from jax import Array
 
 from tailjax.dynamic.pooled.inputs import Inputs, weekday
 from tailjax.dynamic.pooled.state import inverse
-from tailjax.numerics.compiler.columns import weighted_sum
+from tailjax.numerics.compiler import loops
 
 KINDS = {"moves": "date", "gaps": "opening", "volumes": "volume"}  # with the input that each needs
 FEATURES = 7
@@ -85,16 +85,16 @@ class History(NamedTuple):
         cells = jnp.where(jnp.isfinite(self.dates), known & (size - 1), size)
         table = jnp.full(size, rows - 1, jnp.int32)
         table = table.at[cells].min(jnp.arange(rows, dtype=jnp.int32), mode="drop")
-        found = []
+        lookups = []
         for terms in sums:
             lags = jnp.array([q * _QUARTER - days for q, days in terms], jnp.int32)
             wanted = _whole(dates)[None] - lags[:, None]
             places = table.at[wanted & (size - 1)].get(mode="clip")
             weights = jnp.array(list(terms.values()), dates.dtype)[:, None]
             exact = known.at[places].get(mode="clip") == wanted
-            found.append((places, jnp.where(exact, weights, 0)))
+            lookups.append((places, jnp.where(exact, weights, 0)))
         return {
-            kind: tuple(weighted_sum(surprises, *x) for x in found)
+            kind: tuple(_weighted_sum(surprises, *x) for x in lookups)
             for kind, surprises in self.surprises.items()
         }
 
@@ -106,6 +106,22 @@ class History(NamedTuple):
         """The features, for the next day from Monday to Friday after each of `dates`."""
         today = weekday(dates)
         return self._sums(dates + jnp.where(today < 4, 1, 7 - today), _SUMS)
+
+
+def _weighted_sum(values: Array, places: Array, weights: Array) -> Array:
+    """The sum of `weights * values[places]` down each column.
+
+    It is a loop, for XLA would else fuse in a later transposition, and read from far apart.
+    """
+
+    def add(total: Array, term: tuple[Array, Array]) -> tuple[Array, None]:
+        place, weight = term
+        return total + weight * values.at[place].get(mode="clip"), None
+
+    weights = weights.reshape(*weights.shape, *[1] * (values.ndim - 1))
+    zeros = jnp.zeros((places.shape[1], *values.shape[1:]), values.dtype)
+    total: Array = loops.scan(add, zeros, (places, weights), unroll=len(places) <= 2)[0]
+    return total
 
 
 def _whole(dates: Array) -> Array:

@@ -19,10 +19,9 @@ from tailjax.dynamic.pooled.features import effective_moves, summarize, varies
 from tailjax.dynamic.pooled.inputs import Inputs
 from tailjax.dynamic.pooled.network import Network, for_days, quantile_gaps, standardized
 from tailjax.dynamic.pooled.state import State
-from tailjax.dynamic.pooled.walk import Days, Known, ahead_of, prepared, walk
+from tailjax.dynamic.pooled.walk import Known, LossesWithNews, ahead_of, prepared, walk
 from tailjax.numerics.compiler import adjoint, loops
 from tailjax.numerics.compiler.adjoint import Scan
-from tailjax.numerics.compiler.columns import columnwise
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.status import Status, first_fault, flag
 
@@ -70,7 +69,6 @@ def _measures(asked: _Asked, known: Known) -> Array:
     return _of_vector(asked, vectors).reshape(2, *shape)
 
 
-@columnwise
 def _of_vector(asked: _Asked, known: Known) -> Array:
     network, states = asked.network, known.closes
     drift, scale, spread, features = summarize(states)
@@ -169,7 +167,7 @@ def forecast(
         return Risk(var[None], shortfall[None], status), _read(network, known)
     asked, size = _asked(network, p, days), max(min(_BLOCK, _CELLS // prod(series)), 2)
 
-    def block(known: Known, days: Days) -> tuple[Known, Array]:
+    def block(known: Known, days: LossesWithNews) -> tuple[Known, Array]:
         known, each = walk(known, days)
         return known, _measures(asked, each)
 

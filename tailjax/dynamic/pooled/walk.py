@@ -23,7 +23,7 @@ class Known(NamedTuple):
     context: Context
 
 
-class Days(NamedTuple):
+class LossesWithNews(NamedTuple):
     losses: Array
     news: News
 
@@ -34,14 +34,14 @@ def start(dtype: DTypeLike, inputs: Inputs[Array], shape: tuple[int, ...] = ()) 
 
 
 @jax.jit  # traced once, for every loop
-def step(known: Known, day: Days) -> Known:
+def step(known: Known, day: LossesWithNews) -> Known:
     closes = state.step(known.closes, day.losses)
     if not known.context.groups:
         return Known(closes, known.context)
     return Known(closes, context.step(known.context, known.closes, closes, *day))
 
 
-def walk(known: Known, days: Days) -> tuple[Known, Known]:
+def walk(known: Known, days: LossesWithNews) -> tuple[Known, Known]:
     """What is known after all the `days`, and before each."""
     after, each = as_one_kernel(lambda: loops.scan(lambda s, x: (step(s, x), s), known, days))
     return after, ahead_of(each, days.news.inputs.date)
@@ -53,12 +53,12 @@ def ahead_of(known: Known, date: Array | None) -> Known:
     return known._replace(context=known.context._replace(next_date=date))
 
 
-def _cut(days: Days, part: slice) -> Days:
-    some: Days = jax.tree.map(lambda x: x[part], days)
+def _cut(days: LossesWithNews, part: slice) -> LossesWithNews:
+    some: LossesWithNews = jax.tree.map(lambda x: x[part], days)
     return some
 
 
-def _skip(known: Known, days: Days, first: Array | None, stop: int, scan: Scan) -> Known:
+def _skip(known: Known, days: LossesWithNews, first: Array | None, stop: int, scan: Scan) -> Known:
     """What is known after the `days` before `stop`."""
     if first is not None:
         return fold_from(step, known, days, first, stop)
@@ -72,20 +72,22 @@ def prepared(
     early: int,
     first: Array | None = None,
     scan: Scan = adjoint.scan,
-) -> tuple[Known, Days]:
+) -> tuple[Known, LossesWithNews]:
     """What is known after the `early` days of a series, and its other days.
 
     Echoes are looked up for all days at once, and in full only for those that are forecast from.
     The days before `first` are missing, and if it is given there is no reverse mode.
     """
     known = start(losses.dtype, inputs, losses.shape[1:])
-    days, history = Days(losses, News(inputs, None, {}, {}, None)), None
+    days, history = LossesWithNews(losses, News(inputs, None, {}, {}, None)), None
     if inputs.date is not None:
         inputs = inputs._replace(date=jnp.floor(inputs.date))
         assert inputs.date is not None
         history = _history(list(known.context.echoes), losses, inputs, scan)
         expected = history.expected(inputs.date)
-        days = Days(losses, News(inputs, weekday(inputs.date), history.surprises, expected, None))
+        days = LossesWithNews(
+            losses, News(inputs, weekday(inputs.date), history.surprises, expected, None)
+        )
     if early:
         known = _skip(known, days, first, early, scan)
     days = _cut(days, slice(early, None))
@@ -144,6 +146,6 @@ def full_step(before: FullState, loss: Array, given: Inputs[Array]) -> FullState
         before.history,
         echo.History(inputs.date, surprises),
     )
-    found = history.expected(inputs.date[None]), history.echoes(inputs.date[None])
-    news = News(inputs, weekday(inputs.date), surprises, *jax.tree.map(lambda x: x[0], found))
-    return FullState(step(before.known, Days(loss, news)), usual, history)
+    echoes = history.expected(inputs.date[None]), history.echoes(inputs.date[None])
+    news = News(inputs, weekday(inputs.date), surprises, *jax.tree.map(lambda x: x[0], echoes))
+    return FullState(step(before.known, LossesWithNews(loss, news)), usual, history)

@@ -6,8 +6,8 @@ from jax import Array
 
 from tailjax.numerics.arrays import count, epsilon, mean_where
 from tailjax.numerics.compiler import loops
-from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.problem import Bounds, Evaluation
+from tailjax.numerics.solvers.solver import at_minimum
 
 
 def largest(values: Array, size: int) -> Array:

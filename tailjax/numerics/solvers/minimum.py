@@ -17,8 +17,8 @@ from tailjax.numerics.closures import opened
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.public import public
 from tailjax.numerics.solvers import solver
-from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.problem import Bounds, Evaluation
+from tailjax.numerics.solvers.solver import at_minimum
 
 
 class Minimum(NamedTuple):
@@ -114,9 +114,9 @@ def _minimize(
         objective, vector, (fixed, unit), fixed_box, stop, optimizer, saddles=True
     )
 
-    found = jnp.isfinite(best.value)
-    given, box = detached_unless(found, ((function, data), box))
-    vector = at_minimum(objective, jnp.where(found, best.params, jnp.nan), (given, unit), box)
+    has_minimum = jnp.isfinite(best.value)
+    given, box = detached_unless(has_minimum, ((function, data), box))
+    vector = at_minimum(objective, jnp.where(has_minimum, best.params, jnp.nan), (given, unit), box)
     return Minimum(
-        as_params(vector), jnp.where(found, value_of(vector, given), jnp.nan), best.status
+        as_params(vector), jnp.where(has_minimum, value_of(vector, given), jnp.nan), best.status
     )

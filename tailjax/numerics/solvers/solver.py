@@ -1,5 +1,10 @@
-"""The one loop that drives any optax transformation, with its stopping rule and status."""
+"""Finding a minimum, and its derivatives with respect to the data.
 
+One loop drives any optax transformation, with its stopping rule and status. The derivatives come
+from the implicit function theorem.
+"""
+
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -10,6 +15,7 @@ from jaxtyping import PyTree
 
 from tailjax.numerics.arrays import choose
 from tailjax.numerics.compiler import loops
+from tailjax.numerics.derivatives import Along, with_derivative
 from tailjax.numerics.solvers.linear import curves_down, solve_positive
 from tailjax.numerics.solvers.newton import NEWTON
 from tailjax.numerics.solvers.problem import Bounds, Objective, improves
@@ -82,8 +88,8 @@ def minimize(
         gap = jnp.abs(jnp.sum(gradient * solve_positive(here.curvature, gradient, free))) / 2
         if saddles:
             gap = jnp.where(curves_down(here.curvature, free), jnp.inf, gap)
-        found = best._replace(params=params, value=here.value, gap=gap)
-        best = choose(improves(here, best.value) & ~jnp.isnan(gap), found, best)
+        candidate = best._replace(params=params, value=here.value, gap=gap)
+        best = choose(improves(here, best.value) & ~jnp.isnan(gap), candidate, best)
         if optimizer is None:  # Newton steps find the pressed bounds for themselves
             gradient, extras = here.gradient, {"curvature": here.curvature, "bounds": bounds}
         else:
@@ -106,3 +112,23 @@ def unsolved(start: Array) -> Solution:
     """The solution before any step."""
     unknown = jnp.full((), jnp.inf, start.dtype)
     return Solution(start, unknown, unknown, jnp.int32(0), jnp.int32(Status.NOT_CONVERGED))
+
+
+def at_minimum(objective: Objective, params: Array, data: PyTree, bounds: Bounds) -> Array:
+    """`params`, a minimum found with gradients stopped, as a function of `data` and `bounds`.
+
+    A parameter on a bound moves with it. The gradient g of the others stays 0, so they move by
+    −H⁻¹ dg. Derivatives of every order are right if the objective's curvature is its Hessian H.
+    """
+    return with_derivative(partial(_change_in_minimum, objective), params, (data, bounds))
+
+
+def _change_in_minimum(
+    objective: Objective, params: Array, inputs: tuple[PyTree, Bounds], along: Along
+) -> Array:
+    (here, bounds), (change, moved) = along(lambda x: (objective(params, x[0]), x[1]))
+    free = bounds.inside(params)
+    forced = jnp.where(free, 0, jnp.where(params <= bounds.lower, moved.lower, moved.upper))
+    push = change.gradient + jnp.sum(here.curvature * forced[None, :], axis=1)
+    pulled: Array = solve_positive(here.curvature, push, free)
+    return forced - pulled

@@ -35,13 +35,13 @@ def is_long(sample: Sample) -> Array:
     return sample.n >= _LONG
 
 
-class Shape(NamedTuple):
+class TailShape(NamedTuple):
     far: Array  # near p = 10⁻⁶
     error: Array  # of that
     whole: Array  # over the top quarter
 
 
-def shape_of(sample: Sample, extremal_index: Array) -> Shape:
+def shape_of(sample: Sample, extremal_index: Array) -> TailShape:
     """The tail's GPD shape.
 
     The log of the local scale −p dVaR/dp is regressed on d = −log p and log d, over the top
@@ -58,10 +58,10 @@ def shape_of(sample: Sample, extremal_index: Array) -> Shape:
     y, d, e = (x - jnp.sum(counts * x) / jnp.sum(counts) for x in (y, d, jnp.log(d)))
     dd, de, ee, dy, ey = (jnp.sum(counts * x) for x in (d * d, d * e, e * e, d * y, e * y))
     far = ((ee * dy - de * ey) + (dd * ey - de * dy) / 14) / (dd * ee - de**2)
-    return Shape(far, 8.6 / jnp.sqrt(sample.size * extremal_index**0.7), dy / dd)
+    return TailShape(far, 8.6 / jnp.sqrt(sample.size * extremal_index**0.7), dy / dd)
 
 
-def looks_gumbel(sample: Sample, shape: Shape, extremal_index: Array) -> Array:
+def looks_gumbel(sample: Sample, shape: TailShape, extremal_index: Array) -> Array:
     """The less precise the shape, the lighter it must be, for a heavy tail is the safer guess.
 
     One storm can refute the form too, if an exponential tail from the 20th would hardly bring it.
@@ -133,7 +133,7 @@ def _orders(size: int) -> list[int]:
 def settled_order(history: Array, sample: Sample) -> tuple[Array, Array]:
     """The least order whose rate at a high level no higher order lowers by more than chance would.
 
-    With it comes the extremal index there. `history` is that of `Days`.
+    With it comes the extremal index there. `history` is that of `GroupedLosses`.
     """
     level = sample.quantile(jnp.minimum(0.05, 5 / jnp.sqrt(sample.size)))
     orders = jnp.array(_orders(history.size), jnp.int32)

@@ -36,7 +36,7 @@ class Rates(NamedTuple):
         return jnp.where(usable, width ** -jnp.asarray(exponent, width.dtype), 0)
 
 
-class Days(NamedTuple):
+class GroupedLosses(NamedTuple):
     """Losses in time order, and the groups whose spread gives the band: none for Poisson's."""
 
     losses: Array
@@ -51,13 +51,15 @@ class Days(NamedTuple):
         )
 
     @classmethod
-    def end_to_end(cls, losses: Array, rows: int) -> tuple["Days", int]:
+    def end_to_end(cls, losses: Array, rows: int) -> tuple["GroupedLosses", int]:
         """Realisations that each take so many `rows`, of which the last is missing."""
         group, place = jnp.divmod(jnp.arange(losses.size, dtype=jnp.int32), rows)
         return cls(losses, group, place == rows - 1), -(-losses.size // rows)
 
     @classmethod
-    def of(cls, losses: ArrayLike, blocks: int | None, realizations: bool) -> tuple["Days", int]:
+    def of(
+        cls, losses: ArrayLike, blocks: int | None, realizations: bool
+    ) -> tuple["GroupedLosses", int]:
         """The days, and how many groups they are in."""
         if realizations:
             table = as_floats(losses)
@@ -97,7 +99,7 @@ def recent_peak(losses: Array, order: int) -> Array:
     return peak
 
 
-def _at_or_below(values: Array, days: Days, groups: int, levels: Array) -> Array:
+def _at_or_below(values: Array, days: GroupedLosses, groups: int, levels: Array) -> Array:
     """For each group and each of the ascending `levels`, the values not above it. NaN is none."""
     values, levels = jax.lax.stop_gradient((values, levels))
     if days.group is None and levels.size <= _FEW_LEVELS:
@@ -123,7 +125,9 @@ def poisson_rates(levels: Array, counts: Array, trials: Array, z: Array) -> Rate
     return Rates(levels, rates, rates - z * error, rates + z * error, counts)
 
 
-def rates_of(days: Days, groups: int, peak: Array, levels: Array, form: str, z: Array) -> Rates:
+def rates_of(
+    days: GroupedLosses, groups: int, peak: Array, levels: Array, form: str, z: Array
+) -> Rates:
     """The rates at ascending `levels`."""
     both = jnp.maximum(days.losses, peak)
     valid = (~jnp.isnan(both) & (peak < jnp.inf)).astype(jnp.int32)
@@ -182,7 +186,7 @@ def empirical(
         >>> tailjax.acer.empirical([0.0, 2, 2, 0, 0, 2], [1.0], order=2).counts.tolist()
         [2]
     """
-    days, groups = Days.of(losses, blocks, realizations)
+    days, groups = GroupedLosses.of(losses, blocks, realizations)
     dtype = days.losses.dtype
     levels = jnp.atleast_1d(jnp.asarray(levels, dtype))
     ascending = jnp.argsort(levels)

@@ -18,10 +18,16 @@ from tailjax.numerics.arrays import as_series, choose, count, epsilon
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.public import public
-from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.linear import solve_positive
 from tailjax.numerics.solvers.problem import Bounds, Evaluation, by_autodiff
-from tailjax.numerics.solvers.solver import Solution, Stop, minimize, step_budget, unsolved
+from tailjax.numerics.solvers.solver import (
+    Solution,
+    Stop,
+    at_minimum,
+    minimize,
+    step_budget,
+    unsolved,
+)
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.tails.acer.squares import least_squares
 

@@ -18,7 +18,7 @@ from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails.acer import choices
 from tailjax.tails.acer.choices import LEVELS, LOWER_LEVELS
-from tailjax.tails.acer.counts import Days, Rates, poisson_rates, rates_of, recent_peak
+from tailjax.tails.acer.counts import GroupedLosses, Rates, poisson_rates, rates_of, recent_peak
 from tailjax.tails.acer.curve import Curve, Search, Tail, fit_from, log_rate_error
 from tailjax.tails.base import Interval
 from tailjax.tails.heaviness import shape_score
@@ -196,7 +196,7 @@ def fit(
         >>> round(float(fit.return_level(30_000)))
         4
     """
-    days, groups = Days.of(losses, blocks, realizations)
+    days, groups = GroupedLosses.of(losses, blocks, realizations)
     how = _Choices(tail, order, marker, upper, form, exponent, penalty, optimizer, max_steps)
     return _fit(Sample.of(days.losses), days, groups, None, how)
 
@@ -221,8 +221,8 @@ def fit_sorted(
     assert sample.in_order is not None
     how = _Choices(tail, order, marker, upper, form, exponent, penalty, optimizer, max_steps)
     if realization is not None and blocks is None:
-        return _fit(sample, *Days.end_to_end(sample.in_order, realization), k, how)
-    return _fit(sample, *Days.of(sample.in_order, blocks, False), k, how)
+        return _fit(sample, *GroupedLosses.end_to_end(sample.in_order, realization), k, how)
+    return _fit(sample, *GroupedLosses.of(sample.in_order, blocks, False), k, how)
 
 
 @public
@@ -296,7 +296,7 @@ def _agreement(
     return (1 + jnp.where(usable, other, 1) / jnp.where(usable, own, 1)) / 2
 
 
-def _fit(sample: Sample, days: Days, groups: int, k: Array | None, how: _Choices) -> Fit:
+def _fit(sample: Sample, days: GroupedLosses, groups: int, k: Array | None, how: _Choices) -> Fit:
     dtype, tail = sample.size.dtype, choice(how.tail, ("auto", "frechet", "gumbel"), "tail")
     # Counts are steps, so derivatives reach the fit through the levels alone.
     days = jax.lax.stop_gradient(days)

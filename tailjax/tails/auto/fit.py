@@ -17,9 +17,8 @@ from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.solvers.roots import bisect
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
-from tailjax.tails.auto.bins import Bins, binned
 from tailjax.tails.auto.prior import KINDS
-from tailjax.tails.auto.regression import Curve, Information, chosen, refined
+from tailjax.tails.auto.regression import Bins, Curve, Information, binned, chosen, refined
 from tailjax.tails.spliced import LEAST_EXCEEDANCES, SplicedFit
 
 _LEAST_OBSERVATIONS = 32

@@ -1,25 +1,31 @@
-"""The curve log a(p) = level − γ log p + bend · p, fitted to the binned local scales.
+"""A curve through the local scales of the top of a sorted sample, in some twenty bins of ranks.
 
-With no bend it is a GPD's. The bend takes up the way in which a distribution's shoulder differs
-from its tail, so that nearly half the sample can be used. The curve is fitted to the top bin, to
-the top two, and so on, and the tail begins where a further bin would no longer fit.
+The local scale a(p) = −p dVaR/dp is how fast the VaR rises as p falls. By Rényi's representation,
+i times the gap below the i-th largest loss is about a(i/n) times a standard exponential variable,
+and these are independent. So their mean over a bin estimates a.
+
+The curve is log a(p) = level − γ log p + bend · p. With no bend it is a GPD's. The bend takes up
+the way in which a distribution's shoulder differs from its tail, so that nearly half the sample can
+be used. The curve is fitted to the top bin, to the top two, and so on, and the tail begins where a
+further bin would no longer fit.
 """
 
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
+from math import ceil, log2
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.numerics.arrays import count
+from tailjax.numerics.arrays import count, epsilon
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.elementary import exp, log
 from tailjax.numerics.compiler.xla import as_one_kernel, stored, sum_in_turn
 from tailjax.numerics.derivatives import Along, with_derivative
 from tailjax.tails.auto import prior
-from tailjax.tails.auto.bins import Bins
 
 # γ has a Student prior, which a sample with a much lighter or heavier tail overrules.
 _EVI, _EVI_SPREAD, _FREEDOM = 0.25, 0.09, 1.5
@@ -32,6 +38,57 @@ _PER_BIN = 1.5  # the misfit that is forgiven for one more bin
 _SLACK, _FOR_ALL = 2.0, 8.0  # and beyond the least, for a wider tail and for the widest
 _FEW = 50  # a narrowed tail of up to so many losses is wholly in doubt
 _STEPS = 6
+
+
+class Bins(NamedTuple):
+    """Each bin reaches √2 times as far down the ranks as the one before. The last are empty."""
+
+    ends: Array  # the last rank, counted from 1
+    counts: Array
+    shares: Array  # the middle rank, over n
+    scales: Array  # in `unit`s
+    grains: Array  # what the smallest gap would add to each scale: its resolution
+    unit: Array  # the range of the losses that are used
+    floor: Array  # the lowest threshold
+    tick: Array  # the smallest gap
+    varied: Array  # whether the losses take three values or more
+    torn: Array  # whether one gap dwarfs all those below it
+
+
+_TEAR = 300
+
+
+def binned(top: Array, k: Array, n: Array) -> Bins:
+    """Bin the gaps below the `k` largest of `n` losses, which `top` begins with.
+
+    The bins stop short of a heap of ties at rank k, such as the zeros of a stale price.
+    """
+    top = jnp.pad(top, (0, max(2 - top.size, 0)))
+    ranks = jnp.arange(1, top.size, dtype=jnp.int32)
+    top = jnp.where(jnp.isfinite(top), top, 0)
+    gaps = top[:-1] - top[1:]
+    is_step = (ranks <= k) & (gaps > 4 * epsilon(top) * jnp.abs(top[1:]))
+    k = jnp.max(jnp.where(is_step, ranks, 0))
+    # A rounded loss stands for the range about it, so the tail begins half a tick up.
+    tick = jnp.where(k > 0, jnp.min(jnp.where(is_step, gaps, jnp.inf)), 1)
+    floor = top[k] + tick / 2
+    unit = jnp.where(k > 0, top[0] - floor, 1)
+
+    edges = sorted({0} | {round(2 ** (i / 2)) for i in range(ceil(2 * log2(ranks.size)) + 1)})
+    lower, upper = (jnp.array(x, jnp.int32) for x in (edges[:-1], edges[1:]))
+    inside = (ranks[:, None] > lower[None, :]) & (ranks[:, None] <= upper[None, :])
+    gaps = jnp.where(is_step, gaps - jnp.where(ranks == k, tick / 2, 0), 0)
+    weights = jnp.where(inside, ranks[:, None], 0).astype(top.dtype)
+    totals = jnp.matmul(gaps, weights, precision="highest")
+
+    starts, ends = jnp.minimum(lower, k), jnp.minimum(upper, k)
+    first, last = starts.astype(top.dtype), ends.astype(top.dtype)
+    middles, each = jnp.sqrt((first + 0.5) * (last + 0.5)), jnp.maximum(last - first, 1) * unit
+    torn = jnp.any((2 * ranks < k) & (gaps > _TEAR * (top[1:] - floor)))
+    per_gap = jnp.array([b / (b - a) for a, b in pairwise(edges)], top.dtype)
+    scales, grains = totals / each, tick / unit * per_gap
+    varied = (k > 0) & (top[0] - top[k] > 1.5 * tick)
+    return Bins(ends, last - first, middles / n, scales, grains, unit, floor, tick, varied, torn)
 
 
 class Curve(NamedTuple):
@@ -109,8 +166,8 @@ _Total = Callable[[Callable[[_Bin], _Terms]], _Terms]
 def _over(each: _Bin, place: Array) -> _Total:
     """The bins down to `place`, all at once."""
     used = jnp.arange(each.gaps.size, dtype=jnp.int32) <= place
-    own = each._replace(gaps=jnp.where(used, each.gaps, 0))
-    return lambda terms: tuple(jnp.sum(x) for x in terms(own))
+    top_bins = each._replace(gaps=jnp.where(used, each.gaps, 0))
+    return lambda terms: tuple(jnp.sum(x) for x in terms(top_bins))
 
 
 def _candidates(each: _Bin, varied: Array) -> tuple[Curve, _Terms]:
@@ -120,8 +177,8 @@ def _candidates(each: _Bin, varied: Array) -> tuple[Curve, _Terms]:
         curve = _fitted(total := partial(sum_in_turn, each, place + 1), varied)
         return place + 1, (curve, _misfits(curve, total))
 
-    found: tuple[Curve, _Terms] = as_one_kernel(lambda: loops.scan(one, jnp.int32(0), varied))[1]
-    return found
+    tails: tuple[Curve, _Terms] = as_one_kernel(lambda: loops.scan(one, jnp.int32(0), varied))[1]
+    return tails
 
 
 def _change(_: Array, inputs: tuple[_Bin, Array, Array], along: Along) -> Array:

@@ -16,9 +16,8 @@ from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import as_series, epsilon, mean_where
 from tailjax.numerics.public import public
-from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.problem import Bounds, by_autodiff
-from tailjax.numerics.solvers.solver import Stop, minimize, step_budget
+from tailjax.numerics.solvers.solver import Stop, at_minimum, minimize, step_budget
 from tailjax.numerics.solvers.sums import sum_first
 from tailjax.numerics.special import log1p_ratio
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok

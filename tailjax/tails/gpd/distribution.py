@@ -1,12 +1,26 @@
-"""The generalised Pareto distribution: P(Z > z) = (1 + γ z)^(−1/γ), smooth through γ = 0."""
+"""The generalised Pareto distribution, and the maximum of its likelihood.
 
+P(Z > z) = (1 + γ z)^(−1/γ), which is smooth through γ = 0.
+
+The maximum takes a search in one dimension. For a given θ = γ/σ the best γ is the mean of
+log(1 + θ x). With the excesses as shares of the largest, θ > −1, so t = log(1 + θ) is free of the
+support.
+"""
+
+from typing import NamedTuple
+
+import jax
 import jax.numpy as jnp
+import optax
 from jax import Array
 from jax.typing import ArrayLike
 
-from tailjax.numerics.arrays import as_series
+from tailjax.numerics.arrays import as_series, count, epsilon
 from tailjax.numerics.public import public
+from tailjax.numerics.solvers.problem import Bounds, by_autodiff
+from tailjax.numerics.solvers.solver import Stop, at_minimum, minimize, step_budget
 from tailjax.numerics.special import expm1_ratio, log1p_ratio
+from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails.censoring import as_flags
 from tailjax.tails.observations import per_observation, summed
 
@@ -59,3 +73,59 @@ def log_likelihood(
     if censored is not None:
         terms = jnp.where(as_flags(censored, excesses), log_survival, terms)
     return summed(excesses, jnp.where(possible, terms, -jnp.inf), pointwise)
+
+
+class Excesses(NamedTuple):
+    shares: Array  # of the largest
+    used: Array
+    censored: Array | None = None
+
+
+def _profile(t: Array, excesses: Excesses) -> tuple[Array, Array, Array]:
+    """The best γ ≥ −1 and σ for this t, and minus the mean log-likelihood that they give.
+
+    Below −1 the likelihood has no maximum.
+    """
+    shares, used, censored = excesses
+    theta, known = jnp.expm1(t[0]), used if censored is None else used & ~censored
+    size = jnp.maximum(count(known), 1).astype(theta.dtype)
+    terms = jnp.where(used, shares * log1p_ratio(theta * shares), 0) / size
+    mean = jnp.sum(terms)
+    of_known = mean if censored is None else jnp.sum(jnp.where(known, terms, 0))
+    clipped = theta * mean < -1
+    scale = jnp.where(clipped, -1 / jnp.where(clipped, theta, -1), mean)
+    loss = jnp.log(scale) + mean / scale + theta * of_known
+    return jnp.where(clipped, -1, theta * scale), scale, loss
+
+
+@by_autodiff
+def _objective(t: Array, excesses: Excesses) -> Array:
+    return _profile(t, excesses)[2]
+
+
+def _start(shares: Array, k: Array) -> Array:
+    """t from the median and the largest excess, which is about the 1/k point."""
+    median = jnp.maximum(shares[jnp.clip(k // 2, 0, shares.size - 1)], 1e-30)
+    # An exponential tail has the largest at log₂ k medians, and t near γ log k.
+    return 1.5 * jnp.log(1 / (median * jnp.log2(2 * k.astype(shares.dtype))))[None]
+
+
+def maximise(
+    excesses: Excesses,
+    k: Array,
+    unfit: Array,
+    optimizer: optax.GradientTransformation | None,
+    max_steps: int | None,
+) -> tuple[Array, Array, Array]:
+    """γ, σ as a share of the largest excess, and the status of the search."""
+    start = nan_unless_ok(unfit, _start(excesses[0], k))
+    eps = epsilon(start)
+    # Below the lower bound 1 + θ is lost to rounding.
+    bounds = Bounds(jnp.log(jnp.full_like(start, eps**0.7)), jnp.full_like(start, 40))
+    stop = Stop(step_budget(optimizer, max_steps), eps**1.4, max(1e-8, 8 * eps))
+    start, fixed = jax.lax.stop_gradient((start, excesses))
+    best = minimize(_objective, start, fixed, bounds, stop, optimizer)
+    t = at_minimum(_objective, jnp.nan_to_num(best.params), excesses, bounds)
+    evi, scale, _ = _profile(t, excesses)
+    on_bound = (evi <= -1) | ~bounds.inside(t)[0]
+    return evi, scale, first_fault(flag(on_bound, Status.AT_BOUND), best.status)

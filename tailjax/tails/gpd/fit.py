@@ -18,8 +18,7 @@ from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails import censoring, peaks
 from tailjax.tails.base import Interval
-from tailjax.tails.gpd.distribution import log_survival_at, quantile_at
-from tailjax.tails.gpd.likelihood import Excesses, maximise
+from tailjax.tails.gpd.distribution import Excesses, log_survival_at, maximise, quantile_at
 from tailjax.tails.spliced import LEAST_EXCEEDANCES, SplicedFit, screen_tail
 
 

@@ -11,10 +11,9 @@ from jaxtyping import PyTree
 
 from tailjax.numerics.arrays import epsilon
 from tailjax.numerics.compiler.elementary import log
-from tailjax.numerics.solvers.implicit import at_minimum
 from tailjax.numerics.solvers.linear import symmetric
 from tailjax.numerics.solvers.problem import Bounds, Evaluation
-from tailjax.numerics.solvers.solver import Solution, Stop, minimize
+from tailjax.numerics.solvers.solver import Solution, Stop, at_minimum, minimize
 from tailjax.numerics.solvers.sums import mean_evaluation, sum_first
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.tails.hill.log_moments import Logs
@@ -113,12 +112,12 @@ def maximise(
 
     places = jnp.arange(ks.size, dtype=jnp.int32)
     best = jax.lax.map(search, places)
-    found = jnp.where(usable[:, None], best.params, 0.5)
+    maxima = jnp.where(usable[:, None], best.params, 0.5)
 
     @jax.checkpoint
     def differentiable(i: Array) -> Array:
         data = (logs.values, ks[i], (thresholds[i], hills[i], rho))
-        return at_minimum(_objective, found[i], data, bounds)
+        return at_minimum(_objective, maxima[i], data, bounds)
 
     params = jax.lax.map(differentiable, places)
     evi, rhos, cs = jax.vmap(_natural, (0, None))(params, rho)

@@ -208,18 +208,20 @@ def _flattest(table: Array) -> tuple[Array, Array, Array]:
     """
     sigma = _sigma(table)
     dips = (sigma[1:-1] < sigma[:-2]) & (sigma[1:-1] <= sigma[2:])
-    found, place = jnp.any(dips), jnp.argmax(dips).astype(jnp.int32) + 1
-    offset = _vertex(jax.lax.dynamic_slice_in_dim(sigma, place - 1, 3), found)
+    has_dip, place = jnp.any(dips), jnp.argmax(dips).astype(jnp.int32) + 1
+    offset = _vertex(jax.lax.dynamic_slice_in_dim(sigma, place - 1, 3), has_dip)
     a, b, c = table[:, place - 1], table[:, place], table[:, place + 1]
     path = b + offset * (c - a) / 2 + offset**2 * (a - 2 * b + c) / 2
-    alpha = jnp.where(found, _alpha(place.astype(table.dtype) + offset), 15)
-    return alpha, jnp.where(found, place, 0), instability(jnp.where(found, path, table[:, -1]))
+    alpha = jnp.where(has_dip, _alpha(place.astype(table.dtype) + offset), 15)
+    return alpha, jnp.where(has_dip, place, 0), instability(jnp.where(has_dip, path, table[:, -1]))
 
 
-def _vertex(sigma: Array, found: Array) -> Array:
+def _vertex(sigma: Array, has_dip: Array) -> Array:
     """Where the parabola through three values is lowest, in steps from the middle one."""
     left, middle, right = sigma
-    return jnp.where(found, left - right, 0) / (2 * jnp.where(found, left - 2 * middle + right, 1))
+    return jnp.where(has_dip, left - right, 0) / (
+        2 * jnp.where(has_dip, left - 2 * middle + right, 1)
+    )
 
 
 def _alpha_near(logs: Logs, ks: Array, place: Array) -> Array:
