@@ -113,10 +113,7 @@ def forecast(
         (_number("p", p, series), _number("days", days, series)),
         _inputs(inputs, series),
     )
-    result: Risk = _core.forecast(_network(network), series, more, *numbers, int(last or entries))[
-        0
-    ]
-    return result
+    return _core.forecast(_network(network), series, more, *numbers, int(last or entries))[0]
 
 
 @overload
@@ -199,10 +196,7 @@ def risk(
     known = state.known if isinstance(state, FullState) else _walk.Known(state, Context({}, {}))
     if date is not None:
         known = _walk.ahead_of(known, _inputs(Inputs(date), n).date)
-    result: Risk = _core.risk(
-        _network(network), known, _number("p", p, n), _number("days", days, n)
-    )
-    return result
+    return _core.risk(_network(network), known, _number("p", p, n), _number("days", days, n))
 
 
 @public

@@ -5,7 +5,6 @@ and held near weights that suit daily returns at large. Only the last step is sp
 """
 
 from collections import OrderedDict
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -20,7 +19,7 @@ from tailjax.dynamic.unfittable import screened
 from tailjax.numerics.arrays import count, epsilon, mean_where
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.elementary import log
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.compiler.xla import as_one_kernel, stored
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.scale import in_scales, robust_scale
@@ -117,8 +116,7 @@ def _weights(data: _Data, unfit: Array) -> tuple[Array, Array]:
     return at_minimum(_objective, best.params, data, box), best.status
 
 
-@partial(jax.jit, static_argnums=3)
-@on_any_mesh
+@jitted("options")
 def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
     unfit, training, losses = screened(training, losses, options.moderate)
     seen, scale = ~jnp.isnan(training), robust_scale(training)

@@ -19,7 +19,7 @@ from tailjax.dynamic.unfittable import screen_series, too_few_hits
 from tailjax.errors import InputError
 from tailjax.evaluation.scores import check_loss, paired
 from tailjax.numerics.arrays import count, detached_unless, mean_where, pytree
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.samples.scale import robust_scale
@@ -65,8 +65,7 @@ def refine(
     """
     losses, forecasts, both = paired(losses, forecasts)
     options = Options(tail_share=share_of_tail(tail_share))
-    result: Refinement = _refine(losses, forecasts, both, jnp.asarray(p, losses.dtype), options)
-    return result
+    return _refine(losses, forecasts, both, jnp.asarray(p, losses.dtype), options)
 
 
 def share_of_tail(value: object, what: str = "tail_share") -> float:
@@ -75,8 +74,7 @@ def share_of_tail(value: object, what: str = "tail_share") -> float:
     return float(value)
 
 
-@partial(jax.jit, static_argnums=4)
-@on_any_mesh
+@jitted("options")
 def _refine(losses: Array, forecasts: Array, both: Array, p: Array, options: Options) -> Refinement:
     tail, n = options.tail_share, count(both)
     # What the fit reads of p. If it is the same for all p, so is the fit.

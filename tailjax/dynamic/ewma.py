@@ -4,9 +4,7 @@ Nothing is fitted. The average starts at the training days' mean square.
 """
 
 from collections import OrderedDict
-from functools import partial
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
@@ -15,7 +13,7 @@ from tailjax.dynamic.calling import Count, Probability, Series, called
 from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.unfittable import screened
 from tailjax.numerics.compiler import loops
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.compiler.xla import as_one_kernel
 from tailjax.numerics.public import public
 from tailjax.numerics.solvers.sums import sum_first
@@ -40,8 +38,7 @@ def _day(variance: Array, loss: Array) -> tuple[Array, Array]:
     return jnp.where(jnp.isnan(loss), variance, new), jnp.sqrt(variance)
 
 
-@partial(jax.jit, static_argnums=3)
-@on_any_mesh
+@jitted("options")
 def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
     """For a series, or for a column of each of several."""
     unfit, training, losses = screened(training, losses, options.moderate)

@@ -7,7 +7,6 @@ and ES are the mean plus the volatility times those of the training days' own e 
 """
 
 from collections import OrderedDict
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -23,7 +22,7 @@ from tailjax.evaluation.scores import check_loss
 from tailjax.numerics.arrays import choose, count, epsilon, mean_where
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.elementary import log
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.compiler.xla import as_one_kernel, fold_days
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
@@ -208,8 +207,7 @@ def _fit(training: Array, unfit: Array) -> tuple[Array, Array, Array, Array]:
     return _parameters(point, done - 1), before, best.value, best.status
 
 
-@partial(jax.jit, static_argnums=3)
-@on_any_mesh
+@jitted("options")
 def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
     """Over several days, the variances expected for each add up."""
     unfit, training, losses = screened(training, losses, options.moderate)

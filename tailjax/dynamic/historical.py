@@ -1,7 +1,6 @@
 """Rolling historical simulation: each day's VaR and ES from the latest n losses before it."""
 
 from collections import OrderedDict
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -14,14 +13,13 @@ from tailjax.dynamic.unfittable import screen_series
 from tailjax.evaluation.scores import check_loss
 from tailjax.numerics.arrays import count
 from tailjax.numerics.compiler import loops
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.derivatives import Along, with_derivative
 from tailjax.numerics.public import public
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 
 
-@partial(jax.jit, static_argnums=3)
-@on_any_mesh
+@jitted("options")
 def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
     """n is the number of training losses. Until that many have been seen, the first n serve.
 

@@ -27,7 +27,7 @@ from tailjax.evaluation.scores import paired
 from tailjax.evaluation.simulation import Null
 from tailjax.evaluation.trial import Trial
 from tailjax.numerics.arrays import as_floats, move_to_front
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.namespaces import Values
 from tailjax.numerics.public import public
 
@@ -252,8 +252,7 @@ def traffic_light(losses: ArrayLike, var: ArrayLike, p: ArrayLike, *, days: int 
     """
     given = _given(losses, var)
     if _whole(days, "days") == 1:
-        zone: Array = _binomial_zone(given, p)
-        return zone
+        return _binomial_zone(given, p)
     return _simulated(("traffic_light",), given, p, jax.random.key(0), 999, days)[0]
 
 
@@ -298,8 +297,7 @@ def model_confidence_set(
             f"shape {scores.shape}."
         )
     how = _whole(draws, "draws"), _whole(days, "days")
-    p_values: Array = _confidence_set(jax.lax.stop_gradient(scores), key, *how)
-    return p_values
+    return _confidence_set(jax.lax.stop_gradient(scores), key, *how)
 
 
 class _Given(NamedTuple):
@@ -355,9 +353,8 @@ def _classic(
     return result._replace(p_value=ranks[0]) if ranks else result
 
 
-@partial(jax.jit, static_argnums=(0, 3, 4))
-@on_any_mesh
-def _observed(name: str, given: _Given, p: Array, days: int, lags: int) -> PyTree:
+@jitted("name", "days", "lags")
+def _observed(name: str, given: _Given, p: Any, days: int, lags: int) -> PyTree:
     return jax.tree.map(lambda x: x[0], getattr(given.trial(p, days, lags), name))
 
 
@@ -374,12 +371,10 @@ def _simulated(
     if p is None or isinstance(p, jax.core.Tracer) or not 0 < p < 1:
         raise InputError(f"p must be a plain number between 0 and 1, such as 0.01, but got {p}.")
     how = float(p), _whole(draws, "draws"), _whole(days, "days"), lags
-    results: list[Array] = _ranked(jax.lax.stop_gradient(given), key, tests, *how)
-    return results
+    return _ranked(jax.lax.stop_gradient(given), key, tests, *how)
 
 
-@partial(jax.jit, static_argnums=(2, 3, 4, 5, 6))
-@on_any_mesh
+@jitted("tests", "p", "draws", "days", "lags")
 def _ranked(
     given: _Given, key: Array, tests: tuple[str, ...], p: float, draws: int, days: int, lags: int
 ) -> list[Array]:
@@ -394,27 +389,25 @@ def _ranked(
     return [getattr(null, test)(trial, _ALL)[0] for test in tests]
 
 
-@jax.jit
-@on_any_mesh
-def _binomial_zone(given: _Given, p: Array) -> Values:
-    return given.trial(p).traffic_light(_ALL)[0]
+@jitted()
+def _binomial_zone(given: _Given, p: ArrayLike) -> Array:
+    return jnp.asarray(given.trial(p).traffic_light(_ALL)[0])
 
 
-@partial(jax.jit, static_argnums=2)
-@on_any_mesh
+@jitted("draws")
 def _mean_excess_p(given: _Given, key: Array, draws: int) -> Values:
     means = simulation.mean_excesses(partial(_uniforms, key), draws)
     return simulation.expected_shortfall(given.trial(jnp.nan), means)[0]
 
 
-@partial(jax.jit, static_argnums=(2, 3))
-@on_any_mesh
-def _confidence_set(scores: Array, key: Array, draws: int, days: int) -> Values:
+@jitted("draws", "days")
+def _confidence_set(scores: Array, key: Array, draws: int, days: int) -> Array:
     absent = jnp.isnan(scores)
     common = ~(absent & ~absent.all(axis=0, keepdims=True)).any(axis=1)
     packed = jax.vmap(lambda x: move_to_front(common, x, x.size))(scores.T)
     normals = comparison.normals(partial(_uniforms, key), len(packed), draws)
-    return comparison.confidence_set(packed[None], days, normals.astype(scores.dtype))[0]
+    p_values: Array = comparison.confidence_set(packed[None], days, normals.astype(scores.dtype))
+    return p_values[0]
 
 
 def _uniforms(key: Array, rows: int, columns: int) -> Array:

@@ -24,7 +24,7 @@ _PREPARED: set[type] = set()
 def public(function: F) -> F:
     """`function` with JAX's guards lifted, and the types in its signature prepared.
 
-    Put this on each function that a public module lists, above any `jax.jit`.
+    Put this on each function that a public module lists, above any `jitted` or `jax.jit`.
     """
     prepare_types(function)
     wrapper = unguarded(function)

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import as_series
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import nan_unless_ok
 from tailjax.tails.base import StaticFit
@@ -28,12 +28,10 @@ def fit(losses: ArrayLike) -> StaticFit:
         >>> float(tailjax.historical.fit(list(range(101))).value_at_risk(0.25))
         75.0
     """
-    result: StaticFit = _fit(as_series(losses))
-    return result
+    return _fit(as_series(losses))
 
 
-@jax.jit
-@on_any_mesh
+@jitted()
 def _fit(losses: jax.Array) -> StaticFit:
     return fit_sorted(Sample.of(losses))
 

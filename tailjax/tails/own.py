@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Protocol
+from typing import Protocol, cast
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from jaxtyping import Float, PyTree
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, detached_unless, pytree, vmap_times
 from tailjax.numerics.closures import opened
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.solvers.roots import bisect
@@ -107,12 +107,10 @@ def splice(
     losses, params = as_series(losses), jax.tree.map(jnp.asarray, params)
     formula = opened(tail, jnp.zeros((), losses.dtype), *params)
     index = jnp.asarray(jnp.nan if evi is None else evi, losses.dtype)
-    result: Spliced = _splice(losses, as_count(k), formula, params, index, jnp.int32(status))
-    return result
+    return _splice(losses, cast(Array, as_count(k)), formula, params, index, jnp.int32(status))
 
 
-@jax.jit
-@on_any_mesh
+@jitted()
 def _splice(
     losses: Array,
     k: Array,

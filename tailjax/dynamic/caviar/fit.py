@@ -2,7 +2,6 @@
 
 from collections import OrderedDict
 from dataclasses import field
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -30,7 +29,7 @@ from tailjax.numerics.arrays import (
     pytree,
     vmap_times,
 )
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.samples.scale import robust_scale
@@ -151,12 +150,10 @@ def fit(
     if regressors is not None and model._built_in:
         raise InputError("the built-in models use no regressors. Pass a caviar.Model that does.")
     data = losses, as_columns(regressors, losses), jnp.asarray(p, losses.dtype)
-    result: Fit = _fit(*data, model, optimizer, step_budget(optimizer, max_steps))
-    return result
+    return _fit(*data, model, optimizer, step_budget(optimizer, max_steps))
 
 
-@partial(jax.jit, static_argnums=(3, 4, 5))
-@on_any_mesh
+@jitted("model", "optimizer", "max_steps")
 def _fit(
     losses: Array,
     regressors: Array,
@@ -223,15 +220,13 @@ def _shortfall(fit: Fit, var: Array) -> Array:
     return var + (fit._es_ratio[..., None] - 1) * jnp.abs(var)
 
 
-@jax.jit
-@on_any_mesh
+@jitted()
 def _path(fit: Fit, losses: Array, regressors: Array) -> tuple[Array, Array]:
     data = aligned(losses, regressors)
     return var_path(fit._dynamics, fit.params, fit.initial, *data, fit.p, fit._scale)
 
 
-@jax.jit
-@on_any_mesh
+@jitted()
 def _standard_errors(
     fit: Fit, losses: Array, regressors: Array, neighbours: Array | None
 ) -> PyTree:

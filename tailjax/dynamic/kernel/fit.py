@@ -2,7 +2,6 @@
 
 from collections import OrderedDict
 from dataclasses import field
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -27,7 +26,7 @@ from tailjax.numerics.arrays import (
     pytree,
     vmap_times,
 )
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.public import public
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok, screen
 
@@ -125,7 +124,7 @@ def fit(
     given = None if isinstance(bandwidth, str) else as_bandwidths(bandwidth, size + 1, losses)
     rearrange = regressors is None if rearrange is None else rearrange
     steps = (25 if optimizer is None else 300) if max_steps is None else max_steps
-    result: Fit = _fit(
+    return _fit(
         losses,
         columns,
         jnp.asarray(p, losses.dtype),
@@ -134,11 +133,9 @@ def fit(
         Smoothing(smoother, y_kernel),
         (optimizer, steps) if given is None and bandwidth == "cv" else None,
     )
-    return result
 
 
-@partial(jax.jit, static_argnums=(5, 6))
-@on_any_mesh
+@jitted("how", "search")
 def _fit(
     losses: Array,
     columns: Array,
@@ -200,17 +197,14 @@ def _known_before(losses: Array, columns: Array) -> Array:
     return jnp.pad(latest, ((1, 0), (0, 0)), constant_values=jnp.nan)
 
 
-@jax.jit
-@on_any_mesh
+@jitted()
 def _path(fit: Fit, losses: Array, columns: Array) -> Array:
     x = _known_before(losses, columns)
     usual = jax.vmap(mean_where, (None, 0))(fit._pairs.used, fit._pairs.x)
-    path: Array = _at(fit, jnp.where(jnp.isnan(x), usual[None, :], x))
-    return path
+    return _at(fit, jnp.where(jnp.isnan(x), usual[None, :], x))
 
 
-@jax.jit
-@on_any_mesh
+@jitted()
 def _at(fit: Fit, points: Array) -> Array:
     """VaR and ES, each a row with a value for each row of `points`."""
     points = detached_unless(fit._usable, points)

@@ -22,7 +22,7 @@ from tailjax.dynamic.pooled.state import State
 from tailjax.dynamic.pooled.walk import Known, LossesWithNews, ahead_of, prepared, walk
 from tailjax.numerics.compiler import adjoint, loops
 from tailjax.numerics.compiler.adjoint import Scan
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.status import Status, first_fault, flag
 
 LEAST_DAYS = 50
@@ -103,8 +103,7 @@ def _read(network: Network, known: Known) -> dict[str, Array]:
     return {x: (y > 0) & reads(adjustment, x) for x, y in context.presence(known.context).items()}
 
 
-@jax.jit
-@on_any_mesh
+@jitted()
 def risk(network: Network, known: Known, p: Array, days: Array) -> Risk:
     """The risk of the days after those that are `known`."""
     if network.adjustment is None:
@@ -136,8 +135,7 @@ def _next_day(
     return Risk(var, shortfall, status), known
 
 
-@partial(jax.jit, static_argnums=5)
-@on_any_mesh
+@jitted("last")
 def forecast(
     network: Network,
     losses: Array,

@@ -12,8 +12,13 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
+def jitted(*static: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """`jax.jit` of `on_any_mesh`, with these arguments static. It keeps the function's type."""
+    return lambda function: jax.jit(on_any_mesh(function), static_argnames=static)
+
+
 def on_any_mesh(function: Callable[P, T]) -> Callable[P, T]:
-    """Leave the sharding inside `function` to the compiler. Put this under a fit's `jax.jit`.
+    """Leave the sharding inside `function` to the compiler.
 
     Sorts, gathers and loops have no rule for explicit axes. An axis that `vmap` maps over stays
     sharded, and the results for one series are whole on each device.

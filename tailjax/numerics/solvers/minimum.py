@@ -1,7 +1,6 @@
 """The solver for a user's objective: a function and a pytree in, a differentiable minimum out."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -14,7 +13,7 @@ from jaxtyping import PyTree
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import detached_unless, epsilon
 from tailjax.numerics.closures import opened
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.public import public
 from tailjax.numerics.solvers import solver
 from tailjax.numerics.solvers.problem import Bounds, Evaluation
@@ -63,8 +62,7 @@ def minimize(
     start = jax.tree.map(lambda x: x.astype(dtype), start)
     ends = [_like(start, x) for x in ((-jnp.inf, jnp.inf) if bounds is None else bounds)]
     steps = solver.step_budget(optimizer, max_steps)
-    result: Minimum = _minimize(opened(function, start, *data), start, data, ends, optimizer, steps)
-    return result
+    return _minimize(opened(function, start, *data), start, data, ends, optimizer, steps)
 
 
 def _like(start: PyTree, bound: PyTree) -> PyTree:
@@ -77,8 +75,7 @@ def _like(start: PyTree, bound: PyTree) -> PyTree:
         ) from None
 
 
-@partial(jax.jit, static_argnums=(4, 5))
-@on_any_mesh
+@jitted("optimizer", "max_steps")
 def _minimize(
     function: Callable[..., Array],
     start: PyTree,

@@ -1,6 +1,6 @@
 """The estimates of the second-order parameters ρ and β, and the statistics that they rest on."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import jax
@@ -81,7 +81,7 @@ def beta_path(
     return canvas.finish(ax, K_LABEL, "second-order scale β")
 
 
-def _draw(ax: "Axes", series: Floats, named: dict[str, object]) -> float:
+def _draw(ax: "Axes", series: Floats, named: Mapping[str, object]) -> float:
     """Draw each path, and give their size at large k. Poles at small k would flatten that part."""
     # Until the largest losses differ, the statistics are 0/0.
     ks = np.arange(np.count_nonzero(series == np.nanmax(series)), np.count_nonzero(series > 0))

@@ -1,6 +1,5 @@
 """Empirical ACER functions (Naess 2010, Section 3). Equation numbers are his."""
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,7 +11,7 @@ from jax.typing import ArrayLike
 from tailjax._choices import choice
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_floats, as_series, count
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.compiler.xla import fold_days
 from tailjax.numerics.public import public
 
@@ -154,8 +153,7 @@ def rates_of(
 
 
 @public
-@partial(jax.jit, static_argnames=("order", "form", "blocks", "realizations"))
-@on_any_mesh
+@jitted("order", "form", "blocks", "realizations")
 def empirical(
     losses: ArrayLike,
     levels: ArrayLike,

@@ -4,7 +4,6 @@ As a falls to 0 and γ grows, it becomes q exp(−aγ (η − b)^c), the form fo
 Gaidai (2009). So one search fits both: for that form, the curve's bend is pinned far below 0.
 """
 
-from functools import partial
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import jax
@@ -16,7 +15,7 @@ from jax.typing import ArrayLike
 from tailjax._choices import choice
 from tailjax.numerics.arrays import as_series, choose, count, epsilon
 from tailjax.numerics.compiler import loops
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.public import public
 from tailjax.numerics.solvers.linear import solve_positive
 from tailjax.numerics.solvers.problem import Bounds, Evaluation, by_autodiff
@@ -198,8 +197,7 @@ def _in_closed_form(params: Array, data: _Data) -> Evaluation:
 
 
 @public
-@partial(jax.jit, static_argnames=("tail", "optimizer", "max_steps"))
-@on_any_mesh
+@jitted("tail", "optimizer", "max_steps")
 def fit_curve(
     levels: ArrayLike,
     rates: ArrayLike,

@@ -1,8 +1,7 @@
 """The average conditional exceedance rate method of Naess (2010), with its choices made for it."""
 
 from dataclasses import field, replace
-from functools import partial
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +11,7 @@ from jax.typing import ArrayLike
 
 from tailjax._choices import choice
 from tailjax.numerics.arrays import as_floats, mean_where, pytree
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
@@ -155,8 +154,7 @@ class Sensitivity(NamedTuple):
 _STATIC = ("tail", "order", "form", "blocks", "realizations", "optimizer", "max_steps")
 
 
-@partial(jax.jit, static_argnames=_STATIC)
-@on_any_mesh
+@jitted(*_STATIC)
 def fit(
     losses: ArrayLike,
     *,
@@ -230,7 +228,7 @@ def sensitivity(
     losses: ArrayLike,
     p: ArrayLike,
     shares: ArrayLike | tuple[float, ...] = (0.3, 0.25, 0.2, 0.15, 0.1, 0.05),
-    **options: object,
+    **options: Any,
 ) -> Sensitivity:
     """How the results move with the tail marker, put where each of `shares` of losses exceeds it.
 

@@ -11,7 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import as_count, as_series, epsilon, pytree
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.compiler.xla import once
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
@@ -158,12 +158,10 @@ def fit(losses: ArrayLike, k: ArrayLike | None = None) -> Fit:
         >>> round(float(tailjax.auto.fit(losses).value_at_risk(0.01)))
         4
     """
-    result: Fit = _fit(as_series(losses), as_count(k))
-    return result
+    return _fit(as_series(losses), as_count(k))
 
 
-@jax.jit
-@on_any_mesh
+@jitted()
 def _fit(losses: Array, k: Array | None) -> Fit:
     return fit_sorted(Sample.of(losses), k)
 

@@ -1,10 +1,8 @@
 """The GEV or Gumbel's distribution, fitted to the maxima of blocks by maximum likelihood."""
 
 from dataclasses import replace
-from functools import partial
 from math import factorial, isqrt
 
-import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
@@ -13,7 +11,7 @@ from jax.typing import ArrayLike
 from tailjax._spelling import option
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_series, count, mean_where, pytree
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails import peaks
@@ -139,8 +137,7 @@ def fit(
         True
     """
     losses = as_series(losses)
-    result: Fit = _fit(losses, block, _room(losses.size, block), False, optimizer, max_steps)
-    return result
+    return _fit(losses, block, _room(losses.size, block), False, optimizer, max_steps)
 
 
 def fit_gumbel(
@@ -165,8 +162,7 @@ def fit_gumbel(
         30
     """
     losses = as_series(losses)
-    result: Fit = _fit(losses, block, _room(losses.size, block), True, optimizer, max_steps)
-    return result
+    return _fit(losses, block, _room(losses.size, block), True, optimizer, max_steps)
 
 
 def _room(size: int, block: ArrayLike | None) -> int:
@@ -174,8 +170,7 @@ def _room(size: int, block: ArrayLike | None) -> int:
     return min(size, 8 * isqrt(size) + 2) if block is None else peaks.room(size, block, "block", 1)
 
 
-@partial(jax.jit, static_argnums=(2, 3, 4, 5))
-@on_any_mesh
+@jitted("most", "gumbel", "optimizer", "max_steps")
 def _fit(
     losses: Array,
     block: ArrayLike | None,

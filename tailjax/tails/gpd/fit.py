@@ -1,7 +1,6 @@
 """The generalised Pareto distribution, fitted to the excesses by maximum likelihood."""
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -13,7 +12,7 @@ from jax.typing import ArrayLike
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, count, pytree
 from tailjax.numerics.compiler.elementary import exp
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails import censoring, peaks
@@ -126,8 +125,7 @@ def fit(
         raise InputError("censored losses can't be declustered. Give run or censored.")
     flags = None if censored is None else censoring.as_flags(censored, losses)
     most = None if run is None else peaks.room(losses.size, run, "run", 0)
-    result: Fit = _fit(losses, as_count(k), threshold, run, flags, most, (optimizer, max_steps))
-    return result
+    return _fit(losses, as_count(k), threshold, run, flags, most, (optimizer, max_steps))
 
 
 _Search = tuple[optax.GradientTransformation | None, int | None]
@@ -140,13 +138,12 @@ class _Tail(NamedTuple):
     unfit: Array
 
 
-@partial(jax.jit, static_argnums=(5, 6))
-@on_any_mesh
+@jitted("most", "search")
 def _fit(
     losses: Array,
     k: Array | None,
-    threshold: Array | None,
-    run: Array | None,
+    threshold: ArrayLike | None,
+    run: ArrayLike | None,
     censored: Array | None,
     most: int | None,
     search: _Search,

@@ -3,7 +3,6 @@
 Each of the `RULES` that choose k takes ρ = −1, and returns k as a float.
 """
 
-from functools import partial
 from math import isqrt
 
 import jax
@@ -16,7 +15,7 @@ from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, pytree
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.elementary import exp, log
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import first_fault, nan_unless_ok
 from tailjax.tails import censoring
@@ -66,12 +65,10 @@ def fit(
     """
     losses = as_series(losses)
     flags = None if censored is None else censoring.as_flags(censored, losses)
-    result: Fit = _fit(losses, as_count(k), rule, flags)
-    return result
+    return _fit(losses, as_count(k), rule, flags)
 
 
-@partial(jax.jit, static_argnums=2)
-@on_any_mesh
+@jitted("rule")
 def _fit(losses: Array, k: Array | None, rule: str | None, censored: Array | None) -> Fit:
     if censored is None:
         return fit_sorted(Sample.of(losses), k, rule=rule)

@@ -4,16 +4,13 @@ Entry k of a path is the statistic from the largest k losses. It is NaN at 0, an
 not k + 1 positive losses.
 """
 
-from functools import partial
-
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_series
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.tails.hill import log_moments as formulas
@@ -36,13 +33,11 @@ def hill(losses: ArrayLike) -> Array:
         >>> round(float(tailjax.paths.hill([1.0, 2.0, 4.0])[1]), 3)
         0.693
     """
-    path: Array = moment(losses, 1)
-    return path
+    return moment(losses, 1)
 
 
 @public
-@partial(jax.jit, static_argnames="j")
-@on_any_mesh
+@jitted("j")
 def moment(losses: ArrayLike, j: int) -> Array:
     """M⁽ʲ⁾, the mean j-th power of the log excesses, for a whole j.
 
@@ -62,8 +57,7 @@ def moment(losses: ArrayLike, j: int) -> Array:
 
 
 @public
-@jax.jit
-@on_any_mesh
+@jitted()
 def rho(losses: ArrayLike, tau: ArrayLike = 0.0) -> Array:
     """The estimator of the second-order shape ρ of Fraga Alves, Gomes and de Haan, for any τ.
 
@@ -84,8 +78,7 @@ def rho(losses: ArrayLike, tau: ArrayLike = 0.0) -> Array:
 
 
 @public
-@jax.jit
-@on_any_mesh
+@jitted()
 def beta(losses: ArrayLike, rho: ArrayLike) -> Array:
     """The estimator of the second-order scale β of Gomes and Martins, given ρ.
 
@@ -105,8 +98,7 @@ def beta(losses: ArrayLike, rho: ArrayLike) -> Array:
 
 
 @public
-@jax.jit
-@on_any_mesh
+@jitted()
 def reduced_bias(losses: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
     """H̄, Hill's estimator less its leading bias, given ρ and β.
 

@@ -1,7 +1,6 @@
 """The reduced-bias VaR of Gomes and Pestana (2005). Equation numbers are theirs."""
 
 import math
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +11,7 @@ from tailjax._choices import choice
 from tailjax.numerics.arrays import as_count, as_series, pytree
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.elementary import exp, log
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.compiler.xla import as_one_kernel
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.special import expm1_ratio
@@ -98,14 +97,17 @@ def fit(
         >>> round(float(tailjax.reduced_bias.fit(losses).evi), 1)
         0.5
     """
-    result: Fit = _fit(as_series(losses), as_count(k), tau, equation, level, hold_second_order)
-    return result
+    return _fit(as_series(losses), as_count(k), tau, equation, level, hold_second_order)
 
 
-@partial(jax.jit, static_argnums=(3, 4, 5))
-@on_any_mesh
+@jitted("equation", "level", "hold")
 def _fit(
-    losses: Array, k: Array | None, tau: Array | None, equation: str | float, level: str, hold: bool
+    losses: Array,
+    k: Array | None,
+    tau: ArrayLike | None,
+    equation: str | float,
+    level: str,
+    hold: bool,
 ) -> Fit:
     sample = Sample.of(losses)
     return fit_sorted(sample, k, tau=tau, equation=equation, level=level, hold_second_order=hold)

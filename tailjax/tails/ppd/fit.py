@@ -1,6 +1,5 @@
 """The perturbed Pareto fit of Berning (2014), with its threshold from a stable region."""
 
-from functools import partial
 from typing import Any
 
 import jax
@@ -12,7 +11,7 @@ from jax.typing import ArrayLike
 from tailjax._choices import choice
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, pytree
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.solvers.solver import step_budget
@@ -99,7 +98,7 @@ def fit(
         0.5
     """
     name, value = (rho, None) if isinstance(rho, str) else (None, _negative(rho))
-    result: Fit = _fit(
+    return _fit(
         as_series(losses),
         as_count(k),
         value,
@@ -109,12 +108,10 @@ def fit(
         optimizer=optimizer,
         max_steps=max_steps,
     )
-    return result
 
 
 @public
-@partial(jax.jit, static_argnames="estimator")
-@on_any_mesh
+@jitted("estimator")
 def estimate_rho(losses: ArrayLike, estimator: str = "rho5") -> Array:
     """Estimate ρ by "rho1", "rho2", "rho3", "rho4", "rho5" or "rho5_star".
 
@@ -139,11 +136,10 @@ def _negative(rho: ArrayLike | None) -> ArrayLike | None:
     return rho
 
 
-@partial(
-    jax.jit, static_argnames=("name", "variant", "hold_second_order", "optimizer", "max_steps")
-)
-@on_any_mesh
-def _fit(losses: Array, k: Array | None, value: Array | None, name: str | None, **how: Any) -> Fit:
+@jitted("name", "variant", "hold_second_order", "optimizer", "max_steps")
+def _fit(
+    losses: Array, k: Array | None, value: ArrayLike | None, name: str | None, **how: Any
+) -> Fit:
     return fit_sorted(Sample.of(losses), k, rho=name or value, **how)
 
 

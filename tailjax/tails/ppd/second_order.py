@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_series
 from tailjax.numerics.compiler.elementary import log
-from tailjax.numerics.compiler.meshes import on_any_mesh
+from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.compiler.xla import fold_days
 from tailjax.numerics.derivatives import Along, with_derivative
 from tailjax.numerics.public import public
@@ -132,8 +132,7 @@ def _sigma(table: Array) -> Array:
 
 
 @public
-@jax.jit
-@on_any_mesh
+@jitted()
 def gamma_alpha(losses: ArrayLike, alpha: ArrayLike, k: ArrayLike) -> Array:
     """γ̂⁽ᵅ⁾(k) = M⁽ᵅ⁾(k) / (Γ(α + 1) H(k)^(α−1)), in the shape of `k` followed by `alpha`'s.
 
@@ -161,8 +160,7 @@ def gamma_alpha(losses: ArrayLike, alpha: ArrayLike, k: ArrayLike) -> Array:
 
 
 @public
-@jax.jit
-@on_any_mesh
+@jitted()
 def sigma_alpha(losses: ArrayLike, alpha: ArrayLike) -> Array:
     """Σ(α): the squared deviations of γ̂⁽ᵅ⁾(k) from their median, for each of `alpha`.
 
