@@ -18,11 +18,13 @@ from tailjax.errors import InputError
 from tailjax.files.frames.floats import as_floats
 from tailjax.files.job import ReadOptions
 from tailjax.files.read import read_cells, read_series
+from tailjax.files.records import FileWithOptions
 from tailjax.market.checks import kinds
 from tailjax.market.market import Market, read_with_bars
 from tailjax.market.reading import screened
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.reading.columns import HoldingsOptions
+from tailjax.verbs.forecasts.method import Method
 
 
 class _ToStandardError(logging.Handler):
@@ -122,10 +124,20 @@ def method_options(options: Namespace) -> dict[str, Any]:
     return given
 
 
+def method(options: Namespace, **more: object) -> Method:
+    """The forecaster that the options choose, with its options and any `more`."""
+    return Method(resolved(options.method or "auto"), **more | method_options(options))
+
+
 def forecasting(options: Namespace) -> dict[str, Any]:
     """The method and its options, where they were given, as keywords of `forecast`."""
     method = {"method": resolved(options.method)} if options.method else {}
     return method | method_options(options)
+
+
+def own_file(path: Path | None, options: Namespace) -> FileWithOptions | None:
+    """A file of limits, of scenarios or of a history, with the flags for reading it."""
+    return None if path is None else FileWithOptions(path, other_job(options))
 
 
 def read_forecasts(path: Path, options: Namespace) -> pd.DataFrame:

@@ -103,12 +103,14 @@ def test_the_commands_for_decisions_and_limits():
     lost = table(f"stress {FUND} --scenarios scenarios.csv").set_index(["series", "scenario"])[
         "loss"
     ]
+    Path("limits.csv").write_text(Path("limits.csv").read_text().replace("400000", "300000"))
     limits = table(f"limits {FUND} --limits limits.csv --scenarios scenarios.csv --strict", 3)
     breached = limits.loc[limits["breached"], "amount"].item()
     assert breached == pytest.approx(lost["Balanced", "Yields rise 1%"], rel=1e-14)
 
 
 def test_the_report_opens_with_the_funds_page():
+    Path("limits.csv").write_text(Path("limits.csv").read_text().replace("400000", "300000"))
     more = "--limits limits.csv --scenarios scenarios.csv --plots 0 --tails auto -o r.html"
     assert main(f"report {FUND} {more}".split()) == 0
     page = Path("r.html").read_text(encoding="utf-8")
@@ -119,3 +121,20 @@ def test_the_report_opens_with_the_funds_page():
     assert first.index("Balanced") < first.index("Equity")
     assert all(x in first for x in ("breached", "Diversification", "technology", "Dollar falls"))
     assert "SHA-256 of holdings.csv" in page
+
+
+def test_a_methods_options_reach_every_command_by_flag_or_by_set():
+    market, fund = tailjax.example_fund()
+    how = tailjax.Method("historical", window=250)
+    expected = tailjax.forecast(market, 0.01, how, portfolio=fund).next["VaR"].tolist()
+    Path("var.csv").write_text("portfolio,measure,limit\n*,VaR,1e9\n")
+    for command, column in [
+        ("forecast --set window=250", "VaR"),
+        ("aggregate --window 250", "VaR"),
+        ("explain --set window=250", "VaR"),
+        ("contributions --tomorrow --window 250", "VaR"),
+        ("limits --limits var.csv --window 250", "amount"),
+    ]:
+        amounts = table(f"{command} {FUND} --method historical")[column].unique()
+        np.testing.assert_allclose(amounts[:2], expected, rtol=1e-9, err_msg=command)
+    assert main(f"aggregate {FUND} --set widow=250".split()) == 2

@@ -9,7 +9,7 @@ import pandas as pd
 
 import tailjax
 from tailjax.cli.cluster import batches, connected
-from tailjax.cli.inputs import benchmark, load, load_fund, method_options
+from tailjax.cli.inputs import benchmark, load, load_fund, method, method_options, own_file
 from tailjax.cli.options import one_p, one_period, resolved
 from tailjax.cli.output import Tables
 from tailjax.engine.running import job_of
@@ -23,7 +23,7 @@ def _forecasting_fund(options: Namespace) -> Iterator[dict[str, Any]]:
     market, fund = load_fund(options)
     with connected(options) as client:
         keywords |= {"data": market, "portfolio": fund, "client": client}
-        yield keywords | {"method": resolved(options.method or "auto")}
+        yield keywords | {"method": method(options)}
 
 
 def aggregate(options: Namespace) -> Tables:
@@ -52,8 +52,9 @@ def limits(options: Namespace) -> Tables:
         raise InputError("each limit has its own p and days. Give them as columns of its file.")
     with _forecasting_fund(options) as keywords:
         del keywords["p"], keywords["days"]
-        keywords |= {"scenarios": options.scenarios, "benchmark": benchmark(options)}
-        return [tailjax.limits(limits=options.limits, **keywords)]
+        keywords["limits"] = own_file(options.limits, options)
+        keywords["scenarios"] = own_file(options.scenarios, options)
+        return [tailjax.limits(benchmark=benchmark(options), **keywords)]
 
 
 def contributions(options: Namespace) -> Tables:
@@ -110,7 +111,8 @@ def stress(options: Namespace) -> Tables:
     elif options.reverse is not None:
         job = job_of(tailjax.reverse_stress)(market, options.reverse, portfolio=fund, days=days)
     else:
+        scenarios = own_file(options.scenarios, options)
         job = job_of(tailjax.stress)(
-            market, options.scenarios, portfolio=fund, propagate=options.propagate, by=options.by
+            market, scenarios, portfolio=fund, propagate=options.propagate, by=options.by
         )
     return batches(job, options)

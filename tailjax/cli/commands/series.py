@@ -8,7 +8,8 @@ import pandas as pd
 import tailjax
 from tailjax._diagnostics import warn
 from tailjax.cli.cluster import batches
-from tailjax.cli.inputs import forecasting, load, method_options, read_forecasts
+from tailjax.cli.flags import METHOD, METHOD_OPTIONS, SET
+from tailjax.cli.inputs import load, method, method_options, read_forecasts
 from tailjax.cli.options import one_p, one_period, resolved
 from tailjax.cli.output import Tables
 from tailjax.engine.running import job_of
@@ -18,6 +19,7 @@ from tailjax.files.formats.source import located
 from tailjax.files.output import history
 from tailjax.market.checking import rows_of
 from tailjax.verbs.backtests.backtest import of_own_forecasts
+from tailjax.verbs.forecasts.method import Method, as_method, reads, unread
 from tailjax.verbs.forecasts.result import Forecast
 from tailjax.verbs.forecasts.windows import usual_training_rows
 
@@ -49,10 +51,8 @@ def forecast(options: Namespace) -> Tables:
     if options.append and options.output and options.append.resolve() == options.output.resolve():
         raise InputError("the output would replace the history. Write it to another file.")
     market, shared = load(options)
-    keywords = forecasting(options) | {"standard_errors": options.standard_errors}
-    jobs = [
-        job_of(tailjax.forecast)(market, p, days=days, **shared, **keywords) for days in periods
-    ]
+    how = method(options, standard_errors=options.standard_errors)
+    jobs = [job_of(tailjax.forecast)(market, p, how, days=days, **shared) for days in periods]
     results: Iterable[Forecast] = (result for job in jobs for result in batches(job, options))
     if options.append is not None:
         if (dates := jobs[0].losses.dates) is None:
@@ -69,9 +69,10 @@ def forecast(options: Namespace) -> Tables:
 def backtest(options: Namespace) -> Tables:
     if options.var is None:
         return _backtest_of_method(options)
-    if given := forecasting(options):
-        flags = ", --".join(given).replace("_", "-")
-        raise InputError(f"--var brings its own forecasts, so drop --{flags}.")
+    if given := [
+        x.spellings[0] for x in (METHOD, *METHOD_OPTIONS, SET) if getattr(options, x.name)
+    ]:
+        raise InputError(f"--var brings its own forecasts, so drop {', '.join(given)}.")
     p, days = one_p(options), one_period(options)
     market, shared = load(options)
     if history.is_history(path := located(options.var)):
@@ -95,14 +96,14 @@ def _backtest_of_method(options: Namespace) -> Tables:
         raise InputError("--actual is tested against the forecasts that were made then. Add --var.")
     p, days = one_p(options), one_period(options)
     market, shared = load(options)
-    keywords = forecasting(options)
-    if "train" not in keywords:
-        keywords["train"] = rows = usual_training_rows(len(rows_of(market)))
+    rows = usual_training_rows(len(rows_of(market)))
+    how = method(options, train=rows)
+    if "train" not in method_options(options):
         warn("train_assumed", f"fitting on the first {rows:,} rows. Use --train to change that.")
     if options.exceptions:
-        var = tailjax.forecast(market, p, days=days, **shared, **keywords).VaR
+        var = tailjax.forecast(market, p, how, days=days, **shared).VaR
         return [tailjax.exceptions(market, var, portfolio=shared["portfolio"], days=days)]
-    forecasts = job_of(tailjax.forecast)(market, p, days=days, **shared, **keywords)
+    forecasts = job_of(tailjax.forecast)(market, p, how, days=days, **shared)
     job = of_own_forecasts(forecasts)
     return (table.reset_index() for table in batches(job, options))
 
@@ -113,7 +114,7 @@ def compare(options: Namespace) -> Tables:
     p, days = one_p(options), one_period(options)
     market, shared = load(options)
     by_default = ["auto"] if options.var else ["auto", "caviar", "historical"]
-    methods = {text.rpartition(".py:")[2]: resolved(text) for text in options.method or by_default}
+    methods: dict[str, object] = dict(_entrants(options.method or by_default, options))
     is_one_series = shared["portfolio"] is None and market.prices.shape[1] == 1
     for place, path in enumerate(options.var):
         var = read_forecasts(path, options)
@@ -127,6 +128,19 @@ def compare(options: Namespace) -> Tables:
             label = f"{path}: {model}" if model in methods else str(model)
             its_shortfall = None if shortfall is None else shortfall.iloc[:, column]
             methods[label] = var.iloc[:, column], its_shortfall
-    keywords = method_options(options)
-    keywords.update(score=options.score, days=days)
-    return batches(job_of(tailjax.compare)(market, p, methods, **shared, **keywords), options)
+    job = job_of(tailjax.compare)(market, p, methods, score=options.score, days=days, **shared)
+    return batches(job, options)
+
+
+def _entrants(texts: list[str], options: Namespace) -> dict[str, Method]:
+    """The methods to compare, by their labels, each with those of the options that it reads."""
+    given = method_options(options)
+    entrants = {}
+    for text in texts:
+        bare = Method(resolved(text))
+        its_own = {name: value for name, value in given.items() if reads(bare, name, value)}
+        entrants[text.rpartition(".py:")[2]] = as_method(bare, **its_own)
+    for name, value in given.items():
+        if not any(name in entrant.options for entrant in entrants.values()):
+            raise unread(name, value)
+    return entrants
