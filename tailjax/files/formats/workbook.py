@@ -30,8 +30,8 @@ Sheet = dict[int, list[str]]
 """The rows that hold anything, by their numbers from 1, each up to its last value."""
 
 
-def grid(data: bytes, job: ReadOptions) -> Grid:
-    """A sheet goes the way of text, so that titles, notes and headers are found alike."""
+def sheets_of(data: bytes, job: ReadOptions) -> tuple[dict[str, Sheet], bool]:
+    """The sheets that the job allows, by their titles, and whether dates count from 1904."""
     engine: Literal["xlrd", "openpyxl"] = "xlrd" if data.startswith(OLD_EXCEL) else "openpyxl"
     require(engine, "files", f"reading the Excel file {job.name}")
     with opening("an Excel workbook", job), pd.ExcelFile(io.BytesIO(data), engine=engine) as book:
@@ -43,6 +43,12 @@ def grid(data: bytes, job: ReadOptions) -> Grid:
             raise job.error(f"there is no sheet {job.sheet!r}. It has {show_some(titles, 10)}.")
         sheets = {x: _sheet(_rows(book, x), limits.unpacked(len(data)), job) for x in wanted}
         from_1904 = book.book.datemode == 1 if engine == "xlrd" else book.book.epoch.year == 1904
+    return sheets, from_1904
+
+
+def grid(data: bytes, job: ReadOptions) -> Grid:
+    """A sheet goes the way of text, so that titles, notes and headers are found alike."""
+    sheets, from_1904 = sheets_of(data, job)
     sheet = sheets[_fullest(sheets, job)]
     if errors := [
         n for n, row in sheet.items() for x in row if x[:1] == "#" and _ERROR.fullmatch(x)

@@ -107,7 +107,7 @@ def decimal_mark(cells: Iterable[tuple[int, str]], separator: str | None, job: R
     return "."
 
 
-def _value(cell: str, decimal: str) -> tuple[float, str] | None:
+def value_of(cell: str, decimal: str) -> tuple[float, str] | None:
     """A cell's number and the unit beside it, or None if it is no number."""
     if (parts := _parts(cell)) is None:
         return (float(cell), "") if _INFINITE.fullmatch(cell.strip()) else None
@@ -137,7 +137,7 @@ def parse(
     for code, cell in enumerate(texts):
         if cell.strip().casefold() in missing:
             continue
-        if found := _value(cell, decimal):
+        if found := value_of(cell, decimal):
             values[code] = found[0]
             if found[0] != 0 and found[0] not in MARKERS:
                 units.setdefault(found[1], code)
@@ -169,7 +169,9 @@ def parse(
 
 def decode(values: Floats, name: str, decimal: str, job: ReadOptions) -> None:
     """Undo, in place, what is written as a number but is a code."""
-    if codes := [x[0] for word in job.missing if (x := _value(word, decimal) or _value(word, "."))]:
+    if codes := [
+        x[0] for word in job.missing if (x := value_of(word, decimal) or value_of(word, "."))
+    ]:
         values[np.isin(values, codes)] = np.nan
     # A return in percent may really be -66.
     if (

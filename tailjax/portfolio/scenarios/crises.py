@@ -47,7 +47,7 @@ def as_mapping(scenarios: Given) -> Mapping[Hashable, Scenario]:
             raise InputError("each row is a scenario, so give each a name of its own.")
         return {name: row.dropna() if row.hasnans else row for name, row in scenarios.iterrows()}
     optional = ["factor", "move", "start", "end"]
-    table = records(scenarios, "the scenarios", ["scenario"], optional, ["move"])
+    table = records(scenarios, "the scenarios", ["scenario"], optional, ["move"], ["start", "end"])
     return {name: _of_rows(name, rows) for name, rows in table.groupby("scenario", sort=False)}
 
 

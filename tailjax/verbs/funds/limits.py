@@ -102,6 +102,7 @@ def _for_each(limits: Table | File, names: pd.Index) -> pd.DataFrame:
     if table.empty or not (pd.to_numeric(table["limit"], errors="coerce") > 0).all():
         raise InputError("give some limits, each a number above 0.")
     table = table.fillna({"p": 0.01, "days": 1})
+    table = table.drop(columns=["limit_unit", "p_unit", "days_unit"])
     shares = table.loc[table["measure"] == "VaR_share", "limit"]
     if (shares > 1).any():
         raise InputError(
