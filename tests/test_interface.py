@@ -5,6 +5,7 @@
 
 import dataclasses
 import inspect
+import re
 import warnings
 from pathlib import Path
 from types import UnionType
@@ -15,6 +16,7 @@ from tailjax.cli.parser import build
 from tailjax.dynamic.caviar.models import MODELS
 from tailjax.verbs.estimates.estimators import ESTIMATORS
 from tailjax.verbs.forecasts.forecasters import FORECASTERS
+from tests.diagnostic_codes import diagnostic_codes
 
 LISTED = Path(__file__).with_name("interface.txt")
 OPAQUE = {
@@ -114,6 +116,7 @@ def interface():
         yield from (f"column {name} {x}" for name, table in tables() for x in table.columns)
     yield from of_module(tailjax)
     yield from (f"status {x.name} = {x.value}" for x in tailjax.Status)
+    yield from (f"diagnostic {code}" for code in diagnostic_codes())
     for kind, names in (("estimate", ESTIMATORS), ("forecast", FORECASTERS), ("model", MODELS)):
         yield from (f"{kind} {name}" for name in names)
     for name, command in build()._subparsers._group_actions[0].choices.items():
@@ -133,6 +136,12 @@ def test_the_help_names_every_method_and_model():
     for command, names in (("estimate", ESTIMATORS), ("forecast", [*FORECASTERS, *MODELS])):
         words = commands[command].format_help().replace(",", " ").replace(";", " ").split()
         assert set(names) <= set(words)
+
+
+def test_the_reference_lists_every_diagnostic_code():
+    page = (LISTED.parents[1] / "docs" / "reference.md").read_text("utf-8")
+    section = page.partition("\n## Diagnostics\n")[2].partition("\n## ")[0]
+    assert set(re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE)) == diagnostic_codes()
 
 
 if __name__ == "__main__":
