@@ -31,6 +31,7 @@ table, dates = jax.device_put(-returns.to_numpy()), pooled.Inputs(returns.index)
 DAILY = "tailjax.forecast(returns, train=2000, weights=some)"
 JOBS = JOBS | {
     "daily": ("", DAILY),
+    "garch": ("", "tailjax.forecast(returns, method='garch', train=2000, weights=some)"),
     "auto": ("", "tailjax.estimate(returns, weights=some)"),
     "small": ("", "tailjax.estimate(returns.iloc[:, :2], method='gpd')"),
     "gradient": (
@@ -46,15 +47,18 @@ JOBS = JOBS | {
 }
 XLA, SHAPE = "numerics.compiler.xla", "engine.padding:Shape"
 WARM, FIRST = "warm", "first call"
+PLAIN_LOG_AND_EXP = """
+import jax.numpy as jnp
+for name, plain in ("log", jnp.log), ("exp", jnp.exp), ("log1p_of_fraction", jnp.log1p):
+    put(f"numerics.compiler.elementary:{name}", plain)
+"""
 # Each has its job, which of its times counts, and the code that takes the trick out.
 TRICKS = {
     "one_kernel": ("daily", WARM, "os.environ['TAILJAX_NO_ONE_KERNEL'] = '1'"),
-    "elementary": (
-        "reduced_bias",
-        WARM,
-        "import jax.numpy as j\n"
-        "for x in 'log', 'exp': put(f'numerics.compiler.elementary:{x}', getattr(j, x))",
-    ),
+    **{
+        f"elementary_{job}": (job, WARM, PLAIN_LOG_AND_EXP)
+        for job in ("ppd", "garch", "acer", "reduced_bias", "auto")
+    },
     "stored": ("blend", WARM, f"put('{XLA}:stored', lambda x: x)"),
     "sum_in_turn": (
         "auto",
@@ -77,9 +81,13 @@ TRICKS = {
         "rows = import_module('tailjax.verbs.forecasts.forecasters').FORECASTERS\n"
         "rows['ewma'] = rows['ewma']._replace(side_by_side=False)",
     ),
-    "float32": ("daily", WARM, "put('tables.columns.forecast_columns:_IN_FLOAT32', 1e9)"),
+    "float32": ("daily", WARM, "put('verbs.forecasts.forecast:_IN_FLOAT32', 1e9)"),
     "wider": ("tomorrow", WARM, f"put('{SHAPE}.wider', lambda shape: shape)"),
-    "aligned": ("monthly", WARM, "put('tables.columns.runs:Runs.can_be_aligned', lambda _: False)"),
+    "aligned": (
+        "monthly",
+        WARM,
+        "put('verbs.forecasts.runs:Runs.can_be_aligned', lambda _: False)",
+    ),
     "weights_as_traded": (
         "trades",
         WARM,

@@ -6,8 +6,6 @@ from math import factorial
 import jax.numpy as jnp
 from jax import Array
 
-from tailjax.numerics.compiler.elementary import log
-
 # Inside this radius the series are exact to rounding; outside, the quotients' derivatives are.
 _RADIUS = 0.03
 _TERMS = 11
@@ -24,7 +22,7 @@ def _quotient(function: Callable[[Array], Array], series: list[float], x: Array)
 
 def log1p_ratio(x: Array) -> Array:
     """log(1 + x) / x, which is 1 at 0."""
-    return _quotient(lambda x: log(1 + x), [(-1) ** i / (i + 1) for i in range(_TERMS)], x)
+    return _quotient(lambda x: jnp.log(1 + x), [(-1) ** i / (i + 1) for i in range(_TERMS)], x)
 
 
 def expm1_ratio(x: Array) -> Array:

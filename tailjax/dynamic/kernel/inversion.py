@@ -15,7 +15,6 @@ from jax import Array
 from tailjax.dynamic.kernel.smoothers import Y_KERNELS
 from tailjax.numerics.arrays import mean_where
 from tailjax.numerics.compiler import loops
-from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.compiler.xla import as_one_kernel
 from tailjax.numerics.derivatives import Along, with_derivative
 
@@ -29,7 +28,7 @@ _Climbed = tuple[list[Array], Array, Array]
 
 def _arsinh(z: Array) -> Array:
     root = jnp.sqrt(1 + z * z)
-    return jnp.where(z < 0, -1, 1) * log(jnp.where(z < 0, root - z, root + z))
+    return jnp.where(z < 0, -1, 1) * jnp.log(jnp.where(z < 0, root - z, root + z))
 
 
 def segments(curve: Array, places: Array) -> _Pair:

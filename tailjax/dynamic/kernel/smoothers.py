@@ -14,7 +14,6 @@ from jax.scipy.special import ndtr
 
 from tailjax._choices import choice
 from tailjax.numerics.arrays import epsilon
-from tailjax.numerics.compiler.elementary import exp
 from tailjax.numerics.compiler.xla import stored
 from tailjax.numerics.solvers.linear import diagonal, solve_positive
 from tailjax.numerics.solvers.problem import Bounds, Evaluation
@@ -108,5 +107,5 @@ def weights(smoother: str, x: Array, counts: Array, at: Array, bandwidths: Array
     distances = jnp.where(used, jnp.sum(offsets**2, axis=0) / 2, jnp.inf)
     # Measured from the nearest day, so that the weights can't all underflow. Roughly will do.
     nearest = jnp.min(stored(jax.lax.stop_gradient(distances).astype(jnp.float32)))
-    kernel = exp(jnp.minimum(nearest.astype(distances.dtype) - distances, 60))
+    kernel = jnp.exp(jnp.minimum(nearest.astype(distances.dtype) - distances, 60))
     return SMOOTHERS[smoother](offsets, kernel, counts)

@@ -1,7 +1,8 @@
 """`log` and `exp` in plain arithmetic, which runs on the vector units. In float64 XLA's seldom do.
 
-Each is right to a few units in the last place, and is worth its code only on long arrays. Each is
-a Padé approximant that ends in its division, so that XLA doesn't copy it into each of its uses.
+Each is right to a few units in the last place. Each is a Padé approximant that ends in its
+division, so that XLA doesn't copy it into each of its uses. Only methods that they speed up by
+clearly over a tenth use them, and docs/speed.md has the figures.
 """
 
 import math

@@ -11,7 +11,6 @@ from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, count, pytree
-from tailjax.numerics.compiler.elementary import exp
 from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
@@ -59,7 +58,7 @@ class Fit(SplicedFit):
         return self._tail_quantile(depth) + mean_excess
 
     def _tail_survival(self, x: Array) -> Array:
-        return exp(log_survival_at((x - self.threshold) / self.scale, self.evi))
+        return jnp.exp(log_survival_at((x - self.threshold) / self.scale, self.evi))
 
     def _bias_allowance(self, doubt: Array) -> Array:
         return doubt

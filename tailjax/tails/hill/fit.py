@@ -14,7 +14,6 @@ from tailjax._choices import choice
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, pytree
 from tailjax.numerics.compiler import loops
-from tailjax.numerics.compiler.elementary import exp, log
 from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import first_fault, nan_unless_ok
@@ -35,7 +34,7 @@ class Fit(ParetoFit):
         return self._tail_quantile(depth) / jnp.where(self.evi < 1, 1 - self.evi, 1)
 
     def _tail_survival(self, x: Array) -> Array:
-        return exp(-log(x / self.threshold) / self.evi)
+        return jnp.exp(-jnp.log(x / self.threshold) / self.evi)
 
     def _depth_variance(self, depth: Array) -> Array:
         return depth**2
