@@ -71,7 +71,7 @@ def run_each(session, folder):
 
 @nox.session
 def exhaustive(session):
-    """Run every method under every JAX transformation and on a lone series, and long examples."""
+    """Run every method under every JAX transformation, more random funds, and long examples."""
     install(session, "test")
     tests = (
         "test_transformations.py",

@@ -169,7 +169,7 @@ CASES = {
     # Files.
     "adjusted_prices": (FILE, lambda: read(bars(**{"Adj Close": 0.9 * PRICES["A"]}))),
     "close_outside_range": (FILE, lambda: read(bars(Close=times(np.s_[9:10], 1.5)["A"]))),
-    "columns_unused": (NONE, lambda: limited(owner="Ann")),
+    "columns_unused": (["the limits"], lambda: limited(note="agreed in May")),
     "file_assumption": (FILE, lambda: read(PRICES.iloc[::-1])),
     "file_doubt": (FILE, lambda: read(PRICES.assign(C="text"))),
     "price_column": (FILE, lambda: read(bars())),

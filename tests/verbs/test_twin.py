@@ -5,7 +5,7 @@ TAILJAX_EXHAUSTIVE=1 there are more seeds.
 """
 
 import os
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import jax
@@ -30,6 +30,7 @@ WITHOUT_BONDS = tuple(x for x in twin.DRAWS if x is not twin.draw_bond)
 
 # Random funds breach limits and leave tables unused. The tests look at the statuses instead.
 pytestmark = pytest.mark.filterwarnings("ignore::tailjax.TailjaxWarning")
+known_fault = partial(pytest.mark.xfail, strict=True, raises=AssertionError)
 each_seed = pytest.mark.parametrize("seed", SEEDS)
 each_case = pytest.mark.parametrize(("seed", "changes", "days"), CASES)
 each_joint_case = pytest.mark.parametrize(("seed", "changes", "days"), JOINT_CASES)
@@ -111,7 +112,7 @@ def test_valued(seed):
             assert row.delta == pytest.approx(gain / fund.rate(line.currency, levels), rel=1e-6)
 
 
-@pytest.mark.xfail(strict=True, reason="The column `rate` is taken for one of sides.")
+@known_fault(reason="The column `rate` is taken for one of sides.")
 def test_a_yield_that_is_named_short_makes_no_option_short():
     fund, _, _ = drawn(0)
     yields = fund.tables["yields"].rename(columns={"YIELD_A": "SHORT"})
@@ -166,7 +167,7 @@ def test_the_next_forecast(seed, changes, days, window):
     assert set(table["currency"]) == {fund.currency}
 
 
-@pytest.mark.xfail(strict=True, reason="On past days, the years to a maturity are not 30E/360.")
+@known_fault(reason="On past days, the years to a maturity are not 30E/360.")
 def test_the_past_losses_of_dated_bonds():
     fund, market, portfolio = drawn(0, "statements")
     losses = realized(fund, 1)
@@ -185,6 +186,22 @@ def test_past_forecasts(seed, days):
             before = losses[losses.index < date].dropna().iloc[-window:]
             ours = [result.VaR.loc[date, name], result.ES.loc[date, name]]
             same(ours, days**0.5 * twin.risk(before, P))
+
+
+@pytest.mark.parametrize(("seed", "changes", "days"), [x for x in CASES if x[1]])
+def test_past_forecasts_of_dated_options_are_of_each_days_holdings(seed, changes, days):
+    fund, market, portfolio = drawn_for_its_past(seed, changes)
+    result = tailjax.forecast(market, P, "historical", portfolio=portfolio, days=days, train=TRAIN)
+    known = fund.calendar(fund.held("North", TRAIN) + fund.held())
+    rows = [x for x in known if x > TRAIN and x - 1 in known]
+    for row in rows[::8]:
+        losses = fund.history(fund.held("North", row - 1), row=row - 1).sum(axis=1)
+        losses = losses.droplevel(["start", "first"])
+        window = len(losses[: fund.dates[TRAIN - 1]])
+        expected = twin.risk(losses[: fund.dates[row - 1]].iloc[-window:], P)
+        same(
+            [x.loc[fund.dates[row], "North"] for x in (result.VaR, result.ES)], days**0.5 * expected
+        )
 
 
 @each_case
@@ -332,7 +349,7 @@ def test_limits(seed, changes, days):
 def test_limits_against_a_benchmark(seed, changes, days, request):
     if changes:
         reason = "The benchmark of dated holdings is not held at today's weights."
-        request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
+        request.applymarker(known_fault(reason=reason))
     fund, _, _ = drawn(seed, changes)
     stocks = fund.holdings.query("type == 'stock'").drop_duplicates("asset").head(2)
     weights = stocks[["asset", "currency"]].assign(weight=[0.7, 0.3])
@@ -362,6 +379,8 @@ def scenarios_of(fund):
         "currency": {foreign[0]: -0.15},
         "tag": {f"sector={stock.sector}": -0.3},
     }
+    if "date" in fund.holdings and "side" not in fund.holdings:
+        del shocks["tag"]  # which for statements has a test of its own
     scenarios = dict(shocks)
     levels = {name: fund.shocked(x) for name, x in shocks.items()}
     calendar = fund.calendar(fund.held())
@@ -387,6 +406,21 @@ def test_stress(seed, changes):
         sums = expected.groupby(keys)["loss"].sum()
         assert len(table) == len(sums)
         same(table["loss"], [sums[tuple(row)] for row in table[keys].to_numpy()])
+
+
+@known_fault(reason="A tag reaches the assets that had it in old statements.")
+def test_a_tag_is_that_of_the_latest_statement():
+    fund, market, _ = drawn(0)
+    statements = {
+        "portfolio": "North",
+        "date": fund.dates[[0, 200, 200]],
+        "asset": ["ASH", "ASH", "ELM"],
+        "sector": ["banks", "energy", "banks"],
+        "quantity": 1,
+    }
+    portfolio = Portfolio(pd.DataFrame(statements))
+    table = tailjax.stress(market, {"fall": {"sector=banks": -0.1}}, portfolio=portfolio)
+    same(table["loss"], [0.1 * fund.levels[-1]["ELM"]])
 
 
 @each_case
