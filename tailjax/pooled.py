@@ -30,7 +30,7 @@ from tailjax.pretrained import training as _training
 from tailjax.pretrained.arguments import as_numbers
 from tailjax.pretrained.weights import load, save, shipped
 from tailjax.verbs.forecasts import pooled_inputs as _tables
-from tailjax.verbs.inputs import given
+from tailjax.verbs.inputs import book_for
 
 __all__ = [
     "FullState",
@@ -231,5 +231,5 @@ def train(
     if isinstance(losses, Market):
         if inputs is not None:
             raise InputError("a Market has its own inputs. Drop inputs.")
-        losses, inputs = _tables.for_training(given(losses).losses())
+        losses, inputs = _tables.for_training(book_for(losses))
     return _training.train(_training.each_series(losses, inputs), weights, steps, start, seed)

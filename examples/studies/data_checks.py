@@ -10,14 +10,14 @@ import numpy as np
 
 from examples.training.panel import prices
 from tailjax._diagnostics import collected, muted
-from tailjax.verbs.inputs import given
+from tailjax.verbs.inputs import book_for
 
 DAYS = 2500
 
 
 def codes(series, kind="prices"):
     with muted(), collected() as told:
-        given(series, kind=kind).losses()
+        book_for(series, kind=kind)
     return {x.code for x in told if x.level == "warning"}
 
 

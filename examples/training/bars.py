@@ -65,7 +65,7 @@ def random_weights(columns, rng, size, short):
 def series_of(market, weights=None):
     """The market's series, or its portfolios, as training takes them."""
     with warnings.catch_warnings(action="ignore"):
-        losses = inputs.given(market, weights=weights).losses()
+        losses = inputs.book_for(market, weights=weights)
         found = training.each_series(*pooled_inputs.for_training(losses))
     return [_part(x, slice(-_LONGEST, None)) for x in found if len(x.losses) > 400]
 

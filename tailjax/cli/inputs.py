@@ -20,9 +20,9 @@ from tailjax.files.job import ReadOptions
 from tailjax.files.read import read_cells, read_series
 from tailjax.files.records import FileWithOptions
 from tailjax.market.checks import kinds
-from tailjax.market.market import Market, read_with_bars
+from tailjax.market.market import Market, read_from, read_with_bars
 from tailjax.market.reading import screened
-from tailjax.portfolio.portfolio import Portfolio
+from tailjax.portfolio.portfolio import Portfolio, by_flag
 from tailjax.portfolio.reading.columns import HoldingsOptions
 from tailjax.verbs.forecasts.method import Method
 
@@ -73,8 +73,7 @@ def load(options: Namespace) -> tuple[Market, Shared]:
     if (index := given.get("index")) is not None:
         is_file = isinstance(index, Path)
         how["index"] = read_series(index, None, other_job(options)) if is_file else index
-    market = Market(data, kind=kind, **how)
-    market._files = options.files, options.column, job
+    market = read_from(Market(data, kind=kind, **how), options.files, options.column, job)
     keep(market.diagnostics)
     return market, Shared(portfolio=_portfolio(options), progress=options.progress)
 
@@ -102,10 +101,11 @@ def _portfolio(options: Namespace) -> Portfolio | None:
     )
     measure: Measure = "weight" if options.weights else "quantity"
     wish = HoldingsOptions(measure=measure, over_time=options.over_time or None, columns=columns)
-    held = Portfolio._by_flag(read_cells(path, other_job(options)), wish, options.currency)
     values = dict(options.value or ())
-    held._value = values[""] if list(values) == [""] else values or None
-    return held
+    value = values[""] if list(values) == [""] else values or None
+    return by_flag(
+        read_cells(path, other_job(options)), wish, currency=options.currency, value=value
+    )
 
 
 def benchmark(options: Namespace) -> Portfolio | str | None:
@@ -127,12 +127,6 @@ def method_options(options: Namespace) -> dict[str, Any]:
 def method(options: Namespace, **more: object) -> Method:
     """The forecaster that the options choose, with its options and any `more`."""
     return Method(resolved(options.method or "auto"), **more | method_options(options))
-
-
-def forecasting(options: Namespace) -> dict[str, Any]:
-    """The method and its options, where they were given, as keywords of `forecast`."""
-    method = {"method": resolved(options.method)} if options.method else {}
-    return method | method_options(options)
 
 
 def own_file(path: Path | None, options: Namespace) -> FileWithOptions | None:

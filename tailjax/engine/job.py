@@ -12,7 +12,7 @@ from jaxtyping import PyTree
 from tailjax._diagnostics import Diagnostic
 from tailjax._types import Client
 from tailjax.engine.threads import Threads
-from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.book import Book
 
 T = TypeVar("T")
 
@@ -40,7 +40,7 @@ class Job(Generic[T]):
 
     Attributes:
         what: its results in the plural, for the progress bar and the warning.
-        compute: takes `losses` and `beside`, cut to some series, and the threads to work on. It is
+        compute: takes `book` and `beside`, cut to some series, and the threads to work on. It is
             sent to a cluster's workers, so it holds no data. It raises no warning.
         beside: a pytree of arrays with a row for each series, such as forecasts to test.
         join: makes the result from the parts' values, in order.
@@ -48,8 +48,8 @@ class Job(Generic[T]):
     """
 
     what: str
-    losses: Losses
-    compute: Callable[[Losses, Any, Threads], Part[T]]
+    book: Book
+    compute: Callable[[Book, Any, Threads], Part[T]]
     beside: PyTree | None = None
     join: Callable[[list[T]], T] = stacked
     progress: bool | None = None
@@ -57,4 +57,4 @@ class Job(Generic[T]):
 
     def of_series(self, series: slice) -> "Job[T]":
         beside = jax.tree.map(lambda rows: rows[series], self.beside)
-        return replace(self, losses=self.losses.of_series(series), beside=beside)
+        return replace(self, book=self.book.take(series), beside=beside)

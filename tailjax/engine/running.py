@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import wraps
 from inspect import signature
 from itertools import pairwise
-from typing import ParamSpec, TypeVar, get_args
+from typing import Any, ParamSpec, TypeVar, get_args
 
 import pandas as pd
 
@@ -21,7 +21,7 @@ from tailjax.engine.job import Job, Part
 from tailjax.engine.threads import ONCE, Threads
 from tailjax.files.frames.labels import show_some
 from tailjax.numerics.guards import unguarded
-from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.book import Book
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -72,34 +72,30 @@ def job_of(function: Callable[P, T]) -> Callable[P, Job[T]]:
 def run(job: Job[T]) -> T:
     if job.client is not None:
         return job.join(list(in_batches(job)))
-    whole = job.compute(job.losses, job.beside, Threads(progress=job.progress))
+    whole = job.compute(job.book, job.beside, Threads(progress=job.progress))
     return job.join(list(_with_warnings([whole], job.what)))
 
 
 def begun(job: Job[T], pool: Executor) -> Job[T]:
     """The same job with its computing under way, so that a command's jobs compile side by side."""
     threads = Threads(progress=job.progress, small=ONCE)
-    part = pool.submit(unguarded(job.compute), job.losses, job.beside, threads)
+    part = pool.submit(unguarded(job.compute), job.book, job.beside, threads)
     return replace(job, compute=lambda *_: part.result())
 
 
 def in_batches(job: Job[T]) -> Iterator[T]:
     """The parts' values as they come, in order, so that the caller need not hold them all."""
-    total, size = len(job.losses), _HERE if job.client is None else _ON_A_WORKER
+    total, size = len(job.book), _HERE if job.client is None else _ON_A_WORKER
     # A last series is not left on its own, where it would be compiled for anew.
     edges = [*range(0, max(total - 1, 1), size), total]
     batches = (job.of_series(slice(*ends)) for ends in pairwise(edges))
     parts: Iterator[Part[T]]
     if job.client is None:
         small = ONCE if len(edges) == 2 else 0  # all batches must share one program
-        parts = (
-            x.compute(x.losses, x.beside, Threads(progress=False, small=small)) for x in batches
-        )
+        parts = (x.compute(x.book, x.beside, Threads(progress=False, small=small)) for x in batches)
     else:
-        pieces = ((x.compute, x.losses.own(), x.beside) for x in batches)
-        parts = on_cluster(
-            job.client, _on_a_worker, (type(job.losses), job.losses.shared()), pieces
-        )
+        pieces = ((x.compute, x.book.split()[1], x.beside) for x in batches)
+        parts = on_cluster(job.client, _on_a_worker, job.book.split()[0], pieces)
 
     def shown() -> Iterator[Part[T]]:
         with progress_bar(total, job.what, job.progress) as bar:
@@ -112,11 +108,11 @@ def in_batches(job: Job[T]) -> Iterator[T]:
 
 @unguarded
 def _on_a_worker(
-    whole: tuple[Callable[..., Losses], dict[str, object]],
-    piece: tuple[Callable[..., Part[T]], dict[str, object], object],
+    shared: dict[str, Any],
+    piece: tuple[Callable[..., Part[T]], dict[str, Any], object],
 ) -> Part[T]:
     compute, own, beside = piece  # each task keeps to one thread, as Dask expects
-    return compute(whole[0](**whole[1], **own), beside, Threads(1, progress=False, small=0))
+    return compute(Book(**shared, **own), beside, Threads(1, progress=False, small=0))
 
 
 def _with_warnings(parts: Iterable[Part[T]], what: str) -> Iterator[T]:

@@ -21,7 +21,7 @@ from tailjax.files.frames.markers import without_markers
 from tailjax.market import currencies
 from tailjax.market.alignment import on_dates
 from tailjax.market.checks import closes, filling, kinds, screening, units
-from tailjax.market.market import Market
+from tailjax.market.market import Market, quoted_prices, with_bars_and_index
 from tailjax.market.moves import Moves
 
 Factor = tuple[str, Hashable]
@@ -93,7 +93,7 @@ def checked(
                 f"together. Add {option('synchronize', True)}.",
                 early,
             )
-    moves = market._beside(moves, frame)
+    moves = with_bars_and_index(market, moves, frame)
     return Checked(moves, frame.index, faults, np.pad(doubtful, (0, len(others))), ratios)
 
 
@@ -203,7 +203,7 @@ def _as_fractions(frame: pd.DataFrame, what: str, unit: str) -> pd.DataFrame:
 
 
 def _quoted(market: Market, frame: pd.DataFrame, dates: pd.DatetimeIndex | None) -> Floats | None:
-    if (given := market._quoted) is None:
+    if (given := quoted_prices(market)) is None:
         return None
     given = given.loc[:, given.columns.isin(frame.columns)]
     quoted, own, _ = _tidied(market, given, np.zeros(given.shape[1], bool), "prices", "unadjusted")

@@ -135,43 +135,10 @@ class Market:
                 )
         return _table(source, "index")
 
-    def _beside(self, moves: Moves, closes: pd.DataFrame) -> Moves:
-        """The `moves` of its tidied `closes`, with its bars and its index on the same rows."""
-        losses, dates = moves.losses[: moves.assets], moves.dates
-        closes = closes.iloc[:, : moves.assets]
-        if tables := bars.matched(self._bars, closes, dates):
-            moves = replace(moves, bars=bars.Bars(tables, closes.to_numpy().T, losses))
-        if self._index is None:
-            return moves
-        if isinstance(self._index, str):
-            found = stock_index.of_assets(losses, self.kind)
-        else:
-            found = stock_index.of_table(self._index, self.kind, closes.index, dates)
-        stamps = dates_of(self.prices.index)
-        by_day = (
-            stamps is not None
-            and dates is not None
-            and dates.is_normalized
-            and not stamps.is_normalized
-        )
-        # Some of the markets close before others, whose moves they must not know.
-        return replace(moves, index_moves=found.lagged() if by_day or self.synchronize else found)
-
-    def _with(self, **options: object) -> "Market":
-        other = copy(self)
-        vars(other).update(options)
-        other._require_sense()
-        return other
-
-    @property
-    def _is_adjusted(self) -> bool:
-        told = self.prices.attrs.get("diagnostics", ())
-        return any(getattr(x, "code", None) == ADJUSTED for x in told)
-
     @cached_property
     def _quoted(self) -> pd.DataFrame | None:
         """The unadjusted prices. A file is read again for them only if they are needed."""
-        if self._unadjusted is not None or self._files is None or not self._is_adjusted:
+        if self._unadjusted is not None or self._files is None or not is_adjusted(self):
             return self._unadjusted
         paths, column, how = self._files
         if "-" in map(str, paths if isinstance(paths, list | tuple) else [paths]):
@@ -202,6 +169,61 @@ class Market:
             )
         if self.kind != "prices" and self._bars.keys() - {"volumes"}:
             raise InputError(f"opens, highs and lows need {option('kind', 'prices')}.")
+
+
+# The package's own ways into a Market. As methods they would be promised to users.
+
+
+def changed(market: Market, **options: object) -> Market:
+    """A copy of the market with some of its attributes replaced."""
+    other = copy(market)
+    vars(other).update(options)
+    other._require_sense()
+    return other
+
+
+def read_from(market: Market, paths: object, column: object, how: ReadOptions) -> Market:
+    """The market, told which files its prices came from, so it can read the quoted ones too."""
+    return changed(market, _files=(paths, column, how))
+
+
+def is_one_series(market: Market) -> bool:
+    """Whether the prices were given as a Series or a vector."""
+    return market._one_series
+
+
+def is_adjusted(market: Market) -> bool:
+    """Whether the reader took prices that are adjusted for splits and dividends."""
+    told = market.prices.attrs.get("diagnostics", ())
+    return any(getattr(x, "code", None) == ADJUSTED for x in told)
+
+
+def quoted_prices(market: Market) -> pd.DataFrame | None:
+    """The prices before they were adjusted, if they are known."""
+    return market._quoted
+
+
+def with_bars_and_index(market: Market, moves: Moves, closes: pd.DataFrame) -> Moves:
+    """The `moves` of a market's tidied `closes`, with its bars and index on the same rows."""
+    losses, dates = moves.losses[: moves.assets], moves.dates
+    closes = closes.iloc[:, : moves.assets]
+    if tables := bars.matched(market._bars, closes, dates):
+        moves = replace(moves, bars=bars.Bars(tables, closes.to_numpy().T, losses))
+    if market._index is None:
+        return moves
+    if isinstance(market._index, str):
+        found = stock_index.of_assets(losses, market.kind)
+    else:
+        found = stock_index.of_table(market._index, market.kind, closes.index, dates)
+    stamps = dates_of(market.prices.index)
+    by_day = (
+        stamps is not None
+        and dates is not None
+        and dates.is_normalized
+        and not stamps.is_normalized
+    )
+    # Some of the markets close before others, whose moves they must not know.
+    return replace(moves, index_moves=found.lagged() if by_day or market.synchronize else found)
 
 
 def read_with_bars(

@@ -12,7 +12,6 @@ itself.
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -27,7 +26,6 @@ _PEERS, _CANDIDATES = 6, 48
 _CAP = 8  # in scales: a wilder move of a peer counts for no more
 _MEMORY = 0.1  # the weight of the latest day in the market's volatility
 _CHECK_EVERY = 20
-_KEPT: WeakKeyDictionary[Moves, "_Peers"] = WeakKeyDictionary()
 
 
 def renewals(assets: Moves, first: int) -> list[int]:
@@ -57,7 +55,7 @@ def _open_days(moves: Moves, own: Mask) -> Mask:
     return days
 
 
-class _Peers(NamedTuple):
+class Peers(NamedTuple):
     """Each asset's capped moves, their sizes, 1 where it has one, and their mean size so far."""
 
     moves: NDArray[np.float32]
@@ -66,15 +64,13 @@ class _Peers(NamedTuple):
     usual: NDArray[np.float32]
 
     @classmethod
-    def of(cls, assets: Moves) -> "_Peers":
-        """No row of them rests on a later one, so they are kept for all renewals."""
-        if assets not in _KEPT:
-            own = ~np.isnan(assets.losses)
-            logs = np.where(own, assets.logs, 0)
-            usual = np.abs(logs).cumsum(axis=1) / np.maximum(own.cumsum(1, np.int32), 1)
-            moves = np.clip(logs, -_CAP * usual, _CAP * usual)
-            _KEPT[assets] = cls(*(x.astype(np.float32) for x in (moves, abs(moves), own, usual)))
-        return _KEPT[assets]
+    def of(cls, assets: Moves) -> "Peers":
+        """No row of them rests on a later one, so they serve for all renewals."""
+        own = ~np.isnan(assets.losses)
+        logs = np.where(own, assets.logs, 0)
+        usual = np.abs(logs).cumsum(axis=1) / np.maximum(own.cumsum(1, np.int32), 1)
+        moves = np.clip(logs, -_CAP * usual, _CAP * usual)
+        return cls(*(x.astype(np.float32) for x in (moves, abs(moves), own, usual)))
 
     def scales(self, known: int) -> NDArray[np.float32]:
         """One over each asset's mean size on its settled days, or 0."""
@@ -83,8 +79,8 @@ class _Peers(NamedTuple):
         return np.asarray(1 / np.where(usual > 0, usual, np.inf), np.float32)
 
 
-def filled(assets: Moves, known: int) -> Moves:
-    """Only what is `wanted` is filled, but any asset may be a peer."""
+def filled(assets: Moves, known: int, peers: Peers | None = None) -> Moves:
+    """The moves with proxies for the missing days of what is `wanted`. Any may be a peer."""
     own, row = ~np.isnan(assets.losses), np.arange(assets.losses.shape[1])
     days, counts = _open_days(assets, own), np.count_nonzero(own[:, :known], axis=1)
     proxy, resting = np.zeros_like(own), np.zeros_like(own)
@@ -97,7 +93,9 @@ def filled(assets: Moves, known: int) -> Moves:
     starts, proxy[needy] = np.where(near, previous, row - 1), days & ~own[needy]
     spans = [_Spans(x[y], np.flatnonzero(y), days) for x, y in zip(starts, own[needy], strict=True)]
     done: dict[int, Floats] = {}
-    markets = _markets(assets, needy, proxy[needy, :known], spans, counts >= LEAST_DAYS)
+    markets = _markets(
+        peers or Peers.of(assets), needy, proxy[needy, :known], spans, counts >= LEAST_DAYS
+    )
     for i, (asset, market) in enumerate(zip(needy.tolist(), markets, strict=True)):
         logs, ends = assets.logs[asset], spans[i].ends
         moves = np.array([done.get(x, assets.logs[x]) for x in market.peers]).reshape(-1, row.size)
@@ -135,13 +133,13 @@ class _Market(NamedTuple):
 
 
 def _markets(
-    assets: Moves, needy: Rows, missing: Mask, spans: list["_Spans"], lively: Mask
+    peers: Peers, needy: Rows, missing: Mask, spans: list["_Spans"], lively: Mask
 ) -> Iterator[_Market]:
     """For each of the `needy`, from the others that cover its `missing` rows about as well as any.
 
     The rest are no help, but for those of the `needy` that will have been filled before it.
     """
-    peers, known, places = _Peers.of(assets), missing.shape[1], np.arange(len(needy))
+    known, places = missing.shape[1], np.arange(len(needy))
     scales = peers.scales(known)
     counts = np.where(
         lively & (scales > 0), missing.astype(np.float32) @ peers.present[:, :known].T, -1

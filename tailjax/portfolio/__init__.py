@@ -1,1 +1,1 @@
-"""What is held: `Portfolio`, and its losses in a `Market`."""
+"""What is held: `Portfolio`, and the `Book` that it makes with a `Market`."""

@@ -1,23 +1,114 @@
 """Whether the data is enough for a portfolio's result to mean what it says, and if not, why not.
 
-Holdings here are of risk factors, as `Pricing.exposed` gives them.
+`assessed` is the way in. Holdings here are of risk factors, as `Pricing.exposed` gives them.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from tailjax._diagnostics import Diagnostic, about
 from tailjax._spelling import option
 from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.market.moves import Moves, running, spanned
-from tailjax.portfolio.holdings import Holdings
+from tailjax.numerics.status import Status
+from tailjax.portfolio.book import Book
+from tailjax.portfolio.holdings import Holdings, Statuses
 
+Column: TypeAlias = pd.Index | NDArray[np.generic]
+
+_AT_ONCE = 512  # portfolios
 _HISTORY = 0.75  # of the rows that a portfolio's assets have, in the mean by weight
 _STEP = 0.6  # of the losses that its best-priced asset has in those rows. Weekdays are 0.71.
 MOST_PROXY = 0.5
-RECENT = 20
+_RECENT = 20
 _UNPRICED = 10
+
+
+class Assessment(NamedTuple):
+    """What the input alone says of each portfolio's result, with columns for its table."""
+
+    status: Statuses
+    columns: dict[str, Column]
+    diagnostics: list[Diagnostic]
+
+    def over(self, fitted: NDArray[np.integer]) -> Statuses:
+        """The final statuses. A fit's own fault comes first, unless its input was wrong."""
+        status = self.status.repeat(fitted.size // self.status.size)
+        of_holdings = [Status.NOT_FINITE, Status.UNPRICED, Status.MISMATCH, Status.AMBIGUOUS]
+        prevails = (fitted == Status.OK) | np.isin(status, of_holdings)
+        return np.where(prevails, status, fitted).astype(np.int32)
+
+
+def assessed(book: Book, *, tomorrow: bool = False, first: int = 0) -> Assessment:
+    """The assessment of results from the rows since `first`, or of the next day's forecasts."""
+    causes: list[Diagnostic] = []
+    columns: dict[str, Column] = {}
+    covered, sound = _since(book, first, tomorrow), ~book.spoiled
+    short, stale = np.zeros((2, len(book)), bool)
+    short[sound] = covered.where(sound).incomplete(book.moves, causes)
+    if tomorrow:
+        last = np.full(len(book), -1)
+        if sound.any():
+            last[sound], stale[sound] = _recency_of(book, book.periods.latest[sound], causes)
+        if book.unfilled is not None:
+            short |= _since(book, max(len(book.index) - _RECENT, 0), True).proxy_share > MOST_PROXY
+        labels = (book.index if book.dates is None else book.dates).to_flat_index()[last]
+        columns["as_of"] = labels.where(last >= 0) if (last < 0).any() else labels
+    if book.unfilled is not None:
+        columns["proxy_share"] = covered.proxy_share
+    if book.in_money and any(book.currency.categories):
+        columns["currency"] = np.asarray(book.currency, object)
+    if tomorrow and (book.measure == "weight" or book.holds_quantities):
+        columns["value"] = book.net_values()
+    status = np.select(
+        [book.faults > 0, stale, short], [book.faults, int(Status.STALE), int(Status.INCOMPLETE)]
+    )
+    return Assessment(status.astype(np.int32), columns, causes)
+
+
+def coverage_of(book: Book, periods: Rows, first: Rows, stop: Rows) -> "Coverage":
+    """The coverage of some periods, each over the rows from its `first` up to its `stop`."""
+    if book.of_series or not book.moves.gappy.any():
+        return _of_series(book.moves, _series_like(book, periods), first, stop)
+    parts = [
+        _of_portfolios(book.moves, exposed, first[block], stop[block])
+        for block, exposed in _exposed(book, periods)
+    ]
+    return Coverage(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _since(book: Book, first: int, tomorrow: bool) -> "Coverage":
+    """Each portfolio's coverage. For tomorrow only its latest holdings count."""
+    periods, rows = book.periods, len(book.index)
+    if periods.starts is None or tomorrow:
+        return coverage_of(
+            book, periods.latest, np.full(len(book), first), np.full(len(book), rows)
+        )
+    each = coverage_of(book, np.arange(len(periods.held)), periods.starts, periods.stops(rows))
+    return each.summed(periods.edges[:-1])
+
+
+def _recency_of(book: Book, periods: Rows, causes: list[Diagnostic]) -> "Recency":
+    moves = book.moves
+    if book.of_series or not (moves.gappy.any() or moves.frozen.any()):
+        return _recency_of_series(moves, _series_like(book, periods))
+    parts = [_recency_of_portfolios(moves, held, causes) for _, held in _exposed(book, periods)]
+    return Recency(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _series_like(book: Book, periods: Rows) -> Rows:
+    """The series that each period has the rows of. Where nothing is missing, any will do."""
+    return book.periods.held.instrument[periods] if book.of_series else np.zeros_like(periods)
+
+
+def _exposed(book: Book, periods: Rows) -> Iterator[tuple[slice, Holdings]]:
+    for first in range(0, len(periods), _AT_ONCE):
+        block = slice(first, first + _AT_ONCE)
+        yield block, book.pricing.exposed(book.in_units(periods[block]))
 
 
 def _cure(moves: Moves) -> str:
@@ -77,7 +168,7 @@ class Coverage(NamedTuple):
         return short | thin | (self.proxy_share > MOST_PROXY)
 
 
-def of_series(moves: Moves, columns: Rows, first: Rows, stop: Rows) -> Coverage:
+def _of_series(moves: Moves, columns: Rows, first: Rows, stop: Rows) -> Coverage:
     """Of assets on their own, which lose no rows to others."""
     rows, proxy = (stop - first).astype(np.float64), np.zeros(len(columns))
     if moves.proxy is not None and moves.resting is not None:
@@ -88,7 +179,7 @@ def of_series(moves: Moves, columns: Rows, first: Rows, stop: Rows) -> Coverage:
     return Coverage(rows, rows, rows, rows, proxy, columns, columns)
 
 
-def of_portfolios(moves: Moves, held: Holdings, first: Rows, stop: Rows) -> Coverage:
+def _of_portfolios(moves: Moves, held: Holdings, first: Rows, stop: Rows) -> Coverage:
     """Over the rows from each portfolio's `first` up to its `stop`."""
     factor, period = held.instrument, held.period
     shares = held.amount / np.maximum(held.sums(held.amount), np.finfo(float).tiny)[period]
@@ -129,11 +220,11 @@ def _recency(moves: Moves, last: Rows, wanted: Rows, still: Mask) -> Recency:
     return Recency(last, late | still)
 
 
-def recency_of_series(moves: Moves, columns: Rows) -> Recency:
+def _recency_of_series(moves: Moves, columns: Rows) -> Recency:
     return _recency(moves, moves.ends[columns], moves.ends[columns], moves.frozen[columns])
 
 
-def recency_of_portfolios(moves: Moves, held: Holdings, causes: list[Diagnostic]) -> Recency:
+def _recency_of_portfolios(moves: Moves, held: Holdings, causes: list[Diagnostic]) -> Recency:
     """It adds to `causes`."""
     factor, calendar = held.instrument, moves.calendar(held.instrument, held.period)
     last, ends = calendar.last[calendar.which], np.append(moves.ends, -1)[factor]

@@ -1,15 +1,33 @@
 """Holdings as a sparse matrix, so that time and memory follow what is held."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tailjax.files.frames.floats import Floats, Mask, Rows
 
+Statuses: TypeAlias = NDArray[np.int32]
+MOST_LEVERAGE = 20  # where it is not said, weights whose sizes add up to more are money
 _DENSE = 32  # a product of matrices does so many terms in the time that a gather does one
+
+
+def distinct(codes: Rows) -> tuple[Rows, Rows]:
+    """The distinct codes in rising order, and the place of each of `codes` among those."""
+    used = np.bincount(codes) > 0
+    return np.flatnonzero(used), (used.cumsum() - 1)[codes]
+
+
+def _spans(edges: Rows, chosen: Rows) -> Rows | slice:
+    """The places from `edges[i]` up to `edges[i + 1]`, for each `chosen` i in turn."""
+    if (np.diff(chosen) == 1).all():
+        return slice(edges[chosen[0]], edges[chosen[-1] + 1])
+    counts = edges[chosen + 1] - edges[chosen]
+    shifts = edges[chosen + 1] - np.cumsum(counts)
+    return np.asarray(np.arange(counts.sum()) + shifts.repeat(counts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,21 +59,13 @@ class Holdings:
         return np.repeat(np.arange(len(self)), np.diff(self.edges))
 
     def entries(self, periods: Rows) -> Rows | slice:
-        if (np.diff(periods) == 1).all():
-            return slice(self.edges[periods[0]], self.edges[periods[-1] + 1])
-        counts = self.edges[periods + 1] - self.edges[periods]
-        shifts = self.edges[periods + 1] - np.cumsum(counts)
-        return np.asarray(np.arange(counts.sum()) + shifts.repeat(counts))
+        """The places of these periods' entries."""
+        return _spans(self.edges, periods)
 
     def take(self, periods: Rows) -> "Holdings":
         edges = np.append(0, np.cumsum(self.edges[periods + 1] - self.edges[periods]))
         entries = self.entries(periods)
         return Holdings(edges, self.instrument[entries], self.amount[entries])
-
-    def in_blocks(self, size: int = 1024) -> Iterator[tuple[slice, "Holdings"]]:
-        for first in range(0, len(self), size):
-            stop = min(first + size, len(self))
-            yield slice(first, stop), self.take(np.arange(first, stop))
 
     def scaled(self, factors: Floats) -> "Holdings":
         return replace(self, amount=np.where(self.amount == 0, 0, self.amount * factors))
@@ -73,8 +83,8 @@ class Holdings:
 
     def narrowed(self) -> tuple[Rows, "Holdings"]:
         """The distinct instruments in rising order, and the holdings by their places in that."""
-        used = np.bincount(self.instrument) > 0
-        return np.flatnonzero(used), replace(self, instrument=(used.cumsum() - 1)[self.instrument])
+        instruments, places = distinct(self.instrument)
+        return instruments, replace(self, instrument=places)
 
     def dense(self, width: int) -> Floats:
         cells = np.bincount(self.period * width + self.instrument, self.amount, len(self) * width)
@@ -83,52 +93,105 @@ class Holdings:
     def _is_dense(self, width: int) -> bool:
         return _DENSE * self.amount.size >= len(self) * width
 
-    def times(self, ones: Floats, *, finite: bool = True) -> Floats:
+    def times(self, table: Floats, *, finite: bool = True) -> Floats:
         """The product with a matrix that has a row for each instrument."""
-        if finite and self._is_dense(len(ones)):
-            return self.dense(len(ones)) @ ones
-        product = np.empty((len(self), ones.shape[1]))
+        if finite and self._is_dense(len(table)):
+            return self.dense(len(table)) @ table
+        product = np.empty((len(self), table.shape[1]))
         with np.errstate(invalid="ignore"):
             for into, first, stop in zip(product, self.edges, self.edges[1:], strict=False):
-                np.matmul(self.amount[first:stop], ones[self.instrument[first:stop]], out=into)
+                np.matmul(self.amount[first:stop], table[self.instrument[first:stop]], out=into)
         return product
 
-    def transposed(self, ones: Floats, weights: Floats) -> Floats:
-        """For each entry, its row of `ones` times each of its period's rows of `weights`."""
+    def times_known(self, table: Floats) -> Floats:
+        """`times`, with NaN for just those periods that hold a row which is not finite."""
+        lacking = ~np.isfinite(table.sum(axis=1))
+        if not lacking.any():
+            return self.times(table)
+        product = self.times(np.where(lacking[:, None], 0, table))
+        product[self.any(lacking[self.instrument] & (self.amount != 0))] = np.nan
+        return product
+
+    def scaled_rows(self, table: Floats) -> Floats:
+        """`times_known`, where each period has one entry."""
+        amount = self.amount[:, None]
+        return np.where(amount == 0, 0, amount * table[self.instrument])
+
+    def transposed(self, table: Floats, weights: Floats) -> Floats:
+        """For each entry, its row of `table` times each of its period's rows of `weights`."""
         with np.errstate(invalid="ignore"):
-            if self._is_dense(len(ones)):
-                return np.asarray((weights @ ones.T)[self.period, :, self.instrument])
+            if self._is_dense(len(table)):
+                return np.asarray((weights @ table.T)[self.period, :, self.instrument])
             each = np.split(self.instrument, self.edges[1:-1])
-            return np.concatenate([ones[x] @ own.T for x, own in zip(each, weights, strict=True)])
+            return np.concatenate([table[x] @ own.T for x, own in zip(each, weights, strict=True)])
 
 
 @dataclass(frozen=True, eq=False)
-class Books:
-    """Each portfolio's periods, in the order of time.
+class Periods:
+    """Each portfolio's periods, in the order of time. In a period, a portfolio holds the same.
 
     Attributes:
         edges: where each portfolio's periods begin, and the end of the last.
         starts: the row of the data from which each period is held. None if nothing is traded.
+        line: that each entry comes from, if it comes from one.
+        statuses: that the input gives each such entry.
         labels: what to call each entry in a table, where one is wanted.
     """
 
     held: Holdings
     edges: Rows
     starts: Rows | None = None
+    line: Rows | None = None
+    statuses: Statuses | None = None
     labels: pd.DataFrame | None = None
 
-    def __getitem__(self, portfolios: slice) -> "Books":
-        first, stop, _ = portfolios.indices(len(self.edges) - 1)
-        periods = np.arange(self.edges[first], self.edges[stop])
-        return Books(
+    @classmethod
+    def untraded(cls, held: Holdings, line: Rows | None = None) -> "Periods":
+        """Each period of `held` as a portfolio."""
+        return cls(held, np.arange(len(held) + 1), line=line)
+
+    def __getitem__(self, portfolios: slice | Rows) -> "Periods":
+        counts = np.diff(self.edges)
+        chosen = np.arange(len(counts))[portfolios]
+        return self._take(np.r_[_spans(self.edges, chosen)], np.append(0, counts[chosen].cumsum()))
+
+    def only(self, periods: Rows) -> "Periods":
+        """Each of these periods as a portfolio that is never traded."""
+        return replace(self._take(periods, np.arange(len(periods) + 1)), starts=None)
+
+    def until(self, row: int) -> "Periods":
+        """The periods that begin by this row. A portfolio that has none keeps its first."""
+        if self.starts is None or (self.starts <= row).all():
+            return self
+        kept = self.starts <= row
+        kept[self.edges[:-1]] = True
+        begun = self._take(np.flatnonzero(kept), np.append(0, kept.cumsum())[self.edges])
+        return replace(begun, starts=np.minimum(self.starts[kept], row))
+
+    def _take(self, periods: Rows, edges: Rows) -> "Periods":
+        entries = self.held.entries(periods)
+        return Periods(
             self.held.take(periods),
-            self.edges[first : stop + 1] - self.edges[first],
+            edges,
             None if self.starts is None else self.starts[periods],
-            None if self.labels is None else self.labels.iloc[self.held.entries(periods)],
+            None if self.line is None else self.line[entries],
+            None if self.statuses is None else self.statuses[entries],
+            None if self.labels is None else self.labels.iloc[entries],
         )
+
+    def of_portfolio(self, number: int) -> tuple[Holdings, Rows]:
+        """One traded portfolio's holdings, and the row from which each period is held."""
+        assert self.starts is not None
+        periods = np.arange(self.edges[number], self.edges[number + 1])
+        return self.held.take(periods), self.starts[periods]
+
+    def owners(self, periods: Rows) -> Rows:
+        """The portfolio of each of these periods."""
+        return np.searchsorted(self.edges, periods, "right") - 1
 
     @property
     def latest(self) -> Rows:
+        """Each portfolio's last period."""
         return self.edges[1:] - 1
 
     def held_on(self, row: int) -> Rows:
@@ -136,10 +199,6 @@ class Books:
         if self.starts is None:
             return np.zeros(len(self.edges) - 1, np.intp)
         return np.add.reduceat(self.starts <= row, self.edges[:-1], dtype=np.intp) - 1
-
-    def only_latest(self) -> "Books":
-        labels = None if self.labels is None else self.labels.iloc[self.held.entries(self.latest)]
-        return Books(self.held.take(self.latest), np.arange(len(self.edges)), None, labels)
 
     def stops(self, end: int) -> Rows:
         """The row at which each period is over, which is `end` for a portfolio's last."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tailjax._types import Measure
 from tailjax.files.frames.floats import Floats, Mask, Rows
@@ -34,6 +35,7 @@ class Lines:
         local: values are in each line's own currency.
         as_of: the day on which the stated values held, if that is known.
         by_value: among quantities, the lines that are values.
+        said: for type and multiplier, the lines that the table gave one, and no default did.
         doubts: why no result can be trusted.
     """
 
@@ -54,9 +56,15 @@ class Lines:
     as_of: pd.DatetimeIndex | None = None
     doubts: tuple[str, ...] = ()
     by_value: Mask | None = None
+    said: dict[str, Mask] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.amount)
+
+    @property
+    def asset_names(self) -> NDArray[np.object_]:
+        """The name of each line's asset."""
+        return self.assets.to_flat_index().to_numpy(object)[self.asset]
 
     def term(self, name: str, default: object) -> pd.Series:
         if name in self.terms:
@@ -81,6 +89,7 @@ class Lines:
             dates=None if self.dates is None else self.dates[chosen],
             terms=some(self.terms),
             tags=some(self.tags),
+            said={name: mask[chosen] for name, mask in self.said.items()},
             values=tuple(x._replace(amount=x.amount[chosen]) for x in self.values),
             price=self.price and self.price._replace(amount=self.price.amount[chosen]),
             as_of=None if self.as_of is None else self.as_of[chosen],

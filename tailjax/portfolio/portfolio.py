@@ -1,37 +1,36 @@
 """`Portfolio`: what is held, as the user gave it."""
 
-from collections.abc import Mapping
-from copy import copy
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from os import PathLike
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple, TypeAlias, get_args
 
 import pandas as pd
 
 from tailjax._choices import choice
-from tailjax._diagnostics import Diagnostic, collected, keep, tell
+from tailjax._diagnostics import Diagnostic, collected, tell
 from tailjax._types import File, Measure, Table
 from tailjax.errors import InputError
 from tailjax.files.formats.binary import of_frame
 from tailjax.files.formats.grid import Grid
 from tailjax.files.frames import headings
-from tailjax.files.frames.floats import Floats
 from tailjax.files.frames.foreign import as_pandas
-from tailjax.files.frames.labels import show_some
+from tailjax.files.frames.labels import show
 from tailjax.files.job import ReadOptions
 from tailjax.files.read import read_cells, telling
 from tailjax.market.checking import wide_prices
 from tailjax.market.currencies import currency_of
 from tailjax.market.market import Market
 from tailjax.numerics.guards import unguarded
-from tailjax.portfolio import wide
+from tailjax.portfolio import instruments, valuing, wide
+from tailjax.portfolio.book import Book
+from tailjax.portfolio.holdings import MOST_LEVERAGE
 from tailjax.portfolio.lines import Lines
-from tailjax.portfolio.portfolio_losses import MOST_LEVERAGE
+from tailjax.portfolio.matching import assets as asset_terms
+from tailjax.portfolio.matching import measures
+from tailjax.portfolio.matching.matching import Matching, ValuationOptions, known_by
 from tailjax.portfolio.reading import table
 from tailjax.portfolio.reading.columns import AMOUNTS, HoldingsOptions
-from tailjax.portfolio.valued import measures, valuing
-from tailjax.portfolio.valued.instruments import PRICERS, parameters
-from tailjax.portfolio.valued.matching import Matched, known_by, matched
 from tailjax.valuation.pricers import Pricer
 
 _LONG = headings.TICKERS.union(*AMOUNTS.values())
@@ -83,18 +82,19 @@ class Portfolio:
         self.currency = None if currency is None else currency_of(currency)[0]
         if currency is not None and currency_of(currency)[1] != 1:
             raise InputError(f"a portfolio is valued in a whole currency. Write {self.currency}.")
-        self._pricers, self._value = dict(pricers or {}), value
-        self._chosen: pd.Index | None = None
+        self._pricers = dict(pricers or {})
         self._read: _Read | None = None
         for name, pricer in self._pricers.items():
-            if name in PRICERS or not callable(pricer):
+            if name in instruments.PRICED or not callable(pricer):
                 raise InputError(
                     f"pricers must map new types to functions, but has {name!r}: {pricer!r}."
                 )
         if measure is not None:
             choice(measure, get_args(Measure), "measure")
-        terms = {name: [x.name for x in parameters(f)] for name, f in self._pricers.items()}
-        self._wish = HoldingsOptions(
+        types = instruments.with_own(self._pricers)
+        self._valuation = ValuationOptions(self.currency, types, value)
+        terms = {name: [term.name for term in types[name].terms] for name in self._pricers}
+        self._reading = HoldingsOptions(
             measure=measure, over_time=over_time, columns=dict(columns or {}), pricers=terms
         )
         self._given = (
@@ -102,18 +102,6 @@ class Portfolio:
             if isinstance(holdings, str | PathLike)
             else _as_table(holdings)
         )
-
-    @classmethod
-    def _by_flag(
-        cls, given: object, wish: HoldingsOptions, currency: str | None = None
-    ) -> "Portfolio":
-        """Of `weights=` or `positions=`, or of the grid of a file that such a flag names."""
-        self = cls({}, currency=currency)
-        self._given, self._wish = (
-            as_pandas(given, named_rows=True) if not isinstance(given, Grid) else given,
-            wish._replace(by_flag=True),
-        )
-        return self
 
     def __repr__(self) -> str:
         source = f" of {self._given.job.name}" if isinstance(self._given, Grid) else ""
@@ -131,56 +119,23 @@ class Portfolio:
             and the tags. For weights these are shares of the capital.
         """
         with collected() as diagnostics:
-            result = valuing.valued(self._matched(market))
+            result = valuing.valued(book_of(market, self))
         result.attrs["diagnostics"] = tuple(diagnostics)
         return result
 
     @unguarded
     def arrays(self, market: Market | Table) -> valuing.Arrays:
         """The arguments of `valuation.losses`, for the latest holdings and the market's history."""
-        return valuing.arrays(self._matched(market))
+        return valuing.arrays(book_of(market, self))
 
-    def _matched(
-        self, market: Market | Table, days: int = 1, lines: Lines | None = None
-    ) -> Matched:
-        """`lines` stand in for its own."""
-        market = market if isinstance(market, Market) else Market(market)
-        keep(market.diagnostics)
-        prices = wide_prices(market)
-        lines = self._known(market, prices) if lines is None else lines
-        found = matched(lines, market, prices, self.currency, self._pricers, days)
-        if self._value is not None:
-            found.losses.value[:] = self._values(lines)
-        return found
-
-    def _values(self, lines: Lines) -> Floats:
-        for_each = pd.api.types.is_list_like(self._value)
-        given = pd.Series(self._value, None if for_each else lines.names, float)
-        given, names = given.rename(index=str), lines.names.map(str)
-        if lines.measure not in ("quantity", "value") or not (given > 0).all():
-            raise InputError("a value must be above 0, and is for holdings in quantities or money.")
-        if len(unknown := given.index.difference(names)) and self._chosen is None:
-            raise InputError(
-                f"value names {show_some(unknown)}. The portfolios are {show_some(names)}."
-            )
-        return given.reindex(names).to_numpy()
-
-    def _only(self, names: pd.Index) -> "Portfolio":
-        other = copy(self)
-        other._chosen = names
-        return other
-
-    def _known(self, market: Market, prices: pd.DataFrame | None = None) -> Lines:
+    def _known(self, market: Market, assets: pd.Index) -> Lines:
         """Its lines, up to the market's `as_of`."""
-        assets = (wide_prices(market) if prices is None else prices).columns
         lines = self._lines(
             assets, pd.Index([]) if market.yields is None else market.yields.columns
         )
         in_changes = market.kind == "levels" or market.unit == "money"
-        if self._wish.by_flag and lines.measure == "value" and in_changes:
+        if self._reading.by_flag and lines.measure == "value" and in_changes:
             lines = replace(lines, measure=None)
-        if self._chosen is not None:
-            lines = lines.take(lines.names.isin(self._chosen)[lines.owner])
         return known_by(lines, market)
 
     def _lines(self, assets: pd.Index, yields: pd.Index) -> Lines:
@@ -188,17 +143,20 @@ class Portfolio:
         read = self._read
         if read is None or not (read.assets.equals(assets) and read.yields.equals(yields)):
             with collected() as told:
-                self._read = _Read(assets, yields, lines := self._parsed(assets, yields), told)
+                lines = asset_terms.completed(self._parsed(assets, yields), self._valuation.types)
+            self._read = _Read(assets, yields, lines, told)
             return lines
         for diagnostic in read.told:
             tell(diagnostic)
         return read.lines
 
     def _parsed(self, assets: pd.Index, yields: pd.Index) -> Lines:
-        given, wish = self._given, self._wish._replace(prices=assets, yields=yields)
+        given, reading = self._given, self._reading._replace(prices=assets, yields=yields)
         frame = (
             given
-            if isinstance(given, pd.DataFrame) and not wish.by_flag and _has_headings(given, wish)
+            if isinstance(given, pd.DataFrame)
+            and not reading.by_flag
+            and _has_headings(given, reading)
             else None
         )
         if frame is not None:
@@ -206,13 +164,15 @@ class Portfolio:
         if isinstance(given, Grid):
             job = replace(given.job, diagnostics=list(given.job.diagnostics))
             with telling(job):
-                lines = table.lines(replace(given, job=job, texts=dict(given.texts)), wish, frame)
+                lines = table.lines(
+                    replace(given, job=job, texts=dict(given.texts)), reading, frame
+                )
         else:
-            what = "weights" if wish.by_flag else "holdings"
-            what = "positions" if wish.measure == "quantity" else what
-            measure = None if wish.by_flag and wish.measure == "weight" else wish.measure
-            lines = wide.lines(wide.table(given, assets, what), measure, wish.over_time, what)
-        if lines.measure is not None or wish.by_flag:
+            what = "weights" if reading.by_flag else "holdings"
+            what = "positions" if reading.measure == "quantity" else what
+            measure = None if reading.by_flag and reading.measure == "weight" else reading.measure
+            lines = wide.lines(wide.table(given, assets, what), measure, reading.over_time, what)
+        if lines.measure is not None or reading.by_flag:
             return lines
         if measures.gross(lines).max() > MOST_LEVERAGE:
             raise InputError(
@@ -220,6 +180,63 @@ class Portfolio:
                 'measure="quantity" or measure="value".'
             )
         return replace(lines, measure="weight")
+
+
+Trade: TypeAlias = Table | File | Portfolio
+
+# The package's own ways into a Portfolio. As methods they would be promised to users.
+
+
+def book_of(market: Market | Table, portfolio: Portfolio) -> Book:
+    """The book of a portfolio in a market. A table is of prices."""
+    market = market if isinstance(market, Market) else Market(market)
+    prices = wide_prices(market)
+    lines = portfolio._known(market, prices.columns)
+    return Matching(lines, market, portfolio._valuation, prices).book()
+
+
+def by_flag(given: object, reading: HoldingsOptions, **keywords: Any) -> Portfolio:
+    """The portfolio of `weights=` or `positions=`, or of the grid of a file that such a flag names.
+
+    The `keywords` are `Portfolio`'s, for how it is valued.
+    """
+    portfolio = Portfolio({}, **keywords)
+    portfolio._given = given if isinstance(given, Grid) else as_pandas(given, named_rows=True)
+    portfolio._reading = reading._replace(by_flag=True)
+    portfolio._valuation = portfolio._valuation._replace(by_flag=True)
+    return portfolio
+
+
+def trade_lines(
+    book: Book,
+    trades: Mapping[Hashable, Trade] | Portfolio,
+    inherited: tuple[str, ...] = ("type", "currency", "multiplier"),
+) -> list[Lines]:
+    """Named trades, or a `Portfolio` of them, as `Book.plus` takes them.
+
+    Where they leave one of the `inherited` terms blank, they get that of the asset as it is held.
+    """
+    source = book.source
+    assets = source.factors.columns["prices"]
+    if isinstance(trades, Portfolio):
+        return [source.completed(trades._known(source.market, assets), inherited)]
+    types = source.options.types
+    pricers = {
+        x: kind.pricer for x, kind in types.items() if kind.pricer and x not in instruments.PRICED
+    }
+    each = []
+    for name, trade in trades.items():
+        if not isinstance(trade, Portfolio):  # a bare mapping is in the portfolio's own measure
+            is_bare = isinstance(trade, Mapping | pd.Series) and "asset" not in trade
+            measure = (book.measure or "weight") if is_bare else None
+            trade = Portfolio(trade, measure=measure, pricers=pricers)
+        (lines,) = trade_lines(book, trade, inherited)
+        if len(lines.names) > 1:
+            raise InputError(
+                f"the trade {show(name)} names several portfolios. Each trade is tried on all."
+            )
+        each.append(replace(lines, names=pd.Index([name], tupleize_cols=False)))
+    return each
 
 
 def _as_table(holdings: Table) -> object:
@@ -244,8 +261,8 @@ def _as_table(holdings: Table) -> object:
     return table
 
 
-def _has_headings(frame: pd.DataFrame, wish: HoldingsOptions) -> bool:
+def _has_headings(frame: pd.DataFrame, reading: HoldingsOptions) -> bool:
     """Whether it is more than amounts with a column for each asset."""
-    names = [*frame.columns.difference(list(wish.prices), sort=False), *frame.index.names]
+    names = [*frame.columns.difference(list(reading.prices), sort=False), *frame.index.names]
     named = any(headings.key(str(x)) in _LONG for x in names)
-    return named or bool(wish.columns) or any(x.kind not in "fiu" for x in frame.dtypes)
+    return named or bool(reading.columns) or any(x.kind not in "fiu" for x in frame.dtypes)

@@ -1,194 +1,128 @@
-"""Candidate trades, matched to the market together with the holdings that they would add to."""
+"""Trades as further lines of holdings, and books whose portfolios are made of another's."""
 
-from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from tailjax._types import File, Table
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats, Rows
-from tailjax.files.frames.labels import show
-from tailjax.market.market import Market
-from tailjax.portfolio.holdings import Books, Holdings
+from tailjax.portfolio.book import Book
+from tailjax.portfolio.holdings import Holdings, Periods
 from tailjax.portfolio.lines import Lines, Stated, combined, firsts
-from tailjax.portfolio.portfolio import Portfolio
-from tailjax.portfolio.portfolio_losses import PortfolioLosses
 
 _DEFAULTS = {"type": "stock", "currency": "", "multiplier": 1.0}
 
 
-def beside(
-    market: Market,
-    portfolio: Portfolio,
-    trades: Mapping[Hashable, Table | File | Portfolio] | Portfolio,
-    days: int,
-    *,
-    any_size: bool = False,
-) -> tuple[PortfolioLosses, int]:
-    """The portfolios' latest holdings, then each trade as one more; and the portfolios' count."""
-    held = portfolio._known(market)
-    if isinstance(trades, Portfolio):
-        more = [trades._known(market)]
-    else:
-        more = [_one(name, x, held, portfolio, market) for name, x in trades.items()]
-    if any_size and held.measure in ("quantity", "value"):  # so weights may as well be money
-        more = [replace(x, measure="value") if x.measure == "weight" else x for x in more]
-    losses = portfolio._matched(
-        market, days, _joined([held, *(_like(x, held) for x in more)])
-    ).losses
-    return replace(losses, books=losses.books.only_latest()), len(held.names)
+def joined(held: Lines, trades: list[Lines]) -> Lines:
+    """The holdings, followed by each trade as a portfolio that is held from their last date."""
+    for trade in trades:
+        _require_like_measure(held, trade)
+    parts = [held, *trades]
+    sizes = [len(part) for part in parts]
+    added = sum(sizes[1:])
+    names = [part.names.to_flat_index() for part in parts]
+    first_owners = np.cumsum([0, *map(len, names[:-1])])
+    asset, assets = pd.factorize(np.concatenate([part.asset_names for part in parts]))
+    terms = pd.concat([part.terms.reindex(range(len(part))) for part in parts], ignore_index=True)
+    for name in terms.columns.intersection(list(_DEFAULTS)):
+        column = np.concatenate([np.asarray(part.term(name, _DEFAULTS[name])) for part in parts])
+        terms[name] = column if name == "multiplier" else pd.Categorical(column)
+
+    def with_blanks(stated: Stated) -> Stated:
+        return stated._replace(amount=np.append(stated.amount, np.full(added, np.nan)))
+
+    def with_last(dates: pd.DatetimeIndex | None) -> pd.DatetimeIndex | None:
+        if dates is None:
+            return None
+        return pd.DatetimeIndex(dates.append(dates.sort_values()[-1:].repeat(added)))
+
+    in_units = any(part.measure == "quantity" for part in parts)
+    by_value = np.repeat([part.measure == "value" for part in parts], sizes)
+    return replace(
+        held,
+        names=names[0].append(names[1:]),
+        owner=np.concatenate([x.owner + i for x, i in zip(parts, first_owners, strict=True)]),
+        assets=pd.Index(assets, tupleize_cols=False),
+        asset=asset,
+        amount=np.concatenate([part.amount for part in parts]),
+        measure="quantity" if in_units else held.measure,
+        by_value=by_value if in_units else None,
+        dates=with_last(held.dates),
+        as_of=with_last(held.as_of),
+        terms=terms,
+        said={},
+        tags=pd.DataFrame(),
+        values=tuple(map(with_blanks, held.values)),
+        price=held.price and with_blanks(held.price),
+        doubts=tuple(doubt for part in parts for doubt in part.doubts),
+    )
 
 
-def _one(
-    name: Hashable,
-    trade: Table | File | Portfolio,
-    held: Lines,
-    portfolio: Portfolio,
-    market: Market,
-) -> Lines:
-    if not isinstance(trade, Portfolio):  # a bare mapping is in the portfolio's own measure
-        bare = isinstance(trade, Mapping | pd.Series) and "asset" not in trade
-        trade = Portfolio(
-            trade, measure=(held.measure or "weight") if bare else None, pricers=portfolio._pricers
-        )
-    lines = trade._known(market)
-    if len(lines.names) > 1:
-        raise InputError(
-            f"the trade {show(name)} names several portfolios. Each trade is tried on all."
-        )
-    return replace(lines, names=pd.Index([name], tupleize_cols=False))
-
-
-def _like(trade: Lines, held: Lines) -> Lines:
-    """Dated like the holdings, and in the currency that they have for an asset, unless it says."""
-    if (trade.measure in (None, "weight")) != (
-        held.measure in (None, "weight")
-    ) and held.measure is not None:
+def _require_like_measure(held: Lines, trade: Lines) -> None:
+    if held.measure is None and trade.measure == "quantity":
+        raise InputError("a trade of quantities needs holdings in money. Give Portfolio a measure.")
+    if held.measure is not None and (trade.measure in (None, "weight")) != (
+        held.measure == "weight"
+    ):
         raise InputError(
             f"the holdings are of {held.measure} and a trade is of {trade.measure}. Give both in "
             "money, or both as weights."
         )
-    if "currency" in held.terms and "currency" not in trade.terms:
-        known = (
-            pd.Series(np.asarray(held.terms["currency"]), held.assets[held.asset])
-            .groupby(level=0)
-            .first()
-        )
-        own = known.reindex(trade.assets[trade.asset]).fillna("").to_numpy()
-        trade = replace(trade, terms=trade.terms.assign(currency=pd.Categorical(own)))
-    return replace(
-        trade,
-        dates=None if held.dates is None else held.dates.sort_values()[-1:].repeat(len(trade)),
-    )
 
 
-def _joined(parts: list[Lines]) -> Lines:
-    first, sizes = parts[0], [len(x) for x in parts]
-    names = [x.names.to_flat_index() for x in parts]
-    codes, assets = pd.factorize(
-        np.concatenate([x.assets.to_flat_index().to_numpy(object)[x.asset] for x in parts])
-    )
-    terms = pd.concat([x.terms.reindex(range(len(x))) for x in parts], ignore_index=True)
-    for name in (x for x in _DEFAULTS if x in terms):
-        column = np.concatenate([np.asarray(x.term(name, _DEFAULTS[name])) for x in parts])
-        terms[name] = column if name == "multiplier" else pd.Categorical(column)
+def sums(book: Book, one: Rows, other: Rows, times: Floats | None = None) -> Book:
+    """For each pair of portfolios, the `one` plus so many `times` the `other`, unless that is −1.
 
-    def longer(stated: Stated) -> Stated:
-        return stated._replace(
-            amount=np.pad(stated.amount, (0, sum(sizes[1:])), constant_values=np.nan)
-        )
-
-    in_units = first.measure is not None and any(x.measure == "quantity" for x in parts)
-    if first.measure is None and any(x.measure == "quantity" for x in parts):
-        raise InputError("a trade of quantities needs holdings in money. Give Portfolio a measure.")
-    return replace(
-        first,
-        names=names[0].append(names[1:]),
-        owner=np.concatenate(
-            [x.owner + i for x, i in zip(parts, np.cumsum([0, *map(len, names)]), strict=False)]
-        ),
-        assets=pd.Index(assets, tupleize_cols=False),
-        asset=codes,
-        amount=np.concatenate([x.amount for x in parts]),
-        measure="quantity" if in_units else first.measure,
-        by_value=np.repeat([x.measure == "value" for x in parts], sizes) if in_units else None,
-        dates=None
-        if first.dates is None
-        else pd.DatetimeIndex(
-            first.dates.append([x.dates for x in parts[1:] if x.dates is not None])
-        ),
-        terms=terms,
-        tags=pd.DataFrame(),
-        values=tuple(map(longer, first.values)),
-        price=first.price and longer(first.price),
-        as_of=None
-        if first.as_of is None
-        else first.as_of[np.minimum(np.arange(sum(sizes)), len(first) - 1)],
-        doubts=tuple(y for x in parts for y in x.doubts),
-    )
-
-
-def sums(
-    losses: PortfolioLosses, one: Rows, other: Rows, times: Floats | None = None
-) -> PortfolioLosses:
-    """For each pair of series, the one plus so many `times` the other, unless that is −1."""
-    both = losses.books.held.take(np.column_stack([one, np.where(other < 0, one, other)]).ravel())
-    factors = np.column_stack([np.ones(len(one)), (other >= 0) * (1 if times is None else times)])
-    amount = both.amount * factors.ravel()[both.period]
-    named, added = (
-        np.asarray(losses.currency)[one],
-        np.where(other < 0, "", np.asarray(losses.currency)[other]),
-    )
-    if (clash := (named != added) & (named != "") & (added != "")).any():
+    Here and below, each portfolio of the book must have one period.
+    """
+    added = other >= 0
+    both = book.periods.held.take(np.column_stack([one, np.where(added, other, one)]).ravel())
+    multiples = np.column_stack([np.ones(len(one)), added * (1 if times is None else times)])
+    held = Holdings(both.edges[::2], both.instrument, both.amount * multiples.ravel()[both.period])
+    ours = np.asarray(book.currency)[one]
+    theirs = np.where(added, np.asarray(book.currency)[other], "")
+    if (clash := (ours != theirs) & (ours != "") & (theirs != "")).any():
         raise InputError(
-            f"a trade in {added[clash][0]} can't be added to a portfolio in {named[clash][0]}. "
+            f"a trade in {theirs[clash][0]} can't be added to a portfolio in {ours[clash][0]}. "
             "Give a base currency, and fx."
         )
-    faults, more = losses.faults[one], np.where(other < 0, 0, losses.faults[other])
-    return replace(
-        losses,
-        names=losses.names[one],
-        places=losses.places[one],
-        faults=np.where(losses.spoiled(one) | (more == 0), faults, more).astype(np.int32),
-        books=Books(Holdings(both.edges[::2], both.instrument, amount), np.arange(len(one) + 1)),
-        currency=losses.currency[one],
-        value=np.where(other < 0, losses.value[one], np.nan),
-    )
+    worse = np.where(added & (book.faults[other] > 0) & ~book.spoiled[one], other, one)
+    value = np.where(added, np.nan, book.value[one])
+    return _regrouped(book, held, book.names[one], one, worse, value)
 
 
-def each_alone(losses: PortfolioLosses) -> tuple[PortfolioLosses, Rows]:
+def each_alone(book: Book) -> tuple[Book, Rows]:
     """Each distinct instrument and side as a portfolio, and which of those each entry is."""
-    held = losses.books.held
-    which = combined(held.instrument, (held.amount < 0).astype(np.intp) + (held.amount <= 0))
-    first, edges = firsts(which), np.arange(which.max() + 2)
+    held = book.periods.held
+    which = combined(held.instrument, np.sign(held.amount).astype(np.intp) + 1)
+    first = firsts(which)
+    singles = Holdings(np.arange(len(first) + 1), held.instrument[first], held.amount[first])
     owner = held.period[first]
-    return replace(
-        losses,
-        names=pd.RangeIndex(len(first)),
-        places=losses.places[owner],
-        faults=np.zeros(len(first), np.int32),
-        books=Books(Holdings(edges, held.instrument[first], held.amount[first]), edges),
-        currency=losses.currency[owner],
-        value=np.full(len(first), np.nan),
-    ), which
+    unknown = np.full(len(first), np.nan)
+    alone = _regrouped(book, singles, pd.RangeIndex(len(first)), owner, owner, unknown)
+    return replace(alone, faults=0 * alone.faults, spoiled=alone.spoiled & False), which
 
 
-def total(losses: PortfolioLosses) -> PortfolioLosses:
-    """All the portfolios as one. They must have one period each, and one currency."""
-    held, values = (
-        losses.books.held,
-        np.where(np.isnan(losses.value), losses.net_values(), losses.value),
-    )
-    worst = np.argmax(losses.spoiled() * 2 + (losses.faults > 0), keepdims=True)
-    books = Books(replace(held, edges=held.edges[[0, -1]]), np.arange(2))
+def total(book: Book) -> Book:
+    """All the portfolios as one. They must have one currency."""
+    held = book.periods.held
+    worst = np.argmax(book.spoiled * 2 + (book.faults > 0), keepdims=True)
+    whole = replace(held, edges=held.edges[[0, -1]])
+    value = book.net_values().sum(keepdims=True)
+    return _regrouped(book, whole, pd.Index(["total"]), worst, worst, value)
+
+
+def _regrouped(
+    book: Book, held: Holdings, names: pd.Index, currency_of: Rows, faults_of: Rows, value: Floats
+) -> Book:
+    """New portfolios, each with the currency of one old portfolio and the faults of another."""
     return replace(
-        losses,
-        places=losses.places[:1],
-        faults=losses.faults[worst],
-        currency=losses.currency[:1],
-        names=pd.Index(["total"]),
-        books=books,
-        value=values.sum(keepdims=True),
+        book,
+        names=names,
+        periods=Periods.untraded(held),
+        faults=book.faults[faults_of],
+        spoiled=book.spoiled[faults_of],
+        currency=book.currency[currency_of],
+        value=value,
     )

@@ -1,27 +1,25 @@
 """The numbers of a report's first page, which is for someone who runs a fund."""
 
 from collections.abc import Hashable
-from dataclasses import replace
-from typing import NamedTuple, cast
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from tailjax._choices import choice
 from tailjax._diagnostics import muted
+from tailjax.engine.running import run
 from tailjax.errors import InputError
-from tailjax.market.market import Market
 from tailjax.portfolio import trades
-from tailjax.portfolio.portfolio import Portfolio
-from tailjax.portfolio.portfolio_losses import PortfolioLosses
 from tailjax.portfolio.scenarios.crises import Given
+from tailjax.portfolio.valuing import described
 from tailjax.report.findings import Findings
 from tailjax.verbs.backtests.supervisor import YEAR
-from tailjax.verbs.choices import ForecasterChoice
-from tailjax.verbs.contributions.contributions import contributions
+from tailjax.verbs.contributions.contributions import contributions_job
 from tailjax.verbs.forecasts.forecast import next_day
-from tailjax.verbs.forecasts.method import Method
-from tailjax.verbs.funds.explain import explain
-from tailjax.verbs.funds.stress import stress
+from tailjax.verbs.funds.explain import explain_table
+from tailjax.verbs.funds.stress import stress_job
 
 SHOWN = 6  # portfolios
 
@@ -40,51 +38,33 @@ class Briefing(NamedTuple):
 
 
 def briefing(
-    found: Findings,
-    market: Market,
-    held: Portfolio,
-    limits: pd.DataFrame | None,
-    scenarios: Given | None,
-    by: str | None,
+    found: Findings, limits: pd.DataFrame | None, scenarios: Given | None, by: str | None
 ) -> Briefing:
-    losses, p = found.setting.losses, found.p
-    method = Method(cast(ForecasterChoice, found.setting.given.get("method", "auto")))
-    assert isinstance(losses, PortfolioLosses)
+    book, method, p = found.setting.book, found.setting.method, found.p
     shown = _needing_attention(found, limits)[:SHOWN]
-    places = losses.row_labels.get_indexer(pd.Index(shown, tupleize_cols=False))
-    with muted():
-        tags = held._known(market).tags
-    by = by or next(
-        (str(x) for x in tags if tags[x].dtype.kind == "O" and tags[x].nunique() < tags[x].count()),
-        "asset",
-    )
-    few, market = held._only(losses.names[places]), market._with(log_returns=False)
-    usual = (
-        method.forecaster in ("auto", "joint")
-        and found.setting.given.keys() <= {"method", "train"}
-        and not losses.log
-    )
+    places = book.row_labels.get_indexer(pd.Index(shown, tupleize_cols=False))
+    tags = book.source.lines.tags
+    if by is not None:
+        choice(by, described(book.take(places)).columns, "by")
+    grouping = [
+        x for x in tags if tags[x].dtype.kind == "O" and tags[x].nunique() < tags[x].count()
+    ]
+    by = by or (str(grouping[0]) if grouping else "asset")
+    few = book.take(places)
     total = changes = parts = stressed = None
-    if scenarios is not None or losses.dates is not None:
-        try:
-            stressed = stress(market, scenarios, portfolio=few)
-        except InputError:
-            if scenarios is not None:
-                raise
+    try:
+        stressed = run(stress_job(few, scenarios))
+    except InputError:  # the data covers no crisis
+        if scenarios is not None:
+            raise
     with muted():  # the report's own tables have told all this
-        if usual and not losses.spoiled(places).all():
-            parts = contributions(
-                market, p=p, method=method, portfolio=few, days=losses.days, by=by, tomorrow=True
-            )
-            changes = (
-                None
-                if losses.dates is None
-                else explain(market, p, method, portfolio=few, days=losses.days)
-            )
-        if usual and losses.in_money and len(losses) > 1 and len(set(losses.currency)) == 1:
-            total = next_day(
-                trades.total(replace(losses, books=losses.books.only_latest())), p, method
-            ).iloc[0]
+        if not (book.log or few.spoiled.all()):
+            with suppress(ValueError):  # a user's method may have no derivative
+                parts = run(contributions_job(few, method, p, by))
+            if book.dates is not None:
+                changes = explain_table(few, method, p)
+        if book.in_money and len(book) > 1 and len(set(book.currency)) == 1:
+            total = next_day(trades.total(book.latest()), p, method).iloc[0]
     return Briefing(shown, total, limits, changes, by, parts, stressed, _exceptions(found, places))
 
 
@@ -113,15 +93,15 @@ def _needing_attention(found: Findings, limits: pd.DataFrame | None) -> list[Has
 
 def _exceptions(found: Findings, places: np.ndarray) -> pd.DataFrame:
     """Those of the last 250 days tested, the latest first."""
-    losses, rows = found.setting.losses, []
+    book, rows = found.setting.book, []
     for place in places.tolist():
         lost, var = (
-            losses.chunk(slice(place, place + 1))[0],
+            book.past_losses(slice(place, place + 1))[0],
             found.unseen.VaR.iloc[:, place].to_numpy(),
         )
         tested = np.flatnonzero(~np.isnan(lost) & ~np.isnan(var))[-YEAR:]
         rows += [
-            (losses.row_labels[place], i, lost[i], var[i])
+            (book.row_labels[place], i, lost[i], var[i])
             for i in tested[lost[tested] > var[tested]].tolist()
         ]
     return pd.DataFrame(rows, columns=["series", "row", "loss", "VaR"]).sort_values(

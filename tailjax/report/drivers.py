@@ -1,39 +1,29 @@
 """What drives a portfolio's risk: its forecast split among its assets, and the largest parts."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from tailjax.engine.running import job_of
 from tailjax.engine.threads import Threads
 from tailjax.files.frames.labels import show
-from tailjax.market.market import Market
 from tailjax.report.cells import Cells, number, status
 from tailjax.report.markup import Html, joined, table, tag
 from tailjax.report.setting import Setting
-from tailjax.verbs.contributions.contributions import contributions
+from tailjax.verbs.contributions.contributions import contributions_job
 
 _LARGEST = 6
-_OF_THE_FIT = ("train", "refit", "window")
 
 
-class Splitter:
-    """Gives `contributions(tomorrow=True)` for one portfolio, or the reason that it can't."""
-
-    def __init__(self, data: Market, p: float, setting: Setting, how: Mapping[str, Any]) -> None:
-        options = {x: value for x, value in setting.given.items() if x not in _OF_THE_FIT}
-        how = {**how} | {x: options.pop(x) for x in ("method", "regressors") if x in options}
-        data = data._with(log_returns=False)
-        self._job = job_of(contributions)(data, p=p, tomorrow=True, options=options, **how)
-
-    def __call__(self, place: int) -> pd.DataFrame | str:
-        job = self._job.of_series(slice(place, place + 1))
-        try:
-            return job.compute(job.losses, job.beside, Threads(progress=False)).value
-        except ValueError as error:  # such as a user's method with a loop that has no derivative
-            return str(error).partition("\n")[0]
+def split(setting: Setting, p: float, place: int) -> pd.DataFrame | str:
+    """Tomorrow's contributions of the portfolio at this place, or the reason that it has none."""
+    book = replace(setting.book, log=False).take(slice(place, place + 1))
+    try:
+        job = contributions_job(book, setting.method, p)
+        return job.compute(job.book, job.beside, Threads(progress=False)).value
+    except ValueError as error:  # such as a user's method with a loop that has no derivative
+        return str(error).partition("\n")[0]
 
 
 def section(cells: Cells, split: pd.DataFrame | str) -> Html:
@@ -47,7 +37,7 @@ def section(cells: Cells, split: pd.DataFrame | str) -> Html:
     amounts = (
         {"position": "Units", "weight": "Value"} if "position" in split else {"weight": "Weight"}
     )
-    if "position" in split and setting.losses.moves.kind == "levels":  # which are no prices
+    if "position" in split and setting.book.moves.kind == "levels":  # which are no prices
         del amounts["weight"]
     forms: dict[str, Any] = {"position": partial(number, form=",.10g"), "weight": cells.loss}
     held = held.sort_values("component_VaR", key=abs, ascending=False, kind="stable")
@@ -73,9 +63,7 @@ def section(cells: Cells, split: pd.DataFrame | str) -> Html:
     rows = [*(row(*x) for x in named), row(tag("b", "Total"), _summed(parts), bar=False)]
     text = f"Each holding's part in the {cells.found.level} forecast, the largest first."
     text += " A negative part is a hedge." * bool((held["component_VaR"] < 0).any())
-    text += " Log returns don't add up, so these are of simple returns." * setting.losses.log
-    if setting.given.keys() & set(_OF_THE_FIT):
-        text += " They are from a fit to all rows, so their total may differ from the forecast."
+    text += " Log returns don't add up, so these are of simple returns." * setting.book.log
     doubt = joined(" They are ", status(whole["status"]), ", so don't rely on them.")
     said = tag("p", text, "" if whole["status"] == "ok" else doubt)
     return joined(title, said, tag("div", table(heads, rows), class_="drivers"))

@@ -50,16 +50,16 @@ def _lead(tails: Iterable[str]) -> str:
 
 def pictures(found: Findings, place: int, pool: Executor) -> list[Picture]:
     """Of the series at `place`."""
-    losses, unit = found.setting.losses, 100 if found.setting.in_percent else 1
+    book, unit = found.setting.book, 100 if found.setting.in_percent else 1
     own = slice(place, place + 1)
-    row = unit * losses.chunk(own)[0]
+    row = unit * book.past_losses(own)[0]
     if np.isinf(row).any():
         return []
-    daily = unit * losses.daily(losses.latest(own))[0]
+    daily = unit * book.losses(book.history(1), book.periods.latest[own])[0]
     with jax.enable_x64(True), optimizing(False):
-        wide = _of_forecasts(found, place, pd.Series(row, losses.index), unit)
+        wide = _of_forecasts(found, place, pd.Series(row, book.index), unit)
         narrow = [
-            *_of_tail(padded(row), found.p, list(found.estimates), losses.days),
+            *_of_tail(padded(row), found.p, list(found.estimates), book.days),
             *_of_news(found, daily),
         ]
         plots = [*((*x, True) for x in wide), *((*x, False) for x in narrow)]
@@ -91,7 +91,7 @@ def _of_tail(series: Floats, p: float, tails: list[str], days: int) -> Iterator[
 
 def _of_news(found: Findings, daily: Floats) -> Iterator[_Plot]:
     """With regressors, the day's return is not all the news, and there is no one curve."""
-    method = found.setting.method
+    method = found.setting.forecaster
     source, options = method.program.source, method.program.options
     if method.regressors is not None or np.isinf(daily).any():
         return

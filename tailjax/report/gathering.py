@@ -6,54 +6,64 @@ A first run is nearly all compiling, so the jobs that don't depend on each other
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from tailjax._diagnostics import warn
-from tailjax.engine.running import begun, job_of, run
+from tailjax.engine.job import Job
+from tailjax.engine.running import begun, run
 from tailjax.errors import InputError
-from tailjax.market.market import Market
+from tailjax.portfolio.book import Book
 from tailjax.report.findings import Findings
 from tailjax.report.setting import Setting
-from tailjax.verbs.backtests.backtest import backtest
+from tailjax.verbs.backtests.backtest import backtest_job
 from tailjax.verbs.backtests.rejections import TESTS
-from tailjax.verbs.estimates.estimate import estimate, in_brief
-from tailjax.verbs.forecasts.forecast import Forecasting, forecast
+from tailjax.verbs.estimates.estimate import brief_estimates_job
+from tailjax.verbs.forecasts.forecast import Forecasting, forecast_job
+from tailjax.verbs.forecasts.method import Method
 from tailjax.verbs.forecasts.result import Forecast, at_level, with_fit_faults
 from tailjax.verbs.forecasts.windows import usual_training_rows
+
+T = TypeVar("T")
 
 
 class Gathering:
     """What the commands forecast, backtest and estimate give with these same options.
 
-    Making one checks the arguments, and computes nothing. `tails` has the methods by their labels,
-    `given` the keywords of the forecasts, and `how` those of the data.
+    Making one checks the arguments, and computes nothing. `tails` has the methods by their labels.
     """
 
     def __init__(
         self,
-        data: Market,
+        book: Book,
+        method: Method,
         ps: list[float],
         tails: Mapping[str, Any],
-        given: dict[str, Any],
-        how: Mapping[str, Any],
+        progress: bool | None,
     ) -> None:
-        self._data, self._ps, self._tails, self._how = data, ps, list(tails), how
-        self._estimates = in_brief(job_of(estimate)(data, ps, list(tails.values()), **how))
-        losses = self._estimates.losses
-        train: dict[str, Any] = {"train": usual_training_rows(len(losses.index))}
-        self._unseen = job_of(forecast)(data, ps, **train | given, **how)
+        def shown(job: Job[T]) -> Job[T]:
+            return replace(job, progress=progress)
+
+        self._ps, self._tails = ps, list(tails)
+        self._estimates = shown(brief_estimates_job(book, ps, list(tails.values())))
+        usual = {"train": usual_training_rows(len(book.index))}
+        self._unseen = shown(
+            forecast_job(book, Method(method.forecaster, **usual | method.options), ps)
+        )
         plan = self._unseen.compute
         assert isinstance(plan, Forecasting)
-        self.setting = Setting(losses, plan.method, given, plan.windows[0].split)
+        if "train" not in method.options:  # then refits are only for the backtest
+            method = Method(method.forecaster, **method.options | {"refit": None})
+        self.setting = Setting(book, method, plan.method, plan.windows[0].split)
         # A network fits nothing, so only a window or a proxy lets the training rows matter to it.
-        fits = plan.method.network is None or "window" in given or losses.unfilled is not None
+        fits = (
+            plan.method.network is None or "window" in method.options or book.unfilled is not None
+        )
         self._latest = None
-        if fits and "train" not in given:
-            once = {x: value for x, value in given.items() if x != "refit"}
-            self._latest = job_of(forecast)(data, ps, **once, **how)
+        if fits and "train" not in method.options:
+            self._latest = shown(forecast_job(book, method, ps))
             self._unseen = replace(self._unseen, what="forecasts to backtest")
 
     def begin(self, pool: Executor) -> Callable[[], list[Findings]]:
@@ -79,7 +89,7 @@ class Gathering:
 
     def _tested(self, unseen: Forecast, p: float) -> pd.DataFrame:
         try:
-            tests = backtest(self._data, unseen.VaR, p, unseen.ES, **self._how)
+            tests = run(backtest_job(self.setting.book, unseen.VaR, p, unseen.ES))
         except InputError:  # the data has passed its checks, so the forecasts are what is refused
             warn(
                 "no_backtest",

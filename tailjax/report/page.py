@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from tailjax.portfolio.portfolio_losses import PortfolioLosses
 from tailjax.report import drivers, sections
 from tailjax.report.briefing import Briefing
 from tailjax.report.cells import Cells
@@ -75,22 +74,22 @@ def page(
 
 def _about(findings: Sequence[Findings]) -> Html:
     setting = findings[0].setting
-    losses = setting.losses
-    data = f"{len(losses):,} series, {len(losses.index):,} rows"
-    if losses.dates is not None:
+    book = setting.book
+    data = f"{len(book):,} series, {len(book.index):,} rows"
+    if book.dates is not None:
         data += f" from {setting.row_at(0)} to {setting.row_at(-1)}"
     facts = {
-        "Holding period": f"{'1 day' if losses.days == 1 else setting.period}; a day is one row",
+        "Holding period": f"{'1 day' if book.days == 1 else setting.period}; a day is one row",
         "Levels" if findings[1:] else "Level": ", ".join(
             f"{x.level} (p = {x.p:g})" for x in findings
         ),
         "Unit": setting.unit,
         "Data": joined(data, ". ", tag("a", "Find and sort", href="#all")),
-        "Forecasts": f"by tailjax, with the method {setting.forecaster}",
+        "Forecasts": f"by tailjax, with the method {setting.method_in_words}",
     }
-    if isinstance(losses, PortfolioLosses) and losses.books.starts is not None:
+    if book.periods.starts is not None:
         facts["Holdings"] = "as they were traded; the forecast is for the latest"
-    if losses.unfilled is not None:
+    if book.unfilled is not None:
         facts["Gaps"] = "filled by proxy from the assets that did trade"
     meaning = "VaR is the loss that is exceeded with chance p, and ES is the mean loss when it is."
     return joined(tag("p", meaning), _facts(facts))
@@ -115,8 +114,8 @@ def _close_ups(levels: Sequence[Cells], close_ups: Mapping[Hashable, CloseUp]) -
     if not close_ups:
         return joined()
     setting = levels[0].found.setting
-    text = f"At {len(close_ups):,} of {len(setting.losses):,} series."
-    if setting.losses.days > 1:
+    text = f"At {len(close_ups):,} of {len(setting.book):,} series."
+    if setting.book.days > 1:
         text += f" The losses and hits in the plots are over {setting.period}, and they overlap."
     text += " Losses in the plots are in percent." * setting.in_percent
     articles = (_article(levels, name, x) for name, x in close_ups.items())

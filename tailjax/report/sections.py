@@ -81,7 +81,7 @@ def tomorrow(levels: Sequence[Cells]) -> Html:
         )
         parts += [tag("p", text, class_="doubt"), _listing(*overview, left, 5)]
     title = "Tomorrow's VaR and ES"
-    if setting.losses.days > 1:
+    if setting.book.days > 1:
         title = f"VaR and ES over the next {setting.period}"
     return _section("tomorrow", title, *parts)
 
@@ -95,7 +95,7 @@ def backtests(levels: Sequence[Cells]) -> Html:
         f"does to about {3 * LEVEL:.0%} of sound ones at most. Series that move together fail "
         "together."
     )
-    if setting.losses.days > 1:
+    if setting.book.days > 1:
         text += (
             f" Each day begins a loss over {setting.period}. These overlap, so hits come in runs, "
             "and the tests allow for that."

@@ -7,41 +7,41 @@ import numpy as np
 
 from tailjax.files.frames.floats import Mask
 from tailjax.files.frames.labels import show
-from tailjax.portfolio.losses import Losses
-from tailjax.portfolio.portfolio_losses import MOST_LEVERAGE, PortfolioLosses
+from tailjax.portfolio.book import Book
+from tailjax.portfolio.holdings import MOST_LEVERAGE
 from tailjax.verbs.forecasts.forecasters import ConfiguredForecaster
-from tailjax.verbs.forecasts.method import option_in_words
+from tailjax.verbs.forecasts.method import Method, option_in_words
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """`given` has the keywords that chose the `method`. The backtest begins at the row `split`."""
+    """`forecaster` is the `method`, ready to run. The backtest begins at the row `split`."""
 
-    losses: Losses
-    method: ConfiguredForecaster
-    given: dict[str, object]
+    book: Book
+    method: Method
+    forecaster: ConfiguredForecaster
     split: int
 
     @cached_property
     def in_money(self) -> Mask:
         """For each series, whether what it holds are amounts, and not shares of its capital."""
-        losses = self.losses
-        if not isinstance(losses, PortfolioLosses) or losses.measure is not None:
-            return np.full(len(losses), isinstance(losses, PortfolioLosses) and losses.in_money)
-        held = losses.books.held
-        return losses.books.any((held.sums(np.abs(held.amount)) > MOST_LEVERAGE)[held.period])
+        book = self.book
+        if book.of_series or book.measure is not None:
+            return np.full(len(book), book.in_money)
+        held = book.periods.held
+        return book.periods.any((held.sums(np.abs(held.amount)) > MOST_LEVERAGE)[held.period])
 
     @cached_property
     def in_percent(self) -> bool:
         """Only returns worked out from prices are known to be fractions."""
-        return self.losses.moves.kind == "prices" and not self.in_money.any()
+        return self.book.moves.kind == "prices" and not self.in_money.any()
 
     @property
     def unit(self) -> str:
-        losses, kind = self.losses, self.losses.moves.kind
-        held = losses if isinstance(losses, PortfolioLosses) else None
+        book, kind = self.book, self.book.moves.kind
+        held = None if book.of_series else book
         if self.in_percent:
-            return "percent of value" + ", as log returns" * losses.log
+            return "percent of value" + ", as log returns" * book.log
         if kind == "levels":
             how = (
                 "" if held is None else "money: units held times " if held.in_money else "weighted "
@@ -66,26 +66,22 @@ class Setting:
     @property
     def period(self) -> str:
         """The holding period, to follow "the" or "a"."""
-        return "day" if self.losses.days == 1 else f"{self.losses.days:,} days"
+        return "day" if self.book.days == 1 else f"{self.book.days:,} days"
 
     @property
-    def forecaster(self) -> str:
-        name, source = self.method.name, self.method.program.source
+    def method_in_words(self) -> str:
+        name, source = self.forecaster.name, self.forecaster.program.source
         if source != name:
-            name += " (your own)" if self.method.is_own else f" ({source})"
-        options = (
-            f"{x} {option_in_words(x, value)}" for x, value in self.given.items() if x != "method"
-        )
+            name += " (your own)" if self.forecaster.is_own else f" ({source})"
+        options = (f"{x} {option_in_words(x, value)}" for x, value in self.method.options.items())
         return ", ".join([name, *options])
 
     def row(self, label: object) -> str:
         """A row of the data, by its date or else its number."""
-        if self.losses.dates is not None:
+        if self.book.dates is not None:
             return show(label)
-        return f"row {np.flatnonzero(self.losses.index == label)[-1] + 1:,}"
+        return f"row {np.flatnonzero(self.book.index == label)[-1] + 1:,}"
 
     def row_at(self, place: int) -> str:
-        dates = self.losses.dates
-        return (
-            f"row {place % len(self.losses.index) + 1:,}" if dates is None else show(dates[place])
-        )
+        dates = self.book.dates
+        return f"row {place % len(self.book.index) + 1:,}" if dates is None else show(dates[place])

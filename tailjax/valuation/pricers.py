@@ -13,7 +13,6 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.numerics.arrays import as_floats
-from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.namespaces import Values
 from tailjax.numerics.public import public
 
@@ -41,7 +40,7 @@ def call(
         >>> round(float(tailjax.valuation.call(42, 40, 0.5, 0.2, 0.1)), 2)
         4.76
     """
-    return _option(1, *_alike(level, strike, expiry, volatility, rate))
+    return option(*_alike(level, 1, strike, expiry, volatility, rate))
 
 
 @public
@@ -58,7 +57,7 @@ def put(
         >>> round(float(tailjax.valuation.put(42, 40, 0.5, 0.2, 0.1)), 2)
         0.81
     """
-    return _option(-1, *_alike(level, strike, expiry, volatility, rate))
+    return option(*_alike(level, -1, strike, expiry, volatility, rate))
 
 
 @public
@@ -90,13 +89,19 @@ def _alike(*arguments: ArrayLike) -> list[Array]:
     return [jnp.array(x, first.dtype, ndmin=rank) for x in arguments]
 
 
-def _option(
-    sign: int, level: Array, strike: Array, expiry: Array, volatility: Array, rate: Array
+def option(
+    level: Array,
+    sign: Array,
+    strike: Array,
+    expiry: Array,
+    volatility: Array,
+    rate: ArrayLike = 0.0,
 ) -> Array:
+    """A European call where `sign` is 1, and a put where it is −1."""
     live = (expiry > 0) & (volatility > 0) & (level > 0)
     spread = jnp.where(live, volatility, 1) * jnp.sqrt(jnp.where(expiry > 0, expiry, 1))
-    owed = strike * jnp.exp(-rate * jnp.maximum(expiry, 0))
-    d = log(jnp.where(live, level, 1) / owed) / spread + spread / 2
+    owed = strike * jnp.exp(-jnp.maximum(expiry, 0) * rate)
+    d = jnp.log(jnp.where(live, level, 1) / owed) / spread + spread / 2
     price = level * _normal(sign * d) - owed * _normal(sign * (d - spread))
     return jnp.where(live, sign * price, jnp.maximum(sign * (level - owed), 0))
 

@@ -4,7 +4,8 @@ A risk factor is a price, a rate of exchange, a yield or a volatility. A yield m
 difference, and the others by a ratio: a move of 0.01 is 1% more.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import jax
@@ -14,23 +15,33 @@ from jaxtyping import ArrayLike, Bool, Float, Int
 
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_floats
-from tailjax.numerics.namespaces import Values
+from tailjax.numerics.namespaces import Values, namespace
 from tailjax.numerics.public import public
+from tailjax.valuation import pricers
 from tailjax.valuation.pricers import Pricer
+
+ENDS = frozenset({"expiry", "maturity"})
+"""The terms that are the years for which an instrument still runs."""
 
 
 class Quote(NamedTuple):
-    """What instruments are priced from, in arrays that broadcast together."""
+    """What instruments are priced from, in arrays of JAX or NumPy that broadcast together."""
 
     level: Values
     terms: dict[str, Values]
     fx: Values  # the base currency for one of the instrument's own
 
+    @property
+    def is_live(self) -> Values:
+        """Where an instrument has neither expired nor matured."""
+        live = True
+        for name in sorted(self.terms.keys() & ENDS):
+            live = live & (self.terms[name] > 0)
+        return live
 
-def loss_of_one(pricer: Pricer, margined: bool, before: Quote, after: Quote) -> Values:
-    """In the base currency. A `margined` contract is worth 0, so only its change is converted."""
-    old, new = pricer(before.level, **before.terms), pricer(after.level, **after.terms)
-    return old * (after.fx if margined else before.fx) - new * after.fx
+    def earlier(self, times: Iterable[str], years: Values) -> "Quote":
+        """The quote with so many more `years` to go in each of its terms that are `times`."""
+        return self._replace(terms=self.terms | {name: self.terms[name] + years for name in times})
 
 
 class Term(NamedTuple):
@@ -43,22 +54,55 @@ class Term(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Group:
-    """The instruments that one function prices."""
+    """The instruments that one function prices. `times` names the terms in years from today."""
 
     pricer: Pricer = field(metadata={"static": True})
     margined: bool = field(metadata={"static": True})
     level: Term
     terms: dict[str, Term]
     fx: Term
+    times: tuple[str, ...] = field(default=(), metadata={"static": True})
 
-    def quote(self, levels: Array) -> Quote:
-        """With a row for each instrument, from `levels` with a row for each risk factor."""
-        levels = jnp.concatenate([levels, jnp.ones((1, levels.shape[1]), levels.dtype)])
+    @property
+    def size(self) -> int:
+        return len(self.level.place)
 
-        def read(term: Term) -> Array:
-            return jnp.asarray(term.scale, levels.dtype)[:, None] * levels[term.place]
+    @property
+    def is_linear(self) -> bool:
+        return self.pricer is pricers.stock
 
-        return Quote(read(self.level), {x: read(self.terms[x]) for x in self.terms}, read(self.fx))
+    def take(self, instruments: Values) -> "Group":
+        """The group of only these instruments."""
+        group: Group = jax.tree.map(lambda column: column[instruments], self)
+        return group
+
+    def quote(self, level_of: Callable[[Values], Values]) -> Quote:
+        """With a row for each instrument. `level_of` gives a row for each of some risk factors."""
+
+        def read(term: Term) -> Values:
+            return term.scale[:, None] * level_of(term.place)
+
+        terms = {name: read(term) for name, term in self.terms.items()}
+        return Quote(read(self.level), terms, read(self.fx))
+
+
+def price(pricer: Pricer, quote: Quote) -> Values:
+    """The price of one of each instrument, in its own currency."""
+    return pricer(quote.level, **quote.terms)
+
+
+def unit_losses(
+    group: Group, before: Quote, after: Quote, price: Callable[[Pricer, Quote], Values] = price
+) -> Values:
+    """What one of each instrument loses in the base currency, as its quote changes.
+
+    Every loss of every verb comes from here. A margined contract is worth 0, so only its change is
+    converted, and what has ended loses nothing.
+    """
+    old, new = price(group.pricer, before), price(group.pricer, after)
+    lost = old * (after.fx if group.margined else before.fx) - new * after.fx
+    live = before.is_live
+    return lost if live is True else namespace(lost).where(live, lost, 0)
 
 
 class Instruments(NamedTuple):
@@ -83,8 +127,8 @@ def values(instruments: Instruments) -> Float[Array, " instrument"]:
     levels = as_floats(instruments.levels)[:, None]
     parts = []
     for group in instruments.groups:
-        quote = group.quote(levels)
-        value = group.pricer(quote.level, **quote.terms) * quote.fx
+        quote = _quote(group, levels)
+        value = jnp.where(quote.is_live, price(group.pricer, quote) * quote.fx, 0)
         parts.append(jnp.zeros_like(value) if group.margined else value)
     return jnp.concatenate(parts)[:, 0]
 
@@ -110,15 +154,15 @@ def losses(
     steps, today = jnp.where(known, moves, 0).T, jnp.asarray(instruments.levels, moves.dtype)
     moved = today[:, None] + steps * jnp.where(instruments.additive, 1, today)[:, None]
     each = [
-        loss_of_one(x.pricer, x.margined, x.quote(today[:, None]), x.quote(moved))
-        for x in instruments.groups
+        unit_losses(group, _quote(group, today[:, None]), _quote(group, moved))
+        for group in instruments.groups
     ]
-    ones, quantities = jnp.concatenate(each), jnp.asarray(quantities, moves.dtype)
-    if quantities.shape[-1:] != ones.shape[:1]:
+    of_one, quantities = jnp.concatenate(each), jnp.asarray(quantities, moves.dtype)
+    if quantities.shape[-1:] != of_one.shape[:1]:
         raise InputError(
-            f"quantities has shape {quantities.shape}, but there are {len(ones)} instruments."
+            f"quantities has shape {quantities.shape}, but there are {len(of_one)} instruments."
         )
-    total = jnp.matmul(quantities, ones, precision="highest")
+    total = jnp.matmul(quantities, of_one, precision="highest")
     return jnp.where(jnp.broadcast_to(known[:, 0], total.shape), total, jnp.nan)
 
 
@@ -138,6 +182,18 @@ def compound(
     logs = jnp.where(additive, moves, jnp.log1p(jnp.where(additive, 0, moves)))
     sums = jax.lax.reduce_window(logs, 0.0, jax.lax.add, (days, 1), (1, 1), "VALID")
     return jnp.where(additive, sums, jnp.expm1(sums))
+
+
+def _quote(group: Group, levels: Array) -> Quote:
+    """A group's quote in the type of `levels`, which has a row for each risk factor."""
+    levels = jnp.concatenate([levels, jnp.ones((1, levels.shape[1]), levels.dtype)])
+
+    def cast(term: Term) -> Term:
+        return term._replace(scale=jnp.asarray(term.scale, levels.dtype))
+
+    terms = {name: cast(term) for name, term in group.terms.items()}
+    group = replace(group, level=cast(group.level), terms=terms, fx=cast(group.fx))
+    return group.quote(levels.__getitem__)
 
 
 def _checked(instruments: Instruments, moves: ArrayLike) -> Array:

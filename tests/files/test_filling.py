@@ -10,7 +10,7 @@ import tailjax
 from tailjax._diagnostics import collected
 from tailjax.market.checking import rows_of
 from tailjax.market.checks import kinds, screening
-from tailjax.verbs.inputs import given
+from tailjax.verbs.inputs import book_for
 
 DAYS = pd.bdate_range("2020-01-06", periods=1000)
 
@@ -26,8 +26,8 @@ def losses(data, kind="prices"):
     """The checked losses, and the codes of the warnings."""
     with warnings.catch_warnings(), collected() as told:
         warnings.simplefilter("ignore", tailjax.TailjaxWarning)
-        found = given(data, kind=kind).losses()
-    table = pd.DataFrame(found.chunk(slice(None)).T, found.index, found.names)
+        found = book_for(data, kind=kind)
+    table = pd.DataFrame(found.past_losses(slice(None)).T, found.index, found.names)
     return table, {x.code for x in told if x.level == "warning"}
 
 

@@ -4,18 +4,18 @@ from collections import namedtuple
 
 import pandas as pd
 
-import tailjax
 from tailjax.files.job import ReadOptions
 from tailjax.files.read import read_cells
+from tailjax.portfolio.portfolio import by_flag
 from tailjax.portfolio.reading.columns import HoldingsOptions
-from tailjax.verbs.inputs import given
+from tailjax.verbs.inputs import book_for
 
 Read = namedtuple("Read", ["table", "in_units"])
 
 
 def checked(data, kind="returns", weights=None, positions=None, over_time=False, days=1, **how):
     held = {"weights": weights, "positions": positions, "over_time": over_time}
-    return given(data, kind=kind, **held, **how).losses(days)
+    return book_for(data, kind=kind, **held, **how, days=days)
 
 
 def as_table(path, assets=(), units=False, dated=False, column=None):
@@ -25,9 +25,7 @@ def as_table(path, assets=(), units=False, dated=False, column=None):
         over_time=dated or None,
         columns={column: "amount"} if column else {},
     )
-    lines = tailjax.Portfolio._by_flag(read_cells(path, ReadOptions("")), wish)._lines(
-        pd.Index(assets), pd.Index([])
-    )
+    lines = by_flag(read_cells(path, ReadOptions("")), wish)._lines(pd.Index(assets), pd.Index([]))
     rows = [lines.names[lines.owner], *([] if lines.dates is None else [lines.dates])]
     amounts = pd.Series(lines.amount, [*rows, lines.assets[lines.asset]])
     amounts = amounts[

@@ -8,13 +8,15 @@ import pytest
 
 import tailjax
 from tailjax import Market, Portfolio, valuation
-from tailjax.verbs.inputs import given
+from tailjax.verbs.inputs import book_for
 from tests import fund_twin as twin
 
 
 def losses(market, holdings, days=1, **how):
-    found = given(market, Portfolio(holdings, currency="EUR", **how)).losses(days)
-    return pd.DataFrame(found.chunk(slice(None)).T, found.index, found.names).dropna(how="all")
+    found = book_for(market, Portfolio(holdings, currency="EUR", **how), days=days)
+    return pd.DataFrame(found.past_losses(slice(None)).T, found.index, found.names).dropna(
+        how="all"
+    )
 
 
 def lines(*rows, columns="asset type quantity currency"):

@@ -9,7 +9,7 @@ NAN = np.nan
 
 
 def losses(data, kind="prices", weights=None, log_returns=False):
-    return checked(data, kind, weights, log_returns=log_returns).chunk(slice(None))
+    return checked(data, kind, weights, log_returns=log_returns).past_losses(slice(None))
 
 
 def dated(**columns):

@@ -10,7 +10,7 @@ from tests.portfolio.gate import checked
 
 def filled(data, kind="prices", weights=None):
     losses = checked(data, kind, weights, gaps="proxy")
-    return pd.DataFrame(-losses.chunk(slice(None)).T, data.index, losses.names)
+    return pd.DataFrame(-losses.past_losses(slice(None)).T, data.index, losses.names)
 
 
 def test_stand_ins_keep_volatility_co_movement_and_tail(rng):
@@ -39,7 +39,7 @@ def test_the_days_of_a_gap_add_up_to_the_move_across_it(book):
 def test_a_holiday_of_all_that_is_held_is_not_filled(book, weights):
     prices = book(1).set_axis(pd.date_range("2015-01-01", periods=1200))[:-3]
     prices.loc[prices.index.day_of_week > 4, ["A", "B"]] = np.nan
-    plain = checked(prices, "prices", weights).chunk(slice(None))
+    plain = checked(prices, "prices", weights).past_losses(slice(None))
     np.testing.assert_allclose(-filled(prices, weights=weights).T, plain, atol=1e-14)
 
 
@@ -78,7 +78,7 @@ def test_a_twin_is_found_among_many_whatever_it_is_called(rng):
     returns.loc[:400, "YOUNG"] = np.nan
     sizes = [
         checked(returns.rename(columns={"M299": x}), weights={"YOUNG": 1, x: -1}, gaps="proxy")
-        .chunk(slice(None))
+        .past_losses(slice(None))
         .std()
         for x in "AZ"
     ]
@@ -90,7 +90,9 @@ def test_a_new_row_leaves_the_past_and_train_leaves_tomorrow(book):
     prices.iloc[:400, 3] = np.nan
     prices.iloc[np.arange(1200) % 5 > 0, 2] = np.nan
     past = [
-        checked(prices[:n], "prices", {"A": 1, "D": 1}, gaps="proxy").chunk(slice(None))[0, :400]
+        checked(prices[:n], "prices", {"A": 1, "D": 1}, gaps="proxy").past_losses(slice(None))[
+            0, :400
+        ]
         for n in (1195, 1200)
     ]
     np.testing.assert_allclose(*past, atol=1e-12)
@@ -116,5 +118,5 @@ def test_a_coin_that_is_not_held_adds_no_weekends(book, rng):
     returns = book(7).pct_change().asfreq("D")
     returns["COIN"] = 0.03 * rng.standard_normal(len(returns))
     returns.iloc[:700, 0] = np.nan
-    losses = checked(returns, weights={"A": 1}, gaps="proxy").chunk(slice(None))[0]
+    losses = checked(returns, weights={"A": 1}, gaps="proxy").past_losses(slice(None))[0]
     assert np.array_equal(~np.isnan(losses[1:]), returns.index.day_of_week[1:] < 5)

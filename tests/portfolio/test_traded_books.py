@@ -40,13 +40,13 @@ def test_positions_are_their_latest_values_as_weights(prices):
 
 @pytest.mark.parametrize("days", [1, 5])
 def test_a_days_loss_is_that_of_its_holdings(prices, dated, days):
-    losses = checked(prices, "prices", dated, over_time=True, days=days).chunk(slice(None))[0]
+    losses = checked(prices, "prices", dated, over_time=True, days=days).past_losses(slice(None))[0]
     ahead = [
         (held(dated, prices) * prices.pct_change().shift(-i)).sum(axis=1, min_count=4)
         for i in range(days)
     ]
     np.testing.assert_allclose(losses, 1 - np.prod(1 + np.array(ahead), axis=0), atol=1e-14)
-    money = checked(prices, "prices", None, dated, True, days=days).chunk(slice(None))[0]
+    money = checked(prices, "prices", None, dated, True, days=days).past_losses(slice(None))[0]
     changes = prices.diff(days).shift(1 - days)
     np.testing.assert_allclose(
         money, -(held(dated, prices) * changes).sum(axis=1, min_count=4), atol=1e-11

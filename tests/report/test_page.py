@@ -23,7 +23,7 @@ from tests.portfolio.gate import checked
 
 
 def setting(losses, method="auto"):
-    return Setting(losses, configured(Method(method)), {}, 2)
+    return Setting(losses, Method(method), configured(Method(method)), 2)
 
 
 def findings(names):

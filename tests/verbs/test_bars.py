@@ -38,7 +38,7 @@ def forecast(index="mean", **changes):
 
 
 def inputs_of(market, **held):
-    return pooled_inputs.for_training(inputs.given(market, **held).losses())[1]
+    return pooled_inputs.for_training(inputs.book_for(market, **held))[1]
 
 
 def quotes(name):

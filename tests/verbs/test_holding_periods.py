@@ -12,7 +12,7 @@ from tests.portfolio.gate import checked
 @pytest.mark.parametrize("unit", [1, 100])
 def test_returns_compound_in_either_unit_and_money_adds_up(stocks, unit):
     def losses(data, *how):
-        return checked(data, *how, days=10).chunk(slice(None)).T
+        return checked(data, *how, days=10).past_losses(slice(None)).T
 
     growth = (1 + stocks).rolling(10).apply(np.prod, raw=True).shift(-9)
     np.testing.assert_allclose(losses(unit * stocks), unit * (1 - growth), atol=1e-12)

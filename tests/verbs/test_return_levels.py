@@ -11,7 +11,7 @@ from examples.studies.hourly_records import YEAR, Weather, generalized_pareto, w
 from tailjax import InputError, TailjaxWarning, acer, estimate
 from tailjax.cli.parser import build
 from tailjax.verbs.estimates import durations, spacing
-from tailjax.verbs.inputs import given
+from tailjax.verbs.inputs import book_for
 from tests.twins import exhaustive
 
 
@@ -100,7 +100,7 @@ def test_days_filled_by_proxy_stretch_the_intervals(stocks):
     returns.iloc[:500, 0] = np.nan
     row = estimate(returns, gaps="proxy", method="historical").iloc[0]
     assert row["proxy_share"] == pytest.approx(0.2, abs=0.01)
-    filled = given(returns, gaps="proxy").losses().chunk(slice(0, 4)).T
+    filled = book_for(returns, gaps="proxy").past_losses(slice(0, 4)).T
     plain = estimate(filled, method="historical", kind="losses").iloc[0]
     arms = [np.log(x["VaR_high"] / x["VaR"]) for x in (row, plain)]
     assert arms[0] == pytest.approx(arms[1] / (1 - row["proxy_share"]) ** 0.5)

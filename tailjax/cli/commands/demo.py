@@ -76,7 +76,7 @@ def _many() -> None:
         tests = backtest(market, result.VaR, _P, result.ES, portfolio=held)
         lights = tests["traffic_light"].value_counts()
         print(
-            f"   Losses exceeded the VaR on {tests['hit_rate'].mean():.2%} of days. "
+            f"   Book exceeded the VaR on {tests['hit_rate'].mean():.2%} of days. "
             f"The aim is {_P:.0%}.\n"
             f"   Basel's traffic light: {lights.get('green', 0):,} green, "
             f"{lights.get('yellow', 0):,} yellow, {lights.get('red', 0):,} red. "

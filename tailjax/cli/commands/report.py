@@ -4,21 +4,21 @@ import sys
 from argparse import Namespace
 from collections.abc import Hashable, Iterable
 from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from tailjax._diagnostics import muted, so_far, warn
 from tailjax._extras import require
-from tailjax.cli import output
+from tailjax.cli import inputs, output
 from tailjax.cli.flags import MOST_PLOTTED, PLOTTED, TAILS
-from tailjax.cli.inputs import benchmark, forecasting, load
 from tailjax.cli.options import input_files, of_run, one_period, resolved
 from tailjax.errors import InputError
 from tailjax.files.frames.labels import show_some
 from tailjax.files.output.write import write
-from tailjax.market.market import Market
+from tailjax.market.market import changed
+from tailjax.portfolio.book import Book
+from tailjax.report import drivers
 from tailjax.report.briefing import briefing
-from tailjax.report.drivers import Splitter
 from tailjax.report.findings import Findings
 from tailjax.report.gallery import pictures, worth_a_look
 from tailjax.report.gathering import Gathering
@@ -26,7 +26,8 @@ from tailjax.report.page import CloseUp, page
 from tailjax.verbs.arguments import probability
 from tailjax.verbs.estimates.estimators import ESTIMATORS, chosen
 from tailjax.verbs.forecasts.forecasters import FORECASTERS
-from tailjax.verbs.funds.limits import limits
+from tailjax.verbs.funds.limits import limits_table
+from tailjax.verbs.inputs import book_for
 
 # No faults of the data, or shown in a place of their own.
 _ROUTINE = ("kind_inferred", "limit_breached", "not_ok", "no_plots")
@@ -44,27 +45,15 @@ def report(options: Namespace) -> None:
         raise InputError(f"a report plots from 0 to {MOST_PLOTTED} series. Ask for that many.")
     pool = ThreadPoolExecutor(_TASKS)
     try:
-        data, shared = load(options)
-        how: dict[str, Any] = dict(shared, days=one_period(options))
-        held, used = how["portfolio"], None
-        if held is None and (options.limits or options.scenarios or options.by):
-            raise InputError(
-                "--limits, --scenarios and --by are for holdings. Add --positions FILE."
-            )
-        findings, close_ups = _worked_out(options, data, how, ps, tails, pool)
-        if held is not None and options.limits:
-            method = resolved(options.method or "auto")
-            used = limits(
-                data,
-                options.limits,
-                portfolio=held,
-                method=method,
-                scenarios=options.scenarios,
-                benchmark=benchmark(options),
-            )
-        brief = None
-        if held is not None:
-            brief = briefing(findings[0], data, held, used, options.scenarios, options.by)
+        book = _book(options)
+        gathering = Gathering(book, inputs.method(options), ps, tails, options.progress)
+        findings, close_ups = _worked_out(options, gathering, ps[0], pool)
+        scenarios, used, brief = inputs.own_file(options.scenarios, options), None, None
+        if limits := inputs.own_file(options.limits, options):
+            benchmark = inputs.benchmark(options)
+            used = limits_table(book, gathering.setting.method, limits, scenarios, benchmark)
+        if not book.of_series:
+            brief = briefing(findings[0], used, scenarios, options.by)
         notes = _for_readers([x.message for x in so_far()], options)
         faults = [x.message for x in so_far() if x.level == "warning" and x.code not in _ROUTINE]
         text = page(
@@ -101,31 +90,30 @@ def _tails(texts: Iterable[str]) -> dict[str, object]:
     return {Path(text).name if x.own else x.name: method for (text, method), x in checked}
 
 
-def _worked_out(
-    options: Namespace,
-    data: Market,
-    how: dict[str, Any],
-    ps: list[float],
-    tails: dict[str, object],
-    pool: Executor,
-) -> tuple[list[Findings], dict[Hashable, CloseUp]]:
-    if data.kind == "losses" and data.prices.index.has_duplicates:
+def _book(options: Namespace) -> Book:
+    market, shared = inputs.load(options)
+    if shared["portfolio"] is None and (options.limits or options.scenarios or options.by):
+        raise InputError("--limits, --scenarios and --by are for holdings. Add --positions FILE.")
+    if market.kind == "losses" and market.prices.index.has_duplicates:
         warn(
             "repeated_dates",
             "dates repeat, so they are dropped: the forecasts are for the next row's loss.",
         )
-        data = data._with(prices=data.prices.reset_index(drop=True))
-    gathering = Gathering(data, ps, tails, forecasting(options), how)
+        market = changed(market, prices=market.prices.reset_index(drop=True))
+    return book_for(market, shared["portfolio"], one_period(options))
+
+
+def _worked_out(
+    options: Namespace, gathering: Gathering, p: float, pool: Executor
+) -> tuple[list[Findings], dict[Hashable, CloseUp]]:
     setting = gathering.setting
-    names = list(setting.losses.row_labels)
+    names = list(setting.book.row_labels)
     asked = _named(options.series or [], names)
     if options.plots == 0:
         return gathering.begin(pool)(), {}
 
-    split = Splitter(data, ps[0], setting, how) if how["portfolio"] else None
+    split = None if setting.book.of_series else partial(drivers.split, setting, p)
     finish, drawn = gathering.begin(pool), _can_draw()
-    if split:
-        pool.submit(split, 0)  # last, so that it compiles while the plots are drawn
     findings = finish()
     chosen = asked or worth_a_look(findings[0], options.plots or PLOTTED)
     if not chosen:

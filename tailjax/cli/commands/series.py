@@ -55,7 +55,7 @@ def forecast(options: Namespace) -> Tables:
     jobs = [job_of(tailjax.forecast)(market, p, how, days=days, **shared) for days in periods]
     results: Iterable[Forecast] = (result for job in jobs for result in batches(job, options))
     if options.append is not None:
-        if (dates := jobs[0].losses.dates) is None:
+        if (dates := jobs[0].book.dates) is None:
             raise InputError("--append needs data with dates.")
         results = list(results)
         table = pd.concat([x.next for x in results]).reset_index()

@@ -70,11 +70,11 @@ def lines(
         table, assets, cash, [*prices, *values, own][:: 1 if measure == "quantity" else -1]
     )
     found = terms.others(table, kinds) | ({} if currency is None else {"currency": currency})
-    if (
-        measure == "quantity"
-        and ((multipliers := sizes.multipliers(table, kinds, face, grid.key(column))) != 1).any()
-    ):
-        found["multiplier"] = multipliers
+    said = {"type": np.asarray(kinds != "")}
+    if measure == "quantity":
+        multipliers, said["multiplier"] = sizes.multipliers(table, kinds, face, grid.key(column))
+        if (multipliers != 1).any():
+            found["multiplier"] = multipliers
     if not set(kinds.categories) <= {"", "stock", "bond by price"}:
         found["type"] = as_text(kinds, lambda x: "stock" if x in ("", "bond by price") else x)
 
@@ -110,6 +110,7 @@ def lines(
         base,
         own.currency == "local",
         dates,
+        said=said,
     )
     timing = (
         owners.Timing(False, False, False)

@@ -60,15 +60,20 @@ def currencies(
     return own if any(own.categories) else None, [*bases, *said[::-1], None][0]
 
 
-def multipliers(table: Columns, kinds: pd.Categorical, face: Mask, heading: str) -> Floats:
-    """NaN where one is needed and the table has none. A bond's price is for 100 of its face."""
+def multipliers(
+    table: Columns, kinds: pd.Categorical, face: Mask, heading: str
+) -> tuple[Floats, Mask]:
+    """Each line's multiplier, and whether the table gave it or a heading of face amounts did.
+
+    It is NaN where one is needed and the table has none. A bond's price is for 100 of its face.
+    """
     grid, by_price = table.grid, np.asarray(kinds == "bond by price")
     face = face & (by_price | (kinds == ""))
     contracts = kinds.isin(["future", "option", "call", "put"]) | ("contracts" in heading)
     usual = np.where(by_price | face | (contracts & (not table.is_ours)), np.nan, 1.0)
     usual[face & (by_price | (heading in ("face", "facevalue", "par", "parvalue")))] = 0.01
     if (column := table.take("multiplier", table.find(headings.MULTIPLIERS))) is None:
-        return usual
+        return usual, usual < 1
     given = amounts.numbers(grid, column)
     if (given <= 0).any() and (bad := (given <= 0) & (kinds != "cash")).any():
         line = int(grid.lines[np.argmax(bad)])
@@ -81,4 +86,5 @@ def multipliers(table: Columns, kinds: pd.Categorical, face: Mask, heading: str)
         table.doubt(
             column, "may be what a quantity is counted in, or only the least trade.", "multiplier"
         )
-    return np.where(np.isnan(given) | (kinds == "cash") | (by_price & (given == 1)), usual, given)
+    blank = np.isnan(given) | (kinds == "cash") | (by_price & (given == 1))
+    return np.where(blank, usual, given), ~blank | (usual < 1)

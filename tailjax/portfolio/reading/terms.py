@@ -11,26 +11,17 @@ from tailjax.files.frames.labels import quoted
 from tailjax.files.layouts.date_columns import holds_dates
 from tailjax.files.values.numbers import is_gap, is_number
 from tailjax.market.currencies import CODES
+from tailjax.portfolio.instruments import PRICED, TYPES
 from tailjax.portfolio.reading import amounts
 from tailjax.portfolio.reading.columns import Columns
-from tailjax.portfolio.valued.instruments import ENDS, PRICERS, parameters
+from tailjax.valuation.revaluation import ENDS
 
-# A later type overrides an earlier one, within a cell or across columns.
-_TYPES = {
-    "bond": r"bond|fixed income|treasur|gilt|\bnotes?\b|\bbills?\b|debt|govt|anleihe",
-    "stock": r"stock|equit|share|\bet[fpc]s?\b|\bfunds?\b|\bstk\b|\badr\b|reit|aktie",
-    "future": r"futures?\b|^fut$",
-    "option": r"option|^f?opt$|warrant",
-    "call": r"\bcalls?\b",
-    "put": r"\bputs?\b",
-    "swap": r"swap|\bcds\b",
-    "forward": r"forward|\bfwd\b",
-}
+_WORDS = {name: kind.words for name, kind in TYPES.items() if kind.words}
 
 
 def types(table: Columns, asset: int) -> pd.Categorical:
     """Ours where the table uses our words, and else the nearest, or "" if it doesn't say."""
-    grid, ours = table.grid, [*PRICERS, *table.wish.pricers]
+    grid, ours = table.grid, [*PRICED, *table.wish.pricers]
     priced = grid.where(asset, lambda x: x.casefold() in table.known)
     like_cash = grid.where(asset, lambda x: headings.key(x) in headings.CASH)
     exact = [i for i in table.keys if table.is_ours and grid.names[i] == "type"]
@@ -40,7 +31,7 @@ def types(table: Columns, asset: int) -> pd.Categorical:
         )
         if table.is_ours or set(cells.categories) <= {*ours, ""}:
             return cells
-    names = ["", *dict.fromkeys([*_TYPES, "cash", *ours])]
+    names = ["", *dict.fromkeys([*_WORDS, "cash", *ours])]
     codes = np.where(like_cash & ~priced, names.index("cash"), 0).astype(np.int8)
     headed = [*table.find(headings.TYPES), *([] if column is None else [column])]
     for i in headed:
@@ -70,23 +61,26 @@ def types(table: Columns, asset: int) -> pd.Categorical:
 
 def is_type(cell: str) -> bool:
     return (
-        bool(re.search("|".join(_TYPES.values()), cell.lower()) and "fund" not in cell.lower())
+        bool(re.search("|".join(_WORDS.values()), cell.lower()) and "fund" not in cell.lower())
         or headings.key(cell) in headings.CASH
     )
 
 
 def _type(cell: str, names: list[str]) -> int:
-    found = [x for x, pattern in _TYPES.items() if re.search(pattern, cell)]
+    found = [x for x, pattern in _WORDS.items() if re.search(pattern, cell)]
     return names.index(cell if cell in names and cell != "cash" else found[-1] if found else "")
 
 
 def others(table: Columns, kinds: pd.Categorical) -> dict[str, object]:
     """The terms that the types' pricers read, and the dates on which holdings end."""
-    grid, reads = table.grid, {x: [y.name for y in parameters(PRICERS[x])] for x in PRICERS}
+    grid, reads = (
+        table.grid,
+        {name: [term.name for term in kind.terms] for name, kind in TYPES.items()},
+    )
     reads |= table.wish.pricers
     wanted = [x for kind in kinds.categories for x in reads.get(kind, ())]
     terms: dict[str, object] = {}
-    for name in dict.fromkeys([*wanted, *ENDS]):
+    for name in dict.fromkeys([*wanted, *sorted(ENDS)]):
         found = table.find(headings.TERMS.get(name, {headings.key(name)}))
         found = [
             i

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from math import isfinite
 from numbers import Real
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,13 @@ from tailjax.files.dates.index import end_of
 from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.files.frames.labels import show
 from tailjax.market import currencies
-from tailjax.market.market import Market
+from tailjax.portfolio.pricing import Scenarios
+from tailjax.portfolio.scenarios import simulation
 from tailjax.portfolio.scenarios.crises import Scenario
-from tailjax.portfolio.scenarios.simulation import Scenarios
-from tailjax.portfolio.valued.matching import Matched
 from tailjax.valuation import compounding
+
+if TYPE_CHECKING:
+    from tailjax.portfolio.book import Book
 
 _FRESH = 5  # rows within which a price stands for a period's first or last close
 _MOST_GIVEN = 200  # factors that the others' moves are expected from
@@ -34,17 +36,32 @@ class _Targets(NamedTuple):
     pairs: dict[int, tuple[Hashable, int]]  # the shocks of pairs, as `Stresses._pair` has them
 
 
+class Stress(NamedTuple):
+    """The moves of some scenarios, and in each the held factors that were `proxied`."""
+
+    moves: Scenarios
+    proxied: Mask
+
+
 class Stresses:
-    def __init__(self, found: Matched, market: Market) -> None:
-        self._found, self._market = found, market
-        self._moves = moves = found.losses.unfilled or found.losses.moves
+    def __init__(self, book: "Book") -> None:
+        self._book, self._found = book, book.source
+        self._market = market = book.source.market
+        self._moves = moves = book.unfilled or book.moves
         self._assets = moves.names[: moves.assets]
-        self._others = {factor: moves.assets + i for i, factor in enumerate(found.others)}
+        self._others = {
+            factor: moves.assets + i for i, factor in enumerate(book.source.factors.others)
+        }
         self._pairs = {} if market.fx is None else currencies.pairs(market.fx)
         self._dates = None if moves.dates is None else moves.dates.tz_localize(None)
         self._targets: dict[tuple[Hashable, ...], _Targets] = {}
 
-    def of(self, name: Hashable, scenario: Scenario, propagate: bool) -> tuple[Floats, Mask]:
+    def of(self, scenarios: Mapping[Hashable, Scenario], propagate: bool) -> Stress:
+        each = [self._of_one(name, scenario, propagate) for name, scenario in scenarios.items()]
+        lost, proxied = (np.stack(x, axis=1) for x in zip(*each, strict=True))
+        return Stress(Scenarios(lost), proxied)
+
+    def _of_one(self, name: Hashable, scenario: Scenario, propagate: bool) -> tuple[Floats, Mask]:
         """Each factor's loss, and those that are held and had no price in a period."""
         wanted = self._moves.wanted
         if isinstance(scenario, Mapping | pd.Series):
@@ -162,18 +179,17 @@ class Stresses:
         tables = {"yields": market.yields, "volatilities": market.volatilities}
         known = [*tables, *(x for table in tables.values() if table is not None for x in table)]
         if target in known or target in {x for pair in self._pairs.values() for x in pair}:
-            if target in found.losses.currency:
+            if target in self._book.currency:
                 raise InputError(
                     f"{show(target)} is the base currency. Move the others, or a pair."
                 )
             return np.array([i for factor, i in self._others.items() if target in factor], np.intp)
         tag, _, value = str(target).partition("=")
         for tags in (x for x in (found.lines.terms, found.lines.tags) if tag in x):
-            chosen = (tags[tag].astype(str) == value).to_numpy()[found.line]
+            chosen = (tags[tag].astype(str) == value).to_numpy()
             if chosen.any():
-                return np.setdiff1d(
-                    found.losses.pricing.level[found.losses.books.held.instrument[chosen]], [-1]
-                )
+                levels = self._book.pricing.level[found.instruments.of_line[chosen]]
+                return np.setdiff1d(levels, [-1])
         raise InputError(
             f"the scenario {show(name)} moves {show(target)}, which is no column of the market, "
             "currency or tag. Write a tag like sector=banks."
@@ -182,7 +198,7 @@ class Stresses:
     @cached_property
     def _draws(self) -> Floats:
         """Each factor's scenarios, scaled so that their products are covariances."""
-        lost = Scenarios.tomorrows(self._moves, 1).lost
+        lost = simulation.scenarios(self._moves, 0, len(self._book.index), 1).lost
         return np.asarray(lost / lost.shape[1] ** 0.5)
 
     def _expected(self, lost: Floats) -> Floats:

@@ -49,7 +49,7 @@ def forecasts(
     rows, ax = forecast_rows([var]), canvas.axes(ax)
     dates = series.dates
     days = (np.arange(var.size) if dates is None else dates.tz_localize(None).to_numpy())[rows]
-    losses, var = series.chunk(slice(0, 1))[0, rows], var[0, rows]
+    losses, var = series.past_losses(slice(0, 1))[0, rows], var[0, rows]
     hit, tested = losses > var, np.count_nonzero(~np.isnan(losses + var))
 
     ax.plot(days, losses, linewidth=0.5, color=canvas.DATA, alpha=0.6, label="loss")

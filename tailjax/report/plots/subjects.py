@@ -14,23 +14,23 @@ from tailjax.engine.padding import Shape
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats
 from tailjax.numerics.samples.order import Sample
-from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.book import Book
 from tailjax.tails.base import StaticFit
 from tailjax.verbs.estimates.estimate_columns import default_fit
 from tailjax.verbs.estimates.estimators import Estimator
-from tailjax.verbs.inputs import given
+from tailjax.verbs.inputs import book_for
 
 
-def one_series(data: Table, kind: Kind, log_returns: bool = False, *, in_time: bool) -> Losses:
-    losses = given(data, kind=kind, log_returns=log_returns).losses(in_time=in_time)
-    if len(losses) != 1:
-        raise InputError(f"a plot shows one series, but got {len(losses):,}. Pick one column.")
-    return losses
+def one_series(data: Table, kind: Kind, log_returns: bool = False, *, in_time: bool) -> Book:
+    book = book_for(data, kind=kind, log_returns=log_returns, in_time=in_time)
+    if len(book) != 1:
+        raise InputError(f"a plot shows one series, but got {len(book):,}. Pick one column.")
+    return book
 
 
 def padded(losses: Table) -> Floats:
     """One series at a length that many share, so that few lengths compile."""
-    row = one_series(losses, "losses", in_time=False).chunk(slice(0, 1))
+    row = one_series(losses, "losses", in_time=False).past_losses(slice(0, 1))
     series: Floats = Shape.for_job(1, row.size).pad(row)[0]
     return series
 

@@ -1,6 +1,7 @@
 """`backtest`: how well anyone's forecasts held, for each series."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -23,7 +24,8 @@ from tailjax.files.frames.floats import Floats
 from tailjax.market.alignment import aligned, forecast_rows, require_forecasts
 from tailjax.market.market import Market
 from tailjax.numerics.status import Status, words
-from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.book import Book
+from tailjax.portfolio.coverage import assessed
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import positive_count, probability, random_seed
@@ -98,9 +100,10 @@ def backtest(
         [750, 750]
     """
     p, draws, seed = probability(p), positive_count(draws, "draws"), random_seed(seed)
-    losses = inputs.given(
+    book = inputs.book_for(
         data,
         portfolio,
+        days,
         kind=kind,
         unit=unit,
         gaps=gaps,
@@ -108,31 +111,45 @@ def backtest(
         weights=weights,
         positions=positions,
         over_time=over_time,
-    ).losses(days)
-    forecasts = [aligned(VaR, "VaR", losses)]
+    )
+    job = backtest_job(book, VaR, p, ES, actual, draws, seed)
+    return replace(job, progress=progress, client=client)
+
+
+def backtest_job(
+    book: Book,
+    VaR: Table,
+    p: float,
+    ES: Table | None = None,
+    actual: Table | None = None,
+    draws: int = _DRAWS,
+    seed: int = 0,
+) -> Job[pd.DataFrame]:
+    """The job that tests forecasts against a book's losses."""
+    forecasts = [aligned(VaR, "VaR", book)]
     if ES is not None:
-        forecasts.append(aligned(ES, "ES", losses, allow_infinite=True))
+        forecasts.append(aligned(ES, "ES", book, allow_infinite=True))
     require_forecasts(forecasts[:1])
     compute: Callable[..., Part[pd.DataFrame]]
     compute = partial(_table, p, draws, seed, forecast_rows(forecasts[:1]))
     if actual is not None:
         compute = partial(_with_actual, p, compute)
-        forecasts.append(-aligned(actual, "the actual profits", losses, signed=True))
-    return Job("backtests", losses, compute, forecasts, progress=progress, client=client)
+        forecasts.append(-aligned(actual, "the actual profits", book, signed=True))
+    return Job("backtests", book, compute, forecasts)
 
 
 def _with_actual(
     p: float,
     compute: Callable[..., Part[pd.DataFrame]],
-    losses: Losses,
+    book: Book,
     tables: list[Floats],
     threads: Threads,
 ) -> Part[pd.DataFrame]:
     part, (hits, n) = (
-        compute(losses, tables[:-1], threads),
+        compute(book, tables[:-1], threads),
         supervisor.last_year(tables[-1], tables[0]),
     )
-    table, n = part.value.assign(actual_hits_250=hits), n * (losses.days == 1)
+    table, n = part.value.assign(actual_hits_250=hits), n * (book.days == 1)
     worse = (hits > table["hits_250"]) & (n > 0)
     table.loc[worse, "traffic_light_250"] = backtest_columns.ZONES[supervisor.zones(hits, n, p)][
         worse
@@ -144,24 +161,24 @@ def _with_actual(
 def of_own_forecasts(job: Job[Forecast]) -> Job[pd.DataFrame]:
     """The job that makes the forecasts of `job` and tests them, so that they need not be kept."""
     assert isinstance(job.compute, Forecasting)
-    if job.compute.windows[0].split == len(job.losses.index):
+    if job.compute.windows[0].split == len(job.book.index):
         raise InputError(
             f"no rows are left after {either('train', '--train')} to test on. Give an earlier one."
         )
     return Job(
-        "backtests", job.losses, partial(_forecast_and_test, job.compute), progress=job.progress
+        "backtests", job.book, partial(_forecast_and_test, job.compute), progress=job.progress
     )
 
 
 def _forecast_and_test(
-    forecasting: Forecasting, losses: Losses, _: None, threads: Threads
+    forecasting: Forecasting, book: Book, _: None, threads: Threads
 ) -> Part[pd.DataFrame]:
-    run = forecasting.run(losses, threads)
+    run = forecasting.run(book, threads)
     forecasts, faults = [run.var[0, :, :-1], run.shortfall[0, :, :-1]], run.first_faults()
     rows = forecast_rows(forecasts[:1])
-    table = _table(forecasting.ps[0], _DRAWS, 0, rows, losses, forecasts, threads).value
+    table = _table(forecasting.ps[0], _DRAWS, 0, rows, book, forecasts, threads).value
     table["status"] = np.where(faults == Status.OK, table["status"], words(faults))
-    return counted(table)._replace(diagnostics=run.verdict.diagnostics)
+    return counted(table)._replace(diagnostics=run.assessment.diagnostics)
 
 
 def _table(
@@ -169,22 +186,24 @@ def _table(
     draws: int,
     seed: int,
     rows: slice,
-    losses: Losses,
+    book: Book,
     forecasts: list[Floats],
     threads: Threads,
 ) -> Part[pd.DataFrame]:
-    table = backtest_columns.table(p, draws, seed, rows, losses, forecasts, threads)
-    verdict = losses.verdict(first=rows.start)
-    table = table.assign(status=words(verdict.over(table["status"].to_numpy())), **verdict.columns)
-    knowing = table.index[table.pop("knows_its_day") & (losses.days == 1)]
-    verdict.diagnostics.append(about("forecast_peeks", _PEEKS, knowing))
+    table = backtest_columns.table(p, draws, seed, rows, book, forecasts, threads)
+    assessment = assessed(book, first=rows.start)
+    table = table.assign(
+        status=words(assessment.over(table["status"].to_numpy())), **assessment.columns
+    )
+    knowing = table.index[table.pop("knows_its_day") & (book.days == 1)]
+    assessment.diagnostics.append(about("forecast_peeks", _PEEKS, knowing))
     # Only a series with no hits, or with very many, can have its VaR in another unit.
     odd = (table["n"] >= _ENOUGH_DAYS) & ~table["hit_rate"].between(1e-9, max(0.2, 1.5 * p))
     for series in np.flatnonzero(odd).tolist():
-        both = np.stack([losses.chunk(slice(series, series + 1))[0], forecasts[0][series]])
+        both = np.stack([book.past_losses(slice(series, series + 1))[0], forecasts[0][series]])
         seen, var = both[:, ~np.isnan(both).any(axis=0)]
         ratio = np.median(var) / max(np.quantile(np.abs(seen), 1 - max(p, 2 / seen.size)), 1e-300)
         if 0 < ratio < 1e200 and not 1 / _ANOTHER_UNIT < ratio < _ANOTHER_UNIT:
             said = _UNIT.format("{}", 10.0 ** round(np.log10(ratio)))
-            verdict.diagnostics.append(about("forecast_unit", said, table.index[[series]]))
-    return counted(table)._replace(diagnostics=verdict.diagnostics)
+            assessment.diagnostics.append(about("forecast_unit", said, table.index[[series]]))
+    return counted(table)._replace(diagnostics=assessment.diagnostics)

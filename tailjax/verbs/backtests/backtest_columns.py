@@ -15,7 +15,7 @@ from tailjax.evaluation.trial import Trial
 from tailjax.files.frames.floats import Floats
 from tailjax.market.alignment import close_gaps
 from tailjax.numerics.status import Status
-from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.book import Book
 from tailjax.verbs.backtests import supervisor
 from tailjax.verbs.backtests.trials import (
     Columns,
@@ -33,7 +33,7 @@ def table(
     draws: int,
     seed: int,
     rows: slice,
-    losses: Losses,
+    book: Book,
     forecasts: list[Floats],
     threads: Threads,
 ) -> pd.DataFrame:
@@ -43,25 +43,25 @@ def table(
     columns = partial(_columns, p, simulations, means)
 
     def work(chunk: slice) -> Columns:
-        given = [losses.chunk(chunk)[:, rows], *(x[chunk, rows] for x in forecasts)]
+        given = [book.past_losses(chunk)[:, rows], *(x[chunk, rows] for x in forecasts)]
         given = [np.ascontiguousarray(x) for x in given]
         both = ~np.isnan(given[0]) & ~np.isnan(given[1])
         # JAX would sort the keys of a dict
-        found = OrderedDict(by_overlap(columns, both, losses.days, close_gaps(both, given)))
+        found = OrderedDict(by_overlap(columns, both, book.days, close_gaps(both, given)))
         found["hits_250"], found["n_250"] = supervisor.last_year(*given[:2])
         due = (~np.isnan(given[1]) & ~both)[
-            :, : max(len(losses.index) - losses.days + 1 - rows.start, 0)
+            :, : max(len(book.index) - book.days + 1 - rows.start, 0)
         ]
         found["untested"] = np.count_nonzero(due, axis=1)
         found["knows_its_day"] = supervisor.knows_its_day(*given[:2])
         return found
 
-    table = threads.over(work, len(losses), chunks_for(size, size), "backtest")
+    table = threads.over(work, len(book), chunks_for(size, size), "backtest")
     table["traffic_light"] = ZONES[table["traffic_light"]]
-    hits, n = table["hits_250"], table.pop("n_250") * (losses.days == 1)
+    hits, n = table["hits_250"], table.pop("n_250") * (book.days == 1)
     table["traffic_light_250"] = ZONES[supervisor.zones(hits, n, p)]
     table["plus_factor"] = supervisor.plus_factors(hits, n, p)
-    return pd.DataFrame(table, index=losses.row_labels)
+    return pd.DataFrame(table, index=book.row_labels)
 
 
 def _columns(

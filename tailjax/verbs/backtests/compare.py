@@ -26,7 +26,8 @@ from tailjax.errors import InputError
 from tailjax.market.alignment import aligned, require_forecasts
 from tailjax.market.market import Market
 from tailjax.numerics.status import Status, words
-from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.book import Book
+from tailjax.portfolio.coverage import assessed
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import probability
@@ -108,9 +109,10 @@ def compare(
         methods = _labelled([methods] if is_method(methods) else methods)
     if len(methods) < 2:
         raise InputError('a comparison needs two methods or more, such as "auto" and "caviar".')
-    losses = inputs.given(
+    book = inputs.book_for(
         data,
         portfolio,
+        days,
         kind=kind,
         unit=unit,
         gaps=gaps,
@@ -118,7 +120,7 @@ def compare(
         weights=weights,
         positions=positions,
         over_time=over_time,
-    ).losses(days)
+    )
     keywords = {
         "train": train,
         "refit": refit,
@@ -130,13 +132,13 @@ def compare(
         "moderate": moderate,
         "tail_share": tail_share,
     }
-    rows = len(losses.index)
+    rows = len(book.index)
     own = {
-        place: Forecasting.of(losses, method, p)
+        place: Forecasting.of(book, method, p)
         for place, method in _to_run(methods.values(), stated(keywords), rows).items()
     }
     brought = {
-        place: _entrant(label, source, losses, p, by_fz0)
+        place: _entrant(label, source, book, p, by_fz0)
         for place, (label, source) in enumerate(methods.items())
         if place not in own
     }
@@ -144,7 +146,7 @@ def compare(
     if not own or min(splits) == rows:
         require_forecasts([x.var for x in brought.values()])
     compute = partial(_table, p, by_fz0, list(methods), own, max(splits))
-    return Job("forecasts", losses, compute, brought, progress=progress, client=client)
+    return Job("forecasts", book, compute, brought, progress=progress, client=client)
 
 
 def _to_run(entrants: Iterable[Any], keywords: dict[str, object], rows: int) -> dict[int, Method]:
@@ -181,46 +183,46 @@ def _table(
     methods: list[object],
     own: dict[int, Forecasting],
     split: int,
-    losses: Losses,
+    book: Book,
     brought: dict[int, Entrant],
     threads: Threads,
 ) -> Part[pd.DataFrame]:
-    verdict = losses.verdict(first=split)
+    assessment = assessed(book, first=split)
 
     def made(forecasting: Forecasting) -> Entrant:
-        run = forecasting.run(losses, threads)
-        shape = len(losses), len(losses.index)
-        verdict.diagnostics.extend(run.verdict.diagnostics)
+        run = forecasting.run(book, threads)
+        shape = len(book), len(book.index)
+        assessment.diagnostics.extend(run.assessment.diagnostics)
         var, es = (x[0, :, :-1] if x.shape[2] > 1 else np.full(shape, np.nan) for x in run[:2])
         return Entrant(var, es, run.first_faults())
 
     entrants = [made(own[i]) if i in own else brought[i] for i in range(len(methods))]
-    table = ranked(losses, entrants, p, by_fz0, threads)
+    table = ranked(book, entrants, p, by_fz0, threads)
     faults = np.stack([x.status for x in entrants], axis=1).ravel()
-    table["status"] = words(verdict.over(np.where(faults != Status.OK, faults, table["status"])))
+    table["status"] = words(assessment.over(np.where(faults != Status.OK, faults, table["status"])))
     table["rank"] = pd.array(table["rank"], "Int64")
-    labels = {"series": losses.row_labels.repeat(len(methods)), "method": methods * len(losses)}
-    more = {name: x.repeat(len(methods)) for name, x in verdict.columns.items()}
-    return counted(pd.DataFrame(labels | table | more))._replace(diagnostics=verdict.diagnostics)
+    labels = {"series": book.row_labels.repeat(len(methods)), "method": methods * len(book)}
+    more = {name: x.repeat(len(methods)) for name, x in assessment.columns.items()}
+    return counted(pd.DataFrame(labels | table | more))._replace(diagnostics=assessment.diagnostics)
 
 
-def _entrant(label: Hashable, source: Any, losses: Losses, p: float, needs_es: bool) -> Entrant:
-    var, shortfall, status = source, None, np.zeros(len(losses), np.int32)
+def _entrant(label: Hashable, source: Any, book: Book, p: float, needs_es: bool) -> Entrant:
+    var, shortfall, status = source, None, np.zeros(len(book), np.int32)
     if isinstance(source, Forecast):
         result = at_level(source, p)
-        if result is None or result.days != losses.days:
+        if result is None or result.days != book.days:
             raise InputError(
                 f"{label!r} was forecast for p={source.p}, but is compared at p={p:g}. Use one p."
                 if result is None
                 else f"{label!r} was forecast for days={source.days}, but is compared at "
-                f"days={losses.days}. Use one holding period."
+                f"days={book.days}. Use one holding period."
             )
-        var, shortfall, status = result.VaR, result.ES, first_faults(result, losses.row_labels)
+        var, shortfall, status = result.VaR, result.ES, first_faults(result, book.row_labels)
     elif isinstance(source, tuple) and len(source) == 2:
         var, shortfall = source
-    var = aligned(var, f"the VaR of {label!r}", losses)
+    var = aligned(var, f"the VaR of {label!r}", book)
     if shortfall is not None:
-        shortfall = aligned(shortfall, f"the ES of {label!r}", losses, allow_infinite=True)
+        shortfall = aligned(shortfall, f"the ES of {label!r}", book, allow_infinite=True)
     elif needs_es:
         raise InputError(f'the score "fz0" needs ES, and {label!r} has none. Give (VaR, ES).')
     return Entrant(var, shortfall, status)

@@ -14,7 +14,7 @@ from tailjax.evaluation.trial import Trial
 from tailjax.files.frames.floats import Floats
 from tailjax.market.alignment import close_gaps, forecast_rows
 from tailjax.numerics.status import Status
-from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.book import Book
 from tailjax.verbs.backtests.trials import (
     Columns,
     Simulations,
@@ -33,7 +33,7 @@ class Entrant(NamedTuple):
 
 
 def ranked(
-    losses: Losses, entrants: list[Entrant], p: float, by_fz0: bool, threads: Threads
+    book: Book, entrants: list[Entrant], p: float, by_fz0: bool, threads: Threads
 ) -> dict[str, Any]:
     """The table's columns, with a row for each series and entrant."""
     rows = forecast_rows([x.var for x in entrants])
@@ -41,7 +41,7 @@ def ranked(
     columns = partial(_columns, p, by_fz0, Simulations(p, days, _DRAWS, 0))
 
     def work(chunk: slice) -> Columns:
-        seen = losses.chunk(chunk)[:, rows]
+        seen = book.past_losses(chunk)[:, rows]
         unknown = np.full_like(seen, np.nan)
         var = [x.var[chunk, rows] for x in entrants]
         es = [unknown if x.shortfall is None else x.shortfall[chunk, rows] for x in entrants]
@@ -50,11 +50,11 @@ def ranked(
         seen, *packed = close_gaps(common, [seen, *var, *es])
         tables = [seen, *np.split(np.stack(packed, axis=1), 2, axis=1)]
         # JAX would sort the keys of a dict
-        return OrderedDict(by_overlap(columns, common, losses.days, tables))
+        return OrderedDict(by_overlap(columns, common, book.days, tables))
 
     # Each pair of entrants has a number for each draw.
     shape = chunks_for(days, len(entrants) * max(days, len(entrants) * _DRAWS // 8))
-    table = threads.over(work, len(losses), shape, "compare")
+    table = threads.over(work, len(book), shape, "compare")
     return {name: column.ravel() for name, column in table.items()}
 
 

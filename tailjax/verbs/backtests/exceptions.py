@@ -7,6 +7,7 @@ from tailjax._types import Gaps, Kind, Table, Unit
 from tailjax.engine.running import keeping_diagnostics
 from tailjax.market.alignment import aligned, require_forecasts
 from tailjax.market.market import Market
+from tailjax.portfolio.book import Book
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.verbs import inputs
 
@@ -37,9 +38,10 @@ def exceptions(
         >>> tailjax.exceptions([1.0, -3.0, 0.5], [2.0, 2.0, 2.0])[["date", "loss"]].values.tolist()
         [[1.0, 3.0]]
     """
-    losses = inputs.given(
+    book = inputs.book_for(
         data,
         portfolio,
+        days,
         kind=kind,
         unit=unit,
         gaps=gaps,
@@ -47,11 +49,17 @@ def exceptions(
         weights=weights,
         positions=positions,
         over_time=over_time,
-    ).losses(days)
-    require_forecasts([var := aligned(VaR, "VaR", losses)])
-    dates, parts = losses.index if losses.dates is None else losses.dates, []
-    for chunk in (slice(i, i + _AT_ONCE) for i in range(0, len(losses), _AT_ONCE)):
-        hits = np.nonzero((lost := losses.chunk(chunk)) > var[chunk])
-        table = {"series": losses.row_labels[chunk][hits[0]], "date": dates[hits[1]]}
+    )
+    return exceptions_table(book, VaR)
+
+
+def exceptions_table(book: Book, VaR: Table) -> pd.DataFrame:
+    """The days on which a book's losses exceeded these forecasts."""
+    var = aligned(VaR, "VaR", book)
+    require_forecasts([var])
+    dates, parts = book.index if book.dates is None else book.dates, []
+    for chunk in (slice(i, i + _AT_ONCE) for i in range(0, len(book), _AT_ONCE)):
+        hits = np.nonzero((lost := book.past_losses(chunk)) > var[chunk])
+        table = {"series": book.row_labels[chunk][hits[0]], "date": dates[hits[1]]}
         parts.append(pd.DataFrame({**table, "loss": lost[hits], "VaR": var[chunk][hits]}))
     return pd.concat(parts, ignore_index=True)

@@ -27,20 +27,20 @@ from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats
 from tailjax.market.market import Market
 from tailjax.numerics.status import words
-from tailjax.portfolio.losses import Column, Losses
+from tailjax.portfolio.book import Book
+from tailjax.portfolio.coverage import Column, assessed
 from tailjax.portfolio.portfolio import Portfolio
-from tailjax.portfolio.portfolio_losses import PortfolioLosses
-from tailjax.portfolio.scenarios.simulation import Scenarios
-from tailjax.portfolio.valued.valuing import described
+from tailjax.portfolio.valuing import labelled
 from tailjax.verbs import inputs
-from tailjax.verbs.arguments import named_options, positive_count, probability
+from tailjax.verbs.arguments import named_options, probability
 from tailjax.verbs.choices import EstimatorChoice
 from tailjax.verbs.contributions import contribution_columns
 from tailjax.verbs.contributions.gradients import Sensitivities, of_estimate, of_forecast
 from tailjax.verbs.estimates import estimators
+from tailjax.verbs.estimates.estimators import Estimator
 from tailjax.verbs.forecasts.forecast import Forecasting
 from tailjax.verbs.forecasts.forecasters import FORECASTERS
-from tailjax.verbs.forecasts.method import MethodChoice, as_method
+from tailjax.verbs.forecasts.method import Method, MethodChoice, as_method
 from tailjax.verbs.own_methods import is_forecaster
 
 _AT_ONCE = 512  # portfolios, for the joint model's shares
@@ -102,9 +102,10 @@ def contributions(
             "contributions are those of a portfolio's assets. Give it weights, or a portfolio."
         )
     p, options = probability(p), named_options(options)
-    given = inputs.given(
+    book = inputs.book_for(
         data,
         portfolio,
+        days,
         kind=kind,
         unit=unit,
         gaps=gaps,
@@ -112,7 +113,10 @@ def contributions(
         positions=positions,
         over_time=over_time,
     )
-    losses = _labelled(given, positive_count(days, "days"), by)
+    if book.log:
+        raise InputError(
+            f"log returns don't add up over assets. Drop {option('log_returns', True)}."
+        )
     if callable(method):
         tomorrow = tomorrow or is_forecaster(method)
     elif isinstance(method, str):
@@ -120,109 +124,107 @@ def contributions(
         tomorrow = choice(method, known, "method") not in estimators.ESTIMATORS or tomorrow
     else:
         tomorrow = True
-    gradient_of: Callable[[Losses, slice, Shape], Sensitivities] | Forecasting
+    chosen: Method | Estimator
     if tomorrow or regressors is not None:
         chosen = as_method(cast(MethodChoice, method), **{"regressors": regressors, **options})
-        forecasting = Forecasting.of(replace(losses, books=losses.books.only_latest()), chosen, p)
-        forecaster, window = forecasting.method, forecasting.windows[-1]
-        gradient_of = partial(
-            of_forecast, forecaster, window, smooth and not forecaster.program.row.has_memory, p
-        )
-        min_series_to_optimize = forecaster.program.row.min_series_to_optimize
-        tomorrow, losses = True, replace(losses, books=losses.books.only_latest())
-        if forecaster.uses_scenarios and not smooth:
-            raise InputError(
-                f"the joint model's contributions are smooth. Drop {option('smooth', False)}."
-            )
-        if smooth and (forecaster.uses_scenarios or chosen.forecaster == "auto"):
-            gradient_of = forecasting
-        else:
-            losses = replace(losses, days=1)
     else:
-        estimator = estimators.chosen(method, options)[0]
-        min_series_to_optimize = estimator.min_series_to_optimize
-        gradient_of = partial(of_estimate, estimator.steadied() if smooth else estimator, smooth, p)
-    compute = partial(_split, gradient_of, tomorrow, min_series_to_optimize, by)
-    return Job("portfolios", losses, compute, progress=progress, client=client)
+        chosen = estimators.chosen(method, options)[0]
+    return replace(contributions_job(book, chosen, p, by, smooth), progress=progress, client=client)
 
 
-def _labelled(given: inputs.Inputs, days: int, by: str | None) -> PortfolioLosses:
-    """With what the table is to call each entry. `weights` and `positions` list all the assets."""
-    assert given.portfolio is not None
-    if given.market.log_returns:
+def contributions_job(
+    book: Book, method: Method | Estimator, p: float, by: str | None = None, smooth: bool = True
+) -> Job[pd.DataFrame]:
+    """The job that splits a book's forecast by a `Method`, or its estimate by an `Estimator`."""
+    source = book.source
+    lists_every_asset = source.options.by_flag and source.instruments.are_prices
+    if by is not None or not (lists_every_asset and (source.size == 1).all()):
+        book = labelled(book, by)
+    if isinstance(method, Estimator):
+        gradient_of = partial(of_estimate, method.steadied() if smooth else method, smooth, p)
+        compute = partial(_by_gradient, gradient_of, method.min_series_to_optimize, False, by)
+        return Job("portfolios", book, compute)
+    book = book.latest()
+    forecasting = Forecasting.of(book, method, p)
+    forecaster, row = forecasting.method, forecasting.method.program.row
+    if forecaster.uses_scenarios and not smooth:
         raise InputError(
-            f"log returns don't add up over assets. Drop {option('log_returns', True)}."
+            f"the joint model's contributions are smooth. Drop {option('smooth', False)}."
         )
-    found = given.portfolio._matched(given.market, days)
-    if by is None and found.plain and given.portfolio._wish.by_flag and (found.size == 1).all():
-        return found.losses
-    labels = described(found, slice(None), tags=by is not None)
-    if by is not None:
-        labels = labels[[choice(by, labels.columns, "by")]]
-    books = replace(found.losses.books, labels=labels.assign(_size=found.size[found.line]))
-    return replace(found.losses, books=books)
+    if smooth and (forecaster.uses_scenarios or method.forecaster == "auto"):
+        return Job("portfolios", book, partial(_by_joint_model, forecasting, by))
+    window = forecasting.windows[-1]
+    gradient_of = partial(of_forecast, forecaster, window, smooth and not row.has_memory, p)
+    compute = partial(_by_gradient, gradient_of, row.min_series_to_optimize, True, by)
+    return Job("portfolios", replace(book, days=1), compute)
 
 
-def _split(
-    gradient_of: Callable[[Losses, slice, Shape], Sensitivities] | Forecasting,
-    tomorrow: bool,
+def _by_gradient(
+    gradient_of: Callable[..., Sensitivities],
     min_series_to_optimize: int,
+    tomorrow: bool,
     by: str | None,
-    losses: Losses,
+    book: Book,
     _: None,
     threads: Threads,
 ) -> Part[pd.DataFrame]:
-    shape = threads.shape(
-        len(losses), len(losses.index), min_series_to_optimize=min_series_to_optimize
-    )
-    scenarios = None
-    if isinstance(gradient_of, Forecasting):
-        shape, scenarios = (
-            replace(shape, batch=_AT_ONCE),
-            Scenarios.tomorrows(losses.moves, losses.days),
-        )
-        outcome = gradient_of.run(losses, threads)
-        risk = np.column_stack([outcome.var[0, :, -1], outcome.shortfall[0, :, -1]])
-    elif tomorrow:
-        shape = replace(shape, batch=min(shape.batch, 16))  # reverse mode stores the whole path
+    """Each day's part in a fit's VaR and ES, passed on to the holdings."""
+    shape = threads.shape(len(book), len(book.index), min_series_to_optimize=min_series_to_optimize)
+    if tomorrow:  # reverse mode stores the whole path
+        shape = replace(shape, batch=min(shape.batch, 16))
+    return _table(book, partial(gradient_of, book, shape=shape), shape, tomorrow, by, None, threads)
 
-    assert isinstance(losses, PortfolioLosses)
+
+def _by_joint_model(
+    forecasting: Forecasting, by: str | None, book: Book, _: None, threads: Threads
+) -> Part[pd.DataFrame]:
+    """The forecast, shared out as the joint model's risk is."""
+    outcome = forecasting.run(book, threads)
+    risk = np.column_stack([outcome.var[0, :, -1], outcome.shortfall[0, :, -1]])
+    status = outcome.latest_statuses()[0]
+
+    def of_chunk(chunk: slice) -> Sensitivities:
+        return risk[chunk], risk[chunk], status[chunk]
+
+    shape = Shape(_AT_ONCE, len(book.index))
+    return _table(book, of_chunk, shape, True, by, forecasting.windows[-1].first, threads)
+
+
+def _table(
+    book: Book,
+    sensitivities_of: Callable[[slice], Sensitivities],
+    shape: Shape,
+    tomorrow: bool,
+    by: str | None,
+    first_row: int | None,
+    threads: Threads,
+) -> Part[pd.DataFrame]:
     parts: dict[int, pd.DataFrame] = {}
 
     def work(chunk: slice) -> tuple[Floats, NDArray[np.integer]]:
-        totals, sensitivities, status = (
-            (risk[chunk], risk[chunk], outcome.status[0, chunk])
-            if isinstance(gradient_of, Forecasting)
-            else gradient_of(losses, chunk, shape)
-        )
-        owner, columns = contribution_columns.of_chunk(
-            losses.of_series(chunk), sensitivities, by, scenarios
-        )
+        totals, weights, status = sensitivities_of(chunk)
+        owner, columns = contribution_columns.of_chunk(book.take(chunk), weights, by, first_row)
+        idle = (columns["weight"] == 0) & (book.periods.starts is None)
         for known, name in zip(np.isfinite(totals[owner]).T, ("VaR", "ES"), strict=True):
-            idle = (columns["weight"] == 0) & (losses.books.starts is None)
-            columns[f"component_{name}"] = np.where(
-                known | idle, columns[f"component_{name}"], np.nan
-            )
+            component = f"component_{name}"
+            columns[component] = np.where(known | idle, columns[component], np.nan)
             if by is None:
                 columns[f"marginal_{name}"] = np.where(known, columns[f"marginal_{name}"], np.nan)
         parts[chunk.start] = pd.DataFrame(columns, chunk.start + owner)
         return totals, status
 
-    totals, status = threads.over(work, len(losses), shape, "contributions")
-    verdict, table = losses.verdict(tomorrow=tomorrow), pd.concat([parts[i] for i in sorted(parts)])
-    whole: dict[str, Column] = {
-        "VaR": totals[:, 0],
-        "ES": totals[:, 1],
-        "status": words(verdict.over(status)),
-    }
-    whole |= {
-        "base_currency" if name == "currency" else name: x
-        for name, x in verdict.columns.items()
-        if name != "value"
-    }
-    owner, last = table.index.to_numpy(), [x for x in ["position"] if x in table]
-    table = table.drop(columns=last).assign(
-        **{name: x[owner] for name, x in whole.items()}, **{x: table[x].to_numpy() for x in last}
-    )
-    table.insert(0, "series", losses.row_labels[owner], allow_duplicates=True)
-    return Part(table.reset_index(drop=True), Counter(whole["status"]), verdict.diagnostics)
+    totals, status = threads.over(work, len(book), shape, "contributions")
+    assessment = assessed(book, tomorrow=tomorrow)
+    of_portfolio: dict[str, Column] = {"VaR": totals[:, 0], "ES": totals[:, 1]}
+    of_portfolio["status"] = words(assessment.over(status))
+    for name, column in assessment.columns.items():
+        if name != "value":
+            of_portfolio["base_currency" if name == "currency" else name] = column
+    table = pd.concat([parts[first] for first in sorted(parts)])
+    owner = table.index.to_numpy()
+    table = table.assign(**{name: column[owner] for name, column in of_portfolio.items()})
+    if "position" in table:  # which goes last
+        table["position"] = table.pop("position")
+    table.insert(0, "series", book.row_labels[owner], allow_duplicates=True)
+    statuses = Counter(of_portfolio["status"])
+    return Part(table.reset_index(drop=True), statuses, assessment.diagnostics)

@@ -17,8 +17,9 @@ from tailjax.engine.threads import unpadded
 from tailjax.files.frames.floats import Floats, Rows
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, answer_status, first_fault
+from tailjax.portfolio import history
+from tailjax.portfolio.book import Book
 from tailjax.portfolio.holding_period import ratio
-from tailjax.portfolio.losses import Losses
 from tailjax.valuation import compounding
 from tailjax.verbs.contributions import smoothing
 from tailjax.verbs.estimates.estimators import Estimator
@@ -35,9 +36,9 @@ _NOISIEST = 1.5  # the length of a VaR's sensitivities; a quantile that rests on
 
 
 def of_estimate(
-    estimator: Estimator, smooth: bool, p: float, losses: Losses, chunk: slice, shape: Shape
+    estimator: Estimator, smooth: bool, p: float, book: Book, chunk: slice, shape: Shape
 ) -> Sensitivities:
-    padded = shape.pad(losses.chunk(chunk))
+    padded = shape.pad(book.past_losses(chunk))
     descending, order = _ranked(padded)
     results = _estimate_kernel(estimator, descending, padded, p)
     totals, sensitivities, status = map(np.asarray, results)
@@ -50,7 +51,7 @@ def of_estimate(
     totals, sensitivities, status = unpadded((totals, sensitivities, status), chunk)
     return (
         totals,
-        sensitivities[..., : len(losses.index)],
+        sensitivities[..., : len(book.index)],
         _unless_noisy(status, sensitivities, smooth),
     )
 
@@ -60,27 +61,25 @@ def of_forecast(
     window: Window,
     smooth: bool,
     p: float,
-    losses: Losses,
+    book: Book,
     chunk: slice,
     shape: Shape,
 ) -> Sensitivities:
     """`losses` are for one row each, and the method has the holding period."""
-    daily, program, rows = losses.chunk(chunk), method.program, len(losses.index)
+    daily, program, rows = book.past_losses(chunk), method.program, len(book.index)
     days, ends = program.options.days, np.full((2, len(daily)), [[window.first], [rows]])
-    logs = replace(losses, days=days).in_logs(
-        daily, losses.latest(chunk), None, program.row.compounds and days > 1
-    )
+    periods, over_period = book.periods.latest[chunk], replace(book, days=days)
+    logs = history.in_logs(over_period, daily, periods, None, program.row.compounds and days > 1)
     given = Prepared(logs.daily, Inputs())
     if method.reads_inputs:
-        whole_period = replace(losses, days=days)
-        given = pooled_inputs.prepared(whole_period, losses.latest(chunk), None, daily, logs, [])
+        given = pooled_inputs.prepared(over_period, periods, None, daily, logs, [])
 
     def in_window(values: Floats) -> Floats:
         return shape.pad(np.broadcast_to(values, daily.shape)[:, window.first :])
 
     padded = in_window(given.daily)
     if method.reads_inputs:
-        pooled_inputs.screen(padded, losses, np.arange(len(losses))[chunk], [])
+        pooled_inputs.screen(padded, book, np.arange(len(book))[chunk], [])
     inputs = jax.tree.map(in_window, given.inputs)
     more: list[object] = [] if method.network is None else [method.network]
     if method.regressors is not None:

@@ -1,7 +1,6 @@
 """`estimate`: the VaR and ES of an ordinary day, for each series."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 
@@ -24,7 +23,8 @@ from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats
 from tailjax.market.market import Market
 from tailjax.numerics.status import words
-from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.book import Book
+from tailjax.portfolio.coverage import assessed
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import (
@@ -145,9 +145,10 @@ def estimate(
     plan = resampling.plan(bootstrap, block, seed)
     in_time = any(estimator.needs_time_order for estimator in estimators)
     in_time = in_time or plan is not None or pooling
-    losses = inputs.given(
+    book = inputs.book_for(
         realizations.as_columns(data) if pooling else data,
         portfolio,
+        days,
         kind=kind,
         unit=unit,
         gaps=gaps,
@@ -155,7 +156,8 @@ def estimate(
         weights=weights,
         positions=positions,
         over_time=over_time,
-    ).losses(days, in_time=in_time)
+        in_time=in_time,
+    )
     for rows in (x for x in horizons if isinstance(x, float) and x <= _SHORT_HORIZON):
         warn(
             "short_horizon",
@@ -166,16 +168,16 @@ def estimate(
         raise InputError(
             "k is for our methods. Give your own function its k with functools.partial."
         )
-    losses, estimators, periods = _in_rows(losses, estimators, horizons, pooling)
+    book, estimators, periods = _in_rows(book, estimators, horizons, pooling)
     compute = partial(_table, estimators, question, periods, plan)
-    return Job("estimates", losses, compute, progress=progress, client=client)
+    return Job("estimates", book, compute, progress=progress, client=client)
 
 
 def _in_rows(
-    losses: Losses, estimators: list[Estimator], horizons: tuple[Time | float, ...], pooling: bool
-) -> tuple[Losses, list[Estimator], estimate_columns.Periods]:
+    book: Book, estimators: list[Estimator], horizons: tuple[Time | float, ...], pooling: bool
+) -> tuple[Book, list[Estimator], estimate_columns.Periods]:
     """How times become rows. A block is by default a realisation, or else a year."""
-    dated = losses.dates is not None or isinstance(losses.index, pd.TimedeltaIndex)
+    dated = book.dates is not None or isinstance(book.index, pd.TimedeltaIndex)
     if dated and not pooling:
         estimators = [x.with_default("block", Time(1.0, "1 year")) for x in estimators]
     options = (value for x in estimators for _, value in x.options)
@@ -186,24 +188,21 @@ def _in_rows(
             "or give a number of rows."
         )
     if not pooling:
-        return losses, estimators, estimate_columns.Periods(horizons, bool(times))
-    if losses.days > 1:
+        return book, estimators, estimate_columns.Periods(horizons, bool(times))
+    if book.days > 1:
         raise InputError("realizations are fitted row by row. Drop days.")
-    losses, rows, per_year = realizations.pooled(
-        losses, spacing.seconds_of(losses) if times else None
-    )
+    book, rows, per_year = realizations.pooled(book, spacing.seconds_of(book) if times else None)
     estimators = [
         x.with_default("block", rows).with_default("realization", rows) for x in estimators
     ]
-    return losses, estimators, estimate_columns.Periods(horizons, False, per_year)
+    return book, estimators, estimate_columns.Periods(horizons, False, per_year)
 
 
-def in_brief(job: Job[pd.DataFrame]) -> Job[pd.DataFrame]:
-    """A job of `estimate` with only the columns that a report shows, which compile sooner."""
-    assert isinstance(job.compute, partial)
-    estimators, question, periods, _ = job.compute.args
-    compute = partial(_table, estimators, question._replace(whole=None), periods, None)
-    return replace(job, compute=compute)
+def brief_estimates_job(book: Book, ps: list[float], methods: list[object]) -> Job[pd.DataFrame]:
+    """The job of `estimate` with only the columns that a report shows, which compile sooner."""
+    question = estimate_columns.Question(np.array(ps), confidence=0.95, whole=None)
+    book, estimators, periods = _in_rows(book, chosen(methods, {}), (), pooling=False)
+    return Job("estimates", book, partial(_table, estimators, question, periods, None))
 
 
 def _table(
@@ -211,20 +210,20 @@ def _table(
     question: estimate_columns.Question,
     periods: estimate_columns.Periods,
     plan: resampling.Plan | None,
-    losses: Losses,
+    book: Book,
     _: None,
     threads: Threads,
 ) -> Part[pd.DataFrame]:
-    columns = estimate_columns.columns(estimators, question, periods, plan, losses, threads)
-    uneven, verdict = columns.pop("uneven", np.zeros(len(losses), bool)), losses.verdict()
+    columns = estimate_columns.columns(estimators, question, periods, plan, book, threads)
+    uneven, assessment = columns.pop("uneven", np.zeros(len(book), bool)), assessed(book)
     ps = question.ps.repeat(max(len(periods.horizons), 1))
     each = len(estimators) * len(ps)
-    if "proxy_share" in verdict.columns:
-        _stretch_for_proxy(columns, np.asarray(verdict.columns["proxy_share"], float))
+    if "proxy_share" in assessment.columns:
+        _stretch_for_proxy(columns, np.asarray(assessment.columns["proxy_share"], float))
     table = {
-        "series": losses.row_labels.repeat(each),
-        "method": np.tile(np.repeat([x.name for x in estimators], len(ps)), len(losses)),
-        "p": np.tile(ps, len(losses) * len(estimators)),
+        "series": book.row_labels.repeat(each),
+        "method": np.tile(np.repeat([x.name for x in estimators], len(ps)), len(book)),
+        "p": np.tile(ps, len(book) * len(estimators)),
     }
     for name, column in columns.items():
         if name == "horizon_rows":
@@ -232,10 +231,10 @@ def _table(
             labels = labels.astype(str) if labels.dtype == object else labels
             table["horizon"] = np.tile(labels, column.size // len(labels))
         table[name] = column.ravel()
-    table |= {"status": words(verdict.over(columns["status"].ravel())), "days": losses.days}
-    table |= {name: x.repeat(each) for name, x in verdict.columns.items()}
-    spaced = about("uneven_spacing", _THINNED if periods.in_time else _UNEVEN, losses.names[uneven])
-    return counted(pd.DataFrame(table))._replace(diagnostics=[*verdict.diagnostics, spaced])
+    table |= {"status": words(assessment.over(columns["status"].ravel())), "days": book.days}
+    table |= {name: x.repeat(each) for name, x in assessment.columns.items()}
+    spaced = about("uneven_spacing", _THINNED if periods.in_time else _UNEVEN, book.names[uneven])
+    return counted(pd.DataFrame(table))._replace(diagnostics=[*assessment.diagnostics, spaced])
 
 
 def _stretch_for_proxy(columns: dict[str, Floats], shares: Floats) -> None:

@@ -17,7 +17,7 @@ from tailjax.files.frames.floats import Floats
 from tailjax.numerics.compiler.xla import once
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import answer_status, first_fault
-from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.book import Book
 from tailjax.tails import auto, cross_check
 from tailjax.tails.base import StaticFit
 from tailjax.tails.cross_check import CrossCheck
@@ -86,25 +86,23 @@ def columns(
     question: Question,
     periods: Periods,
     plan: resampling.Plan | None,
-    losses: Losses,
+    book: Book,
     threads: Threads,
 ) -> dict[str, Any]:
     """Each column, with axes for the series, the method, and p by horizon.
 
     With horizons or times, "uneven" says for each series whether its step in time changes.
     """
-    rows, ps = len(losses.index), question.ps
+    rows, ps = len(book.index), question.ps
     min_series_to_optimize = min(x.min_series_to_optimize for x in estimators)
-    shape = threads.shape(len(losses), rows, min_series_to_optimize=min_series_to_optimize)
+    shape = threads.shape(len(book), rows, min_series_to_optimize=min_series_to_optimize)
     shape = shape.wider() if min_series_to_optimize > ONE_CHUNK else shape
     if plan is not None:  # even one series then fills the batch
-        shape = replace(
-            Shape.for_job(len(losses) * plan.resamples, rows), optimized=shape.optimized
-        )
+        shape = replace(Shape.for_job(len(book) * plan.resamples, rows), optimized=shape.optimized)
     # A lone p has an axis less to trace.
-    asked = question._replace(ps=ps[0] if ps.size == 1 else ps, days=float(losses.days))
+    asked = question._replace(ps=ps[0] if ps.size == 1 else ps, days=float(book.days))
 
-    seconds = spacing.seconds_of(losses) if periods.horizons or periods.in_time else None
+    seconds = spacing.seconds_of(book) if periods.horizons or periods.in_time else None
     each = ps.size * max(len(periods.horizons), 1)
 
     def answers(
@@ -126,7 +124,7 @@ def columns(
         )
 
     def work(chunk: slice) -> dict[str, object]:
-        block, own, uneven = losses.chunk(chunk), shape, None
+        block, own, uneven = book.past_losses(chunk), shape, None
         per_year = np.full(len(block), periods.per_year or np.nan)
         if seconds is not None:
             even, per_year, uneven = spacing.spaced(block, seconds)
@@ -144,7 +142,7 @@ def columns(
             results["uneven"] = uneven
         return results
 
-    return threads.over(work, len(losses), shape, "estimate")
+    return threads.over(work, len(book), shape, "estimate")
 
 
 def default_fit(series: Floats, days: int) -> PyTree:

@@ -10,13 +10,13 @@ from tailjax._types import Table
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats
 from tailjax.market.market import Market
-from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.book import Book
 from tailjax.verbs import inputs
 from tailjax.verbs.estimates import spacing
 
 
 class Pooled(NamedTuple):
-    losses: Losses
+    book: Book
     rows: int  # that each realisation takes, with at least one missing at its end
     per_year: float | None
 
@@ -29,11 +29,11 @@ def as_columns(data: Market | Table) -> Market | Table:
     return data
 
 
-def pooled(losses: Losses, seconds: Floats | None) -> Pooled:
+def pooled(book: Book, seconds: Floats | None) -> Pooled:
     """The series end to end. With `seconds`, they are first spaced evenly in time."""
-    if len(losses) < 2:
+    if len(book) < 2:
         raise InputError("realizations needs a column for each of two or more records.")
-    block, per_year = losses.chunk(slice(0, len(losses))), None
+    block, per_year = book.past_losses(slice(0, len(book))), None
     if seconds is not None:
         block, rates, uneven = spacing.spaced(block, seconds)
         per_year = float(np.nanmedian(rates))
@@ -50,5 +50,5 @@ def pooled(losses: Losses, seconds: Floats | None) -> Pooled:
     for row, record in zip(table, records, strict=False):
         row[: record.size] = record
     with muted():
-        one = inputs.given(pd.Series(table.ravel(), name="realizations"), kind="losses").losses()
+        one = inputs.book_for(pd.Series(table.ravel(), name="realizations"), kind="losses")
     return Pooled(one, table.shape[1], per_year)

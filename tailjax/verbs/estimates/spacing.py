@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tailjax.files.frames.floats import Floats, Mask, Rows
-from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.book import Book
 from tailjax.verbs.estimates.durations import DAY, YEAR
 
 _WINDOW = 32  # steps, whose lower quartile is the local one
@@ -36,11 +36,11 @@ class Spaced(NamedTuple):
     uneven: Mask
 
 
-def seconds_of(losses: Losses) -> Floats | None:
+def seconds_of(book: Book) -> Floats | None:
     """The time of each row since the first midnight, if the rows have times."""
-    if isinstance(losses.index, pd.TimedeltaIndex):
-        return np.asarray(losses.index.total_seconds())
-    if (dates := losses.dates) is None or not len(dates):
+    if isinstance(book.index, pd.TimedeltaIndex):
+        return np.asarray(book.index.total_seconds())
+    if (dates := book.dates) is None or not len(dates):
         return None
     ticks = (dates - dates[0].normalize()).to_numpy()
     seconds: Floats = ticks / np.timedelta64(1, "s")

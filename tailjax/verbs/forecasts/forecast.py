@@ -27,7 +27,7 @@ from tailjax.engine.threads import Threads
 from tailjax.files.frames.floats import Floats
 from tailjax.market.market import Market
 from tailjax.numerics.status import Status, words
-from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.book import Book
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import listed, probability
@@ -106,9 +106,10 @@ def forecast(
         ['closes dates', 'closes dates']
     """
     ps = [probability(x) for x in listed(p, "p")]
-    losses = inputs.given(
+    book = inputs.book_for(
         data,
         portfolio,
+        days,
         kind=kind,
         unit=unit,
         gaps=gaps,
@@ -116,7 +117,7 @@ def forecast(
         weights=weights,
         positions=positions,
         over_time=over_time,
-    ).losses(days)
+    )
     method = as_method(
         method,
         model=model,
@@ -130,19 +131,19 @@ def forecast(
         moderate=moderate,
         tail_share=tail_share,
     )
-    job = forecast_job(losses, method, ps if np.ndim(p) else ps[0])
+    job = forecast_job(book, method, ps if np.ndim(p) else ps[0])
     return replace(job, progress=progress, client=client)
 
 
-def forecast_job(losses: Losses, method: Method, p: float | list[float]) -> Job[Forecast]:
+def forecast_job(book: Book, method: Method, p: float | list[float]) -> Job[Forecast]:
     """The job that forecasts a book."""
-    forecasting = Forecasting.of(losses, method, p)
-    _tell_of_unused(losses, forecasting.method)
-    return Job("forecasts", losses, forecasting, join=partial(_joined, losses))
+    forecasting = Forecasting.of(book, method, p)
+    _tell_of_unused(book, forecasting.method)
+    return Job("forecasts", book, forecasting, join=partial(_joined, book))
 
 
-def _tell_of_unused(losses: Losses, method: ConfiguredForecaster) -> None:
-    moves = losses.moves
+def _tell_of_unused(book: Book, method: ConfiguredForecaster) -> None:
+    moves = book.moves
     names = [*(moves.bars.tables if moves.bars else ()), *["index"] * bool(moves.index_moves)]
     if names and not method.reads_inputs:
         note("table_unused", f"this forecaster does not read the {', '.join(names)}.", names)
@@ -150,11 +151,9 @@ def _tell_of_unused(losses: Losses, method: ConfiguredForecaster) -> None:
         note("table_unused", f"for rows within a day, the {', '.join(names)} are not read.", names)
 
 
-def next_day(
-    losses: Losses, p: float, method: Method, client: Client | None = None
-) -> pd.DataFrame:
+def next_day(book: Book, p: float, method: Method, client: Client | None = None) -> pd.DataFrame:
     """A book's forecast for the next day, as the table `next` has it."""
-    return running.run(replace(forecast_job(losses, method, p), client=client)).next
+    return running.run(replace(forecast_job(book, method, p), client=client)).next
 
 
 @dataclass(frozen=True)
@@ -175,60 +174,60 @@ class Forecasting:
     in_float32: bool
 
     @classmethod
-    def of(cls, losses: Losses, method: Method, p: float | list[float]) -> "Forecasting":
-        forecaster = configured(method, losses.days, losses)
-        windows = windows_of(method, losses)
+    def of(cls, book: Book, method: Method, p: float | list[float]) -> "Forecasting":
+        forecaster = configured(method, book.days, book)
+        windows = windows_of(method, book)
         in_float32 = (
             forecaster.reads_inputs
-            and losses.dates is not None
-            and losses.moves.kind in ("prices", "returns")
-            and planning.plan(losses, windows).size >= _IN_FLOAT32
+            and book.dates is not None
+            and book.moves.kind in ("prices", "returns")
+            and planning.plan(book, windows).size >= _IN_FLOAT32
         )
         ps = p if isinstance(p, list) else [p]
         return cls(ps, isinstance(p, list), forecaster, windows, in_float32)
 
-    def run(self, losses: Losses, threads: Threads) -> Outcome:
-        return run_forecaster(losses, self.ps, self.method, self.windows, threads, self.in_float32)
+    def run(self, book: Book, threads: Threads) -> Outcome:
+        return run_forecaster(book, self.ps, self.method, self.windows, threads, self.in_float32)
 
-    def __call__(self, losses: Losses, _: None, threads: Threads) -> Part[Forecast]:
-        run, levels = self.run(losses, threads), len(self.ps)
-        last = np.diff(run.runs.series, append=len(losses)) > 0
+    def __call__(self, book: Book, _: None, threads: Threads) -> Part[Forecast]:
+        run, levels = self.run(book, threads), len(self.ps)
+        last = np.diff(run.runs.series, append=len(book)) > 0
         fitted = run.status[:, last].T.ravel()
-        status = run.verdict.over(np.where(fitted == Status.INCOMPLETE, Status.OK, fitted))
+        status = run.assessment.over(np.where(fitted == Status.INCOMPLETE, Status.OK, fitted))
         following: dict[str, object] = {
             "VaR": run.var[..., -1].T.ravel(),
             "ES": run.shortfall[..., -1].T.ravel(),
         }
-        following |= {"status": words(status), "p": np.tile(self.ps, len(losses))}
-        following |= {"days": losses.days, "method": self.method.name}
-        following |= {name: x.repeat(levels) for name, x in run.verdict.columns.items()}
+        following |= {"status": words(status), "p": np.tile(self.ps, len(book))}
+        following |= {"days": book.days, "method": self.method.name}
+        following |= {name: x.repeat(levels) for name, x in run.assessment.columns.items()}
         if "value" in following:
             value = np.asarray(following["value"], float)
             following["VaR_share"] = run.var[..., -1].T.ravel() / np.where(value > 0, value, np.nan)
         if self.method.network is not None:
             following["inputs"] = inputs_in_words(run.details["inputs"][:, last].T.ravel())
         result = Forecast(
-            self._like_data(run.var[..., :-1], losses),
-            self._like_data(run.shortfall[..., :-1], losses),
-            pd.DataFrame(following, index=losses.row_labels.repeat(levels)),
-            self._table_of_fits(run, losses),
+            self._like_data(run.var[..., :-1], book),
+            self._like_data(run.shortfall[..., :-1], book),
+            pd.DataFrame(following, index=book.row_labels.repeat(levels)),
+            self._table_of_fits(run, book),
             self.ps if self.several else self.ps[0],
-            losses.days,
+            book.days,
         )
         statuses: Counter[str] = Counter(words(np.append(run.status[:, ~last], status)))
-        return Part(result, statuses, run.verdict.diagnostics)
+        return Part(result, statuses, run.assessment.diagnostics)
 
-    def _like_data(self, values: Floats, losses: Losses) -> pd.DataFrame:
-        names = _columns(self.ps if self.several else None, losses)
-        rows = losses.index[: values.shape[2]]
+    def _like_data(self, values: Floats, book: Book) -> pd.DataFrame:
+        names = _columns(self.ps if self.several else None, book)
+        rows = book.index[: values.shape[2]]
         return pd.DataFrame(values.reshape(len(names), len(rows)).T, rows, names, copy=False)
 
-    def _table_of_fits(self, run: Outcome, losses: Losses) -> pd.DataFrame:
+    def _table_of_fits(self, run: Outcome, book: Book) -> pd.DataFrame:
         runs = run.runs.take(np.arange(run.runs.size).repeat(len(self.ps)))
-        table: dict[str, object] = {"series": losses.row_labels[runs.series]}
+        table: dict[str, object] = {"series": book.row_labels[runs.series]}
         if self.several:
             table["p"] = np.tile(self.ps, run.runs.size)
-        table |= {"first": losses.index[runs.first], "last": losses.index[runs.split - 1]}
+        table |= {"first": book.index[runs.first], "last": book.index[runs.split - 1]}
         for name, values in run.details.items():
             columns = values.swapaxes(0, 1).reshape(runs.size, -1).T
             if name == "inputs" and self.method.network is not None:
@@ -240,23 +239,23 @@ class Forecasting:
         return pd.DataFrame(table | {"status": words(run.status.T.ravel())})
 
 
-def _columns(ps: Any, losses: Losses) -> pd.Index:
+def _columns(ps: Any, book: Book) -> pd.Index:
     if np.ndim(ps) == 0:
-        return losses.names
-    return pd.MultiIndex.from_product([ps, losses.row_labels], names=["p", "series"])
+        return book.names
+    return pd.MultiIndex.from_product([ps, book.row_labels], names=["p", "series"])
 
 
-def _joined(losses: Losses, parts: list[Forecast]) -> Forecast:
-    p, names = parts[0].p, _columns(parts[0].p, losses)
+def _joined(book: Book, parts: list[Forecast]) -> Forecast:
+    p, names = parts[0].p, _columns(parts[0].p, book)
 
     def days(tables: list[pd.DataFrame]) -> Any:
         if tables[0].empty:
-            whole = blank(losses.index, names)
+            whole = blank(book.index, names)
         else:
             whole = (
                 tables[0] if len(tables) == 1 else pd.concat(tables, axis=1).reindex(columns=names)
             )
-        return whole.iloc[:, 0] if losses.is_one_series and np.ndim(p) == 0 else whole
+        return whole.iloc[:, 0] if book.is_one_series and np.ndim(p) == 0 else whole
 
     return Forecast(
         days([x.VaR for x in parts]),
@@ -264,5 +263,5 @@ def _joined(losses: Losses, parts: list[Forecast]) -> Forecast:
         pd.concat([x.next for x in parts]),
         pd.concat([x.fits for x in parts], ignore_index=True),
         p,
-        losses.days,
+        book.days,
     )

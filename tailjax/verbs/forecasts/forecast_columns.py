@@ -18,8 +18,9 @@ from tailjax.engine.threads import Threads
 from tailjax.files.frames.floats import Floats, Rows
 from tailjax.market import cycle
 from tailjax.numerics.status import Status
-from tailjax.portfolio.losses import Losses, Verdict
-from tailjax.portfolio.portfolio_losses import PortfolioLosses
+from tailjax.portfolio import history, marginals
+from tailjax.portfolio.book import Book
+from tailjax.portfolio.coverage import Assessment, assessed, coverage_of
 from tailjax.valuation import compounding
 from tailjax.verbs.forecasts import joint_columns, packing, pooled_inputs
 from tailjax.verbs.forecasts import runs as planning
@@ -48,7 +49,7 @@ class Outcome(NamedTuple):
         var: for each series, row and the next day. Without `train`, for the next day alone.
         details: the columns of the table of fits, with an entry for each run.
         status: of each run.
-        verdict: what the data says of each series' next day.
+        assessment: what the data says of each series' next day.
     """
 
     var: Floats
@@ -56,7 +57,11 @@ class Outcome(NamedTuple):
     runs: Runs
     details: dict[str, Floats]
     status: NDArray[np.int32]
-    verdict: Verdict
+    assessment: Assessment
+
+    def latest_statuses(self) -> NDArray[np.int32]:
+        """For each p and series, the status of the run that forecasts the next day."""
+        return self.status[:, np.diff(self.runs.series, append=self.var.shape[1]) > 0]
 
     def first_faults(self) -> NDArray[np.int32]:
         """For each series, at the first p. A run that forecast nothing counts only if all did."""
@@ -73,7 +78,7 @@ class Outcome(NamedTuple):
 
 
 def run_forecaster(
-    losses: Losses,
+    book: Book,
     ps: list[float],
     method: ConfiguredForecaster,
     windows: list[Window],
@@ -81,8 +86,8 @@ def run_forecaster(
     in_float32: bool,
 ) -> Outcome:
     if method.uses_scenarios:
-        return _jointly(losses, ps, windows, threads)
-    runs, rows = planning.plan(losses, windows), len(losses.index)
+        return _jointly(book, ps, windows, threads)
+    runs, rows = planning.plan(book, windows), len(book.index)
     causes: list[Diagnostic] = []
     min_series_to_optimize, days = (
         method.program.row.min_series_to_optimize,
@@ -97,11 +102,11 @@ def run_forecaster(
     # Without train, only the next day is forecast, and the rows before it need no memory.
     skipped = rows if windows[0].split == rows else 0
     # Every cell is written by a thread, so that they share the cost of touching the memory.
-    tables = np.empty((2, len(ps), len(losses), rows + 1 - skipped))
+    tables = np.empty((2, len(ps), len(book), rows + 1 - skipped))
     opens, aligned = np.diff(runs.series, prepend=-1) > 0, runs.can_be_aligned()
     parts, places = [], []
 
-    def work(known: Losses, order: Rows, chunk: slice) -> tuple[dict[str, Array], Array]:
+    def work(known: Book, order: Rows, chunk: slice) -> tuple[dict[str, Array], Array]:
         some = runs.take(own := order[chunk][order[chunk] >= 0])
         results, both, begins = _of_runs(method, ps, known, some, shape, aligned, causes)
         spans = some.series, some.begin - skipped, some.end - skipped, begins, opens[own]
@@ -119,13 +124,13 @@ def run_forecaster(
 
     short = np.zeros(runs.size, bool)
     for rows_known, own in runs.by_proxy():
-        known, order = losses.as_known(rows_known), runs.aligned(own, cut.batch) if aligned else own
+        known, order = book.as_known(rows_known), runs.aligned(own, cut.batch) if aligned else own
         parts.append(threads.over(partial(work, known, order), order.size, cut, "forecast"))
         places.append(order[order >= 0])
-        sound = own[~losses.spoiled(runs.series[own])]
+        sound = own[~book.spoiled[runs.series[own]]]
         for i in range(0, sound.size if known.moves.gappy.any() else 0, _MEASURED_AT_ONCE):
             some = runs.take(block := sound[i : i + _MEASURED_AT_ONCE])
-            found = known.coverage(some.period, some.first, some.end - 1)
+            found = coverage_of(known, some.period, some.first, some.end - 1)
             short[block] = found.incomplete(known.moves, causes)
 
     order = np.argsort(np.concatenate(places))
@@ -134,37 +139,36 @@ def run_forecaster(
         blank = bool((status == Status.TOO_FEW_OBSERVATIONS).all())
         causes.append(about("method_blank", _BLANK, [method.name] * blank))
     status = np.where(short & (status == Status.OK), Status.INCOMPLETE, status)
-    faults = losses.faults[runs.series]
+    faults = book.faults[runs.series]
     status = np.where(faults > 0, faults, status).astype(np.int32)
-    verdict = known.verdict(tomorrow=True, first=windows[-1].first)
-    verdict.diagnostics.extend(causes)
-    return Outcome(tables[0], tables[1], runs, details, status, verdict)
+    assessment = assessed(known, tomorrow=True, first=windows[-1].first)
+    assessment.diagnostics.extend(causes)
+    return Outcome(tables[0], tables[1], runs, details, status, assessment)
 
 
 def _of_runs(
     method: ConfiguredForecaster,
     ps: list[float],
-    losses: Losses,
+    book: Book,
     runs: Runs,
     shape: Shape,
     aligned: bool,
     causes: list[Diagnostic],
 ) -> tuple[Forecasts, Floats, Rows]:
     """A chunk's results; its VaR and ES in the data's unit; and where each run's begin in those."""
-    rows, periods = len(losses.index), runs.period
-    drifting = losses if isinstance(losses, PortfolioLosses) and losses.drifts else None
-    at = None if drifting is None else runs.begin - 1
-    stop = int(runs.end.max()) - 1 if losses.days == 1 else rows
-    daily, logs = losses.daily(periods, at, stop), None
-    daily[losses.spoiled(runs.series)] = np.nan
-    if losses.days > 1:
-        logs = losses.in_logs(daily, periods, at, method.program.row.compounds)
+    rows, periods = len(book.index), runs.period
+    at = runs.begin - 1 if book.drifts else None
+    stop = int(runs.end.max()) - 1 if book.days == 1 else rows
+    daily = book.losses(book.history(1, stop), periods, at)
+    logs = None
+    if book.days > 1:
+        logs = history.in_logs(book, daily, periods, at, method.program.row.compounds)
     given = Prepared(daily if logs is None else logs.daily, Inputs())
     if method.reads_inputs:
-        given = pooled_inputs.prepared(losses, periods, at, daily, logs, causes)
+        given = pooled_inputs.prepared(book, periods, at, daily, logs, causes)
     packed = packing.packed(method, given, runs, shape, aligned)
     if method.reads_inputs:
-        pooled_inputs.screen(packed.losses[:, packed.first :], losses, runs.series, causes)
+        pooled_inputs.screen(packed.losses[:, packed.first :], book, runs.series, causes)
     results = jax.tree.map(lambda x: x[: runs.size], packing.forecasts(method, ps, packed))
     if method.is_own and not any(x.code == "method_peeks" for x in causes):
         peeks = _peeks(method, ps[0], packed, results.var[:, 0])
@@ -174,7 +178,7 @@ def _of_runs(
     begins = packed.begin[: runs.size] - wanted.start
     since = np.arange(both.shape[-1]) - begins[:, None]  # in rows, since each run began
     if given.ahead is not None:
-        results = _with_cycle(results, both, given.ahead, begins, runs, losses)
+        results = _with_cycle(results, both, given.ahead, begins, runs, book)
     if logs is not None:
         factors = logs.factors(ps, runs.first, runs.split)[:, None, :, None]
         if logs.held is not None and (runs.split < rows).any():  # the next day's may know all rows
@@ -182,42 +186,44 @@ def _of_runs(
             is_next = since == rows - runs.begin[:, None]
             factors = np.where(is_next[:, None, None], latest, factors)
         both = compounding.from_logs(both * factors, logs.capital)
-    if drifting is not None:
-        drift = drifting.drift(periods, runs.begin, int(np.max(runs.end - runs.begin)))
+    if book.drifts:
+        drift = marginals.volatility_drift(
+            book, periods, runs.begin, int(np.max(runs.end - runs.begin))
+        )
         both *= np.take_along_axis(drift, since.clip(0, drift.shape[1] - 1), 1)[:, None, None]
     return results, both, begins
 
 
 def _with_cycle(
-    results: Forecasts, both: Floats, ahead: Floats, begins: Rows, runs: Runs, losses: Losses
+    results: Forecasts, both: Floats, ahead: Floats, begins: Rows, runs: Runs, book: Book
 ) -> Forecasts:
     """Put the daily cycle back into `both` the VaR and the ES. Too few days don't show it."""
     for run, (begin, end) in enumerate(zip(runs.begin, runs.end, strict=True)):
         both[run, ..., begins[run] : begins[run] + end - begin] *= ahead[run, begin:end]
-    assert losses.dates is not None
-    day = losses.dates.normalize().factorize()[0]
+    assert book.dates is not None
+    day = book.dates.normalize().factorize()[0]
     young = day[np.minimum(runs.begin, len(day) - 1)][:, None] < cycle.LEAST_DAYS
     status = np.where(young & (results.status == Status.OK), Status.UNSTABLE, results.status)
     results.details["inputs"] = results.details["inputs"] | 1 << INPUTS.index("hours")
     return results._replace(status=jnp.asarray(status, jnp.int32))
 
 
-def _jointly(losses: Losses, ps: list[float], windows: list[Window], threads: Threads) -> Outcome:
+def _jointly(book: Book, ps: list[float], windows: list[Window], threads: Threads) -> Outcome:
     """As one run for each series."""
-    rows, (first, split, _) = len(losses.index), windows[0]
-    tables = joint_columns.forecasts(losses, ps, windows, threads)
+    rows, (first, split, _) = len(book.index), windows[0]
+    tables = joint_columns.forecasts(book, ps, windows, threads)
     if split < rows:
         tables = np.pad(tables, [(0, 0)] * 3 + [(split, 0)], constant_values=np.nan)
-    times = np.tile([[first], [rows], [split], [rows + 1], [rows]], len(losses))
-    runs = Runs(np.arange(len(losses)), losses.latest(slice(None)), *times)
-    status = np.where(losses.faults > 0, losses.faults, joint_columns.statuses(tables[0, ..., -1]))
+    times = np.tile([[first], [rows], [split], [rows + 1], [rows]], len(book))
+    runs = Runs(np.arange(len(book)), book.periods.latest, *times)
+    status = np.where(book.faults > 0, book.faults, joint_columns.statuses(tables[0, ..., -1]))
     return Outcome(
         tables[0],
         tables[1],
         runs,
         {},
         status,
-        losses.verdict(tomorrow=True, first=windows[-1].first),
+        assessed(book, tomorrow=True, first=windows[-1].first),
     )
 
 

@@ -8,12 +8,12 @@ import numpy as np
 from tailjax._compiling import cached
 from tailjax.engine.padding import Shape
 from tailjax.engine.threads import Threads
-from tailjax.files.frames.floats import Floats, Rows
+from tailjax.files.frames.floats import Floats
 from tailjax.numerics.status import Status
-from tailjax.portfolio.losses import Losses, Statuses
-from tailjax.portfolio.portfolio_losses import PortfolioLosses
+from tailjax.portfolio.book import Book
+from tailjax.portfolio.holdings import Statuses
+from tailjax.portfolio.pricing import Scenarios
 from tailjax.portfolio.scenarios import simulation
-from tailjax.portfolio.scenarios.simulation import Scenarios
 from tailjax.scenarios.joint import Shocks
 from tailjax.tails.gpd import fit as gpd
 from tailjax.verbs.forecasts.windows import Window
@@ -55,15 +55,13 @@ def statuses(var: Floats) -> Statuses:
     ).astype(np.int32)
 
 
-def forecasts(losses: Losses, ps: list[float], windows: list[Window], threads: Threads) -> Floats:
+def forecasts(book: Book, ps: list[float], windows: list[Window], threads: Threads) -> Floats:
     """With axes for VaR or ES, p, the series, and each row from the first split to the next day."""
-    rows, first = len(losses.index), windows[-1].first
-    of_chunk = partial(
-        _of_chunk, losses, ps, Scenarios.tomorrows(losses.moves, losses.days, first), rows
-    )
-    parts = [threads.over(of_chunk, len(losses), Shape(_SERIES, rows), "forecast")[None]]
+    rows, first = len(book.index), windows[-1].first
+    of_chunk = partial(_of_chunk, book, ps, book.scenarios(first=first), rows)
+    parts = [threads.over(of_chunk, len(book), Shape(_SERIES, rows), "forecast")[None]]
     for window in (x for x in windows[::-1] if x.split < rows):
-        known = losses.as_known(window.split)
+        known = book.as_known(window.split)
         drawn = (
             simulation.shocks(known.moves, window.first, window.split) if len(windows) > 1 else None
         )
@@ -75,29 +73,25 @@ def forecasts(losses: Losses, ps: list[float], windows: list[Window], threads: T
 
 
 def _of_rows(
-    losses: Losses, ps: list[float], window: Window, drawn: Shocks | None, some: slice
+    book: Book, ps: list[float], window: Window, drawn: Shocks | None, some: slice
 ) -> Floats:
     each = []
     for row in range(window.split + some.start, window.split + some.stop):
-        scenarios = Scenarios.after(losses.moves, window.first, row, losses.days, drawn)
-        chunks = (slice(i, i + _SERIES) for i in range(0, len(losses), _SERIES))
-        each.append(np.concatenate([_of_chunk(losses, ps, scenarios, row, x) for x in chunks]))
+        scenarios = simulation.scenarios(book.moves, window.first, row, book.days, drawn)
+        chunks = (slice(i, i + _SERIES) for i in range(0, len(book), _SERIES))
+        each.append(np.concatenate([_of_chunk(book, ps, scenarios, row, x) for x in chunks]))
     return np.stack(each)
 
 
-def _of_chunk(
-    losses: Losses, ps: list[float], scenarios: Scenarios, row: int, series: slice
-) -> Floats:
-    periods, at = losses.latest(series), None
-    begun: Rows | None = None
-    if (
-        isinstance(losses, PortfolioLosses)
-        and losses.books.starts is not None
-        and row < len(losses.index)
-    ):
-        begun = losses.books[series].held_on(row)
-        periods = losses.books.edges[:-1][series] + np.maximum(begun, 0)
-        at = np.array([row - 1]) if losses.drifts else None
-    result = risk(scenarios.of(losses, periods, at), ps)
-    result[losses.spoiled(series) | (False if begun is None else begun < 0)] = np.nan
+def _of_chunk(book: Book, ps: list[float], scenarios: Scenarios, row: int, series: slice) -> Floats:
+    """The VaR and ES of some series on one row, with the holdings and the prices of then."""
+    periods, at = book.periods.latest[series], None
+    begun = np.ones(len(periods), bool)
+    if book.periods.starts is not None and row < len(book.index):
+        number = book.periods[series].held_on(row)
+        begun = number >= 0
+        periods = book.periods.edges[:-1][series] + np.maximum(number, 0)
+        at = np.full(len(periods), row - 1) if book.drifts else None
+    result = risk(book.losses(scenarios, periods, at), ps)
+    result[book.spoiled[series] | ~begun] = np.nan
     return result

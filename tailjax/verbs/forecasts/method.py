@@ -11,7 +11,7 @@ from tailjax.dynamic.forecaster import Options
 from tailjax.dynamic.pooled.network import Network
 from tailjax.errors import InputError
 from tailjax.market.regressors import known_by_then
-from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.book import Book
 from tailjax.pretrained.weights import shipped
 from tailjax.verbs.choices import ForecasterChoice
 from tailjax.verbs.forecasts import windows
@@ -111,7 +111,7 @@ def unread(option: str, value: object) -> InputError:
     )
 
 
-def configured(method: Method, days: int = 1, book: Losses | None = None) -> ConfiguredForecaster:
+def configured(method: Method, days: int = 1, book: Book | None = None) -> ConfiguredForecaster:
     """The method as a pure function of losses, with any regressors on the rows of the `book`."""
     regressors = method.options.get("regressors")
     if book is not None:
@@ -128,7 +128,7 @@ def configured(method: Method, days: int = 1, book: Losses | None = None) -> Con
     return ConfiguredForecaster(method.forecaster, program, network, regressors)
 
 
-def windows_of(method: Method, book: Losses) -> list[windows.Window]:
+def windows_of(method: Method, book: Book) -> list[windows.Window]:
     """The rows that each of the method's fits is trained on, and those that it forecasts."""
     train, refit, window = map(method.options.get, FITTED_ROWS)
     return windows.plan(len(book.index), book.dates, train, refit, window)

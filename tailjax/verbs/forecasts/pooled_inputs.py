@@ -17,9 +17,9 @@ from tailjax.files.frames.labels import show_some
 from tailjax.market import cycle
 from tailjax.market.bars import Bars
 from tailjax.market.checks import misleading
+from tailjax.portfolio import history
+from tailjax.portfolio.book import Book
 from tailjax.portfolio.holding_period import InLogs
-from tailjax.portfolio.losses import Losses
-from tailjax.portfolio.portfolio_losses import PortfolioLosses
 from tailjax.valuation import compounding
 
 _LEAST_COVERED = 0.75  # of a portfolio's gross value, by holdings that have bars
@@ -47,7 +47,7 @@ class Prepared(NamedTuple):
 
 
 def prepared(
-    losses: Losses,
+    book: Book,
     periods: Rows,
     at: Rows | None,
     daily: Floats,
@@ -56,36 +56,36 @@ def prepared(
 ) -> Prepared:
     """The network has learnt only from whole days, so rows within a day have no inputs."""
     added = daily if logs is None else logs.daily
-    if (step := losses.moves.step_within_days) is not None:
-        assert losses.dates is not None
-        times = cycle.times_of(losses.dates, step, losses.days)
-        own, ahead = cycle.factors(added, times, losses.days)
+    if (step := book.moves.step_within_days) is not None:
+        assert book.dates is not None
+        times = cycle.times_of(book.dates, step, book.days)
+        own, ahead = cycle.factors(added, times, book.days)
         return Prepared(added / own, Inputs(), own, ahead)
-    inputs = of(losses, periods, at, daily, causes)
+    inputs = of(book, periods, at, daily, causes)
     return Prepared(added, inputs if logs is None else in_logs(inputs, logs.capital))
 
 
-def screen(padded: Floats, losses: Losses, series: Rows, causes: list[Diagnostic]) -> None:
+def screen(padded: Floats, book: Book, series: Rows, causes: list[Diagnostic]) -> None:
     """Blank the losses that would mislead the forecaster. The first rows are of these `series`."""
     misleading.blank_flat_stretches(padded[: len(series)])
     if (printed := misleading.blank_early_prints(padded[: len(series)], LEAST_DAYS)).any():
-        causes.append(about("early_jump", _EARLY_JUMP, losses.row_labels[series[printed]]))
+        causes.append(about("early_jump", _EARLY_JUMP, book.row_labels[series[printed]]))
 
 
 def of(
-    losses: Losses, periods: Rows, at: Rows | None, daily: Floats, causes: list[Diagnostic]
+    book: Book, periods: Rows, at: Rows | None, daily: Floats, causes: list[Diagnostic]
 ) -> Inputs[Floats]:
     """For the `daily` losses of these periods. What all series share has only the rows' axis."""
-    moves, rows = losses.moves, len(losses.index)
+    moves, rows = book.moves, len(book.index)
     inputs = Inputs[Floats]()
     if moves.bars is not None:
-        simple = -np.expm1(-daily) if losses.log else daily
-        if isinstance(losses, PortfolioLosses):
-            inputs, assets = _of_holdings(losses, moves.bars, periods, at, simple)
+        simple = -np.expm1(-daily) if book.log else daily
+        if book.of_series:
+            inputs, assets = _of_series(moves.bars, book.periods.held.instrument[periods], simple)
         else:
-            inputs, assets = _of_series(moves.bars, losses.places[periods], simple)
+            inputs, assets = _of_holdings(book, moves.bars, periods, at, simple)
         causes.append(about("bad_bars", _LEFT_OUT, moves.names[assets]))
-        if losses.log:
+        if book.log:
             inputs = in_logs(inputs, np.ones(len(daily)))
     if moves.dates is not None:
         inputs = inputs._replace(date=moves.day_numbers)
@@ -95,11 +95,12 @@ def of(
     return inputs
 
 
-def for_training(losses: Losses) -> tuple[Floats, Inputs[ArrayLike]]:
+def for_training(book: Book) -> tuple[Floats, Inputs[ArrayLike]]:
     """Losses that add up over days, and their inputs, with a column for each series."""
-    periods, causes = losses.latest(slice(None)), list[Diagnostic]()
-    daily, capital = losses.daily(periods), losses.capital(periods)
-    inputs = in_logs(of(losses, periods, None, daily, causes), capital)
+    periods, causes = book.periods.latest, list[Diagnostic]()
+    daily = book.losses(book.history(1), periods)
+    capital = history.compounding_base(book, periods)
+    inputs = in_logs(of(book, periods, None, daily, causes), capital)
     for cause in (x for x in causes if x.subjects):
         warn(cause.code, cause.message.format(show_some(cause.subjects)), cause.subjects)
     return compounding.to_logs(daily, capital).T, Inputs(*(x if x is None else x.T for x in inputs))
@@ -123,10 +124,10 @@ def _of_series(bars: Bars, assets: Rows, daily: Floats) -> tuple[Inputs[Floats],
 
 
 def _of_holdings(
-    losses: PortfolioLosses, bars: Bars, periods: Rows, at: Rows | None, daily: Floats
+    book: Book, bars: Bars, periods: Rows, at: Rows | None, daily: Floats
 ) -> tuple[Inputs[Floats], Rows]:
     """Only stocks and futures count as having bars."""
-    held, pricing, sound = losses.in_units(periods, at), losses.pricing, bars.all
+    held, pricing, sound = book.in_units(periods, at), book.pricing, bars.all
     asset, exposed = pricing.level[held.instrument], pricing.exposed(held)
     linear = pricing.linear[held.instrument] & (asset >= 0) & (asset < len(bars.closes))
     assets, held = replace(

@@ -12,8 +12,7 @@ import numpy as np
 
 from tailjax.files.frames.floats import Rows
 from tailjax.market import proxy
-from tailjax.portfolio.losses import Losses
-from tailjax.portfolio.portfolio_losses import PortfolioLosses
+from tailjax.portfolio.book import Book
 from tailjax.verbs.forecasts.windows import Window
 
 _REVALUED = 25  # rows, after which drifting positions are run through their history again
@@ -59,13 +58,13 @@ class Runs(NamedTuple):
         return np.insert(places[order], counts.cumsum()[:-1].repeat(empty), -1)
 
 
-def plan(losses: Losses, windows: list[Window]) -> Runs:
+def plan(book: Book, windows: list[Window]) -> Runs:
     """In the order of the series, and within each in that of time."""
-    rows, (firsts, splits, _) = len(losses.index), np.array(windows).T
+    rows, (firsts, splits, _) = len(book.index), np.array(windows).T
     begins, knowns = splits, np.array([rows])
-    if losses.unfilled is not None:
+    if book.unfilled is not None:
         begins = knowns = np.union1d(
-            splits, [*proxy.renewals(losses.unfilled, splits[0]), rows]
+            splits, [*proxy.renewals(book.unfilled, splits[0]), rows]
         ).astype(int)
 
     def runs(series: int, begins: Rows, period: Rows) -> Rows:
@@ -74,18 +73,18 @@ def plan(losses: Losses, windows: list[Window]) -> Runs:
         times = firsts[window], splits[window], begins, np.append(begins[1:], rows + 1), known
         return np.stack([np.full_like(begins, series), period, *times])
 
-    if not isinstance(losses, PortfolioLosses) or losses.books.starts is None:
-        table = np.tile(runs(0, begins, begins), len(losses))
-        table[:2] = np.arange(len(losses)).repeat(begins.size)
+    if book.periods.starts is None:
+        table = np.tile(runs(0, begins, begins), len(book))
+        table[:2] = np.arange(len(book)).repeat(begins.size)
         return Runs(*table)
-    tables, books = [], losses.books
-    for series, (offset, stop) in enumerate(pairwise(books.edges)):
-        starts = losses.books.starts[offset:stop]
+    tables, periods = [], book.periods
+    for series, (offset, stop) in enumerate(pairwise(periods.edges)):
+        starts = book.periods.starts[offset:stop]
         own = np.union1d(begins, starts)
         own = own[own >= max(splits[0], starts[0])]
-        if losses.drifts:
-            held = books.held.instrument[books.held.edges[offset] : books.held.edges[stop]]
-            step = np.full_like(own, _REVALUED if losses.pricing.linear[held].all() else 1)
+        if book.drifts:
+            held = periods.held.instrument[periods.held.edges[offset] : periods.held.edges[stop]]
+            step = np.full_like(own, _REVALUED if book.pricing.linear[held].all() else 1)
             own = np.concatenate([*map(np.arange, own, np.append(own[1:], rows), step), [rows]])
         tables.append(runs(series, own, offset + np.searchsorted(starts, own, "right") - 1))
     return Runs(*np.hstack(tables))

@@ -1,7 +1,5 @@
 """`aggregate`: the risk of all portfolios together, and each one's part in it."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -10,13 +8,13 @@ from tailjax.engine.running import keeping_diagnostics
 from tailjax.errors import InputError
 from tailjax.files.frames.labels import show_some
 from tailjax.market.market import Market
-from tailjax.portfolio import trades
+from tailjax.portfolio import marginals, trades
+from tailjax.portfolio.book import Book
 from tailjax.portfolio.portfolio import Portfolio
-from tailjax.portfolio.scenarios.simulation import Scenarios
 from tailjax.verbs import inputs
-from tailjax.verbs.arguments import positive_count, probability
+from tailjax.verbs.arguments import probability
 from tailjax.verbs.forecasts.forecast import next_day
-from tailjax.verbs.forecasts.method import MethodChoice, as_method
+from tailjax.verbs.forecasts.method import Method, MethodChoice, as_method, windows_of
 
 
 @keeping_diagnostics
@@ -42,21 +40,29 @@ def aggregate(
         >>> table.index.tolist(), bool(table.loc["total", "diversification"] > 0)
         (['Equity', 'Balanced', 'total'], True)
     """
-    method = as_method(method)
-    market, p = inputs.given(data, portfolio).market, probability(p)
-    losses = portfolio._matched(market, positive_count(days, "days")).losses
-    if not losses.in_money:
+    book = inputs.book_for(data, portfolio, days)
+    return aggregate_table(book, as_method(method), probability(p), client)
+
+
+def aggregate_table(
+    book: Book, method: Method, p: float, client: Client | None = None
+) -> pd.DataFrame:
+    """The forecasts of a book's portfolios and of their total, with each one's part in that."""
+    if not book.in_money:
         raise InputError(
             "weights don't say how large each portfolio is. Give quantities or values."
         )
-    if len(currencies := losses.currency.unique()) > 1:
+    if len(currencies := book.currency.unique()) > 1:
         raise InputError(
             f"portfolios in {show_some(currencies)} don't add up. Give a base currency, and fx."
         )
-    losses = replace(losses, books=losses.books.only_latest())
-    whole, held = trades.total(losses), losses.in_units(np.arange(len(losses)))
-    each, total = next_day(losses, p, method, client), next_day(whole, p, method)
-    of_units = Scenarios.tomorrows(losses.moves, days).shares(whole, whole.in_units(np.arange(1)))
+    each = next_day(book, p, method, client)
+    book = book.latest()
+    whole = trades.total(book)
+    total = next_day(whole, p, method)
+    first_row = windows_of(method, book)[-1].first
+    of_units = marginals.risk_shares(whole, whole.in_units(whole.periods.latest), first_row)
+    held = book.in_units(book.periods.latest)
     shares = np.append(held.sums(held.scaled(of_units).amount), 1)
     table = pd.concat([each, total])
     table = table.assign(**{f"component_{x}": shares * total[x].item() for x in ("VaR", "ES")})

@@ -15,15 +15,13 @@ from tailjax.files.dates.index import end_of
 from tailjax.files.frames.floats import Floats
 from tailjax.market.market import Market
 from tailjax.portfolio import trades
-from tailjax.portfolio.holdings import Books
-from tailjax.portfolio.losses import Losses
+from tailjax.portfolio.book import Book
+from tailjax.portfolio.holdings import Holdings, Periods
 from tailjax.portfolio.portfolio import Portfolio
-from tailjax.portfolio.portfolio_losses import PortfolioLosses
-from tailjax.portfolio.scenarios.simulation import Scenarios
 from tailjax.verbs import inputs
-from tailjax.verbs.arguments import positive_count, probability
+from tailjax.verbs.arguments import probability
 from tailjax.verbs.forecasts.forecast import next_day
-from tailjax.verbs.forecasts.method import MethodChoice, as_method
+from tailjax.verbs.forecasts.method import Method, MethodChoice, as_method, windows_of
 
 _AT_ONCE = 256
 
@@ -56,9 +54,14 @@ def explain(
         >>> table["trades"].tolist()
         [0.0, 0.0]
     """
-    method = as_method(method)
-    market, p = inputs.given(data, portfolio).market, probability(p)
-    now = portfolio._matched(market, positive_count(days, "days")).losses
+    book = inputs.book_for(data, portfolio, days)
+    return explain_table(book, as_method(method), probability(p), since, client)
+
+
+def explain_table(
+    now: Book, method: Method, p: float, since: Date | None = None, client: Client | None = None
+) -> pd.DataFrame:
+    """The change in a book's forecasts since an earlier day, and its causes."""
     if now.dates is None:
         raise InputError("explain compares two dates, but the data has none.")
     rows = len(now.dates) - 1
@@ -68,22 +71,21 @@ def explain(
         )
     if rows < 1:
         raise InputError(f"since is {since}, before the data begins.")
+    today = next_day(now, p, method, client)
+    if windows_of(method, now)[0].split > rows:  # then, all rows were still for training
+        method = Method(method.forecaster, **method.options | {"train": None, "refit": None})
     risk = partial(next_day, p=p, method=method, client=client)
-    today, held = risk(now), now.books.held_on(rows)
-    begun, latest = held >= 0, replace(now, books=now.books.only_latest())
-    old = Books(
-        now.books.held.take(now.books.edges[:-1] + np.maximum(held, 0)), np.arange(len(now) + 1)
-    )
+    number = now.periods.held_on(rows)
+    begun, latest = number >= 0, now.latest()
+    old_holdings = now.periods.only(now.periods.edges[:-1] + np.maximum(number, 0))
     with muted():
-        before = pd.DataFrame({"VaR": 0.0, "status": "ok"}, today.index)
-        if begun.any():
-            then = portfolio._matched(market._with(as_of=now.dates[rows - 1]), days).losses
-            found = risk(then).reindex(today.index)
-            before = found.assign(
-                VaR=found["VaR"].where(begun, 0), status=found["status"].fillna("ok")
-            )
-        revalued = risk(replace(now, books=old).until(rows))["VaR"].where(begun, 0)
-        traded = revalued if now.books.starts is None else risk(latest.until(rows))["VaR"]
+        before = risk(now.until(rows))
+        before["VaR"] = before["VaR"].where(begun, 0)
+        before["status"] = before["status"].where(begun, "ok")
+        revalued = risk(replace(now, periods=old_holdings).with_history(rows))["VaR"].where(
+            begun, 0
+        )
+        traded = revalued if now.periods.starts is None else risk(latest.with_history(rows))["VaR"]
         volatility = traded * (_growth_with_volatility(latest, rows, risk) - 1)
     table = {
         "VaR_before": before["VaR"],
@@ -99,18 +101,17 @@ def explain(
     return pd.DataFrame(table).join(today.filter(["as_of", "currency"]))
 
 
-def _growth_with_volatility(
-    losses: PortfolioLosses, rows: int, risk: Callable[[Losses], pd.DataFrame]
-) -> Floats:
+def _growth_with_volatility(book: Book, rows: int, risk: Callable[[Book], pd.DataFrame]) -> Floats:
     """Of each portfolio's risk since the first `rows`, had each holding's VaR alone changed."""
-    singles, which = trades.each_alone(losses)
-    now, then = (risk(x)["VaR"].to_numpy() for x in (singles, singles.until(rows)))
+    singles, which = trades.each_alone(book)
+    now, then = (risk(x)["VaR"].to_numpy() for x in (singles, singles.with_history(rows)))
     growth = np.divide(now, then, out=np.ones_like(now), where=(now > 0) & (then > 0))
-    held, old = losses.in_units(np.arange(len(losses))), Scenarios.after(losses.moves, 0, rows, 1)
-    grown, before = (
-        np.concatenate(
-            [old.of_holdings(losses.pricing, x).std(axis=1) for _, x in each.in_blocks(_AT_ONCE)]
-        )
-        for each in (held.scaled(growth[which]), held)
-    )
+    old_scenarios = book.with_history(rows).scenarios(1)
+
+    def spread(held: Holdings) -> Floats:
+        scaled = replace(book, periods=Periods.untraded(held), log=False)
+        blocks = np.array_split(np.arange(len(book)), len(book) // _AT_ONCE + 1)
+        return np.concatenate([scaled.losses(old_scenarios, block).std(axis=1) for block in blocks])
+
+    grown, before = spread(book.periods.held.scaled(growth[which])), spread(book.periods.held)
     return np.asarray(np.divide(grown, before, out=np.ones_like(before), where=before > 0))

@@ -10,20 +10,21 @@ import pandas as pd
 from tailjax._diagnostics import warn
 from tailjax._spelling import option
 from tailjax._types import Client, File, Table
+from tailjax.engine import running
 from tailjax.engine.running import keeping_diagnostics
 from tailjax.errors import InputError
 from tailjax.files.frames.labels import show, show_some
 from tailjax.files.records import records
 from tailjax.market.market import Market
 from tailjax.portfolio import trades
-from tailjax.portfolio.losses import Losses
-from tailjax.portfolio.portfolio import Portfolio
+from tailjax.portfolio.book import Book
+from tailjax.portfolio.portfolio import Portfolio, trade_lines
 from tailjax.portfolio.scenarios.crises import CRISES, Given, as_mapping
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import positive_count, probability
 from tailjax.verbs.forecasts.forecast import next_day
-from tailjax.verbs.forecasts.method import MethodChoice, as_method
-from tailjax.verbs.funds.stress import stress
+from tailjax.verbs.forecasts.method import Method, MethodChoice, as_method
+from tailjax.verbs.funds.stress import stress_job
 
 _OWN, _RELATIVE = ("VaR", "ES", "VaR_share"), ("relative_VaR", "active_VaR")
 _EVERY = "*"
@@ -61,16 +62,27 @@ def limits(
         >>> tailjax.limits(market, ucits, portfolio=fund)["breached"].tolist()
         [False, False]
     """
-    method = as_method(method)
-    market = inputs.given(data, portfolio).market
-    table = _for_each(limits, portfolio._known(market).names.to_flat_index())
+    book = inputs.book_for(data, portfolio)
+    return limits_table(book, as_method(method), limits, scenarios, benchmark, client)
+
+
+def limits_table(
+    book: Book,
+    method: Method,
+    limits: Table | File,
+    scenarios: Given | None = None,
+    benchmark: Portfolio | str | None = None,
+    client: Client | None = None,
+) -> pd.DataFrame:
+    """A book's limits, with how much of each is used."""
+    table = _for_each(limits, book.row_labels)
     is_forecast, parts = table["measure"].isin([*_OWN, *_RELATIVE]), []
     for _, rows in table[is_forecast].groupby(["p", "days"]):
         p, days = probability(rows["p"].iloc[0]), int(rows["days"].iloc[0])
         risk = partial(next_day, p=p, method=method, client=client)
-        own = relative = risk(portfolio._matched(market, days).losses)
+        own = relative = risk(book.over(days))
         if rows["measure"].isin(_RELATIVE).any():
-            relative = _relative(own, market, portfolio, benchmark, risk)
+            relative = _relative(own, book.over(days), benchmark, risk)
         for measure, some in rows.groupby("measure"):
             parts.append(_amounts(some, own if measure in _OWN else relative, str(measure)))
     if len(rest := table[~is_forecast]):
@@ -81,7 +93,7 @@ def limits(
                 "no scenario."
             )
         needed = {x: known[x] for x in rest["measure"]}
-        lost = stress(market, needed, portfolio=portfolio, client=client).set_index("series")
+        lost = running.run(replace(stress_job(book, needed), client=client)).set_index("series")
         for name, some in rest.groupby("measure"):
             parts.append(_amounts(some, lost[lost["scenario"] == name], "loss"))
     found = pd.concat(parts).sort_index()
@@ -130,10 +142,9 @@ def _amounts(limits: pd.DataFrame, found: pd.DataFrame, column: str) -> pd.DataF
 
 def _relative(
     own: pd.DataFrame,
-    market: Market,
-    portfolio: Portfolio,
+    book: Book,
     benchmark: Portfolio | str | None,
-    risk: Callable[[Losses], pd.DataFrame],
+    risk: Callable[[Book], pd.DataFrame],
 ) -> pd.DataFrame:
     if benchmark is None:
         raise InputError(
@@ -143,16 +154,18 @@ def _relative(
         return own
     if not isinstance(benchmark, Portfolio):
         benchmark = Portfolio({benchmark: 1.0}, measure="weight")
-    days, sizes = int(own["days"].iloc[0]), own["value"].to_numpy()
-    losses, count = trades.beside(market, portfolio, benchmark, days, any_size=True)
-    names, which = losses.names, np.zeros(count, np.intp)
-    if len(losses) > count + 1 and (which := names[count:].get_indexer(names[:count])).min() < 0:
+    lines = trade_lines(book, benchmark, inherited=("currency",))
+    if book.in_money:  # it is scaled to each portfolio's value, so weights may as well be money
+        lines = [replace(x, measure="value") if x.measure == "weight" else x for x in lines]
+    count, both = len(book), book.plus(lines)
+    names, which = both.names, np.zeros(count, np.intp)
+    if len(both) > count + 1 and (which := names[count:].get_indexer(names[:count])).min() < 0:
         raise InputError(f"the benchmark has none for {show_some(names[:count][which < 0])}.")
     theirs, ours = count + which, np.arange(count)
-    scale = np.where(sizes > 0, sizes, np.nan) / losses.net_values()[theirs]
-    scaled = trades.sums(losses, theirs, theirs, np.nan_to_num(scale) - 1)
+    scale = own["value"].where(own["value"] > 0).to_numpy() / both.holdings_values()[theirs]
+    scaled = trades.sums(both, theirs, theirs, np.nan_to_num(scale) - 1)
     alone = risk(replace(scaled, names=own.index))
-    apart = risk(trades.sums(losses, ours, theirs, -np.nan_to_num(scale)))
+    apart = risk(trades.sums(both, ours, theirs, -np.nan_to_num(scale)))
     status = own["status"].where(own["status"] != "ok", alone["status"])
     active = apart["VaR"].mask(apart["status"] == "constant", 0) + 0 * scale
     return pd.DataFrame(

@@ -23,10 +23,10 @@ from tailjax.files.frames.labels import show_some
 from tailjax.market.market import Market
 from tailjax.numerics.namespaces import Values
 from tailjax.numerics.status import Status, words
-from tailjax.portfolio import trades
-from tailjax.portfolio.losses import Losses, Statuses
-from tailjax.portfolio.portfolio import Portfolio
-from tailjax.portfolio.scenarios.simulation import Scenarios
+from tailjax.portfolio.book import Book
+from tailjax.portfolio.coverage import assessed
+from tailjax.portfolio.holdings import Statuses
+from tailjax.portfolio.portfolio import Portfolio, trade_lines
 from tailjax.scenarios import optimum
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import positive_count, probability
@@ -101,16 +101,16 @@ def optimize(
         ((1, 7), 0.2)
     """
     p, days = probability(p), positive_count(days, "days")
-    market = inputs.given(data, portfolio, kind=kind, unit=unit, gaps=gaps).market
-    losses, held, names = _candidates(market, portfolio, assets, days)
-    scenarios, places = Scenarios.tomorrows(losses.moves, days), np.arange(held, len(losses))
-    ones = np.ascontiguousarray(scenarios.of(losses, places).T)
-    if (unusable := np.isnan(ones).any(axis=0) | (losses.faults[held:] > 0)).any():
+    book = inputs.book_for(data, portfolio, days, kind=kind, unit=unit, gaps=gaps)
+    book, held, names = _candidates(book, assets)
+    scenarios, places = book.scenarios(), np.arange(held, len(book))
+    unit_losses = np.ascontiguousarray(book.losses(scenarios, places).T)
+    if (unusable := np.isnan(unit_losses).any(axis=0) | (book.faults[held:] > 0)).any():
         raise InputError(
             f"{show_some(names[unusable])} can't be priced, or has too few days. Leave it out."
         )
     if target_return is not None and expected_returns is None:
-        expected_returns = -np.nanmean(losses.daily(places), axis=1)
+        expected_returns = -np.nanmean(book.losses(book.history(1), places), axis=1)
     if choice(objective, ("shortfall", "parity"), "objective") == "parity" and any(
         x is not None for x in (bounds, groups, target_return, cost, portfolio)
     ):
@@ -118,13 +118,15 @@ def optimize(
     if portfolio is None:
         bounds, budget = bounds or (0, None), 1 if budget is None else budget
     wishes = bounds, budget, groups or {}, target_return, expected_returns, cost, weights
-    limits = Constraints.of(names, losses.row_labels[:held], *wishes)
-    count, second = len(limits.labels), ones.T @ ones / len(ones)
+    limits = Constraints.of(names, book.row_labels[:held], *wishes)
+    count, second = len(limits.labels), unit_losses.T @ unit_losses / len(unit_losses)
 
     def problems(some: slice) -> optimum.Problem:
         numbers = np.arange(count)[some]
         fixed = (
-            scenarios.of(losses, numbers % held) if held else np.zeros((numbers.size, len(ones)))
+            book.losses(scenarios, numbers % held)
+            if held
+            else np.zeros((numbers.size, len(unit_losses)))
         )
         return limits.problems(some, fixed)
 
@@ -132,29 +134,29 @@ def optimize(
         with jax.enable_x64(True):
             shares, status = map(np.asarray, _parity(second))
         best, status = np.outer(limits.most[:, len(names)], shares), status.repeat(count)
-        risk = joint_columns.risk(best @ ones.T, [p])[..., 0]
+        risk = joint_columns.risk(best @ unit_losses.T, [p])[..., 0]
     elif client is None:
         with jax.enable_x64(True):
-            shared = jax.device_put(ones), jax.device_put(second), p
+            shared = jax.device_put(unit_losses), jax.device_put(second), p
         best, risk, status = Threads().over(
             lambda some: _solved(shared, problems(some)), count, Shape(_AT_ONCE, 1), "optimize"
         )
     else:
         pieces = (problems(slice(i, i + _AT_ONCE)) for i in range(0, count, _AT_ONCE))
-        parts = on_cluster(client, _solved, (ones, second, p), pieces)
+        parts = on_cluster(client, _solved, (unit_losses, second, p), pieces)
         best, risk, status = map(np.concatenate, zip(*parts, strict=True))
 
-    of_data = losses.verdict(tomorrow=True).status
+    of_data = assessed(book, tomorrow=True).status
     status = np.where(status > 0, status, np.max((np.abs(best) > 0) * of_data[held:], axis=1))
     if held:
         own = np.arange(count) % held
-        status, best[losses.spoiled(own)] = np.where(of_data[own], of_data[own], status), np.nan
+        status, best[book.spoiled[own]] = np.where(of_data[own], of_data[own], status), np.nan
     if faults := np.count_nonzero(status != Status.OK):
         kinds = show_some(set(words(status)) - {"ok"})
         warn("not_ok", f"{faults:,} of {count:,} problems are not ok: {kinds}.")
     table = pd.DataFrame(risk, limits.labels.rename("series"), ["VaR", "ES"])
     table = table.assign(status=words(status), p=p, days=days, method="joint")
-    last = (losses.index if losses.dates is None else losses.dates)[-1]
+    last = (book.index if book.dates is None else book.dates)[-1]
     return Optimum(pd.DataFrame(best, limits.labels, names), table.assign(as_of=[last] * count))
 
 
@@ -162,46 +164,36 @@ def _solved(
     shared: tuple[Values, Values, float], problems: optimum.Problem
 ) -> tuple[Floats, Floats, Statuses]:
     """The weights, their VaR and ES, and the status. A short batch is filled up with repeats."""
-    (ones, second, p), count = shared, len(problems.fixed)
+    (unit_losses, second, p), count = shared, len(problems.fixed)
     filled = np.arange(1 if count == 1 else _AT_ONCE) % count
     with jax.enable_x64(True):
-        found = _least(ones, second, jax.tree.map(lambda x: x[filled], problems), p)
+        found = _least(unit_losses, second, jax.tree.map(lambda x: x[filled], problems), p)
     best, status = (np.asarray(x)[:count] for x in found)
     best = snapped(best, problems)
-    lost = np.asarray(problems.fixed) + best @ np.asarray(ones).T
+    lost = np.asarray(problems.fixed) + best @ np.asarray(unit_losses).T
     return best, joint_columns.risk(lost, [p])[..., 0], status
 
 
 def _candidates(
-    market: Market,
-    portfolio: Portfolio | None,
-    assets: Collection[Hashable] | Mapping[str, Table | File] | Portfolio | None,
-    days: int,
-) -> tuple[Losses, int, pd.Index]:
-    """The portfolios and then each candidate, as series; the former's count; the latter's names."""
-    if portfolio is None:
-        losses = inputs.Inputs(market, None).losses(days)
+    book: Book, assets: Collection[Hashable] | Mapping[str, Table | File] | Portfolio | None
+) -> tuple[Book, int, pd.Index]:
+    """The book of any portfolios and then each candidate; the portfolios' count; the names."""
+    if book.of_series:
         if isinstance(assets, Mapping | Portfolio):
             raise InputError("trades are for hedging. Give a portfolio, or name some assets.")
-        places = (
-            np.arange(len(losses))
-            if assets is None
-            else losses.names.get_indexer(pd.Index(list(assets)))
-        )
+        names = book.names if assets is None else pd.Index(list(assets))
+        places = book.names.get_indexer(names)
         if (places < 0).any():
-            raise InputError(
-                f"the data has no {show_some(pd.Index(list(assets or ()))[places < 0])}."
-            )
-        return losses.of_series(places), 0, losses.names[places]
+            raise InputError(f"the data has no {show_some(names[places < 0])}.")
+        return book.take(places), 0, book.names[places]
     if assets is None:
         raise InputError(
             f"say which assets may be traded to hedge the portfolio, with {option('assets')}."
         )
     if not isinstance(assets, Mapping | Portfolio):
-        measure = "value" if portfolio._known(market).measure in ("quantity", "value") else "weight"
+        measure = "value" if book.in_money else "weight"
         rows = pd.DataFrame({"portfolio": list(assets), "asset": list(assets), measure: 1.0})
         assets = Portfolio(rows, columns={"portfolio": "portfolio"})
-    found, held = trades.beside(
-        market, portfolio, assets if isinstance(assets, Portfolio) else dict(assets.items()), days
-    )
-    return found, held, found.names[held:]
+    named = assets if isinstance(assets, Portfolio) else dict(assets.items())
+    both = book.plus(trade_lines(book, named))
+    return both, len(book), both.names[len(book) :]

@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from tailjax._choices import choice
 from tailjax._diagnostics import warn
 from tailjax._types import Client, Table
 from tailjax.engine.job import Job, Part
@@ -18,16 +17,14 @@ from tailjax.files.frames.floats import Floats, Mask
 from tailjax.files.frames.labels import show_some
 from tailjax.market.market import Market
 from tailjax.numerics.status import Status, words
-from tailjax.portfolio.coverage import MOST_PROXY
-from tailjax.portfolio.holdings import Holdings
+from tailjax.portfolio.book import Book
+from tailjax.portfolio.coverage import MOST_PROXY, assessed
+from tailjax.portfolio.holdings import Holdings, Periods
 from tailjax.portfolio.lines import combined, firsts
-from tailjax.portfolio.losses import Losses
 from tailjax.portfolio.portfolio import Portfolio
-from tailjax.portfolio.portfolio_losses import PortfolioLosses
 from tailjax.portfolio.scenarios.crises import CRISES, Given, as_mapping
-from tailjax.portfolio.scenarios.shocks import Stresses
-from tailjax.portfolio.scenarios.simulation import Scenarios
-from tailjax.portfolio.valued.valuing import described
+from tailjax.portfolio.scenarios.shocks import Stress, Stresses
+from tailjax.portfolio.valuing import labelled
 from tailjax.verbs import inputs
 
 
@@ -65,58 +62,55 @@ def stress(
         >>> table["loss"].round().tolist()
         [366320.0, 144600.0]
     """
-    market = inputs.given(data, portfolio).market
-    found = portfolio._matched(market)
-    stresses, losses = Stresses(found, market), found.losses
+    job = stress_job(inputs.book_for(data, portfolio), scenarios, propagate, by)
+    return replace(job, client=client)
+
+
+def stress_job(
+    book: Book, scenarios: Given | None, propagate: bool = False, by: str | None = None
+) -> Job[pd.DataFrame]:
+    """The job that revalues a book's latest holdings under some scenarios."""
     if scenarios is None:
-        scenarios = [x for x, dates in CRISES.items() if stresses.covers(*dates)]
+        scenarios = [name for name, dates in CRISES.items() if Stresses(book).covers(*dates)]
     if not (named := as_mapping(scenarios)):
         raise InputError(
             "there is no scenario, for the data covers none of the known crises. Give some."
         )
-    each = [stresses.of(name, x, propagate) for name, x in named.items()]
-    lost, proxied = (np.stack(x, axis=1) for x in zip(*each, strict=True))
-    names = pd.Index(list(named))
-    factors, periods = (np.unique(x) for x in np.nonzero(proxied))
-    if len(lacking := losses.moves.names[factors]):
+    shocks, names = book.shocks(named, propagate), pd.Index(list(named))
+    factors, periods = (np.unique(x) for x in np.nonzero(shocks.proxied))
+    if len(lacking := book.moves.names[factors]):
         warn(
             "stress_proxied",
             f"{show_some(lacking)} had no price in {show_some(names[periods])}, and "
             "moves there as the joint model expects.",
             lacking,
         )
-    books = losses.books
-    if by is not None:
-        about = described(found, slice(None))
-        books = replace(books, labels=about[[choice(by, about.columns, "by")]])
-    compute = partial(_table, names, lost, proxied)
-    return Job("stress losses", replace(losses, books=books.only_latest()), compute, client=client)
+    book = replace(book.latest(), log=False)
+    return Job("stress losses", labelled(book, by) if by else book, partial(_table, names, shocks))
 
 
-def _table(
-    names: pd.Index, of_factors: Floats, proxied: Mask, losses: Losses, _: None, __: Threads
-) -> Part[pd.DataFrame]:
-    assert isinstance(losses, PortfolioLosses)
-    owner, labels = np.arange(len(losses)), losses.books.labels
-    held = losses.in_units(owner)
-    share = _proxy_shares(losses.pricing.exposed(held), proxied)
-    groups = {}
-    if labels is not None:
-        group = combined(held.period, labels.iloc[:, 0].factorize()[0])
+def _table(names: pd.Index, shocks: Stress, book: Book, _: None, __: Threads) -> Part[pd.DataFrame]:
+    owner, labels = np.arange(len(book)), book.periods.labels
+    share = _proxy_shares(book.pricing.exposed(book.in_units(owner)), shocks.proxied)
+    parts, groups = book, {}
+    if labels is not None:  # each label of each portfolio becomes a portfolio
+        held, label = book.periods.held, labels.iloc[:, 0]
+        group = combined(held.period, label.factorize()[0])
         order, first = np.argsort(group, kind="stable"), firsts(group)
-        groups = {x: labels[x].to_numpy()[first].repeat(len(names)) for x in labels}
-        edges, owner = np.append(0, np.cumsum(np.bincount(group))), held.period[first]
-        held, share = Holdings(edges, held.instrument[order], held.amount[order]), share[owner]
-    lost = Scenarios(of_factors).of_holdings(losses.pricing, held)
-    lost[losses.spoiled(owner)] = np.nan
-    stale = losses.verdict(tomorrow=True).status == Status.STALE
-    faults = np.where(losses.faults > 0, losses.faults, stale * Status.STALE).astype(np.int8)[owner]
+        groups = {label.name: label.to_numpy()[first].repeat(len(names))}
+        edges = np.append(0, np.cumsum(np.bincount(group)))
+        regrouped = Periods.untraded(Holdings(edges, held.instrument[order], held.amount[order]))
+        owner = held.period[first]
+        parts, share = replace(book, periods=regrouped, spoiled=book.spoiled[owner]), share[owner]
+    lost = parts.losses(shocks.moves)
+    stale = assessed(book, tomorrow=True).status == Status.STALE
+    faults = np.where(book.faults > 0, book.faults, stale * Status.STALE).astype(np.int8)[owner]
     status = (np.isnan(lost) | (share > MOST_PROXY)) * np.int8(Status.INCOMPLETE)
     status[faults > 0] = faults[faults > 0, None]
     all_words = words(np.arange(len(Status)))
     scenario = np.tile(np.arange(len(names), dtype=np.int32), len(owner))
     table = {
-        "series": losses.row_labels[owner].repeat(len(names)),
+        "series": book.row_labels[owner].repeat(len(names)),
         "scenario": pd.Categorical.from_codes(scenario, dtype=pd.CategoricalDtype(names)),
         **groups,
         "loss": lost.ravel(),

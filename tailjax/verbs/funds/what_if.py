@@ -1,23 +1,20 @@
 """`what_if`: what each of some trades would do to tomorrow's VaR and ES."""
 
 from collections.abc import Hashable, Mapping
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from tailjax._types import Client, File, Table
+from tailjax._types import Client, Table
 from tailjax.engine.running import keeping_diagnostics
 from tailjax.errors import InputError
 from tailjax.market.market import Market
 from tailjax.portfolio import trades as trading
-from tailjax.portfolio.portfolio import Portfolio
+from tailjax.portfolio.portfolio import Portfolio, Trade, trade_lines
 from tailjax.verbs import inputs
-from tailjax.verbs.arguments import positive_count, probability
+from tailjax.verbs.arguments import probability
 from tailjax.verbs.forecasts.forecast import next_day
 from tailjax.verbs.forecasts.method import MethodChoice, as_method
-
-Trade: TypeAlias = Table | File | Portfolio
 
 
 @keeping_diagnostics
@@ -46,19 +43,18 @@ def what_if(
         >>> (table["VaR_change"] < 0).tolist()
         [True, True]
     """
-    method = as_method(method)
     if not isinstance(trades, Mapping | Portfolio) or not trades:
         raise InputError('trades need names. Give a dict, such as {"hedge": holdings}.')
-    market = inputs.given(data, portfolio).market
+    book = inputs.book_for(data, portfolio, days)
     named = trades if isinstance(trades, Portfolio) else dict(trades.items())
-    losses, count = trading.beside(market, portfolio, named, positive_count(days, "days"))
-    others = np.append(-1, np.arange(count, len(losses)))
-    combined = trading.sums(losses, np.arange(count).repeat(others.size), np.tile(others, count))
-    risk = next_day(combined, probability(p), method, client).reset_index()
+    count, both = len(book), book.plus(trade_lines(book, named))
+    others = np.append(-1, np.arange(count, len(both)))
+    combined = trading.sums(both, np.arange(count).repeat(others.size), np.tile(others, count))
+    risk = next_day(combined, probability(p), as_method(method), client).reset_index()
     risk = risk.drop(columns=["value", "VaR_share"], errors="ignore")
     after = risk[np.tile(others >= 0, count)].reset_index(drop=True)
     before = risk.iloc[np.arange(0, len(risk), others.size).repeat(others.size - 1)].reset_index()
-    after.insert(1, "trade", np.tile(losses.names[count:], count))
+    after.insert(1, "trade", np.tile(both.names[count:], count))
     after.insert(3, "VaR_change", after["VaR"] - before["VaR"])
     after.insert(5, "ES_change", after["ES"] - before["ES"])
     return after.assign(status=before["status"].where(before["status"] != "ok", after["status"]))

@@ -17,10 +17,10 @@ from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats, Rows
 from tailjax.market.market import Market
 from tailjax.numerics.status import Status, words
-from tailjax.portfolio.losses import Losses, Statuses
+from tailjax.portfolio.book import Book
+from tailjax.portfolio.coverage import assessed
+from tailjax.portfolio.holdings import Statuses
 from tailjax.portfolio.portfolio import Portfolio
-from tailjax.portfolio.portfolio_losses import PortfolioLosses
-from tailjax.portfolio.scenarios.simulation import Scenarios
 from tailjax.scenarios import reverse
 from tailjax.valuation.revaluation import Instruments
 from tailjax.verbs import inputs
@@ -54,7 +54,7 @@ def worst_periods(
         (6, 5)
     """
     compute = partial(_worst_periods, positive_count(count, "count"))
-    return Job("periods", _latest(data, portfolio, days), compute, client=client)
+    return Job("periods", inputs.book_for(data, portfolio, days).latest(), compute, client=client)
 
 
 @verb
@@ -79,7 +79,7 @@ def worst_year(
         ['ok', 'ok']
     """
     compute = partial(_worst_year, probability(p))
-    return Job("years", _latest(data, portfolio, days), compute, client=client)
+    return Job("years", inputs.book_for(data, portfolio, days).latest(), compute, client=client)
 
 
 @verb
@@ -110,41 +110,40 @@ def reverse_stress(
         raise InputError(
             f"loss must be an amount above 0, in the unit of the VaR, but got {loss!r}."
         )
-    return Job("moves", _latest(data, portfolio, days), partial(_reverse, loss), client=client)
+    return Job(
+        "moves",
+        inputs.book_for(data, portfolio, days).latest(),
+        partial(_reverse, loss),
+        client=client,
+    )
 
 
-def _latest(data: Market | Table, portfolio: Portfolio, days: int) -> PortfolioLosses:
-    market = inputs.given(data, portfolio).market
-    losses = portfolio._matched(market, positive_count(days, "days")).losses
-    return replace(losses, books=losses.books.only_latest())
-
-
-def _part(table: pd.DataFrame, losses: Losses, found: Statuses) -> Part[pd.DataFrame]:
+def _part(table: pd.DataFrame, book: Book, found: Statuses) -> Part[pd.DataFrame]:
     """`table` and `found` have the same number of rows for each series."""
-    verdict = losses.verdict()
-    table.insert(0, "series", losses.row_labels.repeat(len(table) // len(losses)))
-    part = counted(table.assign(status=words(verdict.over(found))))
-    return part._replace(diagnostics=verdict.diagnostics)
+    assessment = assessed(book)
+    table.insert(0, "series", book.row_labels.repeat(len(table) // len(book)))
+    part = counted(table.assign(status=words(assessment.over(found))))
+    return part._replace(diagnostics=assessment.diagnostics)
 
 
-def _dated(table: pd.DataFrame, losses: Losses) -> pd.DataFrame:
+def _dated(table: pd.DataFrame, book: Book) -> pd.DataFrame:
     """With labels for the rows `start` and `end`, where those are not −1."""
-    labels = losses.index if losses.dates is None else losses.dates
+    labels = book.index if book.dates is None else book.dates
     return table.assign(**{x: labels[table[x]].where(table[x] >= 0) for x in ("start", "end")})
 
 
-def _each(losses: Losses) -> Iterator[tuple[Floats, Rows]]:
+def _each(book: Book) -> Iterator[tuple[Floats, Rows]]:
     """Each portfolio's losses over `days`, and the rows of its daily ones, at which those begin."""
-    for some in (slice(i, i + _AT_ONCE) for i in range(0, len(losses), _AT_ONCE)):
+    for some in (slice(i, i + _AT_ONCE) for i in range(0, len(book), _AT_ONCE)):
         for lost, daily in zip(
-            losses.chunk(some), replace(losses, days=1).chunk(some), strict=True
+            book.past_losses(some), replace(book, days=1).past_losses(some), strict=True
         ):
             yield lost[~np.isnan(lost)], np.flatnonzero(~np.isnan(daily))
 
 
-def _worst_periods(count: int, losses: Losses, _: None, __: Threads) -> Part[pd.DataFrame]:
-    days, found = losses.days, []
-    for lost, rows in _each(losses):
+def _worst_periods(count: int, book: Book, _: None, __: Threads) -> Part[pd.DataFrame]:
+    days, found = book.days, []
+    for lost, rows in _each(book):
         for _rank in range(count):
             if np.isnan(lost).all():
                 found.append((-1, -1, np.nan))
@@ -152,14 +151,14 @@ def _worst_periods(count: int, losses: Losses, _: None, __: Threads) -> Part[pd.
             i = int(np.nanargmax(lost))
             found.append((max(rows[i - 1] if i else rows[0] - 1, 0), rows[i + days - 1], lost[i]))
             lost[max(i - days + 1, 0) : i + days] = np.nan
-    table = _dated(pd.DataFrame(found, columns=["start", "end", "loss"]), losses)
+    table = _dated(pd.DataFrame(found, columns=["start", "end", "loss"]), book)
     lacking = table["loss"].isna().to_numpy()
-    return _part(table, losses, lacking * np.int32(Status.TOO_FEW_OBSERVATIONS))
+    return _part(table, book, lacking * np.int32(Status.TOO_FEW_OBSERVATIONS))
 
 
-def _worst_year(p: float, losses: Losses, _: None, __: Threads) -> Part[pd.DataFrame]:
-    size, found = _YEAR - losses.days + 1, []
-    for lost, rows in _each(losses):
+def _worst_year(p: float, book: Book, _: None, __: Threads) -> Part[pd.DataFrame]:
+    size, found = _YEAR - book.days + 1, []
+    for lost, rows in _each(book):
         if lost.size < size or size * p < 1:
             found.append((-1, -1, np.nan, np.nan))
             continue
@@ -167,31 +166,30 @@ def _worst_year(p: float, losses: Losses, _: None, __: Threads) -> Part[pd.DataF
         risk = joint_columns.empirical(sliding_window_view(lost, size)[starts], [p])[..., 0]
         best = int(np.argmax(risk[:, 1]))
         found.append((rows[starts[best]], rows[starts[best] + _YEAR - 1], *risk[best]))
-    table = _dated(pd.DataFrame(found, columns=["start", "end", "VaR", "ES"]), losses)
-    return _part(table, losses, joint_columns.statuses(table["VaR"].to_numpy()))
+    table = _dated(pd.DataFrame(found, columns=["start", "end", "VaR", "ES"]), book)
+    return _part(table, book, joint_columns.statuses(table["VaR"].to_numpy()))
 
 
-def _reverse(loss: float, losses: Losses, _: None, __: Threads) -> Part[pd.DataFrame]:
-    assert isinstance(losses, PortfolioLosses)
-    pricing, moves, wanted = losses.pricing, losses.moves, losses.moves.wanted
-    lost, each = Scenarios.tomorrows(moves, losses.days).lost, []
+def _reverse(loss: float, book: Book, _: None, __: Threads) -> Part[pd.DataFrame]:
+    pricing, moves, wanted = book.pricing, book.moves, book.moves.wanted
+    lost, each = book.scenarios().lost, []
     known = np.append(~np.isnan(lost[:, 0]), True)
     scale = np.where(np.isinf(moves.capital), 1, moves.capital)  # 100 for returns in percent
     with jax.enable_x64(True):
         today = jax.device_put([pricing.today, np.isinf(moves.capital)])
         instruments = jax.device_put(Instruments(pricing.groups, *today))
         draws = jax.device_put(np.nan_to_num(-lost.T * wanted / scale))
-        for number, spoiled in enumerate(losses.spoiled()):
-            held = losses.in_units(np.array([number]))
+        for number, spoiled in enumerate(book.spoiled):
+            held = book.in_units(np.array([number]))
             sound = known[pricing.exposed(held).instrument].all() and not spoiled
             held = held.scaled(scale.max() / pricing.sizes(held.instrument)[:, 0])
-            quantities = held.dense(pricing.edges[-1])[0] * ~pricing.ended * sound
+            quantities = held.dense(len(pricing))[0] * ~pricing.ended * sound
             each.append(_likeliest(instruments, quantities, draws, float(loss)))
     move, distance = (np.stack(x) for x in zip(*each, strict=True))
     table = {
-        "factor": np.tile(moves.names[wanted], len(losses)),
+        "factor": np.tile(moves.names[wanted], len(book)),
         "move": move[:, wanted].ravel(),
         "distance": distance.repeat(wanted.sum()),
     }
     lacking = np.isnan(table["distance"])
-    return _part(pd.DataFrame(table), losses, lacking * np.int32(Status.INFEASIBLE))
+    return _part(pd.DataFrame(table), book, lacking * np.int32(Status.INFEASIBLE))

@@ -8,7 +8,7 @@ from tailjax._spelling import option
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats, Rows
 from tailjax.files.frames.labels import show
-from tailjax.portfolio.holdings import Books, Holdings
+from tailjax.portfolio.holdings import Holdings, Periods
 from tailjax.portfolio.lines import Lines, firsts
 
 
@@ -40,19 +40,17 @@ def starts_of(lines: Lines, dates: pd.DatetimeIndex | None) -> Rows | None:
     return np.asarray(first_rows(days, dates)[codes])
 
 
-def books(
-    lines: Lines, instrument: Rows, amount: Floats, starts: Rows | None
-) -> tuple[Books, Rows | slice]:
-    """With the line that each entry comes from."""
+def in_periods(lines: Lines, instrument: Rows, amount: Floats, starts: Rows | None) -> Periods:
+    """The lines' amounts of their instruments, sorted by portfolio and by time."""
+    owner = lines.owner
+    line = np.arange(len(lines))
     order: Rows | slice = slice(None)
     if starts is None or lines.dates is None:
-        if (lines.owner[1:] < lines.owner[:-1]).any():
-            order = np.argsort(lines.owner, kind="stable")
-        edges = np.append(0, np.cumsum(np.bincount(lines.owner)))
-        return Books(
-            Holdings(edges, instrument[order], amount[order]), np.arange(edges.size)
-        ), order
-    owner, days = lines.owner, starts if lines.traded else lines.dates.values.view(np.int64)
+        if (owner[1:] < owner[:-1]).any():
+            order = np.argsort(owner, kind="stable")
+        edges = np.append(0, np.cumsum(np.bincount(owner)))
+        return Periods.untraded(Holdings(edges, instrument[order], amount[order]), line[order])
+    days = starts if lines.traded else lines.dates.values.view(np.int64)
     if ((owner[1:] < owner[:-1]) | ((owner[1:] == owner[:-1]) & (days[1:] < days[:-1]))).any():
         order = np.argsort(owner * len(days) + pd.factorize(days, sort=True)[0], kind="stable")
     owner, days, starts = owner[order], days[order], starts[order]
@@ -61,15 +59,14 @@ def books(
     owner, starts = owner[opens], starts[opens]
     # Of several dates before one row, the last counts.
     kept = np.flatnonzero(np.diff(owner, append=-1) | np.diff(starts, append=0))
-    found = Books(held.take(kept), np.append(0, np.cumsum(np.bincount(owner[kept]))), starts[kept])
-    if kept.size == len(held) and not lines.traded:
-        return found, order
-    origins = np.arange(len(lines))[order][held.entries(kept)]
-    return _cumulated(found, origins) if lines.traded else (found, origins)
+    edges = np.append(0, np.cumsum(np.bincount(owner[kept])))
+    periods = Periods(held.take(kept), edges, starts[kept], line[order][held.entries(kept)])
+    return _cumulated(periods) if lines.traded else periods
 
 
-def _cumulated(trades: Books, lines: Rows) -> tuple[Books, Rows]:
+def _cumulated(trades: Periods) -> Periods:
     """What is held after each period's trades."""
+    assert trades.line is not None
     parts = []
     for first, stop in zip(trades.edges, trades.edges[1:], strict=False):
         instruments, own = trades.held.take(periods := np.arange(first, stop)).narrowed()
@@ -78,8 +75,8 @@ def _cumulated(trades: Books, lines: Rows) -> tuple[Books, Rows]:
         totals[~listed] = 0
         listed[~listed.any(axis=1), 0] = True
         places = np.nonzero(listed)[1]
-        origins = lines[trades.held.entries(periods)][firsts(own.instrument)]
+        origins = trades.line[trades.held.entries(periods)][firsts(own.instrument)]
         parts.append((listed.sum(axis=1), instruments[places], totals[listed], origins[places]))
-    counts, instrument, amount, lines = map(np.concatenate, zip(*parts, strict=True))
+    counts, instrument, amount, line = map(np.concatenate, zip(*parts, strict=True))
     held = Holdings(np.append(0, np.cumsum(counts)), instrument, amount)
-    return Books(held, trades.edges, trades.starts), lines
+    return Periods(held, trades.edges, trades.starts, line)

@@ -13,11 +13,11 @@ from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.files.frames.labels import quoted, show, show_some
 from tailjax.market.currencies import currency_of
 from tailjax.numerics.status import Status
+from tailjax.portfolio.holdings import Statuses
 from tailjax.portfolio.lines import Lines, Stated
-from tailjax.portfolio.losses import Statuses
+from tailjax.portfolio.matching.distinct import Currencies
+from tailjax.portfolio.matching.periods import first_rows
 from tailjax.portfolio.pricing import Pricing
-from tailjax.portfolio.valued.instruments import Currencies
-from tailjax.portfolio.valued.periods import first_rows
 
 _RECENT, _WITH_PRICES, _SAMPLE = 30, 260, 500  # rows to look back, and lines to look with
 # Log ratios. A close differs from a quote in the day, and a bond's value may have accrued interest.

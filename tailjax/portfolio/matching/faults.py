@@ -10,10 +10,10 @@ from tailjax._diagnostics import warn
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Faults, Rows
 from tailjax.numerics.status import Status
-from tailjax.portfolio.holdings import Books
-from tailjax.portfolio.losses import WITHOUT_NUMBERS, Statuses
+from tailjax.portfolio.holdings import Periods, Statuses
 from tailjax.portfolio.pricing import Pricing
 
+WITHOUT_NUMBERS = (Status.NOT_FINITE, Status.UNPRICED)
 _MOST_TOLD = 3
 
 
@@ -49,31 +49,31 @@ class Flaws:
         for instrument in np.flatnonzero((self.factors == factor).any(axis=1)).tolist():
             self.add(instrument, status, cause, row)
 
-    def of_entries(self, books: Books, rows: int, otherwise: Statuses) -> Statuses:
+    def of_entries(self, periods: Periods, rows: int, otherwise: Statuses) -> Statuses:
         """What was sold before its fault began does no harm."""
         if not self.causes:
             return otherwise
-        held = books.held
-        spoilt = (self.row[held.instrument] < books.stops(rows)[held.period]) & (held.amount != 0)
+        held = periods.held
+        spoilt = (self.row[held.instrument] < periods.stops(rows)[held.period]) & (held.amount != 0)
         return np.where(spoilt, self.status[held.instrument], otherwise)
 
     def of_portfolios(
-        self, books: Books, entries: Statuses, assets: pd.Index, doubts: tuple[str, ...]
+        self, periods: Periods, entries: Statuses, assets: pd.Index, doubts: tuple[str, ...]
     ) -> Statuses:
         """It is an error if none is left with numbers."""
         statuses = np.full(
-            len(books.edges) - 1, Status.AMBIGUOUS if doubts else Status.OK, np.int32
+            len(periods.edges) - 1, Status.AMBIGUOUS if doubts else Status.OK, np.int32
         )
         for doubt in doubts:
             warn("column_doubtful", doubt)
         for status in (
             (Status.AMBIGUOUS, Status.MISMATCH, *WITHOUT_NUMBERS) if entries.any() else ()
         ):
-            statuses[books.any(entries == status)] = status
+            statuses[periods.any(entries == status)] = status
         spoiled = np.isin(statuses, WITHOUT_NUMBERS)
         if not spoiled.any():
             return statuses
-        culprits = pd.unique(books.held.instrument[np.isin(entries, WITHOUT_NUMBERS)])
+        culprits = pd.unique(periods.held.instrument[np.isin(entries, WITHOUT_NUMBERS)])
         causes = list(dict.fromkeys(self.causes[i] for i in culprits.tolist()))
         said = " ".join(causes[:_MOST_TOLD])
         said += f" So too for {len(causes) - _MOST_TOLD:,} more assets." * (

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailjax._diagnostics import warn
+from tailjax._diagnostics import Diagnostic, about, tell
 from tailjax._spelling import either, option
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats, Rows
@@ -14,10 +14,10 @@ from tailjax.market.checking import Checked
 from tailjax.market.checks import units
 from tailjax.market.market import Market
 from tailjax.market.moves import Moves
+from tailjax.portfolio.holdings import MOST_LEVERAGE
 from tailjax.portfolio.lines import Lines, combined
-from tailjax.portfolio.portfolio_losses import MOST_LEVERAGE
+from tailjax.portfolio.matching.distinct import Currencies
 from tailjax.portfolio.pricing import Pricing
-from tailjax.portfolio.valued.instruments import Currencies
 
 _USUAL_LEVERAGE, _SURELY_MONEY = 5, 1000
 
@@ -79,53 +79,62 @@ def in_base(lines: Lines, money: Currencies) -> Lines:
     return replace(lines, local=True)
 
 
-def tell_of_units(data: Checked) -> None:
+def doubts_of_units(data: Checked) -> tuple[Diagnostic, ...]:
+    """What to say of returns whose unit was guessed, once that matters."""
+    doubts = []
     for unit, capital in units.CAPITAL.items():
         if len(names := data.moves.names[data.doubtful_unit & (data.moves.capital == capital)]):
-            said = {"fraction": "fractions"}.get(unit, unit)
-            warn(
-                "unit_doubtful",
-                f"the returns of {show_some(names)} are taken as {said}, which their sizes leave "
-                f"in doubt, and it changes the answer. Say which with {option('unit', 'percent')} "
-                f"or {option('unit', 'fraction')}.",
-                names,
+            said = (
+                f"the returns of {show_some(names)} are taken as "
+                f"{'fractions' if unit == 'fraction' else unit}, which their sizes leave in doubt, "
+                f"and it changes the answer. Say which with {option('unit', 'percent')} or "
+                f"{option('unit', 'fraction')}."
             )
+            doubts.append(about("unit_doubtful", said, names))
+    return tuple(doubts)
 
 
-def in_unit(lines: Lines, data: Checked, market: Market, days: int) -> Moves:
-    """The moves, as fractions if they are to be multiplied by money."""
+def _doubt_of_weights(divided: bool) -> Diagnostic:
+    said = (
+        f"weights whose sizes add up to more than {MOST_LEVERAGE} are taken as money, and others "
+        "as shares of the capital, which compound. "
+    )
+    if divided:
+        said += "The returns are in percent, so they are divided by 100. "
+    cure = either(
+        'Say which they are with Portfolio(weights, measure="value") or "weight".',
+        "Say which they are with the heading value or weight.",
+    )
+    return about("measure_doubtful", said + cure)
+
+
+def in_unit(lines: Lines, data: Checked, market: Market) -> tuple[Moves, tuple[Diagnostic, ...]]:
+    """The moves, as fractions if they are to be multiplied by money.
+
+    With them come the doubts that matter only once losses are compounded over several days.
+    """
     moves, in_money = data.moves, lines.measure == "value"
-    if in_money or days > 1:
-        tell_of_units(data)
+    doubts = doubts_of_units(data)
+    for doubt in doubts if in_money else ():
+        tell(doubt)
     percent = bool(moves.capital[0] == units.CAPITAL["percent"])
-    if lines.measure is None and (percent or days > 1) and np.isfinite(moves.capital[0]):
+    if lines.measure is None and np.isfinite(moves.capital[0]):
         sizes = gross(lines)
         in_money = percent and bool((sizes[sizes > 0] > MOST_LEVERAGE).all())
-        doubtful = (sizes > _USUAL_LEVERAGE) & (sizes < _SURELY_MONEY) & (days > 1)
-        if doubtful.any() or (percent and sizes.max() > MOST_LEVERAGE):
-            warn(
-                "measure_doubtful",
-                f"weights whose sizes add up to more than {MOST_LEVERAGE} are taken as money, and "
-                "others as shares of the capital, which compound. "
-                + "The returns are in percent, so they are divided by 100. " * in_money
-                + either(
-                    'Say which they are with Portfolio(weights, measure="value") or "weight".',
-                    "Say which they are with the heading value or weight.",
-                ),
-            )
+        if percent and sizes.max() > MOST_LEVERAGE:
+            tell(_doubt_of_weights(in_money))
+        elif ((sizes > _USUAL_LEVERAGE) & (sizes < _SURELY_MONEY)).any():
+            doubts += (_doubt_of_weights(in_money),)
     if not in_money or market.kind == "prices":
-        return moves
-    return replace(
-        moves,
-        losses=moves.losses / 100 if percent else moves.losses,
-        capital=np.ones_like(moves.capital),
-    )
+        return moves, doubts
+    fractions = moves.losses / 100 if percent else moves.losses
+    return replace(moves, losses=fractions, capital=np.ones_like(moves.capital)), doubts
 
 
 def amounts(
     lines: Lines, instrument: Rows, size: Floats, pricing: Pricing, starts: Rows | None
 ) -> Floats:
-    """As `PortfolioLosses` holds them. `size` is what one of a quantity comes to."""
+    """Each line's amount, as a `Book` holds it. `size` is what one of a quantity comes to."""
     if lines.by_value is not None:
         values = amounts(
             replace(lines, measure="value", by_value=None), instrument, size, pricing, starts

@@ -1,0 +1,115 @@
+"""An asset's currency, type and multiplier belong to the asset, and not to a line that holds it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from tailjax._diagnostics import note, warn
+from tailjax.files.frames.floats import Mask
+from tailjax.files.frames.labels import show_some
+from tailjax.market.currencies import currency_of
+from tailjax.portfolio.instruments import UNKNOWN, InstrumentType
+from tailjax.portfolio.lines import Lines
+
+_Cells = NDArray[np.object_]
+
+
+def completed(
+    lines: Lines,
+    types: Mapping[str, InstrumentType],
+    held: Lines | None = None,
+    terms: tuple[str, ...] = ("type", "currency", "multiplier"),
+) -> Lines:
+    """The lines, with each of these `terms` that one leaves blank taken from its asset's others.
+
+    The lines of a trade take them from those that are `held`.
+    """
+    for name in terms:
+        source = lines if held is None else held
+        if name not in source.terms:
+            continue
+        tells = ~_blank(source, name) if held is None or name == "currency" else source.amount != 0
+        if name == "type":  # an option says nothing of what its asset is
+            tells &= _of_types(source, {x for x, kind in types.items() if _is_the_asset(kind)})
+        blank = _blank(lines, name)
+        if not (blank.any() and tells.any()):
+            continue
+        known = pd.Series(_cells(source, name)[tells], _keys(source, name, tells))
+        known = known[~pd.DataFrame({"key": known.index, "cell": known.array}).duplicated().array]
+        clashing = known.index.duplicated(keep=False)
+        keys = _keys(lines, name, blank)
+        cells = _cells(lines, name)
+        inherited = known[~clashing].reindex(keys).to_numpy()
+        inherited = np.where(pd.isna(inherited), cells[blank], inherited)
+        if name == "multiplier":  # which is then asked for
+            inherited[keys.isin(known.index[clashing])] = np.nan
+        changed = lines.asset_names[blank][(inherited != cells[blank]) & pd.notna(inherited)]
+        if changed.size and held is None:
+            said = f"where the {name} of {show_some(pd.unique(changed))} is blank, it is taken "
+            note("term_inherited", said + "from the same asset's other lines.", changed)
+        cells[blank] = inherited
+        column = cells.astype(float) if name == "multiplier" else pd.Categorical(cells)
+        lines = replace(lines, terms=lines.terms.assign(**{name: column}))
+    return lines
+
+
+def in_two_currencies(lines: Lines, types: Mapping[str, InstrumentType]) -> Mask:
+    """The lines whose column of prices is in one currency on some, and in another on others."""
+    clashing = np.zeros(len(lines), bool)
+    if "currency" not in lines.terms:
+        return clashing
+    given = lines.terms["currency"].cat
+    by_price = {name for name, kind in types.items() if kind.pricer and kind.tables == ("prices",)}
+    stated = _of_types(lines, by_price) & ~_blank(lines, "currency") & (lines.amount != 0)
+    # To a value or a weight, pence and pounds are the same.
+    units = [
+        currency_of(x)[: 1 + (lines.measure == "quantity")] if x else () for x in given.categories
+    ]
+    unit = np.array([units.index(x) for x in units])[given.codes[stated]]
+    asset = pd.factorize(lines.assets)[0][lines.asset[stated]]
+    clashing[stated] = pd.Series(unit).groupby(asset).transform("nunique") > 1
+    if clashing.any():
+        names = pd.unique(lines.asset_names[clashing])
+        warn(
+            "currency_conflict",
+            f"the lines of {show_some(names)} give different currencies, but a price has only "
+            "one. Correct them, or give each listing its own column of prices.",
+            names,
+        )
+    return clashing
+
+
+def _is_the_asset(kind: InstrumentType) -> bool:
+    return kind is not UNKNOWN and (kind.is_linear or not kind.derivative)
+
+
+def _of_types(lines: Lines, names: set[str]) -> Mask:
+    return np.asarray(lines.term("type", "stock").isin(names))
+
+
+def _cells(lines: Lines, name: str) -> _Cells:
+    default = {"type": "stock", "currency": "", "multiplier": 1.0}[name]
+    return np.array(lines.term(name, default), object)
+
+
+def _blank(lines: Lines, name: str) -> Mask:
+    """The lines whose table did not say this."""
+    if name == "currency":
+        return np.array(lines.term(name, "") == "")
+    return ~lines.said.get(name, np.zeros(len(lines), bool))
+
+
+def _keys(lines: Lines, name: str, chosen: Mask) -> pd.Index:
+    """What the `chosen` lines must share, to share this term.
+
+    A future and an option on one asset have one currency, but each its own multiplier.
+    """
+    assets = pd.Index(lines.asset_names[chosen], tupleize_cols=False).astype(str)
+    if name != "multiplier":
+        return assets
+    kinds = _cells(lines, "type")[chosen]
+    kinds[kinds == "put"] = "call"
+    return pd.Index(list(kinds + " " + assets.to_numpy(object)))

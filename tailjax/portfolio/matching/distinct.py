@@ -1,0 +1,255 @@
+"""The distinct instruments of some holdings, and the risk factors that each is priced from."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from inspect import Parameter
+from typing import NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from tailjax._spelling import option
+from tailjax.errors import InputError
+from tailjax.files.frames.floats import Floats, Mask, Rows
+from tailjax.files.frames.labels import show, show_some
+from tailjax.market import currencies
+from tailjax.market.checking import Factor
+from tailjax.portfolio.instruments import UNKNOWN, InstrumentType, TermRule
+from tailjax.portfolio.lines import Lines, combined, firsts
+from tailjax.valuation import pricers
+from tailjax.valuation.revaluation import ENDS, Group, Term
+
+_SUGGESTED = 5  # unknown names, for which a near one is looked for
+
+
+def term(scale: Floats, place: Rows) -> Term:
+    """A term stays in NumPy, and so in float64, until it is priced."""
+    return Term(cast(Array, scale), cast(Array, place))
+
+
+@dataclass
+class Factors:
+    """The risk factors: all the prices, and then the others as they are asked for."""
+
+    columns: Mapping[str, pd.Index]  # of each of the market's tables
+    others: dict[Factor, int] = field(default_factory=dict)
+    suggested: int = 0
+
+    def other(self, table: str, name: Hashable) -> int:
+        return self.others.setdefault((table, name), len(self.columns["prices"]) + len(self.others))
+
+    def places(self, names: pd.Index, tables: tuple[str, ...]) -> Rows:
+        """Of each name in the first of `tables` that has it, or −1."""
+        places = np.full(len(names), -1)
+        for table in (x for x in tables if x in self.columns):
+            found = np.where(places < 0, self.columns[table].get_indexer(names), -1)
+            new = found >= 0
+            places[new] = (
+                found[new] if table == "prices" else [self.other(table, x) for x in names[new]]
+            )
+        return places
+
+    def lacking(self, name: Hashable, tables: tuple[str, ...]) -> str:
+        if tables[0] not in self.columns:
+            return f"{show(name)} is to be a column of {tables[0]}. Give {option(tables[0])}."
+        self.suggested += 1
+        said = f"the market's {tables[0]} have no {show(name)}"
+        if self.suggested > _SUGGESTED:
+            return f"{said}."
+        known = {str(x).casefold(): x for table in tables for x in self.columns.get(table, ())}
+        text = str(name).casefold()
+        near = get_close_matches(text, known, 1) or [x for x in text.split()[:1] if x in known]
+        if near:
+            return f"{said}. Is it {show(known[near[0]])}?"
+        return f"{said}. Its names are {show_some(known.values(), 10)}."
+
+
+class Distinct(NamedTuple):
+    """Instruments, in the order of their groups.
+
+    Attributes:
+        of_line: each line's instrument.
+        dates: for each group, those of its terms that are dates. `on` turns them into years.
+        faults: why some can't be priced.
+        are_prices: the instruments are the columns of the prices, and then any unknown assets.
+    """
+
+    of_line: Rows
+    assets: pd.Index
+    groups: tuple[Group, ...]
+    dates: tuple[dict[str, pd.DatetimeIndex], ...]
+    faults: dict[int, str]
+    are_prices: bool = False
+
+    def prices_needed(self, lines: Mask, columns: int) -> Mask:
+        """Which of so many columns of prices these lines are priced from."""
+        used = np.bincount(self.of_line, lines, len(self.assets)) > 0
+        edges = np.cumsum([group.size for group in self.groups])[:-1]
+        places = [
+            np.asarray(read.place)[in_group]
+            for group, in_group in zip(self.groups, np.split(used, edges), strict=True)
+            for read in (group.level, *group.terms.values())
+        ]
+        return np.isin(np.arange(columns), np.concatenate(places))
+
+    def on(self, today: pd.Timestamp | None) -> tuple[Group, ...]:
+        """The groups, with their dates as years from `today`."""
+        groups = []
+        for group, dates in zip(self.groups, self.dates, strict=True):
+            years = {x: _years(x, dates[x], today) for x in dates if x in group.terms}
+            groups.append(replace(group, terms=group.terms | years))
+        return tuple(groups)
+
+
+def stocks(places: Rows, fx: Rows | None = None) -> Group:
+    """The group of what is priced directly by the risk factors at these places."""
+    ones = np.ones(len(places))
+    fx = np.full(len(places), -1) if fx is None else fx
+    return Group(pricers.stock, False, term(ones, places), {}, term(ones, fx))
+
+
+def instruments(
+    lines: Lines, fx: Rows, factors: Factors, types: Mapping[str, InstrumentType]
+) -> Distinct:
+    """The distinct instruments of some lines. `fx` is the risk factor of each line's currency."""
+    if not factors.others and lines.terms.columns.difference(["currency", "multiplier"]).empty:
+        return _of_prices(lines, factors)
+    names = lines.term("type", "stock").cat
+    of_line = np.empty(len(lines), np.intp)
+    assets: list[pd.Index] = []
+    faults: dict[int, str] = {}
+    groups, dates = [], []
+    for code in np.flatnonzero(np.bincount(names.codes)).tolist():
+        name, rows = str(names.categories[code]), np.flatnonzero(names.codes == code)
+        kind = types.get(name, UNKNOWN)
+        wanted = dict.fromkeys([*(x.name for x in kind.terms), *sorted(ENDS)])
+        columns = [x for x in wanted if x in lines.terms]
+        given = lines.terms[columns].iloc[rows] if columns else pd.DataFrame(index=pd.Index(rows))
+        which = combined(lines.asset[rows], fx[rows], *(given[x].factorize()[0] for x in given))
+        first, before = firsts(which), sum(map(len, assets))
+        of_line[rows] = before + which
+        assets.append(lines.assets.to_flat_index()[lines.asset[rows[first]]])
+        given = given.iloc[first]
+        dates.append({x: pd.DatetimeIndex(given[x]) for x in columns if given[x].dtype.kind == "M"})
+        if kind.pricer is None:
+            priced = ", ".join(x for x in types if types[x].pricer)
+            cure = f"Its type must be one of {priced}, or have a function in pricers=."
+            group = stocks(np.full(first.size, -1), fx[rows[first]])
+            wrong = {i: f"{show(x)} is a {name!r}. {cure}" for i, x in enumerate(assets[-1])}
+        else:
+            group, wrong = _group(name, kind, assets[-1], given, fx[rows[first]], factors)
+        groups.append(replace(group, times=tuple(sorted(group.terms.keys() & {*ENDS, *dates[-1]}))))
+        faults |= {before + i: why for i, why in wrong.items()}
+    return Distinct(of_line, assets[0].append(assets[1:]), tuple(groups), tuple(dates), faults)
+
+
+def _of_prices(lines: Lines, factors: Factors) -> Distinct:
+    """The instruments of stocks in one currency, which need no sorting out."""
+    prices = factors.columns["prices"]
+    places = factors.places(lines.assets, ("prices",))
+    unknown, size = lines.assets[places < 0], len(prices)
+    faults = {size + i: factors.lacking(name, ("prices",)) for i, name in enumerate(unknown)}
+    places[places < 0] = list(faults)
+    group = stocks(np.append(np.arange(size), np.full(len(unknown), -1)))
+    assets = prices.to_flat_index().append(unknown.to_flat_index()) if faults else prices
+    return Distinct(places[lines.asset], assets, (group,), ({},), faults, are_prices=True)
+
+
+def _group(
+    name: str,
+    kind: InstrumentType,
+    assets: pd.Index,
+    given: pd.DataFrame,
+    fx: Rows,
+    factors: Factors,
+) -> tuple[Group, dict[int, str]]:
+    """Instruments of one type with their `given` terms, and why some can't be priced."""
+    assert kind.pricer is not None
+    ones, nowhere = np.ones(len(assets)), np.full(len(assets), -1)
+    places = factors.places(assets, kind.tables)
+    unknown = np.flatnonzero(places < 0).tolist() if kind.tables else []
+    faults = {i: factors.lacking(assets[i], kind.tables) for i in unknown}
+    terms = {argument: term(value * ones, nowhere) for argument, value in kind.fixed.items()}
+    for argument in kind.terms:
+        cells = given.get(argument.name, pd.Series(np.full(len(assets), np.nan)))
+        rule = kind.rules.get(argument.name, TermRule())
+        terms[argument.name], wrong = _term(argument, rule, cells, factors)
+        for i, why in wrong.items():
+            faults.setdefault(i, f"the {name} on {show(assets[i])} {why}")
+    return Group(kind.pricer, kind.margined, term(ones, places), terms, term(ones, fx)), faults
+
+
+def _term(
+    argument: Parameter, rule: TermRule, cells: pd.Series, factors: Factors
+) -> tuple[Term, dict[int, str]]:
+    """A column of terms, and its faults. A cell is a number, a date or a column of the market."""
+    name, place, faults = argument.name, np.full(len(cells), -1), {}
+    if cells.dtype.kind == "M":
+        scale = np.where(cells.isna(), np.nan, 1.0)
+    else:
+        named = np.zeros(len(cells), bool)
+        if cells.dtype.kind == "O":
+            named = np.array([isinstance(x, str) for x in cells])
+        scale = np.where(named, 1.0, cells).astype(np.float64)
+        place[named] = factors.places(pd.Index(cells[named]), rule.tables)
+        for i in np.flatnonzero(named & (place < 0)).tolist():
+            faults[i] = f"has an unknown {name}: {factors.lacking(cells.iloc[i], rule.tables)}"
+        if (large := scale[~named & (scale > rule.largest)]).size:
+            raise InputError(
+                f"a {name} of {large[0]:g} seems to be in percent. Write {large[0] / 100:g}, or "
+                "add % to the heading."
+            )
+    if argument.default is not argument.empty:
+        scale[np.isnan(scale)] = argument.default
+    lacking = np.isnan(scale) | (rule.positive & (scale <= 0))
+    faults |= dict.fromkeys(np.flatnonzero(lacking).tolist(), f"has no {name}. Give it one.")
+    return term(np.where(lacking, 1, scale), place), faults
+
+
+def _years(name: str, dates: pd.DatetimeIndex, today: pd.Timestamp | None) -> Term:
+    """Dates as years from today: 30E/360 to a maturity, and else actual days over 365."""
+    if today is None:
+        raise InputError(f"the holdings' {name} is a date, but the market has none. Give years.")
+    if name == "maturity":
+        days = np.minimum(dates.day, 30) - min(today.day, 30)
+        left = dates.year - today.year + (dates.month - today.month) / 12 + days / 360
+    else:
+        left = (
+            dates.tz_localize(None).normalize() - today.tz_localize(None).normalize()
+        ).days / 365
+    return term(np.nan_to_num(np.asarray(left, np.float64), nan=1), np.full(len(dates), -1))
+
+
+class Currencies(NamedTuple):
+    of_line: pd.Categorical  # the code, and "" where none is known
+    scale: Floats  # of each line: 0.01 for pence
+    base: str | None
+    of_portfolio: pd.Categorical
+
+
+def currencies_of(lines: Lines, base: str | None, rates: pd.DataFrame | None) -> Currencies:
+    """Without a base currency, each portfolio must have only one, and is valued in that."""
+    given = lines.term("currency", "").cat
+    base = base or (lines.base and currencies.currency_of(lines.base)[0])
+    units = [currencies.currency_of(x) if x else (base or "", 1.0) for x in given.categories]
+    codes, names = pd.factorize(pd.Index(["", base or "", *(name for name, _ in units)]))
+    scales, codes = np.array([x for _, x in units]), codes.astype(np.min_scalar_type(-len(codes)))
+    own = codes[2:][given.codes]
+    scale = np.broadcast_to(1.0, len(lines)) if (scales == 1).all() else scales[given.codes]
+    whole = np.full(len(lines.names), codes[1])
+    if base is None and own.any():
+        np.maximum.at(whole, lines.owner, own)
+        if (mixed := (own > 0) & (own != whole[lines.owner])).any():
+            held = names[pd.unique(own[(lines.owner == lines.owner[mixed][0]) & (own > 0)])]
+            pairs = ", ".join(f"{held[0]}{x}" for x in held[1:])
+            raise InputError(
+                f"the holdings are in {', '.join(held)}. Say which to value them in, such as "
+                f"{option('currency', held[0])}"
+                + (f", and give the rates {pairs} as {option('fx')}." if rates is None else ".")
+            )
+        own = whole[lines.owner]
+    return Currencies(
+        pd.Categorical.from_codes(own, names), scale, base, pd.Categorical.from_codes(whole, names)
+    )
