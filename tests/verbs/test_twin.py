@@ -87,7 +87,7 @@ def check_loss(losses, var):
 def test_valued(seed):
     fund, market, portfolio = drawn(seed)
     levels, today = fund.levels[-1], fund.dates[-1].date()
-    table = portfolio.matching(market)
+    table = portfolio.valued(market)
     all_ok(table)
     assert table["sector"].tolist() == [x.sector for x in fund.lines]
     same(table["quantity"], [x.quantity for x in fund.lines])

@@ -112,4 +112,5 @@ def _keys(lines: Lines, name: str, chosen: Mask) -> pd.Index:
         return assets
     kinds = _cells(lines, "type")[chosen]
     kinds[kinds == "put"] = "call"
-    return pd.Index(list(kinds + " " + assets.to_numpy(object)))
+    keys: pd.Index = pd.Index(kinds + " " + assets.to_numpy(object))
+    return keys
