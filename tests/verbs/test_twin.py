@@ -346,10 +346,7 @@ def test_limits(seed, changes, days):
 
 
 @each_case
-def test_limits_against_a_benchmark(seed, changes, days, request):
-    if changes:
-        reason = "The benchmark of dated holdings is not held at today's weights."
-        request.applymarker(known_fault(reason=reason))
+def test_limits_against_a_benchmark(seed, changes, days):
     fund, _, _ = drawn(seed, changes)
     stocks = fund.holdings.query("type == 'stock'").drop_duplicates("asset").head(2)
     weights = stocks[["asset", "currency"]].assign(weight=[0.7, 0.3])
