@@ -7,6 +7,8 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
+
 from tailjax._diagnostics import muted, so_far, warn
 from tailjax._extras import require
 from tailjax.cli import inputs, output
@@ -26,6 +28,7 @@ from tailjax.report.page import CloseUp, page
 from tailjax.verbs.arguments import probability
 from tailjax.verbs.estimates.estimators import ESTIMATORS, chosen
 from tailjax.verbs.forecasts.forecasters import FORECASTERS
+from tailjax.verbs.forecasts.method import Method
 from tailjax.verbs.funds.limits import limits_table
 from tailjax.verbs.inputs import book_for
 
@@ -35,23 +38,39 @@ _TASKS = 4  # two forecasts, the estimates, and compiling for the contributions
 
 
 def report(options: Namespace) -> None:
-    ps, path = list(dict.fromkeys(map(probability, options.p or [0.01]))), _destination(options)
-    tails = _tails(options.tails or TAILS)
+    path = _destination(options)
+    _tails(options.tails or TAILS)
     if options.method in ESTIMATORS.keys() - FORECASTERS.keys():
         raise InputError(f"--method chooses the forecasts. Write --tails {options.method}.")
     if options.plots is not None and options.series:
         raise InputError("give --plots or --series, but not both.")
     if not 0 <= (options.plots or len(options.series or ())) <= MOST_PLOTTED:
         raise InputError(f"a report plots from 0 to {MOST_PLOTTED} series. Ask for that many.")
+    write_page(options, _book(options), path)
+
+
+def write_page(
+    options: Namespace,
+    book: Book,
+    path: Path | None,
+    *,
+    method: Method | None = None,
+    store: object = None,
+    forecasts: pd.DataFrame | None = None,
+    limits: pd.DataFrame | None = None,
+    stress: pd.DataFrame | None = None,
+) -> None:
+    """Write a book's page to `path`, or to standard output."""
+    ps = list(dict.fromkeys(map(probability, options.p or [0.01])))
+    tails = _tails(options.tails or TAILS)
     pool = ThreadPoolExecutor(_TASKS)
     try:
-        book = _book(options)
-        gathering = Gathering(book, inputs.method(options), ps, tails, options.progress)
+        gathering = Gathering(book, method or inputs.method(options), ps, tails, options.progress)
         findings, close_ups = _worked_out(options, gathering, ps[0], pool)
-        scenarios, used, brief = inputs.own_file(options.scenarios, options), None, None
-        if limits := inputs.own_file(options.limits, options):
+        scenarios, used, brief = inputs.own_file(options.scenarios, options), limits, None
+        if used is None and (given := inputs.own_file(options.limits, options)):
             benchmark = inputs.benchmark(options)
-            used = limits_table(book, gathering.setting.method, limits, scenarios, benchmark)
+            used = limits_table(book, gathering.setting.method, given, scenarios, benchmark)
         if not book.of_series:
             brief = briefing(findings[0], used, scenarios, options.by)
         notes = _for_readers([x.message for x in so_far()], options)
