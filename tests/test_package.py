@@ -42,7 +42,8 @@ def test_imports_point_down_the_layers(name):
     for top, second, *_ in (f"{module}.".split(".") for module in modules):
         assert top != "scipy"
         assert level > 2 or top not in ("numpy", "pandas", "os", "pathlib")
-        assert top != "tailjax" or second == "errors" or second[0] == "_" or LEVEL[second] <= level
+        if top == "tailjax" and second != "errors" and not second.startswith("_"):
+            assert LEVEL[second or "verbs"] <= level  # a bare `import tailjax` gives the verbs
 
 
 def test_importing_changes_no_setting_and_starts_no_backend():
