@@ -340,7 +340,7 @@ def by_portfolio(market, holdings, days=1, row=-1):
 ROWS = 320
 PORTFOLIOS = ("North", "South", "West")
 DOLLARS = {"USD": 1.0, "EUR": 1.1, "GBP": 1.3, "JPY": 0.007, "CHF": 1.15}  # for one unit
-STOCKS = ("ASH", "BEECH", "CEDAR", "ELM", "FIR")
+STOCKS = {"ASH": "banks", "BEECH": "banks", "CEDAR": "energy", "ELM": "energy", "FIR": "media"}
 FUTURES = {"INDEX": 50, "OIL": 1000}  # with their multipliers
 YIELDS = ("YIELD_A", "YIELD_B", "YIELD_C")
 VOLATILITIES = ("VOL_A", "VOL_B")
@@ -441,7 +441,7 @@ def random_lines(rng, fund, currencies, draws):
         size = rng.uniform(1e6, 2e6) * fund.rate("USD", levels) / unit
         is_short = bool(rows) and rng.random() < 0.3
         row["quantity"] = -math.ceil(size / 3) if is_short else math.ceil(size)
-        row["sector"] = pick(rng, ["banks", "energy"]) if row["type"] == "stock" else "other"
+        row["sector"] = STOCKS[row["asset"]] if row["type"] == "stock" else "other"
         rows.append(row)
     return pd.DataFrame(rows)
 

@@ -16,16 +16,17 @@ import pytest
 import tailjax
 from tailjax import Market, Portfolio, valuation
 from tests import fund_twin as twin
+from tests.twins import exhaustive
 
 P = 0.05
 TRAIN = 250
-EXHAUSTIVE = "TAILJAX_EXHAUSTIVE" in os.environ
-SEEDS = range(10 if EXHAUSTIVE else 2)
-CASES = [(0, None, 1), (1, None, 5), (2, "statements", 5), (3, "trades", 1)]  # seed, changes, days
+EXHAUSTIVE = bool(os.environ.get("TAILJAX_EXHAUSTIVE"))
+# Each fund has its own number of instruments and risk factors, and so much to compile anew.
+SEEDS = range(10 if EXHAUSTIVE else 1)
+CASES = [(0, None, 1), (0, None, 5), (2, "statements", 5), (2, "trades", 1)]  # seed, changes, days
+JOINT_CASES = [(2, "statements", 5)]  # for the verbs that use the joint model
 if EXHAUSTIVE:
-    CASES = list(product(SEEDS, [None, "statements", "trades"], [1, 5]))
-# The joint model is compiled anew for each number of risk factors, and so for most seeds.
-JOINT_CASES = CASES if EXHAUSTIVE else [(2, "statements", 1), (2, "statements", 5)]
+    CASES = JOINT_CASES = list(product(SEEDS, [None, "statements", "trades"], [1, 5]))
 WITHOUT_BONDS = tuple(x for x in twin.DRAWS if x is not twin.draw_bond)
 
 # Random funds breach limits and leave tables unused. The tests look at the statuses instead.
@@ -169,7 +170,7 @@ def test_the_next_forecast(seed, changes, days, window):
 
 @known_fault(reason="On past days, the years to a maturity are not 30E/360.")
 def test_the_past_losses_of_dated_bonds():
-    fund, market, portfolio = drawn(0, "statements")
+    fund, market, portfolio = drawn(2, "statements")
     losses = realized(fund, 1)
     table = tailjax.estimate(market, P, "historical", portfolio=portfolio, cross_check=False)
     same(table[["VaR", "ES"]], [twin.risk(losses[x].dropna(), P) for x in losses])
@@ -188,6 +189,7 @@ def test_past_forecasts(seed, days):
             same(ours, days**0.5 * twin.risk(before, P))
 
 
+@exhaustive
 @pytest.mark.parametrize(("seed", "changes", "days"), [x for x in CASES if x[1]])
 def test_past_forecasts_of_dated_options_are_of_each_days_holdings(seed, changes, days):
     fund, market, portfolio = drawn_for_its_past(seed, changes)
@@ -467,7 +469,7 @@ def test_reverse_stress_loses_what_was_asked(seed, changes, days):
         same(fund.losses_to(fund.held(name), fund.shocked(shocks)).sum(), loss, rtol=1e-6)
 
 
-@pytest.mark.parametrize("seed", SEEDS if EXHAUSTIVE else [2])
+@each_seed
 def test_the_best_hedge_of_a_portfolio_with_its_own_parts_is_to_sell_them(seed):
     fund, market, _ = drawn(seed)
     holdings = fund.holdings.query("portfolio == 'North'").drop(columns="portfolio")
