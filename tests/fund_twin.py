@@ -429,7 +429,7 @@ def random_currencies(rng):
 def random_lines(rng, fund, currencies, draws):
     """A table with a line from each of `draws`, each on about a million dollars.
 
-    Some are short, and smaller. The first is long, so that the net value is above 0.
+    Some are short, and together smaller than the first line, so that the net value is above 0.
     """
     levels, today = fund.levels[-1], fund.dates[-1]
     rows = []
@@ -440,7 +440,7 @@ def random_lines(rng, fund, currencies, draws):
         unit *= row.get("multiplier", 1) * fund.rate(row["currency"], levels)
         size = rng.uniform(1e6, 2e6) * fund.rate("USD", levels) / unit
         is_short = bool(rows) and rng.random() < 0.3
-        row["quantity"] = -math.ceil(size / 3) if is_short else math.ceil(size)
+        row["quantity"] = -math.ceil(size / 2 / len(draws)) if is_short else math.ceil(size)
         row["sector"] = STOCKS[row["asset"]] if row["type"] == "stock" else "other"
         rows.append(row)
     return pd.DataFrame(rows)
