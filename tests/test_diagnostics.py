@@ -22,6 +22,11 @@ RETURNS = pd.DataFrame(0.01 * NOISE, DATES, ["A", "B"])
 PRICES = 100 * (1 + RETURNS).cumprod()
 BOTH = Portfolio({"A": 1000.0, "B": 1000.0}, measure="value")
 VAR = 0.016 + 0 * RETURNS
+IN_TWO_CURRENCIES = """portfolio,asset,quantity,currency
+x,A,1,GBP
+x,A,1,GBp
+y,B,1,GBP
+"""
 WITH_AN_OLD_PUT = """asset,type,quantity,strike,expiry,volatility
 A,put,1,90,2024-06-21,0.2
 B,stock,1,,,
@@ -126,9 +131,9 @@ def held(data=PRICES, **columns):
     return forecast(data, portfolio=Portfolio(holdings))
 
 
-def stated(text):
+def stated(text, **how):
     """Of the portfolio in a file with this text."""
-    return forecast(PRICES, portfolio=Portfolio(written(text)))
+    return forecast(PRICES, portfolio=Portfolio(written(text), **how))
 
 
 def stressed(data):
@@ -197,6 +202,7 @@ CASES = {
     "unit_doubtful": (A, lambda: estimated(15 * RETURNS[A], "returns", days=5)),
     # Holdings.
     "column_doubtful": (NONE, lambda: held(Factor=50)),
+    "currency_conflict": (A, lambda: stated(IN_TWO_CURRENCIES, currency="GBP")),
     "dates_unused": (NONE, lambda: estimated(PRICES, weights=0.5 + RETURNS.iloc[:2])),
     "expired": (A, lambda: stated(WITH_AN_OLD_PUT)),
     "holdings_after_data": (NONE, lambda: held(asset=2 * A, date=["2024-01-01", "2026-01-01"])),
@@ -204,6 +210,7 @@ CASES = {
     "multiplier_missing": (A, lambda: stated("Symbol,Asset Class,Quantity\nA,Futures,1\n")),
     "names_merged": (FILE, lambda: stated("portfolio,asset,quantity\nOne,A,1\nONE,B,1\n")),
     "tags": (FILE, lambda: stated("Symbol,Quantity,Sector\nA,1,banks\n")),
+    "term_inherited": (A, lambda: held(asset=2 * A, multiplier=[10, None], portfolio=["x", "y"])),
     "unusable_asset": (["C"], lambda: held(asset=["A", "C"], portfolio=["sound", "spoilt"])),
     "value_mismatch": (A, lambda: held(value=1e6)),
     # Missing days.
