@@ -194,6 +194,7 @@ CASES = {
     "long_gap": (A, lambda: estimated(with_a(PRICES, np.s_[100:120], np.nan))),
     "marker": (NONE, lambda: estimated(with_a(PRICES, 100, -999))),
     "repeated_rows": (NONE, lambda: estimated(PRICES.iloc[[0, *range(len(DATES))]])),
+    "suspect_moves": (A, lambda: forecast(times(np.s_[-1:], 0.5), portfolio=BOTH)),
     "split": (A, lambda: estimated(times(np.s_[100:], 0.5))),
     "stale_values": (A, lambda: estimated(with_a(RETURNS, np.s_[100:120], 0), "returns")),
     "synchronized": (A, lambda: forecast(Market(lagging(), synchronize=True), portfolio=BOTH)),

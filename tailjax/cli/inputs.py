@@ -23,7 +23,7 @@ from tailjax.market.checks import kinds
 from tailjax.market.market import Market, read_from, read_with_bars
 from tailjax.market.reading import screened
 from tailjax.portfolio.portfolio import Portfolio, by_flag
-from tailjax.portfolio.reading.columns import HoldingsOptions
+from tailjax.portfolio.reading.layout import HoldingsOptions, Layout
 from tailjax.verbs.forecasts.method import Method
 
 
@@ -100,7 +100,9 @@ def _portfolio(options: Namespace) -> Portfolio | None:
         {options.amount_column: "amount"} if options.amount_column else {}
     )
     measure: Measure = "weight" if options.weights else "quantity"
-    wish = HoldingsOptions(measure=measure, over_time=options.over_time or None, columns=columns)
+    wish = HoldingsOptions(
+        measure=measure, over_time=options.over_time or None, layout=Layout(columns=columns)
+    )
     values = dict(options.value or ())
     value = values[""] if list(values) == [""] else values or None
     return by_flag(

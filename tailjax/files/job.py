@@ -3,15 +3,23 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from tailjax._diagnostics import Diagnostic
 from tailjax.errors import InputError
 from tailjax.files.frames.labels import quoted
 
+FILE_SETTINGS = ("sheet", "table", "decimal", "dayfirst", "encoding", "missing")
+
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The options of reading one file, and the diagnostics that reading it has left."""
+    """The options of reading one file, and what reading it has left.
+
+    Attributes:
+        latest_year: that a year of two digits can mean. By default it is next year.
+        chosen: the options that were left open, with the values that the file showed them to have.
+    """
 
     name: str
     dayfirst: bool | None = None
@@ -26,7 +34,9 @@ class ReadOptions:
     strict: bool = True  # or else the options may be meant for another file
     output: Path | None = None  # where the command will write
     adjusted: bool = True  # prices are freed of splits and dividends, where the file allows
+    latest_year: int | None = None
     diagnostics: list[Diagnostic] = field(default_factory=list)
+    chosen: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, valid, expected in (
@@ -37,6 +47,12 @@ class ReadOptions:
         ):
             if not valid:
                 raise InputError(f"{name} must be {expected}, but got {getattr(self, name)!r}.")
+
+    def settings(self) -> dict[str, Any]:
+        """Those of `FILE_SETTINGS` that were given or chosen."""
+        given = {name: getattr(self, name) for name in FILE_SETTINGS}
+        given["missing"] = list(self.missing) or None
+        return self.chosen | {name: x for name, x in given.items() if x is not None}
 
     def note(self, message: str, code: str = "file_assumption") -> None:
         """Keep a routine assumption, for the log."""

@@ -46,7 +46,7 @@ def read_series(
 
 def read_cells(path: object, how: ReadOptions) -> Grid:
     """A file whose rows are not days, such as one of holdings. Its job has told nothing yet."""
-    return _grid(_as_path(path), _job_for(_as_path(path), replace(how, weights=True)))
+    return _grid(_as_path(path), _job_for(_as_path(path), replace(how, weights=True, chosen={})))
 
 
 @contextmanager

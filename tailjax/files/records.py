@@ -200,6 +200,6 @@ def _dates(column: pd.Series, job: ReadOptions) -> pd.Series:
     if filled.empty:
         return column
     try:
-        return pd.Series(from_text(filled.to_numpy(), job.dayfirst, job.note), filled.index)
+        return pd.Series(from_text(filled.to_numpy(), job), filled.index)
     except BadDate as error:
         raise job.error(str(error), filled.index[error.row], str(column.name)) from None

@@ -21,6 +21,7 @@ from tailjax.market.alignment import on_dates
 FIELDS = ("opens", "highs", "lows", "volumes")
 _ROUNDING = 1.0005  # by this ratio a price may lie outside its range
 _WIDEST = 5  # times the close
+_LEAST_VOLUME, _MOST_VOLUME = 1 / 40, 300  # times the usual. A takeover may bring 100.
 _RECENT, _MOST_BAD = 20, 2  # rows, and how many of them may be bad before none is trusted
 
 
@@ -58,6 +59,9 @@ class Bars:
         if volumes is not None:
             left_out |= np.fmin.reduce(volumes, axis=1) < 0
             volumes = volumes if (volumes > 0).all() else np.where(volumes > 0, volumes, np.nan)
+            if (slipped := _in_another_unit(volumes)).any():
+                left_out |= slipped.any(axis=1)
+                volumes = np.where(slipped, np.nan, volumes)
         if not given:
             return Sound(None, None, None, volumes, left_out)
         per_close = 1 / self.closes[assets]
@@ -80,6 +84,22 @@ class Bars:
             x -= 1
             x *= growth
         return Sound(opens, highs, lows, volumes, left_out)
+
+
+def _in_another_unit(volumes: Floats) -> Mask:
+    """The volumes that lie far outside the range of the year before, as those in thousands do."""
+    slipped = np.zeros(volumes.shape, bool)
+    steps = volumes[:, 1:] / volumes[:, :-1]
+    has_step = (np.fmin.reduce(steps, axis=1, initial=1) < 1 / 20) | (
+        np.fmax.reduce(steps, axis=1, initial=1) > 50
+    )
+    for asset in np.flatnonzero(has_step):
+        logs = pd.Series(np.log(volumes[asset]))
+        before = logs.shift().rolling(250, min_periods=_RECENT)
+        above = logs - before.median()
+        is_far = above.abs() > 5 * (before.quantile(0.75) - before.quantile(0.25))
+        slipped[asset] = is_far & ((above < np.log(_LEAST_VOLUME)) | (above > np.log(_MOST_VOLUME)))
+    return slipped
 
 
 def _contradictory(opens: Floats | None, highs: Floats | None, lows: Floats | None) -> Mask:
@@ -135,10 +155,11 @@ def _like(
         note("table_unused", f"{what} has {show_some(names)}, which the prices lack.", names)
     if not table.columns.equals(closes.columns):
         table = table.reindex(columns=closes.columns)
-    table, faults = as_floats(table, what, allow_infinite=True)
+    # Only the prices' rows are checked, so that nothing after `as_of` counts.
+    table, faults = as_floats(on_rows(table, closes.index, dates, what), what, allow_infinite=True)
     for place, fault in faults.items():
         warn("bad_bars", f"{fault.message} It is left out.", [closes.columns[place]])
-    return on_rows(table, closes.index, dates, what).to_numpy().T
+    return table.to_numpy().T
 
 
 def on_rows(

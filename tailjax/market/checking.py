@@ -21,14 +21,13 @@ from tailjax.files.frames.markers import without_markers
 from tailjax.market import currencies
 from tailjax.market.alignment import on_dates
 from tailjax.market.checks import closes, filling, kinds, screening, units
-from tailjax.market.market import Market, quoted_prices, with_bars_and_index
+from tailjax.market.market import Market, quoted_prices, rates_of, with_bars_and_index
 from tailjax.market.moves import Moves
 
 Factor = tuple[str, Hashable]
 """The market's table, such as "yields", and a column of it. For "fx" it is a currency."""
 
 _FEW_LOST = 0.002  # of a series' returns
-_LARGEST = {"yields": (1.0, 0.005), "volatilities": (3.0, np.inf)}  # a usual level, and a change
 
 
 @dataclass(frozen=True)
@@ -156,10 +155,12 @@ def _other(
     kind, held = "levels" if table == "yields" else "prices", np.ones(len(used), bool)
     frame, own, faults = _tidied(market, given[used], held, kind, table)
     frame = _on_rows(frame, own, index, dates, table)
-    if table in _LARGEST:
-        frame = _as_fractions(frame, table, getattr(market, f"{table}_unit"))
     if table == "fx":
-        _screen(frame, held, kind)
+        frame = rates_of(market).per_unit(frame)
+    else:
+        frame = units.as_fractions(frame, table, getattr(market, f"{table}_unit"))
+    for suspect in screening.suspects(frame, "yields" if table == "yields" else "rates"):
+        tell(suspect)
     wrong = {
         place: faults[used.index(column)]._replace(row=0)
         for place, way in enumerate(ways)
@@ -186,20 +187,6 @@ def _on_rows(
     if own.tz is not None and dates.tz is not None and not own.equals(own.normalize()):
         own = own.tz_convert(dates.tz)
     return on_dates(frame, own, dates, what).set_axis(index)
-
-
-def _as_fractions(frame: pd.DataFrame, what: str, unit: str) -> pd.DataFrame:
-    frame = frame / 100 if unit == "percent" else frame
-    seen, (level, change) = frame.dropna(axis=1, how="all"), _LARGEST[what]
-    large = (seen.abs().median() > level) | (seen.diff().abs().mean() > change)
-    if unit != "percent" and large.any():
-        raise InputError(
-            f"{what} such as {show_some(seen.columns[large])} seem to be in percent. If so, add "
-            f"{option(f'{what}_unit', 'percent')}."
-        )
-    if unit == "percent" and len(seen.T) and (seen.abs().max() < 0.004 * level**2).all():
-        warn("unit_doubtful", f"{what} are said to be in percent, but are as small as fractions.")
-    return frame
 
 
 def _quoted(market: Market, frame: pd.DataFrame, dates: pd.DatetimeIndex | None) -> Floats | None:

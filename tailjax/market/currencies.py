@@ -1,30 +1,69 @@
 """Currencies by their codes, and the rate between any two from the pairs that a table has."""
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
+from typing import NamedTuple
 
+import iso4217
 import numpy as np
 import pandas as pd
 
+from tailjax._diagnostics import warn
 from tailjax._spelling import option
 from tailjax.errors import InputError
 from tailjax.files.frames.labels import show, show_some
+from tailjax.files.settling import UNKNOWN, Reading, is_doubted, setting_line, unsettled
 
-# ISO 4217, with the offshore yuan, and the two coins that are quoted like currencies.
-CODES = frozenset(
-    re.findall(
-        "[A-Z]{3}",
-        "AED ARS AUD BDT BGN BHD BRL BTC BWP CAD CHF CLP CNH CNY COP CRC CYP CZK DKK DOP DZD EEK "
-        "EGP ETH EUR GBP GEL GHS HKD HRK HUF IDR ILS INR ISK JMD JOD JPY KES KRW KWD KZT LBP LKR "
-        "LTL LVL MAD MTL MUR MXN MYR NAD NGN NOK NZD OMR PEN PHP PKR PLN QAR ROL RON RSD RUB SAR "
-        "SEK SGD SIT SKK THB TND TRL TRY TWD UAH UGX USD UYU UZS VND XAG XAU XOF ZAR ZMW",
-    )
-)
+# Beside today's ISO 4217: codes that were withdrawn, the offshore yuan, and two coins.
+_OTHER_CODES = "BGN CYP EEK HRK LTL LVL MTL ROL SIT SKK TRL CNH BTC ETH"
+CODES = frozenset([*filter(None, iso4217.raw_table), *_OTHER_CODES.split()])
 _HUNDREDTHS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ILA": "ILS", "USX": "USD"}
 _HUNDREDTHS |= {"USd": "USD", "ILs": "ILS", "PENCE": "GBP"}
 _SIGNS = {"£": "GBP", "€": "EUR", "¥": "JPY"}
-_PAIR = re.compile(r"([A-Z]{3})[/_.\- ]?([A-Z]{3})(?:=X?| CURNCY)?")
-_ECB = re.compile(r"EXR\.D\.([A-Z]{3})\.(EUR)\.")
+_PAIR = re.compile(r"(?:(10*) ?)?([A-Z]{3})[/_.\- ]?([A-Z]{3})(?:=X?| CURNCY)?")
+_WITHIN_NAME = re.compile(r"(?=([A-Z]{3})[/_.\- ]?([A-Z]{3})(?![A-Z]))")
+_ECB = re.compile(r"EXR\.[DM]\.([A-Z]{3})\.(EUR)\.")
+# About how many of each a dollar has bought since 2000, which tells a rate for 100 from one for 1.
+_PER_DOLLAR = {
+    "USD": 1,
+    "EUR": 0.9,
+    "GBP": 0.7,
+    "CHF": 1.1,
+    "CAD": 1.25,
+    "AUD": 1.35,
+    "NZD": 1.5,
+    "SGD": 1.4,
+    "PLN": 3.7,
+    "CNY": 7,
+    "DKK": 6.5,
+    "HKD": 7.8,
+    "NOK": 8,
+    "SEK": 8.5,
+    "CZK": 24,
+    "THB": 35,
+    "TWD": 31,
+    "INR": 62,
+    "ISK": 110,
+    "JPY": 120,
+    "HUF": 280,
+    "KRW": 1200,
+    "IDR": 12_000,
+    "VND": 20_000,
+}
+_PLAUSIBLE = np.log(3)  # the most by which a rate is off what that table gives
+_CONSISTENT = 0.02  # the most by which two routes between two currencies usually differ
+
+
+class Pair(NamedTuple):
+    """A rate is so much of the `quote` currency for `per` units of the `base` currency."""
+
+    base: str
+    quote: str
+    per: int = 1
+
+    def __str__(self) -> str:
+        return (f"{self.per} " if self.per != 1 else "") + self.base + self.quote
+
 
 Route = list[tuple[Hashable, int]]
 """Columns of a table of rates, each with the power, 1 or −1, that it has in a product."""
@@ -45,73 +84,172 @@ def is_currency(text: str) -> bool:
 
 
 def pair_of(name: object) -> tuple[str, str] | None:
-    """EURUSD, EUR/USD and EURUSD=X are dollars for one euro. Yahoo's JPY=X is yen for a dollar."""
+    """The base and quote currencies that a name such as EURUSD gives."""
+    pair = _named_pair(name)
+    return None if pair is None else (pair.base, pair.quote)
+
+
+def _named_pair(name: object) -> Pair | None:
+    """The pair that a name gives. EURUSD, EUR/USD and EURUSD=X are dollars for one euro.
+
+    100 JPYCHF is francs for 100 yen, and Yahoo's JPY=X is yen for a dollar.
+    """
     text = str(name).strip().upper()
-    if found := _PAIR.fullmatch(text):
-        return found[1], found[2]
-    if found := _ECB.search(text):
-        return found[2], found[1]
-    return ("USD", text[:3]) if re.fullmatch("[A-Z]{3}=X", text) else None
+    if plain := _PAIR.fullmatch(text):
+        return Pair(plain[2], plain[3], int(plain[1] or 1))
+    if of_ecb := _ECB.search(text):
+        return Pair(of_ecb[2], of_ecb[1])
+    if re.fullmatch("[A-Z]{3}=X", text):
+        return Pair("USD", text[:3])
+    within = [x for x in _WITHIN_NAME.findall(text) if CODES.issuperset(x)]
+    return Pair(*within[0]) if len(within) == 1 else None
 
 
-def pairs(rates: pd.DataFrame) -> dict[Hashable, tuple[str, str]]:
-    """Each column's pair. Bare codes must be the ECB's: units of each currency for one euro."""
-    found = {name: pair for name in rates if (pair := pair_of(name))}
-    bare = [x for x in rates if x not in found and re.fullmatch("[A-Z]{3}", str(x).strip())]
-    if bare and _are_per_euro(rates[bare].rename(columns=str.strip)):
-        found |= {name: ("EUR", str(name).strip()) for name in bare}
-    if unknown := [x for x in rates if x not in found]:
-        raise InputError(
-            f"the rates' column {show_some(unknown)} doesn't say which pair it is. Name each like "
-            "EURUSD, which is dollars for one euro."
-        )
-    for name, pair in found.items():
-        usual = rates[name].median()
-        if (
-            "JPY" in pair
-            and {"USD", "EUR", "GBP", "CHF"} & set(pair)
-            and (usual < 1 if pair[1] == "JPY" else usual > 1)
-        ):
-            raise InputError(
-                f"the rate {show(name)} is about {usual:.3g}, which can't be {pair[1]} for one "
-                f"{pair[0]}. If it is the other way round, name it {pair[1]}{pair[0]}."
-            )
-    return found
+def guessed_pairs(rates: pd.DataFrame, stated: Mapping[str, str]) -> Reading:
+    """The pair of each column, as the keyword `pairs`. Bare codes are the ECB's, if they fit."""
+    usual = rates.apply(pd.to_numeric, errors="coerce").median().rename(lambda x: str(x).strip())
+    bare = usual[[bool(re.fullmatch("[A-Z]{3}", x)) for x in usual.index]]
+    per_euro = bare.index if _are_per_euro(bare) else []
+    pairs = {}
+    reasons: dict[tuple[str, ...], str] = {}
+    for name, rate in zip(map(str, rates.columns), usual, strict=True):
+        pair = Pair("EUR", name.strip()) if name.strip() in per_euro else _named_pair(name)
+        if name in stated:
+            pairs[name] = stated[name]
+        elif pair is None:
+            pairs[name] = UNKNOWN
+            reasons["pairs", name] = "doesn't say which pair it is"
+        elif _is_plausible(pair, rate) or np.isnan(rate):
+            pairs[name] = str(pair)
+        else:
+            pairs[name], reasons["pairs", name] = _other_reading(pair, rate)
+    return Reading({"pairs": pairs}, reasons)
 
 
-def _are_per_euro(rates: pd.DataFrame) -> bool:
+def _is_plausible(pair: Pair, rate: float) -> bool:
+    if not {pair.base, pair.quote} <= _PER_DOLLAR.keys() or rate <= 0:
+        return True
+    expected = pair.per * _PER_DOLLAR[pair.quote] / _PER_DOLLAR[pair.base]
+    return bool(abs(np.log(rate / expected)) < _PLAUSIBLE)
+
+
+def _other_reading(pair: Pair, rate: float) -> tuple[str, str]:
+    """The setting for a rate that can't be what its name says, and the reason."""
+    reason = f"is about {rate:.3g}, which can't be {pair.quote} for one {pair.base}"
+    readings = [pair._replace(per=100), Pair(pair.quote, pair.base)]
+    plausible = [x for x in readings if _is_plausible(x, rate)]
+    if plausible == readings[:1]:
+        return str(readings[0]), f"{reason}, and is taken as for 100"
+    return f"{plausible[-1] if plausible else pair}{UNKNOWN}", reason
+
+
+def _are_per_euro(usual: pd.Series) -> bool:
     """The euro has always bought over 85 yen, less than a pound, and from 0.8 to 1.6 dollars.
 
     In dollars, or the other way round, one of the three would be outside its range.
     """
     ranges = {"JPY": (85, 300), "GBP": (0.55, 1), "USD": (0.8, 1.65)}
-    seen = {x: rates[x].median() for x in ranges if x in rates}
-    inside = all(ranges[x][0] < usual < ranges[x][1] for x, usual in seen.items())
-    return "EUR" not in rates and "USD" in seen and len(seen) > 1 and inside
+    seen = {x: usual[x] for x in ranges if x in usual}
+    inside = all(ranges[x][0] < rate < ranges[x][1] for x, rate in seen.items())
+    return "EUR" not in usual and "USD" in seen and len(seen) > 1 and inside
 
 
-def route(known: dict[Hashable, tuple[str, str]], currency: str, base: str) -> Route | None:
+def _route(pairs: Mapping[Hashable, Pair], currency: str, base: str) -> Route | None:
     """The fewest columns whose product is the base currency for one of `currency`."""
     routes: dict[str, Route] = {currency: []}
-    for here in (queue := [currency]):
-        for name, (one, other) in known.items():
-            for start, end, power in ((one, other, 1), (other, one, -1)):
+    queue = [currency]
+    for here in queue:
+        for name, pair in pairs.items():
+            for start, end, power in ((pair.base, pair.quote, 1), (pair.quote, pair.base, -1)):
                 if start == here and end not in routes:
                     routes[end] = [*routes[here], (name, power)]
                     queue.append(end)
     return routes.get(base)
 
 
-def routes(rates: pd.DataFrame | None, wanted: Iterable[str], base: str) -> dict[str, Route]:
-    known = {} if rates is None else pairs(rates)
-    found = {x: route(known, x, base) for x in wanted}
-    if missing := [f"{base}{x}" for x, way in found.items() if way is None]:
-        raise InputError(
+class Rates:
+    """A table of rates of exchange, and the pair of each column: as `stated`, or else as guessed.
+
+    Attributes:
+        pairs: of the columns that are neither skipped nor in doubt.
+    """
+
+    def __init__(self, table: pd.DataFrame | None, stated: Mapping[str, str], guess: bool) -> None:
+        self._table = pd.DataFrame() if table is None else table
+        reading = guessed_pairs(self._table, stated)
+        self._settings = reading.settings["pairs"]
+        self._reasons = reading.reasons
+        if not guess and (new := [x for x in self._settings if x not in stated]):
+            fault = f"the rates' column {show(new[0])} is not in the settings."
+            raise _ask_for_pair(fault, new[0], self._settings[new[0]])
+        self.pairs: dict[Hashable, Pair] = {
+            column: _stated_pair(str(column), text)
+            for column, text in zip(self._table.columns, self._settings.values(), strict=True)
+            if not is_doubted(text) and text != "skip"
+        }
+
+    def routes(self, wanted: Iterable[str], base: str) -> dict[str, Route]:
+        """The route from each `wanted` currency to the base."""
+        routes = {currency: _route(self.pairs, currency, base) for currency in wanted}
+        if missing := [currency for currency, route in routes.items() if route is None]:
+            raise self._lacking(missing, base)
+        for column in dict.fromkeys(x for route in routes.values() for x, _ in route or ()):
+            self._require_consistent(column)
+            if reason := self._reasons.get(("pairs", str(column))):
+                cure = setting_line(("pairs", str(column)), str(self.pairs[column]))
+                said = f"the rate {show(column)} {reason}. To confirm it, add {cure}."
+                warn("unit_doubtful", said, [column])
+        return {currency: route for currency, route in routes.items() if route}
+
+    def per_unit(self, rates: pd.DataFrame) -> pd.DataFrame:
+        """Some of its columns, each as the rate for one unit."""
+        return rates / [self.pairs[column].per for column in rates]
+
+    def _lacking(self, missing: list[str], base: str) -> InputError:
+        if doubted := [name for name, text in self._settings.items() if is_doubted(text)]:
+            name = max(doubted, key=lambda x: missing[0] in x + self._settings[x])
+            reason = self._reasons.get(("pairs", name), 'is marked as doubtful by a "?"')
+            fault = (
+                f"there is no rate for {base}{missing[0]}, and the column {show(name)} {reason}."
+            )
+            return _ask_for_pair(fault, name, self._settings[name])
+        return InputError(
             f"the holdings are valued in {base}, but the market has no rate for "
-            f"{', '.join(missing)}. Give those pairs, their inverses or crosses as {option('fx')}."
+            f"{', '.join(base + x for x in missing)}. Give those pairs, their inverses or crosses "
+            f"as {option('fx')}."
         )
-    return {x: way for x, way in found.items() if way}
+
+    def _require_consistent(self, column: Hashable) -> None:
+        """Refuse a rate that its inverse, or a cross of the other columns, contradicts."""
+        pair = self.pairs[column]
+        others = {name: x for name, x in self.pairs.items() if name != column}
+        if not (detour := _route(others, pair.quote, pair.base)):
+            return
+        circle = [(column, 1), *detour]
+        columns = [name for name, _ in circle]
+        rates = self._table[columns].apply(pd.to_numeric, errors="coerce")
+        products = along(self.per_unit(rates.where(rates > 0)), circle).dropna()
+        if len(products) and (products - 1).abs().median() > _CONSISTENT:
+            raise InputError(
+                f"the rates {show_some(columns)} contradict each other: changing 1 {pair.base} "
+                f"through all of them gives {products.median():.4g}. Say what the wrong one is, or "
+                f"skip it, as in {setting_line(('pairs', str(columns[-1])), 'skip')}."
+            )
 
 
-def along(rates: pd.DataFrame, way: Route) -> pd.Series:
-    return pd.Series(np.prod([rates[name] ** power for name, power in way], axis=0), rates.index)
+def _ask_for_pair(fault: str, name: str, guess: str) -> InputError:
+    examples = "EURUSD, which is dollars for one euro, 100 JPYCHF for a rate per 100, and skip"
+    suggestion = guess.removesuffix(UNKNOWN) or "EURUSD"
+    return unsettled(fault, ("pairs", name), suggestion, f"pairs such as {examples}")
+
+
+def _stated_pair(name: str, text: str) -> Pair:
+    if (pair := _named_pair(text)) is None:
+        raise _ask_for_pair(f"{text!r}, which is said of {show(name)}, is no pair.", name, "")
+    return pair
+
+
+def along(rates: pd.DataFrame, route: Route) -> pd.Series:
+    """The rate that a route gives on each row."""
+    legs = [rates[column] ** power for column, power in route]
+    return pd.Series(np.prod(legs, axis=0), rates.index)

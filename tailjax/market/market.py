@@ -1,6 +1,6 @@
 """`Market`: what moved, as the user gave it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -24,7 +24,7 @@ from tailjax.files.job import ReadOptions
 from tailjax.files.layouts.bars import Reader
 from tailjax.files.layouts.price_columns import ADJUSTED
 from tailjax.files.read import read_series, texts
-from tailjax.market import bars, stock_index
+from tailjax.market import bars, currencies, stock_index
 from tailjax.market.moves import Moves
 
 Source: TypeAlias = Table | File | Sequence[File]
@@ -60,6 +60,9 @@ class Market:
         index: the prices of the market's index, or the name of their column in `prices`; or "mean"
             for the average move of all the assets. The default forecaster reads it. Without it,
             no series' forecast depends on the others.
+        pairs: what columns of `fx` are, where their names don't say: {"DEXUSEU": "EURUSD"}.
+            "100 JPYCHF" is francs for 100 yen, and "skip" leaves a column out.
+        guess: if false, every column of `fx` must be in `pairs`.
 
     Example:
         >>> import tailjax
@@ -89,10 +92,14 @@ class Market:
         lows: Source | None = None,
         volumes: Source | None = None,
         index: Source | Literal["mean"] | None = None,
+        pairs: Mapping[str, str] | None = None,
+        guess: bool = True,
     ) -> None:
         self.kind, self.unit, self.log_returns, self.gaps = kind, unit, log_returns, gaps
         self.yields_unit, self.volatilities_unit = yields_unit, volatilities_unit
         self.synchronize, self.as_of = synchronize, as_of
+        self._pairs = dict(pairs or {})
+        self._guess = guess
         with collected() as self.diagnostics:
             data = prices
             self._bars: dict[str, pd.DataFrame] = {}
@@ -185,6 +192,11 @@ def changed(market: Market, **options: object) -> Market:
 def read_from(market: Market, paths: object, column: object, how: ReadOptions) -> Market:
     """The market, told which files its prices came from, so it can read the quoted ones too."""
     return changed(market, _files=(paths, column, how))
+
+
+def rates_of(market: Market) -> currencies.Rates:
+    """The market's rates of exchange, with their pairs."""
+    return currencies.Rates(market.fx, market._pairs, market._guess)
 
 
 def is_one_series(market: Market) -> bool:

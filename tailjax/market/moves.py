@@ -264,6 +264,17 @@ class Moves:
         return screening.frozen(own)
 
     @cached_property
+    def false_volatility(self) -> Floats:
+        """What suspect moves add to each factor's next volatility, and a last 0 for factor −1."""
+        added = np.zeros(len(self.names) + 1)
+        if self.kind in ("prices", "returns"):
+            checked = self.wanted & (np.isfinite(self.capital) | ~self.are_assets)
+            added[:-1] = screening.false_volatility(
+                self.losses, self.capital, checked, self.are_assets
+            )
+        return added
+
+    @cached_property
     def tallies(self) -> list[NDArray[np.int32]]:
         """For each `wanted` factor, running counts of the rows spanned, the losses and proxies."""
         some = np.flatnonzero(self.wanted)

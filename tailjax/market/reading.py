@@ -1,12 +1,15 @@
-"""Reading a file of series, with a word on any values that look wrong."""
+"""Reading a file of series, and guessing the pairs and units of a market's tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from tailjax._types import File
 from tailjax.files.job import ReadOptions
 from tailjax.files.read import read_series, texts
+from tailjax.files.settling import Reading
+from tailjax.market import currencies
+from tailjax.market.checks import units
 from tailjax.market.checks.screening import suspects
 
 
@@ -66,3 +69,20 @@ def read(
 
 def screened(path: File | Sequence[File], column: object, how: ReadOptions) -> pd.DataFrame:
     return read_series(path, column, how, suspects)
+
+
+def guessed(
+    fx: pd.DataFrame | None = None,
+    yields: pd.DataFrame | None = None,
+    volatilities: pd.DataFrame | None = None,
+    pairs: Mapping[str, str] | None = None,
+) -> Reading:
+    """The keywords of `Market` that say what these tables hold. Any `pairs` that are given stay."""
+    reading = Reading({}, {}) if fx is None else currencies.guessed_pairs(fx, pairs or {})
+    for what, table in (("yields", yields), ("volatilities", volatilities)):
+        if table is not None:
+            unit = "percent" if units.in_percent(table, what).any() else "fraction"
+            reading.settings[f"{what}_unit"] = unit
+            if doubt := units.doubt_of_unit(table, what, unit):
+                reading.reasons[f"{what}_unit",] = doubt
+    return reading

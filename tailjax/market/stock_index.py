@@ -5,14 +5,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from tailjax._diagnostics import warn
 from tailjax._types import Kind
 from tailjax.errors import InputError
 from tailjax.files.dates.index import dates_of
-from tailjax.files.frames.floats import Floats, as_frame
+from tailjax.files.frames.floats import Floats, as_frame, labelled
 from tailjax.market.bars import on_rows
-from tailjax.market.checks import kinds
+from tailjax.market.checks import kinds, misleading, screening
 
 _LARGEST = 0.5  # of an asset's loss or gain in the mean, so that a bad print can't decide it
+_LARGEST_RATIO = 1.8  # of an index to its last value
 
 
 class IndexMoves(NamedTuple):
@@ -41,18 +43,39 @@ def of_table(
     table: pd.DataFrame, kind: Kind, index: pd.Index, dates: pd.DatetimeIndex | None
 ) -> IndexMoves:
     """`table` has prices, or else values of the same `kind` as the data with this `index`."""
-    table = as_frame(table, "index")
+    table = labelled(table, "index")
+    stamps = dates_of(table.index)
     if table.shape[1] != 1:
         raise InputError(f"index must be one series, but it has {table.shape[1]:,} columns.")
+    # Only the data's rows are checked, so that nothing after `as_of` counts.
+    table = as_frame(on_rows(table, index, dates, "index"), "index")
     if kind == "returns" and kinds.infer(table) == "prices":
         kind = "prices"
     if kind == "prices" and (faults := kinds.faults_of_prices(table)):
         raise InputError(f"index must be prices: {faults[0].message}")
-    values = on_rows(table, index, dates, "index").iloc[:, 0]
+    values = table.iloc[:, 0]
     before = values.ffill().shift()
     losses = {"prices": 1 - values / before, "levels": before - values, "returns": -values}
-    moves = IndexMoves(losses.get(kind, values).to_numpy())
-    return moves.lagged() if _closes_later(dates_of(table.index), dates) else moves
+    own = losses.get(kind, values).to_numpy(copy=True)
+    if kind == "prices":
+        _blank_faults(own, table)
+    moves = IndexMoves(own)
+    return moves.lagged() if _closes_later(stamps, dates) else moves
+
+
+def _blank_faults(losses: Floats, table: pd.DataFrame) -> None:
+    """Make missing, with a warning, the moves that no index makes, and a stretch without any."""
+    jumps = np.flatnonzero(np.abs(np.log(1 - losses)) > np.log(_LARGEST_RATIO))
+    if jumps.size:
+        cell = screening.cell_in_words(table, 0, int(jumps[0]))
+        said = f"the index jumps as from a change of unit: {cell}. Such moves are left out."
+        warn("jump", said, table.columns)
+        losses[jumps] = np.nan
+    if screening.frozen(losses[None]).any():
+        warn(
+            "stale_values", "the index has stopped moving. Those rows are left out.", table.columns
+        )
+        misleading.blank_flat_stretches(losses[None])
 
 
 def _closes_later(own: pd.DatetimeIndex | None, dates: pd.DatetimeIndex | None) -> bool:

@@ -30,6 +30,7 @@ class Status(enum.IntEnum):
     MISMATCH = 15  # its holdings state a value or a price that the market contradicts
     AMBIGUOUS = 16  # its holdings have a column that could change the answer, and was not used
     INFEASIBLE = 17  # no weights meet the constraints
+    SUSPECT = 18  # a move that looks like a split or a slip weighs much on the result
 
 
 def words(codes: Values) -> Values:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from tailjax._diagnostics import Diagnostic, about
 from tailjax._spelling import option
 from tailjax.files.frames.floats import Floats, Mask, Rows
+from tailjax.market.checks import screening
 from tailjax.market.moves import Moves, running, spanned
 from tailjax.numerics.status import Status
 from tailjax.portfolio.book import Book
@@ -26,6 +27,8 @@ _STEP = 0.6  # of the losses that its best-priced asset has in those rows. Weekd
 MOST_PROXY = 0.5
 _RECENT = 20
 _UNPRICED = 10
+_MOST_FALSE = 0.4  # of the holdings' usual moves. So much adds 5% or more to a volatility.
+_PEGGED = 250  # rows without a move, after which a rate is taken to be set by a bank
 
 
 class Assessment(NamedTuple):
@@ -49,6 +52,7 @@ def assessed(book: Book, *, tomorrow: bool = False, first: int = 0) -> Assessmen
     columns: dict[str, Column] = {}
     covered, sound = _since(book, first, tomorrow), ~book.spoiled
     short, stale = np.zeros((2, len(book)), bool)
+    suspect = _rests_on_suspect_data(book, causes, tomorrow=tomorrow)
     short[sound] = covered.where(sound).incomplete(book.moves, causes)
     if tomorrow:
         last = np.full(len(book), -1)
@@ -65,9 +69,45 @@ def assessed(book: Book, *, tomorrow: bool = False, first: int = 0) -> Assessmen
     if tomorrow and (book.measure == "weight" or book.holds_quantities):
         columns["value"] = book.net_values()
     status = np.select(
-        [book.faults > 0, stale, short], [book.faults, int(Status.STALE), int(Status.INCOMPLETE)]
+        [book.faults > 0, stale, suspect, short],
+        [book.faults, int(Status.STALE), int(Status.SUSPECT), int(Status.INCOMPLETE)],
     )
     return Assessment(status.astype(np.int32), columns, causes)
+
+
+def _rests_on_suspect_data(book: Book, causes: list[Diagnostic], *, tomorrow: bool) -> Mask:
+    """The portfolios in which the false moves of some factors count for much. It adds to `causes`.
+
+    Those of a future that was adjusted by differences count in any result, and a recent split or
+    slip in the next day's forecast.
+    """
+    moves, pricing = book.moves, book.pricing
+    false = moves.false_volatility.copy() if tomorrow else np.zeros(len(moves.names) + 1)
+    if moves.kind == "prices" and moves.levels is not None:
+        futures = np.setdiff1d(pricing.level[pricing.margined], [-1])
+        for factor in (x for x in futures if screening.is_back_adjusted(moves.levels[x])):
+            false[factor] += moves.sizes[factor]
+    suspect = np.zeros(len(book), bool)
+    if not false.any():
+        return suspect
+    sound = np.flatnonzero(~book.spoiled)
+    culprits = []
+    for block, held in _exposed(book, book.periods.latest[sound]):
+        # A currency or a volatility is listed with no size, after the main factor of its holding.
+        width = pricing.factors.shape[1]
+        exposure = np.repeat(held.amount[::width], width)
+        added = exposure * false[held.instrument]
+        usual = held.sums(exposure * moves.sizes[held.instrument])
+        suspect[sound[block]] = held.sums(added) > _MOST_FALSE * usual
+        culprits.append(held.instrument[(added > 0) & suspect[sound[block]][held.period]])
+    said = (
+        "results are suspect, because much of their risk comes from moves of {} that look like a "
+        "split, a change of unit, or a future's prices adjusted by differences. Use prices that "
+        "are adjusted by ratios, or blank the wrong values."
+    )
+    names = moves.names[np.unique(np.concatenate([np.zeros(0, np.intp), *culprits]))]
+    causes.append(about("suspect_moves", said, names))
+    return suspect
 
 
 def coverage_of(book: Book, periods: Rows, first: Rows, stop: Rows) -> "Coverage":
@@ -229,8 +269,8 @@ def _recency_of_portfolios(moves: Moves, held: Holdings, causes: list[Diagnostic
     factor, calendar = held.instrument, moves.calendar(held.instrument, held.period)
     last, ends = calendar.last[calendar.which], np.append(moves.ends, -1)[factor]
     wanted = np.maximum.reduceat(ends, held.edges[:-1])
-    # A rate that is pegged or set by a bank may well stand still.
-    still = np.append(moves.frozen & moves.are_assets, False)[factor]
+    is_pegged = ~moves.are_assets & ~moves.known[:, -_PEGGED:].any(axis=1)
+    still = np.append(moves.frozen & ~is_pegged, False)[factor]
     early = (factor >= 0) & (last < wanted)[held.period] & (ends < wanted[held.period])
     said = "portfolios are forecast without the last rows, where {} has no value, and are stale. "
     causes.append(about("ended_early", said + _cure(moves), moves.names[np.unique(factor[early])]))

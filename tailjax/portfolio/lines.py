@@ -12,12 +12,13 @@ from tailjax.files.frames.floats import Floats, Mask, Rows
 
 
 class Stated(NamedTuple):
-    """A column of values or prices, to check the quantities by. NaN where it says nothing."""
+    """A column of values, prices or weights that checks quantities. NaN where it says nothing."""
 
     heading: str
     amount: Floats
     currency: str | None = None  # a code, "base" or "local", if the heading tells
     notional: bool = False
+    as_quoted: bool = False  # prices of trades that may show a split, which the user has allowed
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,7 @@ class Lines:
         traded: each amount adds to those before, and doesn't replace them.
         terms: type, currency, multiplier and what pricers read. A multiplier that is needed and
             was not given is NaN.
+        splits: among trades, the lines whose amounts are the shares that a split adds.
         base: the currency that the holdings say they are valued in.
         local: values are in each line's own currency.
         as_of: the day on which the stated values held, if that is known.
@@ -51,6 +53,8 @@ class Lines:
     tags: pd.DataFrame = field(default_factory=pd.DataFrame)
     values: tuple[Stated, ...] = ()
     price: Stated | None = None
+    weights: Stated | None = None
+    splits: Mask | None = None
     base: str | None = None
     local: bool = False
     as_of: pd.DatetimeIndex | None = None
@@ -92,6 +96,8 @@ class Lines:
             said={name: mask[chosen] for name, mask in self.said.items()},
             values=tuple(x._replace(amount=x.amount[chosen]) for x in self.values),
             price=self.price and self.price._replace(amount=self.price.amount[chosen]),
+            weights=self.weights and self.weights._replace(amount=self.weights.amount[chosen]),
+            splits=None if self.splits is None else self.splits[chosen],
             as_of=None if self.as_of is None else self.as_of[chosen],
         )
 

@@ -16,8 +16,9 @@ from tailjax.files.formats.grid import Grid
 from tailjax.files.frames import headings
 from tailjax.files.frames.foreign import as_pandas
 from tailjax.files.frames.labels import show
-from tailjax.files.job import ReadOptions
-from tailjax.files.read import read_cells, telling
+from tailjax.files.job import FILE_SETTINGS, ReadOptions
+from tailjax.files.read import read_cells, telling, texts
+from tailjax.files.settling import Reading
 from tailjax.market.checking import wide_prices
 from tailjax.market.currencies import currency_of
 from tailjax.market.market import Market
@@ -30,15 +31,15 @@ from tailjax.portfolio.matching import assets as asset_terms
 from tailjax.portfolio.matching import measures
 from tailjax.portfolio.matching.matching import Matching, ValuationOptions, known_by
 from tailjax.portfolio.reading import table
-from tailjax.portfolio.reading.columns import AMOUNTS, HoldingsOptions
+from tailjax.portfolio.reading.guessing.layouts import AMOUNTS
+from tailjax.portfolio.reading.layout import HoldingsOptions, Layout
 from tailjax.valuation.pricers import Pricer
 
 _LONG = headings.TICKERS.union(*AMOUNTS.values())
 
 
 class _Read(NamedTuple):
-    assets: pd.Index
-    yields: pd.Index
+    market: object  # as much of it as the reading depends on
     lines: Lines
     told: list[Diagnostic]
 
@@ -61,6 +62,15 @@ class Portfolio:
         columns: our names for the table's headings, such as {"Nominal": "quantity"}.
         pricers: your own types, each with a JAX function that gives the price of one unit, element
             by element. Its first argument is the level of the `asset`, and its others are columns.
+        rows: what a row is: "holdings", "trades" or "lots", or in a wide table "portfolios" or
+            "assets".
+        units: by heading, such as {"Weight": "percent", "Value": "thousands USD"}.
+        words: by heading, what a column's words mean, such as {"Action": {"Journal": "none"}}.
+        assets: by name, a type, currency or multiplier, such as {"ESZ6": {"multiplier": 50}}.
+        file: how to split a file into cells: `read`'s sheet, table, decimal, dayfirst, encoding
+            and missing.
+        guess: whether what these keywords leave open is guessed, or is an error. `reading` gives
+            the guesses as keywords.
 
     Example:
         >>> held = tailjax.Portfolio({"RHINE": 100}, measure="quantity")
@@ -78,6 +88,12 @@ class Portfolio:
         over_time: bool | None = None,
         columns: Mapping[str, str] | None = None,
         pricers: Mapping[str, Pricer] | None = None,
+        rows: str | None = None,
+        units: Mapping[str, str] | None = None,
+        words: Mapping[str, Mapping[str, str]] | None = None,
+        assets: Mapping[str, Mapping[str, Any]] | None = None,
+        file: Mapping[str, Any] | None = None,
+        guess: bool = True,
     ) -> None:
         self.currency = None if currency is None else currency_of(currency)[0]
         if currency is not None and currency_of(currency)[1] != 1:
@@ -93,12 +109,20 @@ class Portfolio:
             choice(measure, get_args(Measure), "measure")
         types = instruments.with_own(self._pricers)
         self._valuation = ValuationOptions(self.currency, types, value)
-        terms = {name: [term.name for term in types[name].terms] for name in self._pricers}
+        layout = Layout(None, rows, columns or {}, units or {}, words or {}, assets or {})
         self._reading = HoldingsOptions(
-            measure=measure, over_time=over_time, columns=dict(columns or {}), pricers=terms
+            currency=self.currency,
+            measure=measure,
+            over_time=over_time,
+            layout=layout,
+            guess=guess,
+            types=types,
         )
+        how = {choice(name, FILE_SETTINGS, "key of file"): x for name, x in (file or {}).items()}
+        how["missing"] = texts(how.get("missing"))
+        self._file = ReadOptions("", **how)
         self._given = (
-            read_cells(holdings, ReadOptions(""))
+            read_cells(holdings, self._file)
             if isinstance(holdings, str | PathLike)
             else _as_table(holdings)
         )
@@ -128,50 +152,82 @@ class Portfolio:
         """The arguments of `valuation.losses`, for the latest holdings and the market's history."""
         return valuing.arrays(book_of(market, self))
 
+    def reading(self, market: Market | Table) -> Reading:
+        """How its table is read in a market: every guess, as keywords of `Portfolio`.
+
+        With `guess=False` those `settings` read tomorrow's file in the same way, and whatever is
+        new in it is an error. A value that ends in "?" is in doubt, and `reasons` says why.
+
+        Example:
+            >>> market, fund = tailjax.example_fund()
+            >>> fund.reading(market).settings["columns"]["sector"]
+            'tag'
+        """
+        market = market if isinstance(market, Market) else Market(market)
+        options = self._options_in(market, wide_prices(market).columns)
+        grid = self._grid(options)
+        if grid is None:  # amounts by asset, which leave nothing to guess
+            return Reading({}, {})
+        return table.reading(grid, options)
+
+    def _options_in(self, market: Market, assets: pd.Index) -> HoldingsOptions:
+        index = market.prices.index
+        return self._reading._replace(
+            prices=assets,
+            yields=pd.Index([]) if market.yields is None else market.yields.columns,
+            last_day=index.max() if isinstance(index, pd.DatetimeIndex) else None,
+        )
+
+    def _grid(self, options: HoldingsOptions) -> Grid | None:
+        """Its cells, with a job of their own. None if it has only amounts by asset."""
+        given = self._given
+        if isinstance(given, Grid):
+            job = replace(given.job, diagnostics=list(given.job.diagnostics))
+            return replace(given, job=job)
+        if (
+            isinstance(given, pd.DataFrame)
+            and not options.by_flag
+            and _has_headings(given, options)
+        ):
+            decimal = self._file.decimal or "."
+            job = replace(self._file, name="the holdings", decimal=decimal, weights=True)
+            return of_frame(given, replace(job, diagnostics=[]))
+        return None
+
     def _known(self, market: Market, assets: pd.Index) -> Lines:
         """Its lines, up to the market's `as_of`."""
-        lines = self._lines(
-            assets, pd.Index([]) if market.yields is None else market.yields.columns
-        )
+        lines = self._lines(self._options_in(market, assets))
         in_changes = market.kind == "levels" or market.unit == "money"
         if self._reading.by_flag and lines.measure == "value" and in_changes:
             lines = replace(lines, measure=None)
         return known_by(lines, market)
 
-    def _lines(self, assets: pd.Index, yields: pd.Index) -> Lines:
+    def _lines(self, options: HoldingsOptions) -> Lines:
         """They are read once for a market's names, and what was told then is told again."""
         read = self._read
-        if read is None or not (read.assets.equals(assets) and read.yields.equals(yields)):
+        names = options.prices.tolist(), options.yields.tolist(), options.last_day
+        if read is None or read.market != names:
             with collected() as told:
-                lines = asset_terms.completed(self._parsed(assets, yields), self._valuation.types)
-            self._read = _Read(assets, yields, lines, told)
+                lines = asset_terms.completed(self._parsed(options), self._valuation.types)
+            self._read = _Read(names, lines, told)
             return lines
         for diagnostic in read.told:
             tell(diagnostic)
         return read.lines
 
-    def _parsed(self, assets: pd.Index, yields: pd.Index) -> Lines:
-        given, reading = self._given, self._reading._replace(prices=assets, yields=yields)
-        frame = (
-            given
-            if isinstance(given, pd.DataFrame)
-            and not reading.by_flag
-            and _has_headings(given, reading)
-            else None
-        )
-        if frame is not None:
-            given = of_frame(frame, ReadOptions("the holdings", decimal=".", weights=True))
-        if isinstance(given, Grid):
-            job = replace(given.job, diagnostics=list(given.job.diagnostics))
-            with telling(job):
-                lines = table.lines(
-                    replace(given, job=job, texts=dict(given.texts)), reading, frame
-                )
+    def _parsed(self, reading: HoldingsOptions) -> Lines:
+        given = self._given
+        if (grid := self._grid(reading)) is not None:
+            with telling(grid.job):
+                frame = given if isinstance(given, pd.DataFrame) else None
+                lines = table.lines(grid, reading, frame)
         else:
             what = "weights" if reading.by_flag else "holdings"
             what = "positions" if reading.measure == "quantity" else what
             measure = None if reading.by_flag and reading.measure == "weight" else reading.measure
-            lines = wide.lines(wide.table(given, assets, what), measure, reading.over_time, what)
+            lines = wide.lines(
+                wide.table(given, reading.prices, what), measure, reading.over_time, what
+            )
         if lines.measure is not None or reading.by_flag:
             return lines
         if measures.gross(lines).max() > MOST_LEVERAGE:
@@ -202,7 +258,7 @@ def by_flag(given: object, reading: HoldingsOptions, **keywords: Any) -> Portfol
     """
     portfolio = Portfolio({}, **keywords)
     portfolio._given = given if isinstance(given, Grid) else as_pandas(given, named_rows=True)
-    portfolio._reading = reading._replace(by_flag=True)
+    portfolio._reading = reading._replace(by_flag=True, currency=portfolio.currency)
     portfolio._valuation = portfolio._valuation._replace(by_flag=True)
     return portfolio
 
@@ -265,4 +321,4 @@ def _has_headings(frame: pd.DataFrame, reading: HoldingsOptions) -> bool:
     """Whether it is more than amounts with a column for each asset."""
     names = [*frame.columns.difference(list(reading.prices), sort=False), *frame.index.names]
     named = any(headings.key(str(x)) in _LONG for x in names)
-    return named or bool(reading.columns) or any(x.kind not in "fiu" for x in frame.dtypes)
+    return named or any(reading.layout) or any(x.kind not in "fiu" for x in frame.dtypes)

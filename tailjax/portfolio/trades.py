@@ -55,6 +55,7 @@ def joined(held: Lines, trades: list[Lines]) -> Lines:
         tags=pd.DataFrame(),
         values=tuple(map(with_blanks, held.values)),
         price=held.price and with_blanks(held.price),
+        weights=held.weights and with_blanks(held.weights),
         doubts=tuple(doubt for part in parts for doubt in part.doubts),
     )
 

@@ -13,7 +13,7 @@ from tailjax.market.market import Market, changed
 from tailjax.portfolio.book import Book
 from tailjax.portfolio.matching.matching import book_of_series
 from tailjax.portfolio.portfolio import Portfolio, book_of, by_flag
-from tailjax.portfolio.reading.columns import HoldingsOptions
+from tailjax.portfolio.reading.layout import HoldingsOptions
 from tailjax.verbs.arguments import positive_count
 
 _UNSAID = {"kind": "returns", "unit": None, "gaps": "drop", "log_returns": False}

@@ -256,7 +256,7 @@ def test_rows_that_r_has_numbered(file, prices):
 @pytest.mark.parametrize("quoting", [0, 1])
 def test_a_long_table_in_many_blocks(file, rng, monkeypatch, quoting):
     monkeypatch.setattr("tailjax.files.formats.parsing._BLOCK", 1)
-    monkeypatch.setattr("tailjax.files.formats.lines._BLOCK", 5000)
+    monkeypatch.setattr("tailjax.files.formats.text_lines._BLOCK", 5000)
     days, names = pd.bdate_range("2010-01-01", periods=250), [f"{i:04}" for i in range(99)]
     truth = pd.DataFrame(rng.normal(0, 0.01, (250, 100)).round(4), days, [*names, "N, A"])
     long = stacked(truth).astype({"x": object})

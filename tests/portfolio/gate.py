@@ -7,7 +7,7 @@ import pandas as pd
 from tailjax.files.job import ReadOptions
 from tailjax.files.read import read_cells
 from tailjax.portfolio.portfolio import by_flag
-from tailjax.portfolio.reading.columns import HoldingsOptions
+from tailjax.portfolio.reading.layout import HoldingsOptions, Layout
 from tailjax.verbs.inputs import book_for
 
 Read = namedtuple("Read", ["table", "in_units"])
@@ -23,9 +23,10 @@ def as_table(path, assets=(), units=False, dated=False, column=None):
     wish = HoldingsOptions(
         measure="quantity" if units else "weight",
         over_time=dated or None,
-        columns={column: "amount"} if column else {},
+        layout=Layout(columns={column: "amount"} if column else {}),
     )
-    lines = by_flag(read_cells(path, ReadOptions("")), wish)._lines(pd.Index(assets), pd.Index([]))
+    held = by_flag(read_cells(path, ReadOptions("")), wish)
+    lines = held._lines(held._reading._replace(prices=pd.Index(assets)))
     rows = [lines.names[lines.owner], *([] if lines.dates is None else [lines.dates])]
     amounts = pd.Series(lines.amount, [*rows, lines.assets[lines.asset]])
     amounts = amounts[

@@ -83,7 +83,7 @@ def test_the_user_chooses_the_amounts(book):
         ("portfolio,A,B\nx,0.5,0.3\nTotal,0.5,0.3", "line 3, a total"),
         ("ticker,x\nA,0.5\nB,0.3\nTotal,0.8", "line 4, a total"),
         ("A,B,portfolio,remarks\n0.5,0.3,x,new", "left out the column 'remarks'"),
-        ("portfolio,A,B,CASH\nx,0.5,0.3,0.2", "left out 'CASH'"),
+        ("portfolio,A,B,CASH\nx,0.5,0.3,0.2", "'CASH' as cash"),
     ],
 )
 @pytest.mark.filterwarnings("ignore::tailjax.TailjaxWarning")

@@ -78,7 +78,7 @@ DOUBTFUL = {
 REFUSED = {
     "Ticker,Qty,Ccy|AAA,10,USD|BBB,5,EUR": "EUR",
     "Ticker,Qty,Denom|AAA,10,USD|BBB,5,EUR": "EUR",
-    "Ticker,Side,Qty|AAA,Long,10|BBB,Vente,5": "'Vente' is no side",
+    "Ticker,Side,Qty|AAA,Long,10|BBB,Kort,5": "'Kort', in 'Side' on line ., is no known action",
     "Ticker,Shares,Put/Call|AAA,10,Put|BBB,5,": "the put on 'AAA' has no",
     "Ticker,Type,Qty|AAA,Equity Swap,10": "'swap'",
     "Ticker,Description,Qty|AAA,a,10|,Private loan,5": "no 'Private loan'",

@@ -113,7 +113,6 @@ def test_valued(seed):
             assert row.delta == pytest.approx(gain / fund.rate(line.currency, levels), rel=1e-6)
 
 
-@known_fault(reason="The column `rate` is taken for one of sides.")
 def test_a_yield_that_is_named_short_makes_no_option_short():
     fund, _, _ = drawn(0)
     yields = fund.tables["yields"].rename(columns={"YIELD_A": "SHORT"})

@@ -10,6 +10,7 @@ from tailjax.errors import InputError
 from tailjax.files.dates import numbered_dates, written_dates
 from tailjax.files.frames import headings
 from tailjax.files.frames.labels import show, show_some
+from tailjax.files.job import ReadOptions
 
 
 def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
@@ -49,7 +50,7 @@ def _from_text(cells: NDArray[Any]) -> pd.DatetimeIndex | None:
     readings, refusals = [], []
     for dayfirst in (False, True):
         try:
-            readings.append(written_dates.from_text(cells, dayfirst, lambda _: None))
+            readings.append(written_dates.from_text(cells, ReadOptions("", dayfirst)))
         except written_dates.BadDate as refusal:
             refusals.append(refusal)
     if not exact.hasnans:

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from tailjax._spelling import option
 from tailjax.errors import InputError
 from tailjax.files.frames.headings import key
 from tailjax.files.frames.labels import quoted
+from tailjax.files.job import ReadOptions
 
 # The beginnings of the months' names in English, German, French, Spanish and Italian.
 _MONTHS = re.compile(
@@ -60,7 +60,7 @@ class _Written(NamedTuple):
 def _written(cell: str) -> _Written | None:
     if len(cell) > 60:
         return None
-    text, time = " ".join(cell.split()), ""
+    text, time = " ".join(cell.split()).rpartition(" as of ")[2], ""
     if digits := _DIGITS.fullmatch(text):
         text = "{}-{}-{} {}:{}:{}".format(*digits.groups("00"))
     # The offset is dropped and the local time kept, so that no change of offset moves a day.
@@ -89,8 +89,8 @@ def is_date(cell: str) -> bool:
     return bool(_ISO.fullmatch(cell) or _written(cell))
 
 
-def _parsed(written: list[_Written]) -> pd.DatetimeIndex:
-    latest = datetime.date.today().year + 1
+def _parsed(written: list[_Written], job: ReadOptions) -> pd.DatetimeIndex:
+    latest = job.latest_year or datetime.date.today().year + 1
 
     def year(text: str) -> int:
         return int(text) if len(text) == 4 else latest - (latest - int(text)) % 100
@@ -115,10 +115,10 @@ class BadDate(InputError):
         self.row = row
 
 
-def from_text(cells: Any, dayfirst: bool | None, note: Callable[[str], None]) -> pd.DatetimeIndex:
-    """A column of text as dates. What had to be assumed is told to `note`."""
+def from_text(cells: Any, job: ReadOptions) -> pd.DatetimeIndex:
+    """A column of text as dates. What had to be assumed is told to the `job`."""
     codes, texts = pd.factorize(cells)
-    return _Column([text.strip() for text in texts], codes, dayfirst, note).dates()[codes]
+    return _Column([text.strip() for text in texts], codes, job).dates()[codes]
 
 
 class _Column(NamedTuple):
@@ -126,8 +126,7 @@ class _Column(NamedTuple):
 
     texts: list[str]
     codes: NDArray[np.intp]
-    dayfirst: bool | None
-    note: Callable[[str], None]
+    job: ReadOptions
 
     def _error(self, place: Any, why: str) -> Exception:
         text, row = self.texts[int(place)], int(np.argmax(self.codes == place))
@@ -151,21 +150,22 @@ class _Column(NamedTuple):
             if parts.either != written[0].either:
                 like = quoted(self.texts[0])
                 raise self._error(place, f"is a date in another form than {like}. Use one form.")
-        dates = self._either_way(written) if written[0].either else _parsed(written)
+        dates = self._either_way(written) if written[0].either else _parsed(written, self.job)
         if dates.hasnans:
             raise self._not_a_date(np.argmax(dates.isna()))
         if any(len(parts.year) == 2 for parts in written):
-            self._require_year_last(written, dates)
-            self.note(f"two-digit years, taken as {dates.min().year} to {dates.max().year}.")
+            if not self.job.weights:  # whose rows are in no order of time
+                self._require_year_last(written, dates)
+            self.job.note(f"two-digit years, taken as {dates.min().year} to {dates.max().year}.")
         return dates
 
     def _either_way(self, written: list[_Written]) -> pd.DatetimeIndex:
-        by_month = _parsed(written)
-        by_day = _parsed([w._replace(month=w.day, day=w.month) for w in written])
-        dayfirst = self.dayfirst
+        by_month = _parsed(written, self.job)
+        by_day = _parsed([w._replace(month=w.day, day=w.month) for w in written], self.job)
+        dayfirst = self.job.dayfirst
         if dayfirst is None:
             dayfirst = self._is_day_first(by_day, by_month)
-            self.note(f"taking dates as {'day' if dayfirst else 'month'} first.")
+            self.job.note(f"taking dates as {'day' if dayfirst else 'month'} first.")
         dates, other = (by_day, by_month) if dayfirst else (by_month, by_day)
         if (turned := np.isnat(dates) & ~np.isnat(other)).any():
             raise self._error(
@@ -177,8 +177,12 @@ class _Column(NamedTuple):
 
     def _is_day_first(self, by_day: pd.DatetimeIndex, by_month: pd.DatetimeIndex) -> bool:
         lead = len(by_day.dropna()) - len(by_month.dropna())
+        if lead:
+            self.job.chosen["dayfirst"] = lead > 0
         if lead or by_day.hasnans or by_day.equals(by_month):
             return lead >= 0
+        if self.job.weights and "dayfirst" in self.job.chosen:  # by another of its columns
+            return bool(self.job.chosen["dayfirst"])
         # No country puts the month first between points.
         if self.texts[0][:3].count(".") and in_order(by_day):
             return True
@@ -198,7 +202,8 @@ class _Column(NamedTuple):
                     day=int(w.year[-2:]),
                 )
                 for w, text in zip(written, self.texts, strict=True)
-            ]
+            ],
+            self.job,
         )
         if len(dates) < 2 or turned.hasnans or not in_order(turned):
             return

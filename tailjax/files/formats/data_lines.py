@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from tailjax.files.formats.line_kinds import Rows, Stacked, lines_in_words
-from tailjax.files.formats.lines import Ints
+from tailjax.files.formats.text_lines import Ints
 from tailjax.files.frames import headings
 from tailjax.files.values.numbers import is_gap, is_number
 
@@ -53,8 +53,7 @@ def _first(rows: Rows, top: list[int]) -> int:
 
     # Above a book's header, anything may stand: its net assets, say.
     for after, row in enumerate(top[:-1][:50] if rows.job.weights else [], 1):
-        keys = set(map(headings.key, rows.cells(row)))
-        if keys & headings.TICKERS and keys & (headings.SHARES | headings.VALUES | headings.UNITS):
+        if headings.lists_holdings(rows.cells(row)):
             return after
     place = next(filter(begins, range(len(top))), None)
     if place is None:

@@ -12,7 +12,7 @@ from tailjax.files.dates.written_dates import is_date
 from tailjax.files.formats import data_lines, header, limits, parsing, separators
 from tailjax.files.formats.grid import Grid
 from tailjax.files.formats.line_kinds import Rows, Stacked
-from tailjax.files.formats.lines import Ints, Lines
+from tailjax.files.formats.text_lines import Ints, TextLines
 from tailjax.files.frames import headings
 from tailjax.files.job import ReadOptions
 from tailjax.files.values import numbers
@@ -20,13 +20,16 @@ from tailjax.files.values import numbers
 _LABELS = headings.TICKERS | headings.LABELS | headings.OWNERS
 
 
-def grid(lines: Lines, job: ReadOptions, separator: str | None = None) -> Grid:
+def grid(lines: TextLines, job: ReadOptions, separator: str | None = None) -> Grid:
     """Of stacked tables, the one that the job asks for, or else the first."""
     try:
         separator = separator or separators.detect(lines, job)
         if spaced := separator in (separators.SPACE, separators.WIDE_SPACE):
             lines, separator = separators.with_tabs(lines, separator), "\t"
-        span, number = range(len(lines)), 1
+        headers = _later_headers(lines, separator) if job.weights else []
+        edges = [0, *headers, len(lines)]
+        number = min(job.table or 1, len(edges) - 1)  # earlier tables need not be readable
+        span = range(edges[number - 1], edges[number])
         while True:
             trial = replace(job, diagnostics=[])
             try:
@@ -43,11 +46,38 @@ def grid(lines: Lines, job: ReadOptions, separator: str | None = None) -> Grid:
         raise job.error(f"there is no table {job.table}. It has {number}.")
     job.diagnostics.extend(trial.diagnostics)
     if span.stop < len(lines) and job.table is None:
+        job.chosen["table"] = 1
         job.doubt(
             f"read the first table, and left out a second table from line {span.stop + 1} on. "
             f"Choose another with {option('table', 2)}."
         )
     return replace(found, job=job)
+
+
+def _later_headers(lines: TextLines, separator: str) -> list[int]:
+    """The rows where further tables begin in a file of holdings, whose tables differ in width.
+
+    Such a row has only words, and a known heading among them. A blank line or a title is above it.
+    """
+    filled = lines.filled(separator + ' \t"')
+    starts: list[int] = []
+    first_holdings = None
+    for start in filled[np.diff(filled, prepend=-2) > 1].tolist():
+        names = _filled_cells(lines, start, separator)
+        if len(names) == 1 and start + 1 < len(lines):
+            names = _filled_cells(lines, start + 1, separator)
+        is_known = not _LABELS.union(headings.DATES).isdisjoint(map(headings.key, names))
+        has_values = any(numbers.is_number(x) or is_date(x) for x in names)
+        if len(names) > 2 and is_known and not has_values and start != filled[-1]:
+            if first_holdings is None and headings.lists_holdings(names):
+                first_holdings = len(starts)
+            starts.append(start)
+    # What stands above the first list of holdings is its preamble.
+    return starts[(first_holdings or 0) + 1 :]
+
+
+def _filled_cells(lines: TextLines, row: int, separator: str) -> list[str]:
+    return [cell for cell in separators.split(lines[row], separator) if cell.strip()]
 
 
 def _grid(rows: Rows, spaced: bool) -> Grid:
@@ -90,8 +120,11 @@ def _width(rows: Rows, above: list[int], data: Ints, heads: list[str]) -> int:
     for row in data[(counts < needed) | (counts > most)].tolist():
         count, filled = len(cells := rows.cells(row)), _filled(cells)
         only_a_date = filled == 1 and rows.has_date(row) and row != data[-1]
-        harmless = only_a_date or not headings.RISKLESS.isdisjoint(
-            map(headings.key, cells * rows.job.weights)
+        is_title = rows.job.weights and count == 1 and row != data[-1] and not rows.has_number(row)
+        harmless = (
+            only_a_date
+            or is_title
+            or not headings.RISKLESS.isdisjoint(map(headings.key, cells * rows.job.weights))
         )
         if filled > most:
             cure = "Name each column, and put quotation marks around a number with a comma in it."

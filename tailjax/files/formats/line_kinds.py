@@ -9,8 +9,8 @@ import numpy as np
 
 from tailjax.files.dates.written_dates import is_date
 from tailjax.files.formats import limits
-from tailjax.files.formats.lines import Lines
 from tailjax.files.formats.separators import sample, split
+from tailjax.files.formats.text_lines import TextLines
 from tailjax.files.frames import headings
 from tailjax.files.frames.labels import quoted
 from tailjax.files.job import ReadOptions
@@ -35,7 +35,7 @@ class Rows:
         lead: the column of dates, or else the first in use.
     """
 
-    def __init__(self, lines: Lines, separator: str, span: range, job: ReadOptions) -> None:
+    def __init__(self, lines: TextLines, separator: str, span: range, job: ReadOptions) -> None:
         self.lines, self.separator, self.job = lines, separator, job
         self._padding = separator + ' \t"\u00a0'
         filled = lines.filled(self._padding)

@@ -7,7 +7,7 @@ run of nines for a gap. Files of several years may be joined end to end, each wi
 import re
 from datetime import datetime
 
-from tailjax.files.formats.lines import Lines
+from tailjax.files.formats.text_lines import TextLines
 from tailjax.files.job import ReadOptions
 
 _HEADER = re.compile(r"#?\s*(?:YY|YYYY) +MM +DD +hh( +mm)? +(\S.*)")
@@ -20,7 +20,7 @@ _GAPS = {
 _NINES = (99.0, 999.0, 9999.0)
 
 
-def as_plain_text(lines: Lines, job: ReadOptions) -> Lines:
+def as_plain_text(lines: TextLines, job: ReadOptions) -> TextLines:
     """`lines` with one column of times and empty gaps, if a buoy wrote them. None moves."""
     if not len(lines) or not _HEADER.match(lines[0]):
         return lines
@@ -46,7 +46,7 @@ def as_plain_text(lines: Lines, job: ReadOptions) -> Lines:
         f"a file of NOAA's buoys, with times in UTC. {gaps:,} markers such as 99.0 or MM are taken "
         "as missing."
     )
-    return Lines("\n".join(rows).encode())
+    return TextLines("\n".join(rows).encode())
 
 
 def _names(header: re.Match[str]) -> list[str]:

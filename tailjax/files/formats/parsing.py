@@ -12,8 +12,8 @@ from pandas.api.types import union_categoricals
 from tailjax._cores import cores
 from tailjax.files.formats.grid import Arrays, as_text
 from tailjax.files.formats.line_kinds import Rows
-from tailjax.files.formats.lines import Ints
 from tailjax.files.formats.separators import ONE_COLUMN
+from tailjax.files.formats.text_lines import Ints
 from tailjax.files.values.numbers import GAPS
 
 _WIDE = 100  # columns

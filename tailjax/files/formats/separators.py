@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tailjax.files.dates.written_dates import is_date
-from tailjax.files.formats.lines import Lines
+from tailjax.files.formats.text_lines import TextLines
 from tailjax.files.frames.labels import quoted
 from tailjax.files.job import ReadOptions
 from tailjax.files.values.numbers import decimal_cure, is_gap, is_number
@@ -38,13 +38,13 @@ def split(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 
 
-def with_tabs(lines: Lines, separator: str) -> Lines:
+def with_tabs(lines: TextLines, separator: str) -> TextLines:
     """Lines that are set out with spaces, with one tab between each two cells."""
     rows = lines.data.decode().split("\n")
-    return Lines("\n".join("\t".join(_SPACED[separator](row)) for row in rows).encode())
+    return TextLines("\n".join("\t".join(_SPACED[separator](row)) for row in rows).encode())
 
 
-def detect(lines: Lines, job: ReadOptions) -> str:
+def detect(lines: TextLines, job: ReadOptions) -> str:
     """The separator that leaves the largest share of numbers and dates."""
     shown = [x[:_SHOWN] for row in sample(len(lines)) if (x := lines[row]).strip()]
     candidates = ("\t", ";", "|", ",", WIDE_SPACE, SPACE)

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from tailjax._spelling import option
-from tailjax.files.formats.lines import Lines
+from tailjax.files.formats.text_lines import TextLines
 from tailjax.files.job import ReadOptions
 
 _MARKS = {
@@ -27,7 +27,7 @@ _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
 _LONGEST_CELL = 50  # lines
 
 
-def lines_of(data: bytes, job: ReadOptions) -> Lines:
+def lines_of(data: bytes, job: ReadOptions) -> TextLines:
     """A row that runs over several lines is whole in the first of them."""
     if job.encoding or _marked(data) or not data.isascii():
         data = _decoded(data, job).removeprefix("\ufeff").encode(errors="replace")
@@ -43,7 +43,7 @@ def lines_of(data: bytes, job: ReadOptions) -> Lines:
             "it holds NUL bytes, so it is damaged or not text. Save it again as CSV.",
             1 + data.count(b"\n", 0, nul),
         )
-    return _quotes_joined(Lines(data), job) if b'"' in data else Lines(data)
+    return _quotes_joined(TextLines(data), job) if b'"' in data else TextLines(data)
 
 
 def _decoded(data: bytes, job: ReadOptions) -> str:
@@ -78,7 +78,7 @@ def _marked(data: bytes) -> str | None:
     return None
 
 
-def _quotes_joined(lines: Lines, job: ReadOptions) -> Lines:
+def _quotes_joined(lines: TextLines, job: ReadOptions) -> TextLines:
     odd, pieces, done = iter(np.flatnonzero(lines.counts('"') % 2).tolist()), [], 0
     for first in (row for row in odd if _OPEN_QUOTE.search(lines[row])):
         last = next(odd, first + _LONGEST_CELL)
@@ -92,4 +92,4 @@ def _quotes_joined(lines: Lines, job: ReadOptions) -> Lines:
             b"\n" * len(cell),
         ]
         done = lines.starts[last + 1]
-    return Lines(b"".join([*pieces, lines.data[done:]])) if pieces else lines
+    return TextLines(b"".join([*pieces, lines.data[done:]])) if pieces else lines

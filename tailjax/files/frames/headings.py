@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import product
 
@@ -41,7 +42,7 @@ DATE_PARTS = tuple(
 CODES = _set("{,n}cusip sedol gvkey secid permco")  # taken where there is no ticker
 TICKERS = CODES | _set(
     "{,holding,stock,issuer,bloomberg}ticker{,s,symbol} symbol{,s} tic ric stkcd tscode permno "
-    "asset{,s} instrument security{,id} isin"
+    "asset{,s} instrument security{,id} isin symbolcusip"
 )
 # These may name a series, but just as well a claim.
 LABELS = _set("name id code series variable stock fund currency claimid {股票,证券,}代码")
@@ -82,7 +83,7 @@ SHARES = WEIGHTS | _set(
     "{,holding,portfolio}{percent,percentage,pct} 权重"
 )
 VALUES = _set(
-    "{,base,local}{,market,mkt,current,position,total,notional,fair}{value,val,valuation}"
+    "{,base,local}{,market,mkt,current,ending,position,total,notional,fair}{value,val,valuation}"
     "{,base,local,inbase}{,ccy,currency} {,net}exposure notional{,amount} amount mv "
     "{markt,kurs,}wert 市值"
 )
@@ -93,7 +94,8 @@ FACES = _set(
 UNITS = FACES | _set(
     "{,numberof,noof,num}{shares,units,contracts}{,held,owned} {quantity,qty}{,held} position{,s} "
     "{long,short}{quantity,qty,shares,position} {quantity,qty,shares}{long,short} "
-    "net{quantity,qty,position} share{count,quantity} stück{,e,zahl} anzahl quantité cantidad 数量"
+    "net{quantity,qty,position} share{count,quantity} stück{,e,zahl} anzahl quantité cantidad 数量 "
+    "aantal antal{,l} quantità {asset,filled}{quantity,qty}"
 )
 # Part of a heading that describes a holding, and so names no portfolio.
 DETAIL = re.compile(
@@ -101,6 +103,8 @@ DETAIL = re.compile(
     "description|name|issuer|security|remark|note|comment|lot|term|period|style|tier|discriminator"
 )
 SIDES = _set("side {longshort,ls,buysell}{,flag,indicator,ind} bs direction action")
+# In a dated table, these may head the actions of trades.
+ACTIONS = _set("{transaction,trans,activity,trade}{type,code} transaction activity operation event")
 TYPES = _set(
     "{,asset,security,sec,instrument,product,investment}{class,type,category} {putcall,callput} "
     "optiontype right section"
@@ -110,8 +114,8 @@ MULTIPLIERS = _set(
     "{price,pricing}factor kontraktgröße"
 )
 PRICES = _set(
-    "{,last,close,closing,market,mkt,mark,current,unit,share,local,trade,clean,settlement}"
-    "{price,px}{,local} last close mark kurs"
+    "{,last,close,closing,market,mkt,mark,current,asset,unit,share,local,trade,clean,settlement}"
+    "{price,px}{,local} price{,per}share last close mark kurs"
 )
 # The dates of trades and of lots, and what only lots have.
 TRADE_DATES = _set(
@@ -176,3 +180,9 @@ HEADINGS = DATES | TICKERS | LABELS | PORTFOLIOS
 
 def in_percent(name: str) -> bool:
     return bool(re.search(r"%|per ?cent|pct|prozent", name, re.IGNORECASE))
+
+
+def lists_holdings(names: Iterable[str]) -> bool:
+    """Whether a header has both a column of assets and one of amounts."""
+    keys = set(map(key, names))
+    return bool(keys & TICKERS and keys & (SHARES | VALUES | UNITS))

@@ -168,7 +168,7 @@ def _time(grid: Grid, column: int, parts: list[int | None]) -> Any:
 
 def _dates(cells: object, grid: Grid) -> pd.DatetimeIndex:
     try:
-        return written_dates.from_text(cells, grid.job.dayfirst, grid.job.note)
+        return written_dates.from_text(cells, grid.job)
     except written_dates.BadDate as error:
         raise grid.job.error(str(error), int(grid.lines[error.row])) from None
 

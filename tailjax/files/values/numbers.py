@@ -91,6 +91,7 @@ def decimal_mark(cells: Iterable[tuple[int, str]], separator: str | None, job: R
             break
     if votes:
         mark = votes.most_common(1)[0][0]
+        job.chosen["decimal"] = mark
         if mark == ",":
             job.note("taking the comma as the decimal mark.")
         return mark
@@ -119,6 +120,13 @@ def value_of(cell: str, decimal: str) -> tuple[float, str] | None:
         return None
     value = float(re.sub(rf"[^\d{decimal}]", "", digits).replace(",", ".") + power)
     return -value if signs in ("-", "(") else value, before or after
+
+
+def each_alone(cells: pd.Categorical, decimal: str) -> Floats:
+    """A column of text as numbers, whatever their units, and NaN for all else. 1.5% is 0.015."""
+    parsed = [value_of(cell, decimal) or (np.nan, "") for cell in cells.categories]
+    values = [number / 100 if unit == "%" else number for number, unit in parsed]
+    return np.array(values, np.float64).take(cells.codes)
 
 
 def parse(

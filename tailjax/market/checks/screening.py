@@ -1,12 +1,13 @@
 """Data that looks wrong. It is reported, and never altered."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tailjax._diagnostics import Diagnostic, about
-from tailjax.files.frames.floats import Floats, Mask
+from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.files.frames.headings import ACCOUNTS, GENERIC, key
 from tailjax.files.frames.labels import show
 from tailjax.files.frames.markers import MARKERS
@@ -15,6 +16,8 @@ from tailjax.market.checks.units import guessed
 _THERE_AND_BACK, _ONE_WAY = 8, 50  # times the price before
 _SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
 _LEAST_JUMP = 1.4
+_LEAP, _LEAST_LEAP = 30, 0.01  # of a yield: times its usual change, and in all
+_MEMORY, _DECAY = 250, 0.94  # the rows that weigh on a forecast, as in RiskMetrics
 STALE_ROWS = 15
 _FROZEN_ROWS = 5
 _MOST_STILL = 0.1  # of the rows. So many lower a 99% VaR by about 3%.
@@ -66,7 +69,8 @@ def _summary(table: Floats, changes: bool) -> _Summary:
 def suspects(frame: pd.DataFrame, kind: str | None = None) -> list[Diagnostic]:
     """A warning for each kind of fault that `frame` seems to have.
 
-    Without its `kind`, only what is plainly wrong for any.
+    Without its `kind`, only what is plainly wrong for any. Beside the kinds of data, that may be
+    "yields", or "rates" for rates of exchange, volatilities and indices, which have no splits.
     """
     table, changes = frame.to_numpy().T, kind in ("returns", "losses")
     least, most, large, still = _summary(table, changes)
@@ -81,15 +85,22 @@ def suspects(frame: pd.DataFrame, kind: str | None = None) -> list[Diagnostic]:
         jumpy = (large > 0) & (least > -1)
         jumpy[jumpy] = guessed(table[jumpy]) == 1
     else:
-        jumpy = (large > 0) & (least > 0) & (most < np.inf) & (kind in (None, "prices"))
+        jumpy = (large > 0) & (least > 0) & (most < np.inf) & (kind in (None, "prices", "rates"))
     for column in np.flatnonzero(jumpy):
         rows = np.flatnonzero(~np.isnan(table[column]))
         values = table[column, rows]
         ratios, rows = (1 + values, rows) if changes else (values[1:] / values[:-1], rows[1:])
         if jump := _jump(ratios):
             jumps[column] = f"{cell_in_words(frame, column, rows[jump[0]])} {jump[1]}"
-        elif kind and (split := _split(ratios)):
+        elif kind not in (None, "rates") and (split := next(_splits(ratios), None)):
             splits[column] = f"{cell_in_words(frame, column, rows[split[0]])} {split[1]}"
+
+    for column in np.flatnonzero(np.full(len(table), kind == "yields")):
+        rows = np.flatnonzero(~np.isnan(table[column]))
+        changes_of_yield = np.diff(table[column, rows])
+        for place in _leaps(changes_of_yield)[:1]:
+            cell = cell_in_words(frame, column, rows[place + 1])
+            jumps[column] = f"{cell} moves by {changes_of_yield[place]:.3g}"
 
     for column in np.flatnonzero((still >= STALE_ROWS - 1) & (least < most)):
         values = table[column]
@@ -98,7 +109,7 @@ def suspects(frame: pd.DataFrame, kind: str | None = None) -> list[Diagnostic]:
             moves = values[rows] if changes else np.diff(values[rows])
         if run := _stale_run(moves[changes:]):
             runs[column] = f"{cell_in_words(frame, column, rows[run[0]])} for {run[1]:,} rows"
-        elif kind and _seems_filled(moves):
+        elif kind not in (None, "yields") and _seems_filled(moves):
             idle[column] = (
                 f"{show(frame.columns[int(column)])} on {np.mean(moves == 0):.0%} of its rows"
             )
@@ -145,8 +156,15 @@ def _jump(ratios: Floats) -> tuple[int, str] | None:
     return int(large[first]), f"{way} {np.exp(abs(sizes[first])):,.0f}-fold{back}"
 
 
-def _split(ratios: Floats) -> tuple[int, str] | None:
-    """The place of the first jump that is a split's ratio times an ordinary day's move.
+def _leaps(changes: Floats) -> Rows:
+    """The places of the changes that no yield makes, unless it is in another unit or missing."""
+    sizes = np.abs(changes)
+    usual = np.quantile(sizes[sizes > 0], 0.6) if sizes.any() else 0
+    return np.flatnonzero(sizes > max(_LEAP * usual, _LEAST_LEAP))
+
+
+def _splits(ratios: Floats) -> Iterator[tuple[int, str]]:
+    """The place and a description of each jump that is a split's ratio times an ordinary move.
 
     A crash is followed by wild days, and a split is not. A crash of a third is common enough that a
     split of 3 for 2 has to be followed by calm.
@@ -166,8 +184,45 @@ def _split(ratios: Floats) -> tuple[int, str] | None:
         else:
             likely = miss <= min(5 * usual, 0.1) and after.sum() <= 15 * usual
         if likely and abs(size) > 8 * usual:
-            return int(place), f"{'rises' if size > 0 else 'falls'} {np.exp(split):.3g}-fold"
-    return None
+            yield int(place), f"{'rises' if size > 0 else 'falls'} {np.exp(split):.3g}-fold"
+
+
+def false_volatility(losses: Floats, capital: Floats, checked: Mask, may_split: Mask) -> Floats:
+    """The volatility that suspect moves add to the next forecast of each `checked` series, or row.
+
+    `capital` is the loss that takes all, which is infinite for a yield. A suspect move is a split
+    or a change of unit. Its weight falls with its age, as in a moving average.
+    """
+    recent = losses[:, -_MEMORY:]
+    added = np.zeros(len(losses))
+    largest = np.fmax.reduce(np.abs(recent), axis=1, initial=0)
+    least = np.where(np.isinf(capital), _LEAST_LEAP, capital * (1 - 1 / _LEAST_JUMP))
+    for series in np.flatnonzero(checked & (largest >= least)):
+        moves = recent[series][~np.isnan(recent[series])]
+        if np.isinf(capital[series]):
+            places = _leaps(moves)
+        else:
+            ratios = np.maximum(1 - moves / capital[series], 1e-12)
+            is_suspect = np.abs(np.log(ratios)) >= np.log(_THERE_AND_BACK)
+            is_suspect[[place for place, _ in _splits(ratios) if may_split[series]]] = True
+            places = np.flatnonzero(is_suspect)
+        weights = (1 - _DECAY) * _DECAY ** (moves.size - 1 - places)
+        added[series] = np.sqrt(weights @ moves[places] ** 2)
+    return added
+
+
+def is_back_adjusted(prices: Floats) -> bool:
+    """Whether a future's prices were shifted by differences so far that their ratios mislead.
+
+    Its moves in points are then as large at its lowest prices as at its highest.
+    """
+    prices = prices[~np.isnan(prices)]
+    if prices.size < 100:
+        return False
+    levels, points = prices[:-1], np.abs(np.diff(prices))
+    low, high = levels <= np.quantile(levels, 0.1), levels >= np.quantile(levels, 0.7)
+    in_ratios = (points / levels)[low].mean() / (points / levels)[high].mean()
+    return bool(in_ratios > 3 and points[low].mean() > 0.6 * points[high].mean())
 
 
 def _stale_run(moves: Floats) -> tuple[int, int] | None:

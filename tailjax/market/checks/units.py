@@ -1,16 +1,25 @@
-"""Whether returns are fractions, percent or money: as the user said, or else as their sizes show.
+"""Whether returns, yields and volatilities are fractions or percent, and returns perhaps money.
 
-A unit is held as the loss that takes all: 1, 100, or infinity for amounts that add up.
+A unit of returns is held as the loss that takes all: 1, 100, or infinity for amounts that add up.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from tailjax._diagnostics import warn
+from tailjax._spelling import option
+from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats, Mask
+from tailjax.files.frames.labels import show_some
 
 CAPITAL = {"fraction": 1.0, "percent": 100.0, "money": np.inf}
 _FIRST = 64  # the values that show a series' unit. Later ones must not change earlier forecasts.
+# As fractions: the range of usual levels, and the largest usual change from row to row.
+_LEVELS = {"yields": (-0.05, 1.0), "volatilities": (0.0, 3.0)}
+_LARGEST_CHANGE = {"yields": 0.005, "volatilities": np.inf}
+_LARGE_DAILY_CHANGE, _LEAST_CHANGE = 0.002, 1.5e-5  # of a yield
 
 
 def _over(returns: Floats, *sizes: float) -> list[Mask]:
@@ -48,3 +57,42 @@ def of_returns(returns: Floats, step: float, together: Mask | None) -> Reading:
     shared = 100.0 if (sure & beyond & (capital == 100)).any() else np.sort(votes)[len(votes) // 2]
     doubtful = (capital > shared) | ((capital < shared) & (shared > 100)) | (not sure.any())
     return Reading(np.full(len(capital), shared), doubtful & together)
+
+
+def in_percent(frame: pd.DataFrame, what: str) -> pd.Series:
+    """Which columns of "yields" or "volatilities" can't be fractions."""
+    lowest, highest = _LEVELS[what]
+    too_low = frame.quantile(0.05) < lowest
+    too_high = frame.median() > highest
+    return too_low | too_high | (frame.diff().abs().mean() > _LARGEST_CHANGE[what])
+
+
+def doubt_of_unit(frame: pd.DataFrame, what: str, unit: str) -> str | None:
+    """Why "yields" or "volatilities" may not be in this unit, if there is a reason."""
+    frame = frame.dropna(axis=1, how="all")
+    changes = frame.diff().abs().mean()
+    if unit == "percent":
+        is_small = frame.abs().max() < 0.4 * _LEVELS[what][1] ** 2
+        if what == "yields":
+            is_small &= changes / 100 < _LEAST_CHANGE
+        if is_small.any() and not in_percent(frame.loc[:, is_small], what).any():
+            names = show_some(frame.columns[is_small])
+            return f"{names} is said to be in percent, but is as small as fractions"
+    elif what == "yields" and isinstance(frame.index, pd.DatetimeIndex):
+        is_daily = frame.index.to_series().diff().median() <= pd.Timedelta(days=1)
+        if is_daily and (is_wild := changes > _LARGE_DAILY_CHANGE).any():
+            names = show_some(frame.columns[is_wild])
+            return f"{names} moves as much as a yield in percent does, but is taken as fractions"
+    return None
+
+
+def as_fractions(frame: pd.DataFrame, what: str, unit: str) -> pd.DataFrame:
+    """The market's "yields" or "volatilities", which are said to be in this unit, as fractions."""
+    if unit != "percent" and (are_percent := in_percent(frame, what)).any():
+        raise InputError(
+            f"{what} such as {show_some(frame.columns[are_percent])} seem to be in percent. If so, "
+            f"add {option(f'{what}_unit', 'percent')}."
+        )
+    if doubt := doubt_of_unit(frame, what, unit):
+        warn("unit_doubtful", f"of the {what}, {doubt}.")
+    return frame / 100 if unit == "percent" else frame

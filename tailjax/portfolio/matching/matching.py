@@ -15,7 +15,7 @@ from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.files.frames.labels import show, show_some
 from tailjax.market import checking, currencies, proxy
 from tailjax.market.checks import screening
-from tailjax.market.market import Market, is_adjusted, is_one_series
+from tailjax.market.market import Market, is_adjusted, is_one_series, rates_of
 from tailjax.market.moves import Moves
 from tailjax.numerics.status import Status
 from tailjax.portfolio import trades
@@ -23,7 +23,7 @@ from tailjax.portfolio.book import Book
 from tailjax.portfolio.holdings import Holdings, Periods
 from tailjax.portfolio.instruments import TYPES, InstrumentType
 from tailjax.portfolio.lines import Lines
-from tailjax.portfolio.matching import assets, distinct, measures, periods, reconciling
+from tailjax.portfolio.matching import assets, distinct, measures, periods, reconciling, splits
 from tailjax.portfolio.matching.distinct import Currencies, Factors
 from tailjax.portfolio.matching.faults import WITHOUT_NUMBERS, Flaws
 from tailjax.portfolio.pricing import Pricing
@@ -131,9 +131,12 @@ class Matching:
         if lines.measure == "quantity":
             of_line = self.instruments.of_line
             sound = self.flaws(self._today).row[of_line] >= len(data.index)
+            lines, is_inferred = splits.restated(lines, of_line, sound, self._today)
+            self.lines = lines
             self.size, self.checks = reconciling.reconciled(
                 lines, of_line, sound, self.currencies, self._today
             )
+            self.checks[is_inferred] = Status.AMBIGUOUS
         self.checks[assets.in_two_currencies(lines, options.types)] = Status.AMBIGUOUS
 
     def book(self, rows: int | None = None) -> Book:
@@ -296,7 +299,7 @@ def _rates(
     if money.base is None or "currency" not in lines.terms:
         return np.broadcast_to(np.intp(-1), len(lines)), {}
     held = names[np.bincount(codes, lines.amount != 0, len(names)) > 0]
-    routes = currencies.routes(market.fx, [x for x in held if x != money.base], money.base)
+    routes = rates_of(market).routes([x for x in held if x != money.base], money.base)
     return np.array([factors.other("fx", x) if x in routes else -1 for x in names])[codes], routes
 
 

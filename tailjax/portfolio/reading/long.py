@@ -1,8 +1,4 @@
-"""A table with a row for each holding.
-
-Every column is used or kept as a tag. One that might change the answer, and can't be placed, is a
-doubt, and then no result is ok.
-"""
+"""A table with a row for each holding or trade, read as its layout says. Nothing is guessed."""
 
 import re
 from dataclasses import replace
@@ -11,299 +7,518 @@ import numpy as np
 import pandas as pd
 
 from tailjax._diagnostics import warn
-from tailjax._types import Measure
 from tailjax.errors import InputError
 from tailjax.files.formats.grid import as_text
 from tailjax.files.frames import headings
-from tailjax.files.frames.floats import Floats, Mask
+from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.files.frames.labels import quoted, show_some
-from tailjax.files.values.numbers import is_gap
+from tailjax.files.layouts.date_columns import holds_dates
+from tailjax.files.settling import UNKNOWN, setting_line, without_doubt
+from tailjax.files.values.numbers import is_gap, is_number
+from tailjax.market.currencies import CODES, is_currency
 from tailjax.portfolio import wide
 from tailjax.portfolio.lines import Lines, Stated, combined, firsts
-from tailjax.portfolio.reading import amounts, owners, rows, sizes, terms
-from tailjax.portfolio.reading.columns import Columns, cure, currency_in
+from tailjax.portfolio.reading import rows
+from tailjax.portfolio.reading.layout import ACTIONS, QUANTITIES, SCALES, Table
+from tailjax.valuation.revaluation import ENDS
 
-_SIZES = (0.01, 1, 2, 5, 10, 20, 25, 50, 100, 200, 250, 500, 1000, 2500, 5000, 1e4, 1e5, 125_000)
-_LIKE = {
-    "multiplier": re.compile(
-        "mult|size|factor|perpoint|scale|^unit$|^units(of|per)|percontract|ratio$"
-    ),
-    "side": re.compile("short|sign"),
-    "currency": re.compile("^fx|exchangerate|xrate"),
-}
+BY_PRICE = "bond by price"  # one that has a price of its own, for 100 of its face
+PLAIN_TYPES = ("", "stock", BY_PRICE)
 
 
-def lines(
-    table: Columns,
-    when: int | None,
-    column: int,
-    measure: Measure | None,
-    frame: pd.DataFrame | None,
-) -> Lines:
-    """`column` has the amounts, and its heading says the `measure`."""
-    asset = table.take_asset()
-    short = rows.only_holdings(table, asset, column)
-    grid, wish, measure = table.grid, table.wish, _measure(table, column, measure)
-    kinds = terms.types(table, asset)
-    cash, assets = np.asarray(kinds == "cash"), _assets(table, asset, kinds)
-    codes = np.asarray(assets.codes, np.intp)
-    own = Stated(grid.names[column], np.empty(0), currency_in(grid.names[column]))
-    values, prices, face = [], [], np.zeros(cash.size, bool)
-    if measure == "quantity":
-        amount, face = amounts.quantities(table, column)
-        values, prices = (
-            amounts.stated(table, "value", headings.VALUES),
-            amounts.stated(table, "price", headings.PRICES),
-        )
-        for x in sorted(values, key=lambda x: x.currency != "local"):
-            amount = np.where(cash & np.isnan(amount), x.amount, amount)
-    else:
-        amount = amounts.numbers(grid, column)
-        for i in table.find(headings.UNITS)[:1]:
-            short = short | (amounts.leniently(grid, i) < 0)
-    side = amounts.take_side(table)
-    actions = amounts.names_trades(table, side)
-    amount = np.where(cash & np.isnan(amount), 0, amount)
-    amounts.require_all(grid, amount[:, None], [column], measure or "weight")
-    amount = amounts.signed(table, side, short & ~cash, amount, cash)
-    currency, base = sizes.currencies(
-        table, assets, cash, [*prices, *values, own][:: 1 if measure == "quantity" else -1]
-    )
-    found = terms.others(table, kinds) | ({} if currency is None else {"currency": currency})
-    said = {"type": np.asarray(kinds != "")}
-    if measure == "quantity":
-        multipliers, said["multiplier"] = sizes.multipliers(table, kinds, face, grid.key(column))
+def lines(table: Table, frame: pd.DataFrame | None) -> Lines:
+    """The table's lines. If it was made from a `frame`, that frame's labels are kept."""
+    rows.move_titles_to_columns(table)
+    _require_every_meaning(table)
+    rows.leave_out_skipped(table)
+    leave_out_idle_actions(table)
+    assets = asset_names(table)
+    _require_constants(table)
+    types = types_of(table, assets)
+    is_cash = np.asarray(types == "cash")
+    actions = _actions(table, is_cash)
+    amount = _signed(table, amounts(table, is_cash), actions, is_cash)
+    dates = dates_of(table, needed=(amount != 0) & ~is_cash)
+    names, owner = portfolios(table, frame)
+    asset = np.asarray(assets.codes, np.intp)
+    splits = np.asarray(actions.isin(["split", "split_ratio"]))
+    if (actions == "split_ratio").any():
+        amount = _with_shares_from_ratios(amount, actions, combined(owner, asset), dates)
+
+    by_quantity = table.measure == "quantity"
+    values = [_stated(table, x) for x in table.having("value")]
+    prices = [_stated(table, x) for x in table.having("price")]
+    weights = [_stated(table, x) for x in table.having("weight") if by_quantity]
+    currency, base = _currencies(table, assets, is_cash, [*prices, *values])
+    terms = _terms(table)
+    if any(currency.categories):
+        terms["currency"] = currency
+    said = {"type": np.asarray(types != "")}
+    if by_quantity:
+        multipliers, said["multiplier"] = _multipliers(table, assets, types)
         if (multipliers != 1).any():
-            found["multiplier"] = multipliers
-    if not set(kinds.categories) <= {"", "stock", "bond by price"}:
-        found["type"] = as_text(kinds, lambda x: "stock" if x in ("", "bond by price") else x)
-
-    dates = None if when is None else _dates(table, when, amount, cash)
-    days = np.zeros_like(codes) if dates is None else dates.factorize(sort=True)[0]
-    parting = owners.take_columns(table, codes, days, amount, amounts.is_share(grid, column))
-    names, owner = owners.named(table, parting)
-    if (
-        frame is not None
-        and len(parting) == 1
-        and (labels := _original(table, frame, parting[0])) is not None
-    ):
-        names = pd.Index(labels.iloc[firsts(owner)]).rename(None)
-    if measure in (None, "weight"):
-        amount = amounts.fractions(grid, column, amount, combined(owner, days))
-    _doubt_the_rest(table, amount, measure == "quantity" and not values, currency is None)
-    if measure != "quantity" and not table.is_ours:
-        _doubt_values(table, own, kinds, currency if measure == "value" else None)
+            terms["multiplier"] = multipliers
+    if not set(types.categories) <= set(PLAIN_TYPES):
+        terms["type"] = as_text(types, lambda x: "stock" if x in PLAIN_TYPES else x)
 
     result = Lines(
-        names,
-        owner,
-        assets.categories,
-        codes,
-        amount,
-        measure,
-        None,
-        False,
-        pd.DataFrame(found),
-        _tags(table, frame),
-        tuple(values),
-        next(iter(prices), None),
-        base,
-        own.currency == "local",
-        dates,
+        names=names,
+        owner=owner,
+        assets=assets.categories,
+        asset=asset,
+        amount=amount,
+        measure=table.measure,
+        traded=without_doubt(str(table.rows)) != "holdings",
+        terms=pd.DataFrame(terms),
+        tags=_tags(table, frame),
+        values=tuple(values) if by_quantity else (),
+        price=prices[0] if prices and by_quantity else None,
+        weights=weights[0] if weights else None,
+        splits=splits if splits.any() else None,
         said=said,
-    )
-    timing = (
-        owners.Timing(False, False, False)
-        if when is None or dates is None
-        else owners.timing(table, when, owner, codes, days, actions)
+        base=base,
+        local=table.measure == "value" and values[0].currency == "local",
     )
     if not table.is_ours:
-        if not (timing.traded or found):
-            rows.tell_repeats(grid, assets, pd.Index(combined(owner, days, codes)).duplicated())
-        if cash.any():
-            grid.job.note(f"taking {show_some(assets[cash].unique())} as cash.")
-        grid.job.note(f"a row for each holding, with its amount in {quoted(grid.names[column])}.")
-    if wish.over_time and dates is None:
-        raise InputError(wide.undated("holdings"))
-    return replace(
-        _timed(table, result, timing), doubts=tuple(f"{grid.job.name}: {x}" for x in table.doubts)
-    )
+        _tell_how(table, result, assets, is_cash, dates)
+    return _timed(table, result, dates)
 
 
-def _is_bare(table: Columns) -> bool:
-    """It has no more than portfolios, dates, assets and amounts, as the first formats have."""
-    named = sum(
-        table.grid.key(i) in headings.PORTFOLIOS | headings.DATES for i in table.grid.used()
-    )
-    return table.wish.by_flag and len(table.grid.used()) - named == 2
-
-
-def _measure(table: Columns, column: int, said: Measure | None) -> Measure | None:
-    wish, job, name = table.wish, table.grid.job, table.grid.names[column]
-    if said is None and wish.measure is None:
-        raise job.error(
-            f"{quoted(name)} may hold quantities, values or weights. Say which with measure=, or "
-            f"{cure(name, 'quantity')}."
+def _require_every_meaning(table: Table) -> None:
+    for heading in table.places:
+        meaning = table.meaning(heading)
+        path = ("columns", heading)
+        if meaning == UNKNOWN:
+            reason = table.reasons.get(path, 'has only a "?" for its meaning')
+            raise table.ask(f"the column {quoted(heading)} {reason}.", path, "quantity")
+        if meaning is None and not table.is_empty(heading):
+            examples = show_some(filter(None, table.text(heading).categories), 3)
+            fault = f"the column {quoted(heading)}, which holds {examples}, is not in its settings."
+            raise table.ask(fault, path, "tag", "tag, if it changes no result, or what it holds")
+        has_unit = not SCALES.keys().isdisjoint(table.units_of(heading))
+        needs_unit = (
+            table.largest_fraction(str(meaning)) < np.inf or meaning == "weight" == table.measure
         )
-    if wish.measure == "quantity" and name == "weight" and _is_bare(table):
-        job.doubt(f"{quoted(name)} is taken as units held. If it isn't, use --weights.")
-        return "quantity"
-    if said not in (None, wish.measure) and wish.measure is not None:
-        if not wish.by_flag:
-            raise job.error(f'measure is "{wish.measure}", but it has only {quoted(name)}.')
-        unit = "a share of the capital" if said == "weight" else "in money"
-        job.note(
-            f"{quoted(name)} {'counts units' if said == 'quantity' else f'holds {said}s'}, so VaR "
-            f"is {unit}."
+        if needs_unit and not has_unit and has_bare_numbers(table, heading):
+            fault = f"the unit of {quoted(heading)} is not in its settings."
+            raise table.ask(fault, ("units", heading), "percent", "percent and fraction")
+    if not table.having("asset"):
+        fault = "no column names the assets."
+        raise table.ask(fault, ("columns", next(iter(table.places))), "asset")
+    if not amount_columns(table):
+        numeric = [x for x, place in table.places.items() if not table.grid.is_words(place)]
+        what = f"holds the {table.measure}" if table.measure else "of quantities, values or weights"
+        fault = f"no column {what} was found among {show_some(numeric, 10)}."
+        heading = (numeric or list(table.places))[-1]
+        raise table.ask(fault, ("columns", heading), table.measure or "quantity")
+
+
+def _require_constants(table: Table) -> None:
+    for heading in table.having("constant"):
+        if len(cells := table.text(heading).categories) > 1:
+            fault = f"the column {quoted(heading)} was constant, and now holds {show_some(cells)}."
+            raise table.ask(fault, ("columns", heading), "tag", "tag, portfolio or what it holds")
+
+
+def has_bare_numbers(table: Table, heading: str) -> bool:
+    """Whether a column has numbers, and no percent signs that give their unit."""
+    numbers = table.numbers(heading, leniently=True)
+    return not (table.has_percent_signs(heading) or np.isnan(numbers).all())
+
+
+def amount_columns(table: Table) -> list[str]:
+    """The columns that say how much is held."""
+    if table.measure == "quantity":
+        return table.having(*QUANTITIES, "amount")
+    return table.having(str(table.measure), "amount")[:1]
+
+
+def has_amount(table: Table) -> Mask:
+    return np.asarray(np.any([table.is_filled(x) for x in amount_columns(table)], axis=0))
+
+
+def has_nonzero_amount(table: Table) -> Mask:
+    columns = [np.nan_to_num(table.numbers(x, leniently=True)) for x in amount_columns(table)]
+    return np.asarray(np.any(columns, axis=0))
+
+
+def _require_words(table: Table, heading: str, known: tuple[str, ...], usual: str) -> None:
+    """Refuse the words of a column that are neither in the layout nor among the `known`."""
+
+    def is_settled(word: str) -> bool:
+        meaning = table.word_meaning(heading, word)
+        if table.meaning(heading) == "type" and meaning is not None:
+            return meaning != UNKNOWN  # a type that has no pricer is `unpriced`
+        return not word or (meaning or word) in known
+
+    cells = table.text(heading)
+    if unknown := [x for x in cells.categories if not is_settled(x)]:
+        line = table.grid.lines[np.argmax(cells == unknown[0])]
+        others = f", and neither is {show_some(unknown[1:], 10)}" if unknown[1:] else ""
+        fault = (
+            f"{quoted(unknown[0])}, in {quoted(heading)} on line {line}, is no known "
+            f"{table.meaning(heading)}{others}."
         )
-    measure = said or wish.measure
-    return None if wish.by_flag and measure == "weight" == wish.measure else measure
+        raise table.ask(fault, ("words", heading, unknown[0]), usual, ", ".join([*known, "skip"]))
 
 
-def _assets(table: Columns, column: int, kinds: pd.Categorical) -> pd.Categorical:
-    """An option is priced from its underlying."""
-    grid, assets = table.grid, table.grid.labels(column)
-    options = kinds.isin(["call", "put"])
-    for i in [i for i, key in table.keys.items() if "underlying" in key and table.priced(i)][:1]:
-        del table.keys[i]
-        chosen = options & ~grid.where(i, is_gap)
-        assets = as_text(
-            np.where(chosen, np.asarray(grid.text(i), object), np.asarray(assets, object)),
-            str.strip,
+def _is_number_or_gap(cell: str) -> bool:
+    return is_gap(cell) or is_number(cell)
+
+
+def leave_out_idle_actions(table: Table) -> None:
+    """Drop the lines that change no quantity, such as those of dividends and deposits."""
+    for heading in table.having("action"):
+        actions = table.translated(heading)
+        if (filled := np.asarray(actions == "empty") & has_nonzero_amount(table)).any():
+            word = str(table.text(heading)[int(np.argmax(filled))])
+            fault = f"{quoted(word)} in {quoted(heading)} had no quantity before, and has one now."
+            raise table.ask(fault, ("words", heading, word), "signed", ", ".join(ACTIONS))
+        idle = np.asarray(actions.isin(["none", "empty"]))
+        if table.rows is not None and without_doubt(table.rows) == "trades":
+            is_zero = has_amount(table) & ~has_nonzero_amount(table) & actions.isin(ACTIONS)
+            is_zero &= np.all([table.where(x, _is_number_or_gap) for x in amount_columns(table)], 0)
+            idle = idle | is_zero | (np.asarray(actions == "") & ~has_amount(table))
+        if idle.any():
+            words = show_some(table.text(heading)[idle].unique())
+            table.grid.job.note(f"the lines of {words} change no quantity, and no cash is counted.")
+            table.grid = table.grid.take(~idle)
+
+
+def asset_names(table: Table) -> pd.Categorical:
+    """Each line's asset. That of an option is its underlying."""
+    names = rows.asset_names(table, has_amount(table))
+    if (heading := table.only("underlying_asset")) is None:
+        return names
+    underlying = table.text(heading)
+    chosen = types_of(table, names).isin(["call", "put"]) & (underlying != "")
+    return as_text(np.where(chosen, np.asarray(underlying, object), np.asarray(names, object)))
+
+
+def _fact_of_assets(table: Table, assets: pd.Categorical, name: str) -> pd.Series:
+    """For each line, what the layout says of its asset, or None."""
+    facts = [table.assets.get(x, {}).get(name) for x in assets.categories]
+    facts = [without_doubt(x) if isinstance(x, str) else x for x in facts]
+    return pd.Series(np.array(facts, object)[assets.codes], dtype=object)
+
+
+def _overridden(
+    table: Table, assets: pd.Categorical, name: str, cells: pd.Categorical
+) -> pd.Categorical:
+    if not any(name in facts for facts in table.assets.values()):
+        return cells
+    stated = _fact_of_assets(table, assets, name)
+    return as_text(stated.where(stated.notna(), np.asarray(cells, object)).to_numpy())
+
+
+def types_of(table: Table, assets: pd.Categorical) -> pd.Categorical:
+    """Each line's type, which is "" if nothing gives one. Of several, the later type holds."""
+    ranked = ["", *table.options.types]
+    codes = np.zeros(len(assets), np.int16)
+    for heading in table.having("type"):
+        if not table.options.guess:
+            _require_words(table, heading, (*table.options.types, "any"), "stock")
+        cells = as_text(table.translated(heading), lambda x: "" if x == "any" else x)
+        ranked += [x for x in cells.categories if x not in ranked]
+        codes = np.maximum(codes, np.array(list(map(ranked.index, cells.categories)))[cells.codes])
+    types = pd.Categorical.from_codes(codes, pd.Index([*ranked, BY_PRICE], dtype=object))
+    types = _overridden(table, assets, "type", types).remove_unused_categories()
+    if table.is_ours or "bond" not in types.categories:
+        return types
+    by_yield = assets.isin([str(x) for x in table.options.yields])
+    return as_text(np.where((types == "bond") & ~by_yield, BY_PRICE, np.asarray(types, object)))
+
+
+def amounts(table: Table, is_cash: Mask) -> Floats:
+    """Each line's amount as it is written. Of several columns, the first that has one counts."""
+    columns = amount_columns(table)
+    amount = np.full(len(table.grid.lines), np.nan)
+    for heading in columns:
+        more = table.numbers(heading)
+        if table.meaning(heading) == "short_quantity":
+            more = -np.abs(more)
+        lacking = np.isnan(amount) | ((amount == 0) & ~np.isnan(more))
+        both_sides = table.having("short_quantity") and heading != columns[0]
+        amount = np.where(lacking, more, amount + np.nan_to_num(more) if both_sides else amount)
+    if table.measure == "quantity":  # cash may have only a value
+        for heading in sorted(
+            table.having("value"), key=lambda x: "local" not in table.units_of(x)
+        ):
+            value = table.numbers(heading, leniently=True)
+            amount = np.where((is_cash | (value == 0)) & np.isnan(amount), value, amount)
+    return np.where(is_cash & np.isnan(amount), 0, amount)
+
+
+def _actions(table: Table, is_cash: Mask) -> pd.Categorical:
+    """Each line's action, from the first column that tells its sign. It is "" if none has."""
+    actions = as_text(np.zeros(len(is_cash), np.int8), lambda _: "")
+    for heading in reversed(table.having("action")):
+        _require_words(table, heading, ACTIONS, "none")
+        more = table.translated(heading)
+        says_less = (more == "") | ((more == "signed") & (actions != ""))
+        actions = as_text(
+            np.where(says_less, np.asarray(actions, object), np.asarray(more, object))
         )
-    return assets
+    return actions
 
 
-def _dates(table: Columns, column: int, amount: Floats, cash: Mask) -> pd.DatetimeIndex | None:
-    grid = table.grid
-    try:
-        dates = table.dates(column)
-    except InputError:
-        if table.wish.over_time or len(set(grid.text(column).categories) - {""}) > 1:
-            raise
-        table.tags.append(column)  # a date that all lines share is not worth a question
+def _signed(table: Table, amount: Floats, actions: pd.Categorical, is_cash: Mask) -> Floats:
+    if np.isnan(amount).any():
+        cure = f"a {table.measure} is missing. Write 0 for an asset not held, or skip the line."
+        raise table.error(cure, np.isnan(amount), amount_columns(table)[0])
+    negative = np.asarray(actions.isin(["sell", "short"]))
+    positive = np.asarray(actions.isin(["buy", "long"])) & ~is_cash
+    for heading in table.having("action")[:1]:
+        if (wrong := positive & (amount < 0)).any():
+            word = str(table.text(heading)[int(np.argmax(wrong))])
+            cure = setting_line(("words", heading, word), "signed")
+            fault = f"{quoted(word)} has an amount below 0. If the amount's sign holds, add {cure}."
+            raise table.error(fault, wrong, heading)
+        blank = np.asarray(actions == "") & ~is_cash & (amount != 0)
+        # A blank is long beside nothing but shorts, or where the amounts have their own signs.
+        if blank.any() and positive.any() and not (amount < 0).any() and heading != "section side":
+            fault = f"line {table.grid.lines[blank][0]} has nothing in {quoted(heading)}."
+            raise table.ask(fault, ("words", heading, ""), "none", ", ".join(ACTIONS))
+        table.grid.job.note(f"taking the signs from {quoted(heading)}.")
+    if table.measure != "quantity":
+        for heading in table.having(*QUANTITIES)[:1]:
+            negative = negative | ((table.numbers(heading, leniently=True) < 0) & ~is_cash)
+    if "section side" in table.having("action"):
+        negative = negative & ~is_cash
+    return np.where(negative, -np.abs(amount), amount)
+
+
+def _with_shares_from_ratios(
+    amount: Floats, actions: pd.Categorical, position: Rows, dates: pd.DatetimeIndex | None
+) -> Floats:
+    """The amounts, with the shares that a split adds in place of its ratio."""
+    times = np.arange(amount.size) if dates is None else dates.to_numpy()
+    is_ratio = np.asarray(actions == "split_ratio")
+    shares = np.where(is_ratio, 0, amount)
+    for line in sorted(np.flatnonzero(is_ratio), key=lambda line: times[line]):
+        held = shares[(position == position[line]) & (times < times[line])].sum()
+        shares[line] = held * (amount[line] - 1)
+    return shares
+
+
+def dates_of(table: Table, needed: Mask) -> pd.DatetimeIndex | None:
+    """Each line's date. The `needed` lines must have one, if the others' differ."""
+    heading = table.only("date")
+    if heading is None or table.is_empty(heading):
         return None
-    if dates.nunique() > 1 and (lacking := dates.isna() & (amount != 0) & ~cash).any():
-        raise grid.job.error(
-            "the date is missing. Write it like 2021-03-31.", int(grid.lines[lacking][0])
-        )
+    dates = table.dates(heading)
+    if dates.nunique() > 1 and (lacking := dates.isna() & needed).any():
+        raise table.error("the date is missing. Write it like 2021-03-31.", lacking, heading)
     return pd.DatetimeIndex(dates.fillna(dates.max()))
 
 
-def _timed(table: Columns, found: Lines, timing: owners.Timing) -> Lines:
-    wish, dates = table.wish, found.as_of
-    found = replace(found, as_of=None if timing.lots else dates, traded=timing.traded)
-    if timing.traded:
-        table.grid.job.note(f"its lines are {'lots' if timing.lots else 'trades'}, which add up.")
-    by_itself = timing.changes and not (timing.lots or _is_bare(table))
-    if wish.over_time or (wish.over_time is None and by_itself):
-        return replace(found, dates=dates)
-    if timing.traded or not timing.changes or dates is None:
-        return found
-    warn(
-        "dates_unused", wide.dates_unused("positions" if found.measure == "quantity" else "weights")
-    )
-    first = firsts(books := combined(found.owner, dates.factorize()[0]))
-    names: pd.Index = pd.MultiIndex.from_arrays(
-        [found.names[found.owner[first]], dates[first]], names=["portfolio", "date"]
-    )
-    return replace(
-        found,
-        owner=books,
-        names=dates[first].rename("date") if list(found.names) == ["portfolio"] else names,
-    )
+def portfolios(table: Table, frame: pd.DataFrame | None = None) -> tuple[pd.Index, Rows]:
+    """The portfolios' names, and each line's place among them. Several columns are joined."""
+    columns = table.having("portfolio")
+    if not columns:
+        return pd.Index(["portfolio"]), np.zeros(len(table.grid.lines), np.intp)
+    labels = [table.translated(x, table.grid.labels(table.places[x])) for x in columns]
+    owner = combined(*(x.codes for x in labels))
+    first = firsts(owner)
+    if frame is not None and len(columns) == 1 and not table.words.get(columns[0]):
+        original = _in_frame(table, frame, columns[0])
+        if original is not None:
+            return pd.Index(original.iloc[first]).rename(None), owner
+    return pd.Index([" / ".join(x) for x in zip(*(x[first] for x in labels), strict=True)]), owner
 
 
-def _doubt_the_rest(table: Columns, amount: Floats, unchecked: bool, one_currency: bool) -> None:
-    """The quantities are `unchecked` if no stated value will show a multiplier that was missed."""
-    grid = table.grid
-    for i, key in table.keys.items():
-        if grid.is_words(i):
-            exempt = key in headings.OWNERS | headings.TICKERS or amounts.NO_SIDE.search(key)
-            if (
-                not exempt
-                and (
-                    grid.where(i, lambda x: x.lower() in ("short", "sold", "sell")) & (amount > 0)
-                ).any()
-            ):
-                table.doubt(i, "says short of an amount above 0.", "side")
-            elif (
-                not table.is_ours
-                and (_LIKE["side"].match(key) and "name" not in key)
-                and (amount >= 0).all()
-            ):
-                table.doubt(i, "may tell which holdings are short.", "side")
-            elif (
-                not table.is_ours
-                and unchecked
-                and re.search("^units?|uom|quot|scale", key)
-                and len(table.words(i)) > 1
-            ):
-                table.doubt(i, "may give the unit of the quantities or prices.", "multiplier")
-            continue
-        if table.is_ours and not _LIKE["multiplier"].match(key):
-            continue
-        seen = np.unique(amounts.leniently(grid, i))
-        if not (seen := seen[~np.isnan(seen)]).size or (seen == 1).all():
-            continue
-        like_sizes = (
-            1 in seen
-            and seen[-1] >= 10
-            and np.isin(seen, _SIZES).all()
-            and not headings.LOT.search(key)
+def _stated(table: Table, heading: str) -> Stated:
+    units = table.units_of(heading)
+    currencies = [x for x in units if x in ("base", "local") or is_currency(x)]
+    amount = table.numbers(heading, leniently=True)
+    currency = currencies[0] if currencies else None
+    return Stated(heading, amount, currency, "notional" in units, "quoted" in units)
+
+
+def _currencies(
+    table: Table, assets: pd.Categorical, is_cash: Mask, stated: list[Stated]
+) -> tuple[pd.Categorical, str | None]:
+    """The currency of each line's price, which may be "", and the one that the table reports in."""
+    in_units = [x.currency for x in stated if x.currency not in (None, "base", "local")]
+    heading = table.only("currency")
+    if heading is None:
+        codes = np.zeros(len(assets), np.int8)
+        currency = pd.Categorical.from_codes(codes, pd.Index(in_units[:1] or [""], dtype=object))
+    else:
+        currency = table.translated(heading)
+        for word in currency.categories:
+            if word and not (is_currency(word) or re.fullmatch("[A-Za-z]{3}", word)):
+                fault = f"{quoted(word)} in {quoted(heading)} is no currency."
+                raise table.ask(fault, ("words", heading, word), "USD", "the codes of ISO 4217")
+    if is_cash.any():
+        in_name = as_text(assets, _currency_in_name)
+        name_holds = (currency == "") | (heading is None) | table.is_ours
+        by_name = is_cash & (in_name != "") & name_holds
+        currency = as_text(
+            np.where(by_name, np.asarray(in_name, object), np.asarray(currency, object))
         )
-        if unchecked and (like_sizes or _LIKE["multiplier"].search(key)):
-            table.doubt(i, "may be a multiplier.", "multiplier")
-        elif (
-            (amount >= 0).all()
-            and seen.any()
-            and (set(seen) == {-1, 1} or _LIKE["side"].match(key))
+    bases = [x for column in table.having("base_currency") for x in table.distinct_words(column)]
+    base = bases[0] if len(set(bases)) == 1 else next(reversed(in_units), None)
+    return _overridden(table, assets, "currency", currency), base
+
+
+def _currency_in_name(name: str) -> str:
+    return next((x for x in re.findall(r"\b[A-Z]{3}\b", name) if x in CODES), "")
+
+
+def _multipliers(
+    table: Table, assets: pd.Categorical, types: pd.Categorical
+) -> tuple[Floats, Mask]:
+    """What one of each quantity comes to, and whether the table says so.
+
+    It is NaN where only a stated value can show it. A bond's price is for 100 of its face.
+    """
+    given_in = np.zeros(len(types), np.int8)  # the place in QUANTITIES of each line's column
+    for heading in reversed(table.having(*QUANTITIES)):
+        filled = np.nan_to_num(table.numbers(heading, leniently=True)) != 0
+        given_in[filled] = QUANTITIES.index(str(table.meaning(heading)))
+    is_face = given_in == QUANTITIES.index("face")
+    is_nominal = given_in == QUANTITIES.index("nominal")
+    by_price = np.asarray(types == BY_PRICE)
+    untyped = np.asarray(types == "")
+    contracts = types.isin(derivatives(table))
+    contracts |= (given_in == QUANTITIES.index("contracts")) & (types != "cash")
+    multipliers = np.ones(len(types))
+    multipliers[by_price | (is_nominal & untyped) | (contracts & (not table.is_ours))] = np.nan
+    multipliers[(is_face & untyped) | ((is_face | is_nominal) & by_price)] = 0.01
+    is_said = multipliers < 1
+    if (column := table.only("multiplier")) is not None:
+        given = np.where(types == "cash", np.nan, table.numbers(column))
+        if (given <= 0).any():
+            raise table.error("a multiplier must be above 0. Correct it.", given <= 0, column)
+        says_nothing = np.isnan(given) | (by_price & (given == 1))
+        multipliers = np.where(says_nothing, multipliers, given)
+        is_said |= ~says_nothing
+    if any("multiplier" in facts for facts in table.assets.values()):
+        stated = pd.to_numeric(_fact_of_assets(table, assets, "multiplier"))
+        multipliers = np.where(stated > 0, stated, multipliers)
+        is_said |= (stated > 0).to_numpy()
+    return multipliers, is_said
+
+
+def derivatives(table: Table) -> list[str]:
+    """The types that are counted in contracts, other than the user's own."""
+    return [name for name, kind in table.options.types.items() if kind.derivative and kind.words]
+
+
+def _terms(table: Table) -> dict[str, object]:
+    """The terms of instruments: dates, or numbers among which may be names of the market's."""
+    terms: dict[str, object] = {}
+    for name in table.term_names:
+        heading = table.only(name)
+        if heading is None or table.is_empty(heading):
+            continue
+        values = table.numbers(heading, leniently=True)
+        if holds_dates(table.grid, table.places[heading]) or (
+            name in ENDS and (values > 1000).any()
         ):
-            table.doubt(i, "may tell which holdings are short.", "side")
-        elif one_currency and _LIKE["currency"].search(key):
-            table.doubts.append(
-                f"{quoted(grid.names[i])} shows foreign holdings. Add a column of currencies."
-            )
+            terms[name] = table.dates(heading, ahead=True)
+            continue
+        is_name = ~table.where(heading, _is_number_or_gap)
+        if not is_name.all():  # refuse numbers in two units, or with another decimal mark
+            table.grid.take(~is_name).numbers([table.places[heading]])
+        names = np.asarray(table.translated(heading), object) if is_name.any() else None
+        terms[name] = values if names is None else np.where(is_name, names, values.astype(object))
+    return terms
 
 
-def _doubt_values(
-    table: Columns, own: Stated, kinds: pd.Categorical, currency: pd.Categorical | None
-) -> None:
-    name = quoted(own.heading)
-    if "future" in kinds.categories and not amounts.is_notional(own.heading):
-        table.doubts.append(
-            f"{name} doesn't tell the size of a future. Give quantities, or notional values."
-        )
-    if own.currency is None and currency is not None and len(set(currency.categories) - {""}) > 1:
-        table.doubts.append(
-            f"{name} may be in each line's currency or in one. Add (local) or (base) to its "
-            "heading."
-        )
-
-
-def _original(table: Columns, frame: pd.DataFrame, column: int) -> pd.Series | None:
-    """A column as the frame has it, unless the reader made it."""
-    place, rows = column - (table.width - frame.shape[1]), table.grid.lines - 1
-    if column >= table.width:
+def _in_frame(table: Table, frame: pd.DataFrame, heading: str) -> pd.Series | None:
+    """A column as the frame has it, unless it was made of titles."""
+    width = table.grid.floats.shape[0]
+    column = table.places[heading]
+    if column >= width:
         return None
+    place = column - (width - frame.shape[1])
     cells = frame.iloc[:, place] if place >= 0 else frame.index.get_level_values(column).to_series()
-    return (
-        cells.iloc[rows].reset_index(drop=True)
-        if len(rows) < len(frame)
-        else cells.reset_index(drop=True)
-    )
+    if len(table.grid.lines) < len(frame):
+        cells = cells.iloc[table.grid.lines - 1]
+    return cells.reset_index(drop=True)
 
 
-def _tags(table: Columns, frame: pd.DataFrame | None) -> pd.DataFrame:
-    grid, tags = table.grid, {}
-    for i in sorted({*table.keys, *table.tags}):
-        cells = None if frame is None else _original(table, frame, i)
-        if cells is None and not grid.is_empty(i):
-            cells = pd.Series(
-                as_text(grid.texts[i], str.strip) if i in grid.texts else grid.floats[i]
-            )
+def _tags(table: Table, frame: pd.DataFrame | None) -> pd.DataFrame:
+    """The tags, and the columns of types and of other amounts, which results may be grouped by."""
+    unused = table.having("tag", "constant")
+    described = [x for x in table.having("type", "weight", *QUANTITIES) if x != "type"]
+    described = [x for x in described if x not in amount_columns(table)]
+    tags = {}
+    for heading in (x for x in table.places if x in (*unused, *described)):
+        place = table.places[heading]
+        cells = None if frame is None else _in_frame(table, frame, heading)
         if cells is not None:
-            tags[grid.names[i] or f"column {i + 1}"] = cells
-    if tags:
-        grid.job.note(f"kept as tags, which change no result: {show_some(tags, 30)}.", "tags")
+            tags[heading] = cells
+        elif place in table.grid.texts and not table.is_empty(heading):
+            tags[heading] = pd.Series(as_text(table.grid.texts[place], str.strip))
+        elif not table.is_empty(heading):
+            tags[heading] = pd.Series(table.grid.floats[place])
+    if named := [x for x in unused if x in tags]:
+        table.grid.job.note(
+            f"kept as tags, which change no result: {show_some(named, 30)}.", "tags"
+        )
     return pd.DataFrame(tags)
+
+
+def _tell_how(
+    table: Table, read: Lines, assets: pd.Categorical, is_cash: Mask, dates: pd.DatetimeIndex | None
+) -> None:
+    job = table.grid.job
+    if not read.traded and read.terms.columns.empty:
+        days = np.zeros_like(read.asset) if dates is None else dates.factorize()[0]
+        rows.tell_repeats(
+            table, assets, pd.Index(combined(read.owner, days, read.asset)).duplicated()
+        )
+    if is_cash.any():
+        job.note(f"taking {show_some(assets[is_cash].unique())} as cash.")
+    job.note(f"a row for each holding, with its amount in {quoted(amount_columns(table)[0])}.")
+
+
+def is_bare(table: Table) -> bool:
+    """Whether it has no more than portfolios, dates, assets and amounts, as the first formats."""
+    keys = [table.grid.key(place) for place in table.places.values()]
+    return sum(x not in headings.PORTFOLIOS | headings.DATES for x in keys) == 2
+
+
+def _timed(table: Table, read: Lines, dates: pd.DatetimeIndex | None) -> Lines:
+    """The lines with their dates: as holdings over time, or with a portfolio for each date."""
+    options = table.options
+    if dates is None:
+        if options.over_time:
+            raise InputError(wide.undated("holdings"))
+        return read
+    are_lots = without_doubt(str(table.rows)) == "lots"
+    read = replace(read, as_of=None if are_lots else dates)
+    if read.traded:
+        table.grid.job.note(f"its lines are {'lots' if are_lots else 'trades'}, which add up.")
+    books = combined(read.owner, dates.factorize()[0])
+    changes = books.max() > read.owner.max()
+    needs_flag = are_lots or (options.by_flag and is_bare(table))
+    if options.over_time or (options.over_time is None and changes and not needs_flag):
+        return replace(read, dates=dates)
+    if read.traded or not changes:
+        return read
+    warn(
+        "dates_unused", wide.dates_unused("positions" if read.measure == "quantity" else "weights")
+    )
+    first = firsts(books)
+    if list(read.names) == ["portfolio"]:
+        return replace(read, owner=books, names=dates[first].rename("date"))
+    pairs = [read.names[read.owner[first]], dates[first]]
+    names = pd.MultiIndex.from_arrays(pairs, names=["portfolio", "date"])
+    return replace(read, owner=books, names=names)
+
+
+def stated_of_assets(table: Table, assets: pd.Categorical) -> pd.DataFrame:
+    """The terms of lines whose table has none: what the layout says of their assets."""
+    if not table.assets:
+        return pd.DataFrame()
+    types = _fact_of_assets(table, assets, "type").fillna("stock")
+    currencies = _fact_of_assets(table, assets, "currency").fillna("")
+    in_name = np.asarray(as_text(assets, _currency_in_name), object)
+    currencies = currencies.mask((types == "cash") & (currencies == ""), in_name)
+    multipliers = pd.to_numeric(_fact_of_assets(table, assets, "multiplier")).fillna(1.0)
+    terms = pd.DataFrame({"type": as_text(types.to_numpy()), "multiplier": multipliers})
+    return terms.assign(currency=as_text(currencies.to_numpy())) if currencies.any() else terms

@@ -1,101 +1,117 @@
-"""The rows of a table of holdings that hold nothing: titles, totals and remarks."""
+"""The rows of a table of holdings that hold nothing: titles, totals and lines that are skipped."""
 
 import re
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from tailjax.files.formats.grid import Grid, as_text
+from tailjax.files.formats.grid import as_text
 from tailjax.files.formats.line_kinds import lines_in_words
 from tailjax.files.frames import headings
 from tailjax.files.frames.floats import Mask
 from tailjax.files.frames.labels import show_some
-from tailjax.files.values.numbers import is_gap
-from tailjax.portfolio.reading.amounts import leniently
-from tailjax.portfolio.reading.columns import Columns
+from tailjax.files.values.formulas import cleaned
+from tailjax.files.values.numbers import is_number
+from tailjax.portfolio.reading.layout import SECTIONS, Table
 
-_TOTAL = re.compile(r"(?i)(sub-? ?|grand )?totals?\b.*|.*\btotals?:?")
-_SHORT = re.compile(r"(?i)\bshorts?\b(?![- /]*(term|dated|duration))|written")
-_SIDE = re.compile(rf"{_SHORT.pattern}|\blongs?\b(?![- /]*(term|dated|duration|short))")
-
-
-def only_holdings(table: Columns, asset: int, amount: int) -> Mask:
-    """Leaves the others out of `table`, and gives the lines under a title that says short.
-
-    Any other titles become a column, for they may name types, currencies or funds.
-    """
-    grid = table.grid
-    unknown = grid.where(asset, lambda x: x.casefold() not in table.known)
-    if not unknown.any():
-        return unknown
-    nameless = grid.where(asset, lambda x: not any(map(str.isalnum, x)))
-    blank = np.isnan(leniently(grid, amount))
-    filled = {
-        i: ~grid.where(i, is_gap) if i in grid.texts else ~np.isnan(grid.floats[i])
-        for i in grid.used()
-    }
-    title = (
-        unknown
-        & blank
-        & (sum(filled.values()) == 1)
-        & (len(filled) > 2 or grid.where(asset, _SIDE.search))
-    )
-    total = grid.where(
-        asset,
-        lambda x: (
-            headings.key(x) in headings.TOTALS
-            or ((" " in x) and _TOTAL.fullmatch(x) and "return" not in x.lower())
-        ),
-    )
-    words = np.full(unknown.size, "", object)  # the first that each row has
-    for i in sorted(grid.texts, key=lambda i: not re.search("name|desc", grid.key(i)))[::-1]:
-        if grid.is_words(i) and table.keys.get(i) not in headings.OWNERS:
-            words = np.where(
-                filled[i] & ~(nameless & (i == asset)), np.asarray(grid.text(i), object), words
-            )
-        total |= nameless & grid.where(
-            i, lambda x: _TOTAL.fullmatch(x) or headings.key(x) in headings.TOTALS
-        )
-    total = unknown & (total | (nameless & (words == "")))
-    cash = np.array([headings.key(x) in headings.CASH for x in words[nameless]], bool)
-    idle = nameless & blank
-    idle[nameless] &= ~cash
-    titles = pd.Series(words).where(title & ~total).ffill().fillna("").to_numpy()
-    sides = (
-        pd.Series(words)
-        .where(title & ~total & _matching(words, _SIDE))
-        .ffill()
-        .fillna("")
-        .to_numpy()
-    )
-    if (nameless := nameless & ~(total | title | idle)).any():  # known by their descriptions
-        grid.texts[asset] = as_text(np.where(nameless, words, np.asarray(grid.text(asset), object)))
-    dropped = total | title | idle
-    table.grid = without(grid, dropped, "a total or a title")
-    titles = np.where(_matching(titles, _SIDE), "", titles)[~dropped]
-    if titles.any():
-        table.add("section", as_text(titles))
-    short = _matching(sides, _SHORT)[~dropped]
-    if short.any():
-        grid.job.note(f"the lines under {show_some(set(sides[~dropped][short]))} are short.")
-    return np.asarray(short)
+SHORT_TITLE = re.compile(r"(?i)\bshorts?\b(?![- /]*(term|dated|duration))|written")
+_SIDE_TITLE = re.compile(rf"{SHORT_TITLE.pattern}|\blongs?\b(?![- /]*(term|dated|duration|short))")
+_TOTAL = re.compile(r"(?i)(sub-? ?|grand )?totals?\b(?!.*return).*|.*\btotals?:?")
 
 
-def _matching(cells: NDArray[np.object_], pattern: re.Pattern[str]) -> Mask:
-    texts = as_text(cells)
-    return np.array([bool(pattern.search(x)) for x in texts.categories], bool).take(texts.codes)
+def is_total(name: str) -> bool:
+    return headings.key(name) in headings.TOTALS or bool(" " in name and _TOTAL.fullmatch(name))
 
 
-def without(grid: Grid, rows: Mask, why: str) -> Grid:
+def leave_out(table: Table, rows: Mask, why: str) -> None:
+    """Drop some rows, with a warning."""
     if rows.any():
-        grid.job.doubt(f"left out {lines_in_words(grid.lines[rows] - 1)}, {why}.")
-    return grid.take(~rows)
+        table.grid.job.doubt(f"left out {lines_in_words(table.grid.lines[rows] - 1)}, {why}.")
+        table.grid = table.grid.take(~rows)
 
 
-def tell_repeats(grid: Grid, names: pd.Index | pd.Categorical, again: Mask) -> None:
+def move_titles_to_columns(table: Table) -> None:
+    """Replace the rows of titles by the columns `SECTIONS`, which have the last title above a line.
+
+    A title is a row of one cell that is neither a number nor an asset. Those that say long or
+    short have a column of their own, for the others may stand within them.
+    """
+    lone = sum(table.is_filled(x).astype(np.int16) for x in table.places) == 1
+    if not np.any(lone):
+        return
+    titles = pd.Series("", range(len(table.grid.lines)), object)
+    for heading in table.places:
+        rows = lone & table.is_filled(heading)
+        titles[rows] = np.asarray(table.text(heading), object)[rows]
+    is_side = titles.map(_SIDE_TITLE.search).notna()
+    is_title = (titles != "") & ~titles.map(is_number) & ~titles.map(table.is_priced)
+    if len(table.places) <= 2:  # where an asset without its amount looks the same
+        is_title &= is_side
+    opens = is_title & ~titles.map(is_total)
+    sections = titles.mask(is_side, "").where(opens).ffill().fillna("")
+    sides = titles.where(opens & is_side).ffill().fillna("")
+    leave_out(table, is_title.to_numpy(), "a total or a title")
+    for heading, cells in zip(SECTIONS, (sections[~is_title], sides[~is_title]), strict=True):
+        if (cells != "").any() and heading not in table.places:
+            table.add_column(heading, as_text(cells.to_numpy()))
+
+
+def leave_out_skipped(table: Table) -> None:
+    """Drop the lines with a word that the layout says to skip."""
+    for heading in (x for x in table.words if x in table.places):
+        skipped = np.asarray(table.translated(heading) == "skip")
+        if not skipped.any():
+            continue
+        words = table.text(heading)[skipped].unique()
+        if table.options.guess and all(map(is_total, words)):
+            leave_out(table, skipped, "a total or a title")
+        else:
+            table.grid.job.note(f"skipped the lines of {show_some(words)}.")
+            table.grid = table.grid.take(~skipped)
+
+
+def asset_names(table: Table, has_amount: Mask) -> pd.Categorical:
+    """Each line's asset, after the lines without a name that hold nothing have been left out.
+
+    A line with no name in any column of assets is known by its description.
+    """
+    first, *others = table.having("asset")
+    names = as_text(table.grid.text(table.places[first]), cleaned)  # NA is a ticker, and no gap
+    nameless = np.array([not any(map(str.isalnum, x)) for x in names.categories]).take(names.codes)
+    if nameless.any():
+        names = _described(table, np.where(nameless, "", names), others, has_amount)
+    for heading in (first, *others):
+        names = table.translated(heading, names)
+    return names
+
+
+def _described(table: Table, given: object, others: list[str], has_amount: Mask) -> pd.Categorical:
+    names = pd.Series(given, dtype=object)
+    for heading in others:
+        names = names.mask(names == "", np.asarray(table.text(heading), object))
+    nameless = (names == "").to_numpy()
+    descriptions = [
+        heading
+        for heading, place in table.places.items()
+        if table.grid.is_words(place)
+        and heading not in SECTIONS
+        and table.meaning(heading) not in ("date", "action", "currency", "portfolio")
+        and table.grid.key(place) not in headings.OWNERS
+    ]
+    descriptions.sort(key=lambda x: not re.search("(?i)name|desc", x))
+    says_total = np.zeros(nameless.size, bool)
+    for heading in descriptions:
+        names = names.mask(names == "", np.asarray(table.text(heading), object))
+        says_total |= table.where(heading, is_total)
+    names_cash = names.map(headings.key).isin(headings.CASH).to_numpy()
+    idle = nameless & (says_total | (names == "").to_numpy() | ~(has_amount | names_cash))
+    leave_out(table, idle, "a total or a title")
+    return as_text(names[~idle].to_numpy())
+
+
+def tell_repeats(table: Table, names: pd.Index | pd.Categorical, again: Mask) -> None:
     if again.any():
-        grid.job.doubt(
+        table.grid.job.doubt(
             f"added up the rows of {show_some(names[again].unique())}, repeated from line "
-            f"{grid.lines[again][0]}. If they are different assets, rename one."
+            f"{table.grid.lines[again][0]}. If they are different assets, rename one."
         )

@@ -1,4 +1,4 @@
-"""A grid as lines of holdings. It is wide, with a column for each asset or portfolio, or long."""
+"""A grid as lines of holdings. Its layout is guessed where that is allowed, and then applied."""
 
 from collections import Counter
 from dataclasses import replace
@@ -6,122 +6,116 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tailjax._types import Measure
 from tailjax.files.formats.grid import Grid
-from tailjax.files.frames import headings
-from tailjax.files.frames.headings import key
-from tailjax.files.frames.labels import show_some
+from tailjax.files.frames.labels import quoted, show_some
 from tailjax.files.layouts import price_columns
+from tailjax.files.settling import Reading, without_doubt
 from tailjax.portfolio import wide
 from tailjax.portfolio.lines import Lines
-from tailjax.portfolio.reading import amounts, long, rows
-from tailjax.portfolio.reading.columns import Columns, HoldingsOptions, cure
+from tailjax.portfolio.reading import long, rows
+from tailjax.portfolio.reading.guessing.layouts import guessed
+from tailjax.portfolio.reading.layout import LONG, WIDE, HoldingsOptions, Table
 
 
-def lines(grid: Grid, wish: HoldingsOptions, frame: pd.DataFrame | None = None) -> Lines:
-    """If the grid was made from a `frame`, its labels are kept as they are."""
-    if grid.header is None:
-        raise grid.job.error("holdings need a header, with a name over each column. Add one.")
-    table = Columns(grid, wish)
-    when = table.take_date()
-    if (amount := table.take_amount(when is not None)) is None:
-        found = _wide(table, when)
+def reading(grid: Grid, options: HoldingsOptions) -> Reading:
+    """The keywords of `Portfolio` that describe a grid, with the reasons for any doubts."""
+    table = guessed(grid, options)
+    settings = table.layout()._asdict() | {"file": grid.job.settings()}
+    return Reading({name: x for name, x in settings.items() if x}, table.reasons)
+
+
+def lines(grid: Grid, options: HoldingsOptions, frame: pd.DataFrame | None = None) -> Lines:
+    """The lines of a grid. If it was made from a `frame`, its labels are kept as they are."""
+    if options.guess:
+        guess = guessed(grid, options)
+        table = Table(grid, options._replace(layout=guess.layout()))
+        table.reasons = guess.reasons
     else:
-        found = long.lines(table, when, *amount, frame)
-    if found.measure in (None, "weight"):
-        days = 0 if found.dates is None else found.dates.factorize()[0]
-        sums = pd.Series(found.amount).groupby(found.owner * (np.max(days) + 1) + days).sum()
-        if np.allclose(sums, 100, atol=0.5):
-            grid.job.doubt(
-                "the weights add up to 100, and are used as they are. If they are percentages, "
-                "write 25% or 0.25 for a quarter."
-            )
-    return replace(found, assets=_as_in_market(found.assets, table))
+        table = Table(
+            grid, options._replace(layout=options.layout._replace(measure=options.measure))
+        )
+        if table.measure is None:
+            fault = "its settings don't say which amounts are held."
+            raise table.ask(fault, ("measure",), "quantity", "quantity, value and weight")
+    if table.rows is None:
+        fault = "its settings don't say what a row is."
+        raise table.ask(fault, ("rows",), "holdings", ", ".join([*LONG, *WIDE]))
+    read = _wide(table) if without_doubt(table.rows) in WIDE else long.lines(table, frame)
+    if options.by_flag and read.measure == options.measure == "weight":
+        read = replace(read, measure=None)  # these may be money too
+    if read.measure in (None, "weight"):
+        _tell_if_in_percent(read, grid)
+    return replace(read, assets=_as_in_market(read.assets, table), doubts=table.doubts())
 
 
-def _as_in_market(names: pd.Index, table: Columns) -> pd.Index:
+def _tell_if_in_percent(read: Lines, grid: Grid) -> None:
+    days = 0 if read.dates is None else read.dates.factorize()[0]
+    sums = pd.Series(read.amount).groupby(read.owner * (np.max(days) + 1) + days).sum()
+    if np.allclose(sums, 100, atol=0.5):
+        grid.job.doubt(
+            "the weights add up to 100, and are used as they are. If they are percentages, "
+            "write 25% or 0.25 for a quarter."
+        )
+
+
+def _as_in_market(names: pd.Index, table: Table) -> pd.Index:
     """The market's own labels, which may be in another case, or no text."""
-    known = [*table.wish.prices, *table.wish.yields]
-    exact, uses = {str(x): x for x in known[::-1]}, Counter(str(x).casefold() for x in known)
+    known = [*table.options.prices, *table.options.yields]
+    exact = {str(x): x for x in reversed(known)}
+    uses = Counter(str(x).casefold() for x in known)
     loose = {x.casefold(): exact[x] for x in exact if uses[x.casefold()] == 1}
     if changed := [x for x in names if x not in exact and x.casefold() in loose]:
         table.grid.job.note(f"matching {show_some(changed)} to the data in another case.")
-    return pd.Index([exact.get(x, loose.get(x.casefold(), x)) for x in names], tupleize_cols=False)
+    labels: list[object] = [exact.get(x, loose.get(x.casefold(), x)) for x in names]
+    return pd.Index(labels, tupleize_cols=False)
 
 
-def _wide(table: Columns, when: int | None) -> Lines:
-    grid, wish, labels = table.grid, table.wish, table.labels()
-    headed = [i for i in labels if table.keys[i] in headings.OWNERS | headings.TICKERS]
-    turned = "asset" in table.mapped
-    first = table.take(
-        "asset" if turned else "portfolio",
-        headed[:1] or [i for i in labels[:1] if i == min(table.keys)],
-    )
-    if remarks := [i for i in labels if i != first and grid.is_words(i)]:
-        grid.job.doubt(f"left out the column {show_some(grid.names[i] for i in remarks)}.")
-    if not (used := [i for i in table.keys if i not in remarks]):
-        raise grid.job.error("no column of weights was found.", grid.header)
-    heads, values = price_columns.distinct(list(map(grid.name, used)), grid), grid.numbers(used).T
-    if first is not None and len(values) > 1:
-        # A portfolio may be named Total. A row of totals is the sum of the others.
-        differs = np.abs(2 * values - np.nansum(values, axis=0)) > 0.02 * np.abs(values)
-        totals = grid.where(first, lambda x: key(x) in headings.TOTALS) & ~differs.any(axis=1)
-        table.grid = grid = rows.without(grid, totals, "a total. Rename it to keep it")
-        values = values[~totals]
-    turned = turned or (first is not None and grid.key(first) in headings.TICKERS)
-    index = None if first is None else pd.Index(list(grid.labels(first)))
-    if when is not None and (
-        len(set(grid.text(when).categories) - {""}) > 1
-        or (not turned and (wish.over_time or first is None))
-    ):
-        dates = table.dates(when).rename("date")
-        index = (
-            dates
-            if index is None
-            else pd.MultiIndex.from_arrays([index.rename("portfolio"), dates])
+def _wide(table: Table) -> Lines:
+    """The lines of a table with a column for each asset, or one for each portfolio."""
+    rows.leave_out_skipped(table)
+    by_asset = without_doubt(str(table.rows)) == "assets"
+    unlisted = [x for x in table.places if table.meaning(x) is None]
+    # A new asset needs no setting, for its name must be one of the market's.
+    if by_asset and unlisted:
+        fault = f"the column {quoted(unlisted[0])} is not in its settings."
+        raise table.ask(
+            fault, ("columns", unlisted[0]), "amount", "amount, for a portfolio, or tag"
         )
-    amounts.require_all(grid, values, used)
-    frame = pd.DataFrame(
-        values, pd.RangeIndex(len(values)).astype(str) if index is None else index, heads
-    )
-    if turned:
-        frame = _turned(table, frame, used, remarks)
-    if aside := [
-        x for x in frame.columns if key(x) in headings.RISKLESS and x.casefold() not in table.known
-    ]:
-        grid.job.doubt(f"left out {show_some(aside)}: cash has no risk, and a total is no asset.")
-    measure: Measure | None = None if wish.by_flag and wish.measure == "weight" else wish.measure
-    over_time = bool(wish.over_time) if wish.by_flag else wish.over_time
-    found = wide.lines(
-        frame.drop(columns=aside),
-        measure,
-        over_time,
-        "positions" if measure == "quantity" else "weights",
-    )
-    return replace(found, doubts=tuple(table.doubts))
+    columns = [x for x in table.places if table.meaning(x) in (None, "amount")]
+    if not columns:
+        raise table.grid.job.error("no column of weights was found.", table.grid.header)
+    places = [table.places[x] for x in columns]
+    price_columns.distinct(list(map(table.grid.name, places)), table.grid)
+    amounts = table.grid.numbers(places).T
+    if table.units:
+        amounts = np.array([table.numbers(x) for x in columns]).T
+    if (missing := np.isnan(amounts)).any():
+        row, column = np.argwhere(missing)[0]
+        cure = "a weight is missing. Write 0 for an asset not held."
+        raise table.grid.job.error(cure, int(table.grid.lines[row]), columns[column])
+    frame = pd.DataFrame(amounts, _row_labels(table, by_asset), columns)
+    if by_asset:
+        table.grid.job.note("taking each row as an asset, and each column as a portfolio.")
+        rows.tell_repeats(table, frame.index, frame.index.duplicated())
+        frame = frame.groupby(level=0, sort=False).sum().T
+    options = table.options
+    over_time = bool(options.over_time) if options.by_flag else options.over_time
+    what = "positions" if table.measure == "quantity" else "weights"
+    may_be_money = options.by_flag and table.measure == "weight"
+    read = wide.lines(frame, None if may_be_money else table.measure, over_time, what)
+    assets = pd.Categorical.from_codes(read.asset, read.assets)
+    return replace(read, terms=long.stated_of_assets(table, assets))
 
 
-def _turned(
-    table: Columns, frame: pd.DataFrame, used: list[int], remarks: list[int]
-) -> pd.DataFrame:
-    """From a row for each asset and a column for each portfolio."""
-    grid = table.grid
-    if frame.index.nlevels > 1 or (
-        remarks
-        and len(used) > 1
-        and any(grid.key(i) in headings.MULTIPLIERS | headings.PRICES for i in used)
-    ):
-        said = (
-            "several columns could hold the amounts. Name one, as in "
-            f"{cure(grid.names[used[0]], 'quantity')}."
-        )
-        raise grid.job.error(said, grid.header)
-    grid.job.note("taking each row as an asset, and each column as a portfolio.")
-    for i in (x for x in used if grid.key(x) in headings.MULTIPLIERS):
-        table.doubt(i, "is taken as a portfolio.", "multiplier")
-    one = np.zeros(len(frame), np.intp)
-    shares = [
-        amounts.fractions(grid, i, x, one) for i, x in zip(used, frame.to_numpy().T, strict=True)
-    ]
-    rows.tell_repeats(grid, frame.index, frame.index.duplicated())
-    return pd.DataFrame(shares, frame.columns, frame.index).T.groupby(level=0, sort=False).sum().T
+def _row_labels(table: Table, by_asset: bool) -> pd.Index:
+    heading = table.only("asset" if by_asset else "portfolio")
+    names = None
+    if heading is not None:
+        names = pd.Index(list(table.translated(heading, table.grid.labels(table.places[heading]))))
+    if (dated := table.only("date")) is None:
+        return pd.RangeIndex(len(table.grid.lines)).astype(str) if names is None else names
+    if by_asset:
+        fault = "several columns could hold the amounts."
+        raise table.ask(fault, ("columns", table.having("amount")[0]), "quantity")
+    dates = table.dates(dated).rename("date")
+    return dates if names is None else pd.MultiIndex.from_arrays([names.rename("portfolio"), dates])

@@ -15,6 +15,7 @@ from tailjax.files.dates.index import end_of
 from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.files.frames.labels import show
 from tailjax.market import currencies
+from tailjax.market.market import rates_of
 from tailjax.portfolio.pricing import Scenarios
 from tailjax.portfolio.scenarios import simulation
 from tailjax.portfolio.scenarios.crises import Scenario
@@ -52,7 +53,7 @@ class Stresses:
         self._others = {
             factor: moves.assets + i for i, factor in enumerate(book.source.factors.others)
         }
-        self._pairs = {} if market.fx is None else currencies.pairs(market.fx)
+        self._pairs = {name: (x.base, x.quote) for name, x in rates_of(market).pairs.items()}
         self._dates = None if moves.dates is None else moves.dates.tz_localize(None)
         self._targets: dict[tuple[Hashable, ...], _Targets] = {}
 

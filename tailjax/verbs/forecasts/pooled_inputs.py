@@ -27,8 +27,8 @@ _EARLY_JUMP = (
     "the first days of {} have a jump that looks like a bad print. The forecast leaves it out."
 )
 _LEFT_OUT = (
-    "some bars of {} contradict themselves, or are not adjusted as the closes are. Those bars are "
-    "left out, and the closes are used as they are."
+    "some bars of {} contradict themselves, are not adjusted as the closes are, or have a volume "
+    "in another unit. Those are left out, and the closes are used as they are."
 )
 
 

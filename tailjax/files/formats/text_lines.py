@@ -9,7 +9,7 @@ Ints = NDArray[np.int32]
 _BLOCK, _QUOTE = 2**18, ord('"')
 
 
-class Lines:
+class TextLines:
     """Item i is line i + 1 of UTF-8 text."""
 
     def __init__(self, data: bytes) -> None:
