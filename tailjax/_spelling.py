@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 # It belongs to the whole process, and not to a context, so that worker threads see it too.
 _IN_COMMAND = threading.Event()
-_FLAGS = {"p": "-p", "k": "-k", "columns": "--map", "options": "--set"}
+_FLAGS = {"p": "-p", "k": "-k", "columns": "--map", "options": "--set", "pairs": "--pair"}
 
 
 def option(name: str, value: object = None) -> str:

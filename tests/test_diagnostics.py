@@ -159,6 +159,21 @@ def command(name, *flags):
     return [tailjax.Diagnostic(**x) for x in diagnostics]
 
 
+def appended(*flags):
+    """Of a second run on a history."""
+    assert main(["forecast", written(PRICES), *HISTORICAL, "-p", str(P), "--append", "h.csv"]) == 0
+    return command("forecast", *HISTORICAL, "--append", "h.csv", *flags)
+
+
+def retested():
+    """Of a history that is tested on other holdings than it was made with."""
+    held = ["--weights", "w.csv"]
+    Path("w.csv").write_text("portfolio,A,B\nA,1,0\n")
+    command("forecast", *HISTORICAL, *held, "--as-of", str(DATES[-2]), "--append", "h.csv")
+    Path("w.csv").write_text("portfolio,A,B\nA,0,1\n")
+    return command("backtest", *held, "--var", "h.csv")
+
+
 def reported():
     """Of a report on constant losses with repeated dates. Its page has messages, but no codes."""
     losses = pd.DataFrame({"A": 1.0}, DATES[:160].repeat(2))
@@ -168,6 +183,7 @@ def reported():
     return diagnostics
 
 
+HISTORICAL = ["--method", "historical"]
 A, FILE, NONE = ["A"], ["data.csv"], []
 # For each code, its subjects and what provokes it.
 CASES = {
@@ -240,6 +256,12 @@ CASES = {
     "uneven_spacing": (A, lambda: estimated(daily_then_hourly(), "losses", horizon="1 year")),
     "untested_rows": (NONE, lambda: backtested(VAR.shift(5, freq="B"))),
     # Commands.
+    "days_missed": (A, lambda: backtested(with_a(VAR, np.s_[9:10], np.nan))),
+    "forecast_kept": (["A", "B"], lambda: appended("--as-of", "2030-01-01")),
+    "forecast_revised": (["A", "B"], lambda: appended("--window", "100")),
+    "limit_unchecked": (["gone"], lambda: limited(portfolio=["*", "gone"])),
+    "not_stored": (A, retested),
+    "outdated": (NONE, lambda: forecast(Market(PRICES, as_of="2030-01-01"))),
     "kind_inferred": (NONE, lambda: command("forecast", "--method", "historical")),
     "no_backtest": (NONE, reported),
     "no_plots": (NONE, reported),

@@ -18,6 +18,7 @@ LAYERS = [
     ["portfolio"],
     ["engine"],
     ["verbs"],
+    ["store"],
     ["cli", "report"],
 ]
 LEVEL = {folder: level for level, folders in enumerate(LAYERS) for folder in folders}

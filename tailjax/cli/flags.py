@@ -1,7 +1,15 @@
 """Every flag, in groups that the commands share. This imports neither JAX nor pandas."""
 
 import re
-from argparse import SUPPRESS, ArgumentTypeError, BooleanOptionalAction
+from argparse import (
+    SUPPRESS,
+    Action,
+    ArgumentError,
+    ArgumentParser,
+    ArgumentTypeError,
+    BooleanOptionalAction,
+    Namespace,
+)
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -40,6 +48,17 @@ def switch(spelling: str, help: str) -> Flag:
 
 def file(spelling: str, help: str, **keywords: Any) -> Flag:
     return Flag(spelling, help, metavar="FILE", type=Path, **keywords)
+
+
+class _OneFile(Action):
+    """Refuses a second file, which would otherwise displace the first without a word."""
+
+    def __call__(
+        self, parser: ArgumentParser, options: Namespace, path: object, _: str | None = None
+    ) -> None:
+        if getattr(options, self.dest) not in (None, path):
+            raise ArgumentError(self, "give one file. For a statement a day, see tailjax init")
+        setattr(options, self.dest, path)
 
 
 def names(text: str) -> list[str]:
@@ -108,12 +127,15 @@ def rows_or_date(text: str) -> int | str:
 
 # fmt: off
 NO_CACHE = switch("--no-cache", "compile anew, and keep nothing")
-FOLDER = Flag("folder", "it is made if need be", metavar="FOLDER", type=Path)
+FOLDER = Flag("folder", "the folder of the fund's files", metavar="FOLDER", type=Path)
 P = Flag("-p", "chance of exceeding the VaR (default 0.01)", type=numbers, action="extend")
 DAYS = Flag("--days", "the holding period (default 1)", [1], metavar="ROWS", type=whole_numbers)
 
+SETTINGS = file("--settings", "a tailjax.toml, for the flags that are not typed")
+FILES = file("files", "CSV, Excel or Parquet files, joined by date; - is standard input", nargs="*")
+PRICES = file("--prices", "the data; may be repeated", action="append", dest="files")
+
 MARKET = (
-    file("files", "CSV, Excel or Parquet files, joined by date; - is standard input", nargs="+"),
     Flag("--kind", "default: inferred, where clear",
          choices=["returns", "prices", "losses", "levels"]),
     Flag("--unit", "of returns or losses", choices=["fraction", "percent", "money"]),
@@ -121,6 +143,8 @@ MARKET = (
     Flag("--gaps", "proxy fills missing days", "drop", choices=["drop", "proxy"]),
     switch("--log-returns", "turn prices into log returns"),
     file("--fx", "rates, headed like EURUSD", action="append"),
+    Flag("--pair", "what a column of those is, such as DEXUSEU=EURUSD; may be repeated",
+         metavar="HEADING=PAIR", type=pair, action="append"),
     file("--yields", "that bonds are priced by", action="append"),
     Flag("--yields-unit", "of those", "fraction", choices=["fraction", "percent"]),
     file("--volatilities", "that options are priced by", action="append"),
@@ -128,11 +152,13 @@ MARKET = (
     switch("--synchronize", "allow for markets that close at other hours"),
 )
 HOLDINGS = (
-    file("--positions", "quantities held; VaR is in money"),
-    file("--weights", "shares of the capital, or values"),
+    file("--positions", "quantities held; VaR is in money", action=_OneFile),
+    file("--weights", "shares of the capital, or values", action=_OneFile),
     switch("--over-time", "they are dated, and each is held until the next"),
     Flag("--map", "read a column as asset, quantity, portfolio, tag and so on; may be repeated",
          metavar="HEADING=NAME", type=pair, action="append"),
+    Flag("--word", "what a word in a column means, such as Action:Kauf=buy; may be repeated",
+         metavar="COLUMN:WORD=MEANING", type=pair, action="append"),
     Flag("--value", "a net asset value; may be repeated",
          metavar="[NAME=]AMOUNT", type=named_amount, action="append"),
     Flag("--currency", "the currency to value them in, such as EUR", metavar="CODE"),
@@ -182,9 +208,11 @@ FORECASTING = (
 )
 
 SCENARIOS = file("--scenarios",
-                 "with the columns scenario, start and end, or scenario, factor and move")
+                 "with the columns scenario, start and end, or scenario, factor and move",
+                 action=_OneFile)
 LIMITS = (
-    file("--limits", "with the columns portfolio, measure and limit, and maybe p and days"),
+    file("--limits", "with the columns portfolio, measure and limit, and maybe p and days",
+         action=_OneFile),
     SCENARIOS,
     Flag("--benchmark", "its holdings, or the name of an asset", metavar="FILE", type=file_or_word),
 )
@@ -258,5 +286,10 @@ REPORT = (
     Flag("--plots", f"how many series to plot, from 0 to {MOST_PLOTTED} (default {PLOTTED})",
          metavar="COUNT", type=int),
     Flag("--series", "plot this one; may be repeated", metavar="NAME", action="append"),
+)
+DAILY = (
+    Flag("--statement-age", "weekdays by which dated holdings may lag the prices and not be stale "
+         "(default 2, and 0 for a file a day)", metavar="DAYS", type=int),
+    file("--history", "one made by --append, whose other days the store takes in"),
 )
 # fmt: on

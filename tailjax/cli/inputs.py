@@ -9,22 +9,29 @@ from typing import Any, TypedDict
 
 import pandas as pd
 
+from tailjax._choices import choice
 from tailjax._diagnostics import LOG, keep, warn
-from tailjax._types import Kind, Measure
-from tailjax.cli.flags import METHOD_OPTIONS
+from tailjax._types import Client, Kind, Measure
+from tailjax.cli.flags import HOLDINGS, METHOD_OPTIONS
 from tailjax.cli.options import input_files, resolved
 from tailjax.cli.output import destination
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import as_floats
-from tailjax.files.job import ReadOptions
+from tailjax.files.job import FILE_SETTINGS, ReadOptions
 from tailjax.files.read import read_cells, read_series
 from tailjax.files.records import FileWithOptions
 from tailjax.market.checks import kinds
 from tailjax.market.market import Market, read_from, read_with_bars
 from tailjax.market.reading import screened
+from tailjax.portfolio import staleness
+from tailjax.portfolio.book import Book
 from tailjax.portfolio.portfolio import Portfolio, by_flag
 from tailjax.portfolio.reading.layout import HoldingsOptions, Layout
+from tailjax.store import database
+from tailjax.store.database import Store
 from tailjax.verbs.forecasts.method import Method
+from tailjax.verbs.funds.limits import limits_table
+from tailjax.verbs.inputs import book_for
 
 
 class _ToStandardError(logging.Handler):
@@ -35,6 +42,7 @@ class _ToStandardError(logging.Handler):
 _NOTES = _ToStandardError()
 _WITHOUT_BARS = ("estimate", "stress", "optimize")
 _FOR_ALL_FILES = ("dayfirst", "decimal", "encoding", "date_column", "id_column", "missing", "table")
+_FOR_THE_DATA = ("sheet", "column")
 _TABLES = ("fx", "yields", "volatilities")
 _OF_MARKET = (
     "unit",
@@ -54,28 +62,77 @@ class Shared(TypedDict):
     progress: bool | None
 
 
-def load(options: Namespace) -> tuple[Market, Shared]:
-    """From here on, notes are shown. The data is screened once it is known what is held."""
+def show_notes() -> None:
+    """From here on, notes of what was assumed go to standard error."""
     LOG.addHandler(_NOTES)
     LOG.setLevel(logging.INFO)
+
+
+def load(options: Namespace) -> tuple[Market, Shared]:
+    """The market, which is screened only once it is known what is held, and the holdings."""
+    return load_market(options), Shared(portfolio=portfolio(options), progress=options.progress)
+
+
+def load_market(options: Namespace) -> Market:
+    if not options.files:
+        raise InputError("name the files of the data, or give --settings FILE.")
     if input_files(options).count(Path("-")) > 1:
         raise InputError("standard input can be read only once. Give - for one file at most.")
-    given, job = vars(options), data_job(options)
+    job, column = series_job(options, "prices")
     bars: dict[str, pd.DataFrame] = {}
     if options.command in _WITHOUT_BARS:
-        data = read_series(options.files, options.column, job)
+        data = read_series(options.files, column, job)
     else:
-        data, bars = read_with_bars(options.files, options.column, job)
-    tables = {x: read_series(given[x], None, other_job(options)) for x in _TABLES if given[x]}
-    kind = options.kind or ("prices" if tables else _inferred_kind(data))
-    how = {x: given[x] for x in _OF_MARKET}
-    how.update(tables, **bars if kind == "prices" else {})
-    if (index := given.get("index")) is not None:
-        is_file = isinstance(index, Path)
-        how["index"] = read_series(index, None, other_job(options)) if is_file else index
-    market = read_from(Market(data, kind=kind, **how), options.files, options.column, job)
+        data, bars = read_with_bars(options.files, column, job)
+    names = (*_OF_MARKET, *_TABLES, "index")
+    keywords: dict[str, Any] = {name: getattr(options, name, None) for name in names}
+    keywords.update(pairs=dict(options.pair or ()), guess=options.settings is None)
+    for role in (*_TABLES, "index"):
+        if isinstance(keywords[role], list | Path):
+            its_job, its_column = series_job(options, role)
+            keywords[role] = read_series(keywords[role], its_column, its_job)
+    needs_prices = any(getattr(options, role) for role in _TABLES)
+    kind = options.kind or ("prices" if needs_prices else _inferred_kind(data, options))
+    keywords.update(bars if kind == "prices" else {})
+    market = Market(data, kind=kind, **keywords)
     keep(market.diagnostics)
-    return market, Shared(portfolio=_portfolio(options), progress=options.progress)
+    return read_from(market, options.files, column, job)
+
+
+def series_job(options: Namespace, role: str) -> tuple[ReadOptions, object]:
+    """How to read the files of a `role`, such as "fx", and which of their columns to take."""
+    choices = dict(options.reading.get(role, {}))
+    for name in choices:
+        choice(name, (*_FOR_ALL_FILES, *_FOR_THE_DATA), f"setting under reading.{role},")
+    job = other_job(options)
+    if role == "prices":  # if it is the only file, every flag must fit it
+        job = replace(job, sheet=options.sheet, strict=len(input_files(options)) == 1)
+    typed = set(options.typed).difference(() if role == "prices" else _FOR_THE_DATA)
+    choices = {name: value for name, value in choices.items() if name not in typed}
+    column = choices.pop("column", options.column if role == "prices" else None)
+    return replace(job, **choices), column
+
+
+def load_book(options: Namespace) -> Book:
+    """The book of the holdings over one day, which in a daily run is stale if they are old."""
+    book = book_for(*load_fund(options))
+    if "statement_age" not in options:
+        return book
+    return staleness.with_holdings_checked(book, options.statement_date, options.statement_age)
+
+
+def stored(options: Namespace) -> Store | None:
+    """The store that lies beside the settings, if there is one."""
+    if options.settings is None or not (path := options.settings.parent / database.NAME).exists():
+        return None
+    return Store(path)
+
+
+def limits(options: Namespace, book: Book, client: Client | None = None) -> pd.DataFrame:
+    """The table of the book's limits."""
+    file = FileWithOptions(options.limits, other_job(options))
+    scenarios = own_file(options.scenarios, options)
+    return limits_table(book, method(options), file, scenarios, benchmark(options), client)
 
 
 def load_fund(options: Namespace) -> tuple[Market, Portfolio]:
@@ -87,32 +144,63 @@ def load_fund(options: Namespace) -> tuple[Market, Portfolio]:
     return market, how["portfolio"]
 
 
-def _portfolio(options: Namespace) -> Portfolio | None:
+def portfolio(options: Namespace) -> Portfolio | None:
+    """The holdings, if any are given. Under settings nothing about them is guessed."""
     if options.weights and options.positions:
         raise InputError("give --weights or --positions, but not both.")
     if not (path := options.weights or options.positions):
-        for flag in (x for x in ("over_time", "currency", "map", "value") if vars(options)[x]):
-            raise InputError(
-                f"--{flag.replace('_', '-')} is for holdings. Give --weights or --positions."
-            )
+        for flag in (x for x in HOLDINGS if getattr(options, x.name)):
+            raise InputError(f"{flag.spellings[0]} is for holdings. Give --weights or --positions.")
         return None
-    columns = dict(options.map or ()) | (
-        {options.amount_column: "amount"} if options.amount_column else {}
-    )
+    if options.settings is not None:
+        return portfolio_of_settings(options, guess=False)
     measure: Measure = "weight" if options.weights else "quantity"
-    wish = HoldingsOptions(
-        measure=measure, over_time=options.over_time or None, layout=Layout(columns=columns)
-    )
+    layout = Layout(**_layout(options))
+    reading = HoldingsOptions(measure=measure, over_time=options.over_time or None, layout=layout)
+    return by_flag(read_cells(path, other_job(options)), reading, **_valuation(options))
+
+
+def portfolio_of_settings(options: Namespace, *, guess: bool) -> Portfolio:
+    """The holdings, read as the settings say, except where a flag says otherwise."""
+    for name in options.holdings:
+        choice(name, (*Layout._fields, "file"), "setting under holdings,")
+    keywords = options.holdings | _layout(options)
+    typed = {name: x for name, x in file_flags(options).items() if name in options.typed}
+    keywords["file"] = file_flags(options) | keywords.get("file", {}) | typed
+    if options.weights:
+        keywords.setdefault("measure", "weight")
+    keywords.update(_valuation(options), over_time=options.over_time or None, guess=guess)
+    return Portfolio(options.weights or options.positions, **keywords)
+
+
+def _layout(options: Namespace) -> dict[str, Any]:
+    """The meanings of the holdings' columns and words: the settings', and over those the flags'."""
+    columns = options.holdings.get("columns", {}) | dict(options.map or ())
+    if options.amount_column:
+        columns[options.amount_column] = "amount"
+    words = {name: dict(x) for name, x in options.holdings.get("words", {}).items()}
+    for place, meaning in options.word or ():
+        column, _, word = place.partition(":")
+        words.setdefault(column, {})[word] = meaning
+    return {"columns": columns, "words": words}
+
+
+def _valuation(options: Namespace) -> dict[str, Any]:
+    """The keywords of `Portfolio` that say how it is valued."""
     values = dict(options.value or ())
     value = values[""] if list(values) == [""] else values or None
-    return by_flag(
-        read_cells(path, other_job(options)), wish, currency=options.currency, value=value
-    )
+    return {"currency": options.currency, "value": value}
+
+
+def file_flags(options: Namespace) -> dict[str, Any]:
+    """The flags for reading that apply to any file of holdings, as `Portfolio` takes them."""
+    names = [name for name in FILE_SETTINGS if name in _FOR_ALL_FILES and name != "table"]
+    return {name: x for name in names if (x := getattr(options, name)) not in (None, ())}
 
 
 def benchmark(options: Namespace) -> Portfolio | str | None:
     given: Path | str | None = options.benchmark
-    return Portfolio(given) if isinstance(given, Path) else given
+    return Portfolio(given, file=file_flags(options)) if isinstance(given, Path) else given
 
 
 def method_options(options: Namespace) -> dict[str, Any]:
@@ -146,12 +234,9 @@ def other_job(options: Namespace) -> ReadOptions:
     return ReadOptions("", output=destination(options), strict=False, **shared)
 
 
-def data_job(options: Namespace) -> ReadOptions:
-    """How to read the data. If it is the only file, every flag must fit it."""
-    return replace(other_job(options), sheet=options.sheet, strict=len(input_files(options)) == 1)
-
-
-def _inferred_kind(data: pd.DataFrame) -> Kind:
+def _inferred_kind(data: pd.DataFrame, options: Namespace) -> Kind:
+    if options.settings is not None:
+        raise InputError(f'{options.settings} must say what the data holds. Add kind = "prices".')
     kind = kinds.infer(as_floats(data, "the data")[0])
     if kind is None:
         raise InputError(

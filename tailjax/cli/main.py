@@ -15,7 +15,7 @@ from typing import NoReturn
 
 from tailjax._diagnostics import collected
 from tailjax._spelling import as_flags
-from tailjax.cli import parser
+from tailjax.cli import parser, settings
 from tailjax.errors import InputError, TailjaxWarning
 
 _INTERRUPTED = 130
@@ -49,13 +49,14 @@ def _set_encoding() -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. Returns 0, 2 for bad input, or 3 for what --strict doesn't pass."""
     _set_encoding()
-    options = parser.parse(arguments)
+    options = parser.build().parse_args(arguments)
     try:
         if sys.stdout is None:
             raise InputError("standard output is closed. Send it to a file, or to /dev/null.")
         with as_flags(), warnings.catch_warnings():
             warnings.simplefilter("always", TailjaxWarning)
             warnings.showwarning = _Notes()
+            settings.complete(options)
             # Only now is JAX loaded, which help and usage errors have no need of.
             with import_module("tailjax._cache").only_if(options.cache), collected() as told:
                 _carry_out(options)
@@ -76,13 +77,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _discard_output()
         return 141 if error.errno == errno.EPIPE else 2
     faulty = any(x.code in ("not_ok", "limit_breached") for x in told)
-    return 3 if faulty and getattr(options, "strict", False) else 0
+    return 3 if faulty and getattr(options, "strict", options.command == "run") else 0
 
 
 def _carry_out(options: Namespace) -> None:
     """Call the command's function, and write the table that it gives."""
     output = import_module("tailjax.cli.output")
     module = import_module(f"tailjax.cli.commands.{parser.COMMANDS[options.command].module}")
+    if "settings" in options:
+        import_module("tailjax.cli.inputs").show_notes()
     if "output" in options:
         output.check(options)
     tables = getattr(module, options.command.replace("-", "_"))(options)

@@ -12,9 +12,15 @@ from tailjax.errors import InputError
 from tailjax.files.formats.source import located
 from tailjax.pretrained import weights
 
+_NO_FLAGS = ("typed", "holdings", "reading", "statement_date")
 
-def one_p(options: Namespace, default: float = 0.01) -> float:
-    return float(_only_value(options, "p") if options.p else default)
+
+def one_p(options: Namespace) -> float:
+    """The chance of exceeding the VaR, for a table that has only one."""
+    return float(_only_value(options, "p") if options.p else 0.01)
+
+
+_NO_FLAGS = ("typed", "holdings", "reading", "statement_date")
 
 
 def one_period(options: Namespace) -> int:
@@ -24,7 +30,7 @@ def one_period(options: Namespace) -> int:
 
 def _only_value(options: Namespace, name: str) -> float:
     values: list[float] = getattr(options, name)
-    if len(values) > 1:
+    if len(values) > 1 and name in options.typed:  # of several in the settings, the first
         raise InputError(
             f"this table of {options.command} takes one {option(name)}. Run it once for each."
         )
@@ -35,7 +41,7 @@ def _values(options: Namespace) -> list[object]:
     """The values of all options but those that name an output, with lists spread out."""
     values: list[object] = []
     for name, value in vars(options).items():
-        if name not in ("output", "append"):
+        if name not in ("output", "append", "folder"):
             values += value if isinstance(value, list) else [value]
     return values
 
@@ -94,6 +100,6 @@ def of_run(options: Namespace) -> Run:
     given = {
         name: plain(x)
         for name, x in vars(options).items()
-        if x is not None and x != () and x is not False
+        if x not in (None, ()) and x is not False and name not in _NO_FLAGS
     }
     return Run(version=installed_version(), options=given, sha256=sums)

@@ -26,7 +26,7 @@ _NOT_WRITTEN = (".xls", ".xlsm", ".ods", ".feather", ".gz", ".bz2", ".xz", ".zip
 
 def destination(options: Namespace) -> Path | None:
     """Where to write, or None for standard output."""
-    path: Path | None = options.output
+    path: Path | None = getattr(options, "output", None)
     return None if path is None or path == Path("-") else located(path)
 
 

@@ -1,7 +1,6 @@
 """The table of commands, and their parser. This imports neither JAX nor pandas."""
 
-from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
+from argparse import ArgumentParser
 from importlib.metadata import PackageNotFoundError, version
 from typing import NamedTuple
 
@@ -18,10 +17,11 @@ class Command(NamedTuple):
 
 
 _GROUPS = {"market": flags.MARKET, "holdings": flags.HOLDINGS, "reading": flags.READING}
-_INPUT = (*flags.MARKET, *flags.HOLDINGS, *flags.READING, flags.P, flags.DAYS)
-_TABLE = (*_INPUT, flags.STRICT, flags.PROGRESS, *flags.TABLE_OUTPUT)
+_INPUT = (flags.SETTINGS, *flags.MARKET, *flags.HOLDINGS, *flags.READING, flags.P, flags.DAYS)
+_TABLE = (flags.FILES, *_INPUT, flags.STRICT, flags.PROGRESS, *flags.TABLE_OUTPUT)
 _METHOD = (flags.METHOD, *flags.FORECASTING)
-_PAGE = (*_INPUT, flags.STRICT, flags.PROGRESS, *flags.PAGE_OUTPUT)
+_REPORT = (*_INPUT, flags.PROGRESS, *_METHOD, *flags.LIMITS, *flags.REPORT)
+_DAILY = (flags.FOLDER, flags.PRICES, *_REPORT, *flags.DAILY)
 
 COMMANDS = {
     "demo": Command(
@@ -31,6 +31,12 @@ COMMANDS = {
         "demo",
         "Write the made-up fund and its market as files, to try commands on.",
         (flags.FOLDER,),
+    ),
+    "init": Command(
+        "init", "Guess how to read a folder's files, and write that in its tailjax.toml.", _DAILY
+    ),
+    "run": Command(
+        "run", "Do the day's run by a folder's settings: forecast, check, store and report.", _DAILY
     ),
     "estimate": Command(
         "series",
@@ -86,7 +92,7 @@ COMMANDS = {
     "report": Command(
         "report",
         "Write one HTML page: the risk, what drives it, failed backtests, and plots.",
-        (*_PAGE, *_METHOD, *flags.LIMITS, *flags.REPORT),
+        (flags.FILES, *_REPORT, flags.STRICT, *flags.PAGE_OUTPUT),
     ),
 }
 
@@ -119,12 +125,3 @@ def build() -> ArgumentParser:
             group = group_of.get(flag, subparser)
             group.add_argument(*flag.spellings, default=None, **flag.keywords)
     return parser
-
-
-def parse(arguments: Sequence[str] | None) -> Namespace:
-    """The options of a command line, with the defaults of the flags that it lacks."""
-    options = build().parse_args(arguments)
-    for flag in (*COMMANDS[options.command].flags, flags.NO_CACHE):
-        if getattr(options, flag.name) is None:
-            setattr(options, flag.name, flag.default)
-    return options

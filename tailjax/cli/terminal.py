@@ -27,7 +27,7 @@ _WANTED = {
     ),
     "backtest": (
         "series n hits expected verdict",
-        "traffic_light es_ratio hits_250 traffic_light_250",
+        "traffic_light missed es_ratio hits_250 traffic_light_250",
     ),
     "compare": ("series method rank status", "mcs_p dm_p loss hits expected n fz0 dq_p"),
     "contributions": (
@@ -40,29 +40,32 @@ _WANTED = {
     "stress": ("series scenario factor loss move status", "*"),
     "what-if": ("series trade VaR_change status", "VaR ES ES_change"),
 }
-_UNREMARKABLE = {"days": 1, "proxy_share": 0}
+_UNREMARKABLE = {"days": 1, "proxy_share": 0, "missed": 0}
 
 
 def views(tables: Iterable[pd.DataFrame], options: Namespace) -> Iterator[str]:
     """Each part of the table, with widths and a heading of its own."""
-    always, further = (
-        x.split()
-        for x in _WANTED.get(
-            "" if getattr(options, "exceptions", False) else options.command, ("series status", "*")
-        )
-    )
-    hidden, always = False, [*always, *filter(None, [getattr(options, "by", None)])]
+    layout = "" if getattr(options, "exceptions", False) else options.command
+    hidden = False
     for table in tables:
         whole = _with_verdicts(table.rename(columns=str), options)
-        usual = [x for x, value in _UNREMARKABLE.items() if x in whole and whole[x].eq(value).all()]
-        whole = whole.drop(columns=usual if "series" in whole else [])
-        others = [x for x in whole.columns[:WIDTH] if "*" in further and x not in always + further]
-        shown = _fitted(whole, always, [*further, *others])
-        hidden = hidden or not set(whole.columns) <= set(shown)
-        rows = zip(*(shown[x] for x in whole.columns if x in shown), strict=True)
-        yield "".join("  ".join(row).rstrip() + "\n" for row in rows)
+        text, is_whole = view(whole, layout, getattr(options, "by", None))
+        hidden = hidden or not is_whole
+        yield text
     if hidden:
         print("tailjax: for every column, add --format table or -o FILE.", file=sys.stderr)
+
+
+def view(table: pd.DataFrame, command: str, by: str | None = None) -> tuple[str, bool]:
+    """A table as that of a `command` is shown, and whether all that it has to say fitted."""
+    always, further = (names.split() for names in _WANTED.get(command, ("series status", "*")))
+    always += [by] if by else []
+    usual = [x for x, value in _UNREMARKABLE.items() if x in table and table[x].eq(value).all()]
+    table = table.drop(columns=usual if "series" in table else [])
+    others = [x for x in table.columns[:WIDTH] if "*" in further and x not in always + further]
+    shown = _fitted(table, always, [*further, *others])
+    rows = zip(*(shown[x] for x in table.columns if x in shown), strict=True)
+    return "".join("  ".join(row).rstrip() + "\n" for row in rows), set(table) <= set(shown)
 
 
 def _with_verdicts(table: pd.DataFrame, options: Namespace) -> pd.DataFrame:

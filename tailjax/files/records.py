@@ -8,6 +8,7 @@ the decimal mark, the form of dates, the encoding, and rows or columns that are 
 import csv
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from os import PathLike, fspath
@@ -25,7 +26,7 @@ from tailjax.files.values import numbers as written
 from tailjax.files.values.formulas import cleaned
 
 _SEPARATORS = ",;\t|"
-_FREE_TEXT = ("note", "notes", "comment", "description")
+FREE_TEXT = ("note", "notes", "comment", "description")
 _DIVISORS = {"%": 100, "bp": 10_000}
 
 
@@ -65,6 +66,7 @@ def records(
     with telling(job):
         if is_file:
             table, separator = _cells(job, needed)
+            table = table.rename(columns={x.lower(): x for x in (*needed, *optional)})
         else:
             table, separator = pd.DataFrame(as_pandas(given)), ","
             table = table.set_axis(pd.RangeIndex(1, len(table) + 1))
@@ -155,11 +157,11 @@ def _require_headings(
     if table.columns.has_duplicates:
         repeated = table.columns[table.columns.duplicated()]
         raise job.error(f"the column {show_some(repeated)} is there twice. Keep one.")
-    for name in table.columns.difference([*known, *_FREE_TEXT]):
+    for name in table.columns.difference([*known, *FREE_TEXT]):
         near = get_close_matches(str(name), known, n=1)
         guess = f" Did you mean {near[0]!r}?" if near else ""
         raise job.error(f"the column {quoted(str(name))} is unknown. {listed}{guess}")
-    if remarks := [name for name in _FREE_TEXT if name in table]:
+    if remarks := [name for name in FREE_TEXT if name in table]:
         job.note(f"{show_some(remarks)} is not used.", "columns_unused")
 
 
@@ -181,6 +183,9 @@ def _numbers(column: pd.Series, decimal: str, job: ReadOptions) -> tuple[pd.Seri
     """A column's numbers, and the unit that each was written with."""
     if column.dtype.kind in "fiu":
         return column, pd.Series("", column.index, object)
+    if decimal == "." and not column.dropna().astype(str).str.contains(r"[^\d.e+-]").any():
+        with suppress(ValueError):  # plain numbers, as a long history has, are read at once
+            return column.astype(float), pd.Series("", column.index, object)
     values, units = {}, {}
     for cell in column.dropna().unique():
         digits = str(cell).removesuffix("bp")

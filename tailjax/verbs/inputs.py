@@ -14,6 +14,7 @@ from tailjax.portfolio.book import Book
 from tailjax.portfolio.matching.matching import book_of_series
 from tailjax.portfolio.portfolio import Portfolio, book_of, by_flag
 from tailjax.portfolio.reading.layout import HoldingsOptions
+from tailjax.portfolio.staleness import with_prices_checked
 from tailjax.verbs.arguments import positive_count
 
 _UNSAID = {"kind": "returns", "unit": None, "gaps": "drop", "log_returns": False}
@@ -80,8 +81,10 @@ def book_for(
         )
         portfolio = by_flag(amounts, wish)
     if portfolio is None:
-        return book_of_series(market, in_time=in_time or days > 1).over(days)
-    return book_of(market, portfolio).over(days)
+        book = book_of_series(market, in_time=in_time or days > 1)
+    else:
+        book = book_of(market, portfolio)
+    return with_prices_checked(book, market.as_of).over(days)
 
 
 def _no_file(data: Table) -> Table:

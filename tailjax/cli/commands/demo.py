@@ -33,8 +33,8 @@ def demo(options: Namespace) -> None:
     _fund()
     _many()
     print("\nA first run spends most of its time compiling, and later runs reuse that.")
-    print("Now try your own files:  tailjax forecast prices.csv --positions holdings.csv")
-    print("For files to begin from: tailjax example fund")
+    print("Now try a daily run: tailjax example fund, and then tailjax run fund")
+    print("For your own files:  tailjax init FOLDER")
 
 
 def _fund() -> None:

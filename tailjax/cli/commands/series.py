@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Iterable
+from dataclasses import replace
 
 import pandas as pd
 
@@ -9,19 +10,23 @@ import tailjax
 from tailjax._diagnostics import warn
 from tailjax.cli.cluster import batches
 from tailjax.cli.flags import METHOD, METHOD_OPTIONS, SET
-from tailjax.cli.inputs import load, method, method_options, read_forecasts
+from tailjax.cli.inputs import load, method, method_options, other_job, read_forecasts, stored
 from tailjax.cli.options import one_p, one_period, resolved
 from tailjax.cli.output import Tables
+from tailjax.engine import running
 from tailjax.engine.running import job_of
 from tailjax.errors import InputError
-from tailjax.files.dates.index import dates_of
 from tailjax.files.formats.source import located
-from tailjax.files.output import history
-from tailjax.market.checking import rows_of
-from tailjax.verbs.backtests.backtest import of_own_forecasts
+from tailjax.portfolio.book import Book
+from tailjax.store import held, history, published
+from tailjax.store.database import Store, is_store
+from tailjax.verbs.backtests.backtest import backtest_job, of_own_forecasts
+from tailjax.verbs.backtests.exceptions import exceptions_table
+from tailjax.verbs.forecasts.forecast import forecast_job
 from tailjax.verbs.forecasts.method import Method, as_method, reads, unread
 from tailjax.verbs.forecasts.result import Forecast
 from tailjax.verbs.forecasts.windows import usual_training_rows
+from tailjax.verbs.inputs import book_for
 
 _OF_ESTIMATE = "k horizon confidence independent cross_check bootstrap block seed"
 
@@ -55,57 +60,95 @@ def forecast(options: Namespace) -> Tables:
     jobs = [job_of(tailjax.forecast)(market, p, how, days=days, **shared) for days in periods]
     results: Iterable[Forecast] = (result for job in jobs for result in batches(job, options))
     if options.append is not None:
-        if (dates := jobs[0].book.dates) is None:
-            raise InputError("--append needs data with dates.")
         results = list(results)
-        table = pd.concat([x.next for x in results]).reset_index()
-        history.append(located(options.append), table.assign(as_of=dates[-1].tz_localize(None)))
+        _append(pd.concat([x.next for x in results]).reset_index(), jobs[0].book, options)
     if by_day:  # a column for each series, so no row is whole until the end
         table = getattr(jobs[0].join(list(results)), options.show)
         return [table.reset_index(drop=not isinstance(table.index, pd.DatetimeIndex))]
     return (getattr(x, options.show).reset_index(drop=options.show == "fits") for x in results)
 
 
+def _append(forecasts: pd.DataFrame, book: Book, options: Namespace) -> None:
+    if book.dates is None:
+        raise InputError("--append needs data with dates.")
+    forecasts["as_of"] = book.dates[-1].tz_localize(None)
+    if not book.of_series:
+        forecasts["file"] = (options.positions or options.weights).name
+        forecasts["holdings"] = forecasts["series"].map(str).map(held.checksums(book))
+    history.append(located(options.append), forecasts, other_job(options))
+
+
 def backtest(options: Namespace) -> Tables:
-    if options.var is None:
-        return _backtest_of_method(options)
-    if given := [
-        x.spellings[0] for x in (METHOD, *METHOD_OPTIONS, SET) if getattr(options, x.name)
-    ]:
-        raise InputError(f"--var brings its own forecasts, so drop {', '.join(given)}.")
-    p, days = one_p(options), one_period(options)
-    market, shared = load(options)
-    if history.is_history(path := located(options.var)):
-        if (dates := dates_of(rows_of(market))) is None or options.es:
-            raise InputError("a history needs data with dates, and has its own ES.")
-        var, shortfall = history.forecasts(path, dates, p, days)
-    else:
-        var = read_forecasts(options.var, options)
-        shortfall = options.es and read_forecasts(options.es, options)
-    if options.exceptions:
-        return [tailjax.exceptions(market, var, portfolio=shared["portfolio"], days=days)]
-    actual = options.actual and read_forecasts(options.actual, options)
-    job = job_of(tailjax.backtest)(market, var, p, shortfall, actual=actual, days=days, **shared)
-    return (table.reset_index() for table in batches(job, options))
-
-
-def _backtest_of_method(options: Namespace) -> Tables:
-    if options.es is not None:
+    typed = [x.spellings[0] for x in (METHOD, *METHOD_OPTIONS, SET) if x.name in options.typed]
+    if options.var is not None and typed:
+        raise InputError(f"--var brings its own forecasts, so drop {', '.join(typed)}.")
+    if options.var is None and options.es is not None:
         raise InputError("--es goes with the VaR forecasts of the same model. Add --var.")
-    if options.actual is not None:
+    store = None if typed or options.var else stored(options)
+    if options.var is not None and is_store(located(options.var)):
+        store = Store(located(options.var))
+    if options.var is None and store is None and options.actual is not None:
         raise InputError("--actual is tested against the forecasts that were made then. Add --var.")
     p, days = one_p(options), one_period(options)
     market, shared = load(options)
-    rows = usual_training_rows(len(rows_of(market)))
-    how = method(options, train=rows)
+    book = book_for(market, shared["portfolio"], days)
+    if store is not None:
+        return _backtest_of_store(store, book, p, options)
+    if options.var is None:
+        return _backtest_of_method(book, p, options)
+    if history.is_history(located(options.var)):
+        return _backtest_of_history(book, p, options)
+    shortfall = options.es and read_forecasts(options.es, options)
+    return _tested(book, read_forecasts(options.var, options), shortfall, p, options)
+
+
+def _tested(
+    book: Book, var: pd.DataFrame, shortfall: pd.DataFrame | None, p: float, options: Namespace
+) -> Tables:
+    if options.exceptions:
+        return [exceptions_table(book, var)]
+    actual = options.actual and read_forecasts(options.actual, options)
+    job = replace(backtest_job(book, var, p, shortfall, actual), progress=options.progress)
+    return (table.reset_index() for table in batches(job, options))
+
+
+def _backtest_of_history(book: Book, p: float, options: Namespace) -> Tables:
+    if book.dates is None or options.es:
+        raise InputError("a history needs data with dates, and has its own ES.")
+    path = located(options.var)
+    forecasts = history.on_rows(
+        history.read(path, other_job(options)), book.dates, p, book.days, path
+    )
+    book, forecasts = published.as_in_history(book, forecasts)
+    var, shortfall = (
+        forecasts.pivot(index="date", columns="series", values=x) for x in ("VaR", "ES")
+    )
+    return _tested(book, var, shortfall, p, options)
+
+
+def _backtest_of_store(store: Store, book: Book, p: float, options: Namespace) -> Tables:
+    record = published.track_record(store, book, p) if book.days == 1 else None
+    if record is None:
+        raise InputError(
+            f"{store.path} has no one-day forecast for -p {p:g} with an outcome. To test a method "
+            "on today's holdings, name it with --method."
+        )
+    if options.exceptions:
+        return [record.exceptions()]
+    actual = options.actual and read_forecasts(options.actual, options)
+    return [record.backtest(actual).reset_index()]
+
+
+def _backtest_of_method(book: Book, p: float, options: Namespace) -> Tables:
+    rows = usual_training_rows(len(book.index))
     if "train" not in method_options(options):
         warn("train_assumed", f"fitting on the first {rows:,} rows. Use --train to change that.")
+    forecasts = replace(
+        forecast_job(book, method(options, train=rows), p), progress=options.progress
+    )
     if options.exceptions:
-        var = tailjax.forecast(market, p, how, days=days, **shared).VaR
-        return [tailjax.exceptions(market, var, portfolio=shared["portfolio"], days=days)]
-    forecasts = job_of(tailjax.forecast)(market, p, how, days=days, **shared)
-    job = of_own_forecasts(forecasts)
-    return (table.reset_index() for table in batches(job, options))
+        return [exceptions_table(book, running.run(forecasts).VaR)]
+    return (table.reset_index() for table in batches(of_own_forecasts(forecasts), options))
 
 
 def compare(options: Namespace) -> Tables:

@@ -30,4 +30,6 @@ def contents() -> dict[str, bytes]:
     """The same as files, by their names."""
     packed = {f"{x}.csv": (_FOLDER / f"{x}.csv.gz").read_bytes() for x in _TABLES.values()}
     texts = {name: gzip.decompress(x) for name, x in packed.items()}
-    return texts | {x.name: x.read_bytes() for x in sorted(_FOLDER.glob("*.csv"))}
+    return texts | {
+        x.name: x.read_bytes() for x in [*sorted(_FOLDER.glob("*.csv")), _FOLDER / "tailjax.toml"]
+    }

@@ -39,6 +39,10 @@ _PEEKS = (
     "the VaR of {} rises on the very days of large moves, so it seems to know them. Each row must "
     "be made from the days before it: shift it by one row."
 )
+MISSED = (
+    "{} had no VaR on some days, which the column missed counts. They are not tested, but a "
+    "supervisor counts each as an exception."
+)
 _UNIT = (
     "the VaR of {} is about {:g} times the data's own quantile, so it seems to be in another unit. "
     "Give both in percent, as fractions or in money."
@@ -91,7 +95,8 @@ def backtest(
         duration_p, small if the waits between hits have a memory; traffic_light; es_ratio, the
         mean loss over the mean ES on the days of a hit; es_p and acerbi_szekely_p, small if ES is
         too low; fz0, the mean score of VaR and ES together; status; hits_250, traffic_light_250 and
-        plus_factor, Basel's on the last 250 days; and untested, the days with a VaR and no loss.
+        plus_factor, Basel's on the last 250 days; untested, the days with a VaR and no loss; and
+        missed, those since the first one-day VaR that have a loss and no VaR.
 
     Example:
         >>> returns = tailjax.example_prices().pct_change().iloc[-1000:, :2]
@@ -197,6 +202,7 @@ def _table(
     )
     knowing = table.index[table.pop("knows_its_day") & (book.days == 1)]
     assessment.diagnostics.append(about("forecast_peeks", _PEEKS, knowing))
+    assessment.diagnostics.append(about("days_missed", MISSED, table.index[table["missed"] > 0]))
     # Only a series with no hits, or with very many, can have its VaR in another unit.
     odd = (table["n"] >= _ENOUGH_DAYS) & ~table["hit_rate"].between(1e-9, max(0.2, 1.5 * p))
     for series in np.flatnonzero(odd).tolist():

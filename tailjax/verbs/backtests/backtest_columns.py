@@ -43,7 +43,8 @@ def table(
     columns = partial(_columns, p, simulations, means)
 
     def work(chunk: slice) -> Columns:
-        given = [book.past_losses(chunk)[:, rows], *(x[chunk, rows] for x in forecasts)]
+        lost = book.past_losses(chunk)
+        given = [lost[:, rows], *(x[chunk, rows] for x in forecasts)]
         given = [np.ascontiguousarray(x) for x in given]
         both = ~np.isnan(given[0]) & ~np.isnan(given[1])
         # JAX would sort the keys of a dict
@@ -53,6 +54,9 @@ def table(
             :, : max(len(book.index) - book.days + 1 - rows.start, 0)
         ]
         found["untested"] = np.count_nonzero(due, axis=1)
+        has_var = ~np.isnan(forecasts[0][chunk])
+        is_missed = np.logical_or.accumulate(has_var, axis=1) & ~has_var & ~np.isnan(lost)
+        found["missed"] = np.count_nonzero(is_missed, axis=1) * (book.days == 1)
         found["knows_its_day"] = supervisor.knows_its_day(*given[:2])
         return found
 

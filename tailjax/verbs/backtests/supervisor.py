@@ -52,4 +52,5 @@ def knows_its_day(losses: Floats, var: Floats) -> Mask:
         correlation = np.einsum("ij,ij->i", x, y) / np.sqrt(
             np.einsum("ij,ij->i", x, x) * np.einsum("ij,ij->i", y, y)
         )
-        return np.asarray((correlation > np.maximum(0.45, 5 / np.sqrt(n))) & (x.std(axis=1) > 1e-9))
+        varies = np.einsum("ij,ij->i", x, x) > 1e-18 * x.shape[1]
+        return np.asarray((correlation > np.maximum(0.45, 5 / np.sqrt(n))) & varies)

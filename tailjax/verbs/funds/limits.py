@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from tailjax._diagnostics import warn
+from tailjax._choices import choice
+from tailjax._diagnostics import note, warn
 from tailjax._spelling import option
 from tailjax._types import Client, File, Table
 from tailjax.engine import running
@@ -18,16 +19,28 @@ from tailjax.files.records import records
 from tailjax.market.market import Market
 from tailjax.portfolio import trades
 from tailjax.portfolio.book import Book
+from tailjax.portfolio.coverage import coverage_of
 from tailjax.portfolio.portfolio import Portfolio, trade_lines
 from tailjax.portfolio.scenarios.crises import CRISES, Given, as_mapping
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import positive_count, probability
 from tailjax.verbs.forecasts.forecast import next_day
-from tailjax.verbs.forecasts.method import Method, MethodChoice, as_method
+from tailjax.verbs.forecasts.method import Method, MethodChoice, as_method, windows_of
 from tailjax.verbs.funds.stress import stress_job
 
 _OWN, _RELATIVE = ("VaR", "ES", "VaR_share"), ("relative_VaR", "active_VaR")
 _EVERY = "*"
+_LEAST_HISTORY = {"UCITS": 250, "SEC 18f-4": 750}  # days: one year, and three
+_SIGNS = {
+    "€": "EUR",
+    "£": "GBP",
+    "¥": "JPY CNY",
+    "$": "USD CAD AUD NZD HKD SGD TWD MXN",
+    "US$": "USD",
+    "Fr.": "CHF",
+    "kr": "SEK NOK DKK ISK",
+    "kr.": "SEK NOK DKK ISK",
+}
 
 
 @keeping_diagnostics
@@ -45,8 +58,9 @@ def limits(
 
     Args:
         limits: a table or a file with the columns portfolio, where * stands for each; measure;
-            limit; and optionally p, by default 0.01, and days, by default 1. A measure is VaR, ES,
-            VaR_share, relative_VaR, active_VaR, or the name of a scenario or a crisis.
+            limit; and optionally p, by default 0.01; days, by default 1; and rule, "UCITS" or
+            "SEC 18f-4", whose least history is then checked. A measure is VaR, ES, VaR_share,
+            relative_VaR, active_VaR, or the name of a scenario or a crisis.
         scenarios: as `stress` takes them.
         benchmark: an asset, or a `Portfolio` with one for all or one of each portfolio's name. It
             is scaled to each one's value. relative_VaR is a VaR over its VaR, and active_VaR is
@@ -75,69 +89,153 @@ def limits_table(
     client: Client | None = None,
 ) -> pd.DataFrame:
     """A book's limits, with how much of each is used."""
-    table = _for_each(limits, book.row_labels)
-    is_forecast, parts = table["measure"].isin([*_OWN, *_RELATIVE]), []
+    table = _for_each(_read(limits), book.row_labels)
+    _require_units(table, book)
+    table = table.drop(columns="limit_unit")
+    is_forecast = table["measure"].isin([*_OWN, *_RELATIVE])
+    parts = []
     for _, rows in table[is_forecast].groupby(["p", "days"]):
-        p, days = probability(rows["p"].iloc[0]), int(rows["days"].iloc[0])
-        risk = partial(next_day, p=p, method=method, client=client)
-        own = relative = risk(book.over(days))
-        if rows["measure"].isin(_RELATIVE).any():
-            relative = _relative(own, book.over(days), benchmark, risk)
-        for measure, some in rows.groupby("measure"):
-            parts.append(_amounts(some, own if measure in _OWN else relative, str(measure)))
-    if len(rest := table[~is_forecast]):
-        known = {**as_mapping(CRISES), **as_mapping({} if scenarios is None else scenarios)}
-        if unknown := set(rest["measure"]) - set(known):
-            raise InputError(
-                f"the measure {show_some(unknown)} is none of {', '.join(_OWN + _RELATIVE)}, and "
-                "no scenario."
-            )
-        needed = {x: known[x] for x in rest["measure"]}
-        lost = running.run(replace(stress_job(book, needed), client=client)).set_index("series")
-        for name, some in rest.groupby("measure"):
-            parts.append(_amounts(some, lost[lost["scenario"] == name], "loss"))
-    found = pd.concat(parts).sort_index()
-    used = found["amount"] / table["limit"]
-    table = table.assign(
-        amount=found["amount"], used=used, breached=~(used <= 1), status=found["status"]
-    )
+        risk = partial(next_day, p=rows["p"].iloc[0], method=method, client=client)
+        parts += _forecast_amounts(rows, book.over(int(rows["days"].iloc[0])), benchmark, risk)
+    if not is_forecast.all():
+        parts += _stress_amounts(table[~is_forecast], book, scenarios, client)
+    results = pd.concat(parts).sort_index()
+    status = results["status"].fillna("incomplete")
+    is_short = _is_history_short(table, book, method)
+    table["amount"] = results["amount"]
+    table["used"] = table["amount"] / table["limit"]
+    table["breached"] = ~(table["used"] <= 1)
+    table["status"] = status.mask(is_short & (status == "ok"), "too_few_observations")
+    if len(names := table.loc[table["status"] != "ok", "portfolio"].unique()):
+        warn("not_ok", f"some limits of {show_some(names)} are not ok. See their status.", names)
     if len(names := table.loc[table["breached"], "portfolio"]):
         said = f"{len(names):,} of {len(table):,} limits are breached, by "
         warn("limit_breached", f"{said}{show_some(names.unique())}.", names)
-    return table
+    return table if table["rule"].notna().any() else table.drop(columns="rule")
 
 
-def _for_each(limits: Table | File, names: pd.Index) -> pd.DataFrame:
-    """The limits, checked, with a row for each portfolio that one is for."""
-    needed, optional = ["portfolio", "measure", "limit"], ["p", "days"]
-    table = records(limits, "the limits", needed, optional, ["limit", *optional])
-    if table.empty or not (pd.to_numeric(table["limit"], errors="coerce") > 0).all():
+def _read(limits: Table | File) -> pd.DataFrame:
+    """The limits, checked, with the defaults for p and days."""
+    needed, optional = ["portfolio", "measure", "limit"], ["p", "days", "rule"]
+    table = records(limits, "the limits", needed, optional, ["limit", "p", "days"])
+    if table.empty or not (table["limit"] > 0).all():
         raise InputError("give some limits, each a number above 0.")
-    table = table.fillna({"p": 0.01, "days": 1})
-    table = table.drop(columns=["limit_unit", "p_unit", "days_unit"])
-    shares = table.loc[table["measure"] == "VaR_share", "limit"]
-    if (shares > 1).any():
-        raise InputError(
-            f"a limit of {shares.max():g} on VaR_share is no share. For 20% write 0.2."
-        )
+    for rule in table["rule"].dropna():
+        choice(rule, _LEAST_HISTORY, "rule")
+    days = [int(x) if x.is_integer() else x for x in table["days"].fillna(1).astype(float)]
+    table["days"] = [positive_count(x, "days") for x in days]
+    table["p"] = table["p"].fillna(0.01).map(probability)
+    return table.drop(columns=["p_unit", "days_unit"])
+
+
+def _for_each(limits: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
+    """The limits, with a row for each portfolio that one is for."""
     spelt = {_EVERY: list(names)} | {str(x): [x] for x in names}
-    if unknown := set(table["portfolio"].astype(str)) - set(spelt):
-        raise InputError(
-            f"the limits name {show_some(unknown)}. The portfolios are {show_some(names)}."
+    is_held = limits["portfolio"].map(str).isin(list(spelt))
+    if len(unknown := limits.loc[~is_held, "portfolio"].unique()):
+        message = f"the limits name {show_some(unknown)}. The portfolios are {show_some(names)}."
+        if not is_held.any():
+            raise InputError(message)
+        warn("limit_unchecked", message, unknown)
+    portfolios = limits["portfolio"].map(lambda x: spelt.get(str(x), [x]))
+    return limits.assign(portfolio=portfolios).explode("portfolio", ignore_index=True)
+
+
+def _require_units(limits: pd.DataFrame, book: Book) -> None:
+    """Refuse a limit that is not in the unit of its amount, which is a ratio, a share or money."""
+    currencies = dict(zip(book.row_labels, book.currency, strict=True))
+    capital = book.moves.capital[0] if book.measure == "weight" else np.inf
+    columns = ["portfolio", "measure", "limit", "limit_unit"]
+    for name, measure, limit, unit in limits[columns].itertuples(index=False):
+        is_share = measure == "VaR_share" or (
+            book.measure == "weight" and measure != "relative_VaR"
         )
-    return table.assign(
-        portfolio=table["portfolio"].map(lambda x: spelt[str(x)]),
-        days=[positive_count(int(x) if x == int(x) else x, "days") for x in table["days"]],
-    ).explode("portfolio", ignore_index=True)
+        is_money = book.in_money and measure not in ("VaR_share", "relative_VaR")
+        is_percent = unit in ("%", "bp")
+        base = currencies.get(name, "")
+        if is_share and limit > (1 if measure == "VaR_share" else capital):
+            fault = "is no share. For 20% write 0.2"
+        elif is_money and (is_percent or limit < 1):
+            fault = "is a share, but the amount is money. Give money, or limit VaR_share"
+        elif unit and not is_percent and not is_money:
+            fault = f"is in {unit}, but the amount is no money. Give a share"
+        elif unit and is_money and base and base not in _SIGNS.get(unit, unit):
+            fault = (
+                f"is in {unit}, but the portfolio is valued in {base}. Give a plain amount of that"
+            )
+        elif is_percent and is_share and measure != "VaR_share" and capital != 1:
+            fault = "is a fraction, but the losses are not. Drop the percent sign"
+        else:
+            continue
+        raise InputError(f"a limit of {limit:g} on {measure} {fault}.")
 
 
-def _amounts(limits: pd.DataFrame, found: pd.DataFrame, column: str) -> pd.DataFrame:
-    found = found.reindex(index=limits["portfolio"], columns=[column, "status"])
-    if (found[column].isna() & (found["status"] == "ok")).any():
+def _is_history_short(limits: pd.DataFrame, book: Book, method: Method) -> pd.Series:
+    """Which limits are under a rule that asks for more days of losses than the forecast has."""
+    is_as_ucits = limits["measure"].isin(["VaR_share", "relative_VaR"])
+    is_as_ucits &= (limits["days"] == 20) & np.isclose(limits["p"], 0.01)
+    rules = limits["rule"].astype(object).mask(limits["rule"].isna() & is_as_ucits, "UCITS")
+    if rules.isna().all():
+        return rules.notna()
+    first_loss = 1 if book.moves.kind in ("prices", "levels") else 0
+    firsts = np.full(len(book), max(windows_of(method, book)[-1].first, first_loss))
+    covered = coverage_of(book, book.periods.latest, firsts, np.full(len(book), len(book.index)))
+    counts = limits["portfolio"].map(dict(zip(book.row_labels, covered.covered, strict=True)))
+    is_short: pd.Series = counts < rules.map(_LEAST_HISTORY)
+    for rule, names in limits.loc[is_short, "portfolio"].groupby(rules):
+        message = (
+            f"{rule} asks for {_LEAST_HISTORY[str(rule)]} days of history, and the forecast of "
+            f"{show_some(names.unique())} rests on fewer."
+        )
+        warn("limit_unchecked", message, names)
+    return is_short
+
+
+def _forecast_amounts(
+    limits: pd.DataFrame,
+    book: Book,
+    benchmark: Portfolio | str | None,
+    risk: Callable[[Book], pd.DataFrame],
+) -> list[pd.DataFrame]:
+    """The amounts of limits that share their p and days, a table for each measure."""
+    own = relative = risk(book)
+    if limits["measure"].isin(_RELATIVE).any():
+        relative = _relative(own, book, benchmark, risk)
+    return [
+        _amounts(rows, own if measure in _OWN else relative, str(measure))
+        for measure, rows in limits.groupby("measure")
+    ]
+
+
+def _stress_amounts(
+    limits: pd.DataFrame, book: Book, scenarios: Given | None, client: Client | None
+) -> list[pd.DataFrame]:
+    """The amounts of limits on stress losses, a table for each scenario."""
+    known = {**as_mapping(CRISES), **as_mapping({} if scenarios is None else scenarios)}
+    if unknown := set(limits["measure"]) - set(known):
+        raise InputError(
+            f"the measure {show_some(unknown)} is none of {', '.join(_OWN + _RELATIVE)}, and "
+            "no scenario."
+        )
+    needed = {x: known[x] for x in limits["measure"]}
+    lost = running.run(replace(stress_job(book, needed), client=client)).set_index("series")
+    return [
+        _amounts(rows, lost[lost["scenario"] == name], "loss")
+        for name, rows in limits.groupby("measure")
+    ]
+
+
+def _amounts(limits: pd.DataFrame, results: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Each limit's amount, from a `column` of the portfolios' `results`, and its status."""
+    if column not in results:
         raise InputError(f"{show(column)} needs a net value above 0. Give Portfolio the value.")
-    return pd.DataFrame(
-        {"amount": found[column].to_numpy(), "status": found["status"].to_numpy()}, limits.index
-    )
+    results = results.reindex(limits["portfolio"]).set_axis(limits.index)
+    is_lacking = results[column].isna() & (results["status"] == "ok")
+    if len(names := limits.loc[is_lacking, "portfolio"]):
+        message = f"{show(column)} needs a net value above 0, which {show_some(names)} lacks."
+        warn("limit_unchecked", f"{message} Give it with {option('value')}.", names)
+    status = results["status"].mask(is_lacking, "incomplete")
+    return pd.DataFrame({"amount": results[column], "status": status})
 
 
 def _relative(
@@ -159,15 +257,17 @@ def _relative(
         lines = [replace(x, measure="value") if x.measure == "weight" else x for x in lines]
     count, both = len(book), book.plus(lines)
     names, which = both.names, np.zeros(count, np.intp)
-    if len(both) > count + 1 and (which := names[count:].get_indexer(names[:count])).min() < 0:
-        raise InputError(f"the benchmark has none for {show_some(names[:count][which < 0])}.")
-    theirs, ours = count + which, np.arange(count)
+    if len(both) > count + 1:
+        which = names[count:].get_indexer(names[:count])
+    if len(without := names[:count][which < 0]):
+        note("limit_unchecked", f"the benchmark has none for {show_some(without)}.", without)
+    theirs, ours = count + np.maximum(which, 0), np.arange(count)
     scale = own["value"].where(own["value"] > 0).to_numpy() / both.holdings_values()[theirs]
     scaled = trades.sums(both, theirs, theirs, np.nan_to_num(scale) - 1)
     alone = risk(replace(scaled, names=own.index))
     apart = risk(trades.sums(both, ours, theirs, -np.nan_to_num(scale)))
     status = own["status"].where(own["status"] != "ok", alone["status"])
     active = apart["VaR"].mask(apart["status"] == "constant", 0) + 0 * scale
-    return pd.DataFrame(
-        {"relative_VaR": own["VaR"] / alone["VaR"], "active_VaR": active, "status": status}
-    )
+    relative = own["VaR"] / alone["VaR"]
+    table = pd.DataFrame({"relative_VaR": relative, "active_VaR": active, "status": status})
+    return table[which >= 0]

@@ -8,6 +8,8 @@ import pandas as pd
 from tailjax._types import Client, Table
 from tailjax.engine.running import keeping_diagnostics
 from tailjax.errors import InputError
+from tailjax.files.frames.labels import show_some
+from tailjax.files.records import FREE_TEXT
 from tailjax.market.market import Market
 from tailjax.portfolio import trades as trading
 from tailjax.portfolio.portfolio import Portfolio, Trade, trade_lines
@@ -47,7 +49,14 @@ def what_if(
         raise InputError('trades need names. Give a dict, such as {"hedge": holdings}.')
     book = inputs.book_for(data, portfolio, days)
     named = trades if isinstance(trades, Portfolio) else dict(trades.items())
-    count, both = len(book), book.plus(trade_lines(book, named))
+    lines = trade_lines(book, named)
+    for tags in (x.tags.columns for x in lines):
+        if len(unknown := tags.difference([*book.source.lines.tags, *FREE_TEXT])):
+            raise InputError(
+                f"a trade has the column {show_some(unknown)}, which is no term and no tag of the "
+                "holdings. Drop it, or name it note."
+            )
+    count, both = len(book), book.plus(lines)
     others = np.append(-1, np.arange(count, len(both)))
     combined = trading.sums(both, np.arange(count).repeat(others.size), np.tile(others, count))
     risk = next_day(combined, probability(p), as_method(method), client).reset_index()

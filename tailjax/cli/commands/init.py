@@ -1,0 +1,203 @@
+"""`tailjax init`: guess what a folder's files are and how each is read, and write that down."""
+
+import re
+import shutil
+from argparse import Namespace
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tailjax._diagnostics import muted, note, warn
+from tailjax.cli import inputs, output, parser, settings, terminal
+from tailjax.cli.options import input_files
+from tailjax.cli.settings import Settings
+from tailjax.errors import InputError
+from tailjax.files import records
+from tailjax.files.frames.labels import show_some
+from tailjax.files.job import ReadOptions
+from tailjax.files.output.write import write
+from tailjax.files.read import read_series
+from tailjax.market.reading import guessed
+from tailjax.numerics.status import words
+from tailjax.portfolio import valuing
+from tailjax.portfolio.book import Book
+from tailjax.store import history
+
+Comments = dict[tuple[str, ...], str]
+
+_TABLES = r"\.(csv|tsv|txt|dat|xlsx?|xlsm|parquet|gz|bz2|xz|zip)$"
+# What a file is, by the first of these that its name has. Only the last three must hold series.
+_BY_NAME = {
+    "benchmark": r"benchmark",
+    "positions": r"holding|position|portfolio|statement|trade|transaction|activity|weight",
+    "volatilities": r"\bvol(s|atilit\w+)?\b",
+    "yields": r"yield|curve|interest|treasury|spread",
+    "fx": r"fx|forex|\brates?\b|exchange|currenc",
+}
+_OTHERS = ("fx", "yields", "volatilities")
+_OF_SERIES = ("prices", *_OTHERS)
+_FEWEST_ROWS = 30  # of a file of series
+_DATES_IN_NAMES = {r"\d{4}-\d\d-\d\d": "{date}", r"(?<!\d)(19|20)\d{6}(?!\d)": "{date:%Y%m%d}"}
+_HEADER = """\
+How `tailjax run` reads this folder. `tailjax init` guessed it, so read it through.
+A value that ends in ? is in doubt, and keeps results from being ok. Correct it, or delete the ?.
+Any flag of `tailjax run` may be a setting: --gaps proxy is gaps = "proxy".
+"""
+
+
+def init(options: Namespace) -> None:
+    folder: Path = options.folder
+    if not folder.is_dir():
+        raise InputError(f"there is no folder {folder}. Put the fund's files in one.")
+    path = folder / settings.NAME
+    start = options.settings or path
+    chosen = settings.read(start) if options.settings or path.exists() else {}
+    for key, flag in settings.FLAGS.items():
+        if flag.name in options.typed:
+            chosen[key] = settings.as_setting(getattr(options, flag.name), folder)
+    comments: Comments = {(): _HEADER}
+    chosen = _files(folder, chosen, comments) | chosen
+    try:
+        _guess_reading(folder, chosen, comments)
+    finally:  # so that whatever went wrong can be put right in the file
+        _write(path, chosen, comments)
+    run_options = parser.build().parse_args(["run", "--", str(folder)])
+    settings.complete(run_options)
+    output.show(terminal.view(_values(inputs.load_book(run_options)), "init")[0])
+
+
+def _options_of(chosen: Settings, folder: Path) -> Namespace:
+    """The options that `run` would have, with these settings."""
+    options = parser.build().parse_args(["run", "--", str(folder)])
+    settings.complete(options, chosen)
+    return options
+
+
+def _files(folder: Path, chosen: Settings, comments: Comments) -> Settings:
+    """The files for each role that is not yet `chosen`, from among those that have none."""
+    taken = {x.resolve() for x in input_files(_options_of(chosen, folder))}
+    names_by_role: dict[str, list[str]] = {}
+    for path in sorted([*folder.glob("*"), *folder.glob("*/*")]):
+        name = path.relative_to(folder).as_posix()
+        is_table = re.search(_TABLES, name.lower()) and not re.search(r"(^|/)[.~]", name)
+        if is_table and path.is_file() and path.resolve() not in taken:
+            role = _role(path, name)
+            names = names_by_role.setdefault(role, [])
+            names.append(_with_date_field(name))
+    files: Settings = {}
+    for role in (*_OF_SERIES, "positions", "limits", "scenarios", "benchmark", "history"):
+        names = list(dict.fromkeys(names_by_role.pop(role, [])))
+        is_chosen = role in chosen or (role == "positions" and "weights" in chosen)
+        if is_chosen or (len(names) > 1 and role not in _OF_SERIES):
+            names_by_role.setdefault("", []).extend(names)
+        elif names:
+            files[role] = names if role in _OF_SERIES else names[0]
+    if unused := names_by_role.get(""):
+        warn("table_unused", f"these files are not used: {show_some(unused, 20)}.", unused)
+        comments[()] += f"Not used: {', '.join(unused)}\n"
+    for role, what in (("prices", "prices"), ("positions", "holdings")):
+        if not {role, "weights" if role == "positions" else role} & {*files, *chosen}:
+            raise InputError(
+                f"can't tell which file of {folder} has the {what}. Add --{role} FILE."
+            )
+    return files
+
+
+def _role(path: Path, name: str) -> str:
+    """The setting that a file is for, by its headings, its name and its shape. "" if none."""
+    if history.is_history(path):
+        return "history"
+    name = re.sub(r"[\W_\d]+", " ", name.lower())
+    with muted(), suppress(InputError):
+        headings = set(records.headings(path))
+        if {"measure", "limit"} <= headings or re.search(r"\blimits?\b", name):
+            return "limits"
+        if "scenario" in headings or "scenario" in name:
+            return "scenarios"
+    by_name = next((role for role, x in _BY_NAME.items() if re.search(x, name)), None)
+    if by_name in ("benchmark", "positions") and "price" not in name:
+        return by_name
+    with muted(), suppress(InputError):
+        table = read_series(path, None, ReadOptions(""))
+        if isinstance(table.index, pd.DatetimeIndex) and len(table) >= _FEWEST_ROWS:
+            return by_name if by_name in _OF_SERIES else "prices"
+    if by_name is None and re.search("price|close|quote", name):
+        return "prices"
+    return by_name or ("" if "readme" in name else "positions")
+
+
+def _with_date_field(name: str) -> str:
+    for pattern, field in _DATES_IN_NAMES.items():
+        if len(re.findall(pattern, name)) == 1:
+            return re.sub(pattern, field, name)
+    return name
+
+
+def _guess_reading(folder: Path, chosen: Settings, comments: Comments) -> None:
+    """Add to the `chosen` settings all that reading the files had to guess, with its reasons."""
+    options = _options_of(chosen, folder)
+    with muted():
+        for role, paths in {
+            "prices": options.files,
+            **{x: vars(options)[x] for x in _OTHERS},
+        }.items():
+            if choices := _shared_choices(paths or [], *inputs.series_job(options, role)):
+                chosen.setdefault("reading", {}).setdefault(role, {}).update(choices)
+        market = inputs.load_market(options)
+        chosen["kind"] = market.kind
+        of_market = guessed(market.fx, market.yields, market.volatilities, dict(options.pair or ()))
+        if "pairs" in of_market.settings:
+            chosen["pair"] = of_market.settings.pop("pairs")
+        for key, value in of_market.settings.items():
+            chosen.setdefault(key, value)
+        for (key, *rest), reason in of_market.reasons.items():
+            comments["pair" if key == "pairs" else key, *rest] = reason
+        of_holdings = inputs.portfolio_of_settings(options, guess=True).reading(market)
+    chosen["holdings"] = of_holdings.settings
+    comments.update({("holdings", *path): x for path, x in of_holdings.reasons.items()})
+    for key in ("map", "word", "amount_column"):  # which are now among the holdings' settings
+        chosen.pop(key, None)
+
+
+def _shared_choices(paths: list[Path], job: ReadOptions, column: object) -> Settings:
+    """What had to be guessed to read these files of series, wherever none of them differs."""
+    values: dict[str, set[object]] = {}
+    for path in paths:
+        read_series(path, column, fresh := replace(job, chosen={}))
+        for name, value in fresh.chosen.items():
+            values.setdefault(name, set()).add(value)
+    # A sheet or a table of one file need not be there in another.
+    shared = {name: x.pop() for name, x in values.items() if len(x) == 1}
+    return {x: shared[x] for x in shared if len(paths) == 1 or x not in ("sheet", "table")}
+
+
+def _values(book: Book) -> pd.DataFrame:
+    """Each portfolio's value, and how many of its holdings are priced, to check by eye."""
+    holdings = valuing.valued(book)
+    owners = holdings.iloc[:, 0]
+    is_priced = holdings["price"].notna()
+    counts = is_priced.groupby(owners, sort=False).agg(["sum", "size"]).reindex(book.row_labels)
+    values = holdings["value"].groupby(owners, sort=False).sum().reindex(book.row_labels)
+    table = {
+        "value": values,
+        "currency": np.asarray(book.currency),
+        "holdings": counts["size"],
+        "priced": (counts["sum"] / counts["size"]).map("{:.0%}".format),
+        "status": words(book.faults),
+    }
+    return pd.DataFrame(table).reset_index()
+
+
+def _write(path: Path, chosen: Settings, comments: Comments) -> None:
+    """Write the settings, unless they are there already. Any others are kept beside them."""
+    if path.exists():
+        with suppress(InputError):
+            if settings.read(path) == chosen:
+                return
+        shutil.copyfile(path, kept := path.with_suffix(".toml.old"))
+        note("file_assumption", f"the earlier settings are kept in {kept}.")
+    write(path, settings.text_of(chosen, comments))
+    note("file_assumption", f"wrote {path}. Read it through, then: tailjax run {path.parent}")

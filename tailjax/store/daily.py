@@ -1,0 +1,129 @@
+"""Writing a day's run in the store, with the outcomes of earlier days that it can work out."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from tailjax._diagnostics import muted, note, warn
+from tailjax._spelling import option
+from tailjax.errors import InputError
+from tailjax.files.dates.index import dates_of
+from tailjax.market.checking import rows_of
+from tailjax.market.market import changed
+from tailjax.numerics.status import words
+from tailjax.portfolio.book import Book
+from tailjax.store import held
+from tailjax.store.database import Store
+
+_RETRIED = 10  # the latest days whose outcomes are worked out again while they are not ok
+
+
+def save(
+    store: Store,
+    book: Book,
+    day: str,
+    tables: Mapping[str, pd.DataFrame | None],
+    history: pd.DataFrame | None = None,
+) -> None:
+    """Make the `tables` and the book's holdings the store's for the `day`, in one transaction.
+
+    Args:
+        tables: by their names in the store. That of `runs` has one row.
+        history: forecasts that --append wrote. Those of days that the store lacks are taken in.
+    """
+    assert tables["runs"] is not None
+    run = tables["runs"].iloc[0]
+    holdings = held.rows_of(book)
+    with store.transaction():
+        if _is_another_days(store.read("runs", day), day, run["run_for"]):
+            warn(
+                "forecast_kept",
+                f"the prices still end on {day}, so the store keeps the run that it has for that "
+                f"day. To replace it, add {option('as_of', day)}.",
+            )
+            return
+        for name, rows in {**tables, "holdings": holdings, "outcomes": None}.items():
+            store.replace(name, day, rows)
+        if history is not None:
+            _take_in(store, book, history, run["currency"])
+        _add_outcomes(store, book, run["priced_on"])
+
+
+def _is_another_days(stored: pd.DataFrame, day: str, run_for: str) -> bool:
+    """Whether a run for a later day, with no new prices, would undo the `day`'s forecast."""
+    if stored.empty or run_for == day:
+        return False
+    return bool(stored["priced_on"].item() == day and stored["run_for"].item() != run_for)
+
+
+def _take_in(store: Store, book: Book, history: pd.DataFrame, currency: str | None) -> None:
+    """Add the history's other days. They get holdings, and so outcomes, only if those are known."""
+    assert book.dates is not None
+    days = history["as_of"].dt.strftime("%Y-%m-%d")
+    is_new = ~days.isin(store.read("runs")["as_of"]) & (days <= f"{book.dates[-1]:%Y-%m-%d}")
+    is_dated = book.periods.starts is not None
+    is_known = is_dated | (history["holdings"] == history["series"].map(held.checksums(book)))
+    is_known &= history["currency"].isna() | (history["currency"] == currency)
+    for day, forecasts in history[is_new].groupby(days[is_new]):
+        run = {"run_for": day, "priced_on": day, "currency": currency}
+        store.replace("runs", str(day), pd.DataFrame([run]))
+        store.replace("forecasts", str(day), forecasts)
+        known = forecasts.loc[is_known[forecasts.index], "series"]
+        rows = int(np.count_nonzero(_days(book.dates) <= day))
+        if len(known) and rows:
+            holdings = held.rows_of(book.until(rows))
+            store.replace("holdings", str(day), holdings[holdings["series"].isin(known)])
+    if is_new.any():
+        message = f"took in the history's forecasts of {days[is_new].nunique():,} days."
+        if (unknown := is_new & ~is_known).any():
+            message += (
+                f" {unknown.sum():,} are for holdings that are not known, and can't be tested."
+            )
+        note("file_assumption", message)
+
+
+def _days(dates: pd.DatetimeIndex) -> pd.Index:
+    days: pd.Index = dates.strftime("%Y-%m-%d")
+    return days
+
+
+def _add_outcomes(store: Store, book: Book, priced_on: str) -> None:
+    """Work out the outcomes that are lacking, and again those that this run's prices bear on."""
+    runs, outcomes = store.read("runs"), store.read("outcomes")
+    is_doubtful = (outcomes["status"] != "ok") & outcomes["as_of"].isin(runs["as_of"][-_RETRIED:])
+    unsettled = outcomes.loc[is_doubtful | (outcomes["date"] == priced_on), "as_of"]
+    is_due = ~runs["as_of"].isin(outcomes["as_of"]) | runs["as_of"].isin(unsettled)
+    dates = dates_of(rows_of(changed(book.source.market, as_of=None)))
+    assert dates is not None
+    days = _days(dates)
+    # A run for a past day may use the prices that later runs have seen, and no others.
+    days = days[days <= runs["priced_on"].max()]
+    for _, run in runs[is_due].iterrows():
+        later_days = days[days > run["as_of"]]
+        holdings = store.read("holdings", run["as_of"])
+        if len(later_days) and len(holdings):
+            store.replace(
+                "outcomes", run["as_of"], _outcomes(holdings, run, later_days.min(), book)
+            )
+
+
+def _outcomes(holdings: pd.DataFrame, run: pd.Series, day: str, like: Book) -> pd.DataFrame:
+    """What each portfolio of a `run` lost on the `day` that followed it."""
+    market = changed(like.source.market, as_of=day)
+    currency = run["currency"] if pd.notna(run["currency"]) else None
+    try:
+        with muted():
+            rows = held.restated(holdings, run["priced_on"], market, like, currency)
+            book = held.book_of_rows(rows.assign(date=run["as_of"]), market, like, currency)
+            losses = book.losses(book.history(1))[:, -1]
+    except InputError:
+        portfolios = [rows for _, rows in holdings.groupby("series", sort=False)]
+        if len(portfolios) > 1:  # so that one whose prices have gone doesn't stop the others
+            return pd.concat([_outcomes(rows, run, day, like) for rows in portfolios])
+        return holdings[["series"]].iloc[:1].assign(date=day, status="unpriced")
+    statuses = words(book.faults)
+    statuses = np.where((statuses == "ok") & np.isnan(losses), "incomplete", statuses)
+    return pd.DataFrame(
+        {"series": book.row_labels, "loss": losses, "date": day, "status": statuses}
+    )

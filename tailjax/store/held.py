@@ -1,0 +1,105 @@
+"""A book's holdings as rows that can be stored, and the book that such rows make again."""
+
+import json
+import zlib
+
+import numpy as np
+import pandas as pd
+
+from tailjax._diagnostics import muted
+from tailjax.files.frames.floats import Floats
+from tailjax.market.market import Market, changed
+from tailjax.portfolio import valuing
+from tailjax.portfolio.book import Book
+from tailjax.portfolio.portfolio import Portfolio, book_of
+
+_OWN_COLUMNS = ("type", "currency")
+_SPLIT_WITH_THEIR_ASSET = ("stock", "call", "put")
+
+
+def rows_of(book: Book) -> pd.DataFrame:
+    """The latest holdings, as the store's table of that name has them."""
+    book = book.latest()
+    source, line = book.source, book.periods.line
+    assert line is not None
+    with muted():
+        valued = valuing.valued(book)
+    terms = source.lines.terms.reindex(line).reset_index(drop=True).astype(object)
+    measure, amount = book.measure or "weight", book.periods.held.amount
+    if book.in_money and (book.measure == "quantity" or source.market.kind == "prices"):
+        measure, amount = "quantity", valued["quantity"].to_numpy()
+        terms["multiplier"] = (source.size / source.currencies.scale)[line]
+    records = terms.drop(columns=list(_OWN_COLUMNS), errors="ignore").to_dict("index").values()
+    filled = [{name: x for name, x in row.items() if pd.notna(x) and x != ""} for row in records]
+    return pd.DataFrame(
+        {
+            "series": valued.iloc[:, 0].map(str),
+            "asset": valued["asset"].map(str),
+            "type": valued["type"],
+            "currency": terms.get("currency"),  # as quoted, such as GBp
+            "measure": measure,
+            "amount": amount,
+            "price": valued["price"],
+            "value": valued["value"],
+            "level": _levels(book),
+            "terms": [json.dumps(row, default=str) for row in filled],
+        }
+    )
+
+
+def _levels(book: Book) -> Floats:
+    """For each entry, the last quote of the price or the yield that it moves with."""
+    factors = book.pricing.level[book.periods.held.instrument]
+    return np.asarray(np.append(book.pricing.today, np.nan)[factors])
+
+
+def checksums(book: Book) -> pd.Series:
+    """For each portfolio's name, a text that changes whenever its latest holdings do."""
+    book = book.latest()
+    entries = valuing.described(book, tags=False).astype(object)
+    entries["amount"] = book.source.lines.amount[book.periods.line]
+    texts = ("|".join(str(x) for x in row if pd.notna(x)) for row in entries.to_numpy())
+    sums = book.periods.held.sums(np.array([zlib.crc32(x.encode()) for x in texts], float))
+    return pd.Series([f"h{int(x):x}" for x in sums], book.row_labels.map(str))
+
+
+def book_of_rows(rows: pd.DataFrame, market: Market, like: Book, currency: str | None) -> Book:
+    """The book of stored rows, valued as `like` is. With a `date`, each is held from then on."""
+    table = pd.DataFrame([json.loads(text) for text in rows["terms"]], rows.index)
+    for name in rows.columns.intersection([*_OWN_COLUMNS, "date"]):
+        if rows[name].notna().any():
+            table[name] = rows[name]
+    measure = rows["measure"].iloc[0]
+    table = table.assign(portfolio=rows["series"], asset=rows["asset"], **{measure: rows["amount"]})
+    holdings = Portfolio(
+        table.reset_index(drop=True),
+        currency=currency,
+        over_time="date" in table,
+        columns={name: name for name in map(str, table)},
+    )
+    with muted():
+        return book_of(market, holdings)
+
+
+def restated(
+    rows: pd.DataFrame, priced_on: str, market: Market, like: Book, currency: str | None
+) -> pd.DataFrame:
+    """A past day's rows, in the shares that the market's prices are now for.
+
+    A split or a dividend since may have rescaled all earlier prices. Quantities and strikes are
+    rescaled to match, so that each holding keeps the value that it had.
+    """
+    then = book_of_rows(rows, changed(market, as_of=priced_on), like, currency)
+    levels = pd.Series(_levels(then), valuing.described(then)["asset"].map(str)).dropna()
+    ratios = rows["asset"].map(levels[~levels.index.duplicated()]) / rows["level"]
+    is_rescaled = rows["type"].isin(_SPLIT_WITH_THEIR_ASSET) & (rows["measure"] == "quantity")
+    ratios = ratios.where(is_rescaled & (ratios > 0) & (market.kind == "prices"), 1.0)
+
+    def with_strike(text: str, ratio: float) -> str:
+        terms = json.loads(text)
+        return json.dumps(
+            terms | {"strike": terms["strike"] * ratio} if "strike" in terms else terms
+        )
+
+    terms = list(map(with_strike, rows["terms"], ratios))
+    return rows.assign(amount=rows["amount"] / ratios, terms=terms)
