@@ -253,3 +253,44 @@ def along(rates: pd.DataFrame, route: Route) -> pd.Series:
     """The rate that a route gives on each row."""
     legs = [rates[column] ** power for column, power in route]
     return pd.Series(np.prod(legs, axis=0), rates.index)
+
+
+def reachable(pairs: Mapping[Hashable, Pair], base: str) -> dict[str, Route]:
+    """The route to the base from each other currency of the pairs that has one."""
+    currencies = sorted({x for pair in pairs.values() for x in (pair.base, pair.quote)})
+    routes = {currency: _route(pairs, currency, base) for currency in currencies}
+    return {currency: route for currency, route in routes.items() if route}
+
+
+def shocked(
+    ratios: list[tuple[str, str, float]], pairs: Mapping[Hashable, Pair], base: str
+) -> dict[str, float]:
+    """The ratio by which each currency that some shocks reach changes, in the base currency.
+
+    Each shock multiplies one currency's value in another. All hold together, but that a later one
+    overrides what contradicts it. A currency that they leave free follows a shocked pair on its
+    route to the base, and else stands still.
+    """
+    anchors: dict[str, tuple[str, float]] = {}  # each changes by a ratio against another
+
+    def anchored(currency: str) -> tuple[str, float]:
+        other, ratio = anchors.get(currency, (currency, 1.0))
+        root, more = anchored(other) if other != currency else (currency, 1.0)
+        return root, ratio * more
+
+    def fix(one: str, other: str, ratio: float) -> None:
+        (root, own), (other_root, others) = anchored(one), anchored(other)
+        if root != other_root:
+            anchors[root] = other_root, ratio * others / own
+
+    for shock in reversed(ratios):
+        fix(*shock)
+    named = {x for one, other, _ in ratios for x in (one, other)}
+    as_pairs = [{one, other} for one, other, _ in ratios]
+    known = {column: {pair.base, pair.quote} for column, pair in pairs.items()}
+    for currency, route in sorted(reachable(pairs, base).items(), key=lambda x: len(x[1])):
+        follows = any(known[column] in as_pairs for column, _ in route)
+        (neighbour,) = known[route[0][0]] - {currency}
+        fix(currency, neighbour if follows else base, 1.0)
+        named |= {currency} if follows else set()
+    return {x: anchored(x)[1] / anchored(base)[1] for x in named}

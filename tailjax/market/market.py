@@ -1,6 +1,7 @@
 """`Market`: what moved, as the user gave it."""
 
-from collections.abc import Mapping, Sequence
+from tailjax.market.curves import curves_of
+from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -20,6 +21,7 @@ from tailjax.files.dates.index import dates_of
 from tailjax.files.frames import tidying
 from tailjax.files.frames.floats import labelled
 from tailjax.files.frames.foreign import as_pandas
+from tailjax.files.frames.labels import show, show_some
 from tailjax.files.job import ReadOptions
 from tailjax.files.layouts.bars import Reader
 from tailjax.files.layouts.price_columns import ADJUSTED
@@ -42,6 +44,9 @@ class Market:
         prices: in each asset's own currency.
         fx: a column for each pair. EURUSD, EUR/USD and EURUSD=X are dollars for one euro.
         yields: of bonds, to maturity.
+        curves: for each curve's name, its columns of `yields` by their years to maturity, such as
+            {"UST": {2: "DGS2", 10: "DGS10"}}. A bond's `asset` may then be that name. Columns
+            that are headed like UST_6M and UST_10Y make a curve unasked.
         volatilities: implied ones, of a year.
         kind: what `prices` holds: "prices", "returns", "losses", or "levels", whose changes are
             differences and which may cross zero.
@@ -77,6 +82,7 @@ class Market:
         *,
         fx: Source | None = None,
         yields: Source | None = None,
+        curves: Mapping[str, Mapping[float, str]] | None = None,
         volatilities: Source | None = None,
         kind: Kind = "prices",
         unit: Unit | None = None,
@@ -108,6 +114,7 @@ class Market:
             data = as_pandas(data)
             self.prices = labelled(data, "the data")
             self.fx, self.yields = _table(fx, "fx"), _table(yields, "yields")
+            self.curves = curves_of(curves, self.yields, self.prices.columns)
             self.volatilities = _table(volatilities, "volatilities")
             self._unadjusted = _table(unadjusted, "unadjusted")
             if kind != "prices":

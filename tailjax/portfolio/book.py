@@ -23,7 +23,7 @@ from tailjax.portfolio.lines import Lines
 from tailjax.portfolio.pricing import Pricing, Scenarios
 from tailjax.portfolio.scenarios import simulation
 from tailjax.portfolio.scenarios.crises import Scenario
-from tailjax.portfolio.scenarios.shocks import Stress, Stresses
+from tailjax.portfolio.scenarios.shocks import Stress, stress
 
 if TYPE_CHECKING:
     from tailjax.portfolio.matching.matching import Matching
@@ -206,7 +206,7 @@ class Book:
 
     def shocks(self, scenarios: Mapping[Hashable, Scenario], propagate: bool = False) -> Stress:
         """The moves of stress scenarios, which are past periods or named shocks."""
-        return Stresses(self).of(scenarios, propagate)
+        return stress(self, scenarios, propagate)
 
     def losses(
         self, moves: History | Scenarios, periods: Rows | None = None, at: Rows | None = None
@@ -251,13 +251,40 @@ class Book:
     def holdings_values(self) -> Floats:
         """What each portfolio's latest holdings add up to. A future is worth 0."""
         held = self.periods.held.take(self.periods.latest)
-        worth, _ = self.pricing.worth(held.instrument, None)
-        if not self.in_money:
-            worth = np.where(self.pricing.linear[held.instrument], 1, worth)
-        worth = worth * ~self.pricing.margined[held.instrument]
+        worth = self._worth(held) * ~self.pricing.margined[held.instrument]
         return np.where(self.spoiled, np.nan, held.sums(held.scaled(worth).amount))
 
     def net_values(self) -> Floats:
         """Each portfolio's net asset value: the user's, or else that of its holdings."""
         own = self.holdings_values() if self.in_money else 1.0
         return np.where(np.isnan(self.value), own, self.value)
+
+    def gross_values(self, held: Holdings) -> Holdings:
+        """The size of each of the book's holdings today. A future's is its notional value."""
+        return replace(held, amount=np.nan_to_num(np.abs(held.amount * self._worth(held))))
+
+    def _worth(self, held: Holdings) -> Floats:
+        """What an amount of 1 is worth in each entry. A linear weight is its own worth."""
+        worth, _ = self.pricing.worth(held.instrument, None)
+        return worth if self.in_money else np.where(self.pricing.linear[held.instrument], 1, worth)
+
+    def unpriced_shares(self, periods: Rows) -> Floats:
+        """The share of each period's gross value that is left out, for want of a price."""
+        assert self.pricing.left_out is not None
+        gross = self.gross_values(self.periods.held.take(periods))
+        left_out = gross.sums(gross.amount * self.pricing.left_out[gross.instrument])
+        return left_out / np.maximum(gross.sums(gross.amount), np.finfo(float).tiny)
+
+    def most_lost(self, periods: Rows, at: Rows | None = None) -> Floats:
+        """For each period that has bought options and owes nothing, the worth of all that can fall.
+
+        For any other it is infinite.
+        """
+        held, pricing = self.in_units(periods, at), self.pricing
+        worth, _ = pricing.worth(held.instrument, None if at is None else at[held.period])
+        worth = np.where(pricing.linear[held.instrument], 1, worth)
+        at_risk = (pricing.factors[held.instrument, 0] >= 0) & (held.amount != 0)
+        owes = at_risk & ((held.amount < 0) | ~pricing.never_owes[held.instrument])
+        bounded = held.any(at_risk & pricing.expires[held.instrument]) & ~held.any(owes)
+        most = held.sums(np.where(at_risk, held.amount * worth, 0))
+        return np.where(bounded & (not self.log) & (most > 0), most, np.inf)

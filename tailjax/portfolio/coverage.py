@@ -64,6 +64,8 @@ def assessed(book: Book, *, tomorrow: bool = False, first: int = 0) -> Assessmen
         columns["as_of"] = labels.where(last >= 0) if (last < 0).any() else labels
     if book.unfilled is not None:
         columns["proxy_share"] = covered.proxy_share
+    if book.pricing.left_out is not None:
+        columns["unpriced_share"] = book.unpriced_shares(book.periods.latest)
     if book.in_money and any(book.currency.categories):
         columns["currency"] = np.asarray(book.currency, object)
     if tomorrow and (book.measure == "weight" or book.holds_quantities):
@@ -181,7 +183,7 @@ class Coverage(NamedTuple):
 
     @property
     def proxy_share(self) -> Floats:
-        return self.proxy / np.maximum(self.covered, 1)
+        return np.minimum(self.proxy / np.maximum(self.covered, 1), 1)
 
     def incomplete(self, moves: Moves, causes: list[Diagnostic]) -> Mask:
         """It adds to `causes`."""

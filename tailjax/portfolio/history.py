@@ -155,7 +155,7 @@ def blocks(
     for number in np.flatnonzero(bridged.any(axis=1) | ~like_usual).tolist():
         periods = np.flatnonzero(calendar.which == number)
         instruments, narrow = held.take(periods).narrowed()
-        unit_losses = partial(book.pricing.unit_losses, instruments, at=at)
+        unit_losses = partial(book.pricing.unit_losses, instruments, days=days, at=at)
         if days > 1:
             over_days = unit_losses(partial(moves.over, calendar, number, days))
             yield Block(periods, slice(None), narrow, over_days)
@@ -180,7 +180,7 @@ def usual_losses(
     factor_losses = partial(moves.over, moves.usual, 0, days)
     if days == 1:
         factor_losses = partial(np.take, moves.known, axis=0)
-    unit_losses = partial(pricing.unit_losses, factor_losses=factor_losses)
+    unit_losses = partial(pricing.unit_losses, factor_losses=factor_losses, days=days)
     if len(pricing) * len(book.index) > _MOST_KEPT or not (at is None or pricing.linear.all()):
         instruments, held = held.narrowed()
         return held, unit_losses(instruments, at=at)
@@ -231,7 +231,7 @@ def as_traded(book: "Book", number: int) -> AsTraded:
         starts = calendar.previous.flat[usable[first + since]]
         ends = usable[first + until] % length
         factor_losses = partial(book.moves.between, starts=starts, ends=ends)
-        return pricing.unit_losses(instruments, factor_losses, at)
+        return pricing.unit_losses(instruments, factor_losses, until - since + 1, at)
 
     if book.holds_quantities:
         before = calendar.previous[which, rows]

@@ -18,11 +18,13 @@ class TermRule(NamedTuple):
         tables: the market's tables, one of whose columns a cell may name.
         largest: a number above this is taken to be in percent, and is refused.
         positive: a number must be above 0.
+        words: the number for each word, in a column that holds only words.
     """
 
     tables: tuple[str, ...] = _ANY_TABLE
     largest: float = inf
     positive: bool = False
+    words: Mapping[str, float] = {}
 
 
 class InstrumentType(NamedTuple):
@@ -34,6 +36,8 @@ class InstrumentType(NamedTuple):
         tables: the market's tables, one of which has its `asset`. Cash needs none.
         rules: for some of its terms, which are the pricer's arguments after the first.
         fixed: those arguments that no column gives.
+        extras: further columns that it reads, and that are no arguments of the pricer.
+        by_exercise: other pricers, by the word in the column `exercise`.
         margined: it is worth 0, and only its change is settled.
         derivative: it is counted in contracts, and its `asset` is what underlies it.
     """
@@ -43,6 +47,8 @@ class InstrumentType(NamedTuple):
     tables: tuple[str, ...] = ("prices",)
     rules: Mapping[str, TermRule] = {}
     fixed: Mapping[str, float] = {}
+    extras: tuple[str, ...] = ()
+    by_exercise: Mapping[str, Pricer] = {}
     margined: bool = False
     derivative: bool = False
 
@@ -58,24 +64,44 @@ class InstrumentType(NamedTuple):
         named = [x for x in arguments if x.kind not in (x.VAR_KEYWORD, x.VAR_POSITIONAL)]
         return [x for x in named if x.name not in self.fixed]
 
+    @property
+    def columns(self) -> list[str]:
+        """All the columns of terms that it reads."""
+        return [*(term.name for term in self.terms), *self.extras]
+
 
 _OPTION = InstrumentType(
-    pricers.option,
+    pricers.european_option,
     rules={
         "strike": TermRule(positive=True),
         "volatility": TermRule(("volatilities",), largest=4, positive=True),
         "rate": TermRule(("yields",), largest=0.6),
+        "dividend_yield": TermRule(("yields",), largest=0.3),
+        "underlying": TermRule(
+            words={"spot": 0, "stock": 0, "index": 0, "future": 1, "futures": 1}
+        ),
     },
+    extras=("exercise",),
+    by_exercise={"european": pricers.european_option, "american": pricers.american_option},
     derivative=True,
 )
 
 TYPES = {
     "bond": InstrumentType(
-        pricers.bond,
+        pricers.bond_on_curve,
         r"bond|fixed income|treasur|gilt|\bnotes?\b|\bbills?\b|debt|govt|anleihe",
         tables=("yields",),
-        rules={"coupon": TermRule(largest=0.3), "frequency": TermRule(positive=True)},
+        rules={
+            "coupon": TermRule(largest=0.3),
+            "frequency": TermRule(positive=True),
+            "spread": TermRule(("spreads",), largest=0.3),
+        },
+        fixed={"far": 0},
+        extras=("yield", "price", "day_count"),
     ),
+    "floating": InstrumentType(None, r"\bfloat|\bfrns?\b|variable[- ]rate|\bloans?\b"),
+    "inflation-linked": InstrumentType(None, r"inflation|index[- ]linked|\btips\b|linker"),
+    "convertible": InstrumentType(None, r"convertible|\bcocos?\b|wandel"),
     "stock": InstrumentType(
         pricers.stock, r"stock|equit|share|\bet[fpc]s?\b|\bfunds?\b|\bstk\b|\badr\b|reit|aktie"
     ),

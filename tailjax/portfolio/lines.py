@@ -70,6 +70,18 @@ class Lines:
         """The name of each line's asset."""
         return self.assets.to_flat_index().to_numpy(object)[self.asset]
 
+    @property
+    def has_stand_in(self) -> Mask:
+        if "stand_in" not in self.terms:
+            return np.zeros(len(self), bool)
+        return np.asarray(self.terms["stand_in"].notna())
+
+    def are_current(self) -> Mask:
+        """The lines that make up the latest holdings, which those of older statements don't."""
+        if self.dates is None or self.traded:
+            return np.ones(len(self), bool)
+        return np.asarray(self.dates == pd.Series(self.dates).groupby(self.owner).transform("max"))
+
     def term(self, name: str, default: object) -> pd.Series:
         if name in self.terms:
             return self.terms[name]

@@ -30,6 +30,7 @@ from tailjax.portfolio.lines import Lines
 from tailjax.portfolio.matching import assets as asset_terms
 from tailjax.portfolio.matching import measures
 from tailjax.portfolio.matching.matching import Matching, ValuationOptions, known_by
+from tailjax.portfolio.matching.stand_ins import as_mapping
 from tailjax.portfolio.reading import table
 from tailjax.portfolio.reading.guessing.layouts import AMOUNTS
 from tailjax.portfolio.reading.layout import HoldingsOptions, Layout
@@ -62,6 +63,11 @@ class Portfolio:
         columns: our names for the table's headings, such as {"Nominal": "quantity"}.
         pricers: your own types, each with a JAX function that gives the price of one unit, element
             by element. Its first argument is the level of the `asset`, and its others are columns.
+        stand_ins: for assets or types, the market's column to price them by, or "cash". Or a file
+            with the columns asset and stand_in. A line that states its value is held at that.
+        most_unpriced: lines with a value and no price are left out, and a result is ok only while
+            they are at most this share of the portfolio's gross value.
+        time_decay: whether options age over the holding period.
         rows: what a row is: "holdings", "trades" or "lots", or in a wide table "portfolios" or
             "assets".
         units: by heading, such as {"Weight": "percent", "Value": "thousands USD"}.
@@ -88,6 +94,9 @@ class Portfolio:
         over_time: bool | None = None,
         columns: Mapping[str, str] | None = None,
         pricers: Mapping[str, Pricer] | None = None,
+        stand_ins: Mapping[str, str] | File | None = None,
+        most_unpriced: float = 0.0,
+        time_decay: bool = True,
         rows: str | None = None,
         units: Mapping[str, str] | None = None,
         words: Mapping[str, Mapping[str, str]] | None = None,
@@ -95,6 +104,11 @@ class Portfolio:
         file: Mapping[str, Any] | None = None,
         guess: bool = True,
     ) -> None:
+        if not (isinstance(most_unpriced, int | float) and 0 <= most_unpriced < 1):
+            raise InputError(
+                f"most_unpriced is a share, from 0 to below 1, but got {most_unpriced!r}. For half "
+                "a percent write 0.005."
+            )
         self.currency = None if currency is None else currency_of(currency)[0]
         if currency is not None and currency_of(currency)[1] != 1:
             raise InputError(f"a portfolio is valued in a whole currency. Write {self.currency}.")
@@ -108,7 +122,9 @@ class Portfolio:
         if measure is not None:
             choice(measure, get_args(Measure), "measure")
         types = instruments.with_own(self._pricers)
-        self._valuation = ValuationOptions(self.currency, types, value)
+        self._valuation = ValuationOptions(
+            self.currency, types, value, as_mapping(stand_ins), most_unpriced, bool(time_decay)
+        )
         layout = Layout(None, rows, columns or {}, units or {}, words or {}, assets or {})
         self._reading = HoldingsOptions(
             currency=self.currency,
@@ -140,7 +156,8 @@ class Portfolio:
             value, in the base currency, which is 0 for a future; exposure, the money in the asset
             that would move alike; delta, the same in units of the asset; vega, the gain if
             volatility rises by 0.01; dv01, the loss if yields and rates rise by 0.0001; status;
-            and the tags. For weights these are shares of the capital.
+            cs01, the loss if a bond's spread rises by as much; and the tags.
+            For weights these are shares of the capital.
         """
         with collected() as diagnostics:
             result = valuing.valued(book_of(market, self))
@@ -172,9 +189,10 @@ class Portfolio:
 
     def _options_in(self, market: Market, assets: pd.Index) -> HoldingsOptions:
         index = market.prices.index
+        yields = pd.Index([]) if market.yields is None else market.yields.columns
         return self._reading._replace(
             prices=assets,
-            yields=pd.Index([]) if market.yields is None else market.yields.columns,
+            yields=pd.Index([*yields, *market.curves]),
             last_day=index.max() if isinstance(index, pd.DatetimeIndex) else None,
         )
 

@@ -4,10 +4,10 @@ The unit of a linear instrument is 1 of money, so that its losses don't depend o
 valued on. That of any other is one contract. `sizes` turns quantities into these units.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import jax
 import numpy as np
@@ -19,19 +19,46 @@ from tailjax.market.moves import Calendar, Moves
 from tailjax.portfolio.holdings import Holdings, distinct
 from tailjax.valuation import revaluation
 from tailjax.valuation.pricers import Pricer
-from tailjax.valuation.revaluation import ENDS, Group, Quote
+from tailjax.valuation.revaluation import ENDS, Group, Quote, Term
 
 ByFactor: TypeAlias = Callable[[Rows], Floats]
 """Gives a row of losses or of levels for each of some risk factors."""
 
+_TRADING_DAYS = 252
 _IN_A_BLOCK = 2**17  # cells whose quotes are laid out at once
 _IN_A_CALL = 2**14  # prices. Every call has this shape, so a formula compiles once.
 
 
+def term(scale: Floats, place: Rows) -> Term:
+    """A term stays in NumPy, and so in float64, until it is priced."""
+    return Term(cast(Array, scale), cast(Array, place))
+
+
+class Shift(NamedTuple):
+    """A change of one term of some instruments, which no risk factor stands for.
+
+    Attributes:
+        row: for each instrument, its row in the two tables. The last row changes nothing.
+        ratio: with a column for each scenario, as has `difference`.
+    """
+
+    row: Rows
+    ratio: Floats
+    difference: Floats
+
+
 class Scenarios(NamedTuple):
-    """Each risk factor's loss in each scenario. It is NaN for a factor that has none."""
+    """Moves of the market that are the same for every portfolio.
+
+    Attributes:
+        lost: each risk factor's loss in each scenario. It is NaN for a factor that has none.
+        days: the rows that the moves take.
+        shifts: by the term's name. "level" is a bond's yield, and "fx" scales its whole value.
+    """
 
     lost: Floats
+    days: int = 0
+    shifts: Mapping[str, Shift] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +70,17 @@ class Pricing:
     Attributes:
         today: the level of each risk factor.
         quoted: on each row, the price as it was quoted over the adjusted one.
+        time_decay: whether options age as rows pass.
+        left_out: the instruments that stand for unpriced lines, if a table is to show their share.
+            Each is 1 of money, and has no risk.
     """
 
     moves: Moves
     groups: tuple[Group, ...]
     today: Floats
     quoted: Floats | None = None
+    time_decay: bool = True
+    left_out: Mask | None = None
 
     def __len__(self) -> int:
         return int(self.edges[-1])
@@ -65,6 +97,25 @@ class Pricing:
     @cached_property
     def margined(self) -> Mask:
         return np.repeat([group.margined for group in self.groups], np.diff(self.edges))
+
+    @cached_property
+    def expires(self) -> Mask:
+        """The options, among them any of the user's types that has an expiry."""
+        return np.repeat(["expiry" in group.terms for group in self.groups], np.diff(self.edges))
+
+    @cached_property
+    def never_owes(self) -> Mask:
+        """The instruments whose holder can lose at most their value. A user's formula may not."""
+        ours = [x.pricer.__module__.startswith("tailjax.") and not x.margined for x in self.groups]
+        return np.repeat(ours, np.diff(self.edges))
+
+    @cached_property
+    def years_in_a_row(self) -> float:
+        """By which options age on each row: the data's mean spacing, or else a trading day."""
+        times = self.moves.clock.times
+        if self.moves.dates is None or len(times) < 2:
+            return self.time_decay / _TRADING_DAYS
+        return float(self.time_decay * (times[-1] - times[0]) / (len(times) - 1) / 365)
 
     @cached_property
     def ended(self) -> Mask:
@@ -184,9 +235,14 @@ class Pricing:
     # Losses.
 
     def unit_losses(
-        self, instruments: Rows, factor_losses: ByFactor, at: Rows | None = None
+        self,
+        instruments: Rows,
+        factor_losses: ByFactor,
+        days: int,
+        at: Rows | None = None,
+        shifts: Mapping[str, Shift] | None = None,
     ) -> Floats:
-        """Each instrument's loss per unit under each move. `instruments` must be sorted."""
+        """Each instrument's loss per unit under each move of `days`. They must be sorted."""
         if self.is_plain:
             return factor_losses(instruments)
         factors = np.setdiff1d(self.factors[instruments], [-1])
@@ -208,6 +264,10 @@ class Pricing:
                 unit_losses[part] = revaluation.unit_losses(group, before, after)
                 continue
             before, after = (self.quote(group, rows(levels), at) for levels in (now, moved))
+            if days and self.time_decay:
+                after = after.aged(days * self.years_in_a_row)
+            for name, shift in (shifts or {}).items():
+                after = _shifted(after, name, shift, instruments[part])
             with np.errstate(invalid="ignore"):
                 block = revaluation.unit_losses(group, before, after, prices)
             # A move that can't be priced is not to be passed over as a missing day.
@@ -216,7 +276,8 @@ class Pricing:
 
     def under(self, scenarios: Scenarios, instruments: Rows, at: Rows | None = None) -> Floats:
         """The `unit_losses` under some scenarios."""
-        return self.unit_losses(instruments, scenarios.lost.__getitem__, at)
+        lost, days, shifts = scenarios
+        return self.unit_losses(instruments, lost.__getitem__, days, at, shifts)
 
     def losses(self, held: Holdings, scenarios: Scenarios, at: Rows | None = None) -> Floats:
         """Each period's loss in each scenario. All are valued at the same row of `at`."""
@@ -232,6 +293,17 @@ class Pricing:
             for first in range(cuts[number], cuts[number + 1], height):
                 part = slice(first, min(first + height, cuts[number + 1]))
                 yield group.take(instruments[part] - self.edges[number]), part
+
+
+def _shifted(quote: Quote, name: str, shift: Shift, instruments: Rows) -> Quote:
+    rows = shift.row[instruments]
+    if (rows < 0).all():
+        return quote
+    old = quote.terms[name] if name in quote.terms else getattr(quote, name)
+    new = old * shift.ratio[rows] + shift.difference[rows]
+    if name in quote.terms:
+        return quote._replace(terms=quote.terms | {name: new})
+    return quote._replace(**{name: new})
 
 
 _compiled_price = cached(0)(revaluation.price)

@@ -15,11 +15,12 @@ from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats
 from tailjax.files.frames.labels import show_some
 from tailjax.market.checks import units
-from tailjax.numerics.status import words
+from tailjax.numerics.status import Status, words
 from tailjax.portfolio.book import Book
 from tailjax.portfolio.holdings import Holdings
 from tailjax.portfolio.matching.faults import WITHOUT_NUMBERS
 from tailjax.portfolio.pricing import Pricing, elementwise
+from tailjax.valuation import pricers
 from tailjax.valuation.pricers import Pricer
 from tailjax.valuation.revaluation import Instruments, Quote
 
@@ -64,10 +65,11 @@ def valued(book: Book) -> pd.DataFrame:
     line, status = book.periods.line, book.periods.statuses
     assert line is not None
     assert status is not None
-    level, rate, price, by_level, by_volatility, by_rate = _sensitivities(pricing)[
+    level, rate, price, by_level, by_volatility, by_rate, by_spread = _sensitivities(pricing)[
         :, held.instrument
     ]
     amount = np.where(np.isin(status, WITHOUT_NUMBERS), np.nan, held.amount)
+    value = amount * rate * price * ~pricing.margined[held.instrument] + 0.0  # and not −0
     by_yield = np.append(np.isinf(pricing.moves.capital), False)[pricing.level[held.instrument]]
     by_yield &= ~pricing.linear[held.instrument]
     in_base = amount * rate
@@ -76,12 +78,13 @@ def valued(book: Book) -> pd.DataFrame:
     table = {
         "quantity": held.amount / source.size[line],
         "price": np.where(np.isnan(amount), np.nan, price),
-        "value": in_base * price * ~pricing.margined[held.instrument] + 0.0,  # and not −0
+        "value": np.where(np.isnan(source.left_out[line]), value, held.amount),
         "exposure": in_base * np.where(by_yield, price, level * by_level),
         "delta": amount * by_level * ~by_yield / source.currencies.scale[line],
         "vega": in_base * by_volatility * _POINT,
         "dv01": 0.0 - in_base * (by_rate + by_level * by_yield) * _BASIS_POINT,
         "status": words(status),
+        "cs01": 0.0 - in_base * by_spread * _BASIS_POINT,
     }
     about = described(book)
     about[["type", "currency"]] = about[["type", "currency"]].astype(object)
@@ -96,20 +99,22 @@ def _sensitivities(pricing: Pricing) -> Floats:
     for group in pricing.groups:
         quote = group.quote(partial(pricing.levels, at=None))
         ones = np.ones_like(quote.level)
-        priced = np.stack([quote.level, ones, 0 * ones, 0 * ones])
+        priced = np.stack([quote.level, ones, 0 * ones, 0 * ones, 0 * ones])
         if not group.is_linear:
             priced = elementwise(partial(_with_gradients, group.pricer), quote)
             priced = np.where(quote.is_live, priced, 0)
+        if group.pricer is pricers.bond_on_curve:  # one with no spread has no risk from it
+            priced[-1] *= quote.terms["spread"] != 0
         parts.append(np.stack([quote.level, quote.fx * ones, *priced])[..., 0])
     return np.hstack(parts)
 
 
 @cached(0)
 def _with_gradients(pricer: Pricer, quote: Quote) -> Array:
-    """The price, and its derivatives in the level, the volatility and the rate."""
+    """The price, and its derivatives in the level, volatility, rate and spread."""
     price, pull = jax.vjp(lambda level, terms: pricer(level, **terms), quote.level, quote.terms)
     by_level, by_term = pull(jax.numpy.ones_like(price))
-    by_terms = [by_term.get(name, 0 * price) for name in ("volatility", "rate")]
+    by_terms = [by_term.get(name, 0 * price) for name in ("volatility", "rate", "spread")]
     return jax.numpy.stack([price, by_level, *by_terms])
 
 
@@ -135,9 +140,9 @@ class Arrays(NamedTuple):
 def arrays(book: Book) -> Arrays:
     book = book.latest()
     held, assets = _quantities(book), book.source.instruments.assets
-    if book.faults.any():
+    if (faulty := ~np.isin(book.faults, [Status.OK, Status.INCOMPLETE])).any():
         raise InputError(
-            f"the holdings of {show_some(book.names[book.faults > 0])} have faults. Correct "
+            f"the holdings of {show_some(book.names[faulty])} have faults. Correct "
             "them, or leave them out."
         )
     pricing, history = book.pricing, book.moves

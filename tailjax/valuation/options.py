@@ -7,14 +7,20 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-_NEWTON_STEPS = 6
+_NEWTON_STEPS = 5
 # Gauss and Legendre's eight points on (−1, 1) are these and their negatives, with these weights.
 _POINTS = (0.1834346424956498, 0.5255324099163290, 0.7966664774136267, 0.9602898564975363)
 _WEIGHTS = (0.3626837833783620, 0.3137066458778873, 0.2223810344533745, 0.1012285362903763)
 
 
 def european(
-    sign: Array | int, spot: Array, strike: Array, years: Array, volatility: Array, rate: Array, dividends: Array
+    sign: Array | int,
+    spot: Array,
+    strike: Array,
+    years: Array,
+    volatility: Array,
+    rate: Array,
+    dividends: Array,
 ) -> Array:
     """The price by Black, Scholes and Merton (1973). `sign` is 1 for a call and −1 for a put."""
     deviation = volatility * jnp.sqrt(years)
@@ -25,7 +31,13 @@ def european(
 
 
 def american(
-    sign: Array, spot: Array, strike: Array, years: Array, volatility: Array, rate: Array, dividends: Array
+    sign: Array,
+    spot: Array,
+    strike: Array,
+    years: Array,
+    volatility: Array,
+    rate: Array,
+    dividends: Array,
 ) -> Array:
     """The European price plus the premium of early exercise.
 
@@ -36,7 +48,7 @@ def american(
     is_call = sign > 0
     spot, strike = jnp.where(is_call, strike, spot), jnp.where(is_call, spot, strike)
     rate, dividends = jnp.where(is_call, dividends, rate), jnp.where(is_call, rate, dividends)
-    # A put is exercised early only to earn interest on its strike, or to stop paying it on the spot.
+    # A put is exercised early only if its strike earns more than 0, or more than its spot does.
     may_exercise = rate > jnp.minimum(dividends, 0)
     rate = jnp.where(may_exercise, jnp.maximum(rate, 1e-6), 0.05)
     premium, boundary = _early_premium(spot / strike, years, volatility, rate, dividends)
@@ -76,7 +88,9 @@ def _early_premium(
     return premium, jnp.exp(at_expiry - whole)
 
 
-def _depth(years: Array, volatility: Array, rate: Array, dividends: Array, at_expiry: Array) -> Array:
+def _depth(
+    years: Array, volatility: Array, rate: Array, dividends: Array, at_expiry: Array
+) -> Array:
     """How far the log of a put's exercise boundary lies below that `at_expiry`, by Li's QD+.
 
     It is where a quadratic approximation of the premium meets the payoff smoothly.
@@ -97,7 +111,8 @@ def _depth(years: Array, volatility: Array, rate: Array, dividends: Array, at_ex
         theta = rate * owed - dividends * delivered
         theta -= spot * retained * density * deviation / (2 * years)
         premium = 1 - spot - (owed - delivered)
-        return spot - delivered + exponent * premium - 2 * theta / (variance * root)
+        gap: Array = spot - delivered + exponent * premium - 2 * theta / (variance * root)
+        return gap
 
     def step(_: Array, depth: Array) -> Array:
         value, slope = jax.jvp(mismatch, (depth,), (jnp.ones_like(depth),))

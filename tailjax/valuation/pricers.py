@@ -5,18 +5,21 @@ columns of the holdings, and times are in years from today.
 """
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from tailjax._choices import choice
 from tailjax.numerics.arrays import as_floats
 from tailjax.numerics.namespaces import Values
 from tailjax.numerics.public import public
+from tailjax.valuation import options
 
 Pricer: TypeAlias = Callable[..., Values]
+Underlying: TypeAlias = Literal["spot", "future"]
+Exercise: TypeAlias = Literal["european", "american"]
 
 
 def stock(level: Values) -> Values:
@@ -31,16 +34,25 @@ def call(
     expiry: ArrayLike,
     volatility: ArrayLike,
     rate: ArrayLike = 0.0,
+    dividend_yield: ArrayLike = 0.0,
+    *,
+    underlying: Underlying = "spot",
+    exercise: Exercise = "european",
 ) -> Array:
-    """A European call by Black and Scholes (1973), with a continuously compounded `rate`.
+    """The price of a call, by Black, Scholes and Merton (1973). The arrays broadcast together.
 
-    The arguments broadcast together. `expiry` is in years, and `volatility` is that of a year.
+    Args:
+        expiry: in years, and `volatility` is that of a year.
+        rate: continuously compounded, as is `dividend_yield`.
+        underlying: "future" if `level` is a future's price, for Black's formula of 1976.
+        exercise: "american" adds the premium of early exercise.
 
     Example:
         >>> round(float(tailjax.valuation.call(42, 40, 0.5, 0.2, 0.1)), 2)
         4.76
     """
-    return option(*_alike(level, 1, strike, expiry, volatility, rate))
+    terms = strike, expiry, volatility, rate, dividend_yield
+    return _named_option(underlying, exercise, level, 1, *terms)
 
 
 @public
@@ -50,14 +62,19 @@ def put(
     expiry: ArrayLike,
     volatility: ArrayLike,
     rate: ArrayLike = 0.0,
+    dividend_yield: ArrayLike = 0.0,
+    *,
+    underlying: Underlying = "spot",
+    exercise: Exercise = "european",
 ) -> Array:
-    """A European put, as `call`.
+    """The price of a put, with the arguments of `call`.
 
     Example:
         >>> round(float(tailjax.valuation.put(42, 40, 0.5, 0.2, 0.1)), 2)
         0.81
     """
-    return option(*_alike(level, -1, strike, expiry, volatility, rate))
+    terms = strike, expiry, volatility, rate, dividend_yield
+    return _named_option(underlying, exercise, level, -1, *terms)
 
 
 @public
@@ -84,27 +101,70 @@ def bond(
 
 
 def _alike(*arguments: ArrayLike) -> list[Array]:
-    """In one type and rank, but not broadcast, so that what all moves share is computed once."""
+    """In the first one's type and in one rank, but not broadcast."""
     first, rank = as_floats(arguments[0]), max(jnp.ndim(x) for x in arguments)
     return [jnp.array(x, first.dtype, ndmin=rank) for x in arguments]
 
 
-def option(
+def bond_on_curve(
+    level: Array,
+    far: Array,
+    coupon: Array,
+    maturity: Array,
+    frequency: ArrayLike = 1.0,
+    spread: ArrayLike = 0.0,
+) -> Array:
+    """`bond` at the sum of a `spread` and of two weighted points of a curve."""
+    return bond(level + far + spread, coupon, maturity, frequency)
+
+
+def european_option(
     level: Array,
     sign: Array,
     strike: Array,
     expiry: Array,
     volatility: Array,
     rate: ArrayLike = 0.0,
+    dividend_yield: ArrayLike = 0.0,
+    underlying: ArrayLike = 0.0,
 ) -> Array:
-    """A European call where `sign` is 1, and a put where it is −1."""
+    """A call where `sign` is 1 and a put where it is −1, on a future where `underlying` is 1."""
+    terms = strike, expiry, volatility, rate, dividend_yield, underlying
+    return _option(options.european, *_alike(level, sign, *terms))
+
+
+def american_option(level: Array, sign: Array, **terms: Array) -> Array:
+    """The same with early exercise. It needs all the terms."""
+    names = "strike", "expiry", "volatility", "rate", "dividend_yield", "underlying"
+    arrays = _alike(level, sign, *(terms[name] for name in names))
+    return _option(options.american, *jnp.broadcast_arrays(*arrays))
+
+
+def _named_option(underlying: str, exercise: str, *arguments: ArrayLike) -> Array:
+    on_future = choice(underlying, ("spot", "future"), "underlying") == "future"
+    is_american = choice(exercise, ("european", "american"), "exercise") == "american"
+    arrays = jnp.broadcast_arrays(*_alike(*arguments, on_future))
+    return _option(options.american if is_american else options.european, *arrays)
+
+
+def _option(
+    formula: Callable[..., Array],
+    level: Array,
+    sign: Array,
+    strike: Array,
+    expiry: Array,
+    volatility: Array,
+    rate: Array,
+    dividend_yield: Array,
+    on_future: Array,
+) -> Array:
+    """The `formula`'s price, or what is certain to be paid where no time or volatility is left."""
+    dividends = jnp.where(on_future > 0, rate, dividend_yield)
     live = (expiry > 0) & (volatility > 0) & (level > 0)
-    spread = jnp.where(live, volatility, 1) * jnp.sqrt(jnp.where(expiry > 0, expiry, 1))
-    owed = strike * jnp.exp(-jnp.maximum(expiry, 0) * rate)
-    d = jnp.log(jnp.where(live, level, 1) / owed) / spread + spread / 2
-    price = level * _normal(sign * d) - owed * _normal(sign * (d - spread))
-    return jnp.where(live, sign * price, jnp.maximum(sign * (level - owed), 0))
-
-
-def _normal(x: Array) -> Array:
-    return jax.lax.erfc(-(0.5**0.5) * x) / 2
+    spot, years, spread = (jnp.where(live, x, 1) for x in (level, expiry, volatility))
+    price = formula(sign, spot, strike, years, spread, rate, dividends)
+    left = jnp.maximum(expiry, 0)
+    certain = sign * (level * jnp.exp(-dividends * left) - strike * jnp.exp(-rate * left))
+    if formula is options.american:
+        certain = jnp.maximum(certain, sign * (level - strike))
+    return jnp.where(live, price, jnp.maximum(certain, 0))

@@ -23,6 +23,8 @@ from tailjax.valuation.pricers import Pricer
 ENDS = frozenset({"expiry", "maturity"})
 """The terms that are the years for which an instrument still runs."""
 
+_LAST_MOMENT = 1e-14  # years, and not 0, which a user's formula might divide by
+
 
 class Quote(NamedTuple):
     """What instruments are priced from, in arrays of JAX or NumPy that broadcast together."""
@@ -38,6 +40,14 @@ class Quote(NamedTuple):
         for name in sorted(self.terms.keys() & ENDS):
             live = live & (self.terms[name] > 0)
         return live
+
+    def aged(self, years: Values) -> "Quote":
+        """The quote with so many `years` less to its expiry. A maturity stays as far off."""
+        if "expiry" not in self.terms:
+            return self
+        expiry = self.terms["expiry"]
+        left = namespace(expiry).maximum(expiry - years, _LAST_MOMENT)
+        return self._replace(terms=self.terms | {"expiry": left})
 
     def earlier(self, times: Iterable[str], years: Values) -> "Quote":
         """The quote with so many more `years` to go in each of its terms that are `times`."""
@@ -138,8 +148,9 @@ def losses(
     instruments: Instruments,
     quantities: Float[ArrayLike, "*portfolio instrument"],
     moves: Float[ArrayLike, "scenario factor"],
+    years: Float[ArrayLike, ""] = 0.0,
 ) -> Float[Array, "*portfolio scenario"]:
-    """What each portfolio loses under each move, in the base currency. No time passes.
+    """What each portfolio loses under each move, in the base currency, as options age by `years`.
 
     A NaN in a move makes that scenario's loss NaN for all portfolios, and leaves gradients finite.
 
@@ -154,7 +165,7 @@ def losses(
     steps, today = jnp.where(known, moves, 0).T, jnp.asarray(instruments.levels, moves.dtype)
     moved = today[:, None] + steps * jnp.where(instruments.additive, 1, today)[:, None]
     each = [
-        unit_losses(group, _quote(group, today[:, None]), _quote(group, moved))
+        unit_losses(group, _quote(group, today[:, None]), _quote(group, moved).aged(years))
         for group in instruments.groups
     ]
     of_one, quantities = jnp.concatenate(each), jnp.asarray(quantities, moves.dtype)

@@ -1,5 +1,6 @@
 """Labels and cells as messages quote them."""
 
+import unicodedata
 from collections.abc import Hashable, Iterable
 
 import numpy as np
@@ -32,3 +33,8 @@ def first_cell(frame: pd.DataFrame, mask: NDArray[np.bool_]) -> str:
 def quoted(text: str) -> str:
     """The user's text, short and safe enough for a message."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def folded(name: object) -> str:
+    """A name in a form that is the same whatever its case, and its kind or number of spaces."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())

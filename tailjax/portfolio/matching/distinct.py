@@ -1,39 +1,40 @@
 """The distinct instruments of some holdings, and the risk factors that each is priced from."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from inspect import Parameter
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jax import Array
+from numpy.typing import NDArray
 
+from tailjax._choices import choice
 from tailjax._spelling import option
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats, Mask, Rows
-from tailjax.files.frames.labels import show, show_some
+from tailjax.files.frames.labels import folded, show, show_some
 from tailjax.market import currencies
 from tailjax.market.checking import Factor
 from tailjax.portfolio.instruments import UNKNOWN, InstrumentType, TermRule
 from tailjax.portfolio.lines import Lines, combined, firsts
+from tailjax.portfolio.matching import bonds
+from tailjax.portfolio.matching.periods import first_rows
+from tailjax.portfolio.pricing import Pricing, term
 from tailjax.valuation import pricers
 from tailjax.valuation.revaluation import ENDS, Group, Term
 
+_STATED_ON = "stated on"  # the column of the day that a bond's level is from
 _SUGGESTED = 5  # unknown names, for which a near one is looked for
-
-
-def term(scale: Floats, place: Rows) -> Term:
-    """A term stays in NumPy, and so in float64, until it is priced."""
-    return Term(cast(Array, scale), cast(Array, place))
 
 
 @dataclass
 class Factors:
     """The risk factors: all the prices, and then the others as they are asked for."""
 
-    columns: Mapping[str, pd.Index]  # of each of the market's tables
+    columns: Mapping[str, pd.Index]  # of each of the market's tables. "spreads" are its yields.
+    curves: Mapping[Hashable, Mapping[float, Hashable]] = field(default_factory=dict)
     others: dict[Factor, int] = field(default_factory=dict)
     suggested: int = 0
 
@@ -51,7 +52,13 @@ class Factors:
             )
         return places
 
+    def curve(self, name: Hashable) -> bonds.Curve:
+        years = sorted(self.curves[name])
+        places = [self.other("yields", self.curves[name][x]) for x in years]
+        return bonds.Curve(np.array(years, float), np.array(places))
+
     def lacking(self, name: Hashable, tables: tuple[str, ...]) -> str:
+        tables = tuple("yields" if x == "spreads" else x for x in tables)
         if tables[0] not in self.columns:
             return f"{show(name)} is to be a column of {tables[0]}. Give {option(tables[0])}."
         self.suggested += 1
@@ -71,7 +78,8 @@ class Distinct(NamedTuple):
 
     Attributes:
         of_line: each line's instrument.
-        dates: for each group, those of its terms that are dates. `on` turns them into years.
+        given: for each group, its assets and terms as the lines have them. `on` turns the dates
+            among those into years.
         faults: why some can't be priced.
         are_prices: the instruments are the columns of the prices, and then any unknown assets.
     """
@@ -79,7 +87,7 @@ class Distinct(NamedTuple):
     of_line: Rows
     assets: pd.Index
     groups: tuple[Group, ...]
-    dates: tuple[dict[str, pd.DatetimeIndex], ...]
+    given: tuple[pd.DataFrame, ...]
     faults: dict[int, str]
     are_prices: bool = False
 
@@ -96,11 +104,35 @@ class Distinct(NamedTuple):
 
     def on(self, today: pd.Timestamp | None) -> tuple[Group, ...]:
         """The groups, with their dates as years from `today`."""
-        groups = []
-        for group, dates in zip(self.groups, self.dates, strict=True):
-            years = {x: _years(x, dates[x], today) for x in dates if x in group.terms}
-            groups.append(replace(group, terms=group.terms | years))
-        return tuple(groups)
+        days = None if today is None else pd.DatetimeIndex([today])
+        return tuple(_timed(*pair, days) for pair in zip(self.groups, self.given, strict=True))
+
+    def calibrated(self, pricing: Pricing, factors: Factors) -> "Distinct":
+        """The instruments with each bond on its curve, at the level that it states."""
+        groups, dates = list(self.groups), pricing.moves.dates
+        for number, given in enumerate(self.given):
+            if groups[number].pricer is not pricers.bond_on_curve:
+                continue
+            at = np.full(len(given), pricing.moves.losses.shape[1] - 1)
+            if dates is not None and _STATED_ON in given:
+                at = np.maximum(first_rows(pd.DatetimeIndex(given[_STATED_ON]), dates) - 1, 0)
+            group = _timed(groups[number], given, None if dates is None else dates[at])
+            curves = {x: factors.curve(x) for x in given["asset"].unique() if x in factors.curves}
+            groups[number] = bonds.calibrated(group, given, curves, pricing, at)
+        return self._replace(groups=tuple(groups))
+
+    def with_riskless(self, lines: Mask) -> "Distinct":
+        """With these lines moved to a last group, whose instruments are each 1 of money."""
+        old, which = np.unique(self.of_line[lines], return_inverse=True)
+        of_line = self.of_line.copy()
+        of_line[lines] = len(self.assets) + which
+        return Distinct(
+            of_line,
+            self.assets.to_flat_index().append(self.assets.to_flat_index()[old]),
+            (*self.groups, stocks(np.full(old.size, -1))),
+            (*self.given, pd.DataFrame()),
+            self.faults,
+        )
 
 
 def stocks(places: Rows, fx: Rows | None = None) -> Group:
@@ -116,33 +148,84 @@ def instruments(
     """The distinct instruments of some lines. `fx` is the risk factor of each line's currency."""
     if not factors.others and lines.terms.columns.difference(["currency", "multiplier"]).empty:
         return _of_prices(lines, factors)
-    names = lines.term("type", "stock").cat
     of_line = np.empty(len(lines), np.intp)
     assets: list[pd.Index] = []
     faults: dict[int, str] = {}
-    groups, dates = [], []
-    for code in np.flatnonzero(np.bincount(names.codes)).tolist():
-        name, rows = str(names.categories[code]), np.flatnonzero(names.codes == code)
-        kind = types.get(name, UNKNOWN)
-        wanted = dict.fromkeys([*(x.name for x in kind.terms), *sorted(ENDS)])
-        columns = [x for x in wanted if x in lines.terms]
-        given = lines.terms[columns].iloc[rows] if columns else pd.DataFrame(index=pd.Index(rows))
-        which = combined(lines.asset[rows], fx[rows], *(given[x].factorize()[0] for x in given))
+    groups, givens = [], []
+    for name, kind, rows in _by_pricer(lines, types):
+        given = _given(lines, kind, rows, factors)
+        keys = [
+            lines.asset[rows],
+            fx[rows],
+            *(column.factorize()[0] for _, column in given.items()),
+        ]
+        if "yields" in kind.tables and not lines.traded:  # so that a shock can tell issuers apart
+            words = [column for _, column in lines.tags.items() if column.dtype.kind == "O"]
+            keys += [column.iloc[rows].factorize()[0] for column in words]
+        which = combined(*keys)
         first, before = firsts(which), sum(map(len, assets))
         of_line[rows] = before + which
         assets.append(lines.assets.to_flat_index()[lines.asset[rows[first]]])
-        given = given.iloc[first]
-        dates.append({x: pd.DatetimeIndex(given[x]) for x in columns if given[x].dtype.kind == "M"})
+        given = given.iloc[first].reset_index(drop=True)
+        given["asset"] = pd.Series(assets[-1], dtype=object)
+        if "stand_in" in given:
+            given["asset"] = given["stand_in"].fillna(given["asset"])
         if kind.pricer is None:
             priced = ", ".join(x for x in types if types[x].pricer)
-            cure = f"Its type must be one of {priced}, or have a function in pricers=."
+            cure = (
+                f"Its type must be one of {priced}, or have a stand-in or a function in pricers=."
+            )
             group = stocks(np.full(first.size, -1), fx[rows[first]])
             wrong = {i: f"{show(x)} is a {name!r}. {cure}" for i, x in enumerate(assets[-1])}
         else:
-            group, wrong = _group(name, kind, assets[-1], given, fx[rows[first]], factors)
-        groups.append(replace(group, times=tuple(sorted(group.terms.keys() & {*ENDS, *dates[-1]}))))
+            group, wrong = _group(name, kind, given, fx[rows[first]], factors)
+        times = group.terms.keys() & {*ENDS, *dates_in(given)}
+        groups.append(replace(group, times=tuple(sorted(times))))
+        givens.append(given)
         faults |= {before + i: why for i, why in wrong.items()}
-    return Distinct(of_line, assets[0].append(assets[1:]), tuple(groups), tuple(dates), faults)
+    return Distinct(of_line, assets[0].append(assets[1:]), tuple(groups), tuple(givens), faults)
+
+
+def dates_in(given: pd.DataFrame) -> dict[str, pd.DatetimeIndex]:
+    """The columns of terms that hold dates."""
+    return {str(x): pd.DatetimeIndex(given[x]) for x in given if given[x].dtype.kind == "M"}
+
+
+def _by_pricer(
+    lines: Lines, types: Mapping[str, InstrumentType]
+) -> Iterator[tuple[str, InstrumentType, Rows]]:
+    """Each type's name and record, and its lines. Those of each exercise come apart."""
+    names = lines.term("type", "stock").cat
+    for code in np.flatnonzero(np.bincount(names.codes)).tolist():
+        name, rows = str(names.categories[code]), np.flatnonzero(names.codes == code)
+        kind = types.get(name, UNKNOWN)
+        if not (kind.by_exercise and "exercise" in lines.terms):
+            yield name, kind, rows
+            continue
+        styles = _words(lines.terms["exercise"].iloc[rows], kind.by_exercise, "exercise")
+        for style in pd.unique(styles):
+            yield name, kind._replace(pricer=kind.by_exercise[style]), rows[styles == style]
+
+
+def _words(cells: pd.Series, known: Collection[str], what: str) -> NDArray[np.object_]:
+    """Cells that must each be one of the `known` words, in any case. A blank is the first."""
+    codes, words = cells.factorize()
+    checked = [choice(folded(word), known, what) for word in words]
+    return np.array([*checked, next(iter(known))], object).take(codes)
+
+
+def _given(lines: Lines, kind: InstrumentType, rows: Rows, factors: Factors) -> pd.DataFrame:
+    """The terms that tell instruments of this type apart, for some lines."""
+    wanted = dict.fromkeys([*kind.columns, *sorted(ENDS), "stand_in"])
+    columns = [name for name in wanted if name in lines.terms]
+    given = lines.terms[columns].iloc[rows] if columns else pd.DataFrame(index=pd.Index(rows))
+    if kind.pricer is not pricers.bond_on_curve:
+        return given
+    if lines.price is not None and factors.curves:
+        given = given.assign(price=lines.price.amount[rows])
+    if lines.as_of is not None and not lines.traded and (factors.curves or "yield" in given):
+        given = given.assign(**{_STATED_ON: lines.as_of[rows]})
+    return given
 
 
 def _of_prices(lines: Lines, factors: Factors) -> Distinct:
@@ -154,21 +237,25 @@ def _of_prices(lines: Lines, factors: Factors) -> Distinct:
     places[places < 0] = list(faults)
     group = stocks(np.append(np.arange(size), np.full(len(unknown), -1)))
     assets = prices.to_flat_index().append(unknown.to_flat_index()) if faults else prices
-    return Distinct(places[lines.asset], assets, (group,), ({},), faults, are_prices=True)
+    return Distinct(
+        places[lines.asset], assets, (group,), (pd.DataFrame(),), faults, are_prices=True
+    )
 
 
 def _group(
     name: str,
     kind: InstrumentType,
-    assets: pd.Index,
     given: pd.DataFrame,
     fx: Rows,
     factors: Factors,
 ) -> tuple[Group, dict[int, str]]:
     """Instruments of one type with their `given` terms, and why some can't be priced."""
     assert kind.pricer is not None
+    assets = pd.Index(given["asset"], tupleize_cols=False)
     ones, nowhere = np.ones(len(assets)), np.full(len(assets), -1)
     places = factors.places(assets, kind.tables)
+    for curve in factors.curves.keys() & set(assets) if name == "bond" else ():
+        places[assets == curve] = factors.curve(curve).places[0]  # until it is calibrated
     unknown = np.flatnonzero(places < 0).tolist() if kind.tables else []
     faults = {i: factors.lacking(assets[i], kind.tables) for i in unknown}
     terms = {argument: term(value * ones, nowhere) for argument, value in kind.fixed.items()}
@@ -186,7 +273,9 @@ def _term(
 ) -> tuple[Term, dict[int, str]]:
     """A column of terms, and its faults. A cell is a number, a date or a column of the market."""
     name, place, faults = argument.name, np.full(len(cells), -1), {}
-    if cells.dtype.kind == "M":
+    if rule.words:
+        scale = np.array([rule.words[x] for x in _words(cells, rule.words, name)], np.float64)
+    elif cells.dtype.kind == "M":
         scale = np.where(cells.isna(), np.nan, 1.0)
     else:
         named = np.zeros(len(cells), bool)
@@ -208,18 +297,27 @@ def _term(
     return term(np.where(lacking, 1, scale), place), faults
 
 
-def _years(name: str, dates: pd.DatetimeIndex, today: pd.Timestamp | None) -> Term:
-    """Dates as years from today: 30E/360 to a maturity, and else actual days over 365."""
-    if today is None:
-        raise InputError(f"the holdings' {name} is a date, but the market has none. Give years.")
-    if name == "maturity":
-        days = np.minimum(dates.day, 30) - min(today.day, 30)
-        left = dates.year - today.year + (dates.month - today.month) / 12 + days / 360
-    else:
-        left = (
-            dates.tz_localize(None).normalize() - today.tz_localize(None).normalize()
-        ).days / 365
-    return term(np.nan_to_num(np.asarray(left, np.float64), nan=1), np.full(len(dates), -1))
+def _timed(group: Group, given: pd.DataFrame, days: pd.DatetimeIndex | None) -> Group:
+    """The group with its dates as years from `days`, of which there is one, or one for each."""
+    terms = dict(group.terms)
+    for name, dates in dates_in(given).items():
+        if name not in terms:
+            continue
+        if days is None:
+            raise InputError(
+                f"the holdings' {name} is a date, but the market has none. Give years."
+            )
+        since = days.repeat(group.size // len(days)).tz_localize(None).normalize()
+        years = np.asarray((dates.tz_localize(None).normalize() - since).days / 365, np.float64)
+        if name == "maturity":
+            frequency, by_30_360 = np.ones(group.size), np.ones(group.size, bool)
+            if group.pricer is pricers.bond_on_curve:
+                frequency = np.asarray(terms["frequency"].scale)
+                counts = given.get("day_count", pd.Series(np.full(group.size, np.nan)))
+                by_30_360 = np.isin(_words(counts, bonds.DAY_COUNTS, "day_count"), bonds.THIRTY)
+            years = bonds.years_to_maturity(dates, since, frequency, by_30_360)
+        terms[name] = term(np.nan_to_num(years, nan=1), np.full(group.size, -1))
+    return replace(group, terms=terms)
 
 
 class Currencies(NamedTuple):

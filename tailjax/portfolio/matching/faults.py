@@ -9,6 +9,7 @@ import pandas as pd
 from tailjax._diagnostics import warn
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Faults, Rows
+from tailjax.files.frames.labels import show
 from tailjax.numerics.status import Status
 from tailjax.portfolio.holdings import Periods, Statuses
 from tailjax.portfolio.pricing import Pricing
@@ -67,18 +68,18 @@ class Flaws:
         for doubt in doubts:
             warn("column_doubtful", doubt)
         for status in (
-            (Status.AMBIGUOUS, Status.MISMATCH, *WITHOUT_NUMBERS) if entries.any() else ()
+            (Status.INCOMPLETE, Status.AMBIGUOUS, Status.MISMATCH, *WITHOUT_NUMBERS)
+            if entries.any()
+            else ()
         ):
-            statuses[periods.any(entries == status)] = status
+            statuses[
+                periods.any(entries == status) & ((status != Status.INCOMPLETE) | (statuses == 0))
+            ] = status
         spoiled = np.isin(statuses, WITHOUT_NUMBERS)
         if not spoiled.any():
             return statuses
         culprits = pd.unique(periods.held.instrument[np.isin(entries, WITHOUT_NUMBERS)])
-        causes = list(dict.fromkeys(self.causes[i] for i in culprits.tolist()))
-        said = " ".join(causes[:_MOST_TOLD])
-        said += f" So too for {len(causes) - _MOST_TOLD:,} more assets." * (
-            len(causes) > _MOST_TOLD
-        )
+        said = self.causes_of(culprits, assets)
         if spoiled.all():
             raise InputError(said)
         words = " or ".join(Status(x).name.lower() for x in np.unique(statuses[spoiled]))
@@ -89,3 +90,11 @@ class Flaws:
             assets[culprits],
         )
         return statuses
+
+    def causes_of(self, instruments: Rows, assets: pd.Index) -> str:
+        """Why these instruments can't be used: the first few in full, and every other by name."""
+        by_cause = {self.causes[i]: assets[i] for i in instruments[::-1].tolist()}
+        causes = list(dict.fromkeys(self.causes[i] for i in instruments.tolist()))
+        others = dict.fromkeys(by_cause[cause] for cause in causes[_MOST_TOLD:])
+        more = [f"So too for {', '.join(map(show, others))}."] if others else []
+        return " ".join([*causes[:_MOST_TOLD], *more])

@@ -1,13 +1,14 @@
 """Holdings meet the market: each line gets its instrument, its quantity and its status."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tailjax._diagnostics import keep, note, warn
+from tailjax._diagnostics import keep, muted, note, warn
 from tailjax._spelling import either
 from tailjax.errors import InputError
 from tailjax.files.dates.index import end_of
@@ -23,7 +24,17 @@ from tailjax.portfolio.book import Book
 from tailjax.portfolio.holdings import Holdings, Periods
 from tailjax.portfolio.instruments import TYPES, InstrumentType
 from tailjax.portfolio.lines import Lines
-from tailjax.portfolio.matching import assets, distinct, measures, periods, reconciling, splits
+from tailjax.portfolio.matching import (
+    assets,
+    bonds,
+    distinct,
+    measures,
+    periods,
+    reconciling,
+    stand_ins,
+    splits,
+    unpriced,
+)
 from tailjax.portfolio.matching.distinct import Currencies, Factors
 from tailjax.portfolio.matching.faults import WITHOUT_NUMBERS, Flaws
 from tailjax.portfolio.pricing import Pricing
@@ -39,12 +50,20 @@ class ValuationOptions(NamedTuple):
         currency: the base currency.
         types: ours, and those of the user's pricers.
         value: the net asset value of every portfolio, or of some by their names.
+        stand_ins: the column that prices an asset, or the lines of a type.
+        most_unpriced: the share of a portfolio that may be left out of a result that is ok.
+        time_decay: whether options age.
+        every_factor: check and move all the market's risk factors, held or not.
         by_flag: the holdings were given as `weights` or `positions`, and not as a `Portfolio`.
     """
 
     currency: str | None = None
     types: Mapping[str, InstrumentType] = TYPES
     value: float | Mapping[str, float] | None = None
+    stand_ins: Mapping[str, str] = {}
+    most_unpriced: float = 0
+    time_decay: bool = True
+    every_factor: bool = False
     by_flag: bool = False
 
 
@@ -88,6 +107,7 @@ class Matching:
         data: the market, checked for these factors.
         size: for each line, the units of its instrument that a quantity of 1 holds.
         checks: the status that each line has from being checked against the others and the market.
+        left_out: the value of each line that is left out for want of a price, and else NaN.
     """
 
     def __init__(
@@ -106,12 +126,17 @@ class Matching:
         measures.require_sense(lines, market)
         self.market, self.options, self._prices = market, options, prices
         self.currencies = distinct.currencies_of(lines, options.currency, market.fx)
-        self.lines = lines = measures.in_base(lines, self.currencies)
-        tables = {"prices": prices, "yields": market.yields, "volatilities": market.volatilities}
-        self.factors = Factors({name: x.columns for name, x in tables.items() if x is not None})
+        self.lines = stand_ins.assigned(measures.in_base(lines, self.currencies), options.stand_ins)
+        lines = stand_ins.as_priced(self.lines, options.types, prices.columns)
+        tables = {"prices": prices, "volatilities": market.volatilities}
+        tables |= {"yields": market.yields, "spreads": market.yields}
+        columns = {name: table.columns for name, table in tables.items() if table is not None}
+        self.factors = Factors(columns, market.curves)
         fx, self.routes = _rates(lines, self.currencies, market, self.factors)
         self.instruments = distinct.instruments(lines, fx, self.factors, options.types)
         _tell_unused(market, self.factors, lines)
+        if options.every_factor:
+            self._add_every_factor()
 
         self._at_prices = lines.measure in ("quantity", "value") and market.kind == "prices"
         held = self.instruments.prices_needed(lines.amount != 0, prices.shape[1])
@@ -119,25 +144,41 @@ class Matching:
         data = checking.checked(market, prices, held, others, self.routes, quoted=self._at_prices)
         self._unfilled, self._doubts_over_days = measures.in_unit(lines, data, market)
         self.data = data
+        self._held_lines = held_lines
         self._starts = periods.starts_of(lines, data.moves.dates)
         if self._starts is not None and held_lines is not None:
             self._starts[held_lines:] = len(data.index)
         self._today = self._pricing(self._unfilled)
+        self.instruments = self.instruments.calibrated(self._today, self.factors)
+        self._regroup()
         self._tell_of_adjustments(held)
 
         self.size, self.checks = self.currencies.scale, np.zeros(len(lines), np.int32)
         if "multiplier" in lines.terms:
             self.size = self.size * lines.terms["multiplier"].to_numpy()
+        of_line, flaws = self.instruments.of_line, self.flaws(self._today)
+        sound = flaws.row[of_line] >= len(data.index)
+        stood_in = self.lines.has_stand_in
         if lines.measure == "quantity":
-            of_line = self.instruments.of_line
-            sound = self.flaws(self._today).row[of_line] >= len(data.index)
             lines, is_inferred = splits.restated(lines, of_line, sound, self._today)
-            self.lines = lines
+            self.lines = replace(lines, terms=self.lines.terms)
+            checked = sound & ~(stood_in & self._today.linear[of_line])
             self.size, self.checks = reconciling.reconciled(
-                lines, of_line, sound, self.currencies, self._today
+                lines, of_line, checked, self.currencies, self._today
             )
             self.checks[is_inferred] = Status.AMBIGUOUS
-        self.checks[assets.in_two_currencies(lines, options.types)] = Status.AMBIGUOUS
+        self.checks[(self.checks == 0) & bonds.with_fixed_spreads(lines, of_line, self._today)] = (
+            Status.INCOMPLETE
+        )
+        self.left_out = np.full(len(lines), np.nan)
+        young = np.zeros(len(lines), bool)
+        if market.gaps == "proxy":
+            young = unpriced.too_young(self._unfilled, flaws, self.instruments.assets)[of_line]
+        if (stood_in | young | ~sound).any():
+            self._use_stated_values(lines, flaws, young)
+        self.checks[assets.in_two_currencies(self.lines, options.types) & ~stood_in] = (
+            Status.AMBIGUOUS
+        )
 
     def book(self, rows: int | None = None) -> Book:
         """The book as it stood after the first `rows`, or by default after all."""
@@ -149,6 +190,7 @@ class Matching:
         index = self.data.index[:rows]
         starts = None if self._starts is None else np.minimum(self._starts, len(index))
         amount = measures.amounts(lines, of_line, self.size, pricing, starts)
+        amount = np.where(np.isnan(self.left_out), amount, self.left_out)
         flaws = self.flaws(pricing)
         if (lacking := ~np.isfinite(amount)).any():
             for i in np.unique(of_line[lacking]).tolist():
@@ -162,7 +204,7 @@ class Matching:
         statuses = flaws.of_entries(held, len(index), self.checks[held.line])
         faults = flaws.of_portfolios(held, statuses, self.instruments.assets, lines.doubts)
         self._tell_ended(pricing, held)
-        return Book(
+        book = Book(
             names=lines.names,
             periods=replace(held, statuses=statuses),
             faults=faults,
@@ -177,6 +219,10 @@ class Matching:
             doubts_over_days=self._doubts_over_days,
             matching=self,
         )
+        left_out = ~np.isnan(self.left_out)
+        if left_out.any() or self.options.stand_ins or self.options.most_unpriced:
+            return unpriced.judged(book, left_out, self._derivative, self.options.most_unpriced)
+        return book
 
     def completed(self, trade: Lines, terms: tuple[str, ...]) -> Lines:
         """A trade, with those of the `terms` that it leaves blank as the holdings have them."""
@@ -191,6 +237,61 @@ class Matching:
         """The matching of the holdings and some trades, which may need other risk factors."""
         lines = trades.joined(self.lines, more)
         return Matching(lines, self.market, self.options, self._prices, len(self.lines))
+
+    def with_every_factor(self) -> "Matching":
+        """The same matching with all the market's risk factors, so that any can be shocked."""
+        with muted():
+            options = self.options._replace(every_factor=True)
+            return Matching(self.lines, self.market, options, self._prices, self._held_lines)
+
+    @cached_property
+    def pairs(self) -> dict[Hashable, currencies.Pair]:
+        """The pair of each column of the market's rates."""
+        return rates_of(self.market).pairs
+
+    def _add_every_factor(self) -> None:
+        taken = {name for table, name in self.factors.others if table == "spreads"}
+        for table in ("yields", "volatilities"):
+            for name in (x for x in self.factors.columns.get(table, ()) if x not in taken):
+                self.factors.other(table, name)
+        for currency, route in currencies.reachable(self.pairs, self.currencies.base or "").items():
+            self.routes[currency] = route
+            self.factors.other("fx", currency)
+
+    def _use_stated_values(self, priced_as: Lines, flaws: Flaws, young: Mask) -> None:
+        """Size lines that have a stand-in by their values, and leave out those with no price."""
+        lines, pricing, of_line = self.lines, self._today, self.instruments.of_line
+        sound = flaws.row[of_line] >= len(self.data.index)
+        stated = stand_ins.stated_values(
+            lines, of_line, sound & ~lines.has_stand_in, self._derivative, self.currencies, pricing
+        )
+        values, (worth, _) = stated.amount, pricing.worth(of_line, None)
+        if lines.measure == "quantity":
+            chosen = lines.has_stand_in & sound & pricing.linear[of_line]
+            self.size, doubtful = stand_ins.sized(
+                lines, priced_as, chosen, stated, worth, self.size
+            )
+            self.checks[doubtful] = Status.AMBIGUOUS
+            values = np.where(young & np.isnan(values), lines.amount * self.size * worth, values)
+        left_out = unpriced.to_leave_out(lines, self.instruments, flaws, values)
+        if left_out.any():
+            self.left_out[left_out], self.checks[left_out] = values[left_out], Status.OK
+            if lines.measure == "quantity":
+                self.size = np.where(
+                    left_out, values / np.where(left_out, lines.amount, 1), self.size
+                )
+            self.instruments = self.instruments.with_riskless(left_out)
+            self._regroup()
+
+    @cached_property
+    def _derivative(self) -> Mask:
+        return stand_ins.are_derivatives(self.lines, self.options.types)
+
+    def _regroup(self) -> None:
+        """Bring today's pricing up to date with the instruments."""
+        dates = self._unfilled.dates
+        groups = self.instruments.on(None if dates is None else dates[-1])
+        self._today = replace(self._today, groups=groups)
 
     def flaws(self, pricing: Pricing) -> Flaws:
         """Which instruments can't be used, and why."""
@@ -210,7 +311,7 @@ class Matching:
         if quoted is not None:
             today[: moves.assets] *= quoted[:, rows - 1]
         groups = self.instruments.on(None if moves.dates is None else moves.dates[-1])
-        return Pricing(moves, groups, today, quoted)
+        return Pricing(moves, groups, today, quoted, self.options.time_decay)
 
     def _stated_net_values(self) -> Floats:
         stated, names = self.options.value, self.lines.names.map(str)
@@ -253,9 +354,10 @@ class Matching:
 
     def _tell_ended(self, pricing: Pricing, held: Periods) -> None:
         ended, dates = pricing.ended.copy(), pricing.moves.dates
-        for of_group, ends in zip(
-            np.split(ended, pricing.edges[1:-1]), self.instruments.dates, strict=True
+        for of_group, given in zip(
+            np.split(ended, pricing.edges[1:-1]), self.instruments.given, strict=True
         ):
+            ends = distinct.dates_in(given)
             for name in ends.keys() & ENDS if dates is not None else ():
                 assert dates is not None
                 of_group |= ends[name].tz_localize(None) < dates[-1].tz_localize(None).normalize()
@@ -304,7 +406,7 @@ def _rates(
 
 
 def _tell_unused(market: Market, factors: Factors, lines: Lines) -> None:
-    used = {table for table, _ in factors.others}
+    used = {"yields" if table == "spreads" else table for table, _ in factors.others}
     for name in _OTHER_TABLES:
         if name == "fx" and market.fx is not None and "currency" not in lines.terms:
             said = "the holdings name no currencies, so all are taken to be in one, and fx is not "

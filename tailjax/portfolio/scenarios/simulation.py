@@ -65,4 +65,4 @@ def scenarios(
     lost *= np.where(additive, 1, moves.capital)[:, None]
     counts = np.count_nonzero(~np.isnan(window), axis=0)
     lost[(counts < joint.LEAST_DAYS) | (counts.max() < LEAST_ROWS)] = np.nan
-    return Scenarios(lost)
+    return Scenarios(lost, days)

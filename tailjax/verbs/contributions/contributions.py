@@ -29,6 +29,7 @@ from tailjax.market.market import Market
 from tailjax.numerics.status import words
 from tailjax.portfolio.book import Book
 from tailjax.portfolio.coverage import Column, assessed
+from tailjax.portfolio.holding_period import ratio
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.valuing import labelled
 from tailjax.verbs import inputs
@@ -142,7 +143,7 @@ def contributions_job(
         book = labelled(book, by)
     if isinstance(method, Estimator):
         gradient_of = partial(of_estimate, method.steadied() if smooth else method, smooth, p)
-        compute = partial(_by_gradient, gradient_of, method.min_series_to_optimize, False, by)
+        compute = partial(_by_gradient, gradient_of, method.min_series_to_optimize, None, by)
         return Job("portfolios", book, compute)
     book = book.latest()
     forecasting = Forecasting.of(book, method, p)
@@ -155,14 +156,14 @@ def contributions_job(
         return Job("portfolios", book, partial(_by_joint_model, forecasting, by))
     window = forecasting.windows[-1]
     gradient_of = partial(of_forecast, forecaster, window, smooth and not row.has_memory, p)
-    compute = partial(_by_gradient, gradient_of, row.min_series_to_optimize, True, by)
-    return Job("portfolios", replace(book, days=1), compute)
+    compute = partial(_by_gradient, gradient_of, row.min_series_to_optimize, forecasting, by)
+    return Job("portfolios", book, compute)
 
 
 def _by_gradient(
-    gradient_of: Callable[..., Sensitivities],
+    gradient_of: Callable[[Book, slice, Shape], Sensitivities],
     min_series_to_optimize: int,
-    tomorrow: bool,
+    forecasting: Forecasting | None,
     by: str | None,
     book: Book,
     _: None,
@@ -170,9 +171,20 @@ def _by_gradient(
 ) -> Part[pd.DataFrame]:
     """Each day's part in a fit's VaR and ES, passed on to the holdings."""
     shape = threads.shape(len(book), len(book.index), min_series_to_optimize=min_series_to_optimize)
-    if tomorrow:  # reverse mode stores the whole path
-        shape = replace(shape, batch=min(shape.batch, 16))
-    return _table(book, partial(gradient_of, book, shape=shape), shape, tomorrow, by, None, threads)
+    risk = None
+    if forecasting is not None:
+        shape = replace(shape, batch=min(shape.batch, 16))  # reverse mode stores the whole path
+        if book.pricing.expires.any():  # options may have changed what the fit gave
+            risk = forecasting.run(book, threads).next_risk()
+        book = replace(book, days=1)
+
+    def of_chunk(chunk: slice) -> Sensitivities:
+        totals, weights, status = gradient_of(book, chunk, shape)
+        if risk is None:
+            return totals, weights, status
+        return risk[chunk], weights * ratio(risk[chunk], totals)[..., None], status
+
+    return _table(book, of_chunk, shape, forecasting is not None, by, None, threads)
 
 
 def _by_joint_model(
@@ -180,7 +192,7 @@ def _by_joint_model(
 ) -> Part[pd.DataFrame]:
     """The forecast, shared out as the joint model's risk is."""
     outcome = forecasting.run(book, threads)
-    risk = np.column_stack([outcome.var[0, :, -1], outcome.shortfall[0, :, -1]])
+    risk = outcome.next_risk()
     status = outcome.latest_statuses()[0]
 
     def of_chunk(chunk: slice) -> Sensitivities:

@@ -220,6 +220,10 @@ def _table(
     each = len(estimators) * len(ps)
     if "proxy_share" in assessment.columns:
         _stretch_for_proxy(columns, np.asarray(assessment.columns["proxy_share"], float))
+    if book.pricing.expires.any() and book.periods.starts is None:
+        most = book.most_lost(book.periods.latest)[:, None, None]
+        for name in (x for x in columns if x.startswith(("VaR", "ES", "return_"))):
+            columns[name] = np.minimum(columns[name], most)
     table = {
         "series": book.row_labels.repeat(each),
         "method": np.tile(np.repeat([x.name for x in estimators], len(ps)), len(book)),

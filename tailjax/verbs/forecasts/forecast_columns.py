@@ -22,7 +22,7 @@ from tailjax.portfolio import history, marginals
 from tailjax.portfolio.book import Book
 from tailjax.portfolio.coverage import Assessment, assessed, coverage_of
 from tailjax.valuation import compounding
-from tailjax.verbs.forecasts import joint_columns, packing, pooled_inputs
+from tailjax.verbs.forecasts import joint_columns, options, packing, pooled_inputs
 from tailjax.verbs.forecasts import runs as planning
 from tailjax.verbs.forecasts.forecasters import INPUTS, ConfiguredForecaster
 from tailjax.verbs.forecasts.packing import Packed
@@ -58,6 +58,10 @@ class Outcome(NamedTuple):
     details: dict[str, Floats]
     status: NDArray[np.int32]
     assessment: Assessment
+
+    def next_risk(self) -> Floats:
+        """The next day's VaR and ES at the first p, with a row for each series."""
+        return np.column_stack([self.var[0, :, -1], self.shortfall[0, :, -1]])
 
     def latest_statuses(self) -> NDArray[np.int32]:
         """For each p and series, the status of the run that forecasts the next day."""
@@ -143,6 +147,11 @@ def run_forecaster(
     status = np.where(faults > 0, faults, status).astype(np.int32)
     assessment = assessed(known, tomorrow=True, first=windows[-1].first)
     assessment.diagnostics.extend(causes)
+    if book.pricing.expires.any():
+        if book.days > 1 and book.pricing.time_decay:
+            historically = method.program.source == "historical"
+            options.revalued(book, tables, ps, runs, windows, threads, historically=historically)
+        options.capped(book, tables, runs)
     return Outcome(tables[0], tables[1], runs, details, status, assessment)
 
 
@@ -233,9 +242,9 @@ def _fitted_to(
     """The method, told of the work that it can skip."""
     program, wanted = method.program, int(np.max(runs.end - runs.begin))
     if "tail_share" in program.row.reads:
-        highest, options = max(ps), program.options
+        highest, chosen = max(ps), program.options
         program = program.with_options(
-            far=highest <= options.moderate and highest < options.tail_share
+            far=highest <= chosen.moderate and highest < chosen.tail_share
         )
     if "last" in program.row.reads:
         last = (

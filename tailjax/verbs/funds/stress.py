@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from tailjax._diagnostics import warn
+from tailjax._diagnostics import muted, note, warn
 from tailjax._types import Client, Table
 from tailjax.engine.job import Job, Part
 from tailjax.engine.running import verb
@@ -22,8 +22,10 @@ from tailjax.portfolio.coverage import MOST_PROXY, assessed
 from tailjax.portfolio.holdings import Holdings, Periods
 from tailjax.portfolio.lines import combined, firsts
 from tailjax.portfolio.portfolio import Portfolio
+from tailjax.portfolio.pricing import Scenarios
 from tailjax.portfolio.scenarios.crises import CRISES, Given, as_mapping
-from tailjax.portfolio.scenarios.shocks import Stress, Stresses
+from tailjax.portfolio.scenarios.periods import covers
+from tailjax.portfolio.scenarios.shocks import Stress
 from tailjax.portfolio.valuing import labelled
 from tailjax.verbs import inputs
 
@@ -44,8 +46,9 @@ def stress(
 
     Args:
         scenarios: by their names, pairs of dates, for the move from the one close to the other; or
-            mappings to moves, of assets, pairs, currencies, yields, volatilities, "prices",
-            "yields", "volatilities", or tags such as "sector=banks". Or a table or file with the
+            mappings to moves such as -0.2, "-20%" or "+100bp", of assets, pairs, currencies,
+            yields, curves, volatilities, "prices", "yields", "volatilities", or tags such as
+            "sector=banks". Or a table or file with the
             columns scenario, start and end, or scenario, factor and move. Or a table with a row
             for each scenario and a column for each factor. Or the names of crises, by default all
             that the data covers.
@@ -53,8 +56,9 @@ def stress(
         by: a column of the holdings, such as "asset" or a tag, to split each loss by.
 
     Returns:
-        A row for each series and scenario: loss, status, and proxy_share, the share of the holdings
-        that had no price in the period, and were moved as the joint model expects.
+        A row for each series and scenario: loss; status; proxy_share, the share of the holdings
+        that had no price in the period, and were moved as the joint model expects; and reached,
+        the share of the gross value that the scenario moves.
 
     Example:
         >>> market, fund = tailjax.example_fund()
@@ -71,13 +75,24 @@ def stress_job(
 ) -> Job[pd.DataFrame]:
     """The job that revalues a book's latest holdings under some scenarios."""
     if scenarios is None:
-        scenarios = [name for name, dates in CRISES.items() if Stresses(book).covers(*dates)]
+        scenarios = [name for name, dates in CRISES.items() if covers(book.moves, *dates)]
+        if scenarios and (others := [name for name in CRISES if name not in scenarios]):
+            note("crises_not_covered", f"the data does not cover {', '.join(others)}.", others)
+    if propagate:  # or what is expected would depend on what the other portfolios hold
+        with muted():
+            book = replace(
+                book.source.with_every_factor().book().only(book.names), faults=book.faults
+            )
     if not (named := as_mapping(scenarios)):
         raise InputError(
             "there is no scenario, for the data covers none of the known crises. Give some."
         )
     shocks, names = book.shocks(named, propagate), pd.Index(list(named))
-    factors, periods = (np.unique(x) for x in np.nonzero(shocks.proxied))
+    held = np.isin(
+        np.arange(len(shocks.proxied)),
+        book.pricing.factors[np.unique(book.periods.held.instrument)],
+    )
+    factors, periods = (np.unique(x) for x in np.nonzero(shocks.proxied & held[:, None]))
     if len(lacking := book.moves.names[factors]):
         warn(
             "stress_proxied",
@@ -105,7 +120,7 @@ def _table(names: pd.Index, shocks: Stress, book: Book, _: None, __: Threads) ->
     lost = parts.losses(shocks.moves)
     stale = assessed(book, tomorrow=True).status == Status.STALE
     faults = np.where(book.faults > 0, book.faults, stale * Status.STALE).astype(np.int8)[owner]
-    status = (np.isnan(lost) | (share > MOST_PROXY)) * np.int8(Status.INCOMPLETE)
+    status = (np.isnan(lost) | (share > MOST_PROXY) | ~shocks.spanned) * np.int8(Status.INCOMPLETE)
     status[faults > 0] = faults[faults > 0, None]
     all_words = words(np.arange(len(Status)))
     scenario = np.tile(np.arange(len(names), dtype=np.int32), len(owner))
@@ -116,9 +131,20 @@ def _table(names: pd.Index, shocks: Stress, book: Book, _: None, __: Threads) ->
         "loss": lost.ravel(),
         "status": pd.Categorical.from_codes(status.ravel(), dtype=pd.CategoricalDtype(all_words)),
         "proxy_share": share.ravel(),
+        "reached": _reached(parts, shocks.moves).ravel(),
     }
+    if book.pricing.left_out is not None:
+        table["unpriced_share"] = book.unpriced_shares(owner).repeat(len(names))
     counts = Counter(all_words[status[status > 0]]) + Counter(ok=int(np.sum(status == 0)))
     return Part(pd.DataFrame(table, copy=False), counts)
+
+
+def _reached(book: Book, moves: Scenarios) -> Floats:
+    """The share of each portfolio's gross value that each scenario moves."""
+    instruments, gross = book.gross_values(book.periods.held).narrowed()
+    moved = book.pricing.under(moves, instruments) != 0
+    whole = np.maximum(gross.sums(gross.amount), np.finfo(float).tiny)
+    return np.asarray(np.minimum(gross.times(moved.astype(float)) / whole[:, None], 1))
 
 
 def _proxy_shares(exposed: Holdings, proxied: Mask) -> Floats:
