@@ -28,6 +28,17 @@ TABLES = {
 }
 
 
+def curve_and_spread(five_years, common):
+    """A curve that twists about the five-year yield, and a spread that widens as stocks fall."""
+    noise = np.random.default_rng(1).standard_t(6, (len(DAYS), 2)) / 1.5**0.5
+    moves = np.column_stack([0.0002 * noise[:, 0], 0.012 * noise[:, 1] - 0.01 * common])
+    moves[0] = 0
+    paths = 100 * pd.DataFrame(moves, DAYS).ewm(alpha=0.01, adjust=False).mean()
+    slope, spread = (paths - paths.iloc[-1]).T.to_numpy()
+    curve = {"BUND_2Y": five_years - 0.004 - slope, "BUND_10Y": five_years + 0.003 + slope}
+    return pd.DataFrame(curve | {"IG_SPREAD": 0.011 * np.exp(spread)})
+
+
 def main(folder):
     rng, variance, common = np.random.default_rng(0), 1.0, []
     for shock in rng.standard_t(6, len(DAYS)) / 1.5**0.5:
@@ -43,6 +54,8 @@ def main(folder):
             paths = 100 * moves.ewm(alpha=0.01, adjust=False).mean()
         paths -= paths.iloc[-1]
         levels = last + paths if name == "yields" else last * np.exp(paths)
+        if name == "yields":
+            levels = levels.join(curve_and_spread(levels["EUR_5Y"], np.array(common)))
         packing = {"method": "gzip", "mtime": 0}
         levels.to_csv(folder / f"{name}.csv.gz", float_format="%.6g", compression=packing)
 

@@ -17,7 +17,7 @@ def example_fund() -> tuple[Market, Portfolio]:
     Example:
         >>> market, fund = tailjax.example_fund()
         >>> market
-        Market of 1,500 rows: 7 prices, 3 fx, 2 yields, 1 volatilities
+        Market of 1,500 rows: 7 prices, 3 fx, 5 yields, 1 volatilities
     """
     paths = {table: _FOLDER / f"{name}.csv.gz" for table, name in _TABLES.items()}
     market = Market(
