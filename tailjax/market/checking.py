@@ -148,8 +148,12 @@ def _other(
     index: pd.Index,
     dates: pd.DatetimeIndex | None,
 ) -> tuple[pd.DataFrame, Faults]:
-    """Some columns of `fx`, `yields` or `volatilities`, on the rows of the prices."""
-    given: pd.DataFrame = getattr(market, table)
+    """Some columns of `fx`, `yields` or `volatilities`, on the rows of the prices.
+
+    Those of "spreads" are yields that move by ratios, as prices do.
+    """
+    source = "yields" if table == "spreads" else table
+    given: pd.DataFrame = getattr(market, source)
     ways = [routes[str(x)] if table == "fx" else [(x, 1)] for x in names]
     used = list(dict.fromkeys(column for way in ways for column, _ in way))
     kind, held = "levels" if table == "yields" else "prices", np.ones(len(used), bool)
@@ -158,8 +162,8 @@ def _other(
     if table == "fx":
         frame = rates_of(market).per_unit(frame)
     else:
-        frame = units.as_fractions(frame, table, getattr(market, f"{table}_unit"))
-    for suspect in screening.suspects(frame, "yields" if table == "yields" else "rates"):
+        frame = units.as_fractions(frame, source, getattr(market, f"{source}_unit"))
+    for suspect in screening.suspects(frame, "yields" if source == "yields" else "rates"):
         tell(suspect)
     wrong = {
         place: faults[used.index(column)]._replace(row=0)
@@ -168,7 +172,7 @@ def _other(
         if used.index(column) in faults
     }
     taken = set(market.prices.columns)
-    labels = [f"{x} ({table})" if x in taken or table == "fx" else x for x in names]
+    labels = [f"{x} ({table})" if x in taken or table in ("fx", "spreads") else x for x in names]
     columns = [currencies.along(frame, way) for way in ways]
     return pd.concat(columns, axis=1).set_axis(pd.Index(labels), axis=1), wrong
 

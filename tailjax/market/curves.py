@@ -50,5 +50,3 @@ def _checked(
         if not by_years or not all(0 <= years <= _LONGEST for years in by_years):
             raise InputError(f"the curve {show(curve)} needs points, from 0 to {_LONGEST} years.")
     return checked
-
-

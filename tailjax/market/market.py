@@ -1,7 +1,6 @@
 """`Market`: what moved, as the user gave it."""
 
-from tailjax.market.curves import curves_of
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -21,12 +20,12 @@ from tailjax.files.dates.index import dates_of
 from tailjax.files.frames import tidying
 from tailjax.files.frames.floats import labelled
 from tailjax.files.frames.foreign import as_pandas
-from tailjax.files.frames.labels import show, show_some
 from tailjax.files.job import ReadOptions
 from tailjax.files.layouts.bars import Reader
 from tailjax.files.layouts.price_columns import ADJUSTED
 from tailjax.files.read import read_series, texts
 from tailjax.market import bars, currencies, stock_index
+from tailjax.market.curves import curves_of
 from tailjax.market.moves import Moves
 
 Source: TypeAlias = Table | File | Sequence[File]

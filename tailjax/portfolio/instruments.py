@@ -1,5 +1,6 @@
 """The types of instrument. A new one is one more record here, and its formula."""
 
+import re
 from collections.abc import Mapping
 from inspect import Parameter, signature
 from math import inf
@@ -85,6 +86,7 @@ _OPTION = InstrumentType(
     by_exercise={"european": pricers.european_option, "american": pricers.american_option},
     derivative=True,
 )
+_OTHER_BOND = InstrumentType(None, tables=("yields",))  # whose coupons are not fixed
 
 TYPES = {
     "bond": InstrumentType(
@@ -94,14 +96,15 @@ TYPES = {
         rules={
             "coupon": TermRule(largest=0.3),
             "frequency": TermRule(positive=True),
+            "yield": TermRule(largest=0.3),
             "spread": TermRule(("spreads",), largest=0.3),
         },
         fixed={"far": 0},
         extras=("yield", "price", "day_count"),
     ),
-    "floating": InstrumentType(None, r"\bfloat|\bfrns?\b|variable[- ]rate|\bloans?\b"),
-    "inflation-linked": InstrumentType(None, r"inflation|index[- ]linked|\btips\b|linker"),
-    "convertible": InstrumentType(None, r"convertible|\bcocos?\b|wandel"),
+    "floating": _OTHER_BOND._replace(words=r"\bfloat(ing|ers?)?\b|\bfrns?\b|variable[- ]rate"),
+    "inflation-linked": _OTHER_BOND._replace(words=r"inflation|index[- ]linked|\btips\b|linker"),
+    "convertible": _OTHER_BOND._replace(words=r"convertible|\bcocos?\b|wandel"),
     "stock": InstrumentType(
         pricers.stock, r"stock|equit|share|\bet[fpc]s?\b|\bfunds?\b|\bstk\b|\badr\b|reit|aktie"
     ),
@@ -116,7 +119,13 @@ TYPES = {
 """Where a file's words fit several, the later one holds: a "bond fund" is a stock."""
 
 PRICED = [name for name, kind in TYPES.items() if kind.pricer is not None]
-UNKNOWN = InstrumentType(None, derivative=True)
+UNKNOWN = InstrumentType(None)
+
+
+def type_of(word: str) -> str | None:
+    """The type that a word of someone's file seems to be, other than cash."""
+    fitting = [x for x, kind in TYPES.items() if kind.words and re.search(kind.words, word.lower())]
+    return fitting[-1] if fitting else None
 
 
 def with_own(own: Mapping[str, Pricer]) -> dict[str, InstrumentType]:

@@ -190,9 +190,12 @@ class Portfolio:
     def _options_in(self, market: Market, assets: pd.Index) -> HoldingsOptions:
         index = market.prices.index
         yields = pd.Index([]) if market.yields is None else market.yields.columns
+        by_yield, stand_ins = [*yields, *market.curves], self._valuation.stand_ins
+        on_curves = [x for x, column in stand_ins.items() if column.partition(" + ")[0] in by_yield]
         return self._reading._replace(
             prices=assets,
-            yields=pd.Index([*yields, *market.curves]),
+            yields=pd.Index([*by_yield, *on_curves]),
+            by_yield="bond" in on_curves,
             last_day=index.max() if isinstance(index, pd.DatetimeIndex) else None,
         )
 

@@ -35,7 +35,7 @@ def described(book: Book, *, tags: bool = True) -> pd.DataFrame:
     table["type"] = lines.term("type", "stock").array[line]
     table["currency"] = book.source.currencies.of_line[line]
     for name, column in [*lines.terms.items(), *(lines.tags.items() if tags else ())]:
-        if name not in table:
+        if name not in table and not (name == "price" and name in lines.terms):
             table[name] = column.array[line]
     return table
 

@@ -130,6 +130,10 @@ TERMS = {
     "coupon": _set("{coupon,cpn}{,rate}{,pct}"),
     "maturity": _set("maturity{,date}"),
     "frequency": _set("{,coupon}frequency"),
+    "yield": _set("{yield,yieldtomaturity,ytm}{,pct}"),
+    "spread": _set("{,credit}spread{,bp,bps,pct}"),
+    "dividend_yield": _set("{dividend,div}yield{,pct}"),
+    "exercise": _set("exercise{,style,type} optionstyle"),
 }
 CASH = _set(
     "{,usd,eur,gbp,net}cash{,usd,eur,gbp,balance,collateral,collateralandmargins} usdollar{,s} "

@@ -11,7 +11,7 @@ from tailjax._diagnostics import note, warn
 from tailjax.files.frames.floats import Mask
 from tailjax.files.frames.labels import show_some
 from tailjax.market.currencies import currency_of
-from tailjax.portfolio.instruments import UNKNOWN, InstrumentType
+from tailjax.portfolio.instruments import InstrumentType
 from tailjax.portfolio.lines import Lines
 
 _Cells = NDArray[np.object_]
@@ -83,7 +83,7 @@ def in_two_currencies(lines: Lines, types: Mapping[str, InstrumentType]) -> Mask
 
 
 def _is_the_asset(kind: InstrumentType) -> bool:
-    return kind is not UNKNOWN and (kind.is_linear or not kind.derivative)
+    return kind.is_linear or not kind.derivative
 
 
 def _of_types(lines: Lines, names: set[str]) -> Mask:

@@ -52,6 +52,11 @@ class Factors:
             )
         return places
 
+    def names(self, tables: tuple[str, ...]) -> pd.Index:
+        """All that these tables have. The yields have the curves too."""
+        names = [name for table in tables for name in self.columns.get(table, ())]
+        return pd.Index([*names, *(self.curves if "yields" in tables else ())], tupleize_cols=False)
+
     def curve(self, name: Hashable) -> bonds.Curve:
         years = sorted(self.curves[name])
         places = [self.other("yields", self.curves[name][x]) for x in years]
@@ -221,8 +226,6 @@ def _given(lines: Lines, kind: InstrumentType, rows: Rows, factors: Factors) -> 
     given = lines.terms[columns].iloc[rows] if columns else pd.DataFrame(index=pd.Index(rows))
     if kind.pricer is not pricers.bond_on_curve:
         return given
-    if lines.price is not None and factors.curves:
-        given = given.assign(price=lines.price.amount[rows])
     if lines.as_of is not None and not lines.traded and (factors.curves or "yield" in given):
         given = given.assign(**{_STATED_ON: lines.as_of[rows]})
     return given

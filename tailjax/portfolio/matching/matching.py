@@ -31,8 +31,8 @@ from tailjax.portfolio.matching import (
     measures,
     periods,
     reconciling,
-    stand_ins,
     splits,
+    stand_ins,
     unpriced,
 )
 from tailjax.portfolio.matching.distinct import Currencies, Factors
@@ -126,12 +126,17 @@ class Matching:
         measures.require_sense(lines, market)
         self.market, self.options, self._prices = market, options, prices
         self.currencies = distinct.currencies_of(lines, options.currency, market.fx)
-        self.lines = stand_ins.assigned(measures.in_base(lines, self.currencies), options.stand_ins)
-        lines = stand_ins.as_priced(self.lines, options.types, prices.columns)
         tables = {"prices": prices, "volatilities": market.volatilities}
         tables |= {"yields": market.yields, "spreads": market.yields}
         columns = {name: table.columns for name, table in tables.items() if table is not None}
         self.factors = Factors(columns, market.curves)
+        priced = {
+            x: self.factors.names(kind.tables) for x, kind in options.types.items() if kind.pricer
+        }
+        self.lines = stand_ins.assigned(
+            measures.in_base(lines, self.currencies), options.stand_ins, priced
+        )
+        lines = stand_ins.as_priced(self.lines, options.types, prices.columns)
         fx, self.routes = _rates(lines, self.currencies, market, self.factors)
         self.instruments = distinct.instruments(lines, fx, self.factors, options.types)
         _tell_unused(market, self.factors, lines)

@@ -15,7 +15,7 @@ from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.files.frames.labels import folded, show_some
 from tailjax.files.records import records
 from tailjax.market.currencies import currency_of
-from tailjax.portfolio.instruments import UNKNOWN, InstrumentType
+from tailjax.portfolio.instruments import InstrumentType, type_of
 from tailjax.portfolio.lines import Lines
 from tailjax.portfolio.matching.distinct import Currencies
 from tailjax.portfolio.pricing import Pricing
@@ -30,13 +30,19 @@ def as_mapping(stand_ins: Mapping[str, str] | File | None) -> dict[str, str]:
         if len(twice := table["asset"][table["asset"].duplicated()]):
             raise InputError(f"{show_some(twice)} has several stand-ins. Keep one.")
         return dict(zip(table["asset"], table["stand_in"], strict=True))
-    if not isinstance(stand_ins, Mapping | None):
+    if not isinstance(stand_ins or {}, Mapping) or not all(
+        isinstance(x, str) for x in (stand_ins or {}).values()
+    ):
         raise InputError('stand_ins must be a file, or a dict such as {"BRKB": "BRK-B"}.')
     return dict(stand_ins or {})
 
 
-def assigned(lines: Lines, stand_ins: Mapping[str, str]) -> Lines:
-    """The lines with a term `stand_in`, which is that of their asset or else of their type."""
+def assigned(lines: Lines, stand_ins: Mapping[str, str], priced: Mapping[str, pd.Index]) -> Lines:
+    """The lines with a term `stand_in`, which is that of their asset or else of their type.
+
+    A type's is only for the lines that can't be priced. `priced` has the assets that can, by type.
+    A bond's may be a curve plus a column of spreads, such as "UST + IG_OAS".
+    """
     if not stand_ins:
         return lines
     known = {folded(name): column for name, column in stand_ins.items()}
@@ -45,13 +51,21 @@ def assigned(lines: Lines, stand_ins: Mapping[str, str]) -> Lines:
     kinds = [folded(name) for name in types.categories]
     by_asset = np.array([known.get(name) for name in assets], object)[lines.asset]
     by_type = np.array([known.get(name) for name in kinds], object)[types.codes]
+    for name in types.categories.intersection(list(priced)):
+        by_type[
+            (lines.term("type", "stock") == name) & lines.assets.isin(priced[name])[lines.asset]
+        ] = None
     held = {*assets, *kinds}
     if unused := [name for name in stand_ins if folded(name) not in held]:
         note("stand_in_unused", f"no line needs the stand-in of {show_some(unused)}.", unused)
     chosen = np.where(pd.isna(by_asset), by_type, by_asset)
     if pd.isna(chosen).all():
         return lines
-    return replace(lines, terms=lines.terms.assign(stand_in=pd.Series(chosen, dtype=object)))
+    parts = pd.Series(chosen, dtype=object).str.partition(" + ").replace("", None).astype(object)
+    terms = lines.terms.assign(stand_in=parts[0])
+    if parts[2].notna().any():
+        terms["spread"] = parts[2].fillna(lines.term("spread", np.nan).astype(object))
+    return replace(lines, terms=terms)
 
 
 def as_priced(lines: Lines, types: Mapping[str, InstrumentType], prices: pd.Index) -> Lines:
@@ -74,7 +88,8 @@ def as_priced(lines: Lines, types: Mapping[str, InstrumentType], prices: pd.Inde
 def are_derivatives(lines: Lines, types: Mapping[str, InstrumentType]) -> Mask:
     """The lines whose value says little of their risk."""
     kinds = lines.term("type", "stock").cat
-    return np.array([types.get(x, UNKNOWN).derivative for x in kinds.categories])[kinds.codes]
+    known = [x if x in types else type_of(x) or "stock" for x in kinds.categories]
+    return np.array([types[name].derivative for name in known])[kinds.codes]
 
 
 class StatedValues(NamedTuple):

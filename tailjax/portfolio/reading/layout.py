@@ -24,7 +24,7 @@ LONG = ("holdings", "trades", "lots")
 WIDE = ("portfolios", "assets")
 QUANTITIES = ("quantity", "short_quantity", "face", "nominal", "contracts")
 ACTIONS = ("buy", "sell", "long", "short", "signed", "split", "split_ratio", "none", "empty")
-SCALES = {"fraction": 1.0, "percent": 0.01, "thousands": 1e3, "millions": 1e6}
+SCALES = {"fraction": 1.0, "percent": 0.01, "bp": 1e-4, "thousands": 1e3, "millions": 1e6}
 SECTIONS = ("section", "section side")  # the columns that are made of a table's titles
 _MEANINGS = (
     *("portfolio", "date", "asset", "underlying_asset", *QUANTITIES, "value", "weight", "amount"),
@@ -60,6 +60,7 @@ class HoldingsOptions(NamedTuple):
 
     Attributes:
         prices: the market's names, as are `yields`.
+        by_yield: all bonds that have no price of their own have a curve as their stand-in.
         last_day: of the market, if it has dates.
         currency: the base currency, if it was given.
         measure: the amounts to prefer, and those of a table that doesn't say what it holds.
@@ -71,6 +72,7 @@ class HoldingsOptions(NamedTuple):
 
     prices: pd.Index = pd.Index([])
     yields: pd.Index = pd.Index([])
+    by_yield: bool = False
     last_day: pd.Timestamp | None = None
     currency: str | None = None
     measure: Measure | None = None
@@ -161,7 +163,7 @@ class Table:
 
     @property
     def term_names(self) -> list[str]:
-        needed = (term.name for kind in self.options.types.values() for term in kind.terms)
+        needed = (x for kind in self.options.types.values() for x in kind.columns if x != "price")
         return list(dict.fromkeys([*headings.TERMS, *needed]))
 
     def largest_fraction(self, term: str) -> float:

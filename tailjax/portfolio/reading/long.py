@@ -23,6 +23,7 @@ from tailjax.portfolio.reading.layout import ACTIONS, QUANTITIES, SCALES, Table
 from tailjax.valuation.revaluation import ENDS
 
 BY_PRICE = "bond by price"  # one that has a price of its own, for 100 of its face
+_ON_FUTURE = re.compile("(?i)futur|^fop$")
 PLAIN_TYPES = ("", "stock", BY_PRICE)
 
 
@@ -50,7 +51,7 @@ def lines(table: Table, frame: pd.DataFrame | None) -> Lines:
     prices = [_stated(table, x) for x in table.having("price")]
     weights = [_stated(table, x) for x in table.having("weight") if by_quantity]
     currency, base = _currencies(table, assets, is_cash, [*prices, *values])
-    terms = _terms(table)
+    terms = _terms(table) | _implied_terms(table, types, prices)
     if any(currency.categories):
         terms["currency"] = currency
     said = {"type": np.asarray(types != "")}
@@ -223,10 +224,13 @@ def types_of(table: Table, assets: pd.Categorical) -> pd.Categorical:
         codes = np.maximum(codes, np.array(list(map(ranked.index, cells.categories)))[cells.codes])
     types = pd.Categorical.from_codes(codes, pd.Index([*ranked, BY_PRICE], dtype=object))
     types = _overridden(table, assets, "type", types).remove_unused_categories()
-    if table.is_ours or "bond" not in types.categories:
+    bonds = types.isin([x for x, kind in table.options.types.items() if kind.tables == ("yields",)])
+    if table.is_ours or not bonds.any():
         return types
     by_yield = assets.isin([str(x) for x in table.options.yields])
-    return as_text(np.where((types == "bond") & ~by_yield, BY_PRICE, np.asarray(types, object)))
+    if table.options.by_yield:
+        by_yield |= ~assets.isin([str(x) for x in table.options.prices])
+    return as_text(np.where(bonds & ~by_yield, BY_PRICE, np.asarray(types, object)))
 
 
 def amounts(table: Table, is_cash: Mask) -> Floats:
@@ -424,6 +428,18 @@ def _terms(table: Table) -> dict[str, object]:
             table.grid.take(~is_name).numbers([table.places[heading]])
         names = np.asarray(table.translated(heading), object) if is_name.any() else None
         terms[name] = values if names is None else np.where(is_name, names, values.astype(object))
+    return terms
+
+
+def _implied_terms(table: Table, types: pd.Categorical, prices: list[Stated]) -> dict[str, object]:
+    """The terms that other columns give: a bond's price, and that an option is on a future."""
+    terms: dict[str, object] = {}
+    if prices and "bond" in types.categories:
+        terms["price"] = np.where(types == "bond", prices[0].amount, np.nan)
+    says_future = [table.where(x, _ON_FUTURE.search) for x in table.having("type")]
+    on_future = np.any(says_future, axis=0) & types.isin(["call", "put"])
+    if on_future.any() and not table.having("underlying"):
+        terms["underlying"] = np.where(on_future, "future", "spot").astype(object)
     return terms
 
 

@@ -12,7 +12,8 @@ import pandas as pd
 from tailjax.errors import InputError
 from tailjax.files.frames import headings
 from tailjax.files.frames.floats import Floats, Mask
-from tailjax.portfolio.reading.guessing import actions, terms
+from tailjax.portfolio.instruments import TYPES, type_of
+from tailjax.portfolio.reading.guessing import actions
 from tailjax.portfolio.reading.guessing.draft import Draft
 
 _SIZES = (0.01, 2, 5, 10, 20, 25, 50, 100, 200, 250, 500, 1000, 2500, 5000, 1e4, 1e5, 125_000)
@@ -54,10 +55,17 @@ def judge(draft: Draft, types: pd.Categorical, amount: Floats) -> None:
             doubt = _of_dates(draft, heading, may_be_other)
         elif draft.is_words(heading):
             doubt = _of_words(draft, heading, amount, may_be_other)
+            if (draft.where(heading, _names_other_bond) & (types == "bond")).any():
+                doubt = "says floating, inflation-linked or convertible of a bond, as a type does"
         else:
             doubt = _of_numbers(draft, heading, amount, is_held, is_checked, may_be_other)
         if doubt is not None:
             draft.set_column(heading, "tag", doubt)
+
+
+def _names_other_bond(cell: str) -> bool:
+    others = (x for x in TYPES.values() if x.tables == ("yields",) and x.pricer is None)
+    return any(re.search(kind.words, cell.lower()) for kind in others)
 
 
 def _of_dates(draft: Draft, heading: str, may_be_other: Mask) -> str | None:
@@ -100,7 +108,7 @@ def _of_words(draft: Draft, heading: str, amount: Floats, may_be_other: Mask) ->
         names_derivative = draft.is_filled(heading)
     if (names_derivative & may_be_other).any():
         return "names a derivative on a line that is taken as a stock, as a type does"
-    names_bond = draft.where(heading, lambda x: len(x.split()) < 3 and terms.type_of(x) == "bond")
+    names_bond = draft.where(heading, lambda x: len(x.split()) < 3 and type_of(x) == "bond")
     if draft.measure == "quantity" and not (draft.is_ours or headings.DETAIL.search(key)):
         if (names_bond & may_be_other).any():
             return "names a bond on a line that is taken as a stock, as a type does"

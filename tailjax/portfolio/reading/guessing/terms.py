@@ -9,7 +9,7 @@ from tailjax.files.frames import headings
 from tailjax.files.frames.floats import Floats
 from tailjax.files.frames.labels import quoted
 from tailjax.market.currencies import CODES
-from tailjax.portfolio.instruments import TYPES
+from tailjax.portfolio.instruments import TYPES, type_of
 from tailjax.portfolio.reading import long
 from tailjax.portfolio.reading.guessing.draft import Draft
 from tailjax.valuation.revaluation import ENDS
@@ -17,10 +17,8 @@ from tailjax.valuation.revaluation import ENDS
 _LEAST_FACE = 50_000  # of a future on a bond
 
 
-def type_of(word: str) -> str | None:
-    """The type that a word seems to be, other than cash. Of several, the last holds."""
-    fitting = [x for x, kind in TYPES.items() if kind.words and re.search(kind.words, word.lower())]
-    return fitting[-1] if fitting else None
+def _is_underlying(word: str) -> bool:
+    return word.lower() in TYPES["call"].rules["underlying"].words
 
 
 def _says_cash(word: str) -> bool:
@@ -82,7 +80,9 @@ def guess_types(draft: Draft) -> pd.Categorical:
 def guess_terms(draft: Draft, assets: pd.Categorical, types: pd.Categorical) -> None:
     """Take the columns of multipliers, of the terms that these types need, and of their ends."""
     held = [kind for name, kind in draft.options.types.items() if name in types.categories]
-    needed = {term.name for kind in held for term in kind.terms}
+    needed = {name for kind in held for name in kind.columns}
+    if "price" in needed and not draft.having("price"):
+        draft.take("price", draft.headed(headings.PRICES)[:1])
     for name in draft.term_names:
         candidates = draft.headed(headings.TERMS.get(name, {headings.key(name)}))
         if name in ENDS and name not in needed:
@@ -93,6 +93,10 @@ def guess_terms(draft: Draft, assets: pd.Categorical, types: pd.Categorical) -> 
             ]
         elif name not in needed:
             candidates = []
+        elif name in ("strike", "exercise"):  # Exercise may head either
+            candidates = [x for x in candidates if draft.is_words(x) == (name == "exercise")]
+        elif name == "underlying":  # which may also list names
+            candidates = [x for x in candidates if draft.where(x, _is_underlying).any()]
         heading = draft.take(name, candidates)
         if heading is not None and not draft.holds_dates(heading):
             _guess_unit(draft, heading, name)
@@ -112,9 +116,13 @@ def _guess_unit(draft: Draft, heading: str, term: str) -> None:
         draft.set_unit(heading, "percent")
     elif draft.largest_fraction(term) == np.inf:
         return
+    elif re.search(r"(?i)\bbps?\b", heading):
+        draft.set_unit(heading, "bp")
+    elif term == "spread" and largest > draft.largest_fraction(term) and not draft.is_ours:
+        draft.set_unit(heading, "bp" if largest > 20 else "percent", "may be in percent or in bp")
     elif largest > draft.largest_fraction(term):
         draft.set_unit(heading, "fraction" if draft.is_ours else "percent")
-    elif term == "coupon" and largest >= (0.2 if draft.is_ours else 0.1):
+    elif term not in ("volatility", "rate") and largest >= (0.2 if draft.is_ours else 0.1):
         doubt = f"is up to {largest:g}, which is high for a fraction and low for percent"
         draft.set_unit(heading, "fraction" if draft.is_ours else "percent", doubt)
     else:
