@@ -118,33 +118,36 @@ def bond_on_curve(
     return bond(level + far + spread, coupon, maturity, frequency)
 
 
-def european_option(
-    level: Array,
-    sign: Array,
-    strike: Array,
-    expiry: Array,
-    volatility: Array,
-    rate: ArrayLike = 0.0,
-    dividend_yield: ArrayLike = 0.0,
-    underlying: ArrayLike = 0.0,
-) -> Array:
-    """A call where `sign` is 1 and a put where it is −1, on a future where `underlying` is 1."""
-    terms = strike, expiry, volatility, rate, dividend_yield, underlying
-    return _option(options.european, *_alike(level, sign, *terms))
+def _either_right(formula: Callable[..., Array], name: str) -> Pricer:
+    """The pricer of calls and puts by one of the formulas of `options`."""
+
+    def pricer(
+        level: Array,
+        sign: Array,
+        strike: Array,
+        expiry: Array,
+        volatility: Array,
+        rate: ArrayLike = 0.0,
+        dividend_yield: ArrayLike = 0.0,
+        underlying: ArrayLike = 0.0,
+    ) -> Array:
+        """`sign` is 1 for a call and −1 for a put. An `underlying` of 1 is a future."""
+        terms = strike, expiry, volatility, rate, dividend_yield, underlying
+        return _option(formula, *jnp.broadcast_arrays(*_alike(level, sign, *terms)))
+
+    pricer.__name__ = pricer.__qualname__ = name  # by which it is pickled
+    return pricer
 
 
-def american_option(level: Array, sign: Array, **terms: Array) -> Array:
-    """The same with early exercise. It needs all the terms."""
-    names = "strike", "expiry", "volatility", "rate", "dividend_yield", "underlying"
-    arrays = _alike(level, sign, *(terms[name] for name in names))
-    return _option(options.american, *jnp.broadcast_arrays(*arrays))
+european_option = _either_right(options.european, "european_option")
+american_option = _either_right(options.american, "american_option")
 
 
 def _named_option(underlying: str, exercise: str, *arguments: ArrayLike) -> Array:
     on_future = choice(underlying, ("spot", "future"), "underlying") == "future"
     is_american = choice(exercise, ("european", "american"), "exercise") == "american"
-    arrays = jnp.broadcast_arrays(*_alike(*arguments, on_future))
-    return _option(options.american if is_american else options.european, *arrays)
+    price: Array = (american_option if is_american else european_option)(*arguments, on_future)
+    return price
 
 
 def _option(

@@ -55,7 +55,9 @@ class Factors:
     def names(self, tables: tuple[str, ...]) -> pd.Index:
         """All that these tables have. The yields have the curves too."""
         names = [name for table in tables for name in self.columns.get(table, ())]
-        return pd.Index([*names, *(self.curves if "yields" in tables else ())], tupleize_cols=False)
+        names += self.curves if "yields" in tables else ()
+        index: pd.Index = pd.Index(names, tupleize_cols=False)
+        return index
 
     def curve(self, name: Hashable) -> bonds.Curve:
         years = sorted(self.curves[name])
