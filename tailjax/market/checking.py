@@ -172,7 +172,7 @@ def _other(
         if used.index(column) in faults
     }
     taken = set(market.prices.columns)
-    labels = [f"{x} ({table})" if x in taken or table in ("fx", "spreads") else x for x in names]
+    labels = [f"{x} ({table})" if x in taken or table == "fx" else x for x in names]
     columns = [currencies.along(frame, way) for way in ways]
     return pd.concat(columns, axis=1).set_axis(pd.Index(labels), axis=1), wrong
 

@@ -14,7 +14,7 @@ from tailjax.engine.job import Job, Part, counted
 from tailjax.engine.running import verb
 from tailjax.engine.threads import Threads
 from tailjax.errors import InputError
-from tailjax.files.frames.floats import Floats, Rows
+from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.market.market import Market
 from tailjax.numerics.status import Status, words
 from tailjax.portfolio.book import Book
@@ -110,12 +110,12 @@ def reverse_stress(
         raise InputError(
             f"loss must be an amount above 0, in the unit of the VaR, but got {loss!r}."
         )
-    return Job(
-        "moves",
-        inputs.book_for(data, portfolio, days).latest(),
-        partial(_reverse, loss),
-        client=client,
+    book = inputs.book_for(data, portfolio, days).latest()
+    is_spread = np.zeros(len(book.moves.names), bool)
+    is_spread[[i for (table, _), i in book.source.factors.others.items() if table == "spreads"]] = (
+        True
     )
+    return Job("moves", book, partial(_reverse, loss, is_spread), client=client)
 
 
 def _part(table: pd.DataFrame, book: Book, found: Statuses) -> Part[pd.DataFrame]:
@@ -170,7 +170,7 @@ def _worst_year(p: float, book: Book, _: None, __: Threads) -> Part[pd.DataFrame
     return _part(table, book, joint_columns.statuses(table["VaR"].to_numpy()))
 
 
-def _reverse(loss: float, book: Book, _: None, __: Threads) -> Part[pd.DataFrame]:
+def _reverse(loss: float, is_spread: Mask, book: Book, _: None, __: Threads) -> Part[pd.DataFrame]:
     pricing, moves, wanted = book.pricing, book.moves, book.moves.wanted
     lost, each = book.scenarios().lost, []
     known = np.append(~np.isnan(lost[:, 0]), True)
@@ -183,9 +183,10 @@ def _reverse(loss: float, book: Book, _: None, __: Threads) -> Part[pd.DataFrame
             held = book.in_units(np.array([number]))
             sound = known[pricing.exposed(held).instrument].all() and not spoiled
             held = held.scaled(scale.max() / pricing.sizes(held.instrument)[:, 0])
-            quantities = held.dense(len(pricing))[0] * ~pricing.ended * sound
+            quantities = held.dense(len(pricing))[0] * sound
             each.append(_likeliest(instruments, quantities, draws, float(loss)))
     move, distance = (np.stack(x) for x in zip(*each, strict=True))
+    move = move * np.where(is_spread, pricing.today, 1)  # as differences, which `stress` takes
     table = {
         "factor": np.tile(moves.names[wanted], len(book)),
         "move": move[:, wanted].ravel(),
