@@ -16,7 +16,7 @@ from tailjax.files.output.write import require_writable
 from tailjax.portfolio import staleness
 from tailjax.portfolio.book import Book
 from tailjax.portfolio.scenarios.crises import CRISES
-from tailjax.portfolio.scenarios.shocks import Stresses
+from tailjax.portfolio.scenarios.periods import covers
 from tailjax.store import daily, database, history
 from tailjax.verbs.arguments import probability
 from tailjax.verbs.forecasts.forecast import forecast_job
@@ -42,7 +42,7 @@ def run(options: Namespace) -> None:
     scenarios = inputs.own_file(options.scenarios, options)
     limits = inputs.limits(options, book) if options.limits else None
     stress = None
-    if scenarios or any(Stresses(book).covers(*dates) for dates in CRISES.values()):
+    if scenarios or any(covers(book.moves, *dates) for dates in CRISES.values()):
         stress = running.run(stress_job(book, scenarios))
 
     priced_on = f"{book.dates[-1]:%Y-%m-%d}"
