@@ -116,10 +116,13 @@ def guessed_pairs(rates: pd.DataFrame, stated: Mapping[str, str]) -> Reading:
         pair = Pair("EUR", name.strip()) if name.strip() in per_euro else _named_pair(name)
         if name in stated:
             pairs[name] = stated[name]
+            pair = _named_pair(stated[name])
+            if pair is not None and not _is_plausible(pair, rate):
+                reasons["pairs", name] = f"is about {rate:.3g}, which is far from any {pair} so far"
         elif pair is None:
             pairs[name] = UNKNOWN
             reasons["pairs", name] = "doesn't say which pair it is"
-        elif _is_plausible(pair, rate) or np.isnan(rate):
+        elif _is_plausible(pair, rate):
             pairs[name] = str(pair)
         else:
             pairs[name], reasons["pairs", name] = _other_reading(pair, rate)
@@ -127,7 +130,7 @@ def guessed_pairs(rates: pd.DataFrame, stated: Mapping[str, str]) -> Reading:
 
 
 def _is_plausible(pair: Pair, rate: float) -> bool:
-    if not {pair.base, pair.quote} <= _PER_DOLLAR.keys() or rate <= 0:
+    if not {pair.base, pair.quote} <= _PER_DOLLAR.keys() or not rate > 0:
         return True
     expected = pair.per * _PER_DOLLAR[pair.quote] / _PER_DOLLAR[pair.base]
     return bool(abs(np.log(rate / expected)) < _PLAUSIBLE)
@@ -197,7 +200,7 @@ class Rates:
             self._require_consistent(column)
             if reason := self._reasons.get(("pairs", str(column))):
                 cure = setting_line(("pairs", str(column)), str(self.pairs[column]))
-                said = f"the rate {show(column)} {reason}. To confirm it, add {cure}."
+                said = f"the rate {show(column)} {reason}. Confirm or correct {cure}."
                 warn("unit_doubtful", said, [column])
         return {currency: route for currency, route in routes.items() if route}
 
@@ -213,10 +216,13 @@ class Rates:
                 f"there is no rate for {base}{missing[0]}, and the column {show(name)} {reason}."
             )
             return _ask_for_pair(fault, name, self._settings[name])
+        unknown = "".join(
+            f" The currency {x} is no code of ISO 4217." for x in missing if x not in CODES
+        )
         return InputError(
             f"the holdings are valued in {base}, but the market has no rate for "
             f"{', '.join(base + x for x in missing)}. Give those pairs, their inverses or crosses "
-            f"as {option('fx')}."
+            f"as {option('fx')}.{unknown}"
         )
 
     def _require_consistent(self, column: Hashable) -> None:

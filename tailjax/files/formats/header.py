@@ -33,6 +33,8 @@ def find(rows: Rows, above: list[int]) -> Header:
             rest.pop()
     block = list(takewhile(rows.is_full, reversed(rest)))
     block = block or [row for row in reversed(rest) if _may_be_header(rows, row)][:1]
+    if not block and rows.job.weights:  # only its columns of words may have names
+        block = [row for row in rest[-1:] if sum(map(bool, _names(rows, row))) > 1]
     if not block:
         rows.job.note("no header, so the columns are named by their place.")
         header, spent = Header(None, [], None), []

@@ -55,6 +55,7 @@ def _of_one_series(grid: Grid, columns: list[int], heads: list[str]) -> int:
     if (best := _closing(grid, columns, heads)) is not None:
         return best
     rest = [i for i in columns if key(heads[i]) not in headings.FIELDS and not grid.is_words(i)]
+    rest = [i for i in rest if key(heads[i]) == "obsvalue"] or rest  # as in SDMX
     if len(rest) != 1:
         raise grid.job.error(
             f"can't tell which of {show_some([heads[i] for i in columns], 10)} to take, for none "

@@ -351,7 +351,7 @@ def _currencies(
     else:
         currency = table.translated(heading)
         for word in currency.categories:
-            if word and not (is_currency(word) or re.fullmatch("[A-Za-z]{3}", word)):
+            if word and not (is_currency(word) or re.fullmatch("[A-Z]{3}", word)):
                 fault = f"{quoted(word)} in {quoted(heading)} is no currency."
                 raise table.ask(fault, ("words", heading, word), "USD", "the codes of ISO 4217")
     if is_cash.any():

@@ -10,6 +10,7 @@ from tailjax.files.formats.line_kinds import lines_in_words
 from tailjax.files.frames import headings
 from tailjax.files.frames.floats import Mask
 from tailjax.files.frames.labels import show_some
+from tailjax.files.layouts.date_columns import holds_dates
 from tailjax.files.values.formulas import cleaned
 from tailjax.files.values.numbers import is_number
 from tailjax.portfolio.reading.layout import SECTIONS, Table
@@ -36,9 +37,12 @@ def move_titles_to_columns(table: Table) -> None:
     A title is a row of one cell that is neither a number nor an asset. Those that say long or
     short have a column of their own, for the others may stand within them.
     """
-    lone = sum(table.is_filled(x).astype(np.int16) for x in table.places) == 1
-    if not np.any(lone):
-        return
+    counts = np.zeros(len(table.grid.lines), np.int16)
+    for heading in reversed(table.places):
+        counts += table.is_filled(heading)
+        if counts.min() > 1:
+            return
+    lone = counts == 1
     titles = pd.Series("", range(len(table.grid.lines)), object)
     for heading in table.places:
         rows = lone & table.is_filled(heading)
@@ -94,11 +98,14 @@ def _described(table: Table, given: object, others: list[str], has_amount: Mask)
         heading
         for heading, place in table.places.items()
         if table.grid.is_words(place)
+        and not holds_dates(table.grid, place)
         and heading not in SECTIONS
-        and table.meaning(heading) not in ("date", "action", "currency", "portfolio")
+        and table.meaning(heading) not in ("action", "currency", "portfolio")
         and table.grid.key(place) not in headings.OWNERS
     ]
-    descriptions.sort(key=lambda x: not re.search("(?i)name|desc", x))
+    descriptions.sort(
+        key=lambda x: (not re.search("(?i)name|desc", x), -len(table.distinct_words(x)))
+    )
     says_total = np.zeros(nameless.size, bool)
     for heading in descriptions:
         names = names.mask(names == "", np.asarray(table.text(heading), object))

@@ -63,6 +63,10 @@ def guess(draft: Draft, asset: str) -> bool:
         dated = [x for x in draft.free() if draft.holds_dates(x) and draft.key(x) not in ends]
         draft.take("date", [*draft.headed(headings.TRADE_DATES), *dated][:1])
     for heading in columns:
+        is_headed = draft.key(heading) in headings.SIDES | headings.ACTIONS
+        has_days = any(len(draft.text(x).categories) > 1 for x in draft.having("date"))
+        if are_trades and not (is_headed or has_days):
+            draft.set_column(heading, "action", "says buy or sell, which may be only advice: tag")
         _guess_words(draft, heading, asset, is_active)
     return are_trades or is_asked
 
@@ -113,6 +117,8 @@ def _best_column(draft: Draft, is_active: Mask) -> list[str]:
         elif _may_hold_actions(draft, heading):
             least = 0.3 if is_dated else 1.0
         else:
+            continue
+        if least and key not in headings.ACTIONS and not any(map(meaning_of, words)):
             continue
         meanings = _plain_meanings(draft, heading)
         filled = is_active & draft.is_filled(heading)

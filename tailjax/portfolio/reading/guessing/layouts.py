@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 
 from tailjax._spelling import option
 from tailjax._types import Measure
@@ -32,6 +33,7 @@ _CURRENCY = re.compile("currency|ccy|^curr?$|wahrung|devise|valuta$|divisa")
 _OF_PRICE = re.compile("price|prix|market|local|quot|trad|instrument|asset|security")
 _OF_REPORT = re.compile("base|report|fund|portfolio|account|compte")
 _NOT_HELD = re.compile("target|index|^share$|allocation")  # weights that may be only intended
+_SAYS_WHEN = re.compile("|".join(["dat", "^$", *headings.DATES]))
 _PLAINLY = ("", "code", "iso", "primary", "id")  # what else a heading of currencies may say
 
 
@@ -127,6 +129,13 @@ def _days(draft: Draft, lines: int) -> Rows:
             raise
         draft.set_column(heading, "tag")  # a date that all lines share is not worth a question
         dates = None
+    if dates is not None and heading is not None and not _SAYS_WHEN.search(draft.key(heading)):
+        last_day = (draft.options.last_day or pd.Timestamp.today()).tz_localize(None)
+        if dates.max() > last_day and heading not in draft.stated and draft.rows != "trades":
+            draft.set_column(
+                heading, "tag", "has dates like a bond's maturity or an option's expiry"
+            )
+            dates = None
     return np.zeros(lines, np.intp) if dates is None else dates.factorize(sort=True)[0]
 
 

@@ -56,7 +56,11 @@ def guess_portfolios(
             detail = not headed and (key in headings.TICKERS or bool(headings.DETAIL.search(key)))
             apart = _without_endings(cells) if detail else owners
             tells_repeats_apart = count(apart, assets, days) > count(assets, days)
+            # In a long list a few tickers repeat by chance, and so do a few companies' names.
+            is_description = count(owners) > max(0.8 * count(assets), 10)
             has_several_assets = count(owners, assets) > count(owners)
+            if is_description and not headed and count(owners, assets) < 1.2 * count(owners):
+                continue
             parts = tells_repeats_apart or has_several_assets
             headed = headed and (
                 parts or key not in ("fund", "fundname")
@@ -133,7 +137,7 @@ def _kind_of_rows(
         return "holdings", None
     if key in headings.TRADE_DATES and key != "tradedate":
         return "lots" if has_lots else "trades", None
-    if draft.is_ours and not has_lots:
+    if draft.is_ours and key in headings.DATES and not has_lots:
         return "holdings", None
     # A statement lists again what it keeps.
     listed = pd.DataFrame({"owner": owner, "asset": assets, "day": days}).drop_duplicates()
