@@ -36,6 +36,7 @@ class Lines:
         base: the currency that the holdings say they are valued in.
         local: values are in each line's own currency.
         as_of: the day on which the stated values held, if that is known.
+        titled: the day that the file's title says it is of.
         by_value: among quantities, the lines that are values.
         said: for type and multiplier, the lines that the table gave one, and no default did.
         doubts: why no result can be trusted.
@@ -58,6 +59,7 @@ class Lines:
     base: str | None = None
     local: bool = False
     as_of: pd.DatetimeIndex | None = None
+    titled: pd.Timestamp | None = None
     doubts: tuple[str, ...] = ()
     by_value: Mask | None = None
     said: dict[str, Mask] = field(default_factory=dict)

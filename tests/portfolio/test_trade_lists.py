@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import tailjax
+from tailjax.verbs.inputs import book_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::tailjax.TailjaxWarning")
 
@@ -202,3 +203,17 @@ def test_a_cell_that_excel_shows_in_percent_is_not_divided_again(tmp_path):
         book.active[cell].number_format = "0.00%"
     book.save(path := tmp_path / "holdings.xlsx")
     assert tailjax.Portfolio(path).valued(PRICES)["value"].tolist() == pytest.approx([0.255, 0.3])
+
+
+@pytest.mark.parametrize(
+    ("title", "day"),
+    [
+        ('Fund Holdings as of,"Jun 27, 2025"', "2025-06-27"),
+        ('"Positions as of 07:00 AM ET, 06/27/2025"', "2025-06-27"),
+        ("As of 06/05/2025", None),
+        ("Launched 2011-06-27", None),
+    ],
+)
+def test_the_date_in_a_title_is_kept(file, title, day):
+    book = book_for(tailjax.Market(PRICES), tailjax.Portfolio(file(f"{title}||Ticker,Shares|A,1")))
+    assert book.source.lines.titled == (day and pd.Timestamp(day))

@@ -94,7 +94,8 @@ def _grid(rows: Rows, spaced: bool) -> Grid:
     labels = rows.labels | {i for i, name in enumerate(heads) if headings.key(name) in named}
     decimal = numbers.decimal_mark(_marked_cells(rows, data), rows.separator, rows.job)
     floats, texts = parsing.parse(rows, data, width, labels, decimal)
-    found = Grid(heads, series, line, data + 1, floats, texts, decimal, rows.job)
+    titles = tuple(" ".join(rows.cells(x)) for x in above if rows.job.weights and x + 1 != line)
+    found = Grid(heads, series, line, data + 1, floats, texts, decimal, rows.job, titles=titles)
 
     witness = min(texts.keys() - labels, default=None) if rows.date is None else rows.date
     if witness is not None:

@@ -31,6 +31,7 @@ class Grid:
         floats: a row for each column, which means nothing for those in `texts`.
         texts: the columns that are not plain numbers.
         from_1904: whether serial dates count from then, as in some workbooks, and not from 1900.
+        titles: the lines above the data, in a file of holdings.
     """
 
     names: list[str]
@@ -42,6 +43,7 @@ class Grid:
     decimal: str
     job: ReadOptions
     from_1904: bool = False
+    titles: tuple[str, ...] = ()
 
     def name(self, column: int) -> str:
         """A column's name, or its place where the file has no header."""

@@ -1,11 +1,15 @@
 """A grid as lines of holdings. Its layout is guessed where that is allowed, and then applied."""
 
+import re
 from collections import Counter
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
+from tailjax.errors import InputError
+from tailjax.files.dates.written_dates import from_text, is_date
 from tailjax.files.formats.grid import Grid
 from tailjax.files.frames.labels import quoted, show_some
 from tailjax.files.layouts import price_columns
@@ -15,6 +19,8 @@ from tailjax.portfolio.lines import Lines
 from tailjax.portfolio.reading import long, rows
 from tailjax.portfolio.reading.guessing.layouts import guessed
 from tailjax.portfolio.reading.layout import LONG, WIDE, HoldingsOptions, Table
+
+_AS_OF = re.compile(r"(?i)\b(?:as of|as at|per|stand)\b:?")
 
 
 def reading(grid: Grid, options: HoldingsOptions) -> Reading:
@@ -45,7 +51,25 @@ def lines(grid: Grid, options: HoldingsOptions, frame: pd.DataFrame | None = Non
         read = replace(read, measure=None)  # these may be money too
     if read.measure in (None, "weight"):
         _tell_if_in_percent(read, grid)
-    return replace(read, assets=_as_in_market(read.assets, table), doubts=table.doubts())
+    assets = _as_in_market(read.assets, table)
+    return replace(read, assets=assets, doubts=table.doubts(), titled=_date_in_title(grid))
+
+
+def _date_in_title(grid: Grid) -> pd.Timestamp | None:
+    """The date after words such as "as of" above the header, if it can be read in only one way."""
+    for title in grid.titles:
+        words = _AS_OF.split(title)[1:][-1:]
+        parts = " ".join(words).replace(",", " ").split()
+        for first, count in product(range(len(parts)), (3, 1)):
+            text = " ".join(parts[first : first + count]).rstrip(".")
+            if is_date(text):
+                try:
+                    return from_text(
+                        np.array([text], object), replace(grid.job, diagnostics=[], chosen={})
+                    )[0]
+                except InputError:
+                    return None
+    return None
 
 
 def _tell_if_in_percent(read: Lines, grid: Grid) -> None:
