@@ -20,6 +20,9 @@ CODES = frozenset([*filter(None, iso4217.raw_table), *_OTHER_CODES.split()])
 _HUNDREDTHS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ILA": "ILS", "USX": "USD"}
 _HUNDREDTHS |= {"USd": "USD", "ILs": "ILS", "PENCE": "GBP"}
 _SIGNS = {"£": "GBP", "€": "EUR", "¥": "JPY"}
+_IN_WORDS = re.compile(
+    r"(?i)[A-Z]{0,2}[$£€¥]|([\w.]+ ){0,2}(dollar|euro|yen|pound|sterling|franc|kron[ae])s?"
+)
 _PAIR = re.compile(r"(?:(10*) ?)?([A-Z]{3})[/_.\- ]?([A-Z]{3})(?:=X?| CURNCY)?")
 _WITHIN_NAME = re.compile(r"(?=([A-Z]{3})[/_.\- ]?([A-Z]{3})(?![A-Z]))")
 _ECB = re.compile(r"EXR\.[DM]\.([A-Z]{3})\.(EUR)\.")
@@ -81,6 +84,11 @@ def currency_of(text: object) -> tuple[str, float]:
 
 def is_currency(text: str) -> bool:
     return text in _SIGNS or text.upper() in CODES or text.upper() in _HUNDREDTHS
+
+
+def is_currency_in_words(text: str) -> bool:
+    """Whether it is a currency's name or sign, such as Japanese Yen or US$."""
+    return bool(_IN_WORDS.fullmatch(text))
 
 
 def pair_of(name: object) -> tuple[str, str] | None:

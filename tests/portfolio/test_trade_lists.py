@@ -53,6 +53,12 @@ def test_trades_add_up_and_other_lines_change_nothing(file, lines):
     assert held(path, **settings, guess=False) == (RIGHT[lines], {"ok"})
 
 
+@pytest.mark.parametrize("word", ["Withdrawal", "Buyback", "Transfer in"])
+def test_other_moves_of_securities_are_asked_for(file, word):
+    with pytest.raises(tailjax.InputError, match=f"'{word}', in 'Action' on line 3"):
+        held(file(f"{HEAD}2024-09-03,Buy,A,20,80|2024-10-03,{word},A,20,"))
+
+
 def test_an_unknown_action_is_asked_for(file):
     path = file(HEAD + "2024-09-03,Buy,A,20,80|2024-10-03,Journal,A,-5,")
     with pytest.raises(tailjax.InputError, match=r'words=\{"Action": \{"Journal"'):
@@ -75,6 +81,11 @@ def test_an_unknown_action_is_asked_for(file):
         "Ticker,Qty,Richtung|A,5,Dr|B,2,Cr",
         "Ticker,Qty,Faktor,Value|A,5,1,400|B,2,7.5,600",
         "Ticker,Qty,Price|A,5,$80|B,2,€40",
+        "Ticker,Qty,Geld|A,5,US Dollar|B,2,Japanese Yen",
+        "Ticker,Qty,Is Short|A,5,False|B,2,True",
+        "Ticker,Qty,Price,Summe 1|A,5,80,400|B,2,40,8000",
+        "Date,Ticker,Qty,Cost,Art|2025-03-03,A,50,4000,Osto|2025-04-01,A,50,0,Osinko",
+        HEAD + "2024-09-03,Dividend,A,,|2024-10-03,Sell,A,5,80",
     ],
 )
 def test_what_a_column_holds_makes_it_ambiguous(file, text):

@@ -107,6 +107,7 @@ SIDES = _set("side {longshort,ls,buysell}{,flag,indicator,ind} bs direction acti
 ACTIONS = _set("{transaction,trans,activity,trade}{type,code} transaction activity operation event")
 TYPES = _set(
     "{,asset,security,sec,instrument,product,investment}{class,type,category} {putcall,callput} "
+    "anlageklasse "
     "optiontype right section"
 )
 MULTIPLIERS = _set(

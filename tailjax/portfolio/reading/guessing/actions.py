@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from tailjax.files.frames import headings
-from tailjax.files.frames.floats import Floats, Mask
+from tailjax.files.frames.floats import Floats, Mask, Rows
+from tailjax.files.frames.labels import show_some
 from tailjax.files.settling import UNKNOWN
+from tailjax.market.currencies import is_currency
 from tailjax.portfolio.reading import long, rows
 from tailjax.portfolio.reading.guessing.draft import Draft
 from tailjax.portfolio.reading.layout import ACTIONS
@@ -21,8 +23,8 @@ _SIDES = {
 # The first that is found in a text holds.
 _PHRASES = {
     UNKNOWN: r"cancel|revers(al|ed)|correct|storn|stock div|scrip|in kind",
-    "sell": r"\b(sell|sold|sale|verkauf|verkoop|vente|vendita|venta|salj|salg)|split close",
-    "buy": r"\b(buy|bought|purchase|kauf|(aan)?koop|achat|acquisto|compra|kop\b|kj?øp)|reinvest|"
+    "sell": r"\b(sell|sold|sale|verkauf|verkoop|vente|vendita|venta|salj|salg)\b|split close",
+    "buy": r"\b(buy|bought|purchased?|kauf|(aan)?koop|achat|acquisto|compra|kop|kj?øp)\b|reinvest|"
     r"split open",
     "split": r"\bsplit",
     "none": r"\b(dividend|div\b|interest|fees?\b|tax|deposit|withdraw)",
@@ -78,6 +80,28 @@ def skip_unfilled_orders(draft: Draft) -> None:
             if draft.word_meaning(heading, word) is None:
                 draft.set_word(heading, word, "skip", "seems to mark orders that were not filled")
     rows.leave_out_skipped(draft)
+
+
+def doubt_partial_history(
+    draft: Draft, positions: Rows, amount: Floats, assets: pd.Categorical
+) -> None:
+    """Tell of trades that sell more than they bought, where no action speaks of going short."""
+    meanings = [draft.words.get(heading, {}) for heading in draft.having("action")]
+    words = {word: meaning for each in meanings for word, meaning in each.items()}
+    if not {*words.values()} <= {"buy", "sell", "none", "empty"} or re.search(
+        "(?i)short|open", " ".join(words)
+    ):
+        return
+    is_short = (np.bincount(positions, amount) < -1e-6)[positions]
+    if not words or draft.measure != "quantity" or not is_short.any():
+        return
+    reason = f"sell more of {show_some(assets[is_short].unique())} than they buy, so earlier trades may be lacking"
+    # An account's history, which has dividends and deposits too, often covers only some years.
+    if {"none", "empty"} & {*words.values()} and draft.options.layout.rows is None:
+        draft.rows = None
+        draft.set_rows("trades", reason)
+    else:
+        draft.grid.job.doubt(f"its trades {reason}.")
 
 
 def _is_dated(draft: Draft) -> bool:
@@ -142,7 +166,9 @@ def _guess_words(draft: Draft, heading: str, asset: str, is_active: Mask) -> Non
     plain = _plain_meanings(draft, heading)
     amount = np.nan_to_num(draft.numbers(long.amount_columns(draft)[0], leniently=True))
     before = _held_before(draft, asset, amount, plain)
-    is_named = draft.is_filled(asset)
+    is_named = draft.is_filled(asset) & ~draft.where(
+        asset, lambda x: is_currency(x) and not draft.is_priced(x)
+    )
     stated = {x for x in cells.categories if draft.word_meaning(heading, x) is not None}
     has_price = bool(draft.having("price"))
     patterns = pd.Series(
@@ -158,6 +184,8 @@ def _guess_words(draft: Draft, heading: str, asset: str, is_active: Mask) -> Non
         moved = lines & is_active & is_named
         if action in ("buy", "sell") and not long.has_amount(draft)[lines].any():
             action = "empty" if "reinvest" in pattern.lower() else action
+        elif action == "none" and moved.any() and re.search("(?i)deposit|withdraw", pattern):
+            action, doubt = UNKNOWN, "moves securities. Write buy, sell, signed or none"
         elif action == "none" and moved.any():
             # A dividend's line states the shares that it was paid on, or 1. One in shares is small.
             is_small = (np.abs(amount) < 0.3 * np.abs(before)) | (before == 0)

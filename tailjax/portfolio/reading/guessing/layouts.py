@@ -103,6 +103,8 @@ def _guess_long(draft: Draft, asset: str) -> None:
     if draft.measure == "value" and not draft.is_ours:
         _doubt_values(draft, has_futures="future" in types.categories)
     leftovers.judge(draft, types, amount)
+    if are_trades and draft.having("date"):
+        actions.doubt_partial_history(draft, combined(owner, asset_codes), amount, assets)
 
 
 def _take_date(draft: Draft) -> str | None:

@@ -12,7 +12,10 @@ import pandas as pd
 from tailjax.errors import InputError
 from tailjax.files.frames import headings
 from tailjax.files.frames.floats import Floats, Mask
+from tailjax.files.settling import without_doubt
+from tailjax.market.currencies import is_currency_in_words
 from tailjax.portfolio.instruments import TYPES, type_of
+from tailjax.portfolio.lines import combined
 from tailjax.portfolio.reading.guessing import actions
 from tailjax.portfolio.reading.guessing.draft import Draft
 
@@ -34,6 +37,7 @@ _PAIRS_OF_SIDES = (
     {"d", "c"},
     {"dr", "cr"},
     {"debit", "credit"},
+    {"lang", "kurz"},
     {"k", "v"},
     {"a", "v"},
 )
@@ -96,13 +100,18 @@ def _of_words(draft: Draft, heading: str, amount: Floats, may_be_other: Mask) ->
     words = {x.strip().lower() for x in draft.grid.text(draft.places[heading]).categories} - {""}
     if key in headings.OWNERS | headings.TICKERS:
         return None
+    if not draft.having("currency") and len(words) > 1 and all(map(is_currency_in_words, words)):
+        return "names currencies. As a currency, each of its words needs a code"
     has_signs = bool(draft.having("action")) or (amount < 0).any()
+    adds_up = without_doubt(draft.rows or "holdings") != "holdings" and not draft.having("action")
     if not actions.NO_SIDE.search(key):
         if (draft.where(heading, _SHORT.fullmatch) & (amount > 0)).any() and draft.rows != "trades":
             return "says short of an amount above 0, as an action does"
-        is_headed = re.match("short|sign", key) and "name" not in key and not draft.is_ours
+        is_headed = re.search("short|^sign", key) and "name" not in key and not draft.is_ours
         if not has_signs and (is_headed or words in _PAIRS_OF_SIDES or words == {"s"}):
             return _A_SIDE
+        if adds_up and not HARMLESS.search(key) and _varies_within_assets(draft, heading):
+            return "differs between the lines of one asset, as an action does"
     names_derivative = draft.where(heading, _DERIVATIVES.fullmatch)
     if words <= {"c", "p"} and not actions.NO_SIDE.search(key):
         names_derivative = draft.is_filled(heading)
@@ -115,6 +124,11 @@ def _of_words(draft: Draft, heading: str, amount: Floats, may_be_other: Mask) ->
         if may_be_other.any() and re.search("^units?|uom|quot|scale", key) and len(words) > 1:
             return "may give the unit of the quantities or prices"
     return None
+
+
+def _varies_within_assets(draft: Draft, heading: str) -> bool:
+    keys = [draft.text(x).codes for x in draft.having("asset", "portfolio")]
+    return bool(combined(*keys, draft.text(heading).codes).max() > combined(*keys).max())
 
 
 def _of_numbers(
@@ -140,7 +154,8 @@ def _of_numbers(
     if is_harmless:
         return None
     if not draft.having("currency"):
-        are_rates = 1 in seen and (others > 0).all() and (others % 1 != 0).any()
+        are_ranks = (others % 1 == 0).all() and others.max() <= max(10, numbers.size)
+        are_rates = 1 in seen and (others > 0).all() and not are_ranks
         if are_rates or re.search("^fx|exchangerate|xrate", key):
             return "may hold rates of exchange, while no column gives the lines' currencies"
         if any(
@@ -148,6 +163,11 @@ def _of_numbers(
             for x in draft.having("value")
         ):
             return "may hold the values in another currency, while no column gives the currencies"
+    for price in [] if draft.having("value") or draft.rows == "trades" else draft.having("price"):
+        if _is_converted(
+            np.abs(numbers), np.abs(amount * draft.numbers(price, leniently=True)), is_held
+        ):
+            return "is quantity times price on some lines only, as a value beside a multiplier is"
     is_filled = ~np.isnan(numbers)
     if (others % 0.125 == 0).all():  # as coupons and strikes are, beside which a stock may have 0
         is_filled &= numbers != 0

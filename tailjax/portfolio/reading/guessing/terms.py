@@ -14,6 +14,7 @@ from tailjax.portfolio.reading import long
 from tailjax.portfolio.reading.guessing.draft import Draft
 from tailjax.valuation.revaluation import ENDS
 
+_CLASS_OF_CASH = re.compile(r"(?i)^cash (equiv|coll|bal|and)|money.?market|geldmarkt|deposits?$")
 _LEAST_FACE = 50_000  # of a future on a bond
 
 
@@ -47,7 +48,8 @@ def guess_types(draft: Draft) -> pd.Categorical:
         return long.types_of(draft, assets)
     for heading in draft.headed(headings.TYPES):
         if any(
-            type_of(x) or _says_cash(x) or x in ("C", "P") for x in draft.distinct_words(heading)
+            type_of(x) or _says_cash(x) or _CLASS_OF_CASH.search(x) or x in ("C", "P")
+            for x in draft.distinct_words(heading)
         ):
             draft.set_column(heading, "type")
     for heading in draft.having("type"):
@@ -55,16 +57,16 @@ def guess_types(draft: Draft) -> pd.Categorical:
         letters = {"C": "call", "P": "put"} if set(words) <= {"C", "P"} else {}
         for word in (x for x in words if draft.word_meaning(heading, x) is None):
             meaning = word if word in draft.options.types else letters.get(word) or type_of(word)
-            if _says_cash(word):
+            if _says_cash(word) or _CLASS_OF_CASH.search(word):
                 # Collateral is listed under the ticker of the broker who holds it.
                 holds_stock = is_stock[draft.text(heading) == word].any()
-                is_cash = "collateral" in word.lower() or not (
+                is_cash = bool(re.search("(?i)collateral|margin", word)) or not (
                     holds_stock or names_accounts(heading)
                 )
                 meaning = "cash" if is_cash else None
             draft.set_word(heading, word, meaning or "any")
 
-    may_be_cash = named_cash & ~is_priced
+    may_be_cash = (named_cash | (assets == (draft.options.currency or ""))) & ~is_priced
     for heading in {*draft.labels(), *draft.having("type")}:
         if draft.key(heading) not in headings.OWNERS:
             allowed = is_money & ~is_priced if names_accounts(heading) else ~is_stock
