@@ -249,6 +249,7 @@ class Portfolio:
             lines = wide.lines(
                 wide.table(given, reading.prices, what), measure, reading.over_time, what
             )
+            lines = lines if reading.by_flag else table.with_assets(lines, reading)
         if lines.measure is not None or reading.by_flag:
             return lines
         if measures.gross(lines).max() > MOST_LEVERAGE:

@@ -183,6 +183,10 @@ def test_cash_of_every_kind_is_cash(file):
     assert valued["value"].tolist() == pytest.approx([800, 900, 70, 1])
     wide = tailjax.Portfolio(file("portfolio,A,B,cash|pairs,4000,-4200,10200"), measure="value")
     assert wide.valued(PRICES)["value"].sum() == pytest.approx(10_000)
+    assets = {"ZN": {"type": "future", "multiplier": 1000}}
+    bare = tailjax.Portfolio({"ZN": 1, "Cash": 500}, measure="quantity", assets=assets)
+    assert bare.valued(PRICES)["value"].tolist() == [0, 500]
+    assert bare.valued(PRICES)["exposure"][0] == pytest.approx(110_000)
 
 
 def test_the_names_of_a_long_list_are_no_portfolios(file):

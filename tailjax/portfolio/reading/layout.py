@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,8 @@ _MEANINGS = (
 _OLDER_NAMES = {"side": "action", "trade_date": "date"}
 _OTHER_UNITS = ("base", "local", "notional", "quoted")
 _OF_AN_ASSET = ("type", "currency", "multiplier")
+
+AssetFacts: TypeAlias = Mapping[str, Mapping[str, Any]]
 
 
 class Layout(NamedTuple):

@@ -19,7 +19,7 @@ from tailjax.market.currencies import CODES, is_currency
 from tailjax.portfolio import wide
 from tailjax.portfolio.lines import Lines, Stated, combined, firsts
 from tailjax.portfolio.reading import rows
-from tailjax.portfolio.reading.layout import ACTIONS, QUANTITIES, SCALES, Table
+from tailjax.portfolio.reading.layout import ACTIONS, QUANTITIES, SCALES, AssetFacts, Table
 from tailjax.valuation.revaluation import ENDS
 
 BY_PRICE = "bond by price"  # one that has a price of its own, for 100 of its face
@@ -196,9 +196,9 @@ def asset_names(table: Table) -> pd.Categorical:
     return as_text(np.where(chosen, np.asarray(underlying, object), np.asarray(names, object)))
 
 
-def _fact_of_assets(table: Table, assets: pd.Categorical, name: str) -> pd.Series:
+def _fact_of_assets(stated: AssetFacts, assets: pd.Categorical, name: str) -> pd.Series:
     """For each line, what the layout says of its asset, or None."""
-    facts = [table.assets.get(x, {}).get(name) for x in assets.categories]
+    facts = [stated.get(str(x), {}).get(name) for x in assets.categories]
     facts = [without_doubt(x) if isinstance(x, str) else x for x in facts]
     return pd.Series(np.array(facts, object)[assets.codes], dtype=object)
 
@@ -208,7 +208,7 @@ def _overridden(
 ) -> pd.Categorical:
     if not any(name in facts for facts in table.assets.values()):
         return cells
-    stated = _fact_of_assets(table, assets, name)
+    stated = _fact_of_assets(table.assets, assets, name)
     return as_text(stated.where(stated.notna(), np.asarray(cells, object)).to_numpy())
 
 
@@ -399,7 +399,7 @@ def _multipliers(
         multipliers = np.where(says_nothing, multipliers, given)
         is_said |= ~says_nothing
     if any("multiplier" in facts for facts in table.assets.values()):
-        stated = pd.to_numeric(_fact_of_assets(table, assets, "multiplier"))
+        stated = pd.to_numeric(_fact_of_assets(table.assets, assets, "multiplier"))
         multipliers = np.where(stated > 0, stated, multipliers)
         is_said |= (stated > 0).to_numpy()
     return multipliers, is_said
@@ -527,14 +527,20 @@ def _timed(table: Table, read: Lines, dates: pd.DatetimeIndex | None) -> Lines:
     return replace(read, owner=books, names=names)
 
 
-def stated_of_assets(table: Table, assets: pd.Categorical) -> pd.DataFrame:
-    """The terms of lines whose table has none: what the layout says of their assets."""
-    if not table.assets:
-        return pd.DataFrame()
-    types = _fact_of_assets(table, assets, "type").fillna("stock")
-    currencies = _fact_of_assets(table, assets, "currency").fillna("")
-    in_name = np.asarray(as_text(assets, _currency_in_name), object)
+def with_terms_of_assets(read: Lines, stated: AssetFacts) -> Lines:
+    """The lines of a wide table, with the types, currencies and multipliers of their assets."""
+    if not stated:
+        return read
+    assets = pd.Categorical.from_codes(read.asset, read.assets)
+    types = _fact_of_assets(stated, assets, "type").fillna("stock")
+    currencies = _fact_of_assets(stated, assets, "currency").fillna("")
+    in_name = np.asarray(as_text(assets, lambda name: _currency_in_name(str(name))), object)
     currencies = currencies.mask((types == "cash") & (currencies == ""), in_name)
-    multipliers = pd.to_numeric(_fact_of_assets(table, assets, "multiplier")).fillna(1.0)
-    terms = pd.DataFrame({"type": as_text(types.to_numpy()), "multiplier": multipliers})
-    return terms.assign(currency=as_text(currencies.to_numpy())) if currencies.any() else terms
+    terms = pd.DataFrame({"type": as_text(types.to_numpy())})
+    if read.measure == "quantity":
+        terms["multiplier"] = pd.to_numeric(_fact_of_assets(stated, assets, "multiplier")).fillna(
+            1.0
+        )
+    if (currencies != "").any():
+        terms["currency"] = as_text(currencies.to_numpy())
+    return replace(read, terms=terms)

@@ -11,6 +11,7 @@ import pandas as pd
 from tailjax.errors import InputError
 from tailjax.files.dates.written_dates import from_text, is_date
 from tailjax.files.formats.grid import Grid
+from tailjax.files.frames import headings
 from tailjax.files.frames.labels import quoted, show_some
 from tailjax.files.layouts import price_columns
 from tailjax.files.settling import Reading, without_doubt
@@ -53,6 +54,14 @@ def lines(grid: Grid, options: HoldingsOptions, frame: pd.DataFrame | None = Non
         _tell_if_in_percent(read, grid)
     assets = _as_in_market(read.assets, table)
     return replace(read, assets=assets, doubts=table.doubts(), titled=_date_in_title(grid))
+
+
+def with_assets(read: Lines, options: HoldingsOptions) -> Lines:
+    """The lines of bare amounts by asset, with what the user said of the assets, and their cash."""
+    unpriced = read.assets.difference(options.prices, sort=False)
+    cash = {str(x): {"type": "cash"} for x in unpriced if headings.key(str(x)) in headings.CASH}
+    guessed_facts = cash if options.guess else {}
+    return long.with_terms_of_assets(read, {**guessed_facts, **options.layout.assets})
 
 
 def _date_in_title(grid: Grid) -> pd.Timestamp | None:
@@ -127,8 +136,7 @@ def _wide(table: Table) -> Lines:
     what = "positions" if table.measure == "quantity" else "weights"
     may_be_money = options.by_flag and table.measure == "weight"
     read = wide.lines(frame, None if may_be_money else table.measure, over_time, what)
-    assets = pd.Categorical.from_codes(read.asset, read.assets)
-    return replace(read, terms=long.stated_of_assets(table, assets))
+    return long.with_terms_of_assets(read, table.assets)
 
 
 def _row_labels(table: Table, by_asset: bool) -> pd.Index:

@@ -95,7 +95,8 @@ def doubt_partial_history(
     is_short = (np.bincount(positions, amount) < -1e-6)[positions]
     if not words or draft.measure != "quantity" or not is_short.any():
         return
-    reason = f"sell more of {show_some(assets[is_short].unique())} than they buy, so earlier trades may be lacking"
+    names = show_some(assets[is_short].unique())
+    reason = f"sell more of {names} than they buy, so earlier trades may be lacking"
     # An account's history, which has dividends and deposits too, often covers only some years.
     if {"none", "empty"} & {*words.values()} and draft.options.layout.rows is None:
         draft.rows = None
