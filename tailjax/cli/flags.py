@@ -117,6 +117,20 @@ def named_amount(text: str) -> tuple[str, float]:
         raise ArgumentTypeError("write an amount, or NAME=AMOUNT for one portfolio") from None
 
 
+def curve(text: str) -> tuple[str, dict[str, str]]:
+    """The name of NAME=YEARS:COLUMN,…, and its columns by their years."""
+    name, _, points = text.partition("=")
+    parts = [point.partition(":") for point in names(points)]
+    if not all(column for _, _, column in parts):
+        raise ArgumentTypeError(f"{text!r} is no curve. Write UST=2:DGS2,10:DGS10, say")
+    return name, {years: column for years, _, column in parts}
+
+
+def pair_or_file(text: str) -> tuple[str, str] | Path:
+    name, equals, value = text.partition("=")  # a column's name may have an =, as EURUSD=X does
+    return (name, value) if equals else Path(text)
+
+
 def file_or_word(text: str) -> Path | str:
     return Path(text) if text != "mean" and Path(text).is_file() else text
 
@@ -147,6 +161,8 @@ MARKET = (
          metavar="HEADING=PAIR", type=pair, action="append"),
     file("--yields", "that bonds are priced by", action="append"),
     Flag("--yields-unit", "of those", "fraction", choices=["fraction", "percent"]),
+    Flag("--curves", "a curve's columns of those, such as UST=2:DGS2,10:DGS10; may be repeated",
+         metavar="NAME=YEARS:COLUMN,...", type=curve, action="append"),
     file("--volatilities", "that options are priced by", action="append"),
     Flag("--volatilities-unit", "of those", "fraction", choices=["fraction", "percent"]),
     switch("--synchronize", "allow for markets that close at other hours"),
@@ -162,6 +178,11 @@ HOLDINGS = (
     Flag("--value", "a net asset value; may be repeated",
          metavar="[NAME=]AMOUNT", type=named_amount, action="append"),
     Flag("--currency", "the currency to value them in, such as EUR", metavar="CODE"),
+    Flag("--stand-ins", "the column that prices an asset or a type, or a file of those; may be "
+         "repeated", metavar="ASSET=COLUMN", type=pair_or_file, action="append"),
+    Flag("--most-unpriced", "the share that may be left out of a result that is ok (default 0)",
+         0.0, metavar="SHARE", type=float),
+    switch("--no-time-decay", "options don't age over the holding period"),
 )
 READING = (
     Flag("--column", "take this one; may be repeated", metavar="NAME", action="append"),
@@ -215,6 +236,7 @@ LIMITS = (
          action=_OneFile),
     SCENARIOS,
     Flag("--benchmark", "its holdings, or the name of an asset", metavar="FILE", type=file_or_word),
+    Flag("--benchmark-currency", "of its lines that name none", metavar="CODE"),
 )
 
 ESTIMATE = (

@@ -25,6 +25,7 @@ from tailjax.market.market import Market, read_from, read_with_bars
 from tailjax.market.reading import screened
 from tailjax.portfolio import staleness
 from tailjax.portfolio.book import Book
+from tailjax.portfolio.matching.stand_ins import as_mapping
 from tailjax.portfolio.portfolio import Portfolio, by_flag
 from tailjax.portfolio.reading.layout import HoldingsOptions, Layout
 from tailjax.store import database
@@ -87,6 +88,7 @@ def load_market(options: Namespace) -> Market:
     names = (*_OF_MARKET, *_TABLES, "index")
     keywords: dict[str, Any] = {name: getattr(options, name, None) for name in names}
     keywords.update(pairs=dict(options.pair or ()), guess=options.settings is None)
+    keywords["curves"] = dict(options.curves) if options.curves else None
     for role in (*_TABLES, "index"):
         if isinstance(keywords[role], list | Path):
             its_job, its_column = series_job(options, role)
@@ -132,7 +134,8 @@ def limits(options: Namespace, book: Book, client: Client | None = None) -> pd.D
     """The table of the book's limits."""
     file = FileWithOptions(options.limits, other_job(options))
     scenarios = own_file(options.scenarios, options)
-    return limits_table(book, method(options), file, scenarios, benchmark(options), client)
+    how, currency = method(options), options.benchmark_currency
+    return limits_table(book, how, file, scenarios, benchmark(options), client, currency)
 
 
 def load_fund(options: Namespace) -> tuple[Market, Portfolio]:
@@ -149,7 +152,7 @@ def portfolio(options: Namespace) -> Portfolio | None:
     if options.weights and options.positions:
         raise InputError("give --weights or --positions, but not both.")
     if not (path := options.weights or options.positions):
-        for flag in (x for x in HOLDINGS if getattr(options, x.name)):
+        for flag in (x for x in HOLDINGS if getattr(options, x.name) != x.default):
             raise InputError(f"{flag.spellings[0]} is for holdings. Give --weights or --positions.")
         return None
     if options.settings is not None:
@@ -189,7 +192,14 @@ def _valuation(options: Namespace) -> dict[str, Any]:
     """The keywords of `Portfolio` that say how it is valued."""
     values = dict(options.value or ())
     value = values[""] if list(values) == [""] else values or None
-    return {"currency": options.currency, "value": value}
+    stand_ins: dict[str, str] = {}
+    for given in options.stand_ins or ():
+        stand_ins |= as_mapping(own_file(given, options)) if isinstance(given, Path) else [given]
+    names = ("currency", "most_unpriced", "time_decay")
+    return {name: getattr(options, name) for name in names} | {
+        "value": value,
+        "stand_ins": stand_ins,
+    }
 
 
 def file_flags(options: Namespace) -> dict[str, Any]:

@@ -25,7 +25,7 @@ Comments = Mapping[tuple[str, ...], str]  # by the keys that lead to a value or 
 
 # A setting is named as its flag is, with _ for -. Two tables more say how files are read.
 FLAGS = {
-    flag.spellings[-1].lstrip("-").replace("-", "_"): flag
+    "prices" if flag is flags.PRICES else flag.name: flag
     for flag in COMMANDS["run"].flags
     if flag not in (flags.FOLDER, flags.SETTINGS, flags.PROGRESS)
 }
@@ -131,10 +131,10 @@ def _value(flag: Flag, setting: object, folder: Path, day: date) -> object:
     return values[0]
 
 
-def _texts(setting: object) -> list[str]:
+def _texts(setting: object, mark: str = "=") -> list[str]:
     """A setting as it would be typed: once for each item of a list, and a table as NAME=VALUE."""
     if isinstance(setting, dict):
-        return [f"{name}={','.join(_texts(value))}" for name, value in setting.items()]
+        return [f"{name}{mark}{','.join(_texts(value, ':'))}" for name, value in setting.items()]
     return [str(item) for item in (setting if isinstance(setting, list) else [setting])]
 
 
@@ -167,11 +167,13 @@ def _latest_dated(folder: Path, pattern: str, day: date) -> tuple[date, Path]:
 
 def as_setting(value: object, folder: Path) -> object:
     """A flag's value as it is written in the settings of `folder`."""
-    if isinstance(value, list) and value and isinstance(value[0], tuple):
+    if isinstance(value, list) and all(isinstance(item, tuple) for item in value):
         pairs = {name: as_setting(x, folder) for name, x in value}
         return pairs[""] if list(pairs) == [""] else pairs
     if isinstance(value, list):
         return [as_setting(item, folder) for item in value]
+    if isinstance(value, tuple):
+        return "=".join(value)
     if isinstance(value, str) and (".py:" in value or value.endswith(".json")):
         value = Path(value)
     if not isinstance(value, Path):

@@ -122,7 +122,9 @@ def _outcomes(holdings: pd.DataFrame, run: pd.Series, day: str, like: Book) -> p
         if len(portfolios) > 1:  # so that one whose prices have gone doesn't stop the others
             return pd.concat([_outcomes(rows, run, day, like) for rows in portfolios])
         return holdings[["series"]].iloc[:1].assign(date=day, status="unpriced")
-    statuses = words(book.faults)
+    # A doubt about the holdings is one about their loss, but old prices have since been made good.
+    then = holdings.groupby("series")["status"].first().replace("stale", "ok")[book.row_labels]
+    statuses = np.where(book.faults == 0, then, words(book.faults))
     statuses = np.where((statuses == "ok") & np.isnan(losses), "incomplete", statuses)
     return pd.DataFrame(
         {"series": book.row_labels, "loss": losses, "date": day, "status": statuses}

@@ -19,7 +19,7 @@ _TABLES = {
     "options TEXT, settings TEXT, diagnostics TEXT",
     "inputs": "file TEXT, sha256 TEXT",
     "holdings": "series TEXT, asset TEXT, type TEXT, currency TEXT, measure TEXT, amount REAL, "
-    "price REAL, value REAL, level REAL, terms TEXT",
+    "price REAL, value REAL, level REAL, status TEXT, terms TEXT",
     "forecasts": "series TEXT, p REAL, days INTEGER, VaR REAL, ES REAL, status TEXT, "
     "currency TEXT, value REAL, method TEXT",
     "outcomes": "series TEXT, loss REAL, date TEXT, status TEXT",

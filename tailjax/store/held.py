@@ -2,6 +2,8 @@
 
 import json
 import zlib
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +11,10 @@ import pandas as pd
 from tailjax._diagnostics import muted
 from tailjax.files.frames.floats import Floats
 from tailjax.market.market import Market, changed
+from tailjax.numerics.status import words
 from tailjax.portfolio import valuing
 from tailjax.portfolio.book import Book
+from tailjax.portfolio.matching.stand_ins import as_priced
 from tailjax.portfolio.portfolio import Portfolio, book_of
 
 _OWN_COLUMNS = ("type", "currency")
@@ -29,6 +33,11 @@ def rows_of(book: Book) -> pd.DataFrame:
     if book.in_money and (book.measure == "quantity" or source.market.kind == "prices"):
         measure, amount = "quantity", valued["quantity"].to_numpy()
         terms["multiplier"] = (source.size / source.currencies.scale)[line]
+    if "stand_in" in terms:
+        priced = as_priced(source.lines, source.options.types, source.factors.columns["prices"])
+        types = priced.term("type", "stock").astype(object).to_numpy()[line]
+        terms["stand_in_type"] = pd.Series(types).where(terms["stand_in"].notna())
+    terms["left_out"] = pd.Series(True, terms.index).mask(np.isnan(source.left_out[line]))
     records = terms.drop(columns=list(_OWN_COLUMNS), errors="ignore").to_dict("index").values()
     filled = [{name: x for name, x in row.items() if pd.notna(x) and x != ""} for row in records]
     return pd.DataFrame(
@@ -42,6 +51,7 @@ def rows_of(book: Book) -> pd.DataFrame:
             "price": valued["price"],
             "value": valued["value"],
             "level": _levels(book),
+            "status": words(book.faults)[book.periods.held.period],
             "terms": [json.dumps(row, default=str) for row in filled],
         }
     )
@@ -65,20 +75,39 @@ def checksums(book: Book) -> pd.Series:
 
 def book_of_rows(rows: pd.DataFrame, market: Market, like: Book, currency: str | None) -> Book:
     """The book of stored rows, valued as `like` is. With a `date`, each is held from then on."""
-    table = pd.DataFrame([json.loads(text) for text in rows["terms"]], rows.index)
-    for name in rows.columns.intersection([*_OWN_COLUMNS, "date"]):
-        if rows[name].notna().any():
-            table[name] = rows[name]
-    measure = rows["measure"].iloc[0]
-    table = table.assign(portfolio=rows["series"], asset=rows["asset"], **{measure: rows["amount"]})
+    lines = [_as_line(row, currency) for row in rows.to_dict("records")]
+    table = pd.DataFrame(lines).dropna(axis=1, how="all")
+    stand_ins = {line["asset"]: line["stand_in"] for line in lines if "stand_in" in line}
+    table = table.drop(columns="stand_in", errors="ignore")
+    headings = list(map(str, table))
     holdings = Portfolio(
-        table.reset_index(drop=True),
+        table,
         currency=currency,
         over_time="date" in table,
-        columns={name: name for name in map(str, table)},
+        columns={name: name for name in headings},
+        units={name: "fraction" for name in headings if table[name].dtype.kind in "fi"},
+        stand_ins=stand_ins,
+        time_decay=like.source.options.time_decay,
     )
     with muted():
         return book_of(market, holdings)
+
+
+def _as_line(row: Mapping[Any, Any], base: str | None) -> dict[str, Any]:
+    """A stored row as the line of holdings that it was priced as."""
+    terms: dict[str, Any] = json.loads(row["terms"])
+    line = {"portfolio": row["series"], "date": row.get("date")}
+    if terms.pop("left_out", False):
+        return line | {
+            "asset": "left out",
+            "type": "cash",
+            "currency": base,
+            row["measure"]: row["value"],
+        }
+    line |= {"asset": row["asset"], "type": terms.pop("stand_in_type", row["type"])}
+    if "stand_in" in terms:  # which another day's line of the same asset need not have
+        line["asset"] = f"{row['asset']} as {terms['stand_in']}"
+    return line | {"currency": row["currency"], row["measure"]: row["amount"]} | terms
 
 
 def restated(
@@ -91,8 +120,9 @@ def restated(
     """
     then = book_of_rows(rows, changed(market, as_of=priced_on), like, currency)
     levels = pd.Series(_levels(then), valuing.described(then)["asset"].map(str)).dropna()
-    ratios = rows["asset"].map(levels[~levels.index.duplicated()]) / rows["level"]
-    is_rescaled = rows["type"].isin(_SPLIT_WITH_THEIR_ASSET) & (rows["measure"] == "quantity")
+    lines = pd.DataFrame([_as_line(row, currency) for row in rows.to_dict("records")], rows.index)
+    ratios = lines["asset"].map(levels[~levels.index.duplicated()]) / rows["level"]
+    is_rescaled = lines["type"].isin(_SPLIT_WITH_THEIR_ASSET) & (rows["measure"] == "quantity")
     ratios = ratios.where(is_rescaled & (ratios > 0) & (market.kind == "prices"), 1.0)
 
     def with_strike(text: str, ratio: float) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import tailjax
 from tailjax.cli import settings
 from tailjax.cli.commands import report
 from tailjax.cli.main import main
@@ -62,7 +63,7 @@ def test_the_examples_settings_are_those_that_init_guesses(capsys):
     Path("fund/tailjax.toml").unlink()
     assert command("init fund --currency EUR --as-of 2026-09-30") == 0
     assert tomllib.loads(Path("fund/tailjax.toml").read_text()) == tomllib.loads(shipped)
-    assert "Equity 15,069,676 EUR 8 100% ok" in " ".join(capsys.readouterr().out.split())
+    assert "Equity 15,069,676 EUR 8 100.0% ok" in " ".join(capsys.readouterr().out.split())
 
 
 def test_settings_are_written_as_toml_that_reads_back():
@@ -231,6 +232,33 @@ def test_a_history_that_excel_saved_is_added_to_but_not_by_a_stale_forecast(monk
         ["2026-09-30", "B", "stale"],
     ]
     assert history["VaR"][0] == 1234.5
+
+
+def test_stand_ins_and_lines_left_out_have_their_outcomes_and_are_no_trades(capsys):
+    Path("holdings.csv").write_text(
+        "asset,quantity,value\nALFA,1000,\nPRIVATE,3,50000\nSEED,1,100\nCLAIM,9,400\n"
+    )
+    Path("mine.csv").write_text("asset,stand_in\nCLAIM,cash\n")
+    more = "--stand-ins PRIVATE=BRVO --stand-ins mine.csv --most-unpriced 0.01"
+    assert command(f"init . {FLAGS} {more}") == 0
+    assert "99.9% ok" in " ".join(capsys.readouterr().out.split())
+    assert [command(f"run . --as-of {day:%F}") for day in DATES[-2:]] == [0, 0]
+    gain = 1000 * PRICES["ALFA"].diff().iloc[-1] + 50000 * PRICES["BRVO"].pct_change().iloc[-1]
+    assert stored("outcomes").loc[0, ["loss", "status"]].tolist() == [pytest.approx(-gain), "ok"]
+    change = table("explain --settings tailjax.toml").loc[0, ["VaR_before", "VaR"]]
+    assert change.tolist() == pytest.approx(stored("forecasts")["VaR"].tolist())
+
+
+def test_a_curve_is_set_by_a_flag_and_read_back_from_the_settings():
+    yields = 0.03 + pd.DataFrame(_steps.cumsum(0) / 100, DATES, ["short", "long"])
+    yields.to_csv("yields.csv")
+    Path("holdings.csv").write_text(
+        "asset,type,quantity,coupon,maturity\nGOV,bond,1e6,0.03,2031-08-15\n"
+    )
+    assert command(f"init . {FLAGS} --curves GOV=2:short,10:long") == 0
+    market = tailjax.Market(PRICES, yields=yields, curves={"GOV": {2: "short", 10: "long"}})
+    expected = tailjax.Portfolio("holdings.csv").valued(market)["value"].item()
+    assert table("forecast --settings tailjax.toml")["value"].item() == pytest.approx(expected)
 
 
 def test_a_second_statement_is_not_dropped_in_silence(capsys):

@@ -79,6 +79,29 @@ def test_a_limit_that_doesnt_fit_is_refused(columns, message):
         limits(**columns)
 
 
+@pytest.mark.parametrize("currency", ["USD", None])
+def test_a_benchmarks_currency_is_given_or_in_doubt(currency):
+    market = Market(
+        PRICES.assign(B=50 * PRICES["A"]), fx=PRICES[["B"]].set_axis(["EURUSD"], axis=1)
+    )
+    tracker = Portfolio({"asset": ["A"], "value": 1e7, "currency": "USD"}, currency="EUR")
+    limit = {"portfolio": ["*"], "measure": "relative_VaR", "limit": 2}
+    how = {"method": "historical", "benchmark": "B", "benchmark_currency": currency}
+    row = tailjax.limits(market, limit, portfolio=tracker, **how).iloc[0]
+    assert row["status"] == ("ok" if currency else "ambiguous")
+    assert (row["amount"] == pytest.approx(1)) == bool(currency)
+
+
+def test_a_scenario_is_found_in_any_case_and_must_move_something():
+    fund = Portfolio({"portfolio": ["a", "b"], "asset": ["A", "B"], "value": 1e6})
+    limit = {"portfolio": ["*"], "measure": "a  FALLS", "limit": 2e5}
+    table = tailjax.limits(
+        Market(PRICES), limit, portfolio=fund, scenarios={"A falls": {"A": -0.1}}
+    )
+    assert table["amount"].tolist() == pytest.approx([1e5, 0])
+    assert table["status"].tolist() == ["ok", "incomplete"]
+
+
 def test_days_with_a_loss_and_no_var_are_counted():
     returns = PRICES["A"].pct_change()
     var = pd.Series(0.02, DATES).mask(DATES.isin(DATES[[0, 1, 2, 100, 200, -1]]))

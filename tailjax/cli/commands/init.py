@@ -88,7 +88,15 @@ def _files(folder: Path, chosen: Settings, comments: Comments) -> Settings:
             names = names_by_role.setdefault(role, [])
             names.append(_with_date_field(name))
     files: Settings = {}
-    for role in (*_OF_SERIES, "positions", "limits", "scenarios", "benchmark", "history"):
+    for role in (
+        *_OF_SERIES,
+        "positions",
+        "limits",
+        "scenarios",
+        "benchmark",
+        "stand_ins",
+        "history",
+    ):
         names = list(dict.fromkeys(names_by_role.pop(role, [])))
         is_chosen = role in chosen or (role == "positions" and "weights" in chosen)
         if is_chosen or (len(names) > 1 and role not in _OF_SERIES):
@@ -115,6 +123,8 @@ def _role(path: Path, name: str) -> str:
         headings = set(records.headings(path))
         if {"measure", "limit"} <= headings or re.search(r"\blimits?\b", name):
             return "limits"
+        if "stand_in" in headings:
+            return "stand_ins"
         if "scenario" in headings or "scenario" in name:
             return "scenarios"
     by_name = next((role for role, x in _BY_NAME.items() if re.search(x, name)), None)
@@ -175,20 +185,26 @@ def _shared_choices(paths: list[Path], job: ReadOptions, column: object) -> Sett
 
 
 def _values(book: Book) -> pd.DataFrame:
-    """Each portfolio's value, and how many of its holdings are priced, to check by eye."""
+    """Each portfolio's value and the share of it that is priced, to check against a statement."""
     holdings = valuing.valued(book)
-    owners = holdings.iloc[:, 0]
-    is_priced = holdings["price"].notna()
-    counts = is_priced.groupby(owners, sort=False).agg(["sum", "size"]).reindex(book.row_labels)
-    values = holdings["value"].groupby(owners, sort=False).sum().reindex(book.row_labels)
+    portfolios = book.latest().periods.held
+    has_no_value = np.asarray(holdings["value"].isna(), float)
+    left_out = np.zeros(len(book))
+    if book.pricing.left_out is not None:
+        left_out = book.unpriced_shares(book.periods.latest)
+    # What a line with neither a price nor a value is worth can't be told, so those are counted.
+    priced = [
+        f"all but {count:,.0f} of the lines" if count else f"{1 - share:.1%}"
+        for count, share in zip(portfolios.sums(has_no_value), left_out, strict=True)
+    ]
     table = {
-        "value": values,
+        "value": portfolios.sums(holdings["value"].fillna(0).to_numpy()),
         "currency": np.asarray(book.currency),
-        "holdings": counts["size"],
-        "priced": (counts["sum"] / counts["size"]).map("{:.0%}".format),
+        "lines": np.diff(portfolios.edges),
+        "priced": priced,
         "status": words(book.faults),
     }
-    return pd.DataFrame(table).reset_index()
+    return pd.DataFrame(table, book.row_labels).reset_index()
 
 
 def _write(path: Path, chosen: Settings, comments: Comments) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,14 @@ from tailjax._types import Client, File, Table
 from tailjax.engine import running
 from tailjax.engine.running import keeping_diagnostics
 from tailjax.errors import InputError
-from tailjax.files.frames.labels import show, show_some
+from tailjax.files.frames.labels import folded, show, show_some
 from tailjax.files.records import records
+from tailjax.market.currencies import currency_of
 from tailjax.market.market import Market
 from tailjax.portfolio import trades
 from tailjax.portfolio.book import Book
 from tailjax.portfolio.coverage import coverage_of
+from tailjax.portfolio.lines import Lines
 from tailjax.portfolio.portfolio import Portfolio, trade_lines
 from tailjax.portfolio.scenarios.crises import CRISES, Given, as_mapping
 from tailjax.verbs import inputs
@@ -52,6 +55,7 @@ def limits(
     method: MethodChoice = "auto",
     scenarios: Given | None = None,
     benchmark: Portfolio | str | None = None,
+    benchmark_currency: str | None = None,
     client: Client | None = None,
 ) -> pd.DataFrame:
     """Hold each portfolio's risk against its limits. The rest is as in `forecast`.
@@ -65,6 +69,8 @@ def limits(
         benchmark: an asset, or a `Portfolio` with one for all or one of each portfolio's name. It
             is scaled to each one's value. relative_VaR is a VaR over its VaR, and active_VaR is
             the VaR of the difference.
+        benchmark_currency: of the benchmark's lines that name none. By default a line has the
+            currency that its asset has in the holdings.
 
     Returns:
         The limits, with amount; used, the amount over the limit; breached, which an amount that
@@ -77,7 +83,8 @@ def limits(
         [False, False]
     """
     book = inputs.book_for(data, portfolio)
-    return limits_table(book, as_method(method), limits, scenarios, benchmark, client)
+    method = as_method(method)
+    return limits_table(book, method, limits, scenarios, benchmark, client, benchmark_currency)
 
 
 def limits_table(
@@ -87,16 +94,19 @@ def limits_table(
     scenarios: Given | None = None,
     benchmark: Portfolio | str | None = None,
     client: Client | None = None,
+    benchmark_currency: str | None = None,
 ) -> pd.DataFrame:
     """A book's limits, with how much of each is used."""
     table = _for_each(_read(limits), book.row_labels)
     _require_units(table, book)
     table = table.drop(columns="limit_unit")
     is_forecast = table["measure"].isin([*_OWN, *_RELATIVE])
+    is_relative = table["measure"].isin(_RELATIVE)
+    reference = _benchmark_lines(book, benchmark, benchmark_currency) if is_relative.any() else None
     parts = []
     for _, rows in table[is_forecast].groupby(["p", "days"]):
         risk = partial(next_day, p=rows["p"].iloc[0], method=method, client=client)
-        parts += _forecast_amounts(rows, book.over(int(rows["days"].iloc[0])), benchmark, risk)
+        parts += _forecast_amounts(rows, book.over(int(rows["days"].iloc[0])), reference, risk)
     if not is_forecast.all():
         parts += _stress_amounts(table[~is_forecast], book, scenarios, client)
     results = pd.concat(parts).sort_index()
@@ -194,12 +204,12 @@ def _is_history_short(limits: pd.DataFrame, book: Book, method: Method) -> pd.Se
 def _forecast_amounts(
     limits: pd.DataFrame,
     book: Book,
-    benchmark: Portfolio | str | None,
+    benchmark: Lines | None,
     risk: Callable[[Book], pd.DataFrame],
 ) -> list[pd.DataFrame]:
     """The amounts of limits that share their p and days, a table for each measure."""
     own = relative = risk(book)
-    if limits["measure"].isin(_RELATIVE).any():
+    if benchmark is not None and limits["measure"].isin(_RELATIVE).any():
         relative = _relative(own, book, benchmark, risk)
     return [
         _amounts(rows, own if measure in _OWN else relative, str(measure))
@@ -212,17 +222,29 @@ def _stress_amounts(
 ) -> list[pd.DataFrame]:
     """The amounts of limits on stress losses, a table for each scenario."""
     known = {**as_mapping(CRISES), **as_mapping({} if scenarios is None else scenarios)}
-    if unknown := set(limits["measure"]) - set(known):
+    spelt = {folded(name): x for name, x in known.items()}
+    needed = {name: known.get(name, spelt.get(folded(name))) for name in limits["measure"]}
+    if unknown := [name for name, scenario in needed.items() if scenario is None]:
         raise InputError(
             f"the measure {show_some(unknown)} is none of {', '.join(_OWN + _RELATIVE)}, and "
             "no scenario."
         )
-    needed = {x: known[x] for x in limits["measure"]}
-    lost = running.run(replace(stress_job(book, needed), client=client)).set_index("series")
-    return [
-        _amounts(rows, lost[lost["scenario"] == name], "loss")
-        for name, rows in limits.groupby("measure")
-    ]
+    job = stress_job(book, cast(Given, needed))
+    lost = running.run(replace(job, client=client)).set_index("series")
+    is_unreached = (lost["reached"] == 0) & (lost["status"] == "ok")
+    lost["status"] = lost["status"].mask(is_unreached, "incomplete")
+    parts = []
+    for name, rows in limits.groupby("measure"):
+        of_scenario = lost["scenario"] == name
+        if len(
+            names := lost.index[of_scenario & is_unreached].intersection(rows["portfolio"].tolist())
+        ):
+            message = (
+                f"{show(name)} moves nothing of {show_some(names)}, so its limit tests nothing."
+            )
+            warn("shock_unused", message, [name])
+        parts.append(_amounts(rows, lost[of_scenario], "loss"))
+    return parts
 
 
 def _amounts(limits: pd.DataFrame, results: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -238,24 +260,40 @@ def _amounts(limits: pd.DataFrame, results: pd.DataFrame, column: str) -> pd.Dat
     return pd.DataFrame({"amount": results[column], "status": status})
 
 
-def _relative(
-    own: pd.DataFrame,
-    book: Book,
-    benchmark: Portfolio | str | None,
-    risk: Callable[[Book], pd.DataFrame],
-) -> pd.DataFrame:
+def _benchmark_lines(book: Book, benchmark: Portfolio | str | None, currency: str | None) -> Lines:
+    """The benchmark as lines to set beside the book's. A currency that is left open is a doubt."""
     if benchmark is None:
         raise InputError(
             f"relative_VaR and active_VaR need a benchmark. Give {option('benchmark')}."
         )
-    if "value" not in own:
-        return own
     if not isinstance(benchmark, Portfolio):
         benchmark = Portfolio({benchmark: 1.0}, measure="weight")
-    lines = trade_lines(book, benchmark, inherited=("currency",))
-    if book.in_money:  # it is scaled to each portfolio's value, so weights may as well be money
-        lines = [replace(x, measure="value") if x.measure == "weight" else x for x in lines]
-    count, both = len(book), book.plus(lines)
+    (lines,) = trade_lines(book, benchmark, inherited=())
+    if currency is not None:
+        currency_of(currency)  # which refuses what is none
+        currencies = lines.term("currency", "").astype(object).replace("", currency)
+        lines = replace(lines, terms=lines.terms.assign(currency=pd.Categorical(currencies)))
+    lines = book.source.completed(lines, ("currency",))
+    if book.in_money and lines.measure == "weight":  # it is scaled to each portfolio's value
+        lines = replace(lines, measure="value")
+    is_open = np.asarray(lines.term("currency", "") == "")
+    if is_open.any() and book.source.market.fx is not None and book.source.currencies.base:
+        doubt = (
+            f"nothing says which currency the benchmark's {show_some(lines.asset_names[is_open])} "
+            f"is in. Give {option('benchmark_currency')}."
+        )
+        warn("limit_unchecked", doubt, lines.asset_names[is_open])
+        return replace(lines, doubts=(*lines.doubts, doubt))
+    return lines
+
+
+def _relative(
+    own: pd.DataFrame, book: Book, benchmark: Lines, risk: Callable[[Book], pd.DataFrame]
+) -> pd.DataFrame:
+    """The relative and the active VaR of each portfolio that has a benchmark, and their status."""
+    if "value" not in own:
+        return own
+    count, both = len(book), book.plus([benchmark])
     names, which = both.names, np.zeros(count, np.intp)
     if len(both) > count + 1:
         which = names[count:].get_indexer(names[:count])
