@@ -158,7 +158,7 @@ MARKET = (
     switch("--log-returns", "turn prices into log returns"),
     file("--fx", "rates, headed like EURUSD", action="append"),
     Flag("--pair", "what a column of those is, such as DEXUSEU=EURUSD; may be repeated",
-         metavar="HEADING=PAIR", type=pair, action="append"),
+         metavar="HEADING=PAIR", type=pair, action="append", dest="pairs"),
     file("--yields", "that bonds are priced by", action="append"),
     Flag("--yields-unit", "of those", "fraction", choices=["fraction", "percent"]),
     Flag("--curves", "a curve's columns of those, such as UST=2:DGS2,10:DGS10; may be repeated",

@@ -87,7 +87,7 @@ def load_market(options: Namespace) -> Market:
         data, bars = read_with_bars(options.files, column, job)
     names = (*_OF_MARKET, *_TABLES, "index")
     keywords: dict[str, Any] = {name: getattr(options, name, None) for name in names}
-    keywords.update(pairs=dict(options.pair or ()), guess=options.settings is None)
+    keywords.update(pairs=dict(options.pairs or ()), guess=options.settings is None)
     keywords["curves"] = dict(options.curves) if options.curves else None
     for role in (*_TABLES, "index"):
         if isinstance(keywords[role], list | Path):

@@ -50,7 +50,8 @@ def setting_line(path: Path, value: object) -> str:
         nested = {name: nested}
     *tables, name = (x if x.isascii() and x.isidentifier() else _in_toml(x) for x in path)
     line = f"{name} = {_in_toml(value)}"
-    in_file = f"{line} under {'.'.join(tables)}" if tables else line
+    tables = tables if path[0] == "pairs" else ["holdings", *tables]
+    in_file = f"{line} under [{'.'.join(tables)}]"
     flag = f", or {option('columns', nested)}" if path[0] == "columns" else ""
     return either(option(path[0], nested), f"{in_file} in the settings{flag}")
 

@@ -137,6 +137,19 @@ def as_in_history(book: Book, forecasts: pd.DataFrame) -> tuple[Book, pd.DataFra
     return replace(book, faults=faults.astype(book.faults.dtype)), forecasts
 
 
+def _traded(before: pd.DataFrame, day: str, book: Book) -> Book:
+    """The book's portfolios, trading from the stored holdings of a `day` to today's."""
+    assert book.dates is not None
+    market, currency, now = book.source.market, book.source.currencies.base, held.rows_of(book)
+    if before["measure"].iloc[0] != now["measure"].iloc[0]:
+        raise InputError("they are in another measure.")
+    parts = [now.assign(date=f"{book.dates[-1]:%Y-%m-%d}")]
+    if len(before := before[before["series"].isin(now["series"])]):
+        parts.insert(0, held.restated(before, day, market, book, currency).assign(date=day))
+    both = pd.concat([part.astype(object) for part in parts], ignore_index=True)
+    return held.book_of_rows(both, market, book, currency).over(book.days)
+
+
 def explained(
     store: Store, book: Book, method: Method, p: float, since: str | None = None
 ) -> pd.DataFrame | None:
@@ -150,15 +163,12 @@ def explained(
     runs = runs[runs["as_of"] <= (since or today)]
     if runs.empty or (before := store.read("holdings", runs["as_of"].iloc[-1])).empty:
         return None
-    day, market, now = runs["as_of"].iloc[-1], book.source.market, held.rows_of(book)
-    currency = book.source.currencies.base
-    before = before[before["series"].isin(now["series"])]
-    if len(before):
-        before = held.restated(before, day, market, book, currency)
-    both = pd.concat([before.assign(date=day), now.assign(date=today)], ignore_index=True)
-    if both["measure"].nunique() > 1:
-        raise InputError(f"the holdings of {day} are in another measure than those of {today}.")
-    traded = held.book_of_rows(both, market, book, currency).over(book.days)
+    day, currency = runs["as_of"].iloc[-1], book.source.currencies.base
+    try:
+        traded = _traded(before, day, book)
+    except InputError as error:
+        warn("not_stored", f"the holdings of {day} can't be valued today: {error}")
+        return None
     table = explain_table(traded, method, p, day).reindex(book.row_labels.map(str))
     table["status"] = np.where(book.faults == 0, table["status"], words(book.faults))
 

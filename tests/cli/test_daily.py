@@ -117,7 +117,7 @@ def test_run_asks_for_a_new_column_and_init_adds_it_to_what_was_set(capsys):
     assert command(f"init . {FLAGS} --as-of 2026-09-30") == 0
     Path("holdings.csv").write_text("portfolio,asset,quantity,name\nA,ALFA,1000,Alfa plc\n")
     assert command("run .") == 2
-    assert 'name = "tag"' in capsys.readouterr().err
+    assert 'name = "tag" under [holdings.columns]' in capsys.readouterr().err
     assert not Path("tailjax.db").exists()
     assert (command("init ."), command("run .")) == (0, 0)
     assert stored("forecasts")["VaR"].item() == pytest.approx(var_of("ALFA", 1000))
@@ -259,6 +259,41 @@ def test_a_curve_is_set_by_a_flag_and_read_back_from_the_settings():
     market = tailjax.Market(PRICES, yields=yields, curves={"GOV": {2: "short", 10: "long"}})
     expected = tailjax.Portfolio("holdings.csv").valued(market)["value"].item()
     assert table("forecast --settings tailjax.toml")["value"].item() == pytest.approx(expected)
+
+
+def test_init_tells_files_apart_by_what_they_hold(capsys):
+    Path("holdings.csv").rename("export.csv")
+    Path("prices.csv").rename("a.csv")
+    PRICES[["BRVO"]].set_axis(["EURJPY"], axis=1).to_csv("b.csv")
+    Path("c.csv").write_text("portfolio;measure;limit\n*;VaR;1000\n")
+    assert command("init .") == 0
+    chosen = tomllib.loads(Path("tailjax.toml").read_text())
+    roles = [chosen[x] for x in ("prices", "fx", "limits", "positions")]
+    assert roles == [["a.csv"], ["b.csv"], "c.csv", "export.csv"]
+    Path("tailjax.toml").unlink()
+    Path("other.csv").write_text(HOLDINGS)
+    assert command("init .") == 2
+    assert "Add --positions FILE" in capsys.readouterr().err
+
+
+def test_weights_have_outcomes_as_shares():
+    Path("holdings.csv").write_text("asset,weight\nALFA,0.25\nBRVO,0.75\n")
+    assert command(f"init . {FLAGS}") == 0
+    assert [command(f"run . --as-of {day:%F}") for day in DATES[-2:]] == [0, 0]
+    loss = -PRICES.pct_change().iloc[-1] @ [0.25, 0.75]
+    assert stored("outcomes")["loss"].item() == pytest.approx(loss)
+
+
+def test_a_split_between_quoted_and_adjusted_closes_is_no_loss():
+    for day, shares in ((DATES[-2], 1), (DATES[-1], 4)):
+        quoted = PRICES["ALFA"] * np.where(DATES[-1] > DATES, 4, 1)
+        closes = {"Close": quoted, "Adj Close": PRICES["ALFA"] * 4 / shares}
+        pd.DataFrame({"Ticker": "ALFA"} | closes).loc[:day].to_csv("prices.csv")
+        Path("holdings.csv").write_text(f"asset,quantity\nALFA,{100 * shares}\n")
+        assert command(f"init . {FLAGS}") == command(f"run . --as-of {day:%F}") == 0
+    loss = -400 * PRICES["ALFA"].diff().iloc[-1]
+    assert stored("outcomes").loc[0, ["loss", "status"]].tolist() == [pytest.approx(loss), "ok"]
+    assert table("explain --settings tailjax.toml")["trades"].item() == pytest.approx(0, abs=1e-6)
 
 
 def test_a_second_statement_is_not_dropped_in_silence(capsys):

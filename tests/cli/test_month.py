@@ -53,19 +53,20 @@ def tables_on(day):
 def holdings_on(day):
     shares = 2 if day >= SPLIT else 1
     call = {"strike": 160 / shares, "expiry": "2027-06-18", "volatility": 0.25, "multiplier": 100}
+    bond = {"coupon": 0.03, "maturity": "2031-08-15", "day_count": "30e/360"}
     lines = [
         ("Growth", "ALFA", "stock", (9000 if day >= TRADE else 1000) * shares, "USD", {}),
         ("Growth", "ALFA", "call", -10 * shares, "USD", call),
         ("Growth", "IDX", "future", -1, "USD", {"multiplier": 50}),
         ("Growth", "EUR", "cash", 5e4 + 100 * day.day, "EUR", {}),
         ("Old", "BRVO", "stock", 5000, "EUR", {}),
-        ("Old", "EUR_5Y", "bond", 1e6, "EUR", {"coupon": 0.03, "maturity": "2031-08-15"}),
+        ("Old", "EUR_5Y", "bond", 1e6, "EUR", bond),
         ("New", "BRVO", "stock", 700, "EUR", {}),
     ]
     names = ["portfolio", "asset", "type", "quantity", "currency"]
     is_open = {"Growth": True, "Old": day < CLOSED, "New": day >= OPENED}
     rows = [dict(zip(names, x, strict=False)) | x[-1] for x in lines if is_open[x[0]]]
-    return pd.DataFrame(rows).reindex(columns=[*names, *call, "coupon", "maturity"])
+    return pd.DataFrame(rows).reindex(columns=[*names, *call, *bond])
 
 
 def deliver(folder, day, holdings=None):
@@ -112,7 +113,10 @@ def folder(tmp_path_factory):
     )
     (folder / "scenarios.csv").write_text("scenario,factor,move\nCrash,prices,-0.2\n")
     deliver(folder, MONTH[0])
-    assert main(f"init {folder} --currency EUR --method historical -p {P}".split()) == 0
+    assert (
+        main(f"init {folder} --currency EUR --method historical -p {P} --no-time-decay".split())
+        == 0
+    )
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(run_command.report, "write_page", lambda *_, **__: None)
         for day in MONTH.drop([MISSED, AT_ONCE]):
@@ -174,7 +178,11 @@ def test_the_store_has_the_twins_figures(folder, twin, table, column, expected):
     rows = stored(folder, table).drop_duplicates(["as_of", "series"] if table == "limits" else None)
     twin = twin.dropna(subset=expected).sort_values(["as_of", "series"])
     assert rows[["as_of", "series"]].to_numpy().tolist() == twin.iloc[:, :2].to_numpy().tolist()
-    np.testing.assert_allclose(rows[column], twin[expected], rtol=1e-8)
+    # An outcome steps a bond's maturity back by actual/365, which is up to 1/360 of a year from
+    # 30E/360 at a month's end. On 1e6 of face and a move of 10 basis points that is below 3.
+    slack = np.where((table == "outcomes") & (rows["series"] == "Old"), 3, 0)
+    errors = np.abs(rows[column].to_numpy() - twin[expected].to_numpy())
+    np.testing.assert_array_less(errors, slack + 1e-8 * twin[expected].abs())
     assert set(rows["status"]) == {"ok"}
 
 
@@ -201,11 +209,9 @@ def test_the_backtest_is_of_what_was_published_and_counts_the_missed_day(folder,
 
 @pytest.mark.parametrize("day", [TRADE, SPLIT, OPENED])
 def test_explain_starts_from_what_was_held_and_published(folder, twin, day):
-    got = table(folder, f"explain --as-of {day:%F}") if day >= SPLIT else None
-    if got is None:  # the statement of that day is in the shares of that day
-        deliver(folder, day)
-        got = table(folder, f"explain --as-of {day:%F}")
-        deliver(folder, MONTH[-1])
+    deliver(folder, day)  # for that day's statement is in that day's shares
+    got = table(folder, f"explain --as-of {day:%F}")
+    deliver(folder, MONTH[-1])
     var = twin.pivot(index="as_of", columns="series", values="VaR").loc[: f"{day:%F}"].fillna(0)
     np.testing.assert_allclose(got["VaR_before"], var.iloc[-2][got.index], rtol=1e-8)
     np.testing.assert_allclose(got["VaR"], var.iloc[-1][got.index], rtol=1e-8)

@@ -29,16 +29,19 @@ from tailjax.store import history
 Comments = dict[tuple[str, ...], str]
 
 _TABLES = r"\.(csv|tsv|txt|dat|xlsx?|xlsm|parquet|gz|bz2|xz|zip)$"
-# What a file is, by the first of these that its name has. Only the last three must hold series.
+# What a file is, by the first of these that its name has. The last four are of series.
 _BY_NAME = {
     "benchmark": r"benchmark",
-    "positions": r"holding|position|portfolio|statement|trade|transaction|activity|weight",
+    "positions": r"^(?!.*price).*(holding|position|portfolio|statement|weight)",
+    "trades": r"^(?!.*price).*(trade|transaction|activity)",
     "volatilities": r"\bvol(s|atilit\w+)?\b",
     "yields": r"yield|curve|interest|treasury|spread",
     "fx": r"fx|forex|\brates?\b|exchange|currenc",
+    "prices": r"price|close|quote",
 }
 _OTHERS = ("fx", "yields", "volatilities")
 _OF_SERIES = ("prices", *_OTHERS)
+_OF_ONE_FILE = ("positions", "limits", "scenarios", "benchmark", "stand_ins", "history")
 _FEWEST_ROWS = 30  # of a file of series
 _DATES_IN_NAMES = {r"\d{4}-\d\d-\d\d": "{date}", r"(?<!\d)(19|20)\d{6}(?!\d)": "{date:%Y%m%d}"}
 _HEADER = """\
@@ -78,65 +81,57 @@ def _options_of(chosen: Settings, folder: Path) -> Namespace:
 
 def _files(folder: Path, chosen: Settings, comments: Comments) -> Settings:
     """The files for each role that is not yet `chosen`, from among those that have none."""
-    taken = {x.resolve() for x in input_files(_options_of(chosen, folder))}
-    names_by_role: dict[str, list[str]] = {}
+    taken = {path.resolve() for path in input_files(_options_of(chosen, folder))}
+    candidates: dict[str, list[str]] = {}
     for path in sorted([*folder.glob("*"), *folder.glob("*/*")]):
         name = path.relative_to(folder).as_posix()
         is_table = re.search(_TABLES, name.lower()) and not re.search(r"(^|/)[.~]", name)
         if is_table and path.is_file() and path.resolve() not in taken:
-            role = _role(path, name)
-            names = names_by_role.setdefault(role, [])
-            names.append(_with_date_field(name))
+            candidates.setdefault(_role(path, name), []).append(_with_date_field(name))
+    for role in ("trades", "unknown"):  # which are the holdings only for want of a likelier file
+        if "positions" not in candidates and role in candidates:
+            candidates["positions"] = candidates.pop(role)
+    roles = {*chosen, "positions"} if "weights" in chosen else set(chosen)
     files: Settings = {}
-    for role in (
-        *_OF_SERIES,
-        "positions",
-        "limits",
-        "scenarios",
-        "benchmark",
-        "stand_ins",
-        "history",
-    ):
-        names = list(dict.fromkeys(names_by_role.pop(role, [])))
-        is_chosen = role in chosen or (role == "positions" and "weights" in chosen)
-        if is_chosen or (len(names) > 1 and role not in _OF_SERIES):
-            names_by_role.setdefault("", []).extend(names)
-        elif names:
+    for role in (x for x in (*_OF_SERIES, *_OF_ONE_FILE) if x in candidates and x not in roles):
+        names = list(dict.fromkeys(candidates[role]))
+        if role in _OF_SERIES or len(names) == 1:
             files[role] = names if role in _OF_SERIES else names[0]
-    if unused := names_by_role.get(""):
-        warn("table_unused", f"these files are not used: {show_some(unused, 20)}.", unused)
-        comments[()] += f"Not used: {', '.join(unused)}\n"
-    for role, what in (("prices", "prices"), ("positions", "holdings")):
-        if not {role, "weights" if role == "positions" else role} & {*files, *chosen}:
+            del candidates[role]
+    unused = {name for names in candidates.values() for name in names}
+    if unused := unused - {name for name in chosen.values() if isinstance(name, str)}:
+        warn("table_unused", f"these files are not used: {show_some(sorted(unused), 20)}.", unused)
+        comments[()] += f"Not used: {', '.join(sorted(unused))}\n"
+    for role in ("prices", "positions"):
+        if role not in roles and role not in files:
             raise InputError(
-                f"can't tell which file of {folder} has the {what}. Add --{role} FILE."
+                f"can't tell which file of {folder} has the {role}. Add --{role} FILE."
             )
     return files
 
 
 def _role(path: Path, name: str) -> str:
-    """The setting that a file is for, by its headings, its name and its shape. "" if none."""
+    """What a file is for, by its headings, its name and its shape."""
     if history.is_history(path):
         return "history"
     name = re.sub(r"[\W_\d]+", " ", name.lower())
+    headings: set[str] = set()
     with muted(), suppress(InputError):
         headings = set(records.headings(path))
-        if {"measure", "limit"} <= headings or re.search(r"\blimits?\b", name):
-            return "limits"
-        if "stand_in" in headings:
-            return "stand_ins"
-        if "scenario" in headings or "scenario" in name:
-            return "scenarios"
-    by_name = next((role for role, x in _BY_NAME.items() if re.search(x, name)), None)
-    if by_name in ("benchmark", "positions") and "price" not in name:
+    if {"measure", "limit"} <= headings or re.search(r"\blimits?\b", name):
+        return "limits"
+    if "scenario" in headings or "scenario" in name:
+        return "scenarios"
+    if "stand_in" in headings:
+        return "stand_ins"
+    if by_name := next((role for role, x in _BY_NAME.items() if re.search(x, name)), None):
         return by_name
     with muted(), suppress(InputError):
         table = read_series(path, None, ReadOptions(""))
         if isinstance(table.index, pd.DatetimeIndex) and len(table) >= _FEWEST_ROWS:
-            return by_name if by_name in _OF_SERIES else "prices"
-    if by_name is None and re.search("price|close|quote", name):
-        return "prices"
-    return by_name or ("" if "readme" in name else "positions")
+            pairs = guessed(fx=table).settings.get("pairs", {}).values()
+            return "fx" if pairs and all(re.fullmatch("[A-Z]{6}", x) for x in pairs) else "prices"
+    return "unknown"
 
 
 def _with_date_field(name: str) -> str:
@@ -158,13 +153,14 @@ def _guess_reading(folder: Path, chosen: Settings, comments: Comments) -> None:
                 chosen.setdefault("reading", {}).setdefault(role, {}).update(choices)
         market = inputs.load_market(options)
         chosen["kind"] = market.kind
-        of_market = guessed(market.fx, market.yields, market.volatilities, dict(options.pair or ()))
+        of_market = guessed(
+            market.fx, market.yields, market.volatilities, dict(options.pairs or ())
+        )
         if "pairs" in of_market.settings:
-            chosen["pair"] = of_market.settings.pop("pairs")
+            chosen["pairs"] = of_market.settings["pairs"]
         for key, value in of_market.settings.items():
             chosen.setdefault(key, value)
-        for (key, *rest), reason in of_market.reasons.items():
-            comments["pair" if key == "pairs" else key, *rest] = reason
+        comments.update(of_market.reasons)
         of_holdings = inputs.portfolio_of_settings(options, guess=True).reading(market)
     chosen["holdings"] = of_holdings.settings
     comments.update({("holdings", *path): x for path, x in of_holdings.reasons.items()})

@@ -32,8 +32,8 @@ def run(options: Namespace) -> None:
     require_writable(store.path)
     require_writable(page)
     book = inputs.load_book(options)
-    if book.dates is None:
-        raise InputError("a daily run needs prices with dates.")
+    if book.dates is None or not book.dates.normalize().is_unique:
+        raise InputError("a daily run needs prices with dates, and at most one row for each day.")
     method = inputs.method(options)
     ps = list(dict.fromkeys(map(probability, options.p or [0.01])))
     forecasts = pd.concat(

@@ -24,6 +24,7 @@ from tailjax.verbs.forecasts.forecast import next_day
 from tailjax.verbs.forecasts.method import Method, MethodChoice, as_method, windows_of
 
 _AT_ONCE = 256
+_LEAST_SPLIT = 1.15  # a smaller adjustment of past prices is taken for dividends
 
 
 @keeping_diagnostics
@@ -78,6 +79,7 @@ def explain_table(
     number = now.periods.held_on(rows)
     begun, latest = number >= 0, now.latest()
     old_holdings = now.periods.only(now.periods.edges[:-1] + np.maximum(number, 0))
+    old_holdings = replace(old_holdings, held=_in_todays_shares(now, old_holdings.held, rows))
     with muted():
         before = risk(now.until(rows))
         before["VaR"] = before["VaR"].where(begun, 0)
@@ -99,6 +101,18 @@ def explain_table(
         "since": now.dates[rows - 1],
     }
     return pd.DataFrame(table).join(today.filter(["as_of", "currency"]))
+
+
+def _in_todays_shares(book: Book, held: Holdings, rows: int) -> Holdings:
+    """Dated quantities of the first `rows`, after any splits that the quoted prices show since."""
+    pricing = book.pricing
+    if pricing.quoted is None or book.periods.starts is None:
+        return held
+    splits = np.ones(len(book.moves.names) + 1)  # the last is for what has no risk factor
+    splits[: len(pricing.quoted)] = pricing.quoted[:, rows - 1] / pricing.quoted[:, -1]
+    splits[~(np.abs(np.log(splits)) > np.log(_LEAST_SPLIT))] = 1
+    is_share = pricing.linear[held.instrument]
+    return held.scaled(np.where(is_share, splits[pricing.level[held.instrument]], 1))
 
 
 def _growth_with_volatility(book: Book, rows: int, risk: Callable[[Book], pd.DataFrame]) -> Floats:
