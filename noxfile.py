@@ -18,7 +18,7 @@ def install(session, *groups):
 
 @nox.session
 def check(session):
-    """Run ruff, mypy and the tests."""
+    """Run ruff, mypy and the tests. Those of the report in a browser need Chromium on the PATH."""
     install(session, "lint", "test")
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")

@@ -303,15 +303,18 @@ PAGE_OUTPUT = (
 )
 REPORT = (
     Flag("--by", "of the holdings, to split the VaR by (default: the first tag)", metavar="COLUMN"),
-    Flag("--tails", "estimate's methods to compare, or your own FILE.py:NAME; the first is plotted "
-         f"(default {','.join(TAILS)})", metavar="METHODS", type=names, action="extend"),
-    Flag("--plots", f"how many series to plot, from 0 to {MOST_PLOTTED} (default {PLOTTED})",
+    Flag("--tails", "add estimate's methods side by side, or your own FILE.py:NAME",
+         metavar="METHODS", type=names, action="extend"),
+    Flag("--plots", f"plot the tails of so many series, from 0 to {MOST_PLOTTED}",
          metavar="COUNT", type=int),
-    Flag("--series", "plot this one; may be repeated", metavar="NAME", action="append"),
+    Flag("--series", "give this one a view, and plot its tail; may be repeated",
+         metavar="NAME", action="append"),
 )
 DAILY = (
     Flag("--statement-age", "weekdays by which dated holdings may lag the prices and not be stale "
          "(default 2, and 0 for a file a day)", metavar="DAYS", type=int),
     file("--history", "one made by --append, whose other days the store takes in"),
 )
+PERIODS = Flag("--horizon", "a record's return periods, in rows or as times (default 10,50,100y)",
+               metavar="PERIOD", type=horizons, action="extend")
 # fmt: on

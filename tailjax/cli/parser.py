@@ -91,8 +91,8 @@ COMMANDS = {
     ),
     "report": Command(
         "report",
-        "Write one HTML page: the risk, what drives it, failed backtests, and plots.",
-        (flags.FILES, *_REPORT, flags.STRICT, *flags.PAGE_OUTPUT),
+        "Write one HTML page: a fund's risk and what drives it, or a record's return levels.",
+        (flags.FILES, *_REPORT, flags.PERIODS, flags.STRICT, *flags.PAGE_OUTPUT),
     ),
 }
 

@@ -109,20 +109,6 @@ def test_the_commands_for_decisions_and_limits():
     assert breached == pytest.approx(lost["Balanced", "Yields rise 1%"], rel=1e-14)
 
 
-def test_the_report_opens_with_the_funds_page():
-    Path("limits.csv").write_text(Path("limits.csv").read_text().replace("400000", "300000"))
-    more = "--limits limits.csv --scenarios scenarios.csv --plots 0 --tails auto -o r.html"
-    assert main(f"report {FUND} {more}".split()) == 0
-    page = Path("r.html").read_text(encoding="utf-8")
-    first = page[page.index('id="summary"') : page.index("</section>")]
-    market, fund = tailjax.example_fund()
-    for amount in tailjax.forecast(market, portfolio=fund).next[["VaR", "ES", "value"]].stack():
-        assert f"{amount:,.0f}" in first
-    assert first.index("Balanced") < first.index("Equity")
-    assert all(x in first for x in ("breached", "Diversification", "technology", "Dollar falls"))
-    assert "SHA-256 of holdings.csv" in page
-
-
 def test_a_methods_options_reach_every_command_by_flag_or_by_set():
     market, fund = tailjax.example_fund()
     how = tailjax.Method("historical", window=250)

@@ -1,8 +1,8 @@
+"""The report's flags, on plain series and on weights. tests/report/ has its two pages."""
+
 import base64
 import io
-import re
 import sys
-from html import unescape
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,12 @@ from PIL import Image
 import tailjax
 from tailjax.cli.main import main
 from tailjax.report import gallery
+from tailjax.report.plots.subjects import padded
+from tailjax.report.wording import Wording
+from tailjax.verbs.estimates.estimators import chosen
+from tailjax.verbs.forecasts.method import configured
+from tests.portfolio.gate import checked
+from tests.report.pages import report, shows, table, text, view
 
 SCRIPT = '<script>alert("&")</script>'
 
@@ -26,120 +32,113 @@ def prices(stocks, tmp_path, monkeypatch):
     return prices
 
 
-def report(*arguments, file="prices.csv"):
-    assert (
-        main(["report", file, "-o", "report.html", "--tails", "hill,historical", *arguments]) == 0
-    )
-    return Path("report.html").read_text(encoding="utf-8")
-
-
-def rows(html, section, end="</section>"):
-    """The cells' text in a section's tables, by the first cell."""
-    part = re.search(rf'(?s)(id|class)="{section}">.*?{end}', html)[0]
-    cells = (re.findall("<td>(.*?)</td>", row) for row in part.split("<tr>"))
-    texts = ([unescape(re.sub("<.*?>", "", x)) for x in row] for row in cells if row)
-    return {row[0]: row[1:] for row in texts}
-
-
-def test_the_page_holds_the_librarys_numbers_and_needs_nothing_else(prices, monkeypatch):
+def test_series_are_shown_in_percent_with_the_tails_that_are_asked_for(prices, monkeypatch):
     drawn, picture = {}, gallery._picture
 
-    def spy(caption, draw, *more):
-        return picture(caption, lambda ax: drawn.setdefault(caption, draw(ax=ax)), *more)
+    def spy(caption, draw):
+        return picture(caption, lambda ax: drawn.setdefault(caption, draw(ax=ax)))
 
     monkeypatch.setattr(gallery, "_picture", spy)
-    html = report("--series", SCRIPT)
+    page = report("prices.csv --tails hill,historical --series", SCRIPT)
     sound = prices.iloc[:, :3]
-    tomorrow = tailjax.forecast(sound, kind="prices").next.sort_values("VaR", ascending=False)
+    tomorrow = tailjax.forecast(sound, kind="prices").next
     usual = tailjax.estimate(sound, method="hill", kind="prices").set_index("series")
-    shown = rows(html, "tomorrow")
-    assert list(shown) == [*tomorrow.index, "dead", "peg"]
+    shown = table(page, "forecast")
     for name, row in tomorrow.iterrows():
-        assert shown[name][:3] == [f"{x:.2%}" for x in (row.VaR, row.ES, usual.VaR[name])]
-    assert shown["dead"][0].endswith("% stale")
-    assert shown["dead"][3] == f"{prices.index[1499]:%Y-%m-%d}"
-    assert shown["peg"][:3] + shown["peg"][4:] == ["constant"] * 3 + ["not judged: constant"]
-    assert set(rows(html, "all")) == set(prices)
-    assert "stale</span> means that" in html
-    assert set(rows(html, "fits")) == {"dead", "peg"}
-    assert "taking the data as prices" in html
+        assert [shown[name]["VaR"], shown[name]["ES"]] == [f"{row.VaR:.2%}", f"{row.ES:.2%}"]
+        assert shows(table(view(page, name), "estimate")["hill, 99%"]["VaR"], usual["VaR"][name])
+    dead, peg, *_ = shown
+    assert dead.startswith("dead stale")
+    assert shown[dead]["VaR"].endswith("%†")
+    assert f"nothing since {prices.index[1499]:%Y-%m-%d}" in text(view(page, "dead"))
+    assert peg == "peg constant"
+    assert shown[peg] == {"VaR": "–", "ES": "–", "Backtest": "not judged"}
+    assert "taking the data as prices" in text(page.select_one("#notes + ul"))
+    assert len(page.select("script")) == 1
 
-    unseen = tailjax.forecast(sound, kind="prices", train=1666)
-    test = tailjax.backtest(sound, unseen.VaR, 0.01, kind="prices").loc[SCRIPT]
-    _, var, _, hits = drawn["99% forecasts and their hits"].lines
-    np.testing.assert_allclose(var.get_ydata(), 100 * unseen.VaR[SCRIPT].iloc[1666:])
-    assert hits.get_label() == f"hits: {test.hits} in {test.n}"
     worst = drawn["The fitted tail, with its 95% band"].lines[0].get_xdata()[0]
     assert worst == pytest.approx(-100 * sound[SCRIPT].pct_change().min())
-
-    assert html.count("<script") == 1
-    assert SCRIPT not in html
-    assert not re.search(r"https?:|url\(|@import", html)
-    assert set(re.findall(r'href="(.*?)"', html)) <= {
-        f"#{x}" for x in re.findall(r'id="(.*?)"', html)
-    }
-    sources = re.findall(r'src="(.*?)"', html)
-    assert len(sources) == 5
-    for source in sources:
-        png = base64.b64decode(source.removeprefix("data:image/png;base64,"))
+    assert len(page.select("img")) == len(view(page, SCRIPT).select("img")) == 4
+    for image in page.select("img"):
+        png = base64.b64decode(image["src"].removeprefix("data:image/png;base64,"))
         assert np.asarray(Image.open(io.BytesIO(png)).convert("L")).min() < 100
 
 
-@pytest.fixture
-def undrawn(monkeypatch):
-    """For tests of the numbers: the plots would take most of their time."""
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
+def test_methods_bring_their_own_plots(stocks):
+    losses = padded(-stocks["KO"])
+    pictures = gallery.of_tail(losses, 0.01, chosen(["hill", "ppd", "acer"], None))
+    pictures += gallery.of_news(losses, 0.01, configured(tailjax.Method("caviar")))
+    assert [x.caption for x in pictures[4:]] == [
+        "The second-order shape over k",
+        "ACER functions",
+        "News impact on one day's VaR, fitted to all rows",
+    ]
 
 
 def money(value):
     return f"{value:,.0f}"
 
 
-def test_positions_over_ten_days_at_two_levels_are_split_in_money(stocks, prices, undrawn):
+def test_positions_over_ten_days_at_two_levels_are_split_in_money(stocks, prices):
     prices = (100 * (1 + stocks.iloc[:, :9]).cumprod()).rename(columns={"GE": SCRIPT})
     prices.iloc[:300, 0] = np.nan
     book = pd.DataFrame(1000.0, ["long", "hedged"], prices.columns).rename_axis("portfolio")
     book.loc["hedged", SCRIPT] = -90_000
     prices.to_csv("prices.csv")
     book.to_csv("book.csv")
-    arguments = "--positions book.csv --days 10 -p 0.01,0.025 --gaps proxy --series hedged"
-    html = report(*arguments.split())
+    page = report("prices.csv --positions book.csv --days 10 -p 0.01,0.025 --gaps proxy")
     how = {"kind": "prices", "positions": book, "days": 10, "gaps": "proxy"}
     following = tailjax.forecast(prices, [0.01, 0.025], **how).next.loc["hedged"]
-    shown = rows(html, "tomorrow")["hedged"]
-    assert shown[:4] == [money(x) for x in following[["VaR", "ES"]].to_numpy().ravel()]
-    assert shown[5] == f"{following.proxy_share.iloc[0]:.1%}" != "0.0%"
-    for text in (
-        "10 days;",
-        "99% (p = 0.01), 97.5% (p = 0.025)",
-        "money, in",
-        "At 97.5%",
-        "overlap",
-    ):
-        assert text in html
-    assert "omorrow's" not in unescape(html)
-    assert SCRIPT not in html
+    shown = table(view(page, "hedged"), "forecast")
+    assert list(shown) == ["99%, 10 days", "97.5%, 10 days"]
+    for cells, row in zip(shown.values(), following.itertuples(), strict=True):
+        assert [cells["VaR"], cells["ES"]] == [money(row.VaR), money(row.ES)]
+        assert cells["By proxy"] == f"{row.proxy_share:.2%}" != "0.00%"
+    assert len(table(view(page, "hedged"), "backtest")) == 2
 
     parts = tailjax.contributions(prices, tomorrow=True, **how | {"positions": book[1:]})
-    parts = parts.set_index("asset").sort_values("component_VaR", key=abs, ascending=False)
-    shown = rows(html, "drivers", "</table>")
-    assert list(shown) == [*parts.index[:6], "3 others", "Total"]
-    columns = ["position", "weight", "component_VaR", "component_ES"]
-    assert shown[SCRIPT][:4] == [money(x) for x in parts.loc[SCRIPT, columns]]
-    assert shown["Total"][2:5] == [*map(money, following[["VaR", "ES"]].iloc[0]), "100%"]
+    shown = table(view(page, "hedged"), "contributions")
+    for row in parts.itertuples():
+        assert shows(shown[row.asset]["Part of VaR"], row.component_VaR)
+    assert shown["Total"]["Part of ES"] == money(following["ES"].iloc[0])
 
 
-def test_levels_are_split_by_their_units_and_have_no_value(prices, undrawn):
+def test_levels_are_split_and_have_no_value(prices):
     spreads = 1000 * np.log(prices[["KO", "XOM"]] / 1.5)
     spreads.to_csv("spreads.csv")
     Path("book.csv").write_text("portfolio,KO,XOM\n7,30,-20\n8,10,10\n")
-    arguments = "--kind levels --positions book.csv --series 7"
-    html = report(*arguments.split(), file="spreads.csv")
+    page = report("spreads.csv --kind levels --positions book.csv")
     pnl = spreads.diff() @ np.array([30, -20])
     var = tailjax.forecast(-pnl, kind="losses").next["VaR"].item()
-    assert rows(html, "tomorrow")["7"][0] == money(var)
-    assert rows(html, "drivers", "</table>")["Total"][:2] == ["–", money(var)]
-    assert "units held times changes of level" in html
+    assert table(page, "forecast")["7"]["VaR"] == money(var)
+    assert table(view(page, "7"), "contributions")["Total"]["Part of VaR"] == money(var)
+    assert "units held times changes of level" in text(page)
+    assert "Value" not in text(page.main)
+
+
+@pytest.mark.parametrize(
+    ("kind", "book", "unit"),
+    [
+        ("prices", {"weights": [[1.5, -0.5]]}, "percent of value"),
+        ("prices", {"weights": [[1e6, -1e6]]}, "the weights' currency"),
+        ("prices", {"weights": [[0.5, 0.5], [900, 0]]}, "can't be ranked together"),
+        ("prices", {"positions": [[0.01, 0.01]]}, "the currency of the holdings"),
+        ("levels", {"weights": [[0.5, 0.5]]}, "changes of level"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::tailjax.TailjaxWarning")
+def test_only_shares_of_capital_are_in_percent(stocks, kind, book, unit):
+    words = Wording(checked((1 + stocks.iloc[:, :2]).cumprod(), kind, **book))
+    assert unit in words.unit
+    assert words.in_percent == (unit == "percent of value")
+
+
+@pytest.mark.parametrize(
+    ("step", "period"), [("B", "day"), ("3h", "row of 3 hours"), ("W", "row of 7 days")]
+)
+def test_a_row_is_called_a_day_only_if_it_is_one(stocks, step, period):
+    returns = stocks[["KO"]].set_axis(pd.date_range("1970", periods=2500, freq=step))
+    assert Wording(checked(returns)).next_period == period
 
 
 OWN = """
@@ -161,49 +160,50 @@ def test_a_traded_book_with_the_users_own_methods_and_regressors(prices):
     trades = {"portfolio": ["a", "a", "b"], "KO": [1e6, 0, 5e5], "XOM": [0, 2e6, 5e5]}
     pd.DataFrame(trades, days).reset_index().set_index("portfolio").to_csv("book.csv")
     own = Path("mine.py").resolve()
-    arguments = f"--method {own}:level --tails {own}:tail --regressors fear.csv --series a"
-    html = report("--weights", "book.csv", "--over-time", *arguments.split())
-    shown = rows(html, "tomorrow")["a"]
-    assert shown[:2] == [money(2.5 * 1.2 * 2e6 * prices["XOM"].pct_change().std(ddof=0)), "–"]
-    assert rows(html, "drivers", "</table>")["XOM"][:2] == ["2,000,000", shown[0]]
-    assert "level (your own), regressors fear" in html
-    assert "mine.py:tail" in rows(html, "plots")
-    assert str(Path.cwd()) not in html
-    assert html.count("<img") == 5
+    arguments = f"--method {own}:level --tails {own}:tail --regressors fear.csv --plots 0"
+    page = report(f"prices.csv --weights book.csv --over-time {arguments}")
+    var = money(2.5 * 1.2 * 2e6 * prices["XOM"].pct_change().std(ddof=0))
+    a = view(page, "a")
+    assert table(a, "forecast") == {"99%, 1 day": {"VaR": var, "ES": "–"}}
+    part = {"Weight": "2,000,000", "Part of VaR": var, "Part of ES": "–"}
+    assert table(a, "contributions")["XOM"] == part
+    assert "level, regressors fear" in text(page)
+    assert list(table(a, "estimate")) == ["tail, 99%"]
+    assert str(Path.cwd()) not in str(page)
 
 
-def test_a_series_whose_losses_come_in_runs_fails_its_backtest(prices, stocks):
+def test_a_series_whose_losses_come_in_runs_has_a_red_light_and_every_exception(prices, stocks):
     returns = stocks[["KO", "XOM"]].copy()
     returns.iloc[1700::40, 0] = returns.iloc[1701::40, 0] = -0.2
     returns.to_csv("returns.csv")
-    failed = rows(report("--kind", "returns", "--plots", "0", file="returns.csv"), "backtests")
-    assert int(failed["KO"][0]) >= 20
-    assert failed["KO"][1:3] == ["8.3", "red"]
-    assert "too many hits" in failed["KO"][-1]
+    page = report("returns.csv --kind returns --train 1000")
+    test = table(page, "backtest")["KO"]
+    assert test["Tested"] == "1,500"
+    assert "too many exceptions" in test["Backtest"]
+    assert len(table(view(page, "KO"), "exceptions")) == int(test["Exceptions"]) >= 20
 
 
-def test_without_matplotlib_the_tables_are_still_written(prices, undrawn, capsys):
-    html = report()
-    assert len(rows(html, "tomorrow")) == 5
-    assert "<img" not in html
-    assert "pip install matplotlib" in html
+def test_without_matplotlib_the_tables_are_still_written(prices, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    page = report("prices.csv --tails hill,historical")
+    assert len(table(page, "forecast")) == 5
+    assert not page.select("img")
+    assert "pip install matplotlib" in text(page)
     assert "pip install matplotlib" in capsys.readouterr().err
 
 
-def test_data_with_nothing_to_fit_still_gets_a_report(prices):
+def test_losses_with_nothing_to_fit_still_get_either_page(prices):
     days = prices.index[:1250].repeat(2)[::-1]  # which the reader notes
     pd.DataFrame({"a": 1.0, "b": 2.0}, days).to_csv("claims.csv")
-    html = report("--kind", "losses", file=str(Path("claims.csv").resolve()))
-    assert "<li>claims.csv: " in html
-    assert str(Path.cwd()) not in html
-    assert rows(html, "tomorrow")["a"][0] == "constant"
-    for text in (
-        "dates repeat",
-        "no backtest was run",
-        "no forecast is ok",
-        "no series has a tail",
-    ):
-        assert text in html
+    line = f"{Path('claims.csv').resolve()} --kind losses --tails hill,historical"
+    page = report(f"{line} --method auto")
+    assert "claims.csv: " in text(page.footer)
+    assert str(Path.cwd()) not in str(page)
+    assert "a constant" in table(page, "forecast")
+    for words in ("dates repeat", "no backtest was run", "no series has a tail"):
+        assert words in text(page)
+    page = report(f"{line} --strict --plots 1", code=3)
+    assert table(page, "quantiles")["Hill"]["1 in 10"] == "– constant"
 
 
 @pytest.mark.parametrize(
@@ -216,6 +216,8 @@ def test_data_with_nothing_to_fit_still_gets_a_report(prices):
         ("--plots 25", "from 0 to 24"),
         ("--plots -1", "from 0 to 24"),
         ("--series Pepsi", "Choose from 'KO'"),
+        ("--horizon 100y", "--kind losses"),
+        ("--plots 1 --series KO", "not both"),
         ("-p 0.99", "-p 0.01"),
     ],
 )

@@ -41,18 +41,24 @@ def sample_of(series: Floats) -> Sample:
     return Sample(*parts)
 
 
-def fitted(method: str, series: Floats, days: int = 1) -> Any:
-    """The fit that `estimate` makes of a padded series, whose losses each span `days`."""
-    if method == "auto":
+def fitted(
+    method: str | Estimator, series: Floats, days: int = 1, per_year: float | None = None
+) -> Any:
+    """The fit that `estimate` makes of a padded series, whose losses each span `days`.
+
+    `per_year` rows turn any options that are times into rows.
+    """
+    estimator = Estimator(method) if isinstance(method, str) else method
+    if estimator == Estimator("auto"):
         return default_fit(series[: np.flatnonzero(~np.isnan(series)).max(initial=0) + 1], days)
     with jax.enable_x64(True):
-        return _fit(Estimator(method), sample_of(series), float(days))
+        return _fit(estimator, sample_of(series), float(days), per_year)
 
 
 @tuned(0)
-def _fit(estimator: Estimator, sample: Sample, span: float) -> StaticFit:
+def _fit(estimator: Estimator, sample: Sample, span: float, per_year: Any) -> StaticFit:
     assert sample.in_order is not None
-    return estimator(sample.timed(sample.in_order, span), None)
+    return estimator(sample.timed(sample.in_order, span), None, per_year=per_year)
 
 
 def require_one(fit: object, kinds: type | tuple[type, ...], maker: str) -> None:
