@@ -7,19 +7,34 @@ of each risk factor's level on one day. To extend it:
 - A term is an entry of `TERMS`. If it may name a column of the market, add it to `NAMING_TERMS`.
 - How a factor moves is in `Fund.moved`, and what a shock reaches is in `Fund.shocked`.
 - Every loss goes through `Fund.loss`.
+
+A shock that reaches a line and no column, such as that of a bond's tag, is among the levels too.
 """
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 TABLES = ("prices", "fx", "yields", "volatilities")
-TERMS = {"multiplier": 1.0, "rate": 0.0, "frequency": 1, "volatility": None}  # with their defaults
-NAMING_TERMS = ("asset", "volatility", "rate")
+TERMS = {  # with their defaults
+    "multiplier": 1.0,
+    "volatility": None,
+    "rate": 0.0,
+    "dividend_yield": 0.0,
+    "underlying": "spot",
+    "frequency": 1,
+    "day_count": "actual/actual",
+    "yield": None,
+    "price": None,
+    "spread": 0.0,
+}
+NAMING_TERMS = ("asset", "volatility", "rate", "dividend_yield", "spread")
+OPTIONS = ("call", "put")
 
 
 # The price of one unit, in its own currency.
@@ -34,47 +49,91 @@ def normal_cdf(x):
     return math.erfc(-x / math.sqrt(2)) / 2
 
 
-def option_price(line, levels, today):
-    """Black and Scholes' price, with days counted as actual/365."""
-    years = (line.expiry - today).days / 365
+def option_price(line, levels, today, elapsed):
+    """Black's price from the forward, `elapsed` years after today, with days as actual/365."""
+    if line.expiry <= today:
+        return 0.0
+    years = (line.expiry - today).days / 365 - elapsed
+    sign = 1 if line.type == "call" else -1
+    forward = levels[line.asset]
     if years <= 0:
-        return 0.0
-    spot = levels[line.asset]
-    deviation = level_of(line.volatility, levels) * math.sqrt(years)
-    discounted_strike = line.strike * math.exp(-level_of(line.rate, levels) * years)
-    d1 = math.log(spot / discounted_strike) / deviation + deviation / 2
+        return max(sign * (forward - line.strike), 0.0)
+    rate = level_of(line.rate, levels)
+    if line.underlying == "spot":
+        forward *= math.exp((rate - level_of(line.dividend_yield, levels)) * years)
+    volatility = level_of(line.volatility, levels)
+    if line.volatility not in levels:
+        volatility *= levels.get("volatilities that are numbers", 1.0)
+    deviation = volatility * math.sqrt(years)
+    d1 = math.log(forward / line.strike) / deviation + deviation / 2
     d2 = d1 - deviation
-    if line.type == "call":
-        return spot * normal_cdf(d1) - discounted_strike * normal_cdf(d2)
-    return discounted_strike * normal_cdf(-d2) - spot * normal_cdf(-d1)
+    payoff = sign * (forward * normal_cdf(sign * d1) - line.strike * normal_cdf(sign * d2))
+    return math.exp(-rate * years) * payoff
 
 
-def bond_price(line, levels, today):
-    """The price of 1 of face with accrued interest, a coupon at a time, with days as 30E/360."""
-    days = 360 * (line.maturity.year - today.year) + 30 * (line.maturity.month - today.month)
-    days += min(line.maturity.day, 30) - min(today.day, 30)
-    if days <= 0:
-        return 0.0
-    period = 360 // int(line.frequency)
-    growth = 1 + levels[line.asset] / line.frequency
-    price = growth ** (-days / period)
-    for days_to_coupon in range(days, 0, -period):
-        price += line.coupon / line.frequency * growth ** (-days_to_coupon / period)
+@cache
+def years_between(today, maturity, frequency, day_count):
+    """The years to a maturity, as 30E/360, or as ICMA's whole and broken coupon periods."""
+    if day_count == "30/360":
+        days = 360 * (maturity.year - today.year) + 30 * (maturity.month - today.month)
+        return (days + min(maturity.day, 30) - min(today.day, 30)) / 360
+    maturity, today = pd.Timestamp(maturity), pd.Timestamp(today)
+    coupon_dates = [maturity]
+    while len(coupon_dates) < 2 or coupon_dates[-1] > today:
+        date = maturity - pd.DateOffset(months=len(coupon_dates) * 12 // int(frequency))
+        coupon_dates.append(date + pd.offsets.MonthEnd(0) if maturity.is_month_end else date)
+    following, previous = coupon_dates[-2:]
+    return (len(coupon_dates) - 2 + (following - today) / (following - previous)) / frequency
+
+
+def years_left(bond, today):
+    return years_between(today, bond.maturity, bond.frequency, bond.day_count)
+
+
+def dirty_price(bond, years, level):
+    """The price of 1 of face at a yield, with accrued interest, a coupon at a time."""
+    periods = years * bond.frequency
+    growth = 1 + level / bond.frequency
+    price = growth**-periods
+    for earlier in range(math.ceil(periods - 1e-9)):
+        price += bond.coupon / bond.frequency * growth ** (earlier - periods)
     return price
 
 
+def yield_of(bond, years, clean_price):
+    """The yield at which 100 of face has a clean price."""
+    periods = years * bond.frequency
+    accrued = (math.ceil(periods - 1e-9) - periods) * bond.coupon / bond.frequency
+    dirty = clean_price / 100 + accrued
+    return brentq(lambda level: dirty_price(bond, years, level) - dirty, -0.5, 1, xtol=1e-15)
+
+
+def curve_level(bond, levels):
+    return sum(weight * levels[column] for column, weight in bond.curve_weights.items())
+
+
+def bond_price(line, levels, today, elapsed):
+    """The price of 1 of face, of a bond that `Fund.on_its_curve` has prepared. It doesn't age."""
+    if line.maturity <= today:
+        return 0.0
+    years = years_left(line, line.last_day) + (line.last_day - today).days / 365
+    spread = line.fixed_spread + line.spread_multiple * level_of(line.spread, levels)
+    level = curve_level(line, levels) + spread + levels.get(("yield", line.label), 0.0)
+    return dirty_price(line, years, level) * levels.get(("value", line.label), 1.0)
+
+
 PRICES = {
-    "stock": lambda line, levels, today: levels[line.asset],
-    "future": lambda line, levels, today: levels[line.asset],
-    "cash": lambda line, levels, today: 1.0,
+    "stock": lambda line, levels, today, elapsed: levels[line.asset],
+    "future": lambda line, levels, today, elapsed: levels[line.asset],
+    "cash": lambda line, levels, today, elapsed: 1.0,
     "bond": bond_price,
     "call": option_price,
     "put": option_price,
 }
 
 
-def price(line, levels, today):
-    return PRICES[line.type](line, levels, today)
+def price(line, levels, today, elapsed=0.0):
+    return PRICES[line.type](line, levels, today, elapsed)
 
 
 def lines_of(holdings):
@@ -91,6 +150,15 @@ def lines_of(holdings):
 def changed(line, **terms):
     """A copy of the line with other terms."""
     return SimpleNamespace(**vars(line) | terms)
+
+
+def with_unit(size):
+    """A shock's size as a fraction, and its unit: "%", "bp", or None for a bare number."""
+    if not isinstance(size, str):
+        return size, None
+    if size.endswith("bp"):
+        return float(size[:-2]) / 10_000, "bp"
+    return float(size[:-1]) / 100, "%"
 
 
 # The risk of a sample of losses.
@@ -125,12 +193,14 @@ class Fund:
     """A market's tables by their names, holdings in quantities, and their base currency.
 
     Dated holdings are statements, each of which replaces the one before. If they have a column
-    `side`, they are trades, which add up.
+    `side`, they are trades, which add up. `curves` maps each curve's years to columns of yields.
     """
 
     tables: dict
     holdings: pd.DataFrame
     currency: str
+    curves: dict = field(default_factory=dict)
+    time_decay: bool = True
 
     # The market.
 
@@ -166,6 +236,17 @@ class Fund:
     def yields(self):
         return set(self.tables["yields"])
 
+    @cached_property
+    def spreads(self):
+        """The columns of yields that bonds have as their spread."""
+        return self.yields & set(self.holdings.get("spread", []))
+
+    @cached_property
+    def ageing(self):
+        """The years by which options age in a row."""
+        spacing = (self.dates[-1] - self.dates[0]).days / (len(self.dates) - 1)
+        return spacing / 365 if self.time_decay else 0.0
+
     def rate(self, currency, levels):
         """The worth of one unit of a currency in the base currency."""
         rate = 0.01 if currency == "GBp" else 1.0
@@ -178,28 +259,43 @@ class Fund:
         after = {}
         for name, level in levels.items():
             old, new = self.levels[start][name], self.levels[end][name]
-            after[name] = level + (new - old) if name in self.yields else level * new / old
+            is_yield = name in self.yields and name not in self.spreads
+            after[name] = level + (new - old) if is_yield else level * new / old
         return after
 
     def shocked(self, shocks):
         """Today's levels after a scenario's shocks, of which a later overrides an earlier."""
-        moves = {}
+        today = self.levels[-1]
+        after = dict(today)
         revaluations = dict.fromkeys(self.routes, 0.0)
-        for name, size in shocks.items():
+        for name, shock in shocks.items():
+            size, unit = with_unit(shock)
+            columns = []
             if name in TABLES:
-                moves |= dict.fromkeys(self.tables[name], size)
+                columns = set(self.tables[name]) - self.spreads
+            elif name in self.curves:
+                columns = self.curves[name].values()
             elif "=" in name:
-                tag, wanted = name.split("=")
-                moves |= {x.asset: size for x in self.held() if getattr(x, tag) == wanted}
-            elif name in self.levels[-1]:
-                moves[name] = size
+                tag, wanted = name.lower().split("=")
+                tagged = [x for x in self.held() if getattr(x, tag).lower() == wanted]
+                bonds = [x.label for x in tagged if x.type == "bond"]
+                if unit == "bp":
+                    after |= {("yield", label): size for label in bonds}
+                else:
+                    after |= {("value", label): 1 + size for label in bonds}
+                    columns = [x.asset for x in tagged if x.type != "bond"]
+            elif name in today:
+                columns = [name]
             elif name in self.routes:  # a currency, against the base currency
                 revaluations[name] = size
             else:  # a pair that the market quotes the other way round
-                moves[name[3:] + name[:3]] = 1 / (1 + size) - 1
-        after = dict(self.levels[-1])
-        for name, size in moves.items():
-            after[name] += size if name in self.yields else size * after[name]
+                pair = name[3:] + name[:3]
+                after[pair] = today[pair] / (1 + size)
+            if name == "volatilities":
+                after["volatilities that are numbers"] = 1 + size
+            for column in columns:
+                is_difference = unit == "bp" or (unit is None and column in self.yields)
+                after[column] = today[column] + size * (1 if is_difference else today[column])
         for pair in self.tables["fx"]:
             after[pair] *= (1 + revaluations[pair[:3]]) / (1 + revaluations[pair[3:]])
         return after
@@ -208,7 +304,36 @@ class Fund:
 
     @cached_property
     def lines(self):
-        return lines_of(self.holdings)
+        return self.lines_of(self.holdings)
+
+    def lines_of(self, holdings):
+        """The lines of a table of holdings or trades, ready to be priced in this market."""
+        return [self.on_its_curve(x) if x.type == "bond" else x for x in lines_of(holdings)]
+
+    def on_its_curve(self, bond):
+        """The bond with its weights on the columns of its curve, and its spread over them.
+
+        That spread is `fixed_spread` plus `spread_multiple` times the level of the term `spread`.
+        """
+        last_day = self.dates[-1].date()
+        is_in_statement = hasattr(bond, "date") and not hasattr(bond, "side")
+        stated_on = min(bond.date, last_day) if is_in_statement else last_day
+        levels = self.levels[self.dates.get_loc(pd.Timestamp(stated_on))]
+        years = years_left(bond, stated_on)
+        points = dict(sorted(self.curves.get(bond.asset, {0: bond.asset}).items()))
+        weights = {
+            column: np.interp(years, list(points), one_hot).item()
+            for column, one_hot in zip(points.values(), np.eye(len(points)), strict=True)
+        }
+        weights = {column: weight for column, weight in weights.items() if weight}
+        bond = changed(bond, curve_weights=weights, last_day=last_day)
+        own_yield = yield_of(bond, years, bond.price) if bond.price else getattr(bond, "yield")
+        if own_yield is None:
+            return changed(bond, fixed_spread=0.0, spread_multiple=1.0)
+        spread = own_yield - curve_level(bond, levels)
+        if bond.spread in levels and spread > 0:
+            return changed(bond, fixed_spread=0.0, spread_multiple=spread / levels[bond.spread])
+        return changed(bond, fixed_spread=spread, spread_multiple=0.0, spread=0.0)
 
     @property
     def portfolios(self):
@@ -238,6 +363,7 @@ class Fund:
         names = set()
         for line in lines:
             names |= {getattr(line, term) for term in NAMING_TERMS} & set(self.quotes[0])
+            names |= set(getattr(line, "curve_weights", []))
             names |= {pair for pair, _ in self.routes[line.currency.upper()]}
         return names
 
@@ -259,18 +385,19 @@ class Fund:
         unit_price = price(line, levels, self.dates[row].date())
         return line.quantity * line.multiplier * unit_price * self.rate(line.currency, levels)
 
-    def loss(self, line, before, after, today):
-        """What a line loses if the levels go from `before` to `after`, and no time passes."""
-        old_price, new_price = price(line, before, today), price(line, after, today)
+    def loss(self, line, before, after, today, days=0):
+        """What a line loses if the levels go from `before` to `after`, in so many rows."""
+        old_price = price(line, before, today)
+        new_price = price(line, after, today, days * self.ageing)
         old_rate, new_rate = self.rate(line.currency, before), self.rate(line.currency, after)
         if line.type == "future":  # only its gain or loss is exposed to its currency
             return line.quantity * line.multiplier * (old_price - new_price) * new_rate
         return line.quantity * line.multiplier * (old_price * old_rate - new_price * new_rate)
 
-    def losses_to(self, lines, after, row=-1):
-        """Each line's loss if the levels go from those of a row to `after`."""
+    def losses_to(self, lines, after, row=-1, days=0):
+        """Each line's loss if the levels go from those of a row to `after`, by default at once."""
         today = self.dates[row].date()
-        return np.array([self.loss(x, self.levels[row], after, today) for x in lines])
+        return np.array([self.loss(x, self.levels[row], after, today, days) for x in lines])
 
     def history(self, lines, days=1, row=-1):
         """Each line's loss, as valued at a row, under each past move over `days` rows.
@@ -282,7 +409,7 @@ class Fund:
         calendar = self.calendar(lines)
         starts, ends = calendar[:-days], calendar[days:]
         losses = [
-            self.losses_to(lines, self.moved(self.levels[row], start, end), row)
+            self.losses_to(lines, self.moved(self.levels[row], start, end), row, days)
             for start, end in zip(starts, ends, strict=True)
         ]
         firsts = calendar[1 : len(starts) + 1]
@@ -308,7 +435,7 @@ class Fund:
             if before and len(ahead) >= days and ahead[0] == row:
                 start, end = before[-1], ahead[days - 1]
                 after = self.moved(self.levels[start], start, end)
-                losses[self.dates[row]] = self.losses_to(lines, after, start).sum()
+                losses[self.dates[row]] = self.losses_to(lines, after, start, days).sum()
         return pd.Series(losses)
 
     def forecast(self, lines, p, days=1, window=None):
@@ -325,7 +452,7 @@ class Fund:
 
 def losses(market, holdings, days=1, row=-1):
     """`Fund.history` of holdings in euros in a `Market`, labelled by each move's last date."""
-    fund = Fund({name: getattr(market, name) for name in TABLES}, holdings, "EUR")
+    fund = Fund({name: getattr(market, name) for name in TABLES}, holdings, "EUR", market.curves)
     return fund.history(fund.lines, days, row).droplevel(["start", "first"])
 
 
@@ -343,6 +470,7 @@ DOLLARS = {"USD": 1.0, "EUR": 1.1, "GBP": 1.3, "JPY": 0.007, "CHF": 1.15}  # for
 STOCKS = {"ASH": "banks", "BEECH": "banks", "CEDAR": "energy", "ELM": "energy", "FIR": "media"}
 FUTURES = {"INDEX": 50, "OIL": 1000}  # with their multipliers
 YIELDS = ("YIELD_A", "YIELD_B", "YIELD_C")
+CURVES = {"GOV": {2: "YIELD_A", 5: "YIELD_B", 10: "YIELD_C"}}
 VOLATILITIES = ("VOL_A", "VOL_B")
 
 
@@ -361,6 +489,8 @@ def random_tables(rng):
 
     prices = {x: rng.uniform(20, 900) * np.exp(walk(0.008)) for x in (*STOCKS, *FUTURES)}
     yields = {x: rng.uniform(0.02, 0.05) + walk(0.0003) for x in YIELDS}
+    yields["CREDIT"] = rng.uniform(0.008, 0.02) * np.exp(walk(0.015))
+    yields["DIVIDENDS"] = rng.uniform(0.01, 0.03) + walk(0.0001)
     volatilities = {x: rng.uniform(0.15, 0.4) * np.exp(walk(0.012)) for x in VOLATILITIES}
     currencies = rng.permutation(list(DOLLARS)).tolist()
     fx = {}
@@ -400,13 +530,31 @@ def draw_bond(rng, levels, today):
         "coupon": pick(rng, [0.0, 0.0125, 0.04, 0.07]),
         "maturity": today + pd.Timedelta(days=rng.integers(100, 5000)),
         "frequency": pick(rng, [np.nan, 1, 2, 4]),
+        "day_count": pick(rng, [np.nan, "actual/actual", "30/360"]),
     }
 
 
-def draw_option(rng, levels, today):
-    asset = pick(rng, STOCKS)
+def draw_bond_with_a_spread(rng, levels, today):
+    """On a curve, with a column's level as its spread, or a number too small to need a column."""
+    spread = pick(rng, ["CREDIT", "CREDIT", 0.002, -0.001])
+    return draw_bond(rng, levels, today) | {"asset": "GOV", "spread": spread}
+
+
+def draw_bond_with_a_yield(rng, levels, today):
+    """With a yield that is mostly above its curve, and sometimes below."""
+    terms = {"asset": pick(rng, ["GOV", "GOV", "YIELD_B"]), "spread": "CREDIT"}
+    return draw_bond(rng, levels, today) | terms | {"yield": rng.uniform(0.02, 0.09)}
+
+
+def draw_bond_with_a_price(rng, levels, today):
+    terms = {"asset": "GOV", "spread": "CREDIT", "coupon": 0.06, "price": rng.uniform(96, 102)}
+    return draw_bond(rng, levels, today) | terms
+
+
+def draw_option(rng, levels, today, assets=STOCKS):
+    asset = pick(rng, assets)
     return {
-        "type": pick(rng, ["call", "put"]),
+        "type": pick(rng, OPTIONS),
         "asset": asset,
         "multiplier": 100,
         "strike": round(levels[asset] * rng.uniform(0.9, 1.1), 1),
@@ -416,12 +564,34 @@ def draw_option(rng, levels, today):
     }
 
 
-DRAWS = (draw_stock, draw_stock, draw_future, draw_cash, draw_bond, draw_option, draw_option)
+def draw_option_with_dividends(rng, levels, today):
+    return draw_option(rng, levels, today) | {"dividend_yield": pick(rng, [0.04, "DIVIDENDS"])}
+
+
+def draw_option_on_a_future(rng, levels, today):
+    terms = {"underlying": "future", "rate": pick(rng, [0.03, "YIELD_A"])}
+    return draw_option(rng, levels, today, FUTURES) | terms
+
+
+def draw_option_near_expiry(rng, levels, today):
+    """One that expires within 5 rows."""
+    expiry = today + pd.Timedelta(days=rng.integers(1, 7))
+    return draw_option(rng, levels, today) | {"expiry": expiry}
+
+
+BOND_DRAWS = (draw_bond, draw_bond_with_a_spread, draw_bond_with_a_yield, draw_bond_with_a_price)
+OPTION_DRAWS = (
+    draw_option,
+    draw_option_with_dividends,
+    draw_option_on_a_future,
+    draw_option_near_expiry,
+)
+DRAWS = (draw_stock, draw_stock, draw_future, draw_cash, *BOND_DRAWS, *OPTION_DRAWS)
 
 
 def random_currencies(rng):
     """The currency of each asset. At least one stock is in pence."""
-    currencies = {x: pick(rng, DOLLARS) for x in (*STOCKS, *FUTURES, *YIELDS)}
+    currencies = {x: pick(rng, DOLLARS) for x in (*STOCKS, *FUTURES, *YIELDS, *CURVES)}
     currencies[pick(rng, STOCKS)] = "GBp"
     return currencies | {code: code for code in DOLLARS}
 
@@ -430,6 +600,7 @@ def random_lines(rng, fund, currencies, draws):
     """A table with a line from each of `draws`, each on about a million dollars.
 
     Some are short, and together smaller than the first line, so that the net value is above 0.
+    Options are on a twentieth of that, so that they have under 0.2 of a portfolio's risk.
     """
     levels, today = fund.levels[-1], fund.dates[-1]
     rows = []
@@ -439,9 +610,12 @@ def random_lines(rng, fund, currencies, draws):
         unit = 1.0 if row["type"] in ("cash", "bond") else levels[row["asset"]]
         unit *= row.get("multiplier", 1) * fund.rate(row["currency"], levels)
         size = rng.uniform(1e6, 2e6) * fund.rate("USD", levels) / unit
+        size /= 20 if row["type"] in OPTIONS else 1
         is_short = bool(rows) and rng.random() < 0.3
-        row["quantity"] = -math.ceil(size / 2 / len(draws)) if is_short else math.ceil(size)
+        row["quantity"] = round(-size / 2 / len(draws) if is_short else size, 3)
         row["sector"] = STOCKS[row["asset"]] if row["type"] == "stock" else "other"
+        if row["type"] == "bond":
+            row["sector"] = "banks" if len(rows) % 2 else "government"
         rows.append(row)
     return pd.DataFrame(rows)
 
@@ -457,7 +631,7 @@ def random_fund(seed, changes=None, draws=DRAWS):
     """
     rng = np.random.default_rng(seed)
     tables = {name: with_gaps(rng, table) for name, table in random_tables(rng).items()}
-    fund = Fund(tables, pd.DataFrame(), pick(rng, DOLLARS))
+    fund = Fund(tables, pd.DataFrame(), pick(rng, DOLLARS), CURVES)
     currencies = random_currencies(rng)
 
     def statement():

@@ -5,7 +5,8 @@ TAILJAX_EXHAUSTIVE=1 there are more seeds.
 """
 
 import os
-from functools import cache, partial
+from dataclasses import replace
+from functools import cache
 from itertools import product
 
 import jax
@@ -27,11 +28,9 @@ CASES = [(0, None, 1), (0, None, 5), (2, "statements", 5), (2, "trades", 1)]  # 
 JOINT_CASES = [(2, "statements", 5)]  # for the verbs that use the joint model
 if EXHAUSTIVE:
     CASES = JOINT_CASES = list(product(SEEDS, [None, "statements", "trades"], [1, 5]))
-WITHOUT_BONDS = tuple(x for x in twin.DRAWS if x is not twin.draw_bond)
 
 # Random funds breach limits and leave tables unused. The tests look at the statuses instead.
 pytestmark = pytest.mark.filterwarnings("ignore::tailjax.TailjaxWarning")
-known_fault = partial(pytest.mark.xfail, strict=True, raises=AssertionError)
 each_seed = pytest.mark.parametrize("seed", SEEDS)
 each_case = pytest.mark.parametrize(("seed", "changes", "days"), CASES)
 each_joint_case = pytest.mark.parametrize(("seed", "changes", "days"), JOINT_CASES)
@@ -46,17 +45,12 @@ def drawn(seed, changes=None, draws=twin.DRAWS):
     fund, _ = twin.random_fund(seed, changes, draws)
     columns = {"date": "trade_date"} if changes == "trades" else None
     portfolio = Portfolio(fund.holdings, currency=fund.currency, columns=columns)
-    return fund, Market(**fund.tables), portfolio
+    return fund, Market(**fund.tables, curves=fund.curves), portfolio
 
 
 def realized(fund, days):
     """The twin's losses, with a row for each of the market's and a column for each portfolio."""
     return pd.DataFrame({x: fund.realized(x, days) for x in fund.portfolios}).reindex(fund.dates)
-
-
-def drawn_for_its_past(seed, changes):
-    """`drawn`, without the bonds of a dated fund, whose past has a test of its own."""
-    return drawn(seed, changes, WITHOUT_BONDS) if changes else drawn(seed)
 
 
 def same(ours, expected, rtol=1e-9):
@@ -105,8 +99,14 @@ def test_valued(seed):
     for line, row in zip(fund.lines, table.itertuples(), strict=True):
         is_option = line.type in ("call", "put")
         vega = slope(line, "volatility", 1e-6) / 100 if is_option else 0
-        dv01 = -slope(line, "asset" if line.type == "bond" else "rate", 1e-6) / 10_000
-        assert [row.vega, row.dv01] == pytest.approx([vega, dv01], rel=1e-6, abs=1e-6)
+        dv01 = -slope(line, "rate", 1e-6) / 10_000
+        cs01 = 0
+        if line.type == "bond":
+            down, up = (levels | {("yield", line.label): x} for x in (-1e-6, 1e-6))
+            dv01 = fund.loss(line, down, up, today) / 2e-6 / 10_000
+            cs01 = dv01 if line.fixed_spread or line.spread else 0
+        expected = pytest.approx([vega, dv01, cs01], rel=1e-6, abs=1e-6)
+        assert [row.vega, row.dv01, row.cs01] == expected
         if line.type not in ("bond", "cash"):
             gain = slope(line, "asset", 1e-4)
             assert row.exposure == pytest.approx(gain * levels[line.asset], rel=1e-6)
@@ -133,7 +133,7 @@ def test_arrays(seed, days):
         return valuation.losses(instruments, quantities, moves), values
 
     losses, values = losses_and_values(held.instruments, held.quantities, held.moves)
-    each_line = fund.history(fund.lines, days)
+    each_line = replace(fund, time_decay=False).history(fund.lines, days)
     expected = each_line.T.groupby(fund.holdings["portfolio"], sort=False).sum()
     same(losses, expected)
     assert list(held.dates[days - 1 :]) == list(each_line.index.get_level_values("end"))
@@ -142,7 +142,7 @@ def test_arrays(seed, days):
 
 @each_case
 def test_estimate(seed, changes, days):
-    fund, market, portfolio = drawn_for_its_past(seed, changes)
+    fund, market, portfolio = drawn(seed, changes)
     losses = realized(fund, days)
     table = tailjax.estimate(
         market, P, "historical", portfolio=portfolio, days=days, cross_check=False
@@ -167,14 +167,6 @@ def test_the_next_forecast(seed, changes, days, window):
     assert set(table["currency"]) == {fund.currency}
 
 
-@known_fault(reason="On past days, the years to a maturity are not 30E/360.")
-def test_the_past_losses_of_dated_bonds():
-    fund, market, portfolio = drawn(2, "statements")
-    losses = realized(fund, 1)
-    table = tailjax.estimate(market, P, "historical", portfolio=portfolio, cross_check=False)
-    same(table[["VaR", "ES"]], [twin.risk(losses[x].dropna(), P) for x in losses])
-
-
 @each_undated_case
 def test_past_forecasts(seed, days):
     fund, market, portfolio = drawn(seed)
@@ -191,7 +183,7 @@ def test_past_forecasts(seed, days):
 @exhaustive
 @pytest.mark.parametrize(("seed", "changes", "days"), [x for x in CASES if x[1]])
 def test_past_forecasts_of_dated_options_are_of_each_days_holdings(seed, changes, days):
-    fund, market, portfolio = drawn_for_its_past(seed, changes)
+    fund, market, portfolio = drawn(seed, changes)
     result = tailjax.forecast(market, P, "historical", portfolio=portfolio, days=days, train=TRAIN)
     known = fund.calendar(fund.held("North", TRAIN) + fund.held())
     rows = [x for x in known if x > TRAIN and x - 1 in known]
@@ -207,7 +199,7 @@ def test_past_forecasts_of_dated_options_are_of_each_days_holdings(seed, changes
 
 @each_case
 def test_backtest_and_exceptions(seed, changes, days):
-    fund, market, portfolio = drawn_for_its_past(seed, changes)
+    fund, market, portfolio = drawn(seed, changes)
     losses = realized(fund, days)
     var = some_var(losses)
     hits = losses > var
@@ -272,7 +264,7 @@ def test_what_if(seed, changes, days):
     assert len(table) == len(trades) * len(fund.portfolios)
     for row in table.itertuples():
         held = fund.held(row.series)
-        after = fund.forecast(held + twin.lines_of(trades[row.trade]), P, days)
+        after = fund.forecast(held + fund.lines_of(trades[row.trade]), P, days)
         change = after - fund.forecast(held, P, days)
         same([row.VaR, row.ES, row.VaR_change, row.ES_change], [*after, *change])
 
@@ -376,9 +368,13 @@ def scenarios_of(fund):
         "inverse pair": {other_pair[3:] + other_pair[:3]: 0.25},
         "currency": {foreign[0]: -0.15},
         "tag": {f"sector={stock.sector}": -0.3},
+        "units": {"prices": "-20%", "YIELD_A": "+50%", "YIELD_B": "-25bp", "VOL_B": "+500bp"},
+        "curve": {"GOV": "+100bp", "YIELD_C": "+40bp"},
+        "spread by a ratio": {"CREDIT": "+100%"},
+        "spread by a difference": {"CREDIT": 0.005},
+        "bonds' values": {"sector=government": -0.1, "sector=Banks": "-5%"},
+        "bonds' yields": {"sector=banks": "+100bp", "yields": "-10bp"},
     }
-    if "date" in fund.holdings and "side" not in fund.holdings:
-        del shocks["tag"]  # which for statements has a test of its own
     scenarios = dict(shocks)
     levels = {name: fund.shocked(x) for name, x in shocks.items()}
     calendar = fund.calendar(fund.held())
@@ -406,7 +402,6 @@ def test_stress(seed, changes):
         same(table["loss"], [sums[tuple(row)] for row in table[keys].to_numpy()])
 
 
-@known_fault(reason="A tag reaches the assets that had it in old statements.")
 def test_a_tag_is_that_of_the_latest_statement():
     fund, market, _ = drawn(0)
     statements = {
