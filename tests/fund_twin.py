@@ -201,6 +201,7 @@ class Fund:
     currency: str
     curves: dict = field(default_factory=dict)
     time_decay: bool = True
+    spacing: float | None = None  # of the rows in calendar days, if not their mean
 
     # The market.
 
@@ -244,8 +245,8 @@ class Fund:
     @cached_property
     def ageing(self):
         """The years by which options age in a row."""
-        spacing = (self.dates[-1] - self.dates[0]).days / (len(self.dates) - 1)
-        return spacing / 365 if self.time_decay else 0.0
+        mean_spacing = (self.dates[-1] - self.dates[0]).days / (len(self.dates) - 1)
+        return (self.spacing or mean_spacing) / 365 if self.time_decay else 0.0
 
     def rate(self, currency, levels):
         """The worth of one unit of a currency in the base currency."""
@@ -450,15 +451,16 @@ class Fund:
         return days * drift + math.sqrt(days) * (risk(daily, p) - drift)
 
 
-def losses(market, holdings, days=1, row=-1):
+def losses(market, holdings, days=1, row=-1, time_decay=True):
     """`Fund.history` of holdings in euros in a `Market`, labelled by each move's last date."""
-    fund = Fund({name: getattr(market, name) for name in TABLES}, holdings, "EUR", market.curves)
+    tables = {name: getattr(market, name) for name in TABLES}
+    fund = Fund(tables, holdings, "EUR", market.curves, time_decay)
     return fund.history(fund.lines, days, row).droplevel(["start", "first"])
 
 
-def by_portfolio(market, holdings, days=1, row=-1):
+def by_portfolio(market, holdings, days=1, row=-1, time_decay=True):
     """`losses`, with a column for each portfolio."""
-    each = losses(market, holdings, days, row)
+    each = losses(market, holdings, days, row, time_decay)
     return each.T.groupby(holdings["portfolio"], sort=False).sum().T
 
 

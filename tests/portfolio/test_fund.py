@@ -36,9 +36,9 @@ def same(ours, theirs):
 
 def test_a_sold_put_loses_more_than_its_delta_says(market, holdings):
     put = holdings[holdings["type"] == "put"].assign(quantity=-8, currency="EUR", volatility="0.18")
-    held = Portfolio(put, currency="EUR")
+    held = Portfolio(put, currency="EUR", time_decay=False)
     risk = tailjax.estimate(market, 0.01, "historical", portfolio=held, days=10)
-    exact = twin.losses(market, put, 10).squeeze()
+    exact = twin.losses(market, put, 10, time_decay=False).squeeze()
     assert risk["VaR"].item() == pytest.approx(exact.quantile(0.99), rel=1e-9)
     by_delta = -held.valued(market)["exposure"].item() * market.prices["INDEX"].pct_change(10)
     assert risk["VaR"].item() > 1.2 * by_delta.quantile(0.99)
@@ -84,9 +84,10 @@ def test_any_pairs_give_the_same_rates_and_missing_ones_are_named(market, holdin
 
 def test_a_holiday_of_the_rates_loses_no_move(market, holdings):
     gappy = but(market, fx=market.fx.drop(market.fx.index[700]))
-    found, day = losses(gappy, holdings), market.fx.index[701]
-    same(found.loc[day], twin.by_portfolio(market, holdings, 2).loc[day])
-    same(found.drop(day), twin.by_portfolio(market, holdings).drop(market.fx.index[700:702]))
+    found, day = losses(gappy, holdings, time_decay=False), market.fx.index[701]
+    daily, over_two = (twin.by_portfolio(market, holdings, x, time_decay=False) for x in (1, 2))
+    same(found.loc[day], over_two.loc[day])
+    same(found.drop(day), daily.drop(market.fx.index[700:702]))
 
 
 def test_holdings_over_time_are_valued_at_each_days_market(market, holdings):
@@ -98,12 +99,10 @@ def test_holdings_over_time_are_valued_at_each_days_market(market, holdings):
     for days in (1, 5):
         found = losses(market, dated, days)
         assert found.index[0] == dates[1401]
-        for row, held in [(1401, holdings), (1430, holdings), (1451, later)]:
-            linear = held[held["type"] != "bond"]  # whose years are counted another way
-            ours = losses(market, dated[dated["type"] != "bond"], days).loc[dates[row]]
-            same(ours, twin.by_portfolio(market, linear, days, row - 1).loc[dates[row + days - 1]])
-            whole = twin.by_portfolio(market, held, days, row - 1).loc[dates[row + days - 1]]
-            np.testing.assert_allclose(found.loc[dates[row]], whole, atol=30)
+        for row, stated in [(1401, 1400), (1430, 1400), (1451, 1450)]:
+            held = dated[dated["date"] == dates[stated]]
+            expected = twin.by_portfolio(market, held, days, row - 1)
+            same(found.loc[dates[row]], expected.loc[dates[row + days - 1]])
     past = tailjax.forecast(market, portfolio=Portfolio(dated, currency="EUR"), train=1440).VaR
     then = but(market, as_of=dates[1469])
     known = tailjax.forecast(then, portfolio=Portfolio(dated, currency="EUR")).next

@@ -287,12 +287,14 @@ def test_explain(seed, changes, days):
 
     def var(lines, valued_at, history):
         """The VaR of lines that are valued at one row, on the moves up to another."""
-        losses = fund.history(lines, row=valued_at).sum(axis=1).droplevel(["start", "first"])
+        aged = replace(fund, spacing=365 * fund.until(history).ageing)
+        losses = aged.history(lines, row=valued_at).sum(axis=1).droplevel(["start", "first"])
         return days**0.5 * twin.risk(losses[: fund.dates[history]], P)[0]
 
     for name, row in zip(fund.portfolios, table.itertuples(), strict=True):
-        old, new = then.held(name), fund.held(name)
-        steps = [var(old, since, since), var(old, -1, since), var(new, -1, since), var(new, -1, -1)]
+        old, new = fund.held(name, since), fund.held(name)
+        before, _ = then.forecast(then.held(name), P, days)
+        steps = [before, var(old, -1, since), var(new, -1, since), var(new, -1, -1)]
         same([row.VaR_before, row.VaR, row.VaR_change], [steps[0], steps[3], steps[3] - steps[0]])
         same([row.prices, row.trades, row.volatility + row.correlation], np.diff(steps))
 
