@@ -21,6 +21,7 @@ from tailjax.market.alignment import on_dates
 FIELDS = ("opens", "highs", "lows", "volumes")
 _ROUNDING = 1.0005  # by this ratio a price may lie outside its range
 _WIDEST = 5  # times the close
+_YEAR = 250  # rows
 _LEAST_VOLUME, _MOST_VOLUME = 1 / 40, 300  # times the usual. A takeover may bring 100.
 _RECENT, _MOST_BAD = 20, 2  # rows, and how many of them may be bad before none is trusted
 
@@ -94,12 +95,20 @@ def _in_another_unit(volumes: Floats) -> Mask:
         np.fmax.reduce(steps, axis=1, initial=1) > 50
     )
     for asset in np.flatnonzero(has_step):
-        logs = pd.Series(np.log(volumes[asset]))
-        before = logs.shift().rolling(250, min_periods=_RECENT)
-        above = logs - before.median()
-        is_far = above.abs() > 5 * (before.quantile(0.75) - before.quantile(0.25))
-        slipped[asset] = is_far & ((above < np.log(_LEAST_VOLUME)) | (above > np.log(_MOST_VOLUME)))
+        rows = np.flatnonzero(~np.isnan(volumes[asset]))
+        logs = np.log(volumes[asset, rows])
+        # Quartiles are slow, so they are taken only where the mean leaves room for a slip.
+        above_mean = (logs - pd.Series(logs).shift().rolling(_YEAR, _RECENT).mean()).to_numpy()
+        for place in np.flatnonzero(_is_odd_volume(1.3 * above_mean)):
+            year = np.sort(logs[max(place - _YEAR, 0) : place])
+            lower, median, upper = year[np.array([1, 2, 3]) * year.size // 4]
+            above = logs[place] - median
+            slipped[asset, rows[place]] = _is_odd_volume(above) and abs(above) > 5 * (upper - lower)
     return slipped
+
+
+def _is_odd_volume(log_ratios: Floats) -> Mask:
+    return (log_ratios < np.log(_LEAST_VOLUME)) | (log_ratios > np.log(_MOST_VOLUME))
 
 
 def _contradictory(opens: Floats | None, highs: Floats | None, lows: Floats | None) -> Mask:
