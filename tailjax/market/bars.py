@@ -108,7 +108,7 @@ def _in_another_unit(volumes: Floats) -> Mask:
 
 
 def _is_odd_volume(log_ratios: Floats) -> Mask:
-    return (log_ratios < np.log(_LEAST_VOLUME)) | (log_ratios > np.log(_MOST_VOLUME))
+    return np.asarray((log_ratios < np.log(_LEAST_VOLUME)) | (log_ratios > np.log(_MOST_VOLUME)))
 
 
 def _contradictory(opens: Floats | None, highs: Floats | None, lows: Floats | None) -> Mask:

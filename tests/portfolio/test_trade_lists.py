@@ -232,3 +232,24 @@ def test_a_cell_that_excel_shows_in_percent_is_not_divided_again(tmp_path):
 def test_the_date_in_a_title_is_kept(file, title, day):
     book = book_for(tailjax.Market(PRICES), tailjax.Portfolio(file(f"{title}||Ticker,Shares|A,1")))
     assert book.source.lines.titled == (day and pd.Timestamp(day))
+
+
+def test_dates_that_only_describe_the_lines_make_no_statements(file):
+    lines = "A,{},2019-03-01,10|B,{},2021-06-01,10|ZN,{},2024-02-01,10"
+    weighted = file("Ticker,Weight (%),Effective Date,Shares|" + lines.format(34.8, 17.4, 47.8))
+    assert held(weighted) == ({"A": 10, "B": 10, "ZN": 10}, {"ok"})
+    assert held(file("Ticker,Name,Effective Date,Shares|" + lines.format(*"abc")))[1] == {
+        "ambiguous"
+    }
+
+
+def test_a_futures_size_is_its_notional_value(file):
+    path = file("Ticker,Asset Class,Market Value,Notional Value|A,Equity,800,800|ZN,Futures,0,9000")
+    valued = tailjax.Portfolio(path).valued(PRICES)
+    assert valued["exposure"].tolist() == pytest.approx([800, 9000])
+    assert set(valued["status"]) == {"ok"}
+
+
+def test_a_bare_year_is_no_maturity(file):
+    with pytest.raises(tailjax.InputError, match="'maturity': 2033 is neither a date"):
+        held(file("asset,type,quantity,coupon,maturity|A,bond,1,0.02,2033"))

@@ -418,6 +418,9 @@ def _terms(table: Table) -> dict[str, object]:
         if heading is None or table.is_empty(heading):
             continue
         values = table.numbers(heading, leniently=True)
+        if name in ENDS and (is_year := (values > 200) & (values < 10_000)).any():
+            cure = "is neither a date nor the years that are left. Write it like 2033-08-31."
+            raise table.error(f"{values[is_year][0]:g} {cure}", is_year, heading)
         if holds_dates(table.grid, table.places[heading]) or (
             name in ENDS and (values > 1000).any()
         ):

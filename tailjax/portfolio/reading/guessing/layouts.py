@@ -11,7 +11,7 @@ from tailjax._types import Measure
 from tailjax.errors import InputError
 from tailjax.files.formats.grid import Grid
 from tailjax.files.frames import headings
-from tailjax.files.frames.floats import Floats, Rows
+from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.files.frames.labels import quoted, show_some
 from tailjax.files.layouts import date_columns
 from tailjax.files.settling import without_doubt
@@ -34,6 +34,7 @@ _OF_PRICE = re.compile("price|prix|market|local|quot|trad|instrument|asset|secur
 _OF_REPORT = re.compile("base|report|fund|portfolio|account|compte")
 _NOT_HELD = re.compile("target|index|^share$|allocation")  # weights that may be only intended
 _SAYS_WHEN = re.compile("|".join(["dat", "^$", *headings.DATES]))
+_NOTIONAL = re.compile("(?i)notional|exposure")
 _PLAINLY = ("", "code", "iso", "primary", "id")  # what else a heading of currencies may say
 
 
@@ -82,6 +83,8 @@ def _guess_long(draft: Draft, asset: str) -> None:
             draft.dates(heading)
     long.leave_out_idle_actions(draft)
     types = terms.guess_types(draft)
+    if draft.measure == "value" and "future" in types.categories:
+        _prefer_notional_values(draft, np.asarray(types == "future"))
     assets = long.asset_names(draft)
     is_cash = np.asarray(types == "cash")
     amount = np.nan_to_num(long.amounts(draft, is_cash))
@@ -94,6 +97,9 @@ def _guess_long(draft: Draft, asset: str) -> None:
 
     asset_codes = np.asarray(assets.codes, np.intp)
     days = _days(draft, asset_codes.size)
+    if _is_one_statement(draft, days):
+        draft.set_column(draft.having("date")[0], "tag")
+        days = np.zeros_like(days)
     is_share = _is_share(draft, long.amount_columns(draft)[0])
     owners.guess_portfolios(draft, asset_codes, days, amount, is_share)
     owner = long.portfolios(draft)[1]
@@ -139,6 +145,18 @@ def _days(draft: Draft, lines: int) -> Rows:
             )
             dates = None
     return np.zeros(lines, np.intp) if dates is None else dates.factorize(sort=True)[0]
+
+
+def _is_one_statement(draft: Draft, days: Rows) -> bool:
+    """Whether the weights of all dates make one whole, so that a date only describes its line."""
+    weights = draft.having("weight")
+    if not weights or not days.any() or draft.rows is not None or draft.is_ours:
+        return False
+    if draft.having("date")[0] in draft.stated or not _is_share(draft, weights[0]):
+        return False
+    sums = np.bincount(days, np.nan_to_num(draft.numbers(weights[0], leniently=True)))
+    is_whole = np.isclose(sums.sum(), [1, 100], rtol=0.05).any()
+    return bool(is_whole and not np.allclose(sums, 1, rtol=0.05))
 
 
 def _measure_of(key: str) -> Measure | None:
@@ -255,7 +273,7 @@ def _take_other_amounts(draft: Draft) -> None:
         scale = SCALE.search(heading)
         in_money = draft.meaning(heading) in ("value", "price")
         currency = _currency_in(heading) if in_money else None
-        notional = "notional" if re.search("(?i)notional|exposure", heading) else None
+        notional = "notional" if _NOTIONAL.search(heading) else None
         if units := [x for x in (scale and scale.lastgroup, currency, notional) if x]:
             draft.set_unit(heading, " ".join(units))
 
@@ -376,6 +394,19 @@ def _guess_weights_unit(draft: Draft, heading: str, weights: Floats, books: Rows
         draft.reasons["units", heading] = reason
         tell = draft.grid.job.note if is_headed and gross > 5 else draft.grid.job.doubt
         tell(f"{quoted(heading)} {reason}.")
+
+
+def _prefer_notional_values(draft: Draft, is_future: Mask) -> None:
+    """Hold a column of notional values, if it differs from the values only for futures."""
+    held = long.amount_columns(draft)[0]
+    values = draft.numbers(held, leniently=True)
+    for heading in draft.headed(headings.VALUES):
+        is_alike = np.isclose(draft.numbers(heading, leniently=True), values, rtol=1e-3)
+        if held not in draft.stated and _NOTIONAL.search(heading) and (is_alike | is_future).all():
+            draft.set_unit(heading, " ".join([*draft.units_of(held), "notional"]))
+            draft.set_column(heading, "value")
+            draft.set_column(held, "tag")
+            return
 
 
 def _doubt_values(draft: Draft, *, has_futures: bool) -> None:

@@ -26,7 +26,7 @@ _LIKE_MULTIPLIER = re.compile(
 _LIKE_TERM = re.compile("delta|gamma|vega|duration|ytm|accrued|coupon|strike")
 HARMLESS = re.compile(
     "cost|gain|chang|chng|return|pnl|div|earning|score|rating|rank|beta|cap$|fee|comm|tax|volume|"
-    "weight|percent|pct|target|settle|id$|no$|number$"
+    "weight|percent|pct|target|settle|accrual|effective|id$|no$|number$"
 )
 _DERIVATIVES = re.compile(
     r"(?i)(\w+ )?(calls?|puts?|options?|opt|futures?|fut|swaps?|forwards?|warrants?)"

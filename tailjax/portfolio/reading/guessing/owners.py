@@ -124,6 +124,15 @@ def guess_rows(draft: Draft, owner: Rows, assets: Rows, days: Rows) -> None:
         draft.set_rows(*_kind_of_rows(draft, date, owner, assets, days))
 
 
+def _weighs_whole_books(draft: Draft, owner: Rows, days: Rows) -> bool:
+    """Whether a column of weights adds up to 1 or to 100 for each portfolio and date."""
+    for heading in draft.having("weight"):
+        weights = np.nan_to_num(draft.numbers(heading, leniently=True))
+        sums = np.bincount(combined(owner, days), weights)
+        return any(np.allclose(sums, whole, rtol=0.1) for whole in (1, 100))
+    return False
+
+
 def _kind_of_rows(
     draft: Draft, date: str, owner: Rows, assets: Rows, days: Rows
 ) -> tuple[str, str | None]:
@@ -133,7 +142,7 @@ def _kind_of_rows(
     books = combined(owner, days).max() + 1
     if draft.stated.get(date) == "trade_date":
         return "lots" if has_lots else "trades", None
-    if books == owner.max() + 1 or date in draft.stated or _AS_OF.search(key):
+    if books == owner.max() + 1 or date in draft.stated:
         return "holdings", None
     if key in headings.TRADE_DATES and key != "tradedate":
         return "lots" if has_lots else "trades", None
@@ -150,6 +159,14 @@ def _kind_of_rows(
         _OF_A_STATEMENT.search(draft.key(x)) for x in amounts
     )
     is_stored_format = long.is_bare(draft) and all(x.islower() for x in draft.places)
+    if _AS_OF.search(key):
+        # A fund may change all that it holds, but then each date's weights are a whole.
+        if kept >= 0.25 or draft.options.over_time or _weighs_whole_books(draft, owner, days):
+            return "holdings", None
+        return "holdings", (
+            f"have few assets in common from one {quoted(date)} to the next. If that only "
+            "describes each line, map it to tag"
+        )
     if has_lots and not repeats:
         return "lots", None
     if draft.options.over_time or is_stored_format or (repeats and says_held):
