@@ -118,7 +118,7 @@ def series_job(options: Namespace, role: str) -> tuple[ReadOptions, object]:
 def load_book(options: Namespace) -> Book:
     """The book of the holdings over one day, which in a daily run is stale if they are old."""
     book = book_for(*load_fund(options))
-    if "statement_age" not in options:
+    if "statement_age" not in options or book.dates is None:
         return book
     return staleness.with_holdings_checked(book, options.statement_date, options.statement_age)
 

@@ -27,6 +27,7 @@ from tailjax.files.values.formulas import cleaned
 
 _SEPARATORS = ",;\t|"
 FREE_TEXT = ("note", "notes", "comment", "description")
+_PLAIN = re.compile(r"[\d.e+-]*")
 _DIVISORS = {"%": 100, "bp": 10_000}
 
 
@@ -126,11 +127,12 @@ def _cells(job: ReadOptions, needed: Sequence[str]) -> tuple[pd.DataFrame, str]:
     width = max(map(len, rows.values()), default=0)
     names = _headings_of(rows)
     names += [""] * (width - len(names))
-    cells = {
-        line: [cleaned(cell) or None for cell in row] + [None] * (width - len(row))
-        for line, row in list(rows.items())[1:]
-    }
-    table = pd.DataFrame(list(cells.values()), pd.Index(list(cells)), pd.Index(names), dtype=object)
+    lines = list(rows)[1:]
+    padded = [rows[line] + [""] * (width - len(rows[line])) for line in lines]
+    cells = np.array(padded, object).reshape(len(lines), width)
+    codes, distinct = pd.factorize(cells.ravel())
+    cells = np.array([cleaned(x) or None for x in distinct], object)[codes].reshape(cells.shape)
+    table = pd.DataFrame(cells, pd.Index(lines), pd.Index(names), dtype=object)
     unheaded = table.loc[:, table.columns == ""].notna().any(axis=1)
     if set(needed) <= set(names) and unheaded.any():
         raise job.error(
@@ -168,10 +170,10 @@ def _require_headings(
 def _decimal_mark(columns: pd.DataFrame, separator: str, job: ReadOptions) -> str:
     """The mark that the numbers show. Only if they show none is it that of the options."""
     cells = [
-        (int(line), cell.removesuffix("bp"))
+        (line, cell.removesuffix("bp"))
         for _, column in columns.items()
         if column.dtype.kind == "O"
-        for line, cell in zip(column.index, column, strict=True)
+        for line, cell in zip(*_distinct_cells(column), strict=True)
         if isinstance(cell, str)
     ]
     if job.decimal and all(written.value_of(cell, job.decimal) for _, cell in cells):
@@ -179,11 +181,17 @@ def _decimal_mark(columns: pd.DataFrame, separator: str, job: ReadOptions) -> st
     return written.decimal_mark(cells, separator, replace(job, decimal=None))
 
 
+def _distinct_cells(column: pd.Series) -> tuple[list[int], list[object]]:
+    """The first line of each distinct cell, and those cells."""
+    distinct = column.drop_duplicates()
+    return distinct.index.tolist(), distinct.tolist()
+
+
 def _numbers(column: pd.Series, decimal: str, job: ReadOptions) -> tuple[pd.Series, pd.Series]:
     """A column's numbers, and the unit that each was written with."""
     if column.dtype.kind in "fiu":
         return column, pd.Series("", column.index, object)
-    if decimal == "." and not column.dropna().astype(str).str.contains(r"[^\d.e+-]").any():
+    if decimal == "." and _PLAIN.fullmatch("".join(map(str, column.dropna().unique()))):
         with suppress(ValueError):  # plain numbers, as a long history has, are read at once
             return column.astype(float), pd.Series("", column.index, object)
     values, units = {}, {}

@@ -10,6 +10,7 @@ from tailjax._diagnostics import warn
 from tailjax._spelling import option
 from tailjax.numerics.status import Status
 from tailjax.portfolio.book import Book
+from tailjax.portfolio.lines import Lines
 
 HOLIDAYS = 2  # weekdays in a row on which a market may be shut, as at Easter
 
@@ -43,24 +44,27 @@ def with_holdings_checked(book: Book, delivered: date | None, most_age: int | No
     """The book, with every portfolio stale if its statement is older than its last row allows.
 
     Args:
-        delivered: the day of the statement, if there is to be one a day. Otherwise its day is the
-            one date that it has in it, if any.
-        most_age: in weekdays. By default it is 0 for a statement a day, and else `HOLIDAYS`.
+        delivered: the day in the statement's name, if there is to be one a day.
+        most_age: in weekdays. By default it is 0 for that day, and `HOLIDAYS` for the statement's
+            own date.
     """
-    lines, stated = book.source.lines, delivered
-    is_one_statement = lines.dates is None and not lines.traded
-    if stated is None and is_one_statement and lines.as_of is not None:
-        stated = lines.as_of[0].date() if lines.as_of.nunique(dropna=False) == 1 else None
-    if stated is None or pd.isna(stated) or book.dates is None:
-        return book
-    if most_age is None:
-        most_age = HOLIDAYS if delivered is None else 0
+    assert book.dates is not None
     last = book.dates[-1].date()
-    if _weekdays(stated, last) <= most_age:
-        return book
-    message = f"the holdings are of {stated}, but the prices of {last}. The results are stale."
-    warn("outdated", f"{message} Give a later statement, or set {option('statement_age')}.")
-    return _stale(book)
+    for day, usual_age in ((delivered, 0), (_date_of(book.source.lines), HOLIDAYS)):
+        if day and _weekdays(day, last) > (usual_age if most_age is None else most_age):
+            message = f"the holdings are of {day}, but the prices of {last}. The results are stale."
+            warn("outdated", f"{message} Give a later statement, or set {option('statement_age')}.")
+            return _stale(book)
+    return book
+
+
+def _date_of(lines: Lines) -> date | None:
+    """The date of a single statement, from its column of dates or its title."""
+    if lines.dates is not None or lines.traded:
+        return None
+    if lines.as_of is not None and lines.as_of.nunique() == 1:
+        return lines.as_of.max().date()
+    return None if lines.titled is None else lines.titled.date()
 
 
 def _stale(book: Book) -> Book:

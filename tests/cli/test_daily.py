@@ -140,6 +140,7 @@ def test_a_dead_feed_is_stale_and_undoes_no_forecast():
     ("name", "text"),
     [
         ("holdings_2026-09-29.csv", HOLDINGS),
+        ("holdings.csv", f"As of 16-Sep-2026\n\n{HOLDINGS}"),
         ("holdings.csv", "date,asset,quantity\n2026-09-16,ALFA,5\n2026-09-16,BRVO,7\n"),
     ],
 )
@@ -294,6 +295,13 @@ def test_a_split_between_quoted_and_adjusted_closes_is_no_loss():
     loss = -400 * PRICES["ALFA"].diff().iloc[-1]
     assert stored("outcomes").loc[0, ["loss", "status"]].tolist() == [pytest.approx(loss), "ok"]
     assert table("explain --settings tailjax.toml")["trades"].item() == pytest.approx(0, abs=1e-6)
+
+
+def test_a_limit_in_money_on_weights_is_refused(capsys):
+    Path("weights.csv").write_text("portfolio,ALFA,BRVO\nA,0.5,0.5\n")
+    Path("limits.csv").write_text("portfolio,measure,limit\nA,VaR,300000\n")
+    assert command("limits prices.csv --weights weights.csv --limits limits.csv") == 2
+    assert "is no share" in capsys.readouterr().err
 
 
 def test_a_second_statement_is_not_dropped_in_silence(capsys):

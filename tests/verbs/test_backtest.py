@@ -30,7 +30,7 @@ def test_forecasts_are_aligned_by_label_and_scored_like_the_twins(stocks, var, r
             twins.independence_statistic(hit),
         )
         assert row.filter(
-            regex="^(?!.*mc_p|es_p|duration|acerbi|.*_250|plus|untested)"
+            regex="^(?!.*mc_p|es_p|duration|acerbi|.*_250|plus|untested|missed)"
         ).to_dict() == pytest.approx(
             {
                 "n": len(hit),

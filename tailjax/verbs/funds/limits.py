@@ -22,6 +22,7 @@ from tailjax.market.market import Market
 from tailjax.portfolio import trades
 from tailjax.portfolio.book import Book
 from tailjax.portfolio.coverage import coverage_of
+from tailjax.portfolio.holdings import MOST_LEVERAGE
 from tailjax.portfolio.lines import Lines
 from tailjax.portfolio.portfolio import Portfolio, trade_lines
 from tailjax.portfolio.scenarios.crises import CRISES, Given, as_mapping
@@ -154,12 +155,13 @@ def _for_each(limits: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
 def _require_units(limits: pd.DataFrame, book: Book) -> None:
     """Refuse a limit that is not in the unit of its amount, which is a ratio, a share or money."""
     currencies = dict(zip(book.row_labels, book.currency, strict=True))
-    capital = book.moves.capital[0] if book.measure == "weight" else np.inf
+    capital = book.moves.capital[0]
+    held = book.periods.held
+    is_small = held.sums(np.abs(held.amount)).max() <= MOST_LEVERAGE and np.isfinite(capital)
+    in_shares = book.measure == "weight" or (book.measure is None and is_small)
     columns = ["portfolio", "measure", "limit", "limit_unit"]
     for name, measure, limit, unit in limits[columns].itertuples(index=False):
-        is_share = measure == "VaR_share" or (
-            book.measure == "weight" and measure != "relative_VaR"
-        )
+        is_share = measure == "VaR_share" or (in_shares and measure != "relative_VaR")
         is_money = book.in_money and measure not in ("VaR_share", "relative_VaR")
         is_percent = unit in ("%", "bp")
         base = currencies.get(name, "")
