@@ -18,6 +18,7 @@ from tailjax.portfolio.matching.stand_ins import as_priced
 from tailjax.portfolio.portfolio import Portfolio, book_of
 
 _OWN_COLUMNS = ("type", "currency")
+_OF_A_CONTRACT = ("strike", "expiry", "coupon", "maturity")
 _SPLIT_WITH_THEIR_ASSET = ("stock", "call", "put")
 
 
@@ -55,6 +56,18 @@ def rows_of(book: Book) -> pd.DataFrame:
             "terms": [json.dumps(row, default=str) for row in filled],
         }
     )
+
+
+def positions(rows: pd.DataFrame) -> pd.Series:
+    """For each series, a text that changes with a trade, but not with a statement's new marks."""
+
+    def position(row: Mapping[Any, Any]) -> str:
+        terms = json.loads(row["terms"])
+        contract = [terms.get(name) for name in _OF_A_CONTRACT]
+        return f"{row['asset']} {row['type']} {row['amount']!r} {contract}"
+
+    texts = pd.Series([position(row) for row in rows.to_dict("records")], rows["series"])
+    return texts.sort_values().groupby("series").agg("\n".join)
 
 
 def _levels(book: Book) -> Floats:

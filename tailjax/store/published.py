@@ -137,10 +137,10 @@ def as_in_history(book: Book, forecasts: pd.DataFrame) -> tuple[Book, pd.DataFra
     return replace(book, faults=faults.astype(book.faults.dtype)), forecasts
 
 
-def _traded(before: pd.DataFrame, day: str, book: Book) -> Book:
+def _traded(before: pd.DataFrame, day: str, now: pd.DataFrame, book: Book) -> Book:
     """The book's portfolios, trading from the stored holdings of a `day` to today's."""
     assert book.dates is not None
-    market, currency, now = book.source.market, book.source.currencies.base, held.rows_of(book)
+    market, currency = book.source.market, book.source.currencies.base
     if before["measure"].iloc[0] != now["measure"].iloc[0]:
         raise InputError("they are in another measure.")
     parts = [now.assign(date=f"{book.dates[-1]:%Y-%m-%d}")]
@@ -164,13 +164,18 @@ def explained(
     if runs.empty or (before := store.read("holdings", runs["as_of"].iloc[-1])).empty:
         return None
     day, currency = runs["as_of"].iloc[-1], book.source.currencies.base
+    now = held.rows_of(book)
     try:
-        traded = _traded(before, day, book)
+        traded = _traded(before, day, now, book)
     except InputError as error:
         warn("not_stored", f"the holdings of {day} can't be valued today: {error}")
         return None
     table = explain_table(traded, method, p, day).reindex(book.row_labels.map(str))
     table["status"] = np.where(book.faults == 0, table["status"], words(book.faults))
+    # A statement's new yield or volatility makes another instrument of the same holding.
+    is_untraded = held.positions(before).reindex(table.index) == held.positions(now)[table.index]
+    table["prices"] += table["trades"].where(is_untraded, 0)
+    table["trades"] = table["trades"].mask(is_untraded, 0)
 
     forecasts = _at(store.read("forecasts", day), p, book.days).set_index("series")
     forecasts = forecasts[forecasts["currency"].fillna("") == (currency or "")]

@@ -15,6 +15,8 @@ import tailjax
 from tailjax.cli import settings
 from tailjax.cli.commands import report
 from tailjax.cli.main import main
+from tailjax.store import held
+from tailjax.verbs.inputs import book_for
 
 DATES = pd.bdate_range(end="2026-09-30", periods=330, name="date")
 _steps = 0.01 * np.random.default_rng(1).standard_normal((len(DATES), 2)) - [0.003, 0]
@@ -246,8 +248,8 @@ def test_stand_ins_and_lines_left_out_have_their_outcomes_and_are_no_trades(caps
     assert [command(f"run . --as-of {day:%F}") for day in DATES[-2:]] == [0, 0]
     gain = 1000 * PRICES["ALFA"].diff().iloc[-1] + 50000 * PRICES["BRVO"].pct_change().iloc[-1]
     assert stored("outcomes").loc[0, ["loss", "status"]].tolist() == [pytest.approx(-gain), "ok"]
-    change = table("explain --settings tailjax.toml").loc[0, ["VaR_before", "VaR"]]
-    assert change.tolist() == pytest.approx(stored("forecasts")["VaR"].tolist())
+    change = table("explain --settings tailjax.toml").loc[0, ["VaR_before", "VaR", "trades"]]
+    assert change.tolist() == pytest.approx([*stored("forecasts")["VaR"], 0])
 
 
 def test_a_curve_is_set_by_a_flag_and_read_back_from_the_settings():
@@ -302,6 +304,16 @@ def test_a_limit_in_money_on_weights_is_refused(capsys):
     Path("limits.csv").write_text("portfolio,measure,limit\nA,VaR,300000\n")
     assert command("limits prices.csv --weights weights.csv --limits limits.csv") == 2
     assert "is no share" in capsys.readouterr().err
+
+
+def test_stored_holdings_of_every_type_lose_what_the_fund_does():
+    market, fund = tailjax.example_fund()
+    book = book_for(market, fund)
+    again = held.book_of_rows(held.rows_of(book), market, book, "EUR")
+    assert not again.faults.any()
+    np.testing.assert_allclose(
+        again.losses(again.history()), book.losses(book.history()), 1e-9, 1e-6
+    )
 
 
 def test_a_second_statement_is_not_dropped_in_silence(capsys):

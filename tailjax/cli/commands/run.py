@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 import pandas as pd
 
-from tailjax._diagnostics import collected, keep, muted, so_far
+from tailjax._diagnostics import so_far
 from tailjax.cli import inputs, output, settings, terminal
 from tailjax.cli.commands import report
 from tailjax.cli.options import of_run
@@ -57,19 +57,16 @@ def run(options: Namespace) -> None:
     daily.save(store, book, day, tables | _record(options, book, priced_on), imported)
     _show(forecasts, limits)
     first_period = forecasts[forecasts["days"] == options.days[0]].set_index("series")
-    told = so_far()
-    with muted(), collected():  # what only the page works out doesn't decide the exit code
-        keep(told)
-        report.write_page(
-            options,
-            book.over(options.days[0]),
-            page,
-            method=method,
-            store=store,
-            forecasts=first_period,
-            limits=limits,
-            stress=stress,
-        )
+    report.write_page(
+        options,
+        book.over(options.days[0]),
+        page,
+        method=method,
+        store=store,
+        forecasts=first_period,
+        limits=limits,
+        stress=stress,
+    )
 
 
 def _show(forecasts: pd.DataFrame, limits: pd.DataFrame | None) -> None:
