@@ -3,6 +3,8 @@
 import re
 from collections.abc import Container
 
+import numpy as np
+
 from tailjax.files.formats.grid import Grid
 from tailjax.files.frames import headings
 from tailjax.files.layouts.date_columns import holds_dates
@@ -52,12 +54,19 @@ class Draft(Table):
         key = self.key(heading)
         if key in headings.PORTFOLIOS | headings.TICKERS | {"name", "id"}:
             return True
-        if key == "" and self.places[heading] == 0:
+        if key == "" and self.places[heading] == 0 and not self._holds_amounts(heading):
             return True
         if key in headings.OWNERS | {"code"} and self.grid.may_be_labels(self.places[heading]):
             return True
         words = self.distinct_words(heading)
         return 2 * sum(map(is_number, words)) < len(words)
+
+    def _holds_amounts(self, heading: str) -> bool:
+        """Whether it has numbers that don't count the rows, beside a column of the assets."""
+        numbers = self.numbers(heading, leniently=True)
+        counts_rows = (np.diff(numbers) > 0).all() and numbers[0] < 2
+        texts = (x for x in self.places if self.places[x] in self.grid.texts)
+        return not (np.isnan(numbers).any() or counts_rows) and any(map(self.count_priced, texts))
 
     def is_words(self, heading: str) -> bool:
         return self.grid.is_words(self.places[heading])

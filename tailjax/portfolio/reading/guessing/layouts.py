@@ -212,7 +212,10 @@ def _take_amount(draft: Draft, dated: bool) -> bool:
         return True
     # Its amounts will have to be asked for.
     lists_assets = any(map(draft.count_priced, labels))
-    return (has_tickers and is_statement) or (lists_assets and len(labels) + 2 * dated > 2)
+    has_sizes = any(draft.key(x) in headings.MULTIPLIERS for x in numeric)
+    return (has_tickers and (is_statement or has_sizes)) or (
+        lists_assets and len(labels) + 2 * dated > 2
+    )
 
 
 def _set_measure(draft: Draft, heading: str, headed: Measure | None) -> None:
