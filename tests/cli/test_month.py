@@ -53,7 +53,7 @@ def tables_on(day):
 def holdings_on(day):
     shares = 2 if day >= SPLIT else 1
     call = {"strike": 160 / shares, "expiry": "2027-06-18", "volatility": 0.25, "multiplier": 100}
-    bond = {"coupon": 0.03, "maturity": "2031-08-15", "day_count": "30e/360"}
+    bond = {"coupon": 0.03, "maturity": "2031-08-15"}
     lines = [
         ("Growth", "ALFA", "stock", (9000 if day >= TRADE else 1000) * shares, "USD", {}),
         ("Growth", "ALFA", "call", -10 * shares, "USD", call),
@@ -95,7 +95,8 @@ def twin_of(day):
             place = DATES.get_loc(day)
             old, new = later.levels[place], later.levels[place + 1]
             after = new | {"ALFA": fund.levels[-1]["ALFA"] * new["ALFA"] / old["ALFA"]}
-            row["loss"] = fund.losses_to(lines, after).sum()
+            rows = later.until(place + 1).ageing / fund.ageing  # each is the mean spacing
+            row["loss"] = fund.losses_to(lines, after, days=rows).sum()
         yield row
 
 
@@ -113,10 +114,7 @@ def folder(tmp_path_factory):
     )
     (folder / "scenarios.csv").write_text("scenario,factor,move\nCrash,prices,-0.2\n")
     deliver(folder, MONTH[0])
-    assert (
-        main(f"init {folder} --currency EUR --method historical -p {P} --no-time-decay".split())
-        == 0
-    )
+    assert main(f"init {folder} --currency EUR --method historical -p {P}".split()) == 0
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(run_command.report, "write_page", lambda *_, **__: None)
         for day in MONTH.drop([MISSED, AT_ONCE]):
@@ -178,11 +176,7 @@ def test_the_store_has_the_twins_figures(folder, twin, table, column, expected):
     rows = stored(folder, table).drop_duplicates(["as_of", "series"] if table == "limits" else None)
     twin = twin.dropna(subset=expected).sort_values(["as_of", "series"])
     assert rows[["as_of", "series"]].to_numpy().tolist() == twin.iloc[:, :2].to_numpy().tolist()
-    # An outcome steps a bond's maturity back by actual/365, which is up to 1/360 of a year from
-    # 30E/360 at a month's end. On 1e6 of face and a move of 10 basis points that is below 3.
-    slack = np.where((table == "outcomes") & (rows["series"] == "Old"), 3, 0)
-    errors = np.abs(rows[column].to_numpy() - twin[expected].to_numpy())
-    np.testing.assert_array_less(errors, slack + 1e-8 * twin[expected].abs())
+    np.testing.assert_allclose(rows[column], twin[expected], rtol=1e-8)
     assert set(rows["status"]) == {"ok"}
 
 
