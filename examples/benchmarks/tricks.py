@@ -91,7 +91,7 @@ TRICKS = {
     "weights_as_traded": (
         "trades",
         WARM,
-        "put('portfolio.portfolio_losses:PortfolioLosses._is_plain', False)",
+        "put('portfolio.history:_has_plain_weights', lambda book: False)",
     ),
     "malloc": ("ewma", WARM, "put('engine.threads:_KEPT_BY_MALLOC', 0)"),
     "blas": ("auto", WARM, "put('engine.threads:blas_on_one_thread', nullcontext)"),

@@ -190,9 +190,8 @@ def usual_losses(
 def losses_as_traded(book: "Book") -> Floats:
     """For each portfolio and row, the loss of that row's holdings over the holding period."""
     lost = np.full((len(book), len(book.index)), np.nan)
-    is_plain = not (book.holds_quantities or book.log or book.days > 1 or book.moves.gappy.any())
     for number, into in enumerate(lost):
-        if is_plain:
+        if _has_plain_weights(book):
             _weights_as_traded(book, number, into)
         else:
             traded = as_traded(book, number)
@@ -200,8 +199,13 @@ def losses_as_traded(book: "Book") -> Floats:
     return lost
 
 
+def _has_plain_weights(book: "Book") -> bool:
+    """Whether it has weights, over one row, where nothing is missing."""
+    return not (book.holds_quantities or book.log or book.days > 1 or book.moves.gappy.any())
+
+
 def _weights_as_traded(book: "Book", number: int, into: Floats) -> None:
-    """Writes what `as_traded` comes to for weights over one row, where nothing is missing."""
+    """Writes what `as_traded` comes to for plain weights, which is quicker to work out."""
     held, starts = book.periods.of_portfolio(number)
     held, unit_losses = usual_losses(book, held, 1, None)
     instruments, held = held.narrowed()

@@ -21,6 +21,7 @@ from tailjax.numerics.status import Status
 from tailjax.portfolio import history, marginals
 from tailjax.portfolio.book import Book
 from tailjax.portfolio.coverage import Assessment, assessed, coverage_of
+from tailjax.portfolio.holdings import Statuses
 from tailjax.valuation import compounding
 from tailjax.verbs.forecasts import joint_columns, options, packing, pooled_inputs
 from tailjax.verbs.forecasts import runs as planning
@@ -89,70 +90,104 @@ def run_forecaster(
     threads: Threads,
     in_float32: bool,
 ) -> Outcome:
-    if method.uses_scenarios:
-        return _jointly(book, ps, windows, threads)
-    runs, rows = planning.plan(book, windows), len(book.index)
+    """A book's forecasts by one method, for the rows of the `windows` and for the next day."""
+    runs = planning.plan(book, windows)
     causes: list[Diagnostic] = []
-    min_series_to_optimize, days = (
-        method.program.row.min_series_to_optimize,
-        int(np.max(runs.end - 1 - runs.first)),
-    )
-    shape = cut = threads.shape(runs.size, days, min_series_to_optimize=min_series_to_optimize)
-    method = _fitted_to(method, ps, runs, shape)
-    if method.program.row.one_at_a_time:
-        cut = replace(shape, batch=min(shape.batch, -(-runs.size // _LEAST_CALLS)))
-    if method.program.row.side_by_side:
-        shape = cut = shape.side_by_side(in_float32)
-    # Without train, only the next day is forecast, and the rows before it need no memory.
-    skipped = rows if windows[0].split == rows else 0
-    # Every cell is written by a thread, so that they share the cost of touching the memory.
-    tables = np.empty((2, len(ps), len(book), rows + 1 - skipped))
-    opens, aligned = np.diff(runs.series, prepend=-1) > 0, runs.can_be_aligned()
-    parts, places = [], []
-
-    def work(known: Book, order: Rows, chunk: slice) -> tuple[dict[str, Array], Array]:
-        some = runs.take(own := order[chunk][order[chunk] >= 0])
-        results, both, begins = _of_runs(method, ps, known, some, shape, aligned, causes)
-        spans = some.series, some.begin - skipped, some.end - skipped, begins, opens[own]
-        if aligned and not np.ptp(some.begin):
-            series, (begin, end, first, _) = spans[0], (x[0] for x in spans[1:])
-            tables[:, :, series[opens[own]], :begin] = np.nan
-            tables[:, :, series, begin:end] = np.moveaxis(both, 0, 2)[..., first:][
-                ..., : end - begin
-            ]
-            return results.details, results.status
-        for values, series, begin, end, first, is_first in zip(both, *spans, strict=True):
-            tables[:, :, series, : begin * is_first] = np.nan
-            tables[:, :, series, begin:end] = values[..., first : first + end - begin]
-        return results.details, results.status
-
-    short = np.zeros(runs.size, bool)
-    for rows_known, own in runs.by_proxy():
-        known, order = book.as_known(rows_known), runs.aligned(own, cut.batch) if aligned else own
-        parts.append(threads.over(partial(work, known, order), order.size, cut, "forecast"))
-        places.append(order[order >= 0])
-        sound = own[~book.spoiled[runs.series[own]]]
-        for i in range(0, sound.size if known.moves.gappy.any() else 0, _MEASURED_AT_ONCE):
-            some = runs.take(block := sound[i : i + _MEASURED_AT_ONCE])
-            found = coverage_of(known, some.period, some.first, some.end - 1)
-            short[block] = found.incomplete(known.moves, causes)
-
-    order = np.argsort(np.concatenate(places))
-    details, status = jax.tree.map(lambda *x: np.concatenate(x)[order].swapaxes(0, 1), *parts)
-    if method.is_own:
-        blank = bool((status == Status.TOO_FEW_OBSERVATIONS).all())
-        causes.append(about("method_blank", _BLANK, [method.name] * blank))
-    status = np.where(short & (status == Status.OK), Status.INCOMPLETE, status)
+    if method.uses_scenarios:
+        tables, details, status = _by_scenarios(book, ps, runs, windows, threads)
+    else:
+        tables, details, status = _by_kernel(book, ps, method, runs, threads, in_float32, causes)
+    if method.is_own and (status == Status.TOO_FEW_OBSERVATIONS).all():
+        causes.append(about("method_blank", _BLANK, [method.name]))
     faults = book.faults[runs.series]
     status = np.where(faults > 0, faults, status).astype(np.int32)
-    assessment = assessed(known, tomorrow=True, first=windows[-1].first)
-    assessment.diagnostics.extend(causes)
-    if book.pricing.expires.any():
+    if book.pricing.expires.any() and not method.uses_scenarios:
         if book.days > 1 and book.pricing.time_decay:
             historically = method.program.source == "historical"
             options.revalued(book, tables, ps, runs, windows, threads, historically=historically)
         options.capped(book, tables, runs)
+    assessment = assessed(book, tomorrow=True, first=windows[-1].first)
+    assessment.diagnostics.extend(causes)
     return Outcome(tables[0], tables[1], runs, details, status, assessment)
+
+
+def _blank_tables(book: Book, ps: list[float], runs: Runs) -> Floats:
+    """Memory for VaR and ES, with axes for those, p, the series and the row.
+
+    Without `train` only the next day is forecast, and the rows before it need none.
+    """
+    rows = len(book.index)
+    return np.empty((2, len(ps), len(book), 1 if runs.split.min() == rows else rows + 1))
+
+
+def _by_scenarios(
+    book: Book, ps: list[float], runs: Runs, windows: list[Window], threads: Threads
+) -> tuple[Floats, dict[str, Floats], Statuses]:
+    """The joint model's tables, no details, and each run's status by its last forecast."""
+    tables = _blank_tables(book, ps, runs)
+    forecasts = joint_columns.forecasts(book, ps, windows, threads)
+    tables[..., : -forecasts.shape[-1]] = np.nan
+    tables[..., -forecasts.shape[-1] :] = forecasts
+    from_the_end = runs.end - 2 - len(book.index)
+    return tables, {}, joint_columns.statuses(tables[0][:, runs.series, from_the_end])
+
+
+def _by_kernel(
+    book: Book,
+    ps: list[float],
+    method: ConfiguredForecaster,
+    runs: Runs,
+    threads: Threads,
+    in_float32: bool,
+    causes: list[Diagnostic],
+) -> tuple[Floats, dict[str, Floats], Statuses]:
+    """The tables of a forecaster of series, and each run's details and status, for each p."""
+    row, longest = method.program.row, int(np.max(runs.end - 1 - runs.first))
+    shape = threads.shape(runs.size, longest, min_series_to_optimize=row.min_series_to_optimize)
+    method = _fitted_to(method, ps, runs, shape)
+    if row.side_by_side:
+        shape = shape.side_by_side(in_float32)
+    chunk_shape = shape
+    if row.one_at_a_time:
+        chunk_shape = replace(shape, batch=min(shape.batch, -(-runs.size // _LEAST_CALLS)))
+    tables = _blank_tables(book, ps, runs)
+    skipped = len(book.index) + 1 - tables.shape[-1]
+    is_first = np.diff(runs.series, prepend=-1) > 0  # of its series
+    aligned = runs.can_be_aligned()
+
+    def work(known: Book, order: Rows, chunk: slice) -> tuple[dict[str, Array], Array]:
+        """Every cell is written by a thread, so that they share the cost of touching the memory."""
+        places = order[chunk][order[chunk] >= 0]
+        some = runs.take(places)
+        results, risk, offsets = _of_runs(method, ps, known, some, shape, aligned, causes)
+        begins, ends = some.begin - skipped, some.end - skipped
+        if aligned and not np.ptp(begins):  # all have the same cells, and are written at once
+            wanted = risk[..., offsets[0] : offsets[0] + ends[0] - begins[0]]
+            tables[:, :, some.series[is_first[places]], : begins[0]] = np.nan
+            tables[:, :, some.series, begins[0] : ends[0]] = np.moveaxis(wanted, 0, 2)
+            return results.details, results.status
+        for i, (series, begin, end) in enumerate(zip(some.series, begins, ends, strict=True)):
+            if is_first[places[i]]:
+                tables[:, :, series, :begin] = np.nan
+            tables[:, :, series, begin:end] = risk[i, ..., offsets[i] : offsets[i] + end - begin]
+        return results.details, results.status
+
+    parts, done = [], []
+    incomplete = np.zeros(runs.size, bool)
+    for rows_known, places in runs.by_proxy():
+        known = book.as_known(rows_known)
+        order = runs.aligned(places, chunk_shape.batch) if aligned else places
+        parts.append(threads.over(partial(work, known, order), order.size, chunk_shape, "forecast"))
+        done.append(order[order >= 0])
+        sound = places[~book.spoiled[runs.series[places]]]
+        for first in range(0, sound.size if known.moves.gappy.any() else 0, _MEASURED_AT_ONCE):
+            block = sound[first : first + _MEASURED_AT_ONCE]
+            covered = coverage_of(known, runs.period[block], runs.first[block], runs.end[block] - 1)
+            incomplete[block] = covered.incomplete(known.moves, causes)
+
+    in_order = np.argsort(np.concatenate(done))
+    details, status = jax.tree.map(lambda *x: np.concatenate(x)[in_order].swapaxes(0, 1), *parts)
+    return tables, details, np.where(incomplete & (status == Status.OK), Status.INCOMPLETE, status)
 
 
 def _of_runs(
@@ -181,26 +216,26 @@ def _of_runs(
     results = jax.tree.map(lambda x: x[: runs.size], packing.forecasts(method, ps, packed))
     if method.is_own and not any(x.code == "method_peeks" for x in causes):
         peeks = _peeks(method, ps[0], packed, results.var[:, 0])
-        causes.append(about("method_peeks", _PEEKS, [method.name] * peeks))
+        causes.append(about("method_peeks", _PEEKS, [method.name] if peeks else []))
+
     wanted = slice(packed.begin[: runs.size].min(), packed.end.max())
-    both = np.stack([x[..., wanted] for x in results[:2]], axis=1, dtype=np.float64)
-    begins = packed.begin[: runs.size] - wanted.start
-    since = np.arange(both.shape[-1]) - begins[:, None]  # in rows, since each run began
+    risk = np.stack([x[..., wanted] for x in results[:2]], axis=1, dtype=np.float64)
+    offsets = packed.begin[: runs.size] - wanted.start
+    since_begin = np.arange(risk.shape[-1]) - offsets[:, None]
     if given.ahead is not None:
-        results = _with_cycle(results, both, given.ahead, begins, runs, book)
+        results = _with_cycle(results, risk, given.ahead, offsets, runs, book)
     if logs is not None:
         factors = logs.factors(ps, runs.first, runs.split)[:, None, :, None]
         if logs.held is not None and (runs.split < rows).any():  # the next day's may know all rows
             latest = logs.factors(ps, runs.first, np.full(runs.size, rows))[:, None, :, None]
-            is_next = since == rows - runs.begin[:, None]
+            is_next = since_begin == rows - runs.begin[:, None]
             factors = np.where(is_next[:, None, None], latest, factors)
-        both = compounding.from_logs(both * factors, logs.capital)
+        risk = compounding.from_logs(risk * factors, logs.capital)
     if book.drifts:
-        drift = marginals.volatility_drift(
-            book, periods, runs.begin, int(np.max(runs.end - runs.begin))
-        )
-        both *= np.take_along_axis(drift, since.clip(0, drift.shape[1] - 1), 1)[:, None, None]
-    return results, both, begins
+        longest = int(np.max(runs.end - runs.begin))
+        drift = marginals.volatility_drift(book, periods, runs.begin, longest)
+        risk *= np.take_along_axis(drift, since_begin.clip(0, longest - 1), 1)[:, None, None]
+    return results, risk, offsets
 
 
 def _with_cycle(
@@ -217,39 +252,20 @@ def _with_cycle(
     return results._replace(status=jnp.asarray(status, jnp.int32))
 
 
-def _jointly(book: Book, ps: list[float], windows: list[Window], threads: Threads) -> Outcome:
-    """As one run for each series."""
-    rows, (first, split, _) = len(book.index), windows[0]
-    tables = joint_columns.forecasts(book, ps, windows, threads)
-    if split < rows:
-        tables = np.pad(tables, [(0, 0)] * 3 + [(split, 0)], constant_values=np.nan)
-    times = np.tile([[first], [rows], [split], [rows + 1], [rows]], len(book))
-    runs = Runs(np.arange(len(book)), book.periods.latest, *times)
-    status = np.where(book.faults > 0, book.faults, joint_columns.statuses(tables[0, ..., -1]))
-    return Outcome(
-        tables[0],
-        tables[1],
-        runs,
-        {},
-        status,
-        assessed(book, tomorrow=True, first=windows[-1].first),
-    )
-
-
 def _fitted_to(
     method: ConfiguredForecaster, ps: list[float], runs: Runs, shape: Shape
 ) -> ConfiguredForecaster:
     """The method, told of the work that it can skip."""
-    program, wanted = method.program, int(np.max(runs.end - runs.begin))
+    program = method.program
     if "tail_share" in program.row.reads:
         highest, chosen = max(ps), program.options
         program = program.with_options(
             far=highest <= chosen.moderate and highest < chosen.tail_share
         )
     if "last" in program.row.reads:
-        last = (
-            wanted if wanted == 1 else -(-wanted // (grain := 8 if wanted <= 32 else 256)) * grain
-        )
+        wanted = int(np.max(runs.end - runs.begin))
+        grain = 1 if wanted == 1 else 8 if wanted <= 32 else 256  # so that few counts compile
+        last = -(-wanted // grain) * grain
         if wanted > 1 and not shape.optimized and runs.size <= shape.batch:
             last = shape.days + 1  # forecasting every day takes one loop less to compile
         program = program.with_options(last=min(last, shape.days + 1))
