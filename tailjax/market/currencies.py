@@ -277,13 +277,13 @@ def reachable(pairs: Mapping[Hashable, Pair], base: str) -> dict[str, Route]:
 
 
 def shocked(
-    ratios: list[tuple[str, str, float]], pairs: Mapping[Hashable, Pair], base: str
+    ratios: list[tuple[str, str | None, float]], pairs: Mapping[Hashable, Pair], base: str
 ) -> dict[str, float]:
     """The ratio by which each currency that some shocks reach changes, in the base currency.
 
-    Each shock multiplies one currency's value in another. All hold together, but that a later one
-    overrides what contradicts it. A currency that they leave free follows a shocked pair on its
-    route to the base, and else stands still.
+    Each shock multiplies one currency's value in another, or in the base if that is None. All hold
+    together, but that a later one overrides what contradicts it. A currency that they leave free
+    follows a shocked pair on its route to the base, and else stands still.
     """
     anchors: dict[str, tuple[str, float]] = {}  # each changes by a ratio against another
 
@@ -297,9 +297,9 @@ def shocked(
         if root != other_root:
             anchors[root] = other_root, ratio * others / own
 
-    for shock in reversed(ratios):
-        fix(*shock)
-    named = {x for one, other, _ in ratios for x in (one, other)}
+    for one, other, ratio in reversed(ratios):
+        fix(one, other or base, ratio)
+    named = {x for one, other, _ in ratios for x in (one, other or base)}
     as_pairs = [{one, other} for one, other, _ in ratios]
     known = {column: {pair.base, pair.quote} for column, pair in pairs.items()}
     for currency, route in sorted(reachable(pairs, base).items(), key=lambda x: len(x[1])):

@@ -11,6 +11,8 @@ from tailjax.valuation.pricers import Pricer
 
 _ANY_TABLE = ("prices", "yields", "volatilities")
 
+_FREQUENCIES = {"annual": 1, "semi-annual": 2, "semiannual": 2, "quarterly": 4, "monthly": 12}
+
 
 class TermRule(NamedTuple):
     """What a column of terms may hold.
@@ -19,7 +21,7 @@ class TermRule(NamedTuple):
         tables: the market's tables, one of whose columns a cell may name.
         largest: a number above this is taken to be in percent, and is refused.
         positive: a number must be above 0.
-        words: the number for each word, in a column that holds only words.
+        words: the number for each word, in a column that names none of the market's.
     """
 
     tables: tuple[str, ...] = _ANY_TABLE
@@ -95,15 +97,19 @@ TYPES = {
         tables=("yields",),
         rules={
             "coupon": TermRule(largest=0.3),
-            "frequency": TermRule(positive=True),
+            "frequency": TermRule(positive=True, words=_FREQUENCIES),
             "yield": TermRule(largest=0.3),
             "spread": TermRule(("spreads",), largest=0.3),
         },
         fixed={"far": 0},
         extras=("yield", "price", "day_count"),
     ),
-    "floating": _OTHER_BOND._replace(words=r"\bfloat(ing|ers?)?\b|\bfrns?\b|variable[- ]rate"),
-    "inflation-linked": _OTHER_BOND._replace(words=r"inflation|index[- ]linked|\btips\b|linker"),
+    "floating": _OTHER_BOND._replace(
+        words=r"\bfloat(ing|ers?)?\b|\b(frns?|flt)\b|variable[- ]rate"
+    ),
+    "inflation-linked": _OTHER_BOND._replace(
+        words=r"\binfl(ation)?\b|index[- ]linked|\b(tips|tii|ukti|i/l)\b|linker"
+    ),
     "convertible": _OTHER_BOND._replace(words=r"convertible|\bcocos?\b|wandel"),
     "stock": InstrumentType(
         pricers.stock, r"stock|equit|share|\bet[fpc]s?\b|\bfunds?\b|\bstk\b|\badr\b|reit|aktie"

@@ -15,6 +15,8 @@ from tailjax.portfolio.instruments import InstrumentType
 from tailjax.portfolio.lines import Lines
 
 _Cells = NDArray[np.object_]
+_IDENTITY = ("strike", "expiry", "coupon", "maturity")  # which tell contracts on one asset apart
+_LEVELS = ("yield", "price")
 
 
 def completed(
@@ -54,6 +56,39 @@ def completed(
         column = cells.astype(float) if name == "multiplier" else pd.Categorical(cells)
         lines = replace(lines, terms=lines.terms.assign(**{name: column}))
     return lines
+
+
+def with_held_terms(trade: Lines, held: Lines) -> Lines:
+    """A trade of bonds or options that are held, with their terms where it leaves some blank.
+
+    It is in doubt if it could be of several holdings whose terms differ.
+    """
+    identity = [name for name in _IDENTITY if name in trade.terms and name in held.terms]
+    others = held.terms.columns.difference([*_IDENTITY, "type", "currency", "multiplier"])
+    if not identity or others.empty:
+        return trade
+
+    def contracts(lines: Lines) -> pd.DataFrame:
+        table = lines.terms[identity].astype(str).fillna("")
+        return table.assign(asset=lines.asset_names, type=_cells(lines, "type"))
+
+    keys = [*identity, "asset", "type"]
+    known = contracts(held).join(held.terms[others])[held.are_current()].drop_duplicates()
+    known["is_one_of_several"] = known.duplicated(keys, keep=False)
+    matched = contracts(trade).merge(known.drop_duplicates(keys), "left", keys)
+    given = trade.terms.reindex(columns=others)
+    has_level = given.filter(_LEVELS).notna().any(axis=1)
+    inherited = matched[others].where(given.isna())
+    inherited.loc[has_level, others.intersection(list(_LEVELS))] = np.nan
+    filled = inherited.notna()
+    terms = {
+        x: given[x].astype(object).mask(filled[x], inherited[x]).infer_objects() for x in others
+    }
+    doubts = trade.doubts
+    if (unclear := matched["is_one_of_several"].eq(True) & filled.any(axis=1)).any():
+        names = show_some(pd.unique(trade.asset_names[unclear]))
+        doubts += (f"a trade in {names} fits several holdings. Give it all its terms.",)
+    return replace(trade, terms=trade.terms.assign(**terms), doubts=doubts)
 
 
 def in_two_currencies(lines: Lines, types: Mapping[str, InstrumentType]) -> Mask:

@@ -11,22 +11,27 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tailjax._diagnostics import warn
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.files.frames.labels import show_some
+from tailjax.numerics.status import Status
+from tailjax.portfolio.holdings import Statuses
 from tailjax.portfolio.lines import Lines
 from tailjax.portfolio.pricing import Pricing, prices, term
 from tailjax.valuation import pricers
-from tailjax.valuation.revaluation import Group, Quote
+from tailjax.valuation.revaluation import Group, Quote, Term
 
 THIRTY = ("30/360", "30e/360")
 DAY_COUNTS = ("actual/actual", "act/act", *THIRTY)
 _MOST_FIXED_SPREAD = 0.003  # above which a spread that no column moves is a risk left out
+_LEAST_SPREAD = -0.05  # below which a bond's own level can't be right
 _LARGEST_YIELD = 0.3  # the median of a table's, above which they are in percent
-_LEAST_PER_100 = 5  # the median of a table's prices, above which they are for 100 of face
-_SOLVER_STEPS, _STEP = 12, 1e-7
+_LEAST_PER_100 = 2  # the median of a table's prices, above which they are for 100 of face
+_SOLVER_STEPS, _STEP = 16, 1e-7
+_WORTHLESS = 1e-4  # the least price of 1 of face, which still has a yield
 
 
 class Curve(NamedTuple):
@@ -65,58 +70,75 @@ def years_to_maturity(
     return np.where(known, np.where(by_30_360, thirty, actual), np.nan)
 
 
-def calibrated(
-    group: Group, given: pd.DataFrame, curves: Mapping[Hashable, Curve], pricing: Pricing, at: Rows
-) -> Group:
-    """The bonds with their places on their curves, and with the spreads that their levels imply.
-
-    Args:
-        group: with the years to maturity of the rows `at`, on which its levels were stated.
-        given: each bond's asset, and any yield or clean price.
-    """
-    ones, maturity = np.ones(group.size), np.asarray(group.terms["maturity"].scale)
-    near, far, far_weight = np.array(group.level.place), np.full(group.size, -1), 0 * ones
+def on_curves(group: Group, assets: pd.Series, curves: Mapping[Hashable, Curve]) -> Group:
+    """The bonds, each weighted between the two points of its curve that are about its maturity."""
+    maturity = np.asarray(group.terms["maturity"].scale)
+    near, far = np.array(group.level.place), np.full(group.size, -1)
+    far_weight = np.zeros(group.size)
     for name, curve in curves.items():
-        on_it = np.asarray(given["asset"] == name)
+        on_it = np.asarray(assets == name)
         position = np.interp(maturity[on_it], curve.years, np.arange(len(curve.years)))
         nearest = np.rint(position).astype(np.intp)
         other = nearest + np.sign(position - nearest).astype(np.intp)
         near[on_it], far_weight[on_it] = curve.places[nearest], np.abs(position - nearest)
         far[on_it] = np.where(other == nearest, -1, curve.places[other])
     terms = group.terms | {"far": term(far_weight, far)}
-    group = replace(group, level=term(1 - far_weight, near), terms=terms)
+    return replace(group, level=term(1 - far_weight, near), terms=terms)
 
+
+def spreads(group: Group, given: pd.DataFrame, on_curve: Mask, pricing: Pricing, at: Rows) -> Term:
+    """Each bond's spread, as its `given` yield or clean price implies it on its row of `at`."""
     quote = group.quote(partial(pricing.levels, at=at[:, None]))
-    stated = _stated_yields(group, quote, given, np.asarray(given["asset"].isin(list(curves))))
-    own = stated - (quote.level + quote.terms["far"])[:, 0]
+    own = _stated_yields(group, quote, given) - (quote.level + quote.terms["far"])[:, 0]
     scale, place = (np.asarray(x) for x in group.terms["spread"])
+    # For a bond that has a yield of its own in the market, a price near that is only a check.
+    has_no_level = np.isnan(_numbers(given, "yield")) & ~on_curve & (scale == 0)
+    own[has_no_level & (np.abs(own) <= _MOST_FIXED_SPREAD)] = np.nan
     # Duration times spread is for spreads above 0. One below that stays as it is.
     place = np.where(own <= 0, -1, place)
-    scale = np.where(np.isnan(stated), scale, own / pricing.levels(place, at[:, None])[:, 0])
-    return replace(group, terms=terms | {"spread": term(scale, place)})
+    implied = own / pricing.levels(place, at[:, None])[:, 0]
+    return term(np.where(np.isnan(own), scale, implied), place)
 
 
-def with_fixed_spreads(lines: Lines, instrument: Rows, pricing: Pricing) -> Mask:
-    """The lines of bonds that are well above their curves, with no column to move their spreads."""
-    fixed = np.zeros(len(pricing), bool)
+def statuses(lines: Lines, instrument: Rows, pricing: Pricing) -> Statuses:
+    """The status of each line for being a bond whose spread is fixed, or whose terms look wrong."""
+    fixed = np.full(len(pricing), np.nan)  # the spreads of live bonds, with 0 for those that move
     for group, first in zip(pricing.groups, pricing.edges, strict=False):
         if group.pricer is pricers.bond_on_curve:
             scale, place = group.terms["spread"]
-            fixed[first : first + group.size] = (place < 0) & (scale > _MOST_FIXED_SPREAD + 1e-12)
-    chosen: Mask = (fixed & ~pricing.ended)[instrument] & (lines.amount != 0)
-    if chosen.any():
+            fixed[first : first + group.size] = np.where(place < 0, scale, 0)
+    status = np.zeros(len(lines), np.int32)
+    if np.isnan(fixed).all():
+        return status
+    spread = np.where(lines.amount != 0, np.where(pricing.ended, np.nan, fixed)[instrument], np.nan)
+
+    def mark(chosen: Mask, fault: Status) -> tuple[str, NDArray[np.object_]]:
+        status[chosen] = fault
         names = pd.unique(lines.asset_names[chosen])
+        return f"{chosen.sum():,} of the lines are bonds on {show_some(names)}", names
+
+    if (chosen := spread > _MOST_FIXED_SPREAD + 1e-12).any():
+        which, names = mark(chosen, Status.INCOMPLETE)
         warn(
             "fixed_spread",
-            f"bonds on {show_some(names)} are over {100 * _MOST_FIXED_SPREAD:g} points above it, "
-            f"on {chosen.sum():,} of the lines. No column moves their spread, so their credit risk "
-            "is left out. Under spread, name a column of the yields, such as an index's spread.",
+            f"{which} that are over {100 * _MOST_FIXED_SPREAD:g} points above it. No column moves "
+            "their spread, so their credit risk is left out. Under spread, name a column of the "
+            "yields, such as an index's spread.",
             names,
         )
-    return chosen
+    per_100 = np.asarray(lines.term("multiplier", 1.0) == 0.01) & (not lines.values)
+    if (chosen := per_100 & ~np.isnan(spread)).any():
+        which, names = mark(chosen, Status.AMBIGUOUS)
+        said = " with a multiplier of 0.01. Such a bond is priced for 1 of face, so drop that."
+        warn("column_doubtful", which + said, names)
+    if (chosen := spread < _LEAST_SPREAD).any():
+        which, names = mark(chosen, Status.MISMATCH)
+        said = f" that are over {-100 * _LEAST_SPREAD:g} points below it. Correct their prices."
+        warn("value_mismatch", which + said, names)
+    return status
 
 
-def _stated_yields(group: Group, quote: Quote, given: pd.DataFrame, on_curve: Mask) -> Floats:
+def _stated_yields(group: Group, quote: Quote, given: pd.DataFrame) -> Floats:
     """Each bond's own yield, or NaN. A price comes first, since it is quoted more exactly."""
     yields, clean = (_numbers(given, name) for name in ("yield", "price"))
     if (usual := pd.Series(yields).median()) > _LARGEST_YIELD:
@@ -124,7 +146,7 @@ def _stated_yields(group: Group, quote: Quote, given: pd.DataFrame, on_curve: Ma
             f"a yield of {usual:g} seems to be in percent. Write {usual / 100:g}, or add % to the "
             "heading."
         )
-    by_price = on_curve & (clean > 0) & quote.is_live[:, 0]
+    by_price = (clean >= 0) & quote.is_live[:, 0]
     if not by_price.any():
         return yields
     clean = clean[by_price] / (100 if np.median(clean[by_price]) > _LEAST_PER_100 else 1)
@@ -136,7 +158,7 @@ def _stated_yields(group: Group, quote: Quote, given: pd.DataFrame, on_curve: Ma
     solved = np.zeros_like(accrued)
     for _ in range(_SOLVER_STEPS):
         logs = np.log(prices(group.pricer, Quote(solved + np.array([0, _STEP]), terms, 1)))
-        excess = logs[:, :1] - np.log(clean[:, None] + accrued)
+        excess = logs[:, :1] - np.log(np.maximum(clean[:, None] + accrued, _WORTHLESS))
         solved = np.maximum(solved - excess * _STEP / np.diff(logs), -0.5)
     yields[by_price] = solved[:, 0]
     return yields

@@ -74,7 +74,7 @@ class Factors:
             return f"{said}."
         known = {str(x).casefold(): x for table in tables for x in self.columns.get(table, ())}
         text = str(name).casefold()
-        near = get_close_matches(text, known, 1) or [x for x in text.split()[:1] if x in known]
+        near = get_close_matches(text, known, 1, 0.8) or [x for x in text.split()[:1] if x in known]
         if near:
             return f"{said}. Is it {show(known[near[0]])}?"
         return f"{said}. Its names are {show_some(known.values(), 10)}."
@@ -114,8 +114,11 @@ class Distinct(NamedTuple):
         days = None if today is None else pd.DatetimeIndex([today])
         return tuple(_timed(*pair, days) for pair in zip(self.groups, self.given, strict=True))
 
-    def calibrated(self, pricing: Pricing, factors: Factors) -> "Distinct":
-        """The instruments with each bond on its curve, at the level that it states."""
+    def calibrated(self, pricing: Pricing, factors: Factors, traded: bool) -> "Distinct":
+        """The instruments with each bond on its curve, at the level that it states.
+
+        One that was `traded` has the spread of then, and its place on the curve of today.
+        """
         groups, dates = list(self.groups), pricing.moves.dates
         for number, given in enumerate(self.given):
             if groups[number].pricer is not pricers.bond_on_curve:
@@ -123,9 +126,15 @@ class Distinct(NamedTuple):
             at = np.full(len(given), pricing.moves.losses.shape[1] - 1)
             if dates is not None and _STATED_ON in given:
                 at = np.maximum(first_rows(pd.DatetimeIndex(given[_STATED_ON]), dates) - 1, 0)
-            group = _timed(groups[number], given, None if dates is None else dates[at])
-            curves = {x: factors.curve(x) for x in given["asset"].unique() if x in factors.curves}
-            groups[number] = bonds.calibrated(group, given, curves, pricing, at)
+            assets = given["asset"]
+            curves = {
+                name: factors.curve(name) for name in assets.unique() if name in factors.curves
+            }
+            then = _timed(groups[number], given, None if dates is None else dates[at])
+            then = bonds.on_curves(then, assets, curves)
+            spread = bonds.spreads(then, given, np.asarray(assets.isin(list(curves))), pricing, at)
+            placed = bonds.on_curves(pricing.groups[number], assets, curves) if traded else then
+            groups[number] = replace(placed, terms=placed.terms | {"spread": spread})
         return self._replace(groups=tuple(groups))
 
     def with_riskless(self, lines: Mask) -> "Distinct":
@@ -228,9 +237,18 @@ def _given(lines: Lines, kind: InstrumentType, rows: Rows, factors: Factors) -> 
     given = lines.terms[columns].iloc[rows] if columns else pd.DataFrame(index=pd.Index(rows))
     if kind.pricer is not pricers.bond_on_curve:
         return given
-    if lines.as_of is not None and not lines.traded and (factors.curves or "yield" in given):
-        given = given.assign(**{_STATED_ON: lines.as_of[rows]})
-    return given
+    levels = [name for name in ("yield", "price") if name in given]
+    if lines.as_of is None or not (factors.curves or levels):
+        return given
+    given = given.assign(**{_STATED_ON: lines.as_of[rows]})
+    if not lines.traded:
+        return given
+    # All trades of one bond must add up, so all take the level of the last that has one.
+    stated = [*levels, _STATED_ON]
+    bond = combined(lines.asset[rows], *(given[x].factorize()[0] for x in given if x not in stated))
+    order = np.lexsort((given[_STATED_ON], given[levels].notna().any(axis=1), bond))
+    last = order[np.diff(bond[order], append=-1) != 0][bond]
+    return given.assign(**{name: given[name].array[last] for name in stated})
 
 
 def _of_prices(lines: Lines, factors: Factors) -> Distinct:
@@ -278,9 +296,12 @@ def _term(
 ) -> tuple[Term, dict[int, str]]:
     """A column of terms, and its faults. A cell is a number, a date or a column of the market."""
     name, place, faults = argument.name, np.full(len(cells), -1), {}
-    if rule.words:
-        scale = np.array([rule.words[x] for x in _words(cells, rule.words, name)], np.float64)
-    elif cells.dtype.kind == "M":
+    if rule.words and cells.dtype.kind == "O":
+        is_word = np.array([isinstance(x, str) for x in cells])
+        numbers = np.array(cells, object)
+        numbers[is_word] = [rule.words[x] for x in _words(cells[is_word], rule.words, name)]
+        cells = pd.Series(numbers, dtype=float)
+    if cells.dtype.kind == "M":
         scale = np.where(cells.isna(), np.nan, 1.0)
     else:
         named = np.zeros(len(cells), bool)
@@ -291,14 +312,19 @@ def _term(
         for i in np.flatnonzero(named & (place < 0)).tolist():
             faults[i] = f"has an unknown {name}: {factors.lacking(cells.iloc[i], rule.tables)}"
         if (large := scale[~named & (scale > rule.largest)]).size:
+            in_bp = name == "spread" and large[0] / 100 > rule.largest
+            words, sign, divisor = ("basis points", "bp", 1e4) if in_bp else ("percent", "%", 100)
             raise InputError(
-                f"a {name} of {large[0]:g} seems to be in percent. Write {large[0] / 100:g}, or "
-                "add % to the heading."
+                f"a {name} of {large[0]:g} seems to be in {words}. Write {large[0] / divisor:g}, "
+                f"or add {sign} to the heading."
             )
     if argument.default is not argument.empty:
         scale[np.isnan(scale)] = argument.default
     lacking = np.isnan(scale) | (rule.positive & (scale <= 0))
-    faults |= dict.fromkeys(np.flatnonzero(lacking).tolist(), f"has no {name}. Give it one.")
+    faults |= dict.fromkeys(
+        np.flatnonzero(lacking).tolist(),
+        f"has no {name}. Give it one{' above 0' if rule.positive else ''}.",
+    )
     return term(np.where(lacking, 1, scale), place), faults
 
 

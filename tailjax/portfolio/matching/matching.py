@@ -154,7 +154,7 @@ class Matching:
         if self._starts is not None and held_lines is not None:
             self._starts[held_lines:] = len(data.index)
         self._today = self._pricing(self._unfilled)
-        self.instruments = self.instruments.calibrated(self._today, self.factors)
+        self.instruments = self.instruments.calibrated(self._today, self.factors, lines.traded)
         self._regroup()
         self._tell_of_adjustments(held)
 
@@ -172,9 +172,8 @@ class Matching:
                 lines, of_line, checked, self.currencies, self._today
             )
             self.checks[is_inferred] = Status.AMBIGUOUS
-        self.checks[(self.checks == 0) & bonds.with_fixed_spreads(lines, of_line, self._today)] = (
-            Status.INCOMPLETE
-        )
+        of_bonds = bonds.statuses(lines, of_line, self._today)
+        self.checks = np.where(self.checks > 0, self.checks, of_bonds)
         self.left_out = np.full(len(lines), np.nan)
         young = np.zeros(len(lines), bool)
         if market.gaps == "proxy":
@@ -236,7 +235,8 @@ class Matching:
             held = replace(
                 held, terms=held.terms.assign(multiplier=self.size / self.currencies.scale)
             )
-        return assets.completed(trade, self.options.types, held, terms)
+        trade = assets.completed(trade, self.options.types, held, terms)
+        return assets.with_held_terms(trade, held) if "type" in terms else trade
 
     def plus(self, more: list[Lines]) -> "Matching":
         """The matching of the holdings and some trades, which may need other risk factors."""

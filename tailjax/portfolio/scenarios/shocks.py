@@ -51,7 +51,7 @@ class _Plan(NamedTuple):
     factors: Rows
     by: Rows
     is_difference: Mask
-    pairs: dict[int, tuple[str, str]]
+    pairs: dict[int, tuple[str, str | None]]
     shifts: list[tuple[int, str, Rows]]
 
 

@@ -21,13 +21,13 @@ class Reach(NamedTuple):
     """What one shock moves.
 
     Attributes:
-        pair: a currency, and the one that its value is to change in.
+        pair: a currency, and the one that its value is to change in, or None for the base.
         shift: a term that no column moves, and the instruments in which it is to change.
         is_idle: the shock is of a kind that is meant to move some holdings, and moves none.
     """
 
     factors: Rows = _NONE
-    pair: tuple[str, str] | None = None
+    pair: tuple[str, str | None] | None = None
     shift: tuple[str, Rows] | None = None
     is_idle: bool = False
 
@@ -108,8 +108,8 @@ class Targets:
             raise InputError("which has no level for % to be of. Write the difference as a number.")
         return Reach(factors)
 
-    def _pair(self, target: Hashable) -> tuple[str, str] | None:
-        """A pair of the market's currencies, or one of them and the base currency."""
+    def _pair(self, target: Hashable) -> tuple[str, str | None] | None:
+        """A pair of the market's currencies, or one of them alone."""
         known, base = (
             {x for pair in self._pairs.values() for x in pair},
             self._source.currencies.base,
@@ -117,7 +117,7 @@ class Targets:
         if target in known:
             if target in (base, *self._source.currencies.of_portfolio):
                 raise InputError("which is the base currency. Move the others, or a pair.")
-            return str(target), str(base)
+            return str(target), None
         pair = self._pairs.get(target) or currencies.pair_of(target)
         return pair if pair and known >= set(pair) else None
 

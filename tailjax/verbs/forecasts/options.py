@@ -68,8 +68,9 @@ def revalued(
 
 
 def _without_options(book: Book) -> Book:
+    """The book with next to none of its options. With none, it would have other missing rows."""
     held = book.periods.held
-    rest = held.scaled(np.where(book.pricing.expires[held.instrument], 0.0, 1.0))
+    rest = held.scaled(np.where(book.pricing.expires[held.instrument], 1e-100, 1.0))
     return replace(book, periods=replace(book.periods, held=rest))
 
 

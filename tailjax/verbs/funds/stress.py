@@ -106,7 +106,7 @@ def stress_job(
 
 def _table(names: pd.Index, shocks: Stress, book: Book, _: None, __: Threads) -> Part[pd.DataFrame]:
     owner, labels = np.arange(len(book)), book.periods.labels
-    share = _proxy_shares(book.pricing.exposed(book.in_units(owner)), shocks.proxied)
+    share = _proxy_shares(book, shocks.proxied)
     parts, groups = book, {}
     if labels is not None:  # each label of each portfolio becomes a portfolio
         held, label = book.periods.held, labels.iloc[:, 0]
@@ -147,10 +147,15 @@ def _reached(book: Book, moves: Scenarios) -> Floats:
     return np.asarray(np.minimum(gross.times(moved.astype(float)) / whole[:, None], 1))
 
 
-def _proxy_shares(exposed: Holdings, proxied: Mask) -> Floats:
-    """Of each portfolio in each scenario. The factor −1 is none."""
+def _proxy_shares(book: Book, proxied: Mask) -> Floats:
+    """Each portfolio's share in each scenario whose asset, spread or other term is proxied."""
     if not proxied.any():
-        return np.zeros((len(exposed), proxied.shape[1]))
-    sizes = replace(exposed, instrument=np.maximum(exposed.instrument, 0))
-    whole = np.maximum(exposed.sums(exposed.amount), np.finfo(float).tiny)
-    return np.asarray(sizes.times(proxied.astype(float)) / whole[:, None])
+        return np.zeros((len(book), proxied.shape[1]))
+    pricing, held = book.pricing, book.in_units(book.periods.latest)
+    sizes = pricing.exposed(held).amount[:: pricing.factors.shape[1]]
+    instruments, held = replace(held, amount=sizes).narrowed()
+    factors = pricing.factors[instruments]
+    is_rate = (factors == pricing.fx[instruments, None]) & (np.arange(factors.shape[1]) > 0)
+    by_proxy = np.pad(proxied, ((0, 1), (0, 0)))[np.where(is_rate, -1, factors)].any(axis=1)
+    whole = np.maximum(held.sums(sizes), np.finfo(float).tiny)
+    return np.asarray(held.times(by_proxy.astype(float)) / whole[:, None])

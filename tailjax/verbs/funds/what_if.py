@@ -61,6 +61,7 @@ def what_if(
     combined = trading.sums(both, np.arange(count).repeat(others.size), np.tile(others, count))
     risk = next_day(combined, probability(p), as_method(method), client).reset_index()
     risk = risk.drop(columns=["value", "VaR_share"], errors="ignore")
+    risk.loc[risk["status"] == "constant", ["VaR", "ES"]] = 0.0  # all has been sold
     after = risk[np.tile(others >= 0, count)].reset_index(drop=True)
     before = risk.iloc[np.arange(0, len(risk), others.size).repeat(others.size - 1)].reset_index()
     after.insert(1, "trade", np.tile(both.names[count:], count))
