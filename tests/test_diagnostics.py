@@ -27,6 +27,12 @@ x,A,1,GBP
 x,A,1,GBp
 y,B,1,GBP
 """
+NOTE = {"type": "bond", "coupon": 0.03, "maturity": 5, "currency": "USD"}
+HEDGED = Portfolio(
+    pd.DataFrame({"type": ["stock", "put"], "strike": [None, 100], "expiry": [None, 0.01]}).assign(
+        asset="A", quantity=1, volatility=[None, 0.2]
+    )
+)
 WITH_AN_OLD_PUT = """asset,type,quantity,strike,expiry,volatility
 A,put,1,90,2024-06-21,0.2
 B,stock,1,,,
@@ -222,11 +228,13 @@ CASES = {
     "currency_conflict": (A, lambda: stated(IN_TWO_CURRENCIES, currency="GBP")),
     "dates_unused": (NONE, lambda: estimated(PRICES, weights=0.5 + RETURNS.iloc[:2])),
     "expired": (A, lambda: stated(WITH_AN_OLD_PUT)),
+    "expires_early": (["portfolio"], lambda: forecast(PRICES, portfolio=HEDGED, days=20)),
     "holdings_after_data": (NONE, lambda: held(asset=2 * A, date=["2024-01-01", "2026-01-01"])),
     "measure_doubtful": (NONE, lambda: estimated(PRICES, weights=[6, 6], days=5)),
     "multiplier_missing": (A, lambda: stated("Symbol,Asset Class,Quantity\nA,Futures,1\n")),
     "names_merged": (FILE, lambda: stated("portfolio,asset,quantity\nOne,A,1\nONE,B,1\n")),
     "tags": (FILE, lambda: stated("Symbol,Quantity,Sector\nA,1,banks\n")),
+    "term_assumed": (["frequency"], lambda: held(Market(PRICES, yields=PRICES[A] / 5000), **NOTE)),
     "term_inherited": (A, lambda: held(asset=2 * A, multiplier=[10, None], portfolio=["x", "y"])),
     "unusable_asset": (["C"], lambda: held(asset=["A", "C"], portfolio=["sound", "spoilt"])),
     "value_mismatch": (A, lambda: held(value=1e6)),

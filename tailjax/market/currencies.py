@@ -283,7 +283,8 @@ def shocked(
 
     Each shock multiplies one currency's value in another, or in the base if that is None. All hold
     together, but that a later one overrides what contradicts it. A currency that they leave free
-    follows a shocked pair on its route to the base, and else stands still.
+    follows a shocked pair on its route to the base, and else stands still. So of a pair that is
+    not on a route, it is the first currency that moves.
     """
     anchors: dict[str, tuple[str, float]] = {}  # each changes by a ratio against another
 
@@ -302,7 +303,9 @@ def shocked(
     named = {x for one, other, _ in ratios for x in (one, other or base)}
     as_pairs = [{one, other} for one, other, _ in ratios]
     known = {column: {pair.base, pair.quote} for column, pair in pairs.items()}
-    for currency, route in sorted(reachable(pairs, base).items(), key=lambda x: len(x[1])):
+    last = {one for one, other, _ in ratios if other and {one, other} not in known.values()}
+    routes = reachable(pairs, base)
+    for currency, route in sorted(routes.items(), key=lambda x: (x[0] in last, len(x[1]))):
         follows = any(known[column] in as_pairs for column, _ in route)
         (neighbour,) = known[route[0][0]] - {currency}
         fix(currency, neighbour if follows else base, 1.0)

@@ -27,6 +27,7 @@ _STEP = 0.6  # of the losses that its best-priced asset has in those rows. Weekd
 MOST_PROXY = 0.5
 _RECENT = 20
 _UNPRICED = 10
+_EARLY, _MOST_EXPIRING = 0.8, 0.1  # shares of the holding period, and of the gross notional value
 _MOST_FALSE = 0.4  # of the holdings' usual moves. So much adds 5% or more to a volatility.
 _PEGGED = 250  # rows without a move, after which a rate is taken to be set by a bank
 
@@ -54,6 +55,8 @@ def assessed(book: Book, *, tomorrow: bool = False, first: int = 0) -> Assessmen
     short, stale = np.zeros((2, len(book)), bool)
     suspect = _rests_on_suspect_data(book, causes, tomorrow=tomorrow)
     short[sound] = covered.where(sound).incomplete(book.moves, causes)
+    if tomorrow and book.days > 1 and book.pricing.time_decay and book.pricing.expires.any():
+        short |= _outlives_its_options(book, causes)
     if tomorrow:
         last = np.full(len(book), -1)
         if sound.any():
@@ -75,6 +78,26 @@ def assessed(book: Book, *, tomorrow: bool = False, first: int = 0) -> Assessmen
         [book.faults, int(Status.STALE), int(Status.SUSPECT), int(Status.INCOMPLETE)],
     )
     return Assessment(status.astype(np.int32), columns, causes)
+
+
+def _outlives_its_options(book: Book, causes: list[Diagnostic]) -> Mask:
+    """The portfolios with much in options that expire early in the period. It adds to `causes`.
+
+    Those are paid on the whole period's move, so a hedge seems to last longer than it does. That
+    matters little where only a premium is at stake.
+    """
+    pricing, held = book.pricing, book.in_units(book.periods.latest)
+    early = pricing.expire_within(_EARLY * book.days)[held.instrument]
+    sizes = np.nan_to_num(pricing.exposed(held).amount[:: pricing.factors.shape[1]])
+    is_bought_option = pricing.expires[held.instrument] & (held.amount > 0)
+    much = held.sums(sizes * early) > _MOST_EXPIRING * held.sums(sizes)
+    much &= held.any((sizes > 0) & ~is_bought_option) & ~book.spoiled
+    said = (
+        "{} hold options that expire early in the holding period, but are paid as if they lasted "
+        "until its end. Use a shorter period, or hold what they will be rolled into."
+    )
+    causes.append(about("expires_early", said, book.names[much]))
+    return much
 
 
 def _rests_on_suspect_data(book: Book, causes: list[Diagnostic], *, tomorrow: bool) -> Mask:

@@ -103,11 +103,18 @@ class Holdings:
                 np.matmul(self.amount[first:stop], table[self.instrument[first:stop]], out=into)
         return product
 
-    def times_known(self, table: Floats) -> Floats:
-        """`times`, with NaN for just those periods that hold a row which is not finite."""
+    def times_known(self, table: Floats, *, by_column: bool = False) -> Floats:
+        """`times`, with NaN for just those periods that hold a row which is not finite.
+
+        `by_column`, they have it only in the columns where it is not.
+        """
         lacking = ~np.isfinite(table.sum(axis=1))
         if not lacking.any():
             return self.times(table)
+        if by_column:
+            known, sizes = np.isfinite(table), replace(self, amount=np.abs(self.amount))
+            product = self.times(np.where(known, table, 0))
+            return np.where(sizes.times(1.0 - known) > 0, np.nan, product)
         product = self.times(np.where(lacking[:, None], 0, table))
         product[self.any(lacking[self.instrument] & (self.amount != 0))] = np.nan
         return product

@@ -284,7 +284,17 @@ class Pricing:
         if self.is_plain and len(held.amount) == len(held):  # series, which need no product
             return held.scaled_rows(scenarios.lost)
         instruments, narrow = held.narrowed()
-        return narrow.times_known(self.under(scenarios, instruments, at if at is None else at[:1]))
+        each = self.under(scenarios, instruments, at if at is None else at[:1])
+        return narrow.times_known(each, by_column=scenarios.days == 0)  # a stress test's are apart
+
+    def expire_within(self, days: float) -> Mask:
+        """The instruments that are live today, and expire within so many rows."""
+        soon = np.zeros(len(self), bool)
+        for group, first in zip(self.groups, self.edges, strict=False):
+            if "expiry" in group.terms:
+                years = np.asarray(group.terms["expiry"].scale)
+                soon[first : first + group.size] = years < days * self.years_in_a_row
+        return soon & ~self.ended
 
     def _in_blocks(self, instruments: Rows, columns: int) -> Iterator[tuple[Group, slice]]:
         """Sorted instruments as small groups, each with its place among them."""

@@ -152,7 +152,7 @@ def test_refits_never_look_ahead_and_a_failed_window_spoils_no_other(stocks, met
         pd.testing.assert_frame_equal(after.ES[: day + 1], before.ES[: day + 1], check_exact=True)
         assert not after.ES.equals(before.ES)
     series.iloc[:1880] = np.nan
-    if method == "pooled":  # which has no fit to fail
+    if method in ("pooled", "joint"):  # which have no fit to fail, and begin after 50 days
         assert run(series).VaR["KO"][1900:].isna().tolist() == [True] * 30 + [False] * 570
         return
     with pytest.warns(TailjaxWarning, match="1 too_few_observations"):

@@ -2,21 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from tailjax._diagnostics import note, warn
-from tailjax.files.frames.floats import Mask
+from tailjax.files.frames.floats import Mask, Rows
 from tailjax.files.frames.labels import show_some
-from tailjax.market.currencies import currency_of
 from tailjax.portfolio.instruments import InstrumentType
 from tailjax.portfolio.lines import Lines
+from tailjax.portfolio.matching.distinct import OF_TODAY, Currencies
+from tailjax.portfolio.pricing import Pricing
 
 _Cells = NDArray[np.object_]
 _IDENTITY = ("strike", "expiry", "coupon", "maturity")  # which tell contracts on one asset apart
 _LEVELS = ("yield", "price")
+_FARTHEST = 8  # a strike from the price, as a ratio. Calls on the VIX are listed up to about that.
 
 
 def completed(
@@ -61,11 +64,17 @@ def completed(
 def with_held_terms(trade: Lines, held: Lines) -> Lines:
     """A trade of bonds or options that are held, with their terms where it leaves some blank.
 
-    It is in doubt if it could be of several holdings whose terms differ.
+    It is in doubt if it could be of several holdings whose terms differ. A bond that is not held,
+    or that has a level of its own, is marked as `OF_TODAY`.
     """
+    trade = (
+        replace(trade, terms=trade.terms.assign(**{OF_TODAY: True}))
+        if "maturity" in trade.terms
+        else trade
+    )
     identity = [name for name in _IDENTITY if name in trade.terms and name in held.terms]
     others = held.terms.columns.difference([*_IDENTITY, "type", "currency", "multiplier"])
-    if not identity or others.empty:
+    if not identity:
         return trade
 
     def contracts(lines: Lines) -> pd.DataFrame:
@@ -84,6 +93,8 @@ def with_held_terms(trade: Lines, held: Lines) -> Lines:
     terms = {
         x: given[x].astype(object).mask(filled[x], inherited[x]).infer_objects() for x in others
     }
+    if OF_TODAY in trade.terms:
+        terms[OF_TODAY] = has_level | matched["is_one_of_several"].isna()
     doubts = trade.doubts
     if (unclear := matched["is_one_of_several"].eq(True) & filled.any(axis=1)).any():
         names = show_some(pd.unique(trade.asset_names[unclear]))
@@ -91,21 +102,39 @@ def with_held_terms(trade: Lines, held: Lines) -> Lines:
     return replace(trade, terms=trade.terms.assign(**terms), doubts=doubts)
 
 
-def in_two_currencies(lines: Lines, types: Mapping[str, InstrumentType]) -> Mask:
-    """The lines whose column of prices is in one currency on some, and in another on others."""
+def tell_of_blank_currencies(trade: Lines, held: Lines, money: Currencies) -> None:
+    """Warn of a new asset with no currency, where some of those that are held are foreign."""
+    if money.base is None or money.of_line.isin([money.base, ""]).all():
+        return
+    blank = _blank(trade, "currency") & ~_of_types(trade, {"cash"})
+    if len(
+        names := pd.unique(trade.asset_names[blank & ~trade.assets.isin(held.assets)[trade.asset]])
+    ):
+        warn(
+            "term_assumed",
+            f"{show_some(names)} is not held, and its trade gives no currency, so its price is "
+            f"taken to be in {money.base}. Give the trade as a table with a column currency.",
+            names,
+        )
+
+
+def in_two_currencies(
+    lines: Lines, chosen: Mask, types: Mapping[str, InstrumentType], money: Currencies
+) -> Mask:
+    """Of the `chosen` lines, those whose column of prices is in another currency on others."""
     clashing = np.zeros(len(lines), bool)
     if "currency" not in lines.terms:
         return clashing
-    given = lines.terms["currency"].cat
     by_price = {name for name, kind in types.items() if kind.pricer and kind.tables == ("prices",)}
-    stated = _of_types(lines, by_price) & ~_blank(lines, "currency") & (lines.amount != 0)
+    stated = chosen & _of_types(lines, by_price) & (lines.amount != 0)
+    stated &= np.asarray(money.of_line != "") & (~_blank(lines, "currency") | lines.has_stand_in)
     # To a value or a weight, pence and pounds are the same.
-    units = [
-        currency_of(x)[: 1 + (lines.measure == "quantity")] if x else () for x in given.categories
-    ]
-    unit = np.array([units.index(x) for x in units])[given.codes[stated]]
-    asset = pd.factorize(lines.assets)[0][lines.asset[stated]]
-    clashing[stated] = pd.Series(unit).groupby(asset).transform("nunique") > 1
+    unit = money.of_line.codes + (money.scale if lines.measure == "quantity" else 0) / 2
+    column = pd.factorize(lines.assets)[0][lines.asset]
+    if "stand_in" in lines.terms:
+        names = np.where(lines.has_stand_in, lines.terms["stand_in"], lines.asset_names)
+        column = pd.factorize(names)[0]
+    clashing[stated] = pd.Series(unit[stated]).groupby(column[stated]).transform("nunique") > 1
     if clashing.any():
         names = pd.unique(lines.asset_names[clashing])
         warn(
@@ -115,6 +144,27 @@ def in_two_currencies(lines: Lines, types: Mapping[str, InstrumentType]) -> Mask
             names,
         )
     return clashing
+
+
+def far_from_strikes(lines: Lines, instrument: Rows, sound: Mask, pricing: Pricing) -> Mask:
+    """Of the `sound` lines, the options whose strike seems not to be in the unit of the price."""
+    far = np.zeros(len(pricing), bool)
+    for group, first in zip(pricing.groups, pricing.edges, strict=False):
+        if "strike" in group.terms and pricing.moves.kind == "prices":
+            quote = group.quote(partial(pricing.levels, at=None))
+            level, strike = quote.level[:, 0], quote.terms["strike"][:, 0]
+            apart = np.maximum(level, strike) > _FARTHEST * np.minimum(level, strike)
+            far[first : first + group.size] = apart & (strike > 0) & quote.is_live[:, 0]
+    chosen: Mask = far[instrument] & sound & (lines.amount != 0)
+    if chosen.any():
+        names = pd.unique(lines.asset_names[chosen])
+        warn(
+            "unit_doubtful",
+            f"a strike on {show_some(names)} and its price are over {_FARTHEST} times apart, as "
+            "they are after a split, or if one is in pence. Give the strike in the price's unit.",
+            names,
+        )
+    return chosen
 
 
 def _is_the_asset(kind: InstrumentType) -> bool:

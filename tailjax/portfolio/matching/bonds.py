@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tailjax._diagnostics import warn
+from tailjax._diagnostics import note, warn
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.files.frames.labels import show_some
@@ -30,6 +30,7 @@ _MOST_FIXED_SPREAD = 0.003  # above which a spread that no column moves is a ris
 _LEAST_SPREAD = -0.05  # below which a bond's own level can't be right
 _LARGEST_YIELD = 0.3  # the median of a table's, above which they are in percent
 _LEAST_PER_100 = 2  # the median of a table's prices, above which they are for 100 of face
+_HALF_YEARLY = ("USD", "GBP", "JPY", "CAD", "AUD")
 _SOLVER_STEPS, _STEP = 16, 1e-7
 _WORTHLESS = 1e-4  # the least price of 1 of face, which still has a yield
 
@@ -126,6 +127,10 @@ def statuses(lines: Lines, instrument: Rows, pricing: Pricing) -> Statuses:
             "yields, such as an index's spread.",
             names,
         )
+    half_yearly = np.asarray(lines.term("currency", "").isin(_HALF_YEARLY)) & ~np.isnan(spread)
+    if "frequency" not in lines.terms and half_yearly.any():
+        said = "the bonds have no column frequency, so they pay once a year. Most in "
+        note("term_assumed", said + f"{', '.join(_HALF_YEARLY)} pay twice.", ["frequency"])
     per_100 = np.asarray(lines.term("multiplier", 1.0) == 0.01) & (not lines.values)
     if (chosen := per_100 & ~np.isnan(spread)).any():
         which, names = mark(chosen, Status.AMBIGUOUS)

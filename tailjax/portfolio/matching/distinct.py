@@ -26,6 +26,8 @@ from tailjax.valuation import pricers
 from tailjax.valuation.revaluation import ENDS, Group, Term
 
 _STATED_ON = "stated on"  # the column of the day that a bond's level is from
+OF_TODAY = "of today"  # the term of a trade whose level is from no statement
+_AFTER_ALL = pd.Timestamp("2200-01-01")
 _SUGGESTED = 5  # unknown names, for which a near one is looked for
 
 
@@ -240,12 +242,15 @@ def _given(lines: Lines, kind: InstrumentType, rows: Rows, factors: Factors) -> 
     levels = [name for name in ("yield", "price") if name in given]
     if lines.as_of is None or not (factors.curves or levels):
         return given
-    given = given.assign(**{_STATED_ON: lines.as_of[rows]})
+    of_today = np.asarray(lines.term(OF_TODAY, False).iloc[rows].eq(True))
+    dates = lines.as_of[rows].tz_localize(None).where(~of_today, _AFTER_ALL)
+    given = given.assign(**{_STATED_ON: dates})
     if not lines.traded:
         return given
     # All trades of one bond must add up, so all take the level of the last that has one.
     stated = [*levels, _STATED_ON]
-    bond = combined(lines.asset[rows], *(given[x].factorize()[0] for x in given if x not in stated))
+    terms = [given[x].factorize()[0] for x in given if x not in stated]
+    bond = combined(lines.asset[rows], of_today * rows, *terms)
     order = np.lexsort((given[_STATED_ON], given[levels].notna().any(axis=1), bond))
     last = order[np.diff(bond[order], append=-1) != 0][bond]
     return given.assign(**{name: given[name].array[last] for name in stated})

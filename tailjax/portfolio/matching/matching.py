@@ -21,7 +21,7 @@ from tailjax.market.moves import Moves
 from tailjax.numerics.status import Status
 from tailjax.portfolio import trades
 from tailjax.portfolio.book import Book
-from tailjax.portfolio.holdings import Holdings, Periods
+from tailjax.portfolio.holdings import Holdings, Periods, Statuses
 from tailjax.portfolio.instruments import TYPES, InstrumentType
 from tailjax.portfolio.lines import Lines
 from tailjax.portfolio.matching import (
@@ -116,11 +116,12 @@ class Matching:
         market: Market,
         options: ValuationOptions,
         prices: pd.DataFrame,
-        held_lines: int | None = None,
+        before: "Matching | None" = None,
     ) -> None:
         """`prices` are the market's, with a column for each asset.
 
-        Any lines after the first `held_lines` are trades, which are made at today's prices.
+        Any lines beyond those held `before` are trades, which are made at today's prices. The risk
+        factors keep their order from then, and so their scenarios.
         """
         keep(market.diagnostics)
         measures.require_sense(lines, market)
@@ -129,7 +130,9 @@ class Matching:
         tables = {"prices": prices, "volatilities": market.volatilities}
         tables |= {"yields": market.yields, "spreads": market.yields}
         columns = {name: table.columns for name, table in tables.items() if table is not None}
-        self.factors = Factors(columns, market.curves)
+        self.factors: Factors = Factors(
+            columns, market.curves, dict(before.factors.others) if before else {}
+        )
         priced = {
             x: self.factors.names(kind.tables) for x, kind in options.types.items() if kind.pricer
         }
@@ -149,16 +152,17 @@ class Matching:
         data = checking.checked(market, prices, held, others, self.routes, quoted=self._at_prices)
         self._unfilled, self._doubts_over_days = measures.in_unit(lines, data, market)
         self.data = data
-        self._held_lines = held_lines
+        self.held_lines: int = before.held_lines if before else len(lines)
         self._starts = periods.starts_of(lines, data.moves.dates)
-        if self._starts is not None and held_lines is not None:
-            self._starts[held_lines:] = len(data.index)
+        if self._starts is not None:
+            self._starts[self.held_lines :] = len(data.index)
         self._today = self._pricing(self._unfilled)
         self.instruments = self.instruments.calibrated(self._today, self.factors, lines.traded)
         self._regroup()
         self._tell_of_adjustments(held)
 
-        self.size, self.checks = self.currencies.scale, np.zeros(len(lines), np.int32)
+        self.size = self.currencies.scale
+        self.checks: Statuses = np.zeros(len(lines), np.int32)
         if "multiplier" in lines.terms:
             self.size = self.size * lines.terms["multiplier"].to_numpy()
         of_line, flaws = self.instruments.of_line, self.flaws(self._today)
@@ -178,11 +182,16 @@ class Matching:
         young = np.zeros(len(lines), bool)
         if market.gaps == "proxy":
             young = unpriced.too_young(self._unfilled, flaws, self.instruments.assets)[of_line]
+        # A line that is sized by its value takes only its stand-in's returns, and not its price.
+        by_price = ~stood_in | ~self._today.linear[of_line]
         if (stood_in | young | ~sound).any():
-            self._use_stated_values(lines, flaws, young)
-        self.checks[assets.in_two_currencies(self.lines, options.types) & ~stood_in] = (
+            by_price |= ~self._use_stated_values(lines, flaws, young)
+        clashing = assets.in_two_currencies(lines, by_price, options.types, self.currencies)
+        self.checks[clashing | assets.far_from_strikes(lines, of_line, sound, self._today)] = (
             Status.AMBIGUOUS
         )
+        if before:  # a trade's fault is its own
+            self.checks[: self.held_lines] = before.checks[: self.held_lines]
 
     def book(self, rows: int | None = None) -> Book:
         """The book as it stood after the first `rows`, or by default after all."""
@@ -236,18 +245,21 @@ class Matching:
                 held, terms=held.terms.assign(multiplier=self.size / self.currencies.scale)
             )
         trade = assets.completed(trade, self.options.types, held, terms)
-        return assets.with_held_terms(trade, held) if "type" in terms else trade
+        if "type" not in terms:
+            return trade
+        assets.tell_of_blank_currencies(trade, held, self.currencies)
+        return assets.with_held_terms(trade, held)
 
     def plus(self, more: list[Lines]) -> "Matching":
         """The matching of the holdings and some trades, which may need other risk factors."""
         lines = trades.joined(self.lines, more)
-        return Matching(lines, self.market, self.options, self._prices, len(self.lines))
+        return Matching(lines, self.market, self.options, self._prices, self)
 
     def with_every_factor(self) -> "Matching":
         """The same matching with all the market's risk factors, so that any can be shocked."""
         with muted():
             options = self.options._replace(every_factor=True)
-            return Matching(self.lines, self.market, options, self._prices, self._held_lines)
+            return Matching(self.lines, self.market, options, self._prices, self)
 
     @cached_property
     def pairs(self) -> dict[Hashable, currencies.Pair]:
@@ -263,8 +275,11 @@ class Matching:
             self.routes[currency] = route
             self.factors.other("fx", currency)
 
-    def _use_stated_values(self, priced_as: Lines, flaws: Flaws, young: Mask) -> None:
-        """Size lines that have a stand-in by their values, and leave out those with no price."""
+    def _use_stated_values(self, priced_as: Lines, flaws: Flaws, young: Mask) -> Mask:
+        """Size lines that have a stand-in by their values, and leave out those with no price.
+
+        Returns the lines that have a value to be sized by.
+        """
         lines, pricing, of_line = self.lines, self._today, self.instruments.of_line
         sound = flaws.row[of_line] >= len(self.data.index)
         stated = stand_ins.stated_values(
@@ -278,7 +293,7 @@ class Matching:
             )
             self.checks[doubtful] = Status.AMBIGUOUS
             values = np.where(young & np.isnan(values), lines.amount * self.size * worth, values)
-        left_out = unpriced.to_leave_out(lines, self.instruments, flaws, values)
+        left_out = unpriced.to_leave_out(lines, self.instruments, flaws, values, self._derivative)
         if left_out.any():
             self.left_out[left_out], self.checks[left_out] = values[left_out], Status.OK
             if lines.measure == "quantity":
@@ -287,6 +302,7 @@ class Matching:
                 )
             self.instruments = self.instruments.with_riskless(left_out)
             self._regroup()
+        return stated.tells_size
 
     @cached_property
     def _derivative(self) -> Mask:

@@ -97,10 +97,12 @@ class StatedValues(NamedTuple):
 
     Attributes:
         in_doubt: the lines for which nothing shows whether that was in their own currency.
+        tells_size: false where there is none, and for a derivative's that is not its notional.
     """
 
     amount: Floats
     in_doubt: Mask
+    tells_size: Mask
 
 
 def stated_values(
@@ -119,11 +121,12 @@ def stated_values(
     worth, rate = pricing.worth(instrument, None)
     in_doubt = np.zeros(len(lines), bool)
     if lines.measure != "quantity":
-        return StatedValues(lines.amount * (rate if lines.local else 1), in_doubt)
+        return StatedValues(lines.amount * (rate if lines.local else 1), in_doubt, ~in_doubt)
     units = lines.amount * lines.term("multiplier", 1.0).to_numpy() * money.scale
     values = (
         np.full(len(lines), np.nan) if lines.price is None else units * lines.price.amount * rate
     )
+    is_notional = np.asarray(lines.term("type", "stock") == "future") & ~np.isnan(values)
     foreign = (pricing.fx[instrument] >= 0) | (money.scale != 1)
     for column in sorted(lines.values, key=lambda x: x.notional):
         amount = np.abs(column.amount) * np.sign(lines.amount)
@@ -138,13 +141,17 @@ def stated_values(
             ratios = amount[witnesses] / (units * worth)[witnesses]
             errors = [np.median(np.abs(np.log(ratios * factors[i][witnesses]))) for i in choices]
             choices = [i for i, error in zip(choices, errors, strict=True) if error == min(errors)]
-        taken = ~np.isnan(amount) & (derivative | np.isnan(values) | (not column.notional))
+        comes_first = derivative if column.notional else ~is_notional
+        taken = ~np.isnan(amount) & (comes_first | np.isnan(values))
+        is_notional |= taken & column.notional
         values = np.where(taken, amount * factors[choices[0]], values)
         in_doubt = np.where(taken, factors[choices[0]] != factors[choices[-1]], in_doubt)
     if lines.by_value is not None:
         values = np.where(lines.by_value, lines.amount, values)
+        is_notional |= lines.by_value
     # The value of a trade is its cost, which says nothing of today's.
-    return StatedValues(np.where(lines.traded, np.nan, values), in_doubt)
+    values = np.where(lines.traded, np.nan, values)
+    return StatedValues(values, in_doubt, ~np.isnan(values) & (is_notional | ~derivative))
 
 
 def sized(
@@ -156,7 +163,7 @@ def sized(
     face amount is no number of a fund's shares.
     """
     chosen = chosen & (lines.amount != 0)
-    by_value = chosen & ~np.isnan(stated.amount)
+    by_value = chosen & stated.tells_size
     size = np.where(by_value, stated.amount / np.where(by_value, lines.amount * worth, 1), size)
     old, new = (np.asarray(x.term("type", "stock"), object) for x in (lines, priced_as))
     other_unit = ((old != new) & (new != CASH)) | np.asarray(lines.term("multiplier", 1.0).isna())
@@ -165,7 +172,7 @@ def sized(
         warn(
             "stand_in_unsized",
             f"nothing shows how much of its stand-in {show_some(names)} comes to. Give its value, "
-            "with (base) or (local) in the heading.",
+            "with (base) or (local) in the heading, and for a derivative its notional value.",
             names,
         )
     return size, doubtful

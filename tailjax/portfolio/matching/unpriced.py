@@ -29,9 +29,12 @@ def too_young(moves: Moves, flaws: Flaws, assets: pd.Index) -> Mask:
     return chosen
 
 
-def to_leave_out(lines: Lines, instruments: Distinct, flaws: Flaws, values: Floats) -> Mask:
+def to_leave_out(
+    lines: Lines, instruments: Distinct, flaws: Flaws, values: Floats, derivative: Mask
+) -> Mask:
     """The lines that can't be priced and have `values`, in portfolios that have others too."""
-    of_line, held = instruments.of_line, lines.amount != 0
+    of_line = instruments.of_line
+    held = (lines.amount != 0) | (derivative & (lines.measure != "quantity"))  # as a swap at par is
     unpriced = (flaws.status[of_line] == Status.UNPRICED) & (flaws.row[of_line] == 0)
     has_others = np.bincount(lines.owner, held & ~unpriced)[lines.owner] > 0
     chosen: Mask = unpriced & held & has_others & np.isfinite(values) & (lines.measure is not None)

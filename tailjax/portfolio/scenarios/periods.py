@@ -15,7 +15,7 @@ from tailjax.market.moves import Moves
 from tailjax.portfolio.scenarios.crises import CRISES
 from tailjax.valuation import compounding
 
-_FRESH = 5  # rows within which a price stands for a period's first or last close
+_FRESH = 2  # weekdays for which a price stands for a period's first or last close, as at Easter
 _LEAST_PRICED = 0.65  # of a period's rows, for a series of returns
 _CLOSED, _WEEKEND = pd.Timedelta(days=7), 4  # days: the longest holiday, and the longest daily step
 
@@ -40,8 +40,11 @@ def losses(moves: Moves, name: Hashable, start: Date, end: Date) -> tuple[Floats
     before, after = moves.latest_levels[:, [first, last]].T
     with np.errstate(divide="ignore", invalid="ignore"):
         lost = np.where(np.isinf(moves.capital), before - after, 1 - after / before)
-    at_start = moves.priced[:, max(first - _FRESH, 0) : first + 1].any(axis=1)
-    at_end = moves.priced[:, max(last - _FRESH, first + 1) : last + 1].any(axis=1)
+    assert moves.dates is not None
+    days = moves.dates.tz_localize(None).to_numpy("datetime64[D]")
+    fresh = np.searchsorted(days, np.busday_offset(days[[first, last]], -_FRESH, roll="backward"))
+    at_start = moves.priced[:, fresh[0] : first + 1].any(axis=1)
+    at_end = moves.priced[:, max(fresh[1], first + 1) : last + 1].any(axis=1)
     return np.where(at_start & at_end, lost, np.nan), spanned
 
 
@@ -52,7 +55,7 @@ def _ends(dates: pd.DatetimeIndex, start: Date, end: Date) -> list[pd.Timestamp]
 def _rows(moves: Moves, name: Hashable, start: Date, end: Date) -> tuple[int, int, bool]:
     """The last row by each date, and whether both stand for their dates.
 
-    If they don't, a known crisis runs on to the next row, so that none of its fall is missed.
+    If they don't, a known crisis runs on to the next row, so that its last days are within it.
     """
     if moves.dates is None or not covers(moves, start, end):
         has = "has no dates"

@@ -8,7 +8,7 @@ import numpy as np
 
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Mask, Rows
-from tailjax.files.frames.labels import folded, show
+from tailjax.files.frames.labels import folded, show, show_some
 from tailjax.market import currencies
 
 if TYPE_CHECKING:
@@ -124,17 +124,16 @@ class Targets:
     def _of_tag(self, target: Hashable, unit: str) -> Reach:
         """A ratio moves the holdings' prices, and bp the yields of just those that are bonds."""
         lines, (tag, _, value) = self._source.lines, str(target).partition("=")
-        tagged = np.zeros(len(lines), bool)
+        tagged, like = np.zeros(len(lines), bool), "Write a tag like sector=banks."
         for name, column in (*lines.terms.items(), *lines.tags.items()):
             if folded(name) == folded(tag):
                 codes, values = column.factorize()
+                like = f"The holdings' {name} is {show_some(values, 10)}."
                 tagged |= np.isin(
                     codes, [i for i, x in enumerate(values) if folded(x) == folded(value)]
                 )
         if not tagged.any():
-            raise InputError(
-                "which is no column of the market, currency or tag. Write a tag like sector=banks."
-            )
+            raise InputError(f"which is no column of the market, currency or tag. {like}")
         instruments = np.unique(self._source.instruments.of_line[tagged & lines.are_current()])
         bonds = instruments[self._by_yield[instruments]]
         factors = np.setdiff1d(self._pricing.level[np.setdiff1d(instruments, bonds)], [-1])

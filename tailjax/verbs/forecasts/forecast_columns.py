@@ -99,13 +99,16 @@ def run_forecaster(
         tables, details, status = _by_kernel(book, ps, method, runs, threads, in_float32, causes)
     if method.is_own and (status == Status.TOO_FEW_OBSERVATIONS).all():
         causes.append(about("method_blank", _BLANK, [method.name]))
-    faults = book.faults[runs.series]
-    status = np.where(faults > 0, faults, status).astype(np.int32)
     if book.pricing.expires.any() and not method.uses_scenarios:
         if book.days > 1 and book.pricing.time_decay:
             historically = method.program.source == "historical"
-            options.revalued(book, tables, ps, runs, windows, threads, historically=historically)
+            wholly = options.revalued(
+                book, tables, ps, runs, windows, threads, historically=historically
+            )
+            status = np.where(_at_ends(wholly, runs, book), _statuses(tables, runs, book), status)
         options.capped(book, tables, runs)
+    faults = book.faults[runs.series]
+    status = np.where(faults > 0, faults, status).astype(np.int32)
     assessment = assessed(book, tomorrow=True, first=windows[-1].first)
     assessment.diagnostics.extend(causes)
     return Outcome(tables[0], tables[1], runs, details, status, assessment)
@@ -128,8 +131,16 @@ def _by_scenarios(
     forecasts = joint_columns.forecasts(book, ps, windows, threads)
     tables[..., : -forecasts.shape[-1]] = np.nan
     tables[..., -forecasts.shape[-1] :] = forecasts
-    from_the_end = runs.end - 2 - len(book.index)
-    return tables, {}, joint_columns.statuses(tables[0][:, runs.series, from_the_end])
+    return tables, {}, _statuses(tables, runs, book)
+
+
+def _at_ends(cells: NDArray[Any], runs: Runs, book: Book) -> NDArray[Any]:
+    """From cells for each series and row, those of each run's last forecast."""
+    return cells[..., runs.series, runs.end - 2 - len(book.index)]
+
+
+def _statuses(tables: Floats, runs: Runs, book: Book) -> Statuses:
+    return joint_columns.statuses(_at_ends(tables[0], runs, book))
 
 
 def _by_kernel(

@@ -17,7 +17,7 @@ from tailjax.verbs.forecasts.runs import Runs
 from tailjax.verbs.forecasts.windows import Window
 
 _TAIL = 0.025  # of the past periods, by whose largest moves a part of a portfolio is measured
-_FEW, _MOST = 0.2, 0.5  # shares of the risk, between which revaluation takes over
+_FEW, _MOST = 0.1, 0.25  # shares of the risk, between which revaluation takes over
 _AT_ONCE = 256  # runs
 
 
@@ -30,12 +30,15 @@ def revalued(
     threads: Threads,
     *,
     historically: bool,
-) -> None:
+) -> Mask:
     """Moves the forecasts in `tables` towards those of full revaluation, in place.
 
     Args:
         tables: with axes for VaR or ES, p, the series, and the last rows up to the next day.
         historically: under the past moves, and not under the joint model's scenarios.
+
+    Returns:
+        For each series and row, whether nothing is left of the forecast that was there.
     """
     rows, skipped = len(book.index), len(book.index) + 1 - tables.shape[-1]
     holds_options = book.periods.held.any(book.pricing.expires[book.periods.held.instrument])
@@ -63,8 +66,9 @@ def revalued(
     if chosen.size and not historically:
         jointly = joint_columns.forecasts(book.take(chosen), ps, windows, threads)
         reference[:, :, chosen, -jointly.shape[-1] :] = jointly
-    blended = (1 - weights) * tables + weights * reference
+    blended = np.where(weights == 1, reference, (1 - weights) * tables + weights * reference)
     np.copyto(tables, blended, where=(weights > 0) & np.isfinite(blended))
+    return np.asarray((weights == 1) & np.isfinite(reference).all(axis=(0, 1)))
 
 
 def _without_options(book: Book) -> Book:

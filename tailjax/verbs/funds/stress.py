@@ -97,7 +97,7 @@ def stress_job(
         warn(
             "stress_proxied",
             f"{show_some(lacking)} had no price in {show_some(names[periods])}, and "
-            "moves there as the joint model expects.",
+            "moves there as the joint model expects, if it has days enough for that.",
             lacking,
         )
     book = replace(book.latest(), log=False)

@@ -107,7 +107,7 @@ def _guess_long(draft: Draft, asset: str) -> None:
     if draft.measure == "weight":
         _guess_weights_unit(draft, long.amount_columns(draft)[0], amount, combined(owner, days))
     if draft.measure == "value" and not draft.is_ours:
-        _doubt_values(draft, has_futures="future" in types.categories)
+        _doubt_values(draft, has_futures=bool({"future", "swap", "forward"} & {*types.categories}))
     leftovers.judge(draft, types, amount)
     if are_trades and draft.having("date"):
         actions.doubt_partial_history(draft, combined(owner, asset_codes), amount, assets)
@@ -420,7 +420,7 @@ def _doubt_values(draft: Draft, *, has_futures: bool) -> None:
     units = draft.units_of(heading)
     currencies = {x for column in draft.having("currency") for x in draft.distinct_words(column)}
     if has_futures and "notional" not in units:
-        unit, doubt = "notional", "tells the size of a future only if it is its notional value"
+        unit, doubt = "notional", "tells the size of a derivative only if it is its notional value"
     elif len(currencies) > 1 and _currency_in(heading) is None:
         unit, doubt = "base", "may be in the base currency, or in each line's own, which is local"
     else:
