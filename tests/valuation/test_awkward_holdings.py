@@ -54,7 +54,7 @@ def test_a_bond_is_worth_its_price_and_its_accrued_interest(asset, price):
         ([THAMES, THAMES | {"asset": "NEW", "currency": "GBP"}], {"NEW": "THAMES"}, "ambiguous"),
         ([ALDER, {"asset": "NEW", "quantity": 1}], {"NEW": "ALDER"}, "ambiguous"),
         ([PUT | {"asset": "SPY", "strike": 520}], {"SPY": "INDEX"}, "ambiguous"),
-        ([{"asset": "TRS", "type": "swap", "value": 100}], {"swap": "INDEX"}, "ambiguous"),
+        ([{"asset": "TRS", "type": "swap", "Market Value": 100}], {"swap": "INDEX"}, "ambiguous"),
         (
             [{"asset": "RHINE", "value": 9}, {"asset": "IRS", "type": "swap", "value": 0}],
             {},
