@@ -19,11 +19,11 @@ from tailjax.verbs.backtests.exceptions import exceptions_table
 from tailjax.verbs.backtests.rejections import rejections
 from tailjax.verbs.forecasts.result import Forecast, with_fit_faults
 
-HEIGHT = 99  # of a chart, in steps of two digits
+_HEIGHT = 99  # of a chart, in steps of two digits
 
 
 class Chart(NamedTuple):
-    """SVG paths, in which a row is 1 wide and the largest amount is `HEIGHT` high.
+    """SVG paths, in which a row is 1 wide and the largest amount is `height` high.
 
     Attributes:
         rows: the labels of the rows that are drawn.
@@ -36,6 +36,7 @@ class Chart(NamedTuple):
     exceptions: str
     tick: float
     tick_height: float
+    height: int = _HEIGHT
 
 
 class History(NamedTuple):
@@ -53,7 +54,7 @@ class History(NamedTuple):
         top = max(var.max(initial=0), losses.max(initial=0, where=np.isfinite(losses)))
         if top == 0:
             return None
-        bars, band = (np.round(HEIGHT * np.clip(x / top, 0, 1)) for x in (losses, var))
+        bars, band = (np.round(_HEIGHT * np.clip(x / top, 0, 1)) for x in (losses, var))
         dots = "".join(f"M{i}.5 {bars[i]:.0f}h0" for i in np.flatnonzero(losses > var))
         power = 10.0 ** math.floor(math.log10(top))
         tick = power * math.floor(top / power)

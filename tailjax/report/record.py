@@ -58,8 +58,7 @@ def gathered(
         estimators = [x.with_default("block", block) for x in estimators]
     if has_storms:
         estimators = [x.with_default("run", Time(2 * DAY / YEAR, "48 hours")) for x in estimators]
-    in_full = {name: value for x in estimators for name, value in x.options}
-    written = {name: x.written if isinstance(x, Time) else x for name, x in in_full.items()}
+    written = {name: getattr(x, "written", x) for one in estimators for name, x in one.options}
 
     tables, how = {}, dict[str, Any](method=methods, options=written, progress=progress)
     if horizons:
@@ -68,9 +67,7 @@ def gathered(
         ps = sorted(ps or _CHANCES, reverse=True)
         tables["quantiles"] = estimate(market, ps, **how)
     ours = [x for x in estimators if not x.own] or [Estimator("auto")]
-    in_time = any(
-        isinstance(x, Time) for x in (*map(durations.period, horizons), *in_full.values())
-    )
+    in_time = any(isinstance(x, str) for x in horizons) or any(x.needs_dates for x in estimators)
     layers, pictures = [], {}
     for place, name in enumerate(book.row_labels):
         losses, per_year = book.past_losses(slice(place, place + 1)), None
@@ -80,7 +77,7 @@ def gathered(
         if not is_record:
             layers.append(_layers(series, ours[0], ps, per_year).assign(series=[name] * len(ps)))
         if name in plotted and is_record:
-            longest = tables["levels"].loc[lambda x: x["series"] == name, "horizon_rows"].max()  # noqa: B023
+            longest = tables["levels"].groupby("series")["horizon_rows"].max().to_dict()[name]
             pictures[name] = gallery.of_record(series, ours, longest, per_year)
         elif name in plotted:
             pictures[name] = gallery.of_tail(series, ps[len(ps) // 2], ours, per_year=per_year)

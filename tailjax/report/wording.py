@@ -4,7 +4,6 @@ import math
 from collections.abc import Hashable
 
 import numpy as np
-import pandas as pd
 
 from tailjax.files.frames.labels import show
 from tailjax.portfolio.book import Book
@@ -60,6 +59,7 @@ class Wording:
 
     def __init__(self, book: Book) -> None:
         self._book = book
+        self.last_row = self.when(book.index[-1] if book.dates is None else book.dates[-1])
         self.step = math.nan
         if book.dates is not None and len(book.dates) > 1:
             self.step = book.dates.to_series().diff().dt.total_seconds().abs().median()
@@ -122,8 +122,3 @@ class Wording:
         """The book's holding period, to follow "the next"."""
         period = self.row if self._book.days == 1 else self.period(self._book.days)
         return period if self.row == "day" else f"{period} of {self.step_in_words}"
-
-    @property
-    def rows(self) -> pd.Index:
-        """The labels of the data's rows, as `when` takes them."""
-        return self._book.index if self._book.dates is None else self._book.dates

@@ -113,7 +113,8 @@ def test_no_figure_is_clipped(opened, name, media, width):
     tab = opened(name, width)
     tab.emulate_media(media=media)
     tab.evaluate(OPEN_ALL)
-    assert tab.locator("td:visible").count() > (1000 if name == "funds.html" else 15)
+    shown = tab.evaluate("[...document.querySelectorAll('td')].filter((x) => x.offsetWidth).length")
+    assert shown > (1000 if name == "funds.html" else 15)
     assert tab.evaluate(CLIPPED) == []
     assert tab.evaluate("document.documentElement.scrollWidth") <= round(width)
 

@@ -105,6 +105,7 @@ function openView() {
 }
 
 enliven(document);
+document.body.className = "";
 openView();
 addEventListener("hashchange", openView);
 addEventListener("resize", () => all("table").forEach(fit));
