@@ -160,13 +160,18 @@ class Matching:
         self.instruments = self.instruments.calibrated(self._today, self.factors, lines.traded)
         self._regroup()
         self._tell_of_adjustments(held)
+        self._size_and_check(lines)
+        if before:  # a trade's fault is its own
+            self.checks[: self.held_lines] = before.checks[: self.held_lines]
 
+    def _size_and_check(self, lines: Lines) -> None:
+        """Set `size`, `checks` and `left_out`, for the `lines` as they are priced."""
         self.size = self.currencies.scale
         self.checks: Statuses = np.zeros(len(lines), np.int32)
         if "multiplier" in lines.terms:
             self.size = self.size * lines.terms["multiplier"].to_numpy()
         of_line, flaws = self.instruments.of_line, self.flaws(self._today)
-        sound = flaws.row[of_line] >= len(data.index)
+        sound = flaws.row[of_line] >= len(self.data.index)
         stood_in = self.lines.has_stand_in
         if lines.measure == "quantity":
             lines, is_inferred = splits.restated(lines, of_line, sound, self._today)
@@ -178,20 +183,18 @@ class Matching:
             self.checks[is_inferred] = Status.AMBIGUOUS
         of_bonds = bonds.statuses(lines, of_line, self._today)
         self.checks = np.where(self.checks > 0, self.checks, of_bonds)
-        self.left_out = np.full(len(lines), np.nan)
+        self.left_out: Floats = np.full(len(lines), np.nan)
         young = np.zeros(len(lines), bool)
-        if market.gaps == "proxy":
+        if self.market.gaps == "proxy":
             young = unpriced.too_young(self._unfilled, flaws, self.instruments.assets)[of_line]
-        # A line that is sized by its value takes only its stand-in's returns, and not its price.
+        # A line that its value or a multiplier sizes takes its stand-in's returns, not its price.
         by_price = ~stood_in | ~self._today.linear[of_line]
         if (stood_in | young | ~sound).any():
-            by_price |= ~self._use_stated_values(lines, flaws, young)
-        clashing = assets.in_two_currencies(lines, by_price, options.types, self.currencies)
-        self.checks[clashing | assets.far_from_strikes(lines, of_line, sound, self._today)] = (
-            Status.AMBIGUOUS
-        )
-        if before:  # a trade's fault is its own
-            self.checks[: self.held_lines] = before.checks[: self.held_lines]
+            is_sized = self._use_stated_values(lines, flaws, young)
+            by_price |= ~is_sized & np.asarray(lines.term("multiplier", 1.0) == 1)
+        doubtful = assets.in_two_currencies(lines, by_price, self.options.types, self.currencies)
+        doubtful |= assets.far_from_strikes(lines, of_line, sound, self._today)
+        self.checks[doubtful] = Status.AMBIGUOUS
 
     def book(self, rows: int | None = None) -> Book:
         """The book as it stood after the first `rows`, or by default after all."""
