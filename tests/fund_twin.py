@@ -27,6 +27,7 @@ TERMS = {  # with their defaults
     "rate": 0.0,
     "dividend_yield": 0.0,
     "underlying": "spot",
+    "exercise": "european",
     "frequency": 1,
     "day_count": "actual/actual",
     "yield": None,
@@ -49,6 +50,25 @@ def normal_cdf(x):
     return math.erfc(-x / math.sqrt(2)) / 2
 
 
+def price_by_tree(line, levels, years, steps=300):
+    """An American option's price: the mean of Cox, Ross and Rubinstein's trees of two sizes."""
+    rate = level_of(line.rate, levels)
+    growth = 0.0 if line.underlying == "future" else rate - level_of(line.dividend_yield, levels)
+    sign = 1 if line.type == "call" else -1
+    prices = []
+    for count in (steps, steps + 1):
+        step = years / count
+        up = math.exp(level_of(line.volatility, levels) * math.sqrt(step))
+        chance = (math.exp(growth * step) - 1 / up) / (up - 1 / up)
+        payoffs = sign * (levels[line.asset] * up ** np.arange(-count, count + 1.0) - line.strike)
+        worth = np.maximum(payoffs[::2], 0)
+        for back in range(1, count + 1):
+            kept = math.exp(-rate * step) * (chance * worth[1:] + (1 - chance) * worth[:-1])
+            worth = np.maximum(kept, payoffs[back:-back:2])
+        prices.append(worth.item())
+    return np.mean(prices)
+
+
 def option_price(line, levels, today, elapsed):
     """Black's price from the forward, `elapsed` years after today, with days as actual/365."""
     if line.expiry <= today:
@@ -58,6 +78,8 @@ def option_price(line, levels, today, elapsed):
     forward = levels[line.asset]
     if years <= 0:
         return max(sign * (forward - line.strike), 0.0)
+    if line.exercise == "american":
+        return price_by_tree(line, levels, years)
     rate = level_of(line.rate, levels)
     if line.underlying == "spot":
         forward *= math.exp((rate - level_of(line.dividend_yield, levels)) * years)
@@ -311,27 +333,31 @@ class Fund:
         """The lines of a table of holdings or trades, ready to be priced in this market."""
         return [self.on_its_curve(x) if x.type == "bond" else x for x in lines_of(holdings)]
 
+    def curve_weights(self, bond, today):
+        """The weights of the columns between which a bond lies on its curve."""
+        points = dict(sorted(self.curves.get(bond.asset, {0: bond.asset}).items()))
+        weights = {
+            column: np.interp(years_left(bond, today), list(points), one_hot).item()
+            for column, one_hot in zip(points.values(), np.eye(len(points)), strict=True)
+        }
+        return {column: weight for column, weight in weights.items() if weight}
+
     def on_its_curve(self, bond):
         """The bond with its weights on the columns of its curve, and its spread over them.
 
         That spread is `fixed_spread` plus `spread_multiple` times the level of the term `spread`.
         """
         last_day = self.dates[-1].date()
-        is_in_statement = hasattr(bond, "date") and not hasattr(bond, "side")
-        stated_on = min(bond.date, last_day) if is_in_statement else last_day
+        stated_on = min(getattr(bond, "date", last_day), last_day)
         levels = self.levels[self.dates.get_loc(pd.Timestamp(stated_on))]
         years = years_left(bond, stated_on)
-        points = dict(sorted(self.curves.get(bond.asset, {0: bond.asset}).items()))
-        weights = {
-            column: np.interp(years, list(points), one_hot).item()
-            for column, one_hot in zip(points.values(), np.eye(len(points)), strict=True)
-        }
-        weights = {column: weight for column, weight in weights.items() if weight}
-        bond = changed(bond, curve_weights=weights, last_day=last_day)
+        stated = changed(bond, curve_weights=self.curve_weights(bond, stated_on))
+        placed_on = last_day if hasattr(bond, "side") else stated_on
+        bond = changed(bond, curve_weights=self.curve_weights(bond, placed_on), last_day=last_day)
         own_yield = yield_of(bond, years, bond.price) if bond.price else getattr(bond, "yield")
         if own_yield is None:
             return changed(bond, fixed_spread=0.0, spread_multiple=1.0)
-        spread = own_yield - curve_level(bond, levels)
+        spread = own_yield - curve_level(stated, levels)
         if bond.spread in levels and spread > 0:
             return changed(bond, fixed_spread=0.0, spread_multiple=spread / levels[bond.spread])
         return changed(bond, fixed_spread=spread, spread_multiple=0.0, spread=0.0)
@@ -602,7 +628,7 @@ def random_lines(rng, fund, currencies, draws):
     """A table with a line from each of `draws`, each on about a million dollars.
 
     Some are short, and together smaller than the first line, so that the net value is above 0.
-    Options are on a twentieth of that, so that they have under 0.2 of a portfolio's risk.
+    Options are on a twentieth of that, so that they have under 0.1 of a portfolio's risk.
     """
     levels, today = fund.levels[-1], fund.dates[-1]
     rows = []

@@ -13,6 +13,7 @@ import tailjax
 from tailjax import Market, Portfolio
 from tailjax._diagnostics import collected
 from tailjax.cli.main import main
+from tailjax.portfolio.scenarios.crises import CRISES
 from tests.diagnostic_codes import diagnostic_codes
 
 P = 0.05
@@ -142,8 +143,18 @@ def stated(text, **how):
     return forecast(PRICES, portfolio=Portfolio(written(text), **how))
 
 
-def stressed(data):
-    return told(tailjax.stress(data, {"week": (DATES[5], DATES[9])}, portfolio=BOTH))
+def stressed(data, scenario=(DATES[5], DATES[9])):
+    return told(tailjax.stress(data, {"week": scenario}, portfolio=BOTH))
+
+
+def in_the_known_crises():
+    """Of data that covers only the last of them."""
+    return told(tailjax.stress(PRICES.shift(60, freq="B"), portfolio=BOTH))
+
+
+def with_a_bond(**terms):
+    market = Market(PRICES, yields=PRICES[A].add_prefix("Y") / 5000)
+    return held(market, asset=["YA"], type="bond", coupon=0.03, maturity=5, **terms)
 
 
 def backtested(var):
@@ -229,10 +240,17 @@ CASES = {
     "dates_unused": (NONE, lambda: estimated(PRICES, weights=0.5 + RETURNS.iloc[:2])),
     "expired": (A, lambda: stated(WITH_AN_OLD_PUT)),
     "expires_early": (["portfolio"], lambda: forecast(PRICES, portfolio=HEDGED, days=20)),
+    "fixed_spread": (["YA"], lambda: with_a_bond(spread=0.01)),
     "holdings_after_data": (NONE, lambda: held(asset=2 * A, date=["2024-01-01", "2026-01-01"])),
+    "left_out": (["C"], lambda: stated("asset,value\nA,100\nC,1\n")),
     "measure_doubtful": (NONE, lambda: estimated(PRICES, weights=[6, 6], days=5)),
     "multiplier_missing": (A, lambda: stated("Symbol,Asset Class,Quantity\nA,Futures,1\n")),
     "names_merged": (FILE, lambda: stated("portfolio,asset,quantity\nOne,A,1\nONE,B,1\n")),
+    "stand_in_unsized": (
+        ["C"],
+        lambda: stated("asset,type,quantity\nC,swap,1\n", stand_ins={"C": "A"}),
+    ),
+    "stand_in_unused": (["C"], lambda: stated("asset,quantity\nA,1\n", stand_ins={"C": "A"})),
     "tags": (FILE, lambda: stated("Symbol,Quantity,Sector\nA,1,banks\n")),
     "term_assumed": (["frequency"], lambda: held(Market(PRICES, yields=PRICES[A] / 5000), **NOTE)),
     "term_inherited": (A, lambda: held(asset=2 * A, multiplier=[10, None], portfolio=["x", "y"])),
@@ -251,6 +269,10 @@ CASES = {
     "short_history": (A, lambda: forecast(with_a(PRICES, np.s_[:220], np.nan), portfolio=BOTH)),
     "sparse_prices": (A, lambda: forecast(with_a(PRICES, np.s_[::2], np.nan), portfolio=BOTH)),
     "stress_proxied": (A, lambda: stressed(with_a(PRICES, np.s_[:50], np.nan))),
+    # Scenarios.
+    "crises_not_covered": (list(CRISES)[:-1], in_the_known_crises),
+    "period_not_spanned": (["week"], lambda: stressed(PRICES.iloc[::21], (DATES[10], DATES[52]))),
+    "shock_unused": (["week"], lambda: stressed(PRICES, {"prices": -0.1, "yields": 0.01})),
     # Methods and their results.
     "forecast_peeks": (A, lambda: backtested(VAR.assign(A=0.003 + RETURNS["A"].ewm(5).std()))),
     "forecast_unit": (A, lambda: backtested(VAR.assign(A=1.6))),

@@ -7,7 +7,7 @@ TAILJAX_EXHAUSTIVE=1 there are more seeds.
 import os
 from dataclasses import replace
 from functools import cache
-from itertools import product
+from itertools import permutations, product
 
 import jax
 import numpy as np
@@ -165,6 +165,84 @@ def test_the_next_forecast(seed, changes, days, window):
     same(table["value"], values)
     assert set(table["as_of"]) == {fund.dates[-1]}
     assert set(table["currency"]) == {fund.currency}
+
+
+@each_seed
+def test_without_time_decay(seed):
+    fund, market, _ = drawn(seed)
+    portfolio = Portfolio(fund.holdings, currency=fund.currency, time_decay=False)
+    table = tailjax.forecast(market, P, "historical", portfolio=portfolio).next
+    fund = replace(fund, time_decay=False)
+    same(table[["VaR", "ES"]], [fund.forecast(fund.held(x), P) for x in fund.portfolios])
+
+
+@each_seed
+def test_options_alone_are_priced_anew_after_each_past_period(seed):
+    fund, market, _ = drawn(seed)
+    options = fund.holdings.query("portfolio == 'North' and type in @twin.OPTIONS")
+    portfolio = Portfolio(options, currency=fund.currency)
+    table = tailjax.forecast(market, P, "historical", portfolio=portfolio, days=5).next
+    same(table[["VaR", "ES"]], [twin.risk(fund.history(fund.lines_of(options), 5).sum(axis=1), P)])
+
+
+@each_seed
+def test_american_options_against_a_tree(seed):
+    """Each value and loss is within 1% of the option's value, which is the docs' bound."""
+    fund, market, _ = drawn(seed)
+    options = fund.holdings.query("portfolio == 'North' and type == 'put'").head(1)
+    expiry = fund.dates[-1] + pd.Timedelta(days=300)
+    strike = 1.15 * fund.levels[-1][options["asset"].item()]
+    terms = {"exercise": "american", "rate": 0.08, "volatility": "VOL_A", "dividend_yield": 0.01}
+    options = options.assign(expiry=expiry, strike=strike, quantity=1, **terms)
+    (line,) = fund.lines_of(options)
+    value = fund.value(line)
+    assert value > 1.05 * fund.value(twin.changed(line, exercise="european"))
+    portfolio = Portfolio(options, currency=fund.currency)
+    assert portfolio.valued(market)["value"].item() == pytest.approx(value, rel=0.01)
+    start, end = fund.calendar([line])[10], fund.calendar([line])[-10]
+    shocks = {"prices": 0.1, "VOL_A": 0.5}
+    scenarios = {"shocks": shocks, "period": (fund.dates[start], fund.dates[end])}
+    levels = fund.shocked(shocks), fund.moved(fund.levels[-1], start, end)
+    expected = [fund.losses_to([line], after).item() for after in levels]
+    losses = tailjax.stress(market, scenarios, portfolio=portfolio)["loss"]
+    np.testing.assert_allclose(losses, expected, atol=0.01 * value)
+
+
+@each_seed
+def test_stand_ins_price_lines_that_the_market_does_not_name(seed):
+    """Every line but the futures gets another name, and a stand-in that leads back."""
+    fund, market, _ = drawn(seed)
+    renamed = fund.holdings.copy()
+    stand_ins = {}
+    for line in fund.lines:
+        if line.type == "future":
+            continue
+        name = renamed.loc[line.label, "asset"] = f"LINE {line.label}"
+        stand_ins[name] = "cash" if line.type == "cash" else line.asset
+        if line.spread == "CREDIT":
+            stand_ins[name] += " + CREDIT"
+            renamed.loc[line.label, "spread"] = np.nan
+    portfolio = Portfolio(renamed, currency=fund.currency, stand_ins=stand_ins)
+    table = tailjax.forecast(market, P, "historical", portfolio=portfolio).next
+    all_ok(table)
+    same(table[["VaR", "ES"]], [fund.forecast(fund.held(x), P) for x in fund.portfolios])
+
+
+@each_seed
+def test_lines_by_value_get_a_stand_in_or_are_left_out(seed):
+    fund, market, _ = drawn(seed)
+    stocks = fund.held("West")
+    stated = fund.holdings.query("portfolio == 'West'")[["asset", "currency"]]
+    stated["value"] = [fund.value(x) for x in stocks]
+    gross = stated["value"].abs().sum()
+    others = stated.head(1).assign(asset="CLASS B"), stated.head(1).assign(asset="RIGHTS")
+    holdings = pd.concat([stated.iloc[1:], others[0], others[1].assign(value=-gross / 99)])
+    for most, status in ((0.009, "unpriced"), (0.011, "ok")):
+        how = {"stand_ins": {"CLASS B": stocks[0].asset}, "most_unpriced": most}
+        portfolio = Portfolio(holdings, currency=fund.currency, **how)
+        row = tailjax.forecast(market, P, "historical", portfolio=portfolio).next.iloc[0]
+        same(row[["VaR", "ES"]], fund.forecast(stocks, P))
+        assert (row["unpriced_share"], row["status"]) == (pytest.approx(0.01), status)
 
 
 @each_undated_case
@@ -402,6 +480,37 @@ def test_stress(seed, changes):
         sums = expected.groupby(keys)["loss"].sum()
         assert len(table) == len(sums)
         same(table["loss"], [sums[tuple(row)] for row in table[keys].to_numpy()])
+
+
+@each_seed
+def test_reached_is_the_share_of_the_gross_value_that_moves(seed):
+    fund, market, _ = drawn(seed)
+    holdings = fund.holdings.query("type in ['stock', 'bond', 'cash']")
+    fund = replace(fund, holdings=holdings)
+    scenarios, levels = scenarios_of(fund)
+    table = tailjax.stress(market, scenarios, portfolio=Portfolio(holdings, currency=fund.currency))
+    for row in table.itertuples():
+        lines = fund.held(row.series)
+        sizes = np.abs([fund.value(x) for x in lines])
+        is_moved = np.abs(fund.losses_to(lines, levels[row.scenario])) > 1e-12 * sizes
+        assert row.reached == pytest.approx(sizes[is_moved].sum() / sizes.sum()), row
+
+
+@each_seed
+def test_shocks_of_currencies_hold_together_in_any_order(seed):
+    fund, market, _ = drawn(seed)
+    first, second, third, fourth = (x for x in twin.DOLLARS if x != fund.currency)
+    codes = [first, second, third, fourth]
+    cash = pd.DataFrame({"asset": codes, "currency": codes, "type": "cash", "value": 1.0})
+    shocks = {first: -0.1, second + first: 0.2, fund.currency + third: 0.25, fourth: 0.05}
+    scenarios = {str(order): dict(order) for order in permutations(shocks.items())}
+    expected = dict.fromkeys(scenarios, (0.9, 0.9 * 1.2, 0.8, 1.05))
+    scenarios["contradicted"] = shocks | {third: 0.5}
+    expected["contradicted"] = (0.9, 0.9 * 1.2, 1.5, 1.05)
+    portfolio = Portfolio(cash, currency=fund.currency)
+    table = tailjax.stress(market, scenarios, portfolio=portfolio, by="asset")
+    worth = 1 - table.pivot(index="scenario", columns="asset", values="loss")
+    same(worth.loc[list(expected), codes], list(expected.values()))
 
 
 def test_a_tag_is_that_of_the_latest_statement():
