@@ -132,8 +132,8 @@ def stored(options: Namespace) -> Store | None:
 
 def limits(options: Namespace, book: Book, client: Client | None = None) -> pd.DataFrame:
     """The table of the book's limits."""
-    file = FileWithOptions(options.limits, other_job(options))
-    scenarios = own_file(options.scenarios, options)
+    file = FileWithOptions(options.limits, series_job(options, "limits")[0])
+    scenarios = own_file(options.scenarios, options, "scenarios")
     how, currency = method(options), options.benchmark_currency
     return limits_table(book, how, file, scenarios, benchmark(options), client, currency)
 
@@ -194,7 +194,11 @@ def _valuation(options: Namespace) -> dict[str, Any]:
     value = values[""] if list(values) == [""] else values or None
     stand_ins: dict[str, str] = {}
     for given in options.stand_ins or ():
-        stand_ins |= as_mapping(own_file(given, options)) if isinstance(given, Path) else [given]
+        stand_ins |= (
+            as_mapping(own_file(given, options, "stand_ins"))
+            if isinstance(given, Path)
+            else [given]
+        )
     names = ("currency", "most_unpriced", "time_decay")
     return {name: getattr(options, name) for name in names} | {
         "value": value,
@@ -229,9 +233,9 @@ def method(options: Namespace, **more: object) -> Method:
     return Method(resolved(options.method or "auto"), **more | method_options(options))
 
 
-def own_file(path: Path | None, options: Namespace) -> FileWithOptions | None:
-    """A file of limits, of scenarios or of a history, with the flags for reading it."""
-    return None if path is None else FileWithOptions(path, other_job(options))
+def own_file(path: Path | None, options: Namespace, role: str) -> FileWithOptions | None:
+    """A file of limits, of scenarios or of stand-ins, with the choices for reading it."""
+    return None if path is None else FileWithOptions(path, series_job(options, role)[0])
 
 
 def read_forecasts(path: Path, options: Namespace) -> pd.DataFrame:

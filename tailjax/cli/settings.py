@@ -30,6 +30,16 @@ FLAGS = {
     if flag not in (flags.FOLDER, flags.SETTINGS, flags.PROGRESS)
 }
 _TABLES = ("holdings", "reading")
+_READ_APART = (
+    "prices",
+    "fx",
+    "yields",
+    "volatilities",
+    "index",
+    "limits",
+    "scenarios",
+    "stand_ins",
+)
 _DATE = re.compile(r"\{date(?::([^}]+))?\}")
 
 
@@ -52,6 +62,8 @@ def read(path: Path) -> Settings:
         choice(key, [*FLAGS, *_TABLES], f"setting in {path},")
         if key in _TABLES and not isinstance(value, dict):
             raise InputError(f"{path}: {key} must be a table. A file of holdings is positions.")
+    for role in settings.get("reading", {}):
+        choice(role, _READ_APART, f"table under reading in {path},")
     return settings
 
 

@@ -24,8 +24,9 @@ _IN_WORDS = re.compile(
     r"(?i)[A-Z]{0,2}[$£€¥]|([\w.]+ ){0,2}(dollar|euro|yen|pound|sterling|franc|kron[ae])s?"
 )
 _PAIR = re.compile(r"(?:(10*) ?)?([A-Z]{3})[/_.\- ]?([A-Z]{3})(?:=X?| CURNCY)?")
-_WITHIN_NAME = re.compile(r"(?=([A-Z]{3})[/_.\- ]?([A-Z]{3})(?![A-Z]))")
-_ECB = re.compile(r"EXR\.[DM]\.([A-Z]{3})\.(EUR)\.")
+_WITHIN_NAME = re.compile(r"(?=([A-Z]{3})[/_\- ]?([A-Z]{3})(?![A-Z]))")
+# A central bank's key, such as EXR.D.USD.EUR.SP00.A, has the currency before the one it is for.
+_SERIES_KEY = re.compile(r"\w\.[DM]\.([A-Z]{3})\.([A-Z]{3})\.")
 # About how many of each a dollar has bought since 2000, which tells a rate for 100 from one for 1.
 _PER_DOLLAR = {
     "USD": 1,
@@ -105,8 +106,8 @@ def _named_pair(name: object) -> Pair | None:
     text = str(name).strip().upper()
     if plain := _PAIR.fullmatch(text):
         return Pair(plain[2], plain[3], int(plain[1] or 1))
-    if of_ecb := _ECB.search(text):
-        return Pair(of_ecb[2], of_ecb[1])
+    if key := _SERIES_KEY.search(text):
+        return Pair(key[2], key[1])
     if re.fullmatch("[A-Z]{3}=X", text):
         return Pair("USD", text[:3])
     within = [x for x in _WITHIN_NAME.findall(text) if CODES.issuperset(x)]
@@ -187,6 +188,7 @@ class Rates:
 
     def __init__(self, table: pd.DataFrame | None, stated: Mapping[str, str], guess: bool) -> None:
         self._table = pd.DataFrame() if table is None else table
+        self._guess = guess
         reading = guessed_pairs(self._table, stated)
         self._settings = reading.settings["pairs"]
         self._reasons = reading.reasons
@@ -211,6 +213,11 @@ class Rates:
                 said = f"the rate {show(column)} {reason}. Confirm or correct {cure}."
                 warn("unit_doubtful", said, [column])
         return {currency: route for currency, route in routes.items() if route}
+
+    def faults(self, wanted: Iterable[str], base: str) -> dict[str, str]:
+        """Under settings, why some `wanted` currencies have no rate. That then stops no others."""
+        missing = (x for x in wanted if not self._guess and _route(self.pairs, x, base) is None)
+        return {currency: str(self._lacking([currency], base)) for currency in missing}
 
     def per_unit(self, rates: pd.DataFrame) -> pd.DataFrame:
         """Some of its columns, each as the rate for one unit."""

@@ -9,14 +9,14 @@ from tailjax._diagnostics import muted, note, warn
 from tailjax._spelling import option
 from tailjax.errors import InputError
 from tailjax.files.dates.index import dates_of
+from tailjax.files.frames.labels import show_some
 from tailjax.market.checking import rows_of
 from tailjax.market.market import changed
-from tailjax.numerics.status import words
+from tailjax.numerics.status import Status, words
 from tailjax.portfolio.book import Book
-from tailjax.store import held
+from tailjax.portfolio.coverage import assessed
+from tailjax.store import held, revisions
 from tailjax.store.database import Store
-
-_RETRIED = 10  # the latest days whose outcomes are worked out again while they are not ok
 
 
 def save(
@@ -43,6 +43,7 @@ def save(
                 f"day. To replace it, add {option('as_of', day)}.",
             )
             return
+        _tell_of_other_holdings(store.read("holdings", day), holdings, day)
         for name, rows in {**tables, "holdings": holdings, "outcomes": None}.items():
             store.replace(name, day, rows)
         if history is not None:
@@ -55,6 +56,19 @@ def _is_another_days(stored: pd.DataFrame, day: str, run_for: str) -> bool:
     if stored.empty or run_for == day:
         return False
     return bool(stored["priced_on"].item() == day and stored["run_for"].item() != run_for)
+
+
+def _tell_of_other_holdings(stored: pd.DataFrame, now: pd.DataFrame, day: str) -> None:
+    """Name the portfolios whose stored holdings a repeated run changes or drops."""
+    if stored.empty:
+        return
+    before = held.positions(stored)
+    if len(names := before.index[before != held.positions(now).reindex(before.index)]):
+        message = (
+            f"the store had other holdings of {show_some(names)} for {day}. This run replaces "
+            "them and what was published. If they were right, run that day again with them."
+        )
+        warn("forecast_revised", message, names)
 
 
 def _take_in(store: Store, book: Book, history: pd.DataFrame, currency: str | None) -> None:
@@ -91,7 +105,10 @@ def _days(dates: pd.DatetimeIndex) -> pd.Index:
 def _add_outcomes(store: Store, book: Book, priced_on: str) -> None:
     """Work out the outcomes that are lacking, and again those that this run's prices bear on."""
     runs, outcomes = store.read("runs"), store.read("outcomes")
-    is_doubtful = (outcomes["status"] != "ok") & outcomes["as_of"].isin(runs["as_of"][-_RETRIED:])
+    changes = revisions.of_prices(store, book)
+    is_doubtful = outcomes["as_of"].isin(runs["as_of"][-revisions.RECENT :])
+    is_doubtful &= outcomes["status"] != "ok"
+    is_doubtful |= outcomes["as_of"].isin(revisions.days_affected(changes))
     unsettled = outcomes.loc[is_doubtful | (outcomes["date"] == priced_on), "as_of"]
     is_due = ~runs["as_of"].isin(outcomes["as_of"]) | runs["as_of"].isin(unsettled)
     dates = dates_of(rows_of(changed(book.source.market, as_of=None)))
@@ -101,7 +118,7 @@ def _add_outcomes(store: Store, book: Book, priced_on: str) -> None:
     days = days[days <= runs["priced_on"].max()]
     for _, run in runs[is_due].iterrows():
         later_days = days[days > run["as_of"]]
-        holdings = store.read("holdings", run["as_of"])
+        holdings = revisions.corrected(store.read("holdings", run["as_of"]), run["as_of"], changes)
         if len(later_days) and len(holdings):
             store.replace(
                 "outcomes", run["as_of"], _outcomes(holdings, run, later_days.min(), book)
@@ -117,6 +134,7 @@ def _outcomes(holdings: pd.DataFrame, run: pd.Series, day: str, like: Book) -> p
             rows = held.restated(holdings, run["priced_on"], market, like, currency)
             book = held.book_of_rows(rows.assign(date=run["as_of"]), market, like, currency)
             losses = book.losses(book.history(1))[:, -1]
+            is_suspect = assessed(book, tomorrow=True).status == Status.SUSPECT
     except InputError:
         portfolios = [rows for _, rows in holdings.groupby("series", sort=False)]
         if len(portfolios) > 1:  # so that one whose prices have gone doesn't stop the others
@@ -126,6 +144,7 @@ def _outcomes(holdings: pd.DataFrame, run: pd.Series, day: str, like: Book) -> p
     then = holdings.groupby("series")["status"].first().replace("stale", "ok")[book.row_labels]
     statuses = np.where(book.faults == 0, then, words(book.faults))
     statuses = np.where((statuses == "ok") & np.isnan(losses), "incomplete", statuses)
+    statuses = np.where((statuses == "ok") & is_suspect, "suspect", statuses)
     return pd.DataFrame(
         {"series": book.row_labels, "loss": losses, "date": day, "status": statuses}
     )

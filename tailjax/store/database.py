@@ -46,6 +46,16 @@ class Store:
         frame = pd.DataFrame(rows, columns=pd.Index(list(columns)))
         return frame.astype({name: float for name, kind in columns.items() if kind == "REAL"})
 
+    def levels(self, since: str) -> pd.DataFrame:
+        """The price of each asset that was held or underlay a holding, on each day `since` one."""
+        query = (
+            "SELECT DISTINCT as_of, asset, level FROM holdings WHERE as_of >= ? AND level > 0 "
+            "AND type != 'bond' AND terms NOT LIKE '%\"stand_in\"%'"
+        )
+        with self._connected() as connection:
+            rows = connection.execute(query, [since]).fetchall()
+        return pd.DataFrame(rows, columns=["as_of", "asset", "level"]).astype({"level": float})
+
     def replace(self, table: str, day: str, rows: pd.DataFrame | None) -> None:
         """Make `rows` the table's only ones for the `day`. A column that they lack is NULL."""
         assert self._transaction is not None, "the store is written only within a transaction"

@@ -165,6 +165,80 @@ def test_a_run_for_a_past_day_replaces_that_day_alone():
         np.testing.assert_allclose(ratios, [1, 1, 3, 1, 1, 1][: len(ratios)])
 
 
+def run_on(day, prices=PRICES):
+    prices.to_csv("prices.csv")
+    return command(f"run . --as-of {DATES[day]:%F}")
+
+
+@pytest.mark.parametrize("slip", [0.85, 0.5])
+def test_outcomes_follow_a_price_that_is_corrected(slip):
+    assert command(f"init . {FLAGS}") == run_on(-4) == run_on(-3) == 0
+    wrong = PRICES.copy()
+    wrong.iloc[-2, 0] *= slip
+    run_on(-2, wrong)
+    assert run_on(-1) == 0
+    outcomes = stored("outcomes").query("series == 'A'")
+    np.testing.assert_allclose(outcomes["loss"], -1000 * PRICES["ALFA"].diff()[-3:])
+    assert set(outcomes["status"]) == {"ok"}
+
+
+def test_a_split_is_no_loss_once_the_prices_are_adjusted_and_is_suspect_until_then():
+    unadjusted = PRICES.copy()
+    unadjusted.iloc[:-2, 0] *= 2
+    Path("holdings.csv").write_text(HOLDINGS.replace("1000", "500"))
+    assert command(f"init . {FLAGS}") == run_on(-3, unadjusted) == 0
+    Path("holdings.csv").write_text(HOLDINGS)
+    assert run_on(-2, unadjusted) == 3
+    assert stored("outcomes")["status"].tolist() == ["suspect", "ok"]
+    assert run_on(-1) == 0
+    outcomes = stored("outcomes").query("series == 'A'")
+    np.testing.assert_allclose(outcomes["loss"], -1000 * PRICES["ALFA"].diff()[-2:])
+    assert set(outcomes["status"]) == {"ok"}
+
+
+def test_a_quantity_that_has_not_followed_a_split_is_ambiguous():
+    assert command(f"init . {FLAGS}") == run_on(-3, PRICES * [2, 1]) == 0
+    assert run_on(-2) == run_on(-1) == 3
+    assert stored("forecasts")["status"].tolist() == ["ok", "ok", *["ambiguous", "ok"] * 2]
+
+
+@pytest.mark.parametrize(
+    "later", [HOLDINGS.replace("1000", "9000"), HOLDINGS.replace("A,", "C,", 1)]
+)
+def test_a_repeated_run_names_the_holdings_that_it_replaces(capsys, later):
+    assert command(f"init . {FLAGS}") == run_on(-1) == run_on(-1) == 0
+    assert "other holdings" not in capsys.readouterr().err
+    Path("holdings.csv").write_text(later)
+    assert run_on(-1) == 0
+    assert "the store had other holdings of 'A' for 2026-09-30" in capsys.readouterr().err
+
+
+def test_a_missing_rate_or_crisis_stops_no_other_limit_and_a_rule_has_its_days():
+    holdings = "portfolio,asset,quantity,currency\nA,ALFA,1000,EUR\nB,BRVO,2,EUR\n"
+    Path("holdings.csv").write_text(holdings)
+    limits = "portfolio;measure;limit;rule\n*;VaR;900.000;UCITS\nA;Covid 2020;9;\n"
+    Path("limits.csv").write_text(limits)
+    assert command(f"init . {FLAGS} --currency EUR") == 0
+    with Path("tailjax.toml").open("a") as file:
+        file.write('[reading.limits]\ndecimal = ","\n')
+    Path("holdings.csv").write_text(holdings.replace("2,EUR", "2,CHF"))
+    assert run_on(-1) == 3
+    assert stored("limits")[["limit", "days", "breached", "status"]].to_numpy().tolist() == [
+        [9e5, 20, 0, "ok"],
+        [9, 1, 1, "incomplete"],
+        [9e5, 20, 1, "unpriced"],
+    ]
+
+
+@pytest.mark.parametrize(("at_first", "code"), [("EUR", 2), ("", 0)])
+def test_a_blank_currency_must_be_in_the_settings(at_first, code):
+    holdings = "portfolio,asset,quantity,currency\nA,ALFA,1000,EUR\nB,BRVO,2,{}\n"
+    Path("holdings.csv").write_text(holdings.format(at_first))
+    assert command(f"init . {FLAGS} --currency EUR") == 0
+    Path("holdings.csv").write_text(holdings.format(""))
+    assert run_on(-1) == code
+
+
 def test_a_fund_whose_prices_have_gone_stops_no_other_outcome():
     assert command(f"init . {FLAGS}") == command("run . --as-of 2026-09-29") == 0
     PRICES[["ALFA"]].to_csv("prices.csv")

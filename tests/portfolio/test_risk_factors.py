@@ -150,3 +150,11 @@ def test_nothing_after_as_of_is_checked():
     moves = book_for(market).moves
     assert np.isfinite(moves.bars.all.highs[:, 1:]).all()
     assert np.isfinite(moves.index_moves.losses[1:]).all()
+
+
+@pytest.mark.parametrize("key", ["EXR.D.USD.EUR.SP00.A", "BBEX3.D.USD.EUR.BB.AC.000"])
+def test_a_central_banks_key_is_of_dollars_for_a_euro(key):
+    prices = pd.DataFrame({"A": 100.0}, pd.bdate_range("2026-01-05", periods=3))
+    market = tailjax.Market(prices, fx=pd.DataFrame({key: [1.2, 1.21, 1.25]}, prices.index))
+    line = pd.DataFrame({"asset": ["USD"], "type": "cash", "quantity": 100})
+    assert tailjax.Portfolio(line, currency="EUR").valued(market)["value"].item() == 80

@@ -9,6 +9,7 @@ import pytest
 import tailjax
 
 LAST = {"AAA": 80.0, "BBB": 40.0, "CASH": 25.0, "GOV": 90.0, "FUT": 5000.0, "UK": 800.0}
+LAST["CEZ.PR"] = 813.0
 
 
 @pytest.fixture
@@ -61,8 +62,12 @@ RIGHT = {
     "Code,Date,Qty,Cost|AAA,2015-03-02,4,7|AAA,2015-06-01,6,9|BBB,2015-07-01,-5,3": LONG_SHORT,
     "Date,B/S,Symbol,Qty|2015-03-02,B,AAA,15|2015-04-01,S,BBB,5|2015-05-04,S,AAA,5": LONG_SHORT,
     "Date,Symbol,Qty|20150302,AAA,3|20150302,BBB,1|20150401,AAA,10|20150401,BBB,-5": LONG_SHORT,
+    "Product,ISIN,Number,Price,Value|a,AAA,10,80,-800|b,BBB,-5,40,200": LONG_SHORT,
 }
 DOUBTFUL = {
+    "Ticker,Qty|AAA,10|CEZ.PR,5": "ambiguous",
+    "Ticker,Typ,Qty,Bokad|AAA,KÖPT,9,2015-03-02|BBB,KÖPT,5,2015-03-03|AAA,SÅLT,5,2015-03-04|"
+    "BBB,SÅLT,1,2015-03-05": "ambiguous",
     "Ticker,Pod,Qty|AAA,x,10|BBB,x,3|UK,y,-5": "ambiguous",
     "Ticker,Qty,CS|AAA,10,1|FUT,2,50": "ambiguous",
     "Ticker,Type,Qty|FUT,Future,2": "ambiguous",
@@ -100,6 +105,11 @@ def test_what_could_change_the_answer_is_never_ok(valued, text):
 def test_refusals_name_the_cause(valued, text):
     with pytest.raises(tailjax.InputError, match=REFUSED[text]):
         valued(text)
+
+
+def test_cash_that_has_only_a_description_and_a_value_is_kept(valued):
+    table = valued("Product,ISIN,Qty,Value|CASH & CASH FUND (EUR),,,260|a,AAA,10,800")
+    assert table["value"].tolist() == pytest.approx([260, 800])
 
 
 def test_any_heading_can_be_mapped(valued):

@@ -121,7 +121,7 @@ def stress(options: Namespace) -> Tables:
     elif options.reverse is not None:
         job = job_of(tailjax.reverse_stress)(market, options.reverse, portfolio=fund, days=days)
     else:
-        scenarios = inputs.own_file(options.scenarios, options)
+        scenarios = inputs.own_file(options.scenarios, options, "scenarios")
         job = job_of(tailjax.stress)(
             market, scenarios, portfolio=fund, propagate=options.propagate, by=options.by
         )

@@ -98,8 +98,8 @@ def write_page(
             forecasts = run(
                 replace(forecast_job(book, tomorrow, ps), progress=options.progress)
             ).next
-        scenarios = inputs.own_file(options.scenarios, options)
-        if limits is None and (given := inputs.own_file(options.limits, options)):
+        scenarios = inputs.own_file(options.scenarios, options, "scenarios")
+        if limits is None and (given := inputs.own_file(options.limits, options, "limits")):
             limits = limits_table(book, tomorrow, given, scenarios, inputs.benchmark(options))
         can_stress = scenarios or any(covers(book.moves, *dates) for dates in CRISES.values())
         if stress is None and can_stress and not book.of_series:

@@ -17,7 +17,7 @@ from tailjax.portfolio import staleness
 from tailjax.portfolio.book import Book
 from tailjax.portfolio.scenarios.crises import CRISES
 from tailjax.portfolio.scenarios.periods import covers
-from tailjax.store import daily, database, history
+from tailjax.store import daily, database, history, revisions
 from tailjax.verbs.arguments import probability
 from tailjax.verbs.forecasts.forecast import forecast_job
 from tailjax.verbs.funds.stress import stress_job
@@ -32,22 +32,24 @@ def run(options: Namespace) -> None:
     require_writable(store.path)
     require_writable(page)
     book = inputs.load_book(options)
-    if book.dates is None or not book.dates.normalize().is_unique:
+    dates = book.dates
+    if dates is None or not dates.normalize().is_unique:
         raise InputError("a daily run needs prices with dates, and at most one row for each day.")
+    book = revisions.with_splits_checked(store, book)
     method = inputs.method(options)
     ps = list(dict.fromkeys(map(probability, options.p or [0.01])))
     forecasts = pd.concat(
         [running.run(forecast_job(book.over(days), method, ps)).next for days in options.days]
     ).reset_index()
-    scenarios = inputs.own_file(options.scenarios, options)
+    scenarios = inputs.own_file(options.scenarios, options, "scenarios")
     limits = inputs.limits(options, book) if options.limits else None
     stress = None
     if scenarios or any(covers(book.moves, *dates) for dates in CRISES.values()):
         stress = running.run(stress_job(book, scenarios))
 
-    priced_on = f"{book.dates[-1]:%Y-%m-%d}"
+    priced_on = f"{dates[-1]:%Y-%m-%d}"
     # A run on old prices is kept under its own day, where it can undo no earlier forecast.
-    day = options.as_of if staleness.is_outdated(book.dates, options.as_of) else priced_on
+    day = options.as_of if staleness.is_outdated(dates, options.as_of) else priced_on
     tables = {
         "forecasts": forecasts,
         "limits": None if limits is None else limits.rename(columns={"portfolio": "series"}),

@@ -140,8 +140,11 @@ class Matching:
             measures.in_base(lines, self.currencies), options.stand_ins, priced
         )
         lines = stand_ins.as_priced(self.lines, options.types, prices.columns)
-        fx, self.routes = _rates(lines, self.currencies, market, self.factors)
+        fx, self.routes, without_rate = _rates(lines, self.currencies, market, self.factors)
         self.instruments = distinct.instruments(lines, fx, self.factors, options.types)
+        for currency, fault in without_rate.items():
+            in_it = self.instruments.of_line[self.currencies.of_line == currency]
+            self.instruments.faults.update(dict.fromkeys(in_it.tolist(), fault))
         _tell_unused(market, self.factors, lines)
         if options.every_factor:
             self._add_every_factor()
@@ -419,14 +422,17 @@ def _known_on(lines: Lines, day: str | pd.Timestamp) -> Mask:
 
 def _rates(
     lines: Lines, money: Currencies, market: Market, factors: Factors
-) -> tuple[Rows, dict[str, currencies.Route]]:
-    """The risk factor of each line's currency, or −1, and the pairs that give each."""
+) -> tuple[Rows, dict[str, currencies.Route], dict[str, str]]:
+    """The risk factor of each line's currency, or −1; the pairs that give each; and any faults."""
     codes, names = money.of_line.codes, money.of_line.categories
     if money.base is None or "currency" not in lines.terms:
-        return np.broadcast_to(np.intp(-1), len(lines)), {}
+        return np.broadcast_to(np.intp(-1), len(lines)), {}, {}
     held = names[np.bincount(codes, lines.amount != 0, len(names)) > 0]
-    routes = rates_of(market).routes([x for x in held if x != money.base], money.base)
-    return np.array([factors.other("fx", x) if x in routes else -1 for x in names])[codes], routes
+    rates, foreign = rates_of(market), [x for x in held if x != money.base]
+    faults = rates.faults(foreign, money.base)
+    routes = rates.routes([x for x in foreign if x not in faults], money.base)
+    places = np.array([factors.other("fx", x) if x in routes else -1 for x in names])
+    return places[codes], routes, faults
 
 
 def _tell_unused(market: Market, factors: Factors, lines: Lines) -> None:

@@ -349,7 +349,13 @@ def _currencies(
         codes = np.zeros(len(assets), np.int8)
         currency = pd.Categorical.from_codes(codes, pd.Index(in_units[:1] or [""], dtype=object))
     else:
-        currency = table.translated(heading)
+        currency = as_text(table.translated(heading), lambda x: "" if x == "any" else x)
+        is_blank = lacks_currency(table, heading, is_cash)
+        if is_blank.any() and not table.options.guess and table.word_meaning(heading, "") is None:
+            line = table.grid.lines[is_blank][0]
+            fault = f"line {line} has nothing in {quoted(heading)}. Fill it."
+            others = "any, for the currency of the asset's other lines or else the base, or a code"
+            raise table.ask(fault, ("words", heading, ""), "any", others)
         for word in currency.categories:
             if word and not (is_currency(word) or re.fullmatch("[A-Z]{3}", word)):
                 fault = f"{quoted(word)} in {quoted(heading)} is no currency."
@@ -364,6 +370,11 @@ def _currencies(
     bases = [x for column in table.having("base_currency") for x in table.distinct_words(column)]
     base = bases[0] if len(set(bases)) == 1 else next(reversed(in_units), None)
     return _overridden(table, assets, "currency", currency), base
+
+
+def lacks_currency(table: Table, heading: str, is_cash: Mask) -> Mask:
+    """The lines other than cash that are blank in a column of currencies."""
+    return ~table.is_filled(heading) & ~is_cash
 
 
 def _currency_in_name(name: str) -> str:
@@ -485,7 +496,7 @@ def _tell_how(
     table: Table, read: Lines, assets: pd.Categorical, is_cash: Mask, dates: pd.DatetimeIndex | None
 ) -> None:
     job = table.grid.job
-    if not read.traded and read.terms.columns.empty:
+    if not read.traded and list(read.terms) in ([], ["currency"]):
         days = np.zeros_like(read.asset) if dates is None else dates.factorize()[0]
         rows.tell_repeats(
             table, assets, pd.Index(combined(read.owner, days, read.asset)).duplicated()

@@ -17,11 +17,17 @@ from tailjax.portfolio.reading.layout import SECTIONS, Table
 
 SHORT_TITLE = re.compile(r"(?i)\bshorts?\b(?![- /]*(term|dated|duration))|written")
 _SIDE_TITLE = re.compile(rf"{SHORT_TITLE.pattern}|\blongs?\b(?![- /]*(term|dated|duration|short))")
+_CASH_IN = re.compile(r"(?i:.*\bcash\b).*\([A-Z]{3}\)")
 _TOTAL = re.compile(r"(?i)(sub-? ?|grand )?totals?\b(?!.*return).*|.*\btotals?:?")
 
 
 def is_total(name: str) -> bool:
     return headings.key(name) in headings.TOTALS or bool(" " in name and _TOTAL.fullmatch(name))
+
+
+def is_named_cash(name: str) -> bool:
+    """Whether it is a word for cash, or a text about cash that ends in a currency in brackets."""
+    return headings.key(name) in headings.CASH or bool(_CASH_IN.fullmatch(name))
 
 
 def leave_out(table: Table, rows: Mask, why: str) -> None:
@@ -110,7 +116,7 @@ def _described(table: Table, given: object, others: list[str], has_amount: Mask)
     for heading in descriptions:
         names = names.mask(names == "", np.asarray(table.text(heading), object))
         says_total |= table.where(heading, is_total)
-    names_cash = names.map(headings.key).isin(headings.CASH).to_numpy()
+    names_cash = names.map(is_named_cash).to_numpy(bool)
     idle = nameless & (says_total | (names == "").to_numpy() | ~(has_amount | names_cash))
     leave_out(table, idle, "a total or a title")
     return as_text(names[~idle].to_numpy())

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _MOST_GIVEN = 200  # factors that the others' moves are expected from
 _MOST_OF_A_YIELD = 0.2  # a larger bare number is taken to be in percent
+_LIKE_PERCENT = 5  # a bare ratio that is no smaller may have been meant in percent
 _LIKE_POINTS = 0.05  # a ratio of yields that is no larger may have been meant as a difference
 
 
@@ -154,6 +155,10 @@ class _Maker:
                 f"the scenario {show(name)} moves {show(names[i])} by {sizes[i]:g}, {why}. For 1% "
                 "write 0.01."
             )
+        for i in np.flatnonzero(sizes >= _LIKE_PERCENT):
+            if not units[i] and (i in plan.pairs or i in plan.by[~plan.is_difference]):
+                said = f"the scenario {show(name)} moves {show(names[i])} by {sizes[i]:+.0%}. "
+                warn("unit_doubtful", f"{said}If {sizes[i]:g}% is meant, write the sign.", [name])
         small = of_yield & ~plan.is_difference & (given != 0) & (np.abs(given) <= _LIKE_POINTS)
         for i in np.unique(plan.by[small]):
             warn(

@@ -26,6 +26,7 @@ from tailjax.portfolio.holdings import MOST_LEVERAGE
 from tailjax.portfolio.lines import Lines
 from tailjax.portfolio.portfolio import Portfolio, trade_lines
 from tailjax.portfolio.scenarios.crises import CRISES, Given, as_mapping
+from tailjax.portfolio.scenarios.periods import covers
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import positive_count, probability
 from tailjax.verbs.forecasts.forecast import next_day
@@ -35,6 +36,7 @@ from tailjax.verbs.funds.stress import stress_job
 _OWN, _RELATIVE = ("VaR", "ES", "VaR_share"), ("relative_VaR", "active_VaR")
 _EVERY = "*"
 _LEAST_HISTORY = {"UCITS": 250, "SEC 18f-4": 750}  # days: one year, and three
+_DAYS_OF_A_RULE = 20  # the holding period that both ask for
 _SIGNS = {
     "€": "EUR",
     "£": "GBP",
@@ -64,8 +66,8 @@ def limits(
     Args:
         limits: a table or a file with the columns portfolio, where * stands for each; measure;
             limit; and optionally p, by default 0.01; days, by default 1; and rule, "UCITS" or
-            "SEC 18f-4", whose least history is then checked. A measure is VaR, ES, VaR_share,
-            relative_VaR, active_VaR, or the name of a scenario or a crisis.
+            "SEC 18f-4", which makes that 20, and whose least history is checked. A measure is VaR,
+            ES, VaR_share, relative_VaR, active_VaR, or a scenario's or a crisis's name.
         scenarios: as `stress` takes them.
         benchmark: an asset, or a `Portfolio` with one for all or one of each portfolio's name. It
             is scaled to each one's value. relative_VaR is a VaR over its VaR, and active_VaR is
@@ -133,7 +135,8 @@ def _read(limits: Table | File) -> pd.DataFrame:
         raise InputError("give some limits, each a number above 0.")
     for rule in table["rule"].dropna():
         choice(rule, _LEAST_HISTORY, "rule")
-    days = [int(x) if x.is_integer() else x for x in table["days"].fillna(1).astype(float)]
+    usual = table["rule"].notna().map({True: _DAYS_OF_A_RULE, False: 1})
+    days = [int(x) if x.is_integer() else x for x in table["days"].fillna(usual).astype(float)]
     table["days"] = [positive_count(x, "days") for x in days]
     table["p"] = table["p"].fillna(0.01).map(probability)
     return table.drop(columns=["p_unit", "days_unit"])
@@ -231,11 +234,21 @@ def _stress_amounts(
             f"the measure {show_some(unknown)} is none of {', '.join(_OWN + _RELATIVE)}, and "
             "no scenario."
         )
+    crises = {
+        name: x for name, x in needed.items() if isinstance(x, tuple) and x in CRISES.values()
+    }
+    parts = []
+    for name in (name for name, dates in crises.items() if not covers(book.moves, *dates)):
+        warn("limit_unchecked", f"the data does not cover {show(name)}, which has a limit.", [name])
+        rows, limits = limits[limits["measure"] == name], limits[limits["measure"] != name]
+        parts.append(pd.DataFrame({"amount": np.nan, "status": "incomplete"}, rows.index))
+        del needed[name]
+    if not needed:
+        return parts
     job = stress_job(book, cast(Given, needed))
     lost = running.run(replace(job, client=client)).set_index("series")
     is_unreached = (lost["reached"] == 0) & (lost["status"] == "ok")
     lost["status"] = lost["status"].mask(is_unreached, "incomplete")
-    parts = []
     for name, rows in limits.groupby("measure"):
         of_scenario = lost["scenario"] == name
         if len(

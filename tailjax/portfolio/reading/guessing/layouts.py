@@ -35,6 +35,8 @@ _OF_REPORT = re.compile("base|report|fund|portfolio|account|compte")
 _NOT_HELD = re.compile("target|index|^share$|allocation")  # weights that may be only intended
 _SAYS_WHEN = re.compile("|".join(["dat", "^$", *headings.DATES]))
 _NOTIONAL = re.compile("(?i)notional|exposure")
+_EXCHANGE = re.compile(r"\.([A-Z]{2}|[FLTV])$")  # and not a class of shares, as in BRK.B
+_IN_EUROS = ("AS", "BR", "DE", "F", "HE", "IR", "LS", "MC", "MI", "PA", "VI")
 _PLAINLY = ("", "code", "iso", "primary", "id")  # what else a heading of currencies may say
 
 
@@ -93,6 +95,10 @@ def _guess_long(draft: Draft, asset: str) -> None:
             draft.translated(heading).isin(["sell", "short"]), -np.abs(amount), amount
         )
     _take_currencies(draft, assets_are_checked=_has_base_values(draft))
+    for heading in draft.having("currency"):
+        if long.lacks_currency(draft, heading, is_cash).any():
+            draft.set_word(heading, "", "any")
+    _doubt_listings(draft, asset, assets[~is_cash])
     terms.guess_terms(draft, assets, types)
 
     asset_codes = np.asarray(assets.codes, np.intp)
@@ -204,6 +210,9 @@ def _take_amount(draft: Draft, dated: bool) -> bool:
         return True
     if named and (labels or has_tickers) and (is_statement or is_described or is_alone):
         best = min(named, key=rank)
+        if _measure_of(draft.key(best)) == "value" and (count := _paid_for(draft, named, numeric)):
+            _set_measure(draft, count, "quantity")
+            return True
         _set_measure(draft, best, _measure_of(draft.key(best)))
         return True
     is_last = len(numeric) == 1 and labels and draft.places[labels[-1]] < draft.places[numeric[0]]
@@ -216,6 +225,19 @@ def _take_amount(draft: Draft, dated: bool) -> bool:
     return (has_tickers and (is_statement or has_sizes)) or (
         lists_assets and len(labels) + 2 * dated > 2
     )
+
+
+def _paid_for(draft: Draft, values: list[str], numeric: list[str]) -> str | None:
+    """The column of quantities, if a price times it is minus one of the `values`: a cash flow."""
+    if draft.options.measure not in (None, "quantity"):
+        return None
+    for price in draft.headed(headings.PRICES)[:1]:
+        paid = [-draft.numbers(x, leniently=True) for x in values]
+        for heading in (x for x in numeric if x != price and x not in values):
+            cost = draft.numbers(heading, leniently=True) * draft.numbers(price, leniently=True)
+            if any(np.mean(np.isclose(cost, x, 0.01) & (x != 0)) > 0.5 for x in paid):
+                return heading
+    return None
 
 
 def _set_measure(draft: Draft, heading: str, headed: Measure | None) -> None:
@@ -362,6 +384,17 @@ def _take_currencies(draft: Draft, *, assets_are_checked: bool) -> None:
             is_of_fees = leftovers.HARMLESS.search(heading.lower())
             if heading not in draft.columns and differs.any() and not is_of_fees:
                 draft.set_column(heading, "tag", f"holds other currencies than {quoted(chosen)}")
+
+
+def _doubt_listings(draft: Draft, heading: str, assets: pd.Categorical) -> None:
+    """Doubt tickers such as AAPL and CEZ.PR side by side, where nothing gives their currencies."""
+    if draft.measure != "quantity" or draft.is_ours or draft.having("currency"):
+        return
+    names = [x for x in assets.unique() if "currency" not in draft.assets.get(x, {})]
+    endings = {"".join(_EXCHANGE.findall(x)) for x in names}
+    if len({"EUR" if x in _IN_EUROS else x for x in endings}) > 1:
+        doubt = "has listings on several exchanges, but no currencies. Give each asset its own"
+        draft.set_column(heading, "asset", doubt)
 
 
 def _is_share(draft: Draft, heading: str) -> bool:

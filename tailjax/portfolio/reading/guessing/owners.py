@@ -82,7 +82,15 @@ def guess_portfolios(
                     doubt = "parts the lines into groups, as a column of funds would: portfolio"
                     draft.set_column(heading, "tag", doubt)
                 continue
-        draft.set_column(heading, "portfolio")
+        # Where dates were passed over, what tells repeats apart may as well be what trades did.
+        has_dates = any(
+            draft.holds_dates(x) and len(draft.distinct_words(x)) > 2 for x in draft.free()
+        )
+        may_be_actions = has_dates and not (
+            days.any() or heading in named or key in headings.OWNERS
+        )
+        doubt = "parts the lines as a column of funds would, but so would the actions of trades"
+        draft.set_column(heading, "portfolio", doubt if may_be_actions else None)
         _merge_spellings(draft, heading)
         so_far = combined(so_far, owners)
 

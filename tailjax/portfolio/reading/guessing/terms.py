@@ -10,7 +10,7 @@ from tailjax.files.frames.floats import Floats
 from tailjax.files.frames.labels import quoted
 from tailjax.market.currencies import CODES
 from tailjax.portfolio.instruments import TYPES, type_of
-from tailjax.portfolio.reading import long
+from tailjax.portfolio.reading import long, rows
 from tailjax.portfolio.reading.guessing.draft import Draft
 from tailjax.valuation.revaluation import ENDS
 
@@ -31,7 +31,7 @@ def guess_types(draft: Draft) -> pd.Categorical:
     assets = long.asset_names(draft)
     names = assets.categories
     is_priced = np.array([draft.is_priced(x) for x in names])[assets.codes]
-    named_cash = np.array([headings.key(x) in headings.CASH for x in names])[assets.codes]
+    named_cash = np.array([rows.is_named_cash(x) for x in names])[assets.codes]
     is_money = named_cash | (names.str.upper().isin(CODES)[assets.codes] & ~is_priced)
     is_stock = is_priced & ~is_money
 
