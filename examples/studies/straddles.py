@@ -14,7 +14,7 @@ import tailjax
 from examples.training import panel
 
 P = 0.01
-TRAIN = 1000  # rows before the first straddle
+WINDOW = 1000  # rows that each forecast sees
 DAYS_TO_EXPIRY = 45
 SIDES = {"bought": 1, "sold": -1}
 
@@ -30,18 +30,15 @@ def straddle_price(level, strike, years, volatility):
     return 2 * call_price(level, strike, years, volatility) - level + strike
 
 
-def straddles(history, rows):
-    """Statements of both portfolios, dated by these rows."""
-    dates = history.index[rows]
-    expiries = dates + pd.Timedelta(days=DAYS_TO_EXPIRY)
-    strikes = history["SPY"].to_numpy()[rows]
-    terms = pd.DataFrame({"date": dates, "strike": strikes, "expiry": expiries})
-    holdings = pd.concat(
-        terms.assign(portfolio=side, type=kind, quantity=quantity)
-        for side, quantity in SIDES.items()
-        for kind in ("call", "put")
+def forecasts(known):
+    """The 20-day VaRs of a straddle that is struck on the last of the `known` rows."""
+    expiry = known.index[-1] + pd.Timedelta(days=DAYS_TO_EXPIRY)
+    lines = [(side, kind, quantity) for side, quantity in SIDES.items() for kind in ("call", "put")]
+    holdings = pd.DataFrame(lines, columns=["portfolio", "type", "quantity"]).assign(
+        asset="SPY", strike=known["SPY"].iloc[-1], expiry=expiry, volatility="VIX"
     )
-    return tailjax.Portfolio(holdings.assign(asset="SPY", volatility="VIX").reset_index(drop=True))
+    market = tailjax.Market(known[["SPY"]], volatilities=known[["VIX"]])
+    return tailjax.forecast(market, P, portfolio=tailjax.Portfolio(holdings), days=20).next["VaR"]
 
 
 def real_losses(history, rows, days):
@@ -54,16 +51,13 @@ def real_losses(history, rows, days):
     return paid - left
 
 
-def print_hit_rates(history, market):
-    rows = np.arange(TRAIN, len(history) - 20, 5)
-    portfolio = straddles(history, rows)
-    for days in (1, 20):
-        var = tailjax.forecast(market, P, portfolio=portfolio, days=days, train=TRAIN).VaR
-        var = var.reindex(history.index[rows + 1])
-        for side, quantity in SIDES.items():
-            hits = (quantity * real_losses(history, rows, days) > var[side]).sum()
-            count = var[side].count()
-            print(f"{days}-day VaR, {side}: {hits} hits of {count}, {hits / count:.2%}", flush=True)
+def print_hit_rates(history):
+    rows = np.arange(WINDOW, len(history) - 20, 5)
+    var = pd.DataFrame([forecasts(history.iloc[row + 1 - WINDOW : row + 1]) for row in rows])
+    for side, quantity in SIDES.items():
+        hits = (quantity * real_losses(history, rows, 20) > var[side]).sum()
+        count = var[side].count()
+        print(f"20-day VaR, {side}: {hits} hits of {count}, {hits / count:.2%}")
 
 
 def print_one_call(history, market):
@@ -89,7 +83,7 @@ def main():
     print(f"{len(history):,} days, from {history.index[0]:%F} to {history.index[-1]:%F}")
     market = tailjax.Market(history[["SPY"]], volatilities=history[["VIX"]])
     print_one_call(history, market)
-    print_hit_rates(history, market)
+    print_hit_rates(history)
 
 
 if __name__ == "__main__":
