@@ -169,7 +169,8 @@ def portfolio_of_settings(options: Namespace, *, guess: bool) -> Portfolio:
         choice(name, (*Layout._fields, "file"), "setting under holdings,")
     keywords = options.holdings | _layout(options)
     typed = {name: x for name, x in file_flags(options).items() if name in options.typed}
-    keywords["file"] = file_flags(options) | keywords.get("file", {}) | typed
+    table = {} if options.table is None else {"table": options.table}
+    keywords["file"] = file_flags(options) | table | keywords.get("file", {}) | typed
     if options.weights:
         keywords.setdefault("measure", "weight")
     keywords.update(_valuation(options), over_time=options.over_time or None, guess=guess)

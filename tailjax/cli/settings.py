@@ -93,6 +93,8 @@ def complete(options: Namespace, settings: Settings | None = None) -> None:
 def _apply(settings: Settings, folder: Path, options: Namespace) -> None:
     options.holdings = settings.get("holdings", {})
     options.reading = settings.get("reading", {})
+    if options.command == "limits":  # which must not pass on holdings that a run calls stale
+        options.statement_age = settings.get("statement_age")
     day = day_of(options.as_of or settings.get("as_of"))
     typed = set(options.typed)
     if typed & {"positions", "weights"}:

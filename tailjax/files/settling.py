@@ -39,7 +39,8 @@ class Unsettled(InputError):
 def unsettled(fault: object, path: Path, suggestion: object, others: str = "") -> Unsettled:
     """The error that tells a `fault`, the line to add, and any `others` of its possible values."""
     choices = f" The choices are {others}." if others else ""
-    message = f"{fault}{choices} Add {setting_line(path, suggestion)}."
+    choose = ", with your choice for the ?" if suggestion == UNKNOWN else ""
+    message = f"{fault}{choices} Add {setting_line(path, suggestion)}{choose}."
     return Unsettled(message, path, suggestion)
 
 

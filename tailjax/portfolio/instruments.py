@@ -115,7 +115,7 @@ TYPES = {
         pricers.stock, r"stock|equit|share|\bet[fpc]s?\b|\bfunds?\b|\bstk\b|\badr\b|reit|aktie"
     ),
     "future": InstrumentType(pricers.stock, r"futures?\b|^fut$", margined=True, derivative=True),
-    "option": InstrumentType(None, r"option|^f?opt$|warrant", derivative=True),
+    "option": InstrumentType(None, r"option|^(opt|fop)$|warrant", derivative=True),
     "call": _OPTION._replace(words=r"\bcalls?\b", fixed={"sign": 1}),
     "put": _OPTION._replace(words=r"\bputs?\b", fixed={"sign": -1}),
     "swap": InstrumentType(None, r"swap|\bcds\b", derivative=True),

@@ -8,6 +8,7 @@ import pandas as pd
 
 from tailjax._diagnostics import warn
 from tailjax._spelling import option
+from tailjax.files.frames.labels import show_some
 from tailjax.numerics.status import Status
 from tailjax.portfolio.book import Book
 from tailjax.portfolio.lines import Lines
@@ -55,7 +56,20 @@ def with_holdings_checked(book: Book, delivered: date | None, most_age: int | No
             message = f"the holdings are of {day}, but the prices of {last}. The results are stale."
             warn("outdated", f"{message} Give a later statement, or set {option('statement_age')}.")
             return _stale(book)
+    _tell_of_laggards(book.source.lines, HOLIDAYS if most_age is None else most_age)
     return book
+
+
+def _tell_of_laggards(lines: Lines, most_age: int) -> None:
+    """Name the portfolios that the latest statements leave out, though their holdings may stand."""
+    if lines.dates is None or lines.traded:
+        return
+    latest = pd.Series(lines.dates.tz_localize(None)).groupby(lines.owner).max()
+    if len(names := lines.names[latest.index[_weekdays(latest, latest.max().date()) > most_age]]):
+        said = (
+            f"{show_some(names)} has no statement of {latest.max():%Y-%m-%d}, and keeps its last."
+        )
+        warn("outdated", f"{said} If it has closed, give it a line with a quantity of 0.", names)
 
 
 def _date_of(lines: Lines) -> date | None:

@@ -66,17 +66,24 @@ def gathered(
     unseen = run(replace(job, progress=progress))
     levels = [x for x in (at_level(unseen, level) for level in ps) if x is not None]
     tests = _marked(pd.concat(backtests.recomputed(book, x) for x in levels), stale)
-    history = None
+    histories, recomputed, young = {}, tests, book.row_labels
     if store and book.dates is not None and (record := published.track_record(store, book, p)):
-        as_published, history = backtests.published(book, record)
-        tests = pd.concat([as_published, tests])
+        as_published, histories["published"] = backtests.published(book, record)
+        # A series' first row gives its verdict, which a short record can't.
+        is_young = as_published["status"] == "too_few_observations"
+        young = pd.Index(as_published.loc[is_young, "series"])
+        tests = pd.concat([as_published[~is_young], tests, as_published[is_young]])
     tests = backtests.with_verdicts(tests)
 
     ranked = _by_need_of_attention(forecasts[forecasts["p"] == p], tests, tables.get("limits"))
     viewed = set(list(dict.fromkeys([*named, *ranked]))[: max(MOST_VIEWS, len(named))])
     few = book.take(np.flatnonzero([name in viewed for name in book.row_labels]))
-    history = history or backtests.recomputed_history(few, levels[0], tests)
-    tables = tables | {"backtests": tests, "exceptions": history.exceptions[::-1]}
+    if (without_record := few.take(np.flatnonzero(few.row_labels.isin(young)))).names.size:
+        histories["recomputed"] = backtests.recomputed_history(
+            without_record, levels[0], recomputed
+        )
+    exceptions = (x.exceptions[::-1].assign(source=name) for name, x in histories.items())
+    tables = tables | {"backtests": tests, "exceptions": pd.concat(exceptions)}
 
     method, total, omissions = for_tomorrow(method), None, []
     if not book.of_series:
@@ -100,7 +107,14 @@ def gathered(
         "stated": set(book.row_labels[~np.isnan(book.value)]),
         "ranked": ranked,
         "anchors": {name: f"view-{i}" for i, name in enumerate(book.row_labels) if name in viewed},
-        "charts": {name: history.chart(name, _CHARTED // len(few)) for name in few.row_labels},
+        "charts": {
+            name: {
+                source: history.chart(name, _CHARTED // len(few))
+                for source, history in histories.items()
+                if name in history.VaR
+            }
+            for name in few.row_labels
+        },
     }
 
 
@@ -124,7 +138,7 @@ def _by_need_of_attention(
     table = forecasts.set_index("series")
     table["used"] = 0.0
     if limits is not None:
-        table["used"] = limits["used"].fillna(np.inf).groupby(limits["series"]).max()
+        table["used"] = limits["used"].fillna(1 + 1e-12).groupby(limits["series"]).max()
     table["breached"] = table["used"] > 1
     table["faulty"] = table["status"] != "ok"
     table["doubted"] = tests.drop_duplicates("series").set_index("series")["doubted"]

@@ -4,7 +4,7 @@ import io
 from base64 import b64encode
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
@@ -16,6 +16,7 @@ from tailjax.dynamic.caviar import fit as caviar
 from tailjax.dynamic.kernel import fit as kernel
 from tailjax.files.frames.floats import Floats
 from tailjax.report.plots import over_k
+from tailjax.report.plots.canvas import DATA
 from tailjax.report.plots.days import news_impact
 from tailjax.report.plots.rates import acer_functions
 from tailjax.report.plots.second_order import rho_path
@@ -23,6 +24,9 @@ from tailjax.report.plots.subjects import fitted
 from tailjax.report.plots.tail import fitted_tail, mean_excess, return_levels
 from tailjax.verbs.estimates.estimators import Estimator
 from tailjax.verbs.forecasts.forecasters import ConfiguredForecaster
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _INCHES, _DPI = (5.4, 3.2), 130
 
@@ -75,7 +79,9 @@ def of_record(
         draw = partial(return_levels, longest=longest / per_year, rows_per_year=per_year)
     fits = {x.name: fitted(x, series, per_year=per_year) for x in estimators}
     plots: dict[str, Callable[..., Any]] = {
-        f"Return levels by {name}, with their 95% band": partial(draw, fit, label=name)
+        f"Return levels by {name}, with their 95% band": partial(
+            _with_largest, partial(draw, fit, label=name), series
+        )
         for name, fit in fits.items()
     }
     if "acer" in fits:
@@ -98,6 +104,20 @@ def of_news(daily: Floats, p: float, method: ConfiguredForecaster) -> list[Pictu
         else:
             fit = kernel.fit(daily, p, options.smoother, bandwidth=options.bandwidth)
     return [_picture("News impact on one day's VaR, fitted to all rows", partial(news_impact, fit))]
+
+
+def _with_largest(draw: Callable[..., Any], series: Floats, *, ax: "Axes") -> "Axes":
+    """A plot of return levels with a line at the largest loss, which a wide band can't dwarf."""
+    draw(ax=ax)
+    if not np.isnan(series).all():
+        largest, (low, high) = np.nanmax(series), ax.get_ylim()
+        ax.axhline(largest, color=DATA, linestyle=":", linewidth=1, label="largest observed")
+        reach = largest - np.nanmedian(series)
+        if reach > 0:
+            top = np.clip(high, largest + 0.1 * reach, largest + 3 * reach)
+            ax.set_ylim(max(low, np.nanmin(series)), top)
+        ax.legend(loc="upper left", fontsize="small", frameon=False)
+    return ax
 
 
 def _picture(caption: str, draw: Callable[..., Any]) -> Picture:

@@ -23,6 +23,7 @@ MEANINGS = {
     "poor_fit": "the fitted tail does not match the data",
     "unstable": "a recursion exploded or drifts, or the result rests on a few days",
     "light_tail": "the method is for heavy tails, and this one does not look heavy",
+    "suspect": "much of its risk comes from a move that looks like a split or a change of unit",
     "unpriced": "it holds something that the market can't value",
     "mismatch": "its holdings state a value or a price that the market contradicts",
     "ambiguous": "its holdings leave open something that could change the answer",

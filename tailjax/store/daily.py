@@ -116,6 +116,9 @@ def _add_outcomes(store: Store, book: Book, priced_on: str) -> None:
     days = _days(dates)
     # A run for a past day may use the prices that later runs have seen, and no others.
     days = days[days <= runs["priced_on"].max()]
+    # A row that came late may lie within an outcome that was taken to be of one day.
+    spans = days.searchsorted(outcomes["date"]) - days.searchsorted(outcomes["as_of"], "right")
+    is_due |= runs["as_of"].isin(outcomes.loc[spans > 0, "as_of"])
     for _, run in runs[is_due].iterrows():
         later_days = days[days > run["as_of"]]
         holdings = revisions.corrected(store.read("holdings", run["as_of"]), run["as_of"], changes)

@@ -196,6 +196,27 @@ def test_a_split_is_no_loss_once_the_prices_are_adjusted_and_is_suspect_until_th
     assert set(outcomes["status"]) == {"ok"}
 
 
+def test_a_row_that_comes_late_parts_the_outcome_that_spanned_it():
+    assert command(f"init . {FLAGS}") == run_on(-3) == run_on(-1, PRICES.drop(DATES[-2])) == 0
+    assert run_on(-2) == 0
+    losses = stored("outcomes").query("series == 'A'")["loss"]
+    np.testing.assert_allclose(losses, -1000 * PRICES["ALFA"].diff()[-2:])
+
+
+def test_a_fund_that_is_sold_out_breaches_nothing_and_one_that_is_oversold_is_named(capsys):
+    trades = (
+        "date,portfolio,action,asset,quantity\n2026-01-05,A,Buy,ALFA,9\n2026-01-05,B,Buy,BRVO,5\n"
+    )
+    Path("holdings.csv").write_text(trades + "2026-03-02,B,Sell,BRVO,5\n")
+    Path("limits.csv").write_text("portfolio,measure,limit\n*,VaR,1000\n")
+    assert command(f"init . {FLAGS}") == 0
+    run_on(-1)
+    assert stored("limits").iloc[1][["amount", "breached", "status"]].tolist() == [0, 0, "ok"]
+    Path("holdings.csv").write_text(trades + "2026-03-02,B,Sell,BRVO,50\n")
+    run_on(-1)
+    assert "sell more of 'BRVO' than they buy" in capsys.readouterr().err
+
+
 def test_a_quantity_that_has_not_followed_a_split_is_ambiguous():
     assert command(f"init . {FLAGS}") == run_on(-3, PRICES * [2, 1]) == 0
     assert run_on(-2) == run_on(-1) == 3

@@ -107,6 +107,12 @@ def test_refusals_name_the_cause(valued, text):
         valued(text)
 
 
+def test_a_second_account_with_the_same_headings_is_not_passed_over(valued):
+    text = "Joint|Symbol,Qty,Price|AAA,10,80||IRA|Symbol,Qty,Price|BBB,5,40"
+    assert valued(text)["status"].tolist() == ["ambiguous"]
+    assert exposures(valued(text, file={"table": 2})) == {"BBB": 200}
+
+
 def test_cash_that_has_only_a_description_and_a_value_is_kept(valued):
     table = valued("Product,ISIN,Qty,Value|CASH & CASH FUND (EUR),,,260|a,AAA,10,800")
     assert table["value"].tolist() == pytest.approx([260, 800])

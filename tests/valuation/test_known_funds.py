@@ -95,7 +95,6 @@ def test_an_options_terms_change_its_price(terms, price):
     assert (option["price"], option["status"]) == (pytest.approx(price, rel=1e-3), "ok")
 
 
-@pytest.mark.xfail(strict=True, reason="With a column of puts and calls, FOP is priced on spot.")
 def test_a_brokers_option_on_a_future_has_blacks_price():
     line = {"Symbol": "A", "Asset Class": "FOP", "Put/Call": "P", "Quantity": 1, "Multiplier": 1}
     option = valued(line | {"Strike": 100, "Expiry": "2027-07-30", "IV": 0.2, "Rate": 0.05})

@@ -107,9 +107,12 @@ def write_page(
         tables = {"forecasts": forecasts.reset_index()}
         if limits is not None:
             limits = limits.rename(columns={"portfolio": "series"})
-            tables["limits"] = limits.sort_values("used", ascending=False, na_position="first")
+            # One that has no amount is a breach, but comes after those that were measured.
+            tables["limits"] = limits.sort_values(
+                "used", ascending=False, key=lambda used: used.fillna(1 + 1e-12)
+            )
         if stress is not None:
-            tables["stress"] = stress.sort_values("loss", ascending=False, na_position="first")
+            tables["stress"] = stress.sort_values("loss", ascending=False)
         how = {"by": options.by, "named": named, "store": store, "progress": options.progress}
         facts = fund.gathered(book, method, ps, tables, **how)
         facts["pictures"] = {}

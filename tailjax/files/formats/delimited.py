@@ -46,7 +46,10 @@ def grid(lines: TextLines, job: ReadOptions, separator: str | None = None) -> Gr
         raise job.error(f"there is no table {job.table}. It has {number}.")
     job.diagnostics.extend(trial.diagnostics)
     if span.stop < len(lines) and job.table is None:
-        job.chosen["table"] = 1
+        following = range(span.stop, min(span.stop + 3, len(lines)))
+        names = {*found.names} - {""}
+        if any({*_filled_cells(lines, row, separator)} == names for row in following):
+            found = replace(found, continued_at=span.stop + 1)
         job.doubt(
             f"read the first table, and left out a second table from line {span.stop + 1} on. "
             f"Choose another with {option('table', 2)}."

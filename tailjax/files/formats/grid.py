@@ -32,6 +32,7 @@ class Grid:
         texts: the columns that are not plain numbers.
         from_1904: whether serial dates count from then, as in some workbooks, and not from 1900.
         titles: the lines above the data, in a file of holdings.
+        continued_at: the line of a further table with the same headings, which was not read.
     """
 
     names: list[str]
@@ -44,6 +45,7 @@ class Grid:
     job: ReadOptions
     from_1904: bool = False
     titles: tuple[str, ...] = ()
+    continued_at: int | None = None
 
     def name(self, column: int) -> str:
         """A column's name, or its place where the file has no header."""

@@ -45,6 +45,9 @@ def lines(table: Table, frame: pd.DataFrame | None) -> Lines:
     splits = np.asarray(actions.isin(["split", "split_ratio"]))
     if (actions == "split_ratio").any():
         amount = _with_shares_from_ratios(amount, actions, combined(owner, asset), dates)
+    is_settled = dates is not None and table.rows == "trades" and not table.options.guess
+    if is_settled and (reason := oversold(table, combined(owner, asset), amount, assets)):
+        table.grid.job.doubt(f"its trades {reason}.")
 
     by_quantity = table.measure == "quantity"
     values = [_stated(table, x) for x in table.having("value")]
@@ -257,7 +260,7 @@ def _actions(table: Table, is_cash: Mask) -> pd.Categorical:
     """Each line's action, from the first column that tells its sign. It is "" if none has."""
     actions = as_text(np.zeros(len(is_cash), np.int8), lambda _: "")
     for heading in reversed(table.having("action")):
-        _require_words(table, heading, ACTIONS, "none")
+        _require_words(table, heading, ACTIONS, UNKNOWN)  # for none would drop a trade
         more = table.translated(heading)
         says_less = (more == "") | ((more == "signed") & (actions != ""))
         actions = as_text(
@@ -282,7 +285,7 @@ def _signed(table: Table, amount: Floats, actions: pd.Categorical, is_cash: Mask
         # A blank is long beside nothing but shorts, or where the amounts have their own signs.
         if blank.any() and positive.any() and not (amount < 0).any() and heading != "section side":
             fault = f"line {table.grid.lines[blank][0]} has nothing in {quoted(heading)}."
-            raise table.ask(fault, ("words", heading, ""), "none", ", ".join(ACTIONS))
+            raise table.ask(fault, ("words", heading, ""), UNKNOWN, ", ".join(ACTIONS))
         table.grid.job.note(f"taking the signs from {quoted(heading)}.")
     if table.measure != "quantity":
         for heading in table.having(*QUANTITIES)[:1]:
@@ -290,6 +293,20 @@ def _signed(table: Table, amount: Floats, actions: pd.Categorical, is_cash: Mask
     if "section side" in table.having("action"):
         negative = negative & ~is_cash
     return np.where(negative, -np.abs(amount), amount)
+
+
+def oversold(table: Table, positions: Rows, amount: Floats, assets: pd.Categorical) -> str | None:
+    """Words for trades that sell more than they bought, where no action speaks of going short."""
+    meanings = [table.words.get(heading, {}) for heading in table.having("action")]
+    words = {word: meaning for each in meanings for word, meaning in each.items()}
+    is_plain = {*words.values()} <= {"buy", "sell", "none", "empty", "skip"}
+    if not (words and is_plain) or re.search("(?i)short|open", " ".join(words)):
+        return None
+    is_short = (np.bincount(positions, amount) < -1e-6)[positions]
+    if table.measure != "quantity" or not is_short.any():
+        return None
+    names = show_some(assets[is_short].unique())
+    return f"sell more of {names} than they buy, so earlier trades may be lacking"
 
 
 def _with_shares_from_ratios(

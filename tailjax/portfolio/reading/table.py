@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from tailjax._spelling import option
 from tailjax.errors import InputError
 from tailjax.files.dates.written_dates import from_text, is_date
 from tailjax.files.formats.grid import Grid
@@ -53,7 +54,13 @@ def lines(grid: Grid, options: HoldingsOptions, frame: pd.DataFrame | None = Non
     if read.measure in (None, "weight"):
         _tell_if_in_percent(read, grid)
     assets = _as_in_market(read.assets, table)
-    return replace(read, assets=assets, doubts=table.doubts(), titled=_date_in_title(grid))
+    doubts = table.doubts()
+    if grid.continued_at is not None:
+        doubts += (
+            f"{grid.job.name}: a table with the same headings begins on line {grid.continued_at}, "
+            f"and may be another account. Choose one with {option('table', 1)}, or join them.",
+        )
+    return replace(read, assets=assets, doubts=doubts, titled=_date_in_title(grid))
 
 
 def with_assets(read: Lines, options: HoldingsOptions) -> Lines:

@@ -36,6 +36,7 @@ from tailjax.verbs.funds.stress import stress_job
 _OWN, _RELATIVE = ("VaR", "ES", "VaR_share"), ("relative_VaR", "active_VaR")
 _EVERY = "*"
 _LEAST_HISTORY = {"UCITS": 250, "SEC 18f-4": 750}  # days: one year, and three
+_LIKE_PERCENT = 100  # a multiple of a benchmark's VaR that nobody means
 _DAYS_OF_A_RULE = 20  # the holding period that both ask for
 _SIGNS = {
     "€": "EUR",
@@ -170,6 +171,8 @@ def _require_units(limits: pd.DataFrame, book: Book) -> None:
         base = currencies.get(name, "")
         if is_share and limit > (1 if measure == "VaR_share" else capital):
             fault = "is no share. For 20% write 0.2"
+        elif measure == "relative_VaR" and limit >= _LIKE_PERCENT:
+            fault = "seems to be in percent. For 200% write 2"
         elif is_money and (is_percent or limit < 1):
             fault = "is a share, but the amount is money. Give money, or limit VaR_share"
         elif unit and not is_percent and not is_money:
@@ -214,6 +217,11 @@ def _forecast_amounts(
 ) -> list[pd.DataFrame]:
     """The amounts of limits that share their p and days, a table for each measure."""
     own = relative = risk(book)
+    held = book.periods.held.take(book.periods.latest)
+    moves = (book.pricing.factors[held.instrument] >= 0).any(axis=1) & (held.amount != 0)
+    is_riskless = (own["status"] == "constant") & ~held.any(moves)  # all is sold, or in cash
+    own.loc[is_riskless, own.columns.intersection(list(_OWN))] = 0.0
+    own.loc[is_riskless, "status"] = "ok"
     if benchmark is not None and limits["measure"].isin(_RELATIVE).any():
         relative = _relative(own, book, benchmark, risk)
     return [

@@ -7,7 +7,6 @@ import pandas as pd
 
 from tailjax.files.frames import headings
 from tailjax.files.frames.floats import Floats, Mask, Rows
-from tailjax.files.frames.labels import show_some
 from tailjax.files.settling import UNKNOWN
 from tailjax.market.currencies import is_currency
 from tailjax.portfolio.reading import long, rows
@@ -86,19 +85,13 @@ def doubt_partial_history(
     draft: Draft, positions: Rows, amount: Floats, assets: pd.Categorical
 ) -> None:
     """Tell of trades that sell more than they bought, where no action speaks of going short."""
-    meanings = [draft.words.get(heading, {}) for heading in draft.having("action")]
-    words = {word: meaning for each in meanings for word, meaning in each.items()}
-    if not {*words.values()} <= {"buy", "sell", "none", "empty"} or re.search(
-        "(?i)short|open", " ".join(words)
-    ):
+    if (reason := long.oversold(draft, positions, amount, assets)) is None:
         return
-    is_short = (np.bincount(positions, amount) < -1e-6)[positions]
-    if not words or draft.measure != "quantity" or not is_short.any():
-        return
-    names = show_some(assets[is_short].unique())
-    reason = f"sell more of {names} than they buy, so earlier trades may be lacking"
+    meanings = {
+        x for heading in draft.having("action") for x in draft.words.get(heading, {}).values()
+    }
     # An account's history, which has dividends and deposits too, often covers only some years.
-    if {"none", "empty"} & {*words.values()} and draft.options.layout.rows is None:
+    if {"none", "empty"} & meanings and draft.options.layout.rows is None:
         draft.rows = None
         draft.set_rows("trades", reason)
     else:

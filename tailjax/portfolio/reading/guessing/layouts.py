@@ -212,6 +212,8 @@ def _take_amount(draft: Draft, dated: bool) -> bool:
         best = min(named, key=rank)
         if _measure_of(draft.key(best)) == "value" and (count := _paid_for(draft, named, numeric)):
             _set_measure(draft, count, "quantity")
+            for heading in named:  # which are what was paid, and not what is held
+                draft.set_column(heading, "tag")
             return True
         _set_measure(draft, best, _measure_of(draft.key(best)))
         return True
