@@ -23,6 +23,7 @@ def check(session):
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")
+    session.run("python", "-m", "compileall", "-q", "tailjax")  # for the processes that tests start
     session.run(*PYTEST, *session.posargs)
 
 
@@ -79,6 +80,7 @@ def exhaustive(session):
         "dynamic/test_caviar_models.py",
         "dynamic/test_pooled_training.py",
         "verbs/test_lone_series.py",
+        "verbs/test_method.py",
         "verbs/test_return_levels.py",
         "verbs/test_twin.py",
         "tails/test_contract.py",

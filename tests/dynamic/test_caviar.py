@@ -152,7 +152,7 @@ def test_standard_errors_follow_the_sandwich_formula(losses):
 @every_model
 def test_built_in_models_run_as_one_kernel(model):
     """A new JAX primitive in a step would otherwise cost a large factor in speed, unnoticed."""
-    assert twins.one_kernel_loops(jax.vmap(lambda x: caviar.fit(x, P, model)), np.ones((2, N))) == 4
+    assert twins.one_kernel_loops(jax.vmap(lambda x: caviar.fit(x, P, model)), np.ones((2, N))) == 3
 
 
 def test_bad_models_are_named():

@@ -258,7 +258,9 @@ def test_with_a_store_the_history_is_the_published_one(folder):
     page = report(f"--settings tailjax.toml --as-of {third}")
     for equity in (view(read("report.html"), "Equity"), view(page, "Equity")):
         assert "The published VaR against" in text(equity)
-        (test, _) = table(equity, "backtest").values()
+        assert "The recomputed VaR against" in text(equity)  # as one day gives no verdict
+        (recomputed, test) = table(equity, "backtest").values()
+        assert recomputed["Backtest"] != test["Backtest"] == "not judged"
         assert [test[x].rstrip("†") for x in ("Tested", "Not published", "Exceptions")] == ["1"] * 3
         assert {x: row["VaR"] for x, row in table(equity, "exceptions").items()} == {
             prices.index[-3]: published

@@ -15,7 +15,9 @@ from tailjax.cli.main import main
 from tailjax.portfolio.example import contents
 from tailjax.verbs.forecasts import forecast as forecasting
 from tailjax.verbs.forecasts.forecasters import FORECASTERS
+from tests.twins import exhaustive
 
+QUICK = ("auto", "joint", "ewma", "historical")  # to compile
 OPTIONS = {
     "auto": {"window": 600},
     "pooled": {"window": 700},
@@ -43,7 +45,9 @@ def files(tmp_path_factory):
     return folder, [str(folder / "prices.csv"), *flags, "--currency", "EUR"]
 
 
-@pytest.mark.parametrize("name", FORECASTERS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=() if x in QUICK else exhaustive) for x in FORECASTERS]
+)
 def test_every_verb_gives_a_fund_the_same_var(name, files, tmp_path):
     (market, fund), method = tailjax.example_fund(), Method(name, **OPTIONS[name])
     how = {"method": method, "portfolio": fund}
