@@ -72,7 +72,7 @@ def run_each(session, folder):
 
 @nox.session
 def exhaustive(session):
-    """Run every method under every JAX transformation, more random funds, and long examples."""
+    """Run every method under every JAX transformation, more random funds, and all slow tests."""
     install(session, "test")
     tests = (
         "test_transformations.py",
@@ -90,6 +90,8 @@ def exhaustive(session):
     )
     settings = {"TAILJAX_EXHAUSTIVE": "1", "JAX_NUM_CPU_DEVICES": "2"}
     session.run(*PYTEST, *(f"tests/{x}" for x in tests), *session.posargs, env=settings)
+    slow = [f"tests/{x}" for x in Path("tests/slow.txt").read_text("utf-8").splitlines()[1:]]
+    session.run(*PYTEST, *slow, env={"TAILJAX_EXHAUSTIVE": "1"})
 
 
 @nox.session

@@ -22,6 +22,15 @@ jax.config.update("jax_numpy_dtype_promotion", "strict")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 
+def pytest_collection_modifyitems(items):
+    """Skip the tests that slow.txt lists, unless all are asked for."""
+    if os.environ.get("TAILJAX_EXHAUSTIVE"):
+        return
+    slow = set(Path(__file__).with_name("slow.txt").read_text("utf-8").splitlines())
+    for item in (x for x in items if x.nodeid.removeprefix("tests/") in slow):
+        item.add_marker(pytest.mark.skip(reason="slow to compile; set TAILJAX_EXHAUSTIVE=1"))
+
+
 @pytest.fixture(autouse=True)
 def float64():
     """For this thread only, so the table layer's threads have to ask for it themselves."""

@@ -74,6 +74,11 @@ def _tell_of_other_holdings(stored: pd.DataFrame, now: pd.DataFrame, day: str) -
 def _take_in(store: Store, book: Book, history: pd.DataFrame, currency: str | None) -> None:
     """Add the history's other days. They get holdings, and so outcomes, only if those are known."""
     assert book.dates is not None
+    if len(twice := history[history.duplicated(["as_of", "series", "p", "days"])]):
+        raise InputError(
+            f"the history has two forecasts of {show_some(twice['series'].unique())} for "
+            f"{twice['as_of'].iloc[0]:%Y-%m-%d}. Keep one."
+        )
     days = history["as_of"].dt.strftime("%Y-%m-%d")
     is_new = ~days.isin(store.read("runs")["as_of"]) & (days <= f"{book.dates[-1]:%Y-%m-%d}")
     is_dated = book.periods.starts is not None

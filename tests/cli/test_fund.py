@@ -103,7 +103,7 @@ def test_the_commands_for_decisions_and_limits():
     lost = table(f"stress {FUND} --scenarios scenarios.csv").set_index(["series", "scenario"])[
         "loss"
     ]
-    Path("limits.csv").write_text(Path("limits.csv").read_text().replace("400000", "300000"))
+    Path("limits.csv").write_text(Path("limits.csv").read_text().replace("500000", "300000"))
     limits = table(f"limits {FUND} --limits limits.csv --scenarios scenarios.csv --strict", 3)
     breached = limits.loc[limits["breached"], "amount"].item()
     assert breached == pytest.approx(lost["Balanced", "Yields rise 1%"], rel=1e-14)

@@ -162,6 +162,8 @@ def _guess_reading(folder: Path, chosen: Settings, comments: Comments) -> None:
             chosen.setdefault(key, value)
         comments.update(of_market.reasons)
         of_holdings = inputs.portfolio_of_settings(options, guess=True).reading(market)
+    for path, reason in of_holdings.reasons.items():
+        note("file_assumption", f"in the holdings, {' '.join(path)}: {reason}.")
     chosen["holdings"] = of_holdings.settings
     comments.update({("holdings", *path): x for path, x in of_holdings.reasons.items()})
     for key in ("map", "word", "amount_column"):  # which are now among the holdings' settings

@@ -154,8 +154,8 @@ def far_from_strikes(lines: Lines, instrument: Rows, sound: Mask, pricing: Prici
             quote = group.quote(partial(pricing.levels, at=None))
             level, strike = quote.level[:, 0], quote.terms["strike"][:, 0]
             apart = np.maximum(level, strike) > _FARTHEST * np.minimum(level, strike)
-            far[first : first + group.size] = apart & (strike > 0) & quote.is_live[:, 0]
-    chosen: Mask = far[instrument] & sound & (lines.amount != 0)
+            far[first : first + group.size] = apart & (strike > 0)
+    chosen: Mask = (far & ~pricing.ended)[instrument] & sound & (lines.amount != 0)
     if chosen.any():
         names = pd.unique(lines.asset_names[chosen])
         warn(
