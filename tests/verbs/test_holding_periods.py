@@ -44,7 +44,7 @@ def test_the_root_rule_is_plain_for_returns_and_keeps_a_real_drift(stocks, rng):
     assert found.mean() == pytest.approx(stats.norm(50, 10**0.5).isf(0.01), rel=0.02)
 
 
-@pytest.mark.filterwarnings("ignore:results are suspect")  # as days that lose 90% are
+@pytest.mark.filterwarnings("ignore:.*suspect")  # as days that lose 90% are
 def test_no_forecast_sees_its_own_days(stocks):
     changed = pd.concat([stocks[:2200], -30 * stocks[2200:].abs().clip(upper=0.03)])
     before, after = (forecast(x, days=10, train=2000).VaR for x in (stocks, changed))
