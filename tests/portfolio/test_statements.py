@@ -118,6 +118,12 @@ def test_cash_that_has_only_a_description_and_a_value_is_kept(valued):
     assert table["value"].tolist() == pytest.approx([260, 800])
 
 
+def test_cash_with_no_amount_is_named():
+    lines = pd.DataFrame({"Symbol": ["Cash", "AAA"], "Qty": [None, 10], "Waarde": [260, 800]})
+    with pytest.warns(tailjax.TailjaxWarning, match="'Cash' has no amount, and counts as 0"):
+        tailjax.Portfolio(lines).valued(pd.DataFrame({"AAA": [79.0, 81, 80]}))
+
+
 def test_any_heading_can_be_mapped(valued):
     ours = {"Pod": "portfolio", "Wert": "tag", "N": "quantity", "CS": "multiplier", "Id": "asset"}
     table = valued("Id,Pod,N,CS,Wert|AAA,x,10,1,3|FUT,y,2,50,4", columns=ours)

@@ -518,6 +518,10 @@ def _tell_how(
         rows.tell_repeats(
             table, assets, pd.Index(combined(read.owner, days, read.asset)).duplicated()
         )
+    is_empty = is_cash & ~has_amount(table) & (not read.traded) & (not table.having("value"))
+    if is_empty.any():
+        said = f"{show_some(assets[is_empty].unique())} has no amount, and counts as 0."
+        job.doubt(f"{said} If another column has it, map that to value.")
     if is_cash.any():
         job.note(f"taking {show_some(assets[is_cash].unique())} as cash.")
     job.note(f"a row for each holding, with its amount in {quoted(amount_columns(table)[0])}.")
