@@ -132,7 +132,7 @@ def values(instruments: Instruments) -> Float[Array, " instrument"]:
         >>> held = fund.arrays(market)
         >>> each = np.asarray(tailjax.valuation.values(held.instruments))
         >>> (held.quantities @ each // 1e6).tolist()
-        [15.0, 11.0]
+        [15.0, 12.0]
     """
     levels = as_floats(instruments.levels)[:, None]
     parts = []
