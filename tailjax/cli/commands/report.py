@@ -21,8 +21,7 @@ from tailjax.files.frames.labels import show_some
 from tailjax.files.output.write import write
 from tailjax.market.market import Market, changed
 from tailjax.portfolio.book import Book
-from tailjax.portfolio.scenarios.crises import CRISES
-from tailjax.portfolio.scenarios.periods import covers
+from tailjax.portfolio.scenarios.periods import crises_covered
 from tailjax.report import fund, gallery, page, record
 from tailjax.report.plots.subjects import padded
 from tailjax.report.wording import Wording
@@ -101,7 +100,7 @@ def write_page(
         scenarios = inputs.own_file(options.scenarios, options, "scenarios")
         if limits is None and (given := inputs.own_file(options.limits, options, "limits")):
             limits = limits_table(book, tomorrow, given, scenarios, inputs.benchmark(options))
-        can_stress = scenarios or any(covers(book.moves, *dates) for dates in CRISES.values())
+        can_stress = scenarios or crises_covered(book.moves)
         if stress is None and can_stress and not book.of_series:
             stress = run(stress_job(book, scenarios))
         tables = {"forecasts": forecasts.reset_index()}

@@ -15,8 +15,7 @@ from tailjax.errors import InputError
 from tailjax.files.output.write import require_writable
 from tailjax.portfolio import staleness
 from tailjax.portfolio.book import Book
-from tailjax.portfolio.scenarios.crises import CRISES
-from tailjax.portfolio.scenarios.periods import covers
+from tailjax.portfolio.scenarios.periods import crises_covered
 from tailjax.store import daily, database, history, revisions
 from tailjax.verbs.arguments import probability
 from tailjax.verbs.forecasts.forecast import forecast_job
@@ -44,7 +43,7 @@ def run(options: Namespace) -> None:
     scenarios = inputs.own_file(options.scenarios, options, "scenarios")
     limits = inputs.limits(options, book) if options.limits else None
     stress = None
-    if scenarios or any(covers(book.moves, *dates) for dates in CRISES.values()):
+    if scenarios or crises_covered(book.moves):
         stress = running.run(stress_job(book, scenarios))
 
     priced_on = f"{dates[-1]:%Y-%m-%d}"

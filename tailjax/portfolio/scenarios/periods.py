@@ -29,6 +29,11 @@ def covers(moves: Moves, start: Date, end: Date) -> bool:
     return bool(dates[0] <= first and last.normalize() <= dates[-1])
 
 
+def crises_covered(moves: Moves) -> list[str]:
+    """The names of the known crises that the data `covers`."""
+    return [name for name, dates in CRISES.items() if covers(moves, *dates)]
+
+
 def losses(moves: Moves, name: Hashable, start: Date, end: Date) -> tuple[Floats, bool]:
     """Each factor's loss over a period, or NaN if it had no price; and whether the rows span it."""
     first, last, spanned = _rows(moves, name, start, end)

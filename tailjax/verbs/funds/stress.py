@@ -24,7 +24,7 @@ from tailjax.portfolio.lines import combined, firsts
 from tailjax.portfolio.portfolio import Portfolio
 from tailjax.portfolio.pricing import Scenarios
 from tailjax.portfolio.scenarios.crises import CRISES, Given, as_mapping
-from tailjax.portfolio.scenarios.periods import covers
+from tailjax.portfolio.scenarios.periods import crises_covered
 from tailjax.portfolio.scenarios.shocks import Stress
 from tailjax.portfolio.valuing import labelled
 from tailjax.verbs import inputs
@@ -75,7 +75,7 @@ def stress_job(
 ) -> Job[pd.DataFrame]:
     """The job that revalues a book's latest holdings under some scenarios."""
     if scenarios is None:
-        scenarios = [name for name, dates in CRISES.items() if covers(book.moves, *dates)]
+        scenarios = crises_covered(book.moves)
         if scenarios and (others := [name for name in CRISES if name not in scenarios]):
             note("crises_not_covered", f"the data does not cover {', '.join(others)}.", others)
     if propagate:  # or what is expected would depend on what the other portfolios hold
