@@ -130,11 +130,13 @@ def stored(options: Namespace) -> Store | None:
     return Store(path)
 
 
-def limits(options: Namespace, book: Book, client: Client | None = None) -> pd.DataFrame:
-    """The table of the book's limits."""
+def limits(
+    options: Namespace, book: Book, client: Client | None = None, how: Method | None = None
+) -> pd.DataFrame:
+    """The table of the book's limits. `how` is a method in place of that of the options."""
     file = FileWithOptions(options.limits, series_job(options, "limits")[0])
     scenarios = own_file(options.scenarios, options, "scenarios")
-    how, currency = method(options), options.benchmark_currency
+    how, currency = how or method(options), options.benchmark_currency
     return limits_table(book, how, file, scenarios, benchmark(options), client, currency)
 
 

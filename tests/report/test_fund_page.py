@@ -4,6 +4,7 @@ import contextlib
 import copy
 import re
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -281,3 +282,16 @@ def test_a_portfolio_that_cannot_be_priced_has_no_figures_and_spoils_no_other(pa
         shown["Balanced breached unpriced"]["VaR"] == shown["All together unpriced"]["VaR"] == "–"
     )
     assert "SEINE unpriced" in table(view(spoiled, "Balanced"), "valued")
+
+
+def test_the_page_has_the_benchmark_in_its_stated_currency(folder):
+    Path("limits.csv").write_text("portfolio,measure,limit\nEquity,relative_VaR,2\n")
+    page = report(f"{FUND} --benchmark LOIRE --benchmark-currency JPY")
+    market, held = tailjax.example_fund()
+    how = {"portfolio": held, "benchmark": "LOIRE"}
+    with warnings.catch_warnings(action="ignore", category=tailjax.TailjaxWarning):
+        stated = tailjax.limits(market, "limits.csv", benchmark_currency="JPY", **how)
+        unstated = tailjax.limits(market, "limits.csv", **how)
+    (row,) = table(page, "limits").values()
+    assert shows(row["Amount"], stated["amount"].item())
+    assert not shows(row["Amount"], unstated["amount"].item())

@@ -32,7 +32,6 @@ from tailjax.verbs.estimates.estimators import ESTIMATORS, chosen
 from tailjax.verbs.forecasts.forecast import forecast_job
 from tailjax.verbs.forecasts.forecasters import FORECASTERS
 from tailjax.verbs.forecasts.method import Method, configured
-from tailjax.verbs.funds.limits import limits_table
 from tailjax.verbs.funds.stress import stress_job
 from tailjax.verbs.inputs import book_for
 
@@ -98,8 +97,8 @@ def write_page(
                 replace(forecast_job(book, tomorrow, ps), progress=options.progress)
             ).next
         scenarios = inputs.own_file(options.scenarios, options, "scenarios")
-        if limits is None and (given := inputs.own_file(options.limits, options, "limits")):
-            limits = limits_table(book, tomorrow, given, scenarios, inputs.benchmark(options))
+        if limits is None and options.limits:
+            limits = inputs.limits(options, book, how=tomorrow)
         can_stress = scenarios or crises_covered(book.moves)
         if stress is None and can_stress and not book.of_series:
             stress = run(stress_job(book, scenarios))
