@@ -1,10 +1,26 @@
 """Block maxima, with the generalised extreme value distribution."""
 
 from tailjax.tails.cross_check import cross_checked
+from tailjax.tails.gev.distribution import (
+    density,
+    expected_shortfall,
+    log_likelihood,
+    quantile,
+    sample,
+    survival,
+)
 from tailjax.tails.gev.fit import Fit
 from tailjax.tails.gev.fit import fit as _fit
-from tailjax.tails.gev.likelihood import log_likelihood
 
-__all__ = ["Fit", "fit", "log_likelihood"]
+__all__ = [
+    "Fit",
+    "density",
+    "expected_shortfall",
+    "fit",
+    "log_likelihood",
+    "quantile",
+    "sample",
+    "survival",
+]
 
 fit = cross_checked(_fit, __name__)

@@ -1,10 +1,26 @@
 """The generalised Pareto distribution above a threshold."""
 
 from tailjax.tails.cross_check import cross_checked
-from tailjax.tails.gpd.distribution import log_likelihood
+from tailjax.tails.gpd.distribution import (
+    density,
+    expected_shortfall,
+    log_likelihood,
+    quantile,
+    sample,
+    survival,
+)
 from tailjax.tails.gpd.fit import Fit
 from tailjax.tails.gpd.fit import fit as _fit
 
-__all__ = ["Fit", "fit", "log_likelihood"]
+__all__ = [
+    "Fit",
+    "density",
+    "expected_shortfall",
+    "fit",
+    "log_likelihood",
+    "quantile",
+    "sample",
+    "survival",
+]
 
 fit = cross_checked(_fit, __name__)

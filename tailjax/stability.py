@@ -1,5 +1,5 @@
 """Stable regions in any path of estimates (Berning 2014)."""
 
-from tailjax.tails.ppd.stability import before_the_rise, instability, rounded, stable_region
+from tailjax.tails.ppd.stability import Region, before_the_rise, instability, rounded, stable_region
 
-__all__ = ["before_the_rise", "instability", "rounded", "stable_region"]
+__all__ = ["Region", "before_the_rise", "instability", "rounded", "stable_region"]

@@ -1,10 +1,40 @@
-"""What the log-likelihoods share: parameters that may vary by observation, and the sum."""
+"""What the distributions share: their arguments, and the sum of a log-likelihood's terms."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
+from tailjax.numerics.arrays import as_floats, epsilon
+
+
+def broadcast(values: ArrayLike, **params: ArrayLike) -> list[Array]:
+    """`values` and then each parameter, with one shape and the float type of `values`."""
+    values = as_floats(values)
+    arrays = [values, *(jnp.asarray(x, values.dtype) for x in params.values())]
+    try:
+        shape = jnp.broadcast_shapes(*(x.shape for x in arrays))
+    except ValueError:
+        shapes = ", ".join(f"{name} {jnp.shape(jnp.asarray(x))}" for name, x in params.items())
+        raise InputError(
+            f"the shape {values.shape} does not broadcast with those of the parameters: {shapes}."
+        ) from None
+    return [jnp.broadcast_to(x, shape) for x in arrays]
+
+
+def depth_of(p: Array) -> Array:
+    """−log p, and NaN unless 0 < p ≤ 1."""
+    return jnp.where((p > 0) & (p <= 1), -jnp.log(p), jnp.nan)
+
+
+def random_depths(key: Array, shape: int | tuple[int, ...], **params: ArrayLike) -> Array:
+    """Standard exponential draws above 0, in `shape` broadcast with the parameters' shapes.
+
+    So no two sets of parameters share a draw.
+    """
+    wanted, *_ = broadcast(jnp.zeros(shape), **params)
+    return jnp.maximum(jax.random.exponential(key, wanted.shape), epsilon(wanted) / 2)
 
 
 def per_observation(values: Array, **params: ArrayLike) -> list[Array]:

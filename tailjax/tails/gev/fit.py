@@ -1,7 +1,7 @@
 """The GEV or Gumbel's distribution, fitted to the maxima of blocks by maximum likelihood."""
 
 from dataclasses import replace
-from math import factorial, isqrt
+from math import isqrt
 
 import jax.numpy as jnp
 import optax
@@ -16,13 +16,14 @@ from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails import peaks
 from tailjax.tails.base import Interval
+from tailjax.tails.gev.distribution import excess_factor
 from tailjax.tails.gev.likelihood import Maxima, Region, maximise, profile
 from tailjax.tails.gpd.distribution import log_survival_at, quantile_at
 from tailjax.tails.spliced import SplicedFit
 
 _LEAST, _TRUSTED_FROM = 5, 10  # blocks that are at least half observed
 _SHAPE_INFORMATION = 2.098  # of one maximum at γ = 0, with the location and scale unknown
-_TERMS = 18  # of the series for the ES
+_TERMS = 18  # of the series for the ES, at a hazard of at most 1
 
 
 @pytree
@@ -67,12 +68,9 @@ class Fit(SplicedFit):
         return self._level(self._rarity(depth))
 
     def _tail_shortfall(self, depth: Array) -> Array:
-        """Each term of the series for exp(−hazard) has an integral in closed form."""
-        p, orders = self._rate * jnp.exp(-depth), jnp.arange(1, _TERMS + 1, dtype=depth.dtype)
-        signed = jnp.array([(-1) ** j / factorial(j + 1) for j in range(_TERMS)], depth.dtype)
-        hazard, rarity = -jnp.log1p(-p), self._rarity(depth)
-        terms = signed * hazard**orders / (orders - jnp.where(self.evi < 1, self.evi, 0))
-        return self._level(rarity) + self.scale * jnp.exp(self.evi * rarity) * jnp.sum(terms) / p
+        hazard, rarity = -jnp.log1p(-self._rate * jnp.exp(-depth)), self._rarity(depth)
+        mean_excess = jnp.exp(self.evi * rarity) * excess_factor(hazard, self.evi, _TERMS)
+        return self._level(rarity) + self.scale * mean_excess
 
     def _tail_survival(self, x: Array) -> Array:
         clusters = jnp.exp(log_survival_at((x - self.threshold) / self.scale, self.evi))

@@ -12,17 +12,13 @@ import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
-from jax.typing import ArrayLike
 
-from tailjax.numerics.arrays import as_series, epsilon, mean_where
-from tailjax.numerics.public import public
+from tailjax.numerics.arrays import epsilon, mean_where
 from tailjax.numerics.solvers.problem import Bounds, by_autodiff
 from tailjax.numerics.solvers.solver import Stop, at_minimum, minimize, step_budget
 from tailjax.numerics.solvers.sums import sum_first
 from tailjax.numerics.special import log1p_ratio
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
-from tailjax.tails.gpd.distribution import log_survival_at
-from tailjax.tails.observations import per_observation, summed
 
 _POINTS, _ERRORS = 49, 6.5  # the region is sought on a grid that reaches so many standard errors
 
@@ -100,37 +96,3 @@ class Region(NamedTuple):
         evi = jnp.expm1(t) * jnp.exp(log_scale)
         deviance = jnp.where(evi > -1, 2 * size * jnp.maximum(values - best.value, 0), jnp.inf)
         return cls(evi, jnp.exp(log_scale), log_rate, deviance)
-
-
-@public
-def log_likelihood(
-    maxima: ArrayLike,
-    evi: ArrayLike,
-    location: ArrayLike,
-    scale: ArrayLike,
-    *,
-    pointwise: bool = False,
-) -> Array:
-    """The summed log density of G(x) = exp(−(1 + γ (x − μ) / σ)^(−1/γ)). NaN is left out.
-
-    It is smooth through γ = 0, and −∞ if a maximum lies outside the support.
-
-    Args:
-        maxima: of shape (n,).
-        evi: γ, as one number or of shape (n,). SciPy's `genextreme` has the opposite sign.
-        location: μ, likewise.
-        scale: σ, likewise.
-        pointwise: give each observation's term, which is 0 for a missing one.
-
-    Example:
-        >>> import tailjax
-        >>> float(tailjax.gev.log_likelihood([5.0], 0.0, 5.0, 1.0))
-        -1.0
-    """
-    maxima = as_series(maxima)
-    evi, location, scale = per_observation(maxima, evi=evi, location=location, scale=scale)
-    log_rate = log_survival_at((jnp.where(jnp.isnan(maxima), 1, maxima) - location) / scale, evi)
-    possible = (scale > 0) & jnp.isfinite(log_rate)
-    log_rate = jnp.where(possible, log_rate, 0)
-    terms = (1 + evi) * log_rate - jnp.exp(log_rate) - jnp.log(scale)
-    return summed(maxima, jnp.where(possible, terms, -jnp.inf), pointwise)

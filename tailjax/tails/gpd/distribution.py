@@ -1,6 +1,7 @@
 """The generalised Pareto distribution, and the maximum of its likelihood.
 
-P(Z > z) = (1 + γ z)^(−1/γ), which is smooth through γ = 0.
+P(Z > z) = (1 + γ z)^(−1/γ), which is smooth through γ = 0. The arguments of the public
+functions broadcast together, and a scale that is not positive gives NaN.
 
 The maximum takes a search in one dimension. For a given θ = γ/σ the best γ is the mean of
 log(1 + θ x). With the excesses as shares of the largest, θ > −1, so t = log(1 + θ) is free of the
@@ -22,7 +23,7 @@ from tailjax.numerics.solvers.solver import Stop, at_minimum, minimize, step_bud
 from tailjax.numerics.special import expm1_ratio, log1p_ratio
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails.censoring import as_flags
-from tailjax.tails.observations import per_observation, summed
+from tailjax.tails.observations import broadcast, depth_of, per_observation, random_depths, summed
 
 
 def log_survival_at(z: Array, evi: Array) -> Array:
@@ -73,6 +74,113 @@ def log_likelihood(
     if censored is not None:
         terms = jnp.where(as_flags(censored, excesses), log_survival, terms)
     return summed(excesses, jnp.where(possible, terms, -jnp.inf), pointwise)
+
+
+def mean_excess_at(depth: Array, evi: Array) -> Array:
+    """The ES less the quantile at `depth`, in scales. It holds for γ < 1."""
+    return jnp.exp(evi * depth) / jnp.where(evi < 1, 1 - evi, 1)
+
+
+def _arguments(x: ArrayLike, evi: ArrayLike, scale: ArrayLike) -> tuple[Array, Array, Array]:
+    x, evi, scale = broadcast(x, evi=evi, scale=scale)
+    return x, evi, jnp.where(scale > 0, scale, jnp.nan)
+
+
+@public
+def survival(x: ArrayLike, evi: ArrayLike, scale: ArrayLike) -> Array:
+    """The probability of an excess above `x`.
+
+    Args:
+        x: excesses over the threshold.
+        evi: the extreme value index γ.
+        scale: σ.
+
+    Example:
+        >>> import tailjax
+        >>> round(float(tailjax.gpd.survival(2.0, 0.5, 1.0)), 2)
+        0.25
+    """
+    x, evi, scale = _arguments(x, evi, scale)
+    z = jnp.maximum(x, 0) / scale
+    return jnp.where(jnp.isnan(z + evi), jnp.nan, jnp.exp(log_survival_at(z, evi)))
+
+
+@public
+def density(x: ArrayLike, evi: ArrayLike, scale: ArrayLike) -> Array:
+    """The density, which is 0 outside the support.
+
+    Args:
+        x: excesses over the threshold.
+        evi: the extreme value index γ.
+        scale: σ.
+
+    Example:
+        >>> import tailjax
+        >>> round(float(tailjax.gpd.density(2.0, 0.5, 1.0)), 3)
+        0.125
+    """
+    x, evi, scale = _arguments(x, evi, scale)
+    terms = log_likelihood(x.ravel(), evi.ravel(), scale.ravel(), pointwise=True)
+    return jnp.where(
+        jnp.isnan(x) | jnp.isnan(evi + scale), jnp.nan, jnp.exp(terms).reshape(x.shape)
+    )
+
+
+@public
+def quantile(p: ArrayLike, evi: ArrayLike, scale: ArrayLike) -> Array:
+    """The excess that is passed with probability `p`.
+
+    Args:
+        p: probabilities.
+        evi: the extreme value index γ.
+        scale: σ.
+
+    Example:
+        >>> import tailjax
+        >>> round(float(tailjax.gpd.quantile(0.25, 0.5, 1.0)), 2)
+        2.0
+    """
+    p, evi, scale = _arguments(p, evi, scale)
+    return scale * quantile_at(depth_of(p), evi)
+
+
+@public
+def expected_shortfall(p: ArrayLike, evi: ArrayLike, scale: ArrayLike) -> Array:
+    """The mean of the excesses above the quantile at `p`. Infinite for `evi` ≥ 1.
+
+    Args:
+        p: probabilities.
+        evi: the extreme value index γ.
+        scale: σ.
+
+    Example:
+        >>> import tailjax
+        >>> round(float(tailjax.gpd.expected_shortfall(0.25, 0.5, 1.0)), 2)
+        6.0
+    """
+    p, evi, scale = _arguments(p, evi, scale)
+    depth = depth_of(p)
+    shortfall = scale * (quantile_at(depth, evi) + mean_excess_at(depth, evi))
+    return shortfall + jnp.where(evi >= 1, jnp.inf, jnp.zeros_like(evi))
+
+
+@public
+def sample(key: Array, shape: int | tuple[int, ...], evi: ArrayLike, scale: ArrayLike) -> Array:
+    """Independent draws, by inversion.
+
+    Args:
+        key: of `jax.random`.
+        shape: of the draws. It broadcasts with the parameters.
+        evi: the extreme value index γ.
+        scale: σ.
+
+    Example:
+        >>> import jax, tailjax
+        >>> tailjax.gpd.sample(jax.random.key(0), (5, 2), [0.1, 0.3], 1.0).shape
+        (5, 2)
+    """
+    depth, evi, scale = _arguments(random_depths(key, shape, evi=evi, scale=scale), evi, scale)
+    return scale * quantile_at(depth, evi)
 
 
 class Excesses(NamedTuple):

@@ -16,7 +16,13 @@ from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails import censoring, peaks
 from tailjax.tails.base import Interval
-from tailjax.tails.gpd.distribution import Excesses, log_survival_at, maximise, quantile_at
+from tailjax.tails.gpd.distribution import (
+    Excesses,
+    log_survival_at,
+    maximise,
+    mean_excess_at,
+    quantile_at,
+)
 from tailjax.tails.spliced import LEAST_EXCEEDANCES, SplicedFit, screen_tail
 
 
@@ -52,10 +58,7 @@ class Fit(SplicedFit):
         return self.threshold + self.scale * quantile_at(depth, self.evi)
 
     def _tail_shortfall(self, depth: Array) -> Array:
-        mean_excess = (
-            self.scale * jnp.exp(self.evi * depth) / jnp.where(self.evi < 1, 1 - self.evi, 1)
-        )
-        return self._tail_quantile(depth) + mean_excess
+        return self._tail_quantile(depth) + self.scale * mean_excess_at(depth, self.evi)
 
     def _tail_survival(self, x: Array) -> Array:
         return jnp.exp(log_survival_at((x - self.threshold) / self.scale, self.evi))

@@ -1,24 +1,24 @@
 """The perturbed Pareto distribution: P(Z > z) = (1 − c) z^(−1/γ) + c z^(−(1−ρ)/γ) for z ≥ 1.
 
 It needs γ > 0, ρ < 0 and 1/ρ ≤ c ≤ 1 (Berning 2014, Definition 3). Other parameters give NaN.
-The parameters are scalars, and the first argument may be an array.
+The arguments of the public functions broadcast together.
 """
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from tailjax.numerics.arrays import as_floats, as_series, epsilon
+from tailjax.numerics.arrays import as_series, epsilon
 from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.public import public
 from tailjax.numerics.solvers.roots import bisect
-from tailjax.tails.observations import per_observation, summed
+from tailjax.tails.observations import broadcast, depth_of, per_observation, random_depths, summed
 
 
-def _arguments(x: ArrayLike, *params: ArrayLike) -> tuple[Array, Array, Array, Array]:
-    x = as_floats(x)
-    evi, rho, c = (jnp.asarray(value, x.dtype) for value in params)
+def _arguments(
+    x: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike
+) -> tuple[Array, Array, Array, Array]:
+    x, evi, rho, c = broadcast(x, evi=evi, rho=rho, c=c)
     valid = (evi > 0) & (rho < 0) & (c * rho <= 1 + 4 * epsilon(x)) & (c <= 1)
     return x, jnp.where(valid, evi, jnp.nan), rho, c
 
@@ -115,10 +115,6 @@ def shortfall_at(depth: Array, evi: Array, rho: Array, c: Array) -> Array:
     return jnp.where(evi >= 1, jnp.inf, jnp.exp(evi * s) * (1 + mean_excess))
 
 
-def _depth(p: Array) -> Array:
-    return jnp.where((p > 0) & (p <= 1), -jnp.log(p), jnp.nan)
-
-
 @public
 def quantile(p: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Array:
     """The z that is exceeded with probability `p`.
@@ -135,7 +131,7 @@ def quantile(p: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Arra
         2.0
     """
     p, evi, rho, c = _arguments(p, evi, rho, c)
-    return quantile_at(_depth(p), evi, rho, c)
+    return quantile_at(depth_of(p), evi, rho, c)
 
 
 @public
@@ -154,7 +150,7 @@ def expected_shortfall(p: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLik
         4.0
     """
     p, evi, rho, c = _arguments(p, evi, rho, c)
-    return shortfall_at(_depth(p), evi, rho, c)
+    return shortfall_at(depth_of(p), evi, rho, c)
 
 
 @public
@@ -165,7 +161,7 @@ def sample(
 
     Args:
         key: of `jax.random`.
-        shape: of the draws.
+        shape: of the draws. It broadcasts with the parameters.
         evi: the extreme value index γ.
         rho: the second-order parameter ρ.
         c: the weight of the second term.
@@ -175,5 +171,5 @@ def sample(
         >>> tailjax.ppd.sample(jax.random.key(0), 5, 0.5, -1.0, 0.2).shape
         (5,)
     """
-    depth = jax.random.exponential(key, (shape,) if isinstance(shape, int) else shape)
+    depth = random_depths(key, shape, evi=evi, rho=rho, c=c)
     return quantile_at(*_arguments(depth, evi, rho, c))
