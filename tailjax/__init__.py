@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         backtests,
         blend,
         caviar,
+        caviar_evt,
         evt,
         ewma,
         garch,
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
         historical,
         joint,
         kernel,
+        kernel_evt,
         laws,
         paths,
         plot,
@@ -34,16 +36,19 @@ if TYPE_CHECKING:
         ppd,
         reduced_bias,
         stability,
+        streaming,
         toolkit,
         valuation,
     )
     from tailjax._diagnostics import Diagnostic
+    from tailjax.files.settling import Reading
     from tailjax.market.example import example_prices
     from tailjax.market.market import Market
     from tailjax.market.reading import read
     from tailjax.numerics.status import Status
     from tailjax.portfolio.example import example_fund
     from tailjax.portfolio.portfolio import Portfolio
+    from tailjax.portfolio.valuing import PortfolioArrays
     from tailjax.verbs.backtests.backtest import backtest
     from tailjax.verbs.backtests.compare import compare
     from tailjax.verbs.backtests.exceptions import exceptions
@@ -55,7 +60,7 @@ if TYPE_CHECKING:
     from tailjax.verbs.funds.aggregate import aggregate
     from tailjax.verbs.funds.explain import explain
     from tailjax.verbs.funds.limits import limits
-    from tailjax.verbs.funds.optimize import optimize
+    from tailjax.verbs.funds.optimize import Optimum, optimize
     from tailjax.verbs.funds.stress import stress
     from tailjax.verbs.funds.what_if import what_if
     from tailjax.verbs.funds.worst import reverse_stress, worst_periods, worst_year
@@ -66,7 +71,10 @@ __all__ = [
     "InputError",
     "Market",
     "Method",
+    "Optimum",
     "Portfolio",
+    "PortfolioArrays",
+    "Reading",
     "Status",
     "TailjaxWarning",
     "acer",
@@ -76,6 +84,7 @@ __all__ = [
     "backtests",
     "blend",
     "caviar",
+    "caviar_evt",
     "compare",
     "contributions",
     "estimate",
@@ -94,6 +103,7 @@ __all__ = [
     "historical",
     "joint",
     "kernel",
+    "kernel_evt",
     "laws",
     "limits",
     "optimize",
@@ -105,6 +115,7 @@ __all__ = [
     "reduced_bias",
     "reverse_stress",
     "stability",
+    "streaming",
     "stress",
     "toolkit",
     "valuation",
@@ -119,7 +130,10 @@ _HOMES = {
     "Forecast": "verbs.forecasts.result",
     "Market": "market.market",
     "Method": "verbs.forecasts.method",
+    "Optimum": "verbs.funds.optimize",
     "Portfolio": "portfolio.portfolio",
+    "PortfolioArrays": "portfolio.valuing",
+    "Reading": "files.settling",
     "Status": "numerics.status",
     "aggregate": "verbs.funds.aggregate",
     "backtest": "verbs.backtests.backtest",

@@ -46,7 +46,7 @@ EstimatorName: TypeAlias = Literal[
     "auto", "gpd", "hill", "reduced_bias", "ppd", "acer", "gev", "gumbel", "historical"
 ]
 ModelName: TypeAlias = Literal[
-    "asymmetric_slope", "symmetric_absolute", "indirect_garch", "ar_tgarch", "adaptive"
+    "asymmetric_slope", "symmetric_absolute", "indirect_garch", "ar_tgarch", "adaptive", "gas"
 ]
 ForecasterName: TypeAlias = Literal[
     "auto",

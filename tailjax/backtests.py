@@ -7,6 +7,8 @@ takes a JAX `key` and the number of `draws`. A test gives a `statistic` and a `p
 """
 
 from tailjax.evaluation.backtests import (
+    MonteCarlo,
+    Verdict,
     acerbi_szekely,
     christoffersen,
     diebold_mariano,
@@ -20,9 +22,13 @@ from tailjax.evaluation.backtests import (
     monte_carlo,
     traffic_light,
 )
+from tailjax.evaluation.chi_squared import ChiSquared
 from tailjax.evaluation.scores import check_scores, fz0_scores
 
 __all__ = [
+    "ChiSquared",
+    "MonteCarlo",
+    "Verdict",
     "acerbi_szekely",
     "check_scores",
     "christoffersen",

@@ -1,5 +1,5 @@
 """A blend of fast and slow volatilities with a GPD tail, fitted to each series."""
 
-from tailjax.dynamic.blend import forecast
+from tailjax.dynamic.blend import Blend, Fit, fit, forecast
 
-__all__ = ["forecast"]
+__all__ = ["Blend", "Fit", "fit", "forecast"]

@@ -1,5 +1,5 @@
 """RiskMetrics: normal losses, with an exponential average of their squares."""
 
-from tailjax.dynamic.ewma import forecast
+from tailjax.dynamic.ewma import Fit, fit, forecast
 
-__all__ = ["forecast"]
+__all__ = ["Fit", "fit", "forecast"]

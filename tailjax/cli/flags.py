@@ -212,7 +212,7 @@ METHOD = Flag("--method", f"one of {_FORECASTERS}; the default is auto")
 # Each is the method's option of the same name. Any other option is given by --set.
 METHOD_OPTIONS = (
     Flag("--model", "asymmetric_slope (default), symmetric_absolute, indirect_garch, ar_tgarch, "
-         "adaptive, your own FILE.py:NAME, or a trained network's FILE.json"),
+         "adaptive, gas, your own FILE.py:NAME, or a trained network's FILE.json"),
     Flag("--smoother", "for the kernel methods: dkll (default), wdkll or nadaraya_watson"),
     Flag("--bandwidth", "for the kernel methods: rule (default), or cv to cross-validate"),
     Flag("--moderate", "the VaR that EVT refines (default 0.05)", metavar="P", type=float),

@@ -13,13 +13,19 @@ from jax import Array
 from jaxtyping import PyTree
 
 from tailjax.dynamic import evt
-from tailjax.dynamic.calling import Count, Probability, Series, called
+from tailjax.dynamic.calling import Count, Probability, Series, called, checked
 from tailjax.dynamic.forecaster import Forecasts, Options
+from tailjax.dynamic.streaming import (
+    Origin,
+    Recursive,
+    Regressors,
+    State,
+    each_day,
+)
 from tailjax.dynamic.unfittable import screened
-from tailjax.numerics.arrays import count, epsilon, mean_where
-from tailjax.numerics.compiler import loops
+from tailjax.numerics.arrays import count, epsilon, mean_where, pytree
 from tailjax.numerics.compiler.meshes import jitted
-from tailjax.numerics.compiler.xla import as_one_kernel, stored
+from tailjax.numerics.compiler.xla import stored
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.scale import in_scales, robust_scale
 from tailjax.numerics.solvers.linear import symmetric
@@ -53,25 +59,19 @@ def _inputs(loss: Array) -> _Terms:
     return loss**2, jnp.maximum(loss, 0), jnp.abs(loss), loss**2, jnp.abs(loss)
 
 
-def _volatilities(training: Array, losses: Array) -> tuple[_Terms, Array]:
-    """Each term of the blend, for each day and the day after; and each day's capped size.
+def _next_averages(averages: _Terms, loss: Array) -> _Terms:
+    """The averages after one more loss, which is in scales. A missing day carries them."""
+    known, cap = ~jnp.isnan(loss), _CAP * jnp.sqrt(jnp.maximum(averages[3], 1))
+    inputs = _inputs(jnp.clip(jnp.where(known, loss, 0), -cap, cap))
+    terms = zip(averages, inputs, _DECAYS, strict=True)
+    return tuple(jnp.where(known, d * old + (1 - d) * x, old) for old, x, d in terms)
 
-    The losses are in scales. A missing day carries the averages, which start at their means.
-    """
-    seen = ~jnp.isnan(training)
-    usual = _inputs(jnp.clip(jnp.where(seen, training, 0), -_CAP, _CAP))
 
-    def day(averages: _Terms, loss: Array) -> tuple[_Terms, _Terms]:
-        known, cap = ~jnp.isnan(loss), _CAP * jnp.sqrt(jnp.maximum(averages[3], 1))
-        inputs = _inputs(jnp.clip(jnp.where(known, loss, 0), -cap, cap))
-        terms = zip(averages, inputs, _DECAYS, strict=True)
-        new = tuple(jnp.where(known, d * old + (1 - d) * x, old) for old, x, d in terms)
-        fast, down, middle, slow, slowest = averages
-        fast, slow = (jnp.sqrt(x + epsilon(x) ** 2) for x in (fast, slow))
-        return new, (fast, down, middle, slow, slowest)
-
-    first, days = tuple(mean_where(seen, x) for x in usual), jnp.append(losses, jnp.nan)
-    return as_one_kernel(lambda: loops.scan(day, first, days))[1], usual[2]
+def _volatilities(averages: _Terms) -> _Terms:
+    """The terms of the blend: the averages, with the squares rooted."""
+    fast, down, middle, slow, slowest = averages
+    fast, slow = (jnp.sqrt(x + epsilon(x) ** 2) for x in (fast, slow))
+    return fast, down, middle, slow, slowest
 
 
 def _if_trained(_: None, day: tuple[_Terms, Array]) -> _Terms:
@@ -115,22 +115,73 @@ def _weights(data: _Data, unfit: Array) -> tuple[Array, Array]:
     return at_minimum(_objective, best.params, data, box), best.status
 
 
+@pytree
+class Fit(Recursive):
+    """A fitted blend. The `values` of its state are the five averages, in scales."""
+
+    weights: Array  # of the constant and the five averages
+    tail: evt.Refinement  # of the loss over the blended volatility
+    _coefficients: Array  # the weights in the data's unit
+    _scale: Array
+
+    def _next(self, values: PyTree, loss: Array, regressors: Regressors) -> tuple[PyTree, Array]:
+        return _next_averages(values, in_scales(loss, self._scale)), jnp.int32(Status.OK)
+
+    def _risks(self, states: State) -> tuple[Array, Array]:
+        volatility = _blended(tuple(self._coefficients), _volatilities(states.values))
+        return evt.multiples(self.tail, volatility)
+
+
 @jitted("options")
-def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
+def _fitted(training: Array, losses: Array, p: Array, options: Options) -> tuple[Fit, Forecasts]:
+    """The fit to `training`, and its forecasts of `losses`, from one pass over those."""
     unfit, training, losses = screened(training, losses, options.moderate)
     seen, scale = ~jnp.isnan(training), robust_scale(training)
-    scaled_training, scaled = in_scales(training, scale), in_scales(losses, scale)
-    terms, sizes = _volatilities(scaled_training, scaled)
+    usual = _inputs(jnp.clip(jnp.where(seen, in_scales(training, scale), 0), -_CAP, _CAP))
+    first = tuple(mean_where(seen, x) for x in usual)
+    averages = each_day(_next_averages, first, in_scales(losses, scale))
+    terms = _volatilities(averages)
     # The terms have one more day, which it is quicker to pass over than to cut off.
-    sizes = jnp.pad(jnp.where(seen, sizes, -1), (0, 1), constant_values=-1)
+    sizes = jnp.pad(jnp.where(seen, usual[2], -1), (0, 1), constant_values=-1)
     n, size, *totals = sum_first(_if_trained, None, (terms, sizes), span(training))
     size, *means = (x / jnp.maximum(n, 1) for x in (size, *totals))
     units = 1 / jnp.stack([jnp.ones_like(scale), *means])
     weights, solved = _weights(_Data(terms, units, sizes, size, span(training), n), unfit)
-    volatility = stored(_blended(tuple(scale * size * weights * units), terms))
+    coefficients = scale * size * weights * units
+    volatility = stored(_blended(tuple(coefficients), terms))
+
     status = first_fault(unfit, flag(jnp.any(jnp.isinf(losses)), Status.NOT_FINITE), solved)
-    details = OrderedDict(n=count(seen), w=weights)
-    return evt.scaled(training, Forecasts(volatility, volatility, details, status), p, options)
+    base = Forecasts(volatility, volatility, OrderedDict(n=count(seen), w=weights), status)
+    tail = evt.refinement(training, volatility, p, options)
+    forecasts = evt.scaled(training, base, tail, p)
+    origin = Origin.of(averages, losses, unfit)
+    return Fit(
+        p, forecasts.status, count(seen), origin, weights, tail, coefficients, scale
+    ), forecasts
+
+
+@jitted("options")
+def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
+    return _fitted(training, losses, p, options)[1]
+
+
+@public
+def fit(losses: Series, p: Probability) -> Fit:
+    """Fit the blend and its tail to one series, as a forecaster that streams.
+
+    Args:
+        losses: large is bad, NaN is missing.
+        p: the probability of exceeding the VaR, between 0 and 1.
+
+    Example:
+        >>> losses = -100 * tailjax.example_prices()["USD"].pct_change().to_numpy()[-1000:]
+        >>> fit = tailjax.blend.fit(losses, 0.05)
+        >>> state = fit.step(fit.start(losses), 3.0)  # after a day that loses 3%
+        >>> bool(fit.risk(state).var > fit.forecast_next(losses))
+        True
+    """
+    series, level = checked(losses, p)
+    return _fitted(series, series, level, Options(any_sign=True))[0]
 
 
 class Blend(NamedTuple):
@@ -159,5 +210,5 @@ def forecast(losses: Series, p: Probability, days: int = 1, *, train: Count | No
         >>> tailjax.blend.forecast(losses, 0.05).var.shape  # each day, and the day after
         (1001,)
     """
-    var, shortfall, fit, status = called(forecaster, losses, p, days, train)
-    return Blend(var, shortfall, status, fit["w"], fit["ratio"], fit["evi"])
+    var, shortfall, details, status = called(forecaster, losses, p, days, train)
+    return Blend(var, shortfall, status, details["w"], details["ratio"], details["evi"])

@@ -15,6 +15,11 @@ from jax.typing import ArrayLike
 from jaxtyping import PyTree
 
 from tailjax.dynamic.forecaster import Forecasts, Kernel, Options
+from tailjax.dynamic.streaming import (
+    Recursive,
+    Regressors,
+    State,
+)
 from tailjax.dynamic.unfittable import screen_series, too_few_hits
 from tailjax.errors import InputError
 from tailjax.evaluation.scores import check_loss, paired
@@ -64,7 +69,7 @@ def refine(
         4.8
     """
     losses, forecasts, both = paired(losses, forecasts)
-    options = Options(tail_share=share_of_tail(tail_share))
+    options = Options(tail_share=share_of_tail(tail_share), any_sign=True)
     return _refine(losses, forecasts, both, jnp.asarray(p, losses.dtype), options)
 
 
@@ -80,9 +85,10 @@ def _refine(losses: Array, forecasts: Array, both: Array, p: Array, options: Opt
     # What the fit reads of p. If it is the same for all p, so is the fit.
     highest = jnp.asarray(tail / 2, p.dtype) if options.far else p
     share = jnp.maximum(highest, tail)
+    must_lose = jnp.where(share < 1, tail, share) if options.any_sign else share  # of the days
     usual = mean_where(both, forecasts)
     unfit = first_fault(
-        screen_series(jnp.where(both, losses, jnp.nan), share),
+        screen_series(jnp.where(both, losses, jnp.nan), must_lose),
         flag(~jnp.isfinite(usual) | ~(highest > 0), Status.NOT_FINITE),
         flag(usual <= 0, Status.NOT_POSITIVE),
     )
@@ -124,31 +130,73 @@ def _refine(losses: Array, forecasts: Array, both: Array, p: Array, options: Opt
     return Refinement(var, shortfall, evi, k, status)
 
 
-def scaled(training: Array, base: Forecasts, p: Array, options: Options) -> Forecasts:
-    """`base.var`, refined on the training days."""
-    fitted = _refine(*paired(training, base.var[: training.size]), p, options)
-    known = ~jnp.isnan(base.var)
+def refinement(training: Array, base: Array, p: Array, options: Options) -> Refinement:
+    """The refinement of the forecasts `base`, which begin with those of the `training` days."""
+    return _refine(*paired(training, base[: training.size]), p, options)
+
+
+def multiples(tail: Refinement, base: Array) -> tuple[Array, Array]:
+    """VaR and ES from each of the forecasts `base`."""
+    known = ~jnp.isnan(base)
 
     def times(ratio: Array) -> Array:
         """Factors that are not finite stay out of the product, and so out of its gradient."""
         sound = jnp.isfinite(ratio)
-        product = jnp.where(sound, ratio, 0) * jnp.where(known, base.var, 0)
+        product = jnp.where(sound, ratio, 0) * jnp.where(known, base, 0)
         return jnp.where(known, jnp.where(sound, product, ratio), jnp.nan)
 
-    var = times(fitted.var_ratio)
+    return times(tail.var_ratio), times(tail.es_ratio)
+
+
+def scaled(training: Array, base: Forecasts, tail: Refinement, p: Array) -> Forecasts:
+    """`base.var` refined by `tail`, with the details of both."""
+    var, shortfall = multiples(tail, base.var)
     details = OrderedDict((name, x) for name, x in base.details.items() if name != "loss")
-    details.update(ratio=fitted.var_ratio, evi=fitted.evi, k=fitted.k)
+    details.update(ratio=tail.var_ratio, evi=tail.evi, k=tail.k)
     details.update(loss=check_loss(training, var[: training.size], p))
-    return Forecasts(var, times(fitted.es_ratio), details, first_fault(base.status, fitted.status))
+    return Forecasts(var, shortfall, details, first_fault(base.status, tail.status))
+
+
+def moderate_level(p: Array, options: Options) -> Array:
+    """The probability of the forecast that is refined: p, if that is moderate and under a half."""
+    asked = jnp.zeros((), p.dtype) if options.far else jnp.where(p < 0.5, p, 0)
+    return jnp.maximum(asked, options.moderate)
 
 
 def refined(moderate: Kernel) -> Kernel:
-    """`moderate`, run at the moderate level or at p if that is more, and then refined."""
+    """`moderate`, run at `moderate_level`, and then refined."""
     return partial(_refined, moderate)
 
 
 def _refined(
     moderate: Kernel, training: Array, losses: Array, p: Array, options: Options, *more: PyTree
 ) -> Forecasts:
-    level = jnp.maximum(jnp.zeros((), p.dtype) if options.far else p, options.moderate)
-    return scaled(training, moderate(training, losses, level, options, *more), p, options)
+    base = moderate(training, losses, moderate_level(p, options), options, *more)
+    return scaled(training, base, refinement(training, base.var, p, options), p)
+
+
+@pytree
+class Fit(Recursive):
+    """A fit at a moderate probability, refined to `p`. Its states are those of that fit."""
+
+    moderate: Recursive
+    tail: Refinement
+
+    @property
+    def _foreign(self) -> bool:
+        return self.moderate._foreign
+
+    def _next(self, values: PyTree, loss: Array, regressors: Regressors) -> tuple[PyTree, Array]:
+        return self.moderate._next(values, loss, regressors)
+
+    def _risks(self, states: State) -> tuple[Array, Array]:
+        return multiples(self.tail, self.moderate._risks(states)[0])
+
+
+def refined_fit(
+    moderate: Recursive, losses: Array, regressors: ArrayLike | None, p: Array, options: Options
+) -> Fit:
+    """The fit `moderate` refined to `p`, given its training days."""
+    tail = refinement(losses, moderate.forecast(losses, regressors), p, options)
+    status = first_fault(moderate.status, tail.status)
+    return Fit(p, status, moderate.n, moderate._origin, moderate, tail)

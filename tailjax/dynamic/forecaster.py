@@ -14,20 +14,24 @@ class Options(NamedTuple):
     """The choices that are fixed when a forecaster is compiled. Each method reads its own.
 
     Attributes:
+        score: what a CAViaR fit minimises. By default the model's own.
         moderate: the probability of the forecast that the EVT refinement starts from.
         tail_share: the share of its residuals that the GPD is fitted to.
         far: every p is below both of those, so one fit serves for all of them.
+        any_sign: the VaR may be 0 or less, as at the median. Tables take only a positive one.
         days: the holding period.
         last: only so many of the last forecasts are wanted.
     """
 
     model: Model = MODELS["asymmetric_slope"]
+    score: str | None = None
     standard_errors: bool = False
     smoother: str = "dkll"
     bandwidth: str = "rule"
     moderate: float = 0.05
     tail_share: float = 0.1
     far: bool = False
+    any_sign: bool = False
     days: int = 1
     last: int | None = None
 

@@ -7,6 +7,7 @@ and ES are the mean plus the volatility times those of the training days' own e 
 """
 
 from collections import OrderedDict
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -15,15 +16,22 @@ from jax import Array
 from jax.scipy.special import gammaln
 from jaxtyping import PyTree
 
-from tailjax.dynamic.calling import Count, Probability, Series, called
+from tailjax.dynamic.calling import Count, Probability, Series, called, checked
 from tailjax.dynamic.forecaster import Forecasts, Options
+from tailjax.dynamic.streaming import (
+    Origin,
+    Recursive,
+    Regressors,
+    State,
+    each_day,
+)
 from tailjax.dynamic.unfittable import screened, too_few_hits
 from tailjax.evaluation.scores import check_loss
-from tailjax.numerics.arrays import choose, count, epsilon, mean_where
+from tailjax.numerics.arrays import choose, count, epsilon, mean_where, pytree
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.compiler.meshes import jitted
-from tailjax.numerics.compiler.xla import as_one_kernel, fold_days
+from tailjax.numerics.compiler.xla import fold_days
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.samples.scale import in_scales, robust_scale
@@ -69,19 +77,22 @@ def _first(params: PyTree, before: Array) -> Array:
     return jnp.asarray(omega + ((up + down) / 2 + beta) * before)
 
 
+def _next_variance(params: PyTree, variance: Array, move: Array) -> Array:
+    """Tomorrow's variance, after a day whose loss less the mean was `move`."""
+    _, omega, up, down, beta, _ = params
+    return jnp.asarray(omega + jnp.where(move > 0, down, up) * move**2 + beta * variance)
+
+
+def _after_day(params: PyTree, variance: Array, loss: Array) -> Array:
+    """The same, where a missing day carries the variance."""
+    known = ~jnp.isnan(loss)
+    move = jnp.where(known, loss, 0) - params[0]
+    return jnp.where(known, _next_variance(params, variance, move), variance)
+
+
 def _variances(params: Array, losses: Array, before: Array) -> Array:
-    """For each day and the day after. A missing day carries the variance."""
-    mean, omega, up, down, beta, _ = params
-
-    def day(variance: Array, loss: Array) -> tuple[Array, Array]:
-        known = ~jnp.isnan(loss)
-        move = jnp.where(known, loss, 0) - mean
-        new = omega + jnp.where(move > 0, down, up) * move**2 + beta * variance
-        return jnp.where(known, new, variance), variance
-
-    first, days = _first(params, before), jnp.append(losses, jnp.nan)
-    variances: Array = as_one_kernel(lambda: loops.scan(day, first, days))[1]
-    return variances
+    """For each day and the day after."""
+    return each_day(partial(_after_day, tuple(params)), _first(params, before), losses)
 
 
 def _constant(nu: Array) -> Array:
@@ -110,7 +121,7 @@ class _Carry(NamedTuple):
 
 def _one_day(params: PyTree, carry: _Carry, loss: Array) -> _Carry:
     """The day's term is ½ log h + ½ (ν + 1) log(1 + q), where q = e² / (h (ν − 2))."""
-    (mean, omega, up, down, beta, nu), (h, sensitivities, curvatures, *sums) = params, carry
+    (mean, _, up, down, beta, nu), (h, sensitivities, curvatures, *sums) = params, carry
     e = jnp.where(jnp.isnan(loss), 0, loss - mean)
     more, per_k, per_h = nu + 1, 1 / (nu - 2), 1 / h
     q = e**2 * per_h * per_k
@@ -139,7 +150,7 @@ def _one_day(params: PyTree, carry: _Carry, loss: Array) -> _Carry:
         (4, 4): 2 * sensitivities[4]
     }
     new = _Carry(
-        omega + news * e**2 + beta * h,
+        _next_variance(params, h, e),
         [x + beta * derivative for x, derivative in zip(first, sensitivities, strict=True)],
         {pair: x + beta * curvatures[pair] for pair, x in second.items()},
         *jax.tree.map(jnp.add, sums, [(log(h) + more * spread) / 2, gradient, hessian]),
@@ -173,7 +184,7 @@ def _objective(point: Array, data: _Data) -> Evaluation:
     )
 
 
-def _fit(training: Array, unfit: Array) -> tuple[Array, Array, Array, Array]:
+def _most_likely(training: Array, unfit: Array) -> tuple[Array, Array, Array, Array]:
     """The parameters, the variance before day 0, minus the mean log-likelihood, and the status."""
     seen, eps = ~jnp.isnan(training), epsilon(training)
     mean, age = mean_where(seen, training), jnp.cumsum(seen, dtype=jnp.int32) - 1
@@ -207,37 +218,92 @@ def _fit(training: Array, unfit: Array) -> tuple[Array, Array, Array, Array]:
     return _parameters(point, done - 1), before, best.value, best.status
 
 
+@pytree
+class Fit(Recursive):
+    """A fitted GJR-GARCH. The `values` of its state are the next day's variance, in scales."""
+
+    _params: Array  # as `_parameters` gives them, for losses in scales
+    _scale: Array
+    _ratios: tuple[Array, Array]  # VaR and ES of the residuals
+
+    @property
+    def params(self) -> dict[str, Array]:
+        """The mean return, ω, α, γ, β and ν, in the data's unit and named as in `arch`."""
+        mean, omega, up, down, beta, nu = jnp.moveaxis(self._params, -1, 0)
+        return OrderedDict(
+            mean=-self._scale * mean,
+            omega=self._scale**2 * omega,
+            alpha=up,
+            gamma=down - up,
+            beta=beta,
+            nu=nu,
+        )
+
+    def _next(self, values: PyTree, loss: Array, regressors: Regressors) -> tuple[PyTree, Array]:
+        return _after_day(self._params, values, in_scales(loss, self._scale)), jnp.int32(Status.OK)
+
+    def _risks(self, states: State) -> tuple[Array, Array]:
+        return _over(self, states.values, days=1)
+
+
+def _over(fit: Fit, variances: Array, days: int) -> tuple[Array, Array]:
+    """VaR and ES over so many `days`, whose expected variances add up."""
+    mean, omega, up, down, beta, _ = fit._params
+    powers = ((up + down) / 2 + beta) ** jnp.arange(days, dtype=mean.dtype)
+    spread = jnp.sqrt(powers.sum() * variances + omega * jnp.sum(jnp.cumsum(powers) - powers))
+    var, shortfall = (
+        jnp.where(fit._origin.usable, fit._scale * (days * mean + ratio * spread), jnp.nan)
+        for ratio in fit._ratios
+    )
+    return var, shortfall
+
+
 @jitted("options")
-def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
-    """Over several days, the variances expected for each add up."""
+def _fitted(training: Array, losses: Array, p: Array, options: Options) -> tuple[Fit, Forecasts]:
+    """The fit to `training`, and its forecasts of `losses`, from one pass over those."""
     unfit, training, losses = screened(training, losses, options.moderate)
     seen, scale = ~jnp.isnan(training), robust_scale(training)
-    scaled_training, scaled = in_scales(training, scale), in_scales(losses, scale)
-    params, before, value, solved = _fit(scaled_training, unfit)
-    mean, omega, up, down, beta, nu = params
-    variances, n = _variances(params, scaled, before), count(seen)
-    residuals = (jnp.where(seen, training, 0) / scale - mean) * jax.lax.rsqrt(
-        variances[: seen.size]
+    params, before, value, solved = _most_likely(in_scales(training, scale), unfit)
+    variances, n = _variances(params, in_scales(losses, scale), before), count(seen)
+    trained = variances[: seen.size]
+    residuals = (jnp.where(seen, training, 0) / scale - params[0]) * jax.lax.rsqrt(trained)
+    needed = seen.size if options.any_sign else seen.size // 2 + 2
+    worst = Sample(largest(jnp.where(seen, residuals, jnp.nan), needed), n)
+    quantile = worst.quantile(p)
+    unfit = first_fault(
+        unfit,
+        flag(~(n.astype(p.dtype) * p > 1 - 1e-6), Status.TOO_FEW_OBSERVATIONS),
+        flag(p >= 1, Status.NOT_FINITE),
     )
-    worst = Sample(largest(jnp.where(seen, residuals, jnp.nan), seen.size // 2 + 2), n)
-    powers = ((up + down) / 2 + beta) ** jnp.arange(options.days, dtype=p.dtype)
-    spread = jnp.sqrt(powers.sum() * variances + omega * jnp.sum(jnp.cumsum(powers) - powers))
-    beyond = flag(~(n.astype(p.dtype) * p > 1 - 1e-6), Status.TOO_FEW_OBSERVATIONS)
-    unfit, quantile = first_fault(unfit, beyond), worst.quantile(p)
-    var, shortfall = (
-        nan_unless_ok(unfit, scale * (options.days * mean + ratio * spread))
-        for ratio in (quantile, worst.integral(0, p) / p)
-    )
-    daily = scale * (mean + quantile * jnp.sqrt(variances[: seen.size]))
-    details = OrderedDict(
-        n=n, mean=-scale * mean, omega=scale**2 * omega, alpha=up, gamma=down - up
-    )
-    details.update(beta=beta, nu=nu, loglik=-n.astype(p.dtype) * (value + jnp.log(scale)))
-    details.update(loss=check_loss(training, daily, p))
     infinite = flag(jnp.any(jnp.isinf(losses)), Status.NOT_FINITE)
-    return Forecasts(
-        var, shortfall, details, first_fault(unfit, infinite, solved, too_few_hits(n, p))
-    )
+    status = first_fault(unfit, infinite, solved, too_few_hits(n, p))
+    origin = Origin.of(variances, losses, unfit)
+    fitted = Fit(p, status, n, origin, params, scale, (quantile, worst.integral(0, p) / p))
+
+    details = OrderedDict(n=n, **fitted.params)
+    details["loglik"] = -n.astype(p.dtype) * (value + jnp.log(scale))
+    details["loss"] = check_loss(training, scale * (params[0] + quantile * jnp.sqrt(trained)), p)
+    return fitted, Forecasts(*_over(fitted, variances, options.days), details, status)
+
+
+@jitted("options")
+def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Forecasts:
+    return _fitted(training, losses, p, options)[1]
+
+
+@public
+def fit(losses: Series, p: Probability) -> Fit:
+    """Fit a GJR-GARCH(1, 1), as a forecaster that streams. The arguments are `blend.fit`'s.
+
+    Example:
+        >>> losses = -100 * tailjax.example_prices()["USD"].pct_change().to_numpy()[-1000:]
+        >>> fit = tailjax.garch.fit(losses, 0.05)
+        >>> state = fit.step(fit.start(losses), 3.0)  # after a day that loses 3%
+        >>> bool(fit.risk(state).var > fit.forecast_next(losses))
+        True
+    """
+    series, level = checked(losses, p)
+    return _fitted(series, series, level, Options(any_sign=True))[0]
 
 
 @public

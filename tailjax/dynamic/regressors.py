@@ -33,14 +33,19 @@ def as_columns(regressors: ArrayLike | None, losses: Array, expected: int | None
     return columns
 
 
+def latest(before: Array, today: Array) -> Array:
+    """Today's value, or if that is missing the one from `before`."""
+    return jnp.where(jnp.isnan(today), before, today)
+
+
 def carried(columns: Array) -> Array:
     """Each missing value replaced by the latest before it, or NaN where there is none."""
     if not columns.size:
         return columns
 
-    def day(latest: Array, row: Array) -> tuple[Array, Array]:
-        latest = jnp.where(jnp.isnan(row), latest, row)
-        return latest, latest
+    def day(before: Array, row: Array) -> tuple[Array, Array]:
+        known = latest(before, row)
+        return known, known
 
     unknown = jnp.full(columns.shape[1:], jnp.nan, columns.dtype)
     filled: Array = as_one_kernel(lambda: loops.scan(day, unknown, columns))[1]

@@ -165,7 +165,7 @@ class Portfolio:
         return result
 
     @unguarded
-    def arrays(self, market: Market | Table) -> valuing.Arrays:
+    def arrays(self, market: Market | Table) -> valuing.PortfolioArrays:
         """The arguments of `valuation.losses`, for the latest holdings and the market's history."""
         return valuing.arrays(book_of(market, self))
 

@@ -118,7 +118,7 @@ def _with_gradients(pricer: Pricer, quote: Quote) -> Array:
     return jax.numpy.stack([price, by_level, *by_terms])
 
 
-class Arrays(NamedTuple):
+class PortfolioArrays(NamedTuple):
     """`valuation.losses(instruments, quantities, moves)` gives each portfolio's past losses.
 
     Attributes:
@@ -137,7 +137,7 @@ class Arrays(NamedTuple):
     factors: pd.Index
 
 
-def arrays(book: Book) -> Arrays:
+def arrays(book: Book) -> PortfolioArrays:
     book = book.latest()
     held, assets = _quantities(book), book.source.instruments.assets
     if (faulty := ~np.isin(book.faults, [Status.OK, Status.INCOMPLETE])).any():
@@ -155,7 +155,7 @@ def arrays(book: Book) -> Arrays:
     today = [pricing.today, np.isinf(history.capital)]  # which stay in NumPy, and so in float64
     instruments = Instruments(pricing.groups, *cast(list[Array], today))
     quantities = held.dense(len(assets)) * ~pricing.ended
-    return Arrays(
+    return PortfolioArrays(
         instruments,
         quantities,
         moves,

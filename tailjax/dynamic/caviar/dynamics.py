@@ -1,10 +1,10 @@
-"""The CAViaR recursion: a model's checked functions, the first VaR, and the VaR of each day.
+"""The CAViaR recursion: a model's checked functions, the first VaR, and the risk of each day.
 
 `Dynamics` holds the functions, with whatever traced values they close over as its leaves.
 """
 
-from collections.abc import Callable
 from dataclasses import field
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,29 +14,65 @@ from jaxtyping import PyTree
 from tailjax._spelling import option
 from tailjax.dynamic.caviar.models import Day, Model
 from tailjax.dynamic.caviar.parameters import Layout, unpacked
+from tailjax.dynamic.caviar.scores import Measures, Score
 from tailjax.dynamic.regressors import carried
+from tailjax.dynamic.streaming import each_day, last_day
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import choose, count, detached_unless, move_to_front, pytree
 from tailjax.numerics.closures import opened
 from tailjax.numerics.compiler import loops
-from tailjax.numerics.compiler.xla import as_one_kernel
 
 _FIRST_DAYS = 300
 _CEILING = 1e9  # times the scale: a VaR beyond this has exploded
 
 
+class Coefficients(NamedTuple):
+    """All that is fitted."""
+
+    params: PyTree  # the model's own
+    ratio: Array | None  # ES over VaR, if the score judges an ES and the model has none
+
+
+class Training(NamedTuple):
+    """The days that a model is fitted to, and the constants of its recursion."""
+
+    losses: Array
+    regressors: Array  # with no gaps
+    weights: Array | None  # 0 on missing days
+    initial: Array  # the first day's VaR
+    p: Array
+    scale: Array
+
+    @property
+    def scored(self) -> Array:
+        """Whether each day counts in the score."""
+        return ~jnp.isnan(self.losses) if self.weights is None else self.weights > 0
+
+    @property
+    def shares(self) -> Array:
+        """Each day's weight, as a share of them all."""
+        weights = self.scored.astype(self.p.dtype) if self.weights is None else self.weights
+        total = jnp.sum(weights)
+        return weights / jnp.where(total > 0, total, 1)
+
+    def mean(self, values: Array) -> Array:
+        """The weighted mean over the scored days."""
+        return jnp.sum(self.shares * jnp.where(self.scored, values, 0))
+
+
 @pytree
 class Dynamics:
-    """A state is always a tuple or a vector here, and its first entry is the VaR."""
+    """A state is a tuple or a vector here, with the VaR first unless the model has `risk`."""
 
-    _traced: dict[str, Callable[..., object]]  # those of the functions that have any leaves
+    _traced: dict[str, PyTree]  # those of the functions that have any leaves
     model: Model = field(metadata={"static": True})
     layout: Layout = field(metadata={"static": True})
+    score: Score = field(metadata={"static": True})
 
     @classmethod
-    def of(cls, model: Model, layout: Layout, vector: Array, day: Day) -> "Dynamics":
+    def of(cls, model: Model, layout: Layout, score: Score, vector: Array, day: Day) -> "Dynamics":
         """`vector` and `day` are examples of what the functions will be given."""
-        plain, tree = cls({}, model, layout), layout.tree(vector)
+        plain, tree = cls({}, model, layout, score), layout.tree(vector)
         if model._built_in:
             return plain
         try:
@@ -46,23 +82,49 @@ class Dynamics:
                 "_first": opened(plain._first, day.scale, day.scale),
                 "_step": opened(plain._step, params, state, day),
             }
+            if model.jumps:
+                smooth = day._replace(width=day.scale)
+                functions["_smooth_step"] = opened(plain._step, params, state, smooth)
+            if model.risk is not None:
+                functions["_risk"] = opened(plain._risk, params, state)
         except IndexError:
             raise InputError(
                 f"the model's step reads past the {vector.size} parameters of its starts, past its "
                 f"state, or past the {len(day.x)} regressors in day.x. Those come from "
                 f"{option('regressors')}."
             ) from None
-        return cls({name: x for name, x in functions.items() if jax.tree.leaves(x)}, model, layout)
+        traced = {name: x for name, x in functions.items() if jax.tree.leaves(x)}
+        return cls(traced, model, layout, score)
 
-    def params(self, vector: PyTree) -> PyTree:
-        """What the step takes, from what the solver has."""
-        return self._function("_transform")(self.layout.tree(vector))
+    @property
+    def foreign(self) -> bool:
+        """Whether the functions are a user's."""
+        return not self.model._built_in
+
+    @property
+    def has_ratio(self) -> bool:
+        """Whether the solver's vector ends in ES over VaR, after the model's own parameters."""
+        return self.score.joint and self.model.risk is None
+
+    def coefficients(self, vector: PyTree) -> Coefficients:
+        """What the functions take, from what the solver has."""
+        of_model, ratio = (vector[:-1], vector[-1]) if self.has_ratio else (vector, None)
+        return Coefficients(self._function("_transform")(self.layout.tree(of_model)), ratio)
 
     def first(self, var: Array, scale: Array) -> PyTree:
         return self._function("_first")(var, scale)
 
     def step(self, params: PyTree, state: PyTree, day: Day) -> PyTree:
-        return self._function("_step")(params, state, day)
+        name = "_step" if day.width is None else "_smooth_step"
+        step: PyTree = self._traced.get(name, self._step)
+        return step(params, state, day)
+
+    def risk(self, coefficients: Coefficients, state: PyTree) -> Measures:
+        """What the score judges: the VaR, or the VaR and the ES."""
+        if self.model.risk is not None:
+            return tuple(self._function("_risk")(coefficients.params, state))
+        var = state[0]
+        return (var,) if coefficients.ratio is None else (var, coefficients.ratio * var)
 
     def _function(self, name: str) -> PyTree:
         return self._traced.get(name, getattr(self, name))
@@ -78,6 +140,13 @@ class Dynamics:
         if isinstance(state, dict) or not indexed or getattr(state[0], "shape", None) != ():
             raise InputError("the model's state must be a tuple or a vector, with the VaR first.")
         return state
+
+    def _risk(self, params: PyTree, state: PyTree) -> Measures:
+        assert self.model.risk is not None
+        risk = self.model.risk(params, state[0] if self.model.state is None else state)
+        if [jnp.shape(x) for x in jax.tree.leaves(risk)] != [(), ()]:
+            raise InputError("the model's risk must give two numbers: the VaR and the ES.")
+        return tuple(jnp.asarray(x, state[0].dtype) for x in risk)
 
     def _step(self, params: PyTree, state: PyTree, day: Day) -> PyTree:
         olds, structure = jax.tree.flatten(state)
@@ -116,39 +185,56 @@ def aligned(losses: Array, regressors: Array) -> tuple[Array, Array]:
     return jnp.where(jnp.all(known, axis=1), losses, jnp.nan), jnp.where(known, latest, 0)
 
 
-def var_path(
+def advance(
     dynamics: Dynamics,
-    params: PyTree,
-    initial: Array,
-    losses: Array,
-    regressors: Array,
-    p: Array,
-    scale: Array,
-) -> tuple[Array, Array]:
-    """VaR for each day of `losses` and for the day after, and how many steps were refused.
+    coefficients: Coefficients,
+    state: PyTree,
+    day: Day,
+) -> tuple[PyTree, Array]:
+    """The state after one more day, and whether that day's step was refused.
 
     A missing day carries the state. So does a day whose step would give NaN or explode, which is
-    then counted as refused.
+    then refused.
     """
-    fitted = jnp.isfinite(initial + _total(params))
-    dynamics, params, initial, losses, regressors, p, scale = detached_unless(
-        fitted, (dynamics, params, initial, losses, regressors, p, scale)
-    )
-    params, series = unpacked(params), (losses, *regressors.T)
+    finite = jnp.isfinite(day.y)
+    new = dynamics.step(coefficients.params, state, day._replace(y=jnp.where(finite, day.y, 0)))
+    sound = finite & (jnp.abs(dynamics.risk(coefficients, new)[0]) <= _CEILING * day.scale)
+    if dynamics.model.state is not None:
+        sound &= jnp.isfinite(_total(new))
+    return choose(sound, new, state), ~jnp.isnan(day.y) & ~sound
 
-    def day(state: PyTree, row: tuple[Array, ...]) -> tuple[PyTree, tuple[Array, Array]]:
-        finite = jnp.isfinite(row[0])
-        new = dynamics.step(params, state, Day(-jnp.where(finite, row[0], 0), p, scale, row[1:]))
-        sound = finite & (jnp.abs(new[0]) <= _CEILING * scale)
-        if dynamics.model.state is not None:
-            sound &= jnp.isfinite(_total(new))
-        return choose(sound, new, state), (state[0], ~jnp.isnan(row[0]) & ~sound)
 
-    def scan() -> tuple[PyTree, PyTree]:
-        return loops.scan(day, dynamics.first(initial, scale), series)
+class Path(NamedTuple):
+    """A run of the recursion over some days."""
 
-    last, (path, refused) = as_one_kernel(scan) if dynamics.model._built_in else scan()
-    return jnp.append(path, last[0]), count(refused)
+    risk: Measures  # of each day and the day after
+    last: PyTree  # the state of the day after
+    refused: Array  # whether any step was
+
+
+def risk_path(
+    dynamics: Dynamics, coefficients: Coefficients, days: Training, width: Array | None = None
+) -> Path:
+    """The recursion from its first state. A `width` smooths the hits that the model reads."""
+    fitted = is_fitted(coefficients, days.initial)
+    dynamics, coefficients, days = detached_unless(fitted, (dynamics, coefficients, days))
+    coefficients = coefficients._replace(params=unpacked(coefficients.params))
+
+    def step(carry: tuple[PyTree, Array], row: tuple[Array, ...]) -> tuple[PyTree, Array]:
+        state, refused_before = carry
+        day = Day(-row[0], days.p, days.scale, row[1:], width)
+        new, refused = advance(dynamics, coefficients, state, day)
+        return new, refused_before | refused
+
+    first = dynamics.first(days.initial, days.scale), jnp.array(False)
+    states, refused = each_day(step, first, (days.losses, *days.regressors.T), dynamics.foreign)
+    risk = jax.vmap(dynamics.risk, (None, 0))(coefficients, states)
+    return Path(risk, last_day(states), refused[-1])
+
+
+def is_fitted(coefficients: Coefficients, initial: Array) -> Array:
+    """Whether there are numbers to run the recursion with."""
+    return jnp.isfinite(initial + _total(coefficients))
 
 
 def _total(tree: PyTree) -> PyTree:

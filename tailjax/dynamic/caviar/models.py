@@ -1,4 +1,4 @@
-"""CAViaR models: what a model is, and the five from the papers.
+"""CAViaR models: what a model is, and the six from the papers.
 
 Coefficients are numbered as in Engle and Manganelli (2004) and Schaumburg (2010), where y is the
 return, so minus the loss.
@@ -18,7 +18,9 @@ from jax import Array
 from jaxtyping import PyTree
 
 from tailjax._choices import choice
+from tailjax.dynamic.caviar.scores import SCORES, Score
 from tailjax.errors import InputError
+from tailjax.numerics.compiler.elementary import exp
 from tailjax.numerics.public import public
 
 Params = tuple[Array, ...]
@@ -31,11 +33,19 @@ class Day(NamedTuple):
     p: Array  # the exceedance probability
     scale: Array  # a robust standard deviation of the training data
     x: tuple[Array, ...] = ()  # the outside regressors, a scalar for each
+    width: Array | None = None  # over which the search smooths `hit`
+
+    def hit(self, var: Array) -> Array:
+        """1 if the day's loss was above `var`, and else 0. The search smooths it at first."""
+        excess = -self.y - var
+        if self.width is None:
+            return (excess > 0).astype(excess.dtype)
+        return 0.5 + 0.5 * excess / jnp.sqrt(excess**2 + self.width**2)
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A recursion for VaR. Build it once and reuse it: each new Model compiles anew.
+    """A recursion for VaR, or for VaR and ES. Reuse it: each new Model compiles anew.
 
     Its functions may close over traced values, which a fit can then be mapped over or
     differentiated in.
@@ -56,6 +66,9 @@ class Model:
             search then also tries longer and shorter memories about its first result.
         state: `state(var, scale)` gives the first day's state from its VaR: a tuple or a vector,
             with the VaR first. `step` then takes and gives such a state in place of the VaR.
+        risk: `risk(params, state)` gives a day's VaR and ES from what `step` takes, for a model
+            with an ES of its own. Its state need not begin with the VaR, and its score is "fz0".
+        jumps: whether `step` reads `day.hit`. The search then ends on trials of the exact score.
     """
 
     step: Callable[[PyTree, PyTree, Day], PyTree]
@@ -65,6 +78,8 @@ class Model:
     transform: Callable[[PyTree], PyTree] = tuple
     persistence: int | str | None = None
     state: Callable[[Array, Array], PyTree] | None = None
+    risk: Callable[[PyTree, PyTree], tuple[Array, Array]] | None = None
+    jumps: bool = False
     # The same functions may read other globals than they did, so only a copy is an equal.
     _identity: str | UUID = field(default_factory=uuid4, init=False, repr=False)
 
@@ -151,6 +166,31 @@ def _ar_tgarch_transform(b: Params) -> Params:
     return (*b[:4], b[4] - b[3])
 
 
+def _gas_risk(b: Params, state: Params) -> tuple[Array, Array]:
+    size = exp(state[0])
+    return b[2] * size, b[3] * size
+
+
+def _gas(b: Params, state: Params, day: Day) -> Params:
+    """The one-factor model of Patton, Ziegel and Chen (2019), with parameters β, γ, a and b."""
+    var, shortfall = _gas_risk(b, state)
+    return (b[0] * state[0] + b[1] * (day.hit(var) * -day.y / (day.p * shortfall) - 1),)
+
+
+def _gas_state(var: Array, scale: Array) -> Params:
+    """The factor begins at its mean, so that a and b are the first day's VaR and ES."""
+    return (jnp.zeros_like(var),)
+
+
+def _gas_starts(var: Array, scale: Array) -> PyTree:
+    return [(0.9, 0.008, 0.9 * var, 1.4), (0.985, 0.005, 0.9 * var, 1.4)]
+
+
+def _gas_transform(b: Params) -> Params:
+    """The search is over ES / VaR, which is at least 1."""
+    return (*b[:3], b[2] * b[3])
+
+
 def _adaptive(steepness: float | Array | None, b: Params, var: Array, day: Day) -> Array:
     steepness = 10 / day.scale if steepness is None else steepness
     return var + b[0] * (jax.nn.sigmoid(-steepness * (day.y + var)) - day.p)
@@ -204,6 +244,15 @@ _FIXED = {
         bounds=[_ANY, _POSITIVE, (0, 1), _POSITIVE, _POSITIVE],
         transform=_ar_tgarch_transform,
         persistence=2,
+    ),
+    "gas": Model(
+        _gas,
+        _gas_starts,
+        bounds=[(0, 1), _POSITIVE, _POSITIVE, (1, inf)],
+        transform=_gas_transform,
+        state=_gas_state,
+        risk=_gas_risk,
+        jumps=True,
     ),
 }
 MODELS = {name: _known_as(name, model) for name, model in _FIXED.items()} | {"adaptive": adaptive()}
@@ -260,3 +309,15 @@ def resolve(model: str | Model) -> Model:
             f"unknown model {model!r}. Choose one of {', '.join(MODELS)}, or pass a caviar.Model."
         )
     return MODELS[model]
+
+
+def score_of(model: Model, name: str | None) -> Score:
+    """The score of this `name`, or by default the one that judges all that the `model` gives."""
+    if name is None:
+        return SCORES["check" if model.risk is None else "fz0"]
+    score = SCORES[choice(name, SCORES, "score")]
+    if model.risk is not None and not score.joint:
+        raise InputError(
+            f"this model has an ES of its own, which the score {name!r} can't fit. Use 'fz0'."
+        )
+    return score

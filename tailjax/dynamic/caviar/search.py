@@ -1,4 +1,4 @@
-"""The search for the CAViaR parameters of least check loss.
+"""The search for the CAViaR parameters of least score.
 
 `race` runs the starts through a sequence of ever harder objectives.
 """
@@ -14,11 +14,12 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
-from tailjax.dynamic.caviar.dynamics import Dynamics, var_path
+from tailjax.dynamic.caviar.dynamics import Coefficients, Dynamics, Training, risk_path
+from tailjax.dynamic.caviar.jumps import polished
 from tailjax.dynamic.caviar.models import Day, Model, Params
 from tailjax.dynamic.caviar.parameters import bounds_of, packed, persistence_of, starts_of
+from tailjax.dynamic.caviar.scores import Measures, Score
 from tailjax.dynamic.caviar.sensitivity import LAST_WIDTH, following
-from tailjax.evaluation.scores import check_loss, smooth_check_loss
 from tailjax.numerics.arrays import count
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.samples.selection import rough_quantile
@@ -28,6 +29,8 @@ from tailjax.numerics.solvers.solver import Solution, Stop, minimize, unsolved
 from tailjax.numerics.status import Status, first_fault, flag
 
 _MEMORY_CHANGES = (1, 0.4, 0.65, 1.5, 2.4)
+_USUAL_RATIO = 1.4  # of ES to VaR
+_LEAST_HIT_WIDTH = 0.1  # times the scale
 _MOST_SCALARS = 12  # parameters; compiling their products one by one takes as long as the square
 
 
@@ -87,71 +90,107 @@ def race(
 
 class _Data(NamedTuple):
     dynamics: Dynamics
-    series: tuple[Array, ...]  # the losses, and then each regressor
-    days: Array  # up to the last observation
-    initial: Array
-    p: Array
-    scale: Array
+    days: Training
+    series: tuple[Array, ...]  # the losses, each regressor, and then any weights
+    span: Array  # the days up to the last that is scored
     sizes: Array  # the solver works on the parameters divided by these
-    baseline: Array  # the summed check loss of a constant VaR, which divides the objective
+    baseline: Array  # what the summed score is divided by, to be of order 1
     width: Array
 
 
+def _hit_width(model: Model, width: Array, scale: Array) -> Array | None:
+    """A step's own hits stay smooth, since Newton steps make no way across its jumps."""
+    return jnp.maximum(width, _LEAST_HIT_WIDTH * scale) if model.jumps else None
+
+
+def _penalty(
+    score: Score, risk: Measures, loss: Array, weight: Array | None, p: Array, width: Array
+) -> PyTree:
+    """`score.smoothed`, times the day's weight if there are weights."""
+    if weight is None:
+        return score.smoothed(risk, loss, p, width)
+    terms = score.smoothed(risk, jnp.where(weight > 0, loss, jnp.nan), p, width)
+    return jax.tree.map(lambda x: weight * x, terms)
+
+
 def _in_one_pass(vector: Array, first: PyTree, data: _Data) -> Evaluation:
-    """The summed loss of a model whose parameters and state are a few scalars."""
-    structure = jax.tree.structure(first)
+    """The summed score of a model whose parameters and state are a few scalars."""
+    as_state, days = partial(jax.tree.unflatten, jax.tree.structure(first)), data.days
+    regressors, weighted = slice(1, 1 + days.regressors.shape[1]), days.weights is not None
 
     def step(vector: Params, state: Params, row: Params, constants: PyTree) -> Params:
-        dynamics, p, scale, _ = constants
-        day = Day(-row[0], p, scale, row[1:])
-        new = dynamics.step(dynamics.params(vector), jax.tree.unflatten(structure, state), day)
+        dynamics, p, scale, width = constants
+        day = Day(-row[0], p, scale, row[regressors], _hit_width(dynamics.model, width, scale))
+        new = dynamics.step(dynamics.coefficients(vector).params, as_state(state), day)
         return tuple(jax.tree.leaves(new))
 
-    def penalty(var: Array, row: Params, constants: PyTree) -> tuple[Array, Array, Array]:
-        _, p, _, sharpness = constants
-        return smooth_check_loss((var - row[0]) * sharpness, p)
+    def risk(vector: Params, state: Params, constants: PyTree) -> Params:
+        dynamics: Dynamics = constants[0]
+        return dynamics.risk(dynamics.coefficients(vector), as_state(state))
 
+    def penalty(risk: Params, row: Params, constants: PyTree) -> PyTree:
+        dynamics, p, _, width = constants
+        return _penalty(dynamics.score, risk, row[0], row[-1] if weighted else None, p, width)
+
+    outputs = risk if data.dynamics.score.joint else None
     return accumulate(
-        Recursion(step, penalty, foreign=not data.dynamics.model._built_in),
+        Recursion(step, outputs, penalty, data.dynamics.foreign),
         vector,
         tuple(jax.tree.leaves(first)),
         data.series,
-        data.days,
-        (data.dynamics, data.p, data.scale, 1 / data.width),
+        data.span,
+        (data.dynamics, days.p, days.scale, data.width),
     )
 
 
 def _by_paths(vector: Array, data: _Data) -> Evaluation:
-    """The same for any model, from the sensitivities of each day's VaR."""
-    dynamics, losses, regressors = data.dynamics, data.series[0], jnp.stack(data.series, 1)[:, 1:]
+    """The same for any model, from the sensitivities of each day's risk."""
+    dynamics, days = data.dynamics, data.days
+    hit_width = _hit_width(dynamics.model, data.width, days.scale)
 
     def path(vector: Array) -> tuple[Array, tuple[Array, Array]]:
-        given = data.initial, losses, regressors, data.p, data.scale
-        var, refused = var_path(dynamics, dynamics.params(vector), *given)
-        return var[:-1], (var[:-1], refused)
+        risk, _, refused = risk_path(dynamics, dynamics.coefficients(vector), days, hit_width)
+        stacked = jnp.stack(risk)[:, :-1]
+        return stacked, (stacked, refused)
 
-    sensitivities, (var, refused) = jax.jacfwd(path, has_aux=True)(vector)
-    loss, first, second = smooth_check_loss((var - losses) / data.width, data.p)
-    value = jnp.where(refused > 0, jnp.inf, jnp.sum(loss))
+    sensitivities, (risk, refused) = jax.jacfwd(path, has_aux=True)(vector)
+    scores, slopes, curvatures = _penalty(
+        dynamics.score, tuple(risk), days.losses, days.weights, days.p, data.width
+    )
+    rows = sensitivities.reshape(-1, vector.size)
     return Evaluation(
-        value, first @ sensitivities, sensitivities.T @ (second[:, None] * sensitivities)
+        jnp.where(refused, jnp.inf, jnp.sum(scores)),
+        jnp.concatenate(slopes) @ rows,
+        rows.T @ (jnp.concatenate(curvatures)[:, None] * rows),
     )
 
 
 def _objective(relative: Array, data: _Data) -> Evaluation:
-    """The check loss with its kink smoothed over `data.width`."""
-    vector, first = relative * data.sizes, data.dynamics.first(data.initial, data.scale)
-    arrays = any(data.dynamics.layout.shapes) or any(x.ndim for x in jax.tree.leaves(first))
-    if arrays or vector.size > _MOST_SCALARS:
+    """The score with its kink smoothed over `data.width`."""
+    dynamics, sizes = data.dynamics, data.sizes
+    vector, first = relative * sizes, dynamics.first(data.days.initial, data.days.scale)
+    arrays = any(dynamics.layout.shapes) or any(x.ndim for x in jax.tree.leaves(first))
+    if arrays or len(dynamics.layout.owners) > _MOST_SCALARS:
         value, gradient, curvature = _by_paths(vector, data)
     else:
         value, gradient, curvature = _in_one_pass(vector, first, data)
-    weight, units = data.width / data.baseline, data.sizes / data.width
+    if not dynamics.score.joint:
+        value = jnp.where(value < 0, jnp.inf, value)  # the square of an exploding VaR overflows
     return Evaluation(
-        weight * jnp.where(value < 0, jnp.inf, value),  # the square of an exploding VaR overflows
-        weight * units * gradient,
-        weight * units[:, None] * curvature * units[None, :],
+        value / data.baseline,
+        sizes * gradient / data.baseline,
+        sizes[:, None] * curvature * sizes[None, :] / data.baseline,
     )
+
+
+def _baseline(score: Score, days: Training, level: Array) -> Array:
+    """The summed check loss of a constant VaR at `level`. FZ0 is a mean of order 1 as it is."""
+    total = count(days.scored).astype(level.dtype) if days.weights is None else days.weights.sum()
+    if score.joint:
+        return total
+    # Losses are capped here, or one wild day would make the stopping rule lax.
+    capped = jnp.clip(days.losses, level - 20 * days.scale, level + 20 * days.scale)
+    return total * days.mean(score.exact((level,), capped, days.p))
 
 
 def _rounds(starts: int, max_steps: int) -> list[Round]:
@@ -169,12 +208,20 @@ def _rounds(starts: int, max_steps: int) -> list[Round]:
     ]
 
 
-def _along_the_valley(persistence: int, sizes: Array, relative: Array) -> Array:
+def _wide_rounds(starts: int, max_steps: int) -> list[Round]:
+    """The rounds for a model that jumps, which only find the valley that `polished` samples."""
+    scout = Stop(max(max_steps // 20, 1), 1e-4, 1e-3)
+    return [Round(starts, 0.04, scout), Round(1, 0.04, Stop(max(max_steps // 5, 1), 1e-4, 3e-3))]
+
+
+def _along_the_valley(persistence: int, sizes: Array, has_ratio: bool, relative: Array) -> Array:
     """Parameters with a longer or shorter memory than these, and the same mean VaR.
 
     The loss is nearly level along that line, with shallow dips that a far start slides past.
     """
     frozen = jnp.zeros_like(relative).at[persistence].set(1 / sizes[persistence])
+    if has_ratio:
+        frozen = frozen.at[-1].set(relative[-1])
     return jnp.stack([frozen + change * (relative - frozen) for change in _MEMORY_CHANGES])
 
 
@@ -184,45 +231,61 @@ def _drift(persistence: Array, n: Array) -> Array:
     return flag((forgetting < 0.01) & (forgetting * n < 10), Status.UNSTABLE)
 
 
+def _with_ratio(starts: Array, bounds: Bounds) -> tuple[Array, Bounds]:
+    """A model's starts and bounds, with those of ES over VaR after them."""
+    starts = jnp.pad(starts, ((0, 0), (0, 1)), constant_values=_USUAL_RATIO)
+    return starts, Bounds(jnp.append(bounds.lower, 1.0), jnp.append(bounds.upper, jnp.inf))
+
+
 def search(
     model: Model,
-    losses: Array,
-    regressors: Array,
-    initial: Array,
-    p: Array,
-    scale: Array,
+    score: Score,
+    training: Training,
     optimizer: optax.GradientTransformation | None,
     max_steps: int,
-) -> tuple[Dynamics, PyTree, Array]:
-    """The dynamics, their best parameters and their status. A NaN `initial` skips the work."""
-    given = initial, losses, regressors, p, scale
-    initial, losses, regressors, p, scale = jax.lax.stop_gradient(given)
-    level = rough_quantile(losses, p, scale)
-    starts, layout = starts_of(model, jnp.maximum(level, 0.1 * scale), scale)
+) -> tuple[Dynamics, Coefficients, Array]:
+    """The dynamics, their best coefficients and their status. A NaN `initial` skips the work."""
+    days = jax.lax.stop_gradient(training)
+    p, scale, scored_losses = days.p, days.scale, jnp.where(days.scored, days.losses, jnp.nan)
+    level = rough_quantile(scored_losses, p, scale)
+    # The parameters are measured against the starts, so those keep clear of 0.
+    negative = (level < -0.1 * scale) & (not score.joint)
+    starts, layout = starts_of(
+        model, jnp.where(negative, level, jnp.maximum(level, 0.1 * scale)), scale
+    )
     starts, bounds = jax.lax.stop_gradient(starts), bounds_of(model, layout, scale.dtype)
     persistence = persistence_of(model, layout)
-    dynamics = Dynamics.of(model, layout, starts[0], Day(scale, p, scale, tuple(regressors[0])))
+    example = Day(scale, p, scale, tuple(days.regressors[0]))
+    dynamics = Dynamics.of(model, layout, score, starts[0], example)
+    if dynamics.has_ratio:
+        starts, bounds = _with_ratio(starts, bounds)
     sizes = jnp.max(jnp.abs(starts), axis=0)
     sizes = jnp.where(sizes > 0, sizes, 1)
     box = Bounds(bounds.lower / sizes, bounds.upper / sizes)
-    # Losses are capped here, or one wild day would make the stopping rule lax.
-    capped = jnp.clip(losses, level - 20 * scale, level + 20 * scale)
-    n = count(~jnp.isnan(losses)).astype(p.dtype)
-    baseline, fixed = check_loss(capped, level, p) * n, jax.lax.stop_gradient(dynamics)
-    series = (losses, *regressors.T)
-    data = _Data(fixed, series, span(losses), initial, p, scale, sizes, baseline, scale)
+    series = days.losses, *days.regressors.T, *([] if days.weights is None else [days.weights])
+    fixed, baseline = jax.lax.stop_gradient(dynamics), _baseline(score, days, level)
+    data = _Data(fixed, days, series, span(scored_losses), sizes, baseline, scale)
 
     def solve(start: Array, width: Array, stop: Stop) -> Solution:
         smoothed = data._replace(width=width * scale)
         return minimize(_objective, start, smoothed, box, stop, optimizer)
 
-    relative = jnp.where(jnp.isnan(initial), jnp.nan, starts / sizes[None, :])
-    again = None if persistence is None else partial(_along_the_valley, persistence, sizes)
-    best = race(solve, relative, _rounds(len(starts), max_steps), again)
-    on_bound = (best.params <= box.lower) | (best.params >= box.upper)
-    status = first_fault(best.status, flag(jnp.any(on_bound & (best.params != 0)), Status.AT_BOUND))
-    vector = bounds.project(following(best.params, sizes, box, (dynamics, *given)) * sizes)
-    params = packed(dynamics.params(vector))
+    relative = jnp.where(jnp.isnan(days.initial), jnp.nan, starts / sizes[None, :])
+    again = None
     if persistence is not None:
+        again = partial(_along_the_valley, persistence, sizes, dynamics.has_ratio)
+    rounds = (_wide_rounds if model.jumps else _rounds)(len(starts), max_steps)
+    best = race(solve, relative, rounds, again)
+    relative = best.params
+    if model.jumps:
+        curvature = _objective(relative, data._replace(width=rounds[-1].setting * scale)).curvature
+        relative = polished(relative, curvature, sizes, box, fixed, days)
+    on_bound = (relative <= box.lower) | (relative >= box.upper)
+    status = first_fault(best.status, flag(jnp.any(on_bound & (relative != 0)), Status.AT_BOUND))
+    vector = bounds.project(following(relative, sizes, box, dynamics, training) * sizes)
+    params, ratio = dynamics.coefficients(vector)
+    params = packed(params)
+    if persistence is not None:
+        n = count(days.scored).astype(p.dtype)
         status = first_fault(status, _drift(ravel_pytree(params)[0][persistence], n))
-    return dynamics, params, status
+    return dynamics, Coefficients(params, ratio), status

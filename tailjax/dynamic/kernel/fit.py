@@ -8,18 +8,25 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 from jax.typing import ArrayLike
+from jaxtyping import PyTree
 
-from tailjax.dynamic.calling import Count, Probability, Series, called
+from tailjax.dynamic.calling import Count, Probability, Series, called, checked
 from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.kernel import bandwidths, curves, smoothers
 from tailjax.dynamic.kernel.bandwidths import BANDWIDTH_RULES, as_bandwidths
 from tailjax.dynamic.kernel.curves import Pairs, Smoothing
-from tailjax.dynamic.regressors import as_columns, carried
+from tailjax.dynamic.regressors import as_columns, carried, latest
+from tailjax.dynamic.streaming import (
+    Origin,
+    Recursive,
+    Regressors,
+    State,
+    opening,
+)
 from tailjax.dynamic.unfittable import screen_series, too_few_hits
 from tailjax.errors import InputError
 from tailjax.evaluation.scores import check_loss
 from tailjax.numerics.arrays import (
-    as_series,
     count,
     detached_unless,
     mean_where,
@@ -30,49 +37,36 @@ from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.public import public
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok, screen
 
+_PIVOT = 0.05
+_NEWTON_STEPS = 25  # the most, in cross-validation
+
 
 @pytree
-class Fit:
-    """Fitted kernel quantiles. A batch of fits, as `vmap` returns it, takes a batch of series.
+class Fit(Recursive):
+    """Fitted kernel quantiles. ES is the mean of the estimated distribution beyond the VaR.
 
-    A fit that was given `regressors` needs them again, with a row for each day of `losses`.
+    The `values` of its state are the latest return, which it reads if it has no regressors.
     """
 
     bandwidths: Array  # one for each regressor, and then the loss's
-    status: Array
-    n: Array  # the training days that had a loss and regressors
-    p: Array
     low: Array  # each regressor's 0.5% point; beyond these edges the VaR stays as at the edge
     high: Array
     _pairs: Pairs
     _curves: Array | None  # VaR and ES on the grid, if there is one regressor
-    _usable: Array
     _how: Smoothing = field(metadata={"static": True})
-    _outside: int = field(metadata={"static": True})  # how many regressors the user gave
 
-    def forecast(self, losses: ArrayLike, regressors: ArrayLike | None = None) -> Array:
-        """VaR for each day of `losses`, from the days before it."""
-        return self._paths(losses, regressors)[..., 0, :-1]
+    def _next(self, values: PyTree, loss: Array, regressors: Regressors) -> tuple[PyTree, Array]:
+        return latest(values, -loss), jnp.int32(Status.OK)
 
-    def forecast_next(self, losses: ArrayLike, regressors: ArrayLike | None = None) -> Array:
-        """VaR for the day after the last of `losses`."""
-        return self._paths(losses, regressors)[..., 0, -1]
-
-    def forecast_shortfall(self, losses: ArrayLike, regressors: ArrayLike | None = None) -> Array:
-        """ES for each day of `losses`: the mean of the estimated distribution beyond the VaR."""
-        return self._paths(losses, regressors)[..., 1, :-1]
+    def _risks(self, states: State) -> tuple[Array, Array]:
+        var, shortfall = _after(self, jnp.stack(states.regressors or [states.values], axis=1))
+        return var, shortfall
 
     def news_impact(self, x: ArrayLike) -> Array:
         """Tomorrow's VaR after each of the returns `x`, or at each row `x` of the regressors."""
         points = _as_points(x, self.low.shape[-1], self.p)
         results: Array = vmap_times(_at, self.p.ndim, (0, None))(self, points)
         return results[..., 0, :]
-
-    def _paths(self, losses: ArrayLike, regressors: ArrayLike | None) -> Array:
-        losses = jnp.asarray(losses, self.p.dtype)
-        columns = as_columns(regressors, losses, self._outside)
-        paths: Array = vmap_times(_path, self.p.ndim)(self, losses, columns)
-        return paths
 
 
 @public
@@ -85,7 +79,7 @@ def fit(
     bandwidth: str | ArrayLike = "rule",
     y_kernel: str = "uniform",
     rearrange: bool | None = None,
-    pivot: ArrayLike = 0.05,
+    pivot: ArrayLike = _PIVOT,
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int | None = None,
 ) -> Fit:
@@ -93,14 +87,14 @@ def fit(
 
     Args:
         losses: large is bad, NaN is missing.
-        p: the exceedance probability, such as 0.01.
+        p: the exceedance probability, between 0 and 1.
         smoother: "dkll", "wdkll" or "nadaraya_watson".
         regressors: a value or a row for each day, known at its end. By default the return.
         bandwidth: "rule", "cv" for time-ordered cross-validation, or the values: one for each
             regressor and then one for the loss.
         y_kernel: "uniform" or "gaussian".
         rearrange: make the curve of one regressor fall and then rise. By default only when the
-            regressor is the return.
+            regressor is the return. From p = 0.5 on, the curve is left as it is.
         pivot: the curve is rearranged about the lowest point of the curve for this probability.
             The paper's choice is `p` itself, but then the curves for two p can cross. Without
             `regressors`, that point is sought in the middle half of the grid, and the sorting
@@ -114,7 +108,7 @@ def fit(
         (3,)
     """
     smoothers.require_known(smoother, y_kernel)
-    losses = as_series(losses)
+    losses, p = checked(losses, p)
     columns = as_columns(regressors, losses)
     size = max(columns.shape[1], 1)
     if rearrange and size > 1:
@@ -123,19 +117,20 @@ def fit(
         raise InputError(f'unknown bandwidth {bandwidth!r}. Choose "rule" or "cv", or give values.')
     given = None if isinstance(bandwidth, str) else as_bandwidths(bandwidth, size + 1, losses)
     rearrange = regressors is None if rearrange is None else rearrange
-    steps = (25 if optimizer is None else 300) if max_steps is None else max_steps
+    steps = (_NEWTON_STEPS if optimizer is None else 300) if max_steps is None else max_steps
     return _fit(
         losses,
         columns,
-        jnp.asarray(p, losses.dtype),
+        p,
         jnp.asarray(pivot, losses.dtype) if rearrange else None,
         given,
         Smoothing(smoother, y_kernel),
         (optimizer, steps) if given is None and bandwidth == "cv" else None,
+        any_sign=True,
     )
 
 
-@jitted("how", "search")
+@jitted("how", "search", "any_sign")
 def _fit(
     losses: Array,
     columns: Array,
@@ -144,12 +139,14 @@ def _fit(
     widths: Array | None,
     how: Smoothing,
     search: tuple[optax.GradientTransformation | None, int] | None,
+    any_sign: bool,
 ) -> Fit:
-    x = _known_before(losses, columns)[:-1].T
+    known, first_days = _known_before(losses, columns), opening(losses)
+    x = known[:-1].T
     used = ~jnp.isnan(losses) & ~jnp.any(jnp.isnan(x), axis=0)
     n, (low, high) = count(used), Pairs(x, losses, used).edges()
     unfit = first_fault(
-        screen_series(jnp.where(used, losses, jnp.nan), p),
+        screen_series(jnp.where(used, losses, jnp.nan), p, any_sign),
         flag(jnp.any(used[None, :] & jnp.isinf(x)), Status.NOT_FINITE),
         jnp.max(screen(n, low, high, 1)),
         flag(jnp.array(widths is not None and ~jnp.all(widths > 0)), Status.NOT_FINITE),
@@ -174,32 +171,41 @@ def _fit(
             lowest = curves.lowest(var, anywhere=has_regressors)
             # Unweighted, the chance dips of the sparse edges would be sorted onto the usual days.
             days = jnp.ones_like(var) if has_regressors else curves.days_at(pairs, low[0], high[0])
-            on_grid = jax.vmap(curves.rearranged, (0, None, None))(on_grid[:2], lowest, days)
+            in_order = jax.vmap(curves.rearranged, (0, None, None))(on_grid[:2], lowest, days)
+            # Only an upper quantile falls and then rises with the size of the return.
+            on_grid = jnp.where(p < 0.5, in_order, on_grid[:2])
     status = first_fault(unfit, too_few_hits(n, p), searched)
-    return Fit(widths, status, n, p, low, high, pairs, on_grid, usable, how, columns.shape[1])
+
+    first = State.first(jnp.full_like(p, jnp.nan), columns.shape[1])
+    end = detached_unless(usable, known[-1])
+    last = first._replace(regressors=tuple(end)) if columns.size else first._replace(values=end[0])
+    origin = Origin(first, last, first_days, usable)
+    return Fit(p, status, n, origin, widths, low, high, pairs, on_grid, how)
 
 
 def forecaster(
     training: Array, losses: Array, p: Array, options: Options, regressors: Array | None = None
 ) -> Forecasts:
     columns = as_columns(regressors, losses)
-    known = None if regressors is None else columns[: training.size]
-    fitted = fit(training, p, options.smoother, regressors=known, bandwidth=options.bandwidth)
-    var, shortfall = _path(fitted, losses, columns)
+    pivot = jnp.asarray(_PIVOT, p.dtype) if regressors is None else None
+    how = Smoothing(options.smoother, "uniform")
+    search = (None, _NEWTON_STEPS) if options.bandwidth == "cv" else None
+    fitted = _fit(training, columns[: training.size], p, pivot, None, how, search, options.any_sign)
+    var, shortfall = _after(fitted, _known_before(losses, columns))
     loss = check_loss(training, var[: training.size], p)
-    widths = jnp.where(fitted._usable, fitted.bandwidths, jnp.nan)
+    widths = jnp.where(fitted._origin.usable, fitted.bandwidths, jnp.nan)
     return Forecasts(var, shortfall, OrderedDict(n=fitted.n, h=widths, loss=loss), fitted.status)
 
 
 def _known_before(losses: Array, columns: Array) -> Array:
     """The latest regressors before each day and before the day after, or NaN if there are none."""
-    latest = carried(columns if columns.shape[1] else -losses[:, None])
-    return jnp.pad(latest, ((1, 0), (0, 0)), constant_values=jnp.nan)
+    known = carried(columns if columns.shape[1] else -losses[:, None])
+    return jnp.pad(known, ((1, 0), (0, 0)), constant_values=jnp.nan)
 
 
 @jitted()
-def _path(fit: Fit, losses: Array, columns: Array) -> Array:
-    x = _known_before(losses, columns)
+def _after(fit: Fit, x: Array) -> Array:
+    """`_at` the rows of `x`, where a regressor that is not yet known is taken at its mean."""
     usual = jax.vmap(mean_where, (None, 0))(fit._pairs.used, fit._pairs.x)
     return _at(fit, jnp.where(jnp.isnan(x), usual[None, :], x))
 
@@ -207,14 +213,14 @@ def _path(fit: Fit, losses: Array, columns: Array) -> Array:
 @jitted()
 def _at(fit: Fit, points: Array) -> Array:
     """VaR and ES, each a row with a value for each row of `points`."""
-    points = detached_unless(fit._usable, points)
+    points = detached_unless(fit._origin.usable, points)
     points = jnp.clip(points, fit.low[None, :], fit.high[None, :])
     if fit._curves is None:
         results = curves.at_points(fit._how, fit._pairs, fit.bandwidths, points, fit.p)
     else:
         read = jax.vmap(curves.read_off, (0, None, None, None))
         results = read(fit._curves, fit.low[0], fit.high[0], points[:, 0])
-    unknown = flag(~fit._usable | jnp.any(jnp.isnan(points), axis=1), Status.NOT_FINITE)
+    unknown = flag(~fit._origin.usable | jnp.any(jnp.isnan(points), axis=1), Status.NOT_FINITE)
     return nan_unless_ok(unknown[None, :], results)
 
 

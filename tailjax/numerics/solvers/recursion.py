@@ -6,8 +6,10 @@ of one step, so any step function gets this. Every carried value is a scalar, so
 the series fill the vector units.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial, reduce
 from itertools import islice
+from operator import add
 from typing import NamedTuple
 
 import jax
@@ -24,18 +26,21 @@ Scalars = tuple[Array, ...]
 
 
 class Recursion(NamedTuple):
-    """Two pure functions. Whatever else they need comes as `constants`, not by closure.
+    """Pure functions. Whatever else they need comes as `constants`, not by closure.
 
     Attributes:
         step: `step(params, state, observation, constants)` gives the next state, which like
             the parameters is a tuple of scalars.
-        penalty: `penalty(state, observation, constants)` gives the day's loss, its derivative and
-            curvature in the state's first entry: all 0 if the observation is missing.
+        outputs: `outputs(params, state, constants)` gives the scalars that a day is judged by.
+            If it is None, there is one: the state's first entry.
+        penalty: `penalty(outputs, observation, constants)` gives the day's loss, and its
+            derivative and curvature in each output: all 0 if the observation is missing.
         foreign: they call a user's code.
     """
 
     step: Callable[[Scalars, Scalars, Scalars, PyTree], Scalars]
-    penalty: Callable[[Array, Scalars, PyTree], tuple[Array, Array, Array]]
+    outputs: Callable[[Scalars, Scalars, PyTree], Scalars] | None
+    penalty: Callable[[Scalars, Scalars, PyTree], tuple[Array, Scalars, Scalars]]
     foreign: bool = False
 
 
@@ -49,6 +54,34 @@ def span(series: Array) -> Array:
     """The days up to and including the last observation."""
     day = jnp.arange(1, series.size + 1, dtype=jnp.int32)
     return jnp.max(jnp.where(jnp.isnan(series), 0, day))
+
+
+def _added(terms: Iterable[Array]) -> Array:
+    return reduce(add, terms)
+
+
+def _entry(function: Callable[..., Scalars], place: int, *arguments: Scalars) -> Array:
+    return function(*arguments)[place]
+
+
+def _chained(
+    function: Callable[[Scalars, Scalars], Scalars], params: Scalars, carry: _Carry
+) -> tuple[Scalars, tuple[Scalars, ...]]:
+    """`function(params, state)`, and each entry's sensitivities: direct, and through the state."""
+    values, rows = function(params, carry.state), []
+    for place in range(len(values)):
+        # One gradient for each entry, since XLA would not drop the zeros of a whole Jacobian.
+        by_params, by_state = jax.grad(partial(_entry, function, place), (0, 1))(
+            params, carry.state
+        )
+        through = list(zip(by_state, carry.sensitivities, strict=True))
+        rows.append(
+            tuple(
+                sum((x * row[i] for x, row in through), direct)
+                for i, direct in enumerate(by_params)
+            )
+        )
+    return values, tuple(rows)
 
 
 def accumulate(
@@ -70,21 +103,15 @@ def accumulate(
     def day(given: tuple[Scalars, PyTree], carry: _Carry, observation: Scalars) -> _Carry:
         (params, constants), (state, sensitivities, totals) = given, carry
         seen = ~jnp.isnan(observation[0])
-        loss, first, second = recursion.penalty(state[0], observation, constants)
-        terms = [loss, *(first * derivative for derivative in sensitivities[0])]
-        terms += [second * sensitivities[0][i] * sensitivities[0][j] for i, j in pairs]
+        outputs, gradients = state[:1], sensitivities[:1]
+        if (of_state := recursion.outputs) is not None:
+            outputs, gradients = _chained(lambda b, s: of_state(b, s, constants), params, carry)
+        loss, slopes, curvatures = recursion.penalty(outputs, observation, constants)
+        each = list(zip(slopes, curvatures, gradients, strict=True))
+        terms = [loss, *(_added(slope * row[i] for slope, _, row in each) for i in range(size))]
+        terms += [_added(bend * row[i] * row[j] for _, bend, row in each) for i, j in pairs]
 
-        def entry(place: int) -> tuple[Array, Scalars]:
-            new, (by_params, by_state) = jax.value_and_grad(
-                lambda params, state: recursion.step(params, state, observation, constants)[place],
-                (0, 1),
-            )(params, state)
-            return new, tuple(
-                sum((x * row[i] for x, row in zip(by_state, sensitivities, strict=True)), direct)
-                for i, direct in enumerate(by_params)
-            )
-
-        moved = tuple(zip(*map(entry, range(len(state))), strict=True))
+        moved = _chained(lambda b, s: recursion.step(b, s, observation, constants), params, carry)
         state, sensitivities = choose(seen, moved, (state, sensitivities))
         return _Carry(state, sensitivities, tuple(map(jnp.add, totals, terms)))
 

@@ -14,6 +14,7 @@ from tailjax._choices import choice
 from tailjax.dynamic import blend, evt, ewma, garch, historical
 from tailjax.dynamic.caviar import fit as caviar
 from tailjax.dynamic.caviar.models import resolve
+from tailjax.dynamic.caviar.scores import SCORES
 from tailjax.dynamic.forecaster import Forecasts, Kernel, Options
 from tailjax.dynamic.kernel import fit as kernel
 from tailjax.dynamic.kernel.bandwidths import BANDWIDTH_RULES
@@ -89,7 +90,7 @@ def _refined(row: ForecasterRow) -> ForecasterRow:
 
 # Rounding can lead its search to another minimum, so a small job gets a large one's program.
 _CAVIAR = ForecasterRow(
-    caviar.forecaster, ("model", "standard_errors", "regressors"), min_series_to_optimize=0
+    caviar.forecaster, ("model", "score", "standard_errors", "regressors"), min_series_to_optimize=0
 )
 _KERNEL = ForecasterRow(
     kernel.forecaster, ("smoother", "bandwidth", "regressors"), one_at_a_time=True, has_memory=False
@@ -119,6 +120,7 @@ FORECASTERS = {
 
 CHECKS: dict[str, Callable[[Any], Any]] = {
     "model": resolve,
+    "score": lambda name: choice(name, SCORES, "score"),
     "standard_errors": bool,
     "smoother": lambda name: choice(name, SMOOTHERS, "smoother"),
     "bandwidth": lambda name: choice(name, BANDWIDTH_RULES, "bandwidth"),

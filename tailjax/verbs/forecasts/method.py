@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from tailjax._choices import choice
-from tailjax.dynamic.caviar.models import MODELS, Model
+from tailjax.dynamic.caviar.models import MODELS, Model, score_of
 from tailjax.dynamic.forecaster import Options
 from tailjax.dynamic.pooled.network import Network
 from tailjax.errors import InputError
@@ -37,7 +37,8 @@ class Method:
         forecaster: the name of one of `forecast`'s methods, a CAViaR model, a trained network, or
             your own `f(training, losses, p)`.
         options: `train`, `refit` and `window`, and the forecaster's own, such as `model`. They are
-            described under `forecast`. One that the forecaster would not read is an error.
+            described under `forecast`, but for CAViaR's `score`, which is "check" or "fz0".
+            One that the forecaster would not read is an error.
 
     Example:
         >>> market, fund = tailjax.example_fund()
@@ -169,4 +170,6 @@ def _merged(options: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
 
 def _checked_options(method: Method, days: int) -> Options:
     given = {name: x for name, x in method.options.items() if _need(name, x) in CHECKS}
-    return Options(days=days, **{name: CHECKS[name](x) for name, x in given.items()})
+    options = Options(days=days, **{name: CHECKS[name](x) for name, x in given.items()})
+    score_of(options.model, options.score)
+    return options
