@@ -1,7 +1,12 @@
-"""The VaRs of a stock and its market, each fed by both (White, Kim and Manganelli 2015).
+"""The VaRs of a market and a stock, each fed by both (White, Kim and Manganelli 2015), and ΔCoVaR.
 
 VaR(t + 1) = c + A |loss(t)| + B VaR(t), where both are vectors. The two check losses are added up
-and minimised together, with their kinks smoothed over a width that shrinks.
+and minimised together, with their kinks smoothed over a width that shrinks. The search begins at
+each series' own CAViaR, and no coefficient may be negative: otherwise the two VaRs can feed on
+their difference, and the search follows that ridge without end.
+
+ΔCoVaR (Adrian and Brunnermeier 2016) is how much higher the market's VaR is on a day when the stock
+loses its own VaR than on a day when it loses its median.
 """
 
 import jax
@@ -9,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import tailjax
-from tailjax import toolkit
+from tailjax import caviar, toolkit
 
 
 def paths(params, losses, first):
@@ -30,16 +35,36 @@ def smooth_check_loss(params, losses, first, p, width):
 @jax.jit
 def fit(losses, p):
     """The minimum, and the VaRs that it gives."""
-    first = jnp.quantile(losses, 1 - p, axis=0)
-    size = jnp.mean(jnp.abs(losses), axis=0)
-    start = {"c": 0.05 * first, "A": jnp.diag(0.1 * first / size), "B": 0.85 * jnp.eye(first.size)}
+    alone = jax.vmap(lambda x: caviar.fit(x, p, "symmetric_absolute"), 1)(losses)
+    constant, memory, slope = alone.params.T
+    start = {"c": constant, "A": jnp.diag(slope), "B": jnp.diag(memory)}
+    size = jnp.mean(jnp.abs(losses))
 
     def sharpen(params, width):
-        best = toolkit.minimize(smooth_check_loss, params, losses, first, p, width * size.mean())
+        data = losses, alone.initial, p, width * size
+        best = toolkit.minimize(smooth_check_loss, params, *data, bounds=(0, jnp.inf))
         return best.params, best
 
-    params, rounds = jax.lax.scan(sharpen, start, jnp.array([0.3, 0.1, 0.03]))
-    return jax.tree.map(lambda x: x[-1], rounds), paths(params, losses, first)
+    params, rounds = jax.lax.scan(sharpen, start, jnp.array([0.1, 0.03]))
+    return jax.tree.map(lambda x: x[-1], rounds), paths(params, losses, alone.initial)
+
+
+# The market's quantile, given the stock's loss on the same day and the VaRs that both had for it.
+GIVEN_STOCK = caviar.Model(
+    lambda b, _, day: b[0] + b[1] * day.x[0] + b[2] * day.x[1] + b[3] * day.x[2],
+    lambda var, _: [(var / 2, 0.5, 0.5, 0.0)],
+)
+
+
+@jax.jit
+def delta_covar(losses, var, p):
+    """Each day's ΔCoVaR of the market, which is the first column, given the stock."""
+    market, stock = losses.T
+    median = caviar.fit(stock, 0.5, "symmetric_absolute").forecast(stock)
+    # A row of regressors bears on the next day, so each row is given the next day's values.
+    same_day = jnp.column_stack([stock, var[:-1]])
+    conditional = caviar.fit(market[:-1], p, GIVEN_STOCK, regressors=same_day[1:])
+    return conditional.params[1] * (var[:-1, 1] - median)
 
 
 def simulated(days, seed):
@@ -59,8 +84,12 @@ def simulated(days, seed):
 
 
 if __name__ == "__main__":
-    losses, truth = simulated(20_000, seed=0)
+    # A basket of currencies stands for the market here, and the dollar for the stock.
+    returns = 100 * tailjax.example_prices().pct_change().iloc[-2500:]
+    losses = -np.column_stack([returns.drop(columns="USD").mean(axis=1), returns["USD"]])
     best, var = fit(losses, 0.05)
     print(tailjax.Status(int(best.status)).name, "hit rates", (losses > var[:-1]).mean(axis=0))
     for name, value in best.params.items():
-        print(name, np.round(value.tolist(), 2).tolist(), "truly", truth[name].round(2).tolist())
+        print(name, np.round(value.tolist(), 2).tolist())
+    change = delta_covar(losses, var, 0.05)
+    print(f"ΔCoVaR: {change.mean():.3f}% on average, and at most {change.max():.3f}%")

@@ -78,7 +78,13 @@ def test_the_reference_has_every_status_and_public_name():
     [
         ("least_risk_portfolio", lambda x: x["history"][-1] < 1.01 * x["best"].risk["ES"].item()),
         ("tail_index_with_covariate", lambda x: abs(x["params"]["slope"] - 0.4) < 0.08),
-        ("inside_jit_and_scan", lambda x: 0.005 < (x["profits"] < -x["BUDGET"]).mean() < 0.015),
+        (
+            "hedge_under_a_limit",
+            lambda x: (
+                x["cost"](x["trained"], x["forecaster"], x["later"])
+                < 0.9 * x["cost"](x["no_hedge"], x["forecaster"], x["later"])
+            ),
+        ),
         ("acer_clusters", lambda x: (x["table"]["return_level"] > x["table"]["VaR"]).all()),
         ("caviar_with_regressor", lambda x: x["fit"].status == 0 and x["errors"].min() > 0),
         ("neural_quantile", lambda x: x["history"][-1] < 0.95 * x["history"][0]),

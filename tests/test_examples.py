@@ -10,12 +10,12 @@ import pytest
 from scipy import optimize, special, stats
 
 import tailjax
-from examples import joint_var_es, multivariate_caviar, own_estimators, risk_parity
+from examples import multivariate_caviar, own_estimators, risk_parity
 from examples.recurrent_caviar import network
 from tailjax import caviar
 from tests import twins
 
-NAMES = ["recurrent_caviar", "multivariate_caviar", "joint_var_es", "own_estimators", "risk_parity"]
+NAMES = ["recurrent_caviar", "multivariate_caviar", "own_estimators", "risk_parity"]
 FOLDER = Path(__file__).parents[1] / "examples"
 
 
@@ -68,20 +68,22 @@ def test_multivariate_caviar_recovers_the_spillover():
     np.testing.assert_allclose((losses > var[:-1]).mean(axis=0), 0.05, atol=0.002)
 
 
-def test_garch_fz_recovers_a_garch_with_gaps(rng):
-    law, variance, losses = stats.t(8, scale=0.75**0.5), np.ones(10_001), np.empty(10_000)
-    for t, shock in enumerate(law.rvs(losses.size, rng)):
-        losses[t] = shock * variance[t] ** 0.5
-        variance[t + 1] = 0.05 + 0.85 * variance[t] + 0.1 * losses[t] ** 2
-    var, es = law.isf(0.05), law.expect(lb=law.isf(0.05), conditional=True)
-    padded = twins.padded(losses, 10_240)
-    best, paths = jax.jit(lambda x: (b := joint_var_es.fit(x, 0.05), joint_var_es.paths(b[0], x)))(
-        padded
-    )
-    assert best.status == 0
-    np.testing.assert_allclose([best.params["beta"], best.params["gamma"]], [0.85, 0.1], atol=0.04)
-    for path, factor in zip(paths, (var, es), strict=True):
-        assert np.mean(np.abs(path[:10_001] / (factor * variance**0.5) - 1)) < 0.04
+@twins.exhaustive
+def test_multivariate_caviar_converges_on_real_pairs(stocks):
+    losses = -100 * stocks.to_numpy()
+    for stock in losses.T:
+        pair = np.column_stack([losses.mean(axis=1), stock])
+        best, var = multivariate_caviar.fit(pair, 0.05)
+        assert best.status == 0
+        np.testing.assert_allclose((pair > var[:-1]).mean(axis=0), 0.05, atol=0.005)
+
+
+@twins.exhaustive
+def test_delta_covar_of_normal_losses_is_the_correlation_times_the_markets_var(rng):
+    losses = rng.multivariate_normal([0, 0], [[1, 1.2], [1.2, 4]], 10_000)
+    var = stats.norm.isf(0.05) * np.array([1, 2]) * rng.uniform(0.99, 1.01, (10_001, 2))
+    change = multivariate_caviar.delta_covar(losses, var, 0.05)
+    assert change.mean() == pytest.approx(0.6 * stats.norm.isf(0.05), rel=0.06)
 
 
 def test_port_recovers_a_shifted_pareto_law_and_moves_with_a_shift(rng):
