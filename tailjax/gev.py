@@ -11,14 +11,19 @@ from tailjax.tails.gev.distribution import (
 )
 from tailjax.tails.gev.fit import Fit
 from tailjax.tails.gev.fit import fit as _fit
+from tailjax.tails.regression.families import regress_gev as regress
+from tailjax.tails.regression.fit import Prediction, Regression
 
 __all__ = [
     "Fit",
+    "Prediction",
+    "Regression",
     "density",
     "expected_shortfall",
     "fit",
     "log_likelihood",
     "quantile",
+    "regress",
     "sample",
     "survival",
 ]

@@ -11,14 +11,19 @@ from tailjax.tails.gpd.distribution import (
 )
 from tailjax.tails.gpd.fit import Fit
 from tailjax.tails.gpd.fit import fit as _fit
+from tailjax.tails.regression.families import regress_gpd as regress
+from tailjax.tails.regression.fit import Prediction, Regression
 
 __all__ = [
     "Fit",
+    "Prediction",
+    "Regression",
     "density",
     "expected_shortfall",
     "fit",
     "log_likelihood",
     "quantile",
+    "regress",
     "sample",
     "survival",
 ]

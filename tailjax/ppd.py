@@ -12,9 +12,13 @@ from tailjax.tails.ppd.distribution import (
 from tailjax.tails.ppd.fit import Fit, estimate_rho
 from tailjax.tails.ppd.fit import fit as _fit
 from tailjax.tails.ppd.second_order import gamma_alpha, sigma_alpha
+from tailjax.tails.regression.families import regress_ppd as regress
+from tailjax.tails.regression.fit import Prediction, Regression
 
 __all__ = [
     "Fit",
+    "Prediction",
+    "Regression",
     "density",
     "estimate_rho",
     "expected_shortfall",
@@ -22,6 +26,7 @@ __all__ = [
     "gamma_alpha",
     "log_likelihood",
     "quantile",
+    "regress",
     "sample",
     "sigma_alpha",
     "survival",

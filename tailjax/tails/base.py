@@ -267,8 +267,7 @@ class StaticFit:
 
     @property
     def _longest_period(self) -> Array:
-        """A tail reaches as far beyond the tenth largest loss as that is from the whole sample."""
-        return (self._sample.size / jnp.asarray(self._sample.span, self.evi.dtype) / _ANCHOR) ** 2
+        return longest_period_of(self._sample)
 
     def _return_level(self, rate: Array) -> Array:
         return self._value_at_risk(rate)
@@ -276,6 +275,11 @@ class StaticFit:
     def _within_sample(self, p: Array, value: Array) -> Array:
         """A sample says nothing of a loss rarer than 1 in n."""
         return jnp.where(self._sample.size * p > 1 - 1e-6, value, jnp.nan)
+
+
+def longest_period_of(sample: Sample) -> Array:
+    """A tail reaches as far beyond the tenth largest loss as that is from the whole sample."""
+    return (sample.size / jnp.asarray(sample.span, sample.size.dtype) / _ANCHOR) ** 2
 
 
 @jax.jit

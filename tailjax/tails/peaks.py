@@ -33,27 +33,49 @@ def _largest(sample: Sample, values: Array, groups: Array, most: int) -> Array:
     return jnp.where(peaks > -jnp.inf, sample.at(ranks), jnp.nan)
 
 
-def of_blocks(sample: Sample, block: Array, most: int) -> tuple[Array, Array]:
-    """Each block's maximum, and the share of it that is observed. The first loss begins one."""
+def block_of_each_row(sample: Sample, block: Array) -> Array:
+    """The blocks are counted from 0, and the first loss begins one."""
     assert sample.in_order is not None
-    seen = ~jnp.isnan(sample.in_order)
-    rows = (sample.ranks - jnp.argmax(seen).astype(jnp.int32)).astype(block.dtype)
-    blocks = jnp.floor(jnp.maximum(rows + 0.01, 0) / block).astype(jnp.int32)
+    first = jnp.argmax(~jnp.isnan(sample.in_order)).astype(jnp.int32)
+    rows = (sample.ranks - first).astype(block.dtype)
+    return jnp.floor(jnp.maximum(rows + 0.01, 0) / block).astype(jnp.int32)
+
+
+def of_blocks(sample: Sample, block: Array, most: int) -> tuple[Array, Array]:
+    """Each block's maximum, and the share of it that is observed."""
+    assert sample.in_order is not None
+    seen, blocks = ~jnp.isnan(sample.in_order), block_of_each_row(sample, block)
     counts = jax.ops.segment_sum(seen.astype(jnp.int32), blocks, most).astype(block.dtype)
     maxima = _largest(sample, jnp.where(seen, sample.in_order, -jnp.inf), blocks, most)
     return maxima, counts / block
 
 
-def of_clusters(sample: Sample, threshold: Array, run: Array, most: int) -> tuple[Array, Array]:
-    """The clusters' peaks from the largest down, and how many there are.
+def _clusters(sample: Sample, exceeds: Array, run: Array) -> tuple[Array, Array]:
+    """Each row's cluster, counted from 0, and how many there are.
 
     An exceedance begins a cluster if the last one was over `run` rows before it.
     """
-    assert sample.in_order is not None
-    exceeds = sample.in_order > threshold
     latest = jax.lax.cummax(jnp.where(exceeds, sample.ranks, -1))
     before = jnp.pad(latest[:-1], (1, 0), constant_values=-1)
     begins = exceeds & ((before < 0) | ((sample.ranks - before).astype(run.dtype) > run + 1e-3))
-    clusters = jnp.maximum(jnp.cumsum(begins, dtype=jnp.int32) - 1, 0)
+    return jnp.maximum(jnp.cumsum(begins, dtype=jnp.int32) - 1, 0), count(begins)
+
+
+def of_clusters(sample: Sample, threshold: Array, run: Array, most: int) -> tuple[Array, Array]:
+    """The clusters' peaks from the largest down, and how many there are."""
+    assert sample.in_order is not None
+    exceeds = sample.in_order > threshold
+    clusters, total = _clusters(sample, exceeds, run)
     peaks = _largest(sample, jnp.where(exceeds, sample.in_order, -jnp.inf), clusters, most)
-    return -jnp.sort(-peaks), count(begins)
+    return -jnp.sort(-peaks), total
+
+
+def is_peak(sample: Sample, threshold: Array, run: Array) -> Array:
+    """Whether each row is the first that has its cluster's largest loss."""
+    assert sample.in_order is not None
+    losses, size = sample.in_order, sample.in_order.size
+    exceeds = losses > threshold
+    clusters, _ = _clusters(sample, exceeds, run)
+    largest = jax.ops.segment_max(jnp.where(exceeds, losses, -jnp.inf), clusters, size)
+    candidates = jnp.where(exceeds & (losses == largest[clusters]), sample.ranks, size)
+    return sample.ranks == jax.ops.segment_min(candidates, clusters, size)[clusters]

@@ -61,7 +61,7 @@ def mean_evaluation(
     loss: Callable[[tuple[Array, ...], PyTree, Array], Array],
     params: Array,
     constants: PyTree,
-    values: Array,
+    values: PyTree,
     count: Array,
 ) -> Evaluation:
     """The mean of `loss(params, constants, value)`, with its gradient and Hessian by autodiff.

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from math import isqrt
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import optax
@@ -68,9 +69,8 @@ class Fit(SplicedFit):
         return self._level(self._rarity(depth))
 
     def _tail_shortfall(self, depth: Array) -> Array:
-        hazard, rarity = -jnp.log1p(-self._rate * jnp.exp(-depth)), self._rarity(depth)
-        mean_excess = jnp.exp(self.evi * rarity) * excess_factor(hazard, self.evi, _TERMS)
-        return self._level(rarity) + self.scale * mean_excess
+        p, rarity = self._rate * jnp.exp(-depth), self._rarity(depth)
+        return self._level(rarity) + self.scale * mean_excess_at(p, rarity, self.evi)
 
     def _tail_survival(self, x: Array) -> Array:
         clusters = jnp.exp(log_survival_at((x - self.threshold) / self.scale, self.evi))
@@ -190,24 +190,38 @@ def fit_sorted(
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int | None = None,
 ) -> Fit:
-    if k is not None:
-        raise InputError(
-            f"block maxima have no k. Set their block: {option('options', {'block': '1 year'})}."
-        )
+    require_no_k(k)
     most = _room(sample.descending.size, block)
     return _fit_blocks(sample, block, most, gumbel, optimizer, max_steps)
 
 
-def _fit_blocks(
-    sample: Sample,
-    rows: ArrayLike | None,
-    most: int,
-    gumbel: bool,
-    optimizer: optax.GradientTransformation | None,
-    max_steps: int | None,
-) -> Fit:
-    dtype = sample.size.dtype
-    block = jnp.ceil(jnp.sqrt(sample.size)) if rows is None else jnp.asarray(rows, dtype)
+def require_no_k(k: Array | None) -> None:
+    if k is not None:
+        raise InputError(
+            f"block maxima have no k. Set their block: {option('options', {'block': '1 year'})}."
+        )
+
+
+class Blocks(NamedTuple):
+    """A series cut into blocks, in time order."""
+
+    rows: Array  # of each
+    maxima: Array  # NaN for one that is empty
+    exposures: Array  # the share of each that is observed
+    known: Array  # whether its maximum is more than an upper bound
+    values: Array  # its maximum, or that bound
+    unfit: Array
+
+    @property
+    def full(self) -> Array:
+        return self.exposures >= 0.5
+
+
+def blocks_of(sample: Sample, rows: ArrayLike | None, most: int) -> Blocks:
+    """At `most` so many blocks, of √n rows unless `rows` is given."""
+    block = (
+        jnp.ceil(jnp.sqrt(sample.size)) if rows is None else jnp.asarray(rows, sample.size.dtype)
+    )
     maxima, exposures = peaks.of_blocks(sample, block, most)
     full, seen = exposures >= 0.5, ~jnp.isnan(maxima)
     lost = jnp.sum(exposures) * block < 0.9999 * sample.size  # there was no room for all blocks
@@ -219,11 +233,24 @@ def _fit_blocks(
         flag((count(full) < _LEAST) | lost | ~(block > 0.99), Status.TOO_FEW_OBSERVATIONS),
         flag(2 * count(varied) < count(full) - 2, Status.TIED),
     )
-    usable = unfit == Status.OK.value
     # A short block may have missed the season of storms, so a low maximum is only an upper bound.
     usual = mean_where(full, maxima)
     known = seen & (full | (maxima > usual))
-    values = jnp.where(usable & seen, jnp.where(known, maxima, usual) - least, 0)
+    return Blocks(block, maxima, exposures, known, jnp.where(seen & ~known, usual, maxima), unfit)
+
+
+def _fit_blocks(
+    sample: Sample,
+    rows: ArrayLike | None,
+    most: int,
+    gumbel: bool,
+    optimizer: optax.GradientTransformation | None,
+    max_steps: int | None,
+) -> Fit:
+    block, maxima, exposures, known, values, unfit = blocks = blocks_of(sample, rows, most)
+    dtype, full, seen = block.dtype, blocks.full, ~jnp.isnan(maxima)
+    usable, least = unfit == Status.OK.value, jnp.min(jnp.where(full, maxima, jnp.inf))
+    values = jnp.where(usable & seen, values - least, 0)
     unit = jnp.where(usable, jnp.max(values), 1)
     places = jnp.arange(1, most + 1, dtype=jnp.int32)
     # Stand-ins keep the derivatives finite where there is nothing to fit.
@@ -240,7 +267,7 @@ def _fit_blocks(
     numbers = evi, least + spread * quantile_at(log_rate, evi), spread * jnp.exp(evi * log_rate)
     evi, location, scale = (nan_unless_ok(unfit, x) for x in numbers)
     k = count(sample.descending > location)
-    index = nan_unless_ok(unfit, _extremal_index(k.astype(dtype), sample.size, block))
+    index = nan_unless_ok(unfit, extremal_index_of(k.astype(dtype), sample.size, block))
     result = Fit(
         evi, k, location, unfit, sample, scale, block, maxima, index, known,
         Region.about(params, data, gumbel), least, unit,
@@ -251,7 +278,12 @@ def _fit_blocks(
     return replace(result, status=first_fault(unfit, few, solved, poor))
 
 
-def _extremal_index(k: Array, n: Array, block: Array) -> Array:
+def mean_excess_at(p: Array, rarity: Array, evi: Array) -> Array:
+    """A row's ES less its VaR, in scales, where a block's hazard is exp(−rarity). γ is below 1."""
+    return jnp.exp(evi * rarity) * excess_factor(-jnp.log1p(-p), jnp.full_like(p, evi), _TERMS)
+
+
+def extremal_index_of(k: Array, n: Array, block: Array) -> Array:
     """One cluster a block passes the location, and k losses do."""
     alone = -n * jnp.expm1(-1 / block)
     clustered = (k > alone + 3 * jnp.sqrt(alone)) & (k < n)
@@ -263,7 +295,11 @@ def _misfit(fit: Fit, exposures: Array, full: Array, gumbel: bool) -> Array:
     largest = (fit._sample.at(0) - fit.location) / fit.scale
     poor = jnp.sum(exposures) * jnp.exp(log_survival_at(largest, fit.evi)) < 1e-4
     if gumbel:
-        z = (fit.maxima - fit.location) / fit.scale
-        score = mean_where(full, z * z / 2 * (1 - exposures * jnp.exp(-z)) - z)
-        poor |= count(full).astype(z.dtype) * score**2 > 3**2 * _SHAPE_INFORMATION
+        poor |= refutes_gumbel((fit.maxima - fit.location) / fit.scale, exposures, full)
     return flag(poor, Status.POOR_FIT)
+
+
+def refutes_gumbel(z: Array, exposures: Array, full: Array) -> Array:
+    """Whether the score test rejects γ = 0, for maxima that are z scales above the location."""
+    score = mean_where(full, z * z / 2 * (1 - exposures * jnp.exp(-z)) - z)
+    return count(full).astype(z.dtype) * score**2 > 3**2 * _SHAPE_INFORMATION

@@ -38,6 +38,18 @@ def quantile_at(depth: Array, evi: Array) -> Array:
     return depth * expm1_ratio(evi * depth)
 
 
+def excess_terms(excesses: Array, evi: Array, scale: Array, censored: Array | None = None) -> Array:
+    """Each excess's term of the log-likelihood, and −∞ outside the support."""
+    z = excesses / scale
+    log_survival = log_survival_at(z, evi)
+    possible = (z >= 0) & (scale > 0) & jnp.isfinite(log_survival)
+    log_survival = jnp.where(possible, log_survival, 0)
+    terms = (1 + evi) * log_survival - jnp.log(scale)
+    if censored is not None:
+        terms = jnp.where(censored, log_survival, terms)
+    return jnp.where(possible, terms, -jnp.inf)
+
+
 @public
 def log_likelihood(
     excesses: ArrayLike,
@@ -66,14 +78,9 @@ def log_likelihood(
     """
     excesses = as_series(excesses)
     evi, scale = per_observation(excesses, evi=evi, scale=scale)
-    z = jnp.where(jnp.isnan(excesses), 0, excesses) / scale
-    log_survival = log_survival_at(z, evi)
-    possible = (z >= 0) & (scale > 0) & jnp.isfinite(log_survival)
-    log_survival = jnp.where(possible, log_survival, 0)
-    terms = (1 + evi) * log_survival - jnp.log(scale)
-    if censored is not None:
-        terms = jnp.where(as_flags(censored, excesses), log_survival, terms)
-    return summed(excesses, jnp.where(possible, terms, -jnp.inf), pointwise)
+    flags = None if censored is None else as_flags(censored, excesses)
+    terms = excess_terms(jnp.where(jnp.isnan(excesses), 0, excesses), evi, scale, flags)
+    return summed(excesses, terms, pointwise)
 
 
 def mean_excess_at(depth: Array, evi: Array) -> Array:
@@ -120,10 +127,8 @@ def density(x: ArrayLike, evi: ArrayLike, scale: ArrayLike) -> Array:
         0.125
     """
     x, evi, scale = _arguments(x, evi, scale)
-    terms = log_likelihood(x.ravel(), evi.ravel(), scale.ravel(), pointwise=True)
-    return jnp.where(
-        jnp.isnan(x) | jnp.isnan(evi + scale), jnp.nan, jnp.exp(terms).reshape(x.shape)
-    )
+    unknown = jnp.isnan(x) | jnp.isnan(evi + scale)
+    return jnp.where(unknown, jnp.nan, jnp.exp(excess_terms(x, evi, scale)))
 
 
 @public

@@ -133,7 +133,7 @@ def fit(
 _Search = tuple[optax.GradientTransformation | None, int | None]
 
 
-class _Tail(NamedTuple):
+class Tail(NamedTuple):
     top: Array  # it begins with the exceedances
     k: Array
     threshold: Array
@@ -152,11 +152,11 @@ def _fit(
 ) -> Fit:
     if censored is not None:
         sample, flags = censoring.ranked(losses, censored)
-        return _censored(sample, _tail(sample, k, threshold), flags, search)
+        return _censored(sample, tail_of(sample, k, threshold), flags, search)
     sample = Sample.of(losses)._replace(in_order=losses)
     if run is not None and most is not None:
-        return _declustered(sample, _tail(sample, k, threshold), run, most, search)
-    return _plain(sample, _tail(sample, k, threshold), search)
+        return _declustered(sample, tail_of(sample, k, threshold), run, most, search)
+    return _plain(sample, tail_of(sample, k, threshold), search)
 
 
 def fit_sorted(
@@ -168,21 +168,21 @@ def fit_sorted(
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int | None = None,
 ) -> Fit:
-    tail, search = _tail(sample, k, threshold), (optimizer, max_steps)
+    tail, search = tail_of(sample, k, threshold), (optimizer, max_steps)
     if run is None:
         return _plain(sample, tail, search)
     most = peaks.room(sample.descending.size, run, "run", 0)
     return _declustered(sample, tail, run, most, search)
 
 
-def _tail(sample: Sample, k: Array | None, threshold: ArrayLike | None) -> _Tail:
+def tail_of(sample: Sample, k: Array | None, threshold: ArrayLike | None) -> Tail:
     top = sample.descending
     if threshold is not None:
         if k is not None:
             raise InputError("k and threshold each fix the other. Give one of them.")
         level = jnp.asarray(threshold, top.dtype)
         k = count(top > level)
-        return _Tail(top, k, level, screen_tail(sample, top, k))
+        return Tail(top, k, level, screen_tail(sample, top, k))
     if k is None:
         top, k = top[: top.size // 10 + 1], sample.n // 10
     above, level = _clear_of_ties(sample, top, k)
@@ -191,10 +191,10 @@ def _tail(sample: Sample, k: Array | None, threshold: ArrayLike | None) -> _Tail
         screen_tail(sample, top, k),
         flag(above < LEAST_EXCEEDANCES, Status.TIED),
     )
-    return _Tail(top, above, level, unfit)
+    return Tail(top, above, level, unfit)
 
 
-def _solved(sample: Sample, tail: _Tail, search: _Search, censored: Array | None = None) -> Fit:
+def _solved(sample: Sample, tail: Tail, search: _Search, censored: Array | None = None) -> Fit:
     top, k, threshold, unfit = tail
     used = (sample.ranks[: top.size] < k) & (unfit == Status.OK.value)
     largest = jnp.where(unfit == Status.OK.value, top[0] - threshold, 1)
@@ -208,17 +208,17 @@ def _judged(fit: Fit, top: Array) -> Fit:
     return replace(fit, status=first_fault(fit.status, fit._misfit(top)))
 
 
-def _plain(sample: Sample, tail: _Tail, search: _Search) -> Fit:
+def _plain(sample: Sample, tail: Tail, search: _Search) -> Fit:
     return _judged(_solved(sample, tail, search), tail.top)
 
 
-def _censored(sample: Sample, tail: _Tail, flags: Array, search: _Search) -> Fit:
+def _censored(sample: Sample, tail: Tail, flags: Array, search: _Search) -> Fit:
     tail = tail._replace(unfit=first_fault(tail.unfit, censoring.settled(flags, tail.k)[1]))
     result = censoring.completed(_solved(sample, tail, search, flags[: tail.top.size]), flags)
     return censoring.weighted(_judged(result, result._sample.descending), flags)
 
 
-def _declustered(sample: Sample, tail: _Tail, run: ArrayLike, most: int, search: _Search) -> Fit:
+def _declustered(sample: Sample, tail: Tail, run: ArrayLike, most: int, search: _Search) -> Fit:
     """Far out, a cluster's peak has the distribution of any exceedance, but is rarer."""
     top, clusters = peaks.of_clusters(
         sample, tail.threshold, jnp.asarray(run, tail.top.dtype), most
@@ -228,7 +228,7 @@ def _declustered(sample: Sample, tail: _Tail, run: ArrayLike, most: int, search:
         flag((clusters < LEAST_EXCEEDANCES) | (clusters > most), Status.TOO_FEW_LOSSES),
         screen_tail(sample, top, clusters),
     )
-    result = _plain(sample, _Tail(top, clusters, tail.threshold, unfit), search)
+    result = _plain(sample, Tail(top, clusters, tail.threshold, unfit), search)
     return replace(result, k=tail.k, _peaks=top, _events=clusters, _sampling="declustered")
 
 

@@ -89,10 +89,14 @@ def log_likelihood(
     """
     z = as_series(z)
     evi, rho, c = per_observation(z, evi=evi, rho=rho, c=c)
-    z, evi, rho, c = _arguments(z, evi, jnp.where(jnp.isnan(z), -1, rho), c)
+    return summed(z, ratio_terms(z, evi, jnp.where(jnp.isnan(z), -1, rho), c), pointwise)
+
+
+def ratio_terms(z: Array, evi: Array, rho: Array, c: Array) -> Array:
+    """Each relative excess's term of the log-likelihood, and −∞ below 1."""
+    z, evi, rho, c = _arguments(z, evi, rho, c)
     log_z = jnp.log(jnp.where(z >= 1, z, 2))
-    terms = jnp.where(z < 1, -jnp.inf, log_density(log_z, evi, rho, c) - log_z)
-    return summed(z, terms, pointwise)
+    return jnp.where(z < 1, -jnp.inf, log_density(log_z, evi, rho, c) - log_z)
 
 
 def _standard_quantile(depth: Array, rho: Array, c: Array) -> Array:
