@@ -2,7 +2,9 @@
 
 It sees only the distributions that are drawn here. The heavy ones are generalised betas of the
 second kind, which include Burr's, Dagum's and Fisher's; skewed Student's; the GPD and the GEV;
-log-gammas; and Tukey's g-and-h and lambda. examples/studies/unseen_tails.py reports on others.
+log-gammas; and Tukey's g-and-h and lambda. The bending ones, which begin like a power and then
+fall faster, are generalised gammas, lognormals and tempered Paretos.
+examples/studies/unseen_tails.py and bending_tails.py report on others.
 
 python -m examples.training.auto
 """
@@ -19,16 +21,21 @@ from tailjax.tails.auto import regression
 from tailjax.tails.gpd import fit as gpd
 
 SIZES, SHARES = (250, 1000, 2500, 10_000), np.array([0.1, 0.15, 0.65, 0.1])
-HEAVY, LIGHT, SAMPLES, STEPS = 200, 36, 64, 400
+HEAVY, LIGHT, BENDING, SAMPLES, STEPS = 200, 36, 60, 64, 400
+OF_HEAVY, OF_LIGHT, OF_BENDING = slice(HEAVY), slice(HEAVY, -BENDING), slice(-BENDING, None)
 # Light tails count for little, until their error over the GPD's passes the bar.
 LIGHT_SHARE, LIGHT_BAR, LIGHT_COST = 0.03, 1.02, 0.25
 LIGHT_FLOOR = 0.9  # or the mixture would learn the exponential by heart, at the cost of its like
+# So do bending tails, until the mean of their log error at p = 2.5/n passes the bar.
+BENDING_SHARE, BENDING_BAR, BENDING_COST = 0.02, 0.1, 1.5
 START = (
     (0.0, 0.03, 0.3, -3.0, -2.0, 0.0),
     (1.5, 0.25, 0.2, -2.7, -1.5, 0.0),
     (2.0, 0.4, 0.4, -2.7, -1.5, 0.0),
     (1.5, 0.2, 1.3, -2.7, -1.0, 0.0),
     (-0.5, -0.05, 1.0, -2.5, -1.5, 0.0),
+    (1.0, 0.1, -2.5, -2.3, 0.2, 0.0),
+    (0.5, 0.3, 1.8, -2.7, -1.0, 0.0),
     (-1.0, 0.25, 0.3, -0.5, 0.5, 0.0),
 )
 DEPTHS = np.linspace(0.001, 25, 2000)
@@ -72,6 +79,22 @@ def light(rng, place):
     ][place % 6].isf
 
 
+def bending(rng, place):
+    power, cut = rng.uniform(1.2, 2.5), log_uniform(rng, 0.03, 0.3)
+
+    def tempered_pareto(p):
+        """P(X > x) = x^(−power) exp(−power · cut · (x − 1))."""
+        return special.lambertw(cut * np.exp(cut) * p ** (-1 / power)).real / cut
+
+    return [
+        stats.weibull_min(rng.uniform(0.45, 0.85)).isf,
+        stats.gamma(log_uniform(rng, 0.15, 0.7)).isf,
+        stats.gengamma(log_uniform(rng, 0.3, 2), rng.uniform(0.45, 0.8)).isf,
+        stats.lognorm(rng.uniform(0.9, 1.6)).isf,
+        tempered_pareto,
+    ][place % 5]
+
+
 @jax.jit
 @jax.vmap
 def summary(descending):
@@ -93,25 +116,31 @@ def simulated(rng, quantile, n):
     return *parts, ps, truth, np.sqrt(np.nanmean(np.log(peer / truth) ** 2, axis=0))
 
 
-def ratios(kinds, data):
-    """The RMSE of log VaR over the GPD's, for each size, distribution and p."""
+def scores(kinds, data):
+    """The log of the RMSE of log VaR over the GPD's, and the bias of log VaR.
+
+    Both have axes for the size, the distribution and p.
+    """
 
     def error(choice, unit, threshold, rate, ps, truth):
-        curve, depths = regression.refined(choice, kinds), jnp.log(rate / jnp.minimum(ps, rate))
+        curve = regression.refined(choice, regression.evidence_of(choice), kinds)
+        depths = jnp.log(rate / jnp.minimum(ps, rate))
         excesses = jax.vmap(auto._excesses, (None, None, 0))(curve, rate, depths)[0]
         return jnp.log((threshold + unit * excesses) / truth)
 
     *samples, peer = data
     errors = jax.vmap(jax.vmap(jax.vmap(error)))(*samples)
-    return jnp.sqrt(jnp.mean(errors**2, axis=2)) / peer
+    return jnp.log(jnp.sqrt(jnp.mean(errors**2, axis=2)) / peer), jnp.mean(errors, axis=2)
 
 
 def loss(kinds, data):
-    logs = jnp.log(ratios(kinds, data))
-    of_heavy = (logs[:, :HEAVY] @ jnp.array([0.7, 0.15, 0.15])).mean(axis=1)
-    over = jax.nn.relu(logs[:, HEAVY:, 0] - np.log(LIGHT_BAR)).mean(axis=1)
-    of_light = jnp.maximum(logs[:, HEAVY:], np.log(LIGHT_FLOOR)).mean((1, 2))
-    return jnp.dot(SHARES, of_heavy + LIGHT_SHARE * of_light + LIGHT_COST * over)
+    logs, biases = scores(kinds, data)
+    of_heavy = (logs[:, OF_HEAVY] @ jnp.array([0.7, 0.15, 0.15])).mean(axis=1)
+    of_light = LIGHT_SHARE * jnp.maximum(logs[:, OF_LIGHT], np.log(LIGHT_FLOOR)).mean((1, 2))
+    of_light += LIGHT_COST * jax.nn.relu(logs[:, OF_LIGHT, 0] - np.log(LIGHT_BAR)).mean(axis=1)
+    of_bending = BENDING_SHARE * logs[:, OF_BENDING].mean((1, 2))
+    of_bending += BENDING_COST * jax.nn.relu(biases[:, OF_BENDING, 1] - BENDING_BAR).mean(axis=1)
+    return jnp.dot(SHARES, of_heavy + of_light + of_bending)
 
 
 def trained(data):
@@ -130,12 +159,13 @@ def trained(data):
     state = optimizer.init(kinds)
     for _ in range(STEPS):
         kinds, state = step(kinds, state, data)
-    return np.asarray(kinds).round(3)
+    return np.asarray(kinds, float).round(3)
 
 
 def drawn():
     rng = np.random.default_rng(27)
     quantiles = [heavy(rng) for _ in range(HEAVY)] + [light(rng, i) for i in range(LIGHT)]
+    quantiles += [bending(rng, i) for i in range(BENDING)]
 
     def stacked(parts):
         return jax.tree.map(lambda *x: np.stack(x), *parts)
@@ -144,15 +174,17 @@ def drawn():
 
 
 def report(name, kinds, data):
-    logs = np.log(jax.jit(ratios)(kinds, data))
+    logs, biases = jax.jit(scores)(kinds, data)
     print(f"{name}: a row for each of n = {SIZES}, a column for each of p = 0.5, 2.5 and 25 over n")
-    parts = logs[:, :HEAVY], logs[:, HEAVY:], logs[:, HEAVY::3]
-    print("heavy, light, exponential\n", np.hstack([np.exp(x.mean(1)) for x in parts]).round(3))
+    parts = logs[:, OF_HEAVY], logs[:, OF_LIGHT], logs[:, OF_BENDING], biases[:, OF_BENDING]
+    print("RMSE over the GPD's on heavy, light and bending tails; VaR over the truth on the last")
+    print(np.hstack([np.exp(x.mean(1)) for x in parts]).round(3))
 
 
 if __name__ == "__main__":
-    jax.config.update("jax_enable_x64", True)
-    data = drawn()
+    with jax.enable_x64(True):
+        data = drawn()
+    data = jax.tree.map(jnp.asarray, data)  # single precision is enough from here on
     report("without the mixture", jnp.array(START[-1:]), data)
     report("with it", kinds := trained(data), data)
     print("KINDS = (", *(f"    {tuple(row)}," for row in kinds.tolist()), ")", sep="\n")

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from examples.studies.bending_tails import vasicek
 from tailjax import Status, auto, reduced_bias
 from tailjax.tails.auto.regression import binned
 from tests.tail_twins import max_autoregressive
@@ -64,3 +65,12 @@ def test_the_reduced_bias_index_has_the_interval_of_proposition_2_2(rng):
     fit = reduced_bias.fit(rng.standard_t(3, 2500)).as_independent()
     errors = int(fit.k) ** 0.5 * (float(fit.evi) / np.array(fit.evi_interval(0.9)) - 1)
     np.testing.assert_allclose(errors, stats.norm.ppf([0.95, 0.05]))
+
+
+def test_a_tail_that_bends_away_is_not_overstated(rng):
+    quantile = vasicek(0.01, 0.3)
+    fits = [auto.fit(quantile(1 - rng.random(2500))) for _ in range(100)]
+    truth = quantile(0.001)
+    assert np.median([fit.value_at_risk(0.001) for fit in fits]) == pytest.approx(truth, rel=0.1)
+    lows, highs = np.array([fit.interval(0.001) for fit in fits]).T
+    assert np.mean((lows < truth) & (truth < highs)) >= 0.88

@@ -17,8 +17,16 @@ from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.solvers.roots import bisect
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
-from tailjax.tails.auto.prior import KINDS
-from tailjax.tails.auto.regression import Bins, Curve, Information, binned, chosen, refined
+from tailjax.tails.auto.prior import KINDS, Evidence, lift
+from tailjax.tails.auto.regression import (
+    Bins,
+    Curve,
+    Information,
+    binned,
+    chosen,
+    evidence_of,
+    refined,
+)
 from tailjax.tails.spliced import LEAST_EXCEEDANCES, SplicedFit
 
 _LEAST_OBSERVATIONS = 32
@@ -38,6 +46,7 @@ class Fit(SplicedFit):
     _information: Information
     _doubt: Array
     _tick: Array
+    _lift: Array  # of the index by the prior, in standard errors
 
     def _tail_quantile(self, depth: Array) -> Array:
         return jnp.add(self.threshold, _excesses(self._curve, self._rate, depth)[0])
@@ -94,6 +103,8 @@ class Fit(SplicedFit):
         """The two ends of the Wald ellipsoid's axis along which `slope` says that a value moves."""
         axis = once(self._information.solve(slope))
         error = jnp.sqrt(sum(a * b for a, b in zip(axis, slope, strict=True)))
+        # What the prior has added to the index may be a bias, which the lower arm allows for.
+        zs = jnp.where(zs < 0, zs * jnp.sqrt(1 + (self._lift / 2) ** 2), zs)
         # The depth of a gap is random too, which matters as far as the scale grows with depth.
         lengths = jnp.array(_ARMS, zs.dtype) * zs * (1 + jnp.maximum(self.evi, 0)) / error
         return Curve(*(x + lengths * way for x, way in zip(self._curve, axis, strict=True)))
@@ -177,20 +188,31 @@ def bins_of(sample: Sample, k: Array | None) -> tuple[Bins, Array]:
     return binned(top, most, sample.size), most
 
 
+def index_of(curve: Curve) -> Array:
+    """The slope of a bent curve goes on rising beyond the sample, towards the index."""
+    return curve.evi + _RISE * jnp.maximum(curve.bend, 0)
+
+
 def fit_sorted(sample: Sample, k: Array | None = None) -> Fit:
+    return fit_with_evidence(sample, k)[0]
+
+
+def fit_with_evidence(sample: Sample, k: Array | None) -> tuple[Fit, Evidence]:
+    """The fit, and the likelihood that the priors were applied to."""
     bins, most = bins_of(sample, k)
     _, information, above, narrowed, doubt = choice = chosen(bins, narrow=k is None)
-    curve = refined(choice, jnp.array(KINDS, bins.unit.dtype))
+    evidence = evidence_of(choice)
+    curve = refined(choice, evidence, jnp.array(KINDS, bins.unit.dtype))
     unfit = first_fault(
         sample.screen(_LEAST_OBSERVATIONS),
         flag((most < LEAST_EXCEEDANCES) | (most >= sample.n), Status.TOO_FEW_OBSERVATIONS),
         flag(~bins.varied, Status.TIED),
     )
     threshold = jnp.maximum(sample.at(above), bins.floor)
-    # The slope of a bent curve goes on rising beyond the sample, towards the index.
-    evi = curve.evi + _RISE * jnp.maximum(curve.bend, 0)
-    evi, threshold = nan_unless_ok(unfit, evi), nan_unless_ok(unfit, threshold)
+    evi, threshold = nan_unless_ok(unfit, index_of(curve)), nan_unless_ok(unfit, threshold)
     curve = curve._replace(level=curve.level + jnp.log(bins.unit))
     poor = (bins.torn & (curve.evi < 1)) | (narrowed & (k is not None))
     status = first_fault(unfit, flag(poor, Status.POOR_FIT))
-    return Fit(evi, above, threshold, status, sample, curve, information, doubt, bins.tick)
+    lifted = lift(evidence, curve.evi)
+    fit = Fit(evi, above, threshold, status, sample, curve, information, doubt, bins.tick, lifted)
+    return fit, evidence

@@ -214,26 +214,32 @@ def _firmness(evi: Array) -> Array:
     return (_FREEDOM + 1) / (_FREEDOM * _EVI_SPREAD**2 + (evi - _EVI) ** 2)
 
 
-def _evidence(curve: Curve, information: Information) -> prior.Evidence:
+def evidence_of(choice: Choice) -> prior.Evidence:
     """The likelihood alone. At the posterior's mode, its gradient balances the priors'."""
+    curve, information = choice.curve, choice.information
     gradient = _firmness(curve.evi) * (curve.evi - _EVI), (curve.bend - _BEND) / _BEND_SPREAD**2
     curvature = (
         information.of_evi - _LOOSE_SPREAD**-2,
         information.of_both,
         information.of_bend - _BEND_SPREAD**-2,
     )
-    return prior.Evidence(
-        curve.evi, curve.bend, *gradient, *(_CAP / (_CAP + 1) * x for x in curvature)
-    )
+    # The depth of a gap is random too, which multiplies each error by 1 + γ, as it does a GPD's.
+    share = 1 / (1 + jnp.maximum(curve.evi, 0)) ** 2
+    uncapped = ((_CAP + 1) / _CAP * share * x for x in gradient)
+    return prior.Evidence(curve.evi, curve.bend, *uncapped, *(share * x for x in curvature))
 
 
-def refined(choice: Choice, kinds: Array) -> Curve:
-    """The chosen curve under the mixture of `kinds`, which is of tails that need no narrowing."""
-    curve, information = choice.curve, choice.information
-    up, bent = prior.moves(_evidence(curve, information), kinds)
-    up, bent = (jnp.where(choice.narrowed, 0, x) for x in (up, bent))
+def moved(curve: Curve, information: Information, up: Array, bent: Array) -> Curve:
+    """`curve` with more index and bend, and the level that then fits best."""
     level = curve.level - information.mean_depth * up - information.mean_share * bent
     return Curve(level, curve.evi + up, curve.bend + bent)
+
+
+def refined(choice: Choice, evidence: prior.Evidence, kinds: Array) -> Curve:
+    """The chosen curve under the mixture of `kinds`, unless it was narrowed to a few jumps."""
+    is_jumps = choice.narrowed & (choice.k < 2 * _FEW)
+    up, bent = (jnp.where(is_jumps, 0, x) for x in prior.moves(evidence, kinds))
+    return moved(choice.curve, choice.information, up, bent)
 
 
 def _products(weight: Array, one: _Bin) -> _Terms:
