@@ -2,6 +2,7 @@
 
 A gauge reads at a fixed step, and a year has all its steps, whether or not they were observed.
 A market closes each week and claims come when they will, so their year has the rows that it shows.
+Yearly maxima have one row a year, on whichever day each came.
 """
 
 from typing import NamedTuple
@@ -18,6 +19,7 @@ _NEAR, _REGULAR = 0.12, 0.3  # a gauge has this share of its steps so near to th
 _COARSEST = 0.2  # the share of the time that a step needs, for finer ones to be thinned to it
 _UNEVEN = 0.02  # the share of rows or of time at another step that is worth a warning
 _CLOSED = 14 * DAY  # a market's gap of over this is no holiday
+_SHARED_YEARS = 0.05  # the share of yearly maxima that may fall in the year of the one before
 _SPARSEST = 8  # steps for each loss, beyond which gaps are closed up
 
 
@@ -61,6 +63,24 @@ def spaced(block: Floats, seconds: Floats) -> Spaced:
     return Spaced(even, np.array([x.per_year for x in found]), np.array([x.uneven for x in found]))
 
 
+def _years_of_their_own(times: Floats) -> Rows | None:
+    """Each row's year from 0, if they are yearly maxima that are dated by their events.
+
+    Such a record has no two rows in one year, but its year may begin in any season, as a water year
+    does. A few rows may share one, for a flood near the turn can be booked to either. Rows that
+    come at random share far more.
+    """
+    if not 0.8 * YEAR < np.median(np.diff(times)) < 1.5 * YEAR:
+        return None
+    starts = np.arange(366)[:, None] * DAY
+    steps = np.diff(np.floor((times - starts) / YEAR), axis=1).astype(np.int64)
+    shared = np.count_nonzero(steps == 0, axis=1)
+    if shared.min() > _SHARED_YEARS * times.size:
+        return None
+    best = steps[np.lexsort((steps.sum(axis=1), shared))[0]]
+    return np.cumsum(np.append(0, np.maximum(best, 1)))
+
+
 def _spacing(rows: Rows, seconds: Floats) -> Spacing:
     times = seconds[rows]
     steps, in_a_row = np.diff(times), np.arange(rows.size)
@@ -68,6 +88,8 @@ def _spacing(rows: Rows, seconds: Floats) -> Spacing:
         return Spacing(np.nan, rows, in_a_row, False)
     if steps.min() == steps.max():
         return Spacing(YEAR / steps[0], rows, in_a_row, False)
+    if (years := _years_of_their_own(times)) is not None:
+        return Spacing(1.0, rows, years, False)
     width = min(_WINDOW, steps.size)
     windows = steps[: steps.size // width * width].reshape(-1, width)
     local = np.partition(windows, width // 4, axis=1)[:, width // 4]
