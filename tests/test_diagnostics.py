@@ -14,6 +14,8 @@ from tailjax import Market, Portfolio
 from tailjax._diagnostics import collected
 from tailjax.cli.main import main
 from tailjax.portfolio.scenarios.crises import CRISES
+from tailjax.verbs.estimates.regressors import regressors_of
+from tailjax.verbs.inputs import book_for
 from tests.diagnostic_codes import diagnostic_codes
 
 P = 0.05
@@ -202,7 +204,15 @@ def reported():
 
 HISTORICAL = ["--method", "historical"]
 A, FILE, NONE = ["A"], ["data.csv"], []
+
+
 # For each code, its subjects and what provokes it.
+def with_late_regressor():
+    with collected() as diagnostics:
+        regressors_of(RETURNS[A].iloc[200:], False, None, book_for(RETURNS))
+    return diagnostics
+
+
 CASES = {
     # Files.
     "adjusted_prices": (FILE, lambda: read(bars(**{"Adj Close": 0.9 * PRICES["A"]}))),
@@ -281,6 +291,7 @@ CASES = {
     "method_peeks": (["peeking"], lambda: forecast(PRICES, peeking, train=250)),
     "no_workers": (NONE, lambda: estimated(PRICES, client=IdleCluster())),
     "not_ok": (NONE, lambda: estimated(PRICES.assign(A=100.0))),
+    "regressors_missing": (NONE, with_late_regressor),
     "short_horizon": (NONE, lambda: estimated(PRICES, horizon=10)),
     "stale_regressor": (A, lambda: forecast(PRICES, blank, regressors=RETURNS[A].iloc[:200])),
     "uneven_spacing": (A, lambda: estimated(daily_then_hourly(), "losses", horizon="1 year")),

@@ -245,6 +245,11 @@ ESTIMATE = (
     Flag("--set", **SET.keywords),  # an estimator's options are not the forecaster's
     Flag("--horizon", "add the loss exceeded once in so many rows, or in a time: 100y, or "
          "10,50,100y", metavar="PERIOD", type=horizons, action="extend"),
+    file("--regressors", "dated, that the tail of gev, gumbel, gpd or ppd depends on"),
+    switch("--trend", "let that tail depend on time"),
+    Flag("--at", "a date to answer at, or a regressor's NAME=VALUE (default: their last row)",
+         metavar="WHERE", action="append"),
+    switch("--pool", "shrink each tail index towards the others, as far as they are alike"),
     Flag("--bootstrap", "widen intervals by so many block resamples", metavar="COUNT", type=int),
     Flag("--block", "their block length (default: the root of n)", metavar="ROWS", type=int),
     Flag("--seed", "their seed (default 0)", 0, type=int),

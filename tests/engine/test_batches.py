@@ -78,6 +78,14 @@ def test_the_verbs_for_funds_equal_the_local_ones(client):
         pd.testing.assert_frame_equal(*tables)
 
 
+def test_a_pool_is_learnt_from_all_the_batches(client, stocks, weights):
+    here, there = (
+        tailjax.estimate(stocks, weights=weights, pool=True, client=x) for x in (None, client)
+    )
+    assert here["pool_weight"].median() > 0
+    pd.testing.assert_frame_equal(there, here, rtol=1e-9)
+
+
 def test_bad_input_comes_back_as_itself(client, stocks):
     with pytest.raises(tailjax.InputError, match="unknown method"):
         tailjax.estimate(stocks, method="nope", client=client)

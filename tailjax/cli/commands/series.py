@@ -9,7 +9,7 @@ import pandas as pd
 import tailjax
 from tailjax._diagnostics import warn
 from tailjax.cli.cluster import batches
-from tailjax.cli.flags import METHOD, METHOD_OPTIONS, SET
+from tailjax.cli.flags import METHOD, METHOD_OPTIONS, SET, pair
 from tailjax.cli.inputs import load, method, method_options, other_job, read_forecasts, stored
 from tailjax.cli.options import one_p, one_period, resolved
 from tailjax.cli.output import Tables
@@ -28,13 +28,16 @@ from tailjax.verbs.forecasts.result import Forecast
 from tailjax.verbs.forecasts.windows import usual_training_rows
 from tailjax.verbs.inputs import book_for
 
-_OF_ESTIMATE = "k horizon confidence independent cross_check bootstrap block seed"
+_OF_ESTIMATE = "k horizon trend pool confidence independent cross_check bootstrap block seed"
 
 
 def estimate(options: Namespace) -> Tables:
     market, shared = load(options)
     keywords = {name: getattr(options, name) for name in _OF_ESTIMATE.split()}
     keywords["options"] = dict(options.set or ())
+    if options.regressors is not None:
+        keywords["regressors"] = read_forecasts(options.regressors, options)
+    keywords["at"] = _at(options.at) if options.at else None
     methods = [resolved(text) for text in options.method or ["auto"]]
     jobs = [
         job_of(tailjax.estimate)(
@@ -43,6 +46,15 @@ def estimate(options: Namespace) -> Tables:
         for days in options.days
     ]
     return (table for job in jobs for table in batches(job, options))
+
+
+def _at(texts: list[str]) -> str | dict[str, str]:
+    """One date, or regressors' values by their names."""
+    if all("=" in text for text in texts):
+        return dict(map(pair, texts))
+    if len(texts) > 1:
+        raise InputError("--at takes one date, or NAME=VALUE for each regressor to set.")
+    return texts[0]
 
 
 def forecast(options: Namespace) -> Tables:

@@ -1,8 +1,10 @@
 """`estimate`: the VaR and ES of an ordinary day, for each series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from tailjax._diagnostics import about, warn
 from tailjax._spelling import option
 from tailjax._types import (
     Client,
+    Date,
     Gaps,
     Kind,
     Table,
@@ -26,6 +29,7 @@ from tailjax.numerics.status import words
 from tailjax.portfolio.book import Book
 from tailjax.portfolio.coverage import assessed
 from tailjax.portfolio.portfolio import Portfolio
+from tailjax.tails.auto.shrinkage import Posterior
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import (
     confidence_level,
@@ -35,9 +39,18 @@ from tailjax.verbs.arguments import (
     probability,
 )
 from tailjax.verbs.choices import EstimatorChoice
-from tailjax.verbs.estimates import durations, estimate_columns, realizations, resampling, spacing
+from tailjax.verbs.estimates import (
+    durations,
+    estimate_columns,
+    pooling,
+    realizations,
+    regression_columns,
+    resampling,
+    spacing,
+)
 from tailjax.verbs.estimates.durations import Time
 from tailjax.verbs.estimates.estimators import Estimator, chosen
+from tailjax.verbs.estimates.regressors import regressors_of
 
 _SHORT_HORIZON = 60  # rows: the longest holding period that rules ask for
 _UNEVEN = (
@@ -68,6 +81,10 @@ def estimate(
     k: int | None = None,
     options: Mapping[str, object] | None = None,
     horizon: float | str | timedelta | Sequence[float | str | timedelta] | None = None,
+    regressors: Table | None = None,
+    trend: bool = False,
+    at: float | Date | Mapping[str, float] | Table | None = None,
+    pool: bool | Mapping[Any, Hashable] | Table = False,
     confidence: float = 0.95,
     independent: bool = False,
     cross_check: bool = True,
@@ -107,6 +124,17 @@ def estimate(
         horizon: a return period, or a list of them: a time such as "100 years" for dated data, or
             a number of rows. It adds the loss exceeded once in that time: horizon, horizon_rows,
             return_level, return_low, return_high and extremal_index.
+        regressors: what the tail depends on, for "gev", "gumbel", "gpd" and "ppd": a dated table,
+            or one with the data's rows. They move the location of block maxima. Above a threshold
+            they move the rate of peaks, and the GPD's scale or the PPD's index. Name other
+            parameters with the option {"vary": ["location", "scale"]}. They add the column
+            regressors_p_value, of the likelihood ratio against constants.
+        trend: add the regressor "time", which is in years for dated data.
+        at: the regressors to answer at, by default their last row: a date, a number for each of
+            them, or some by name.
+        pool: shrink the shape of each series' tail towards the others', as far as the data says
+            that they are alike. Give True, or a group's label for each series, in order or by
+            name. It is for "auto", and adds the column pool_weight.
         confidence: of the intervals, which allow for losses that come in clusters.
         independent: give the narrower intervals of independent days instead.
         cross_check: check each named method against "auto", which may widen its intervals or
@@ -131,8 +159,12 @@ def estimate(
     """
     ps = np.array([probability(value) for value in listed(p, "p")])
     options = dict(named_options(options))
-    if not isinstance(pooling := options.pop("realizations", False), bool):
-        raise InputError(f"the option realizations must be True or False, but got {pooling!r}.")
+    if not isinstance(as_one := options.pop("realizations", False), bool):
+        raise InputError(f"the option realizations must be True or False, but got {as_one!r}.")
+    has_regressors = regressors is not None or bool(trend)
+    vary = options.pop("vary", None) if has_regressors else None
+    if has_regressors and (as_one or bootstrap is not None):
+        raise InputError("regressors go with neither realizations nor the bootstrap. Drop one.")
     estimators = chosen(method, options)
     horizons = () if horizon is None else tuple(map(durations.period, listed(horizon, "horizon")))
     question = estimate_columns.Question(
@@ -144,9 +176,9 @@ def estimate(
     )
     plan = resampling.plan(bootstrap, block, seed)
     in_time = any(estimator.needs_time_order for estimator in estimators)
-    in_time = in_time or plan is not None or pooling
+    in_time = in_time or plan is not None or as_one or has_regressors
     book = inputs.book_for(
-        realizations.as_columns(data) if pooling else data,
+        realizations.as_columns(data) if as_one else data,
         portfolio,
         days,
         kind=kind,
@@ -168,17 +200,27 @@ def estimate(
         raise InputError(
             "k is for our methods. Give your own function its k with functools.partial."
         )
-    book, estimators, periods = _in_rows(book, estimators, horizons, pooling)
-    compute = partial(_table, estimators, question, periods, plan)
-    return Job("estimates", book, compute, progress=progress, client=client)
+    book, estimators, periods = _in_rows(book, estimators, horizons, as_one)
+    if design := regressors_of(regressors, bool(trend), at, book):
+        methods = [regression_columns.regressed(x, vary) for x in estimators]
+        columns = partial(regression_columns.columns, methods, design, question, periods)
+    else:
+        columns = partial(estimate_columns.columns, estimators, question, periods, plan)
+    compute = partial(_table, columns, estimators, question, periods)
+    job = Job("estimates", book, compute, progress=progress, client=client)
+    if (groups := pooling.groups_of(pool, book)) is None:
+        return job
+    if any(x.name != "auto" or x.own for x in estimators) or as_one or plan is not None:
+        raise InputError("pool is for the method auto alone, with no realizations or bootstrap.")
+    return replace(job, beside=pooling.posteriors(job, groups, question))
 
 
 def _in_rows(
-    book: Book, estimators: list[Estimator], horizons: tuple[Time | float, ...], pooling: bool
+    book: Book, estimators: list[Estimator], horizons: tuple[Time | float, ...], as_one: bool
 ) -> tuple[Book, list[Estimator], estimate_columns.Periods]:
     """How times become rows. A block is by default a realisation, or else a year."""
     dated = book.dates is not None or isinstance(book.index, pd.TimedeltaIndex)
-    if dated and not pooling:
+    if dated and not as_one:
         estimators = [x.with_default("block", Time(1.0, "1 year")) for x in estimators]
     options = (value for x in estimators for _, value in x.options)
     times = [x for x in (*horizons, *options) if isinstance(x, Time)]
@@ -187,7 +229,7 @@ def _in_rows(
             f"{times[0].written!r} is a time, but the data has no dates. Give it a DatetimeIndex, "
             "or give a number of rows."
         )
-    if not pooling:
+    if not as_one:
         return book, estimators, estimate_columns.Periods(horizons, bool(times))
     if book.days > 1:
         raise InputError("realizations are fitted row by row. Drop days.")
@@ -201,20 +243,21 @@ def _in_rows(
 def brief_estimates_job(book: Book, ps: list[float], methods: list[object]) -> Job[pd.DataFrame]:
     """The job of `estimate` with only the columns that a report shows, which compile sooner."""
     question = estimate_columns.Question(np.array(ps), confidence=0.95, whole=None)
-    book, estimators, periods = _in_rows(book, chosen(methods, {}), (), pooling=False)
-    return Job("estimates", book, partial(_table, estimators, question, periods, None))
+    book, estimators, periods = _in_rows(book, chosen(methods, {}), (), as_one=False)
+    columns = partial(estimate_columns.columns, estimators, question, periods, None)
+    return Job("estimates", book, partial(_table, columns, estimators, question, periods))
 
 
 def _table(
+    columns_of: Callable[[Book, Any, Threads], dict[str, Any]],
     estimators: list[Estimator],
     question: estimate_columns.Question,
     periods: estimate_columns.Periods,
-    plan: resampling.Plan | None,
     book: Book,
-    _: None,
+    posterior: Posterior[Floats] | None,
     threads: Threads,
 ) -> Part[pd.DataFrame]:
-    columns = estimate_columns.columns(estimators, question, periods, plan, book, threads)
+    columns = columns_of(book, posterior, threads)
     uneven, assessment = columns.pop("uneven", np.zeros(len(book), bool)), assessed(book)
     ps = question.ps.repeat(max(len(periods.horizons), 1))
     each = len(estimators) * len(ps)
@@ -236,6 +279,8 @@ def _table(
             table["horizon"] = np.tile(labels, column.size // len(labels))
         table[name] = column.ravel()
     table |= {"status": words(assessment.over(columns["status"].ravel())), "days": book.days}
+    if posterior is not None:
+        table["pool_weight"] = posterior.weight.repeat(each)
     table |= {name: x.repeat(each) for name, x in assessment.columns.items()}
     spaced = about("uneven_spacing", _THINNED if periods.in_time else _UNEVEN, book.names[uneven])
     return counted(pd.DataFrame(table))._replace(diagnostics=[*assessment.diagnostics, spaced])

@@ -19,6 +19,7 @@ from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import answer_status, first_fault
 from tailjax.portfolio.book import Book
 from tailjax.tails import auto, cross_check
+from tailjax.tails.auto.shrinkage import Likelihood, Posterior, likelihood_of, shrunk
 from tailjax.tails.base import StaticFit
 from tailjax.tails.cross_check import CrossCheck
 from tailjax.verbs.estimates import resampling, spacing
@@ -26,7 +27,7 @@ from tailjax.verbs.estimates.durations import Time
 from tailjax.verbs.estimates.estimators import Estimator
 
 _DEFAULT = Estimator("auto")
-_WHOLE = {"k": np.int32, "n": np.int32, "status": np.int32, "heavy_tail": np.bool_}
+WHOLE = {"k": np.int32, "n": np.int32, "status": np.int32, "heavy_tail": np.bool_}
 _Answers = dict[tuple[str, ...], Array]  # all columns in one array, which costs less to fetch
 
 
@@ -58,6 +59,7 @@ class _Chunk(NamedTuple):
     in_order: Any  # with the days first until `by_series`, for that is how loops read it
     per_year: Any = None
     periods: Any = None  # in rows
+    posterior: Any = None  # for a series that is pooled
 
     @classmethod
     def of(cls, block: Floats, shape: Shape) -> "_Chunk":
@@ -69,6 +71,9 @@ class _Chunk(NamedTuple):
     def sample(self, asked: Question) -> Sample:
         sample = Sample.from_sorted(self.descending)._replace(in_order=self.in_order)
         return sample.timed(self.in_order, asked.days, independent=asked.independent)
+
+    def pooled(self, fit: Any) -> Any:
+        return fit if self.posterior is None else shrunk(fit, self.posterior)
 
     def within(self, sample: Sample) -> Sample:
         return sample._replace(descending=self.descending, in_order=self.in_order)
@@ -87,6 +92,7 @@ def columns(
     periods: Periods,
     plan: resampling.Plan | None,
     book: Book,
+    posterior: Posterior[Floats] | None,
     threads: Threads,
 ) -> dict[str, Any]:
     """Each column, with axes for the series, the method, and p by horizon.
@@ -106,21 +112,23 @@ def columns(
     each = ps.size * max(len(periods.horizons), 1)
 
     def answers(
-        block: Floats, per_year: Floats, shape: Shape, optimized: bool
+        block: Floats, per_year: Floats, shape: Shape, optimized: bool, series: slice | None = None
     ) -> dict[str, object]:
         chunk, per_year = _Chunk.of(block, shape), np.resize(per_year, shape.batch)
         if any(x.needs_dates for x in estimators):
             chunk = chunk._replace(per_year=per_year)
         if periods.horizons:
             chunk = chunk._replace(periods=periods.rows(per_year))
+        if posterior is not None:
+            filled = (np.resize(x[series], (shape.batch, *x.shape[1:])) for x in posterior)
+            chunk = chunk._replace(posterior=Posterior(*filled))
         with optimizing(optimized):
             parts = _of_each(estimators, jax.device_put(chunk), asked)
         (names,) = parts[0]
         table = np.stack([np.asarray(x[names])[: len(block)] for x in parts], 1)
         by_name = np.moveaxis(table.reshape(*table.shape[:3], each), 2, 0)
         return OrderedDict(  # JAX would sort the keys of a dict
-            (name, x.astype(_WHOLE.get(name, float)))
-            for name, x in zip(names, by_name, strict=True)
+            (name, x.astype(WHOLE.get(name, float))) for name, x in zip(names, by_name, strict=True)
         )
 
     def work(chunk: slice) -> dict[str, object]:
@@ -131,7 +139,7 @@ def columns(
             block = even if periods.in_time else block
             if block.shape[1] > shape.days:  # its gaps have become rows
                 own = replace(shape, days=Shape.for_job(shape.batch, block.shape[1]).days)
-        results = answers(block, per_year, own, shape.optimized)
+        results = answers(block, per_year, own, shape.optimized, chunk)
         if plan is not None:
 
             def of_resamples(drawn: Floats, row: int) -> dict[str, object]:
@@ -143,6 +151,16 @@ def columns(
         return results
 
     return threads.over(work, len(book), shape, "estimate")
+
+
+def likelihoods(losses: Floats, shape: Shape, asked: Question) -> Likelihood[Array]:
+    """Each series' likelihood for the shape of its tail, for a chunk that is to be pooled."""
+    return _likelihoods(_Chunk.of(losses, shape), asked)
+
+
+@tuned()
+def _likelihoods(chunk: _Chunk, asked: Question) -> Likelihood[Array]:
+    return over_series(lambda x: likelihood_of(x.sample(asked), asked.k), chunk.by_series())
 
 
 def default_fit(series: Floats, days: int) -> PyTree:
@@ -201,9 +219,11 @@ def _kernel(
             default = replace(check.default, _sample=sample)
             how = asked.ps, asked.confidence, asked.whole is not None
             references = cross_check.references(default, *how) if consulted else None
-            return _answers(default, asked, losses.periods), references
+            return _answers(losses.pooled(default), asked, losses.periods), references
         fit = method(sample, asked.k, None if asked.checked is None else check, losses.per_year)
-        return _answers(fit if method.own else once(fit), asked, losses.periods), None
+        return _answers(
+            fit if method.own else once(losses.pooled(fit)), asked, losses.periods
+        ), None
 
     return over_series(one, chunk.by_series(), shared)
 

@@ -91,14 +91,18 @@ class Estimator(NamedTuple):
         if self.own:
             own: StaticFit = self.own(sample, k)
             return own
+        fit = ESTIMATORS[self.name].fit(sample, k, **self.options_in_rows(per_year))
+        return fit if self.name == "auto" else checked(fit, check)
+
+    def options_in_rows(self, per_year: Array | None) -> dict[str, Any]:
+        """The options, with each time as a number of rows."""
         options = dict(self.options)
         for name, value in self.options:
             if isinstance(value, Time):
                 if per_year is None:
                     raise InputError(f"here {name} counts rows, but got {value.written!r}.")
                 options[name] = value.years * per_year
-        fit = ESTIMATORS[self.name].fit(sample, k, **options)
-        return fit if self.name == "auto" else checked(fit, check)
+        return options
 
 
 def _option_types(method: str) -> dict[str, tuple[object, ...]]:
