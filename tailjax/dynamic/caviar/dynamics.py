@@ -213,9 +213,18 @@ class Path(NamedTuple):
 
 
 def risk_path(
-    dynamics: Dynamics, coefficients: Coefficients, days: Training, width: Array | None = None
+    dynamics: Dynamics,
+    coefficients: Coefficients,
+    days: Training,
+    width: Array | None = None,
+    *,
+    exact_values: bool = False,
 ) -> Path:
-    """The recursion from its first state. A `width` smooths the hits that the model reads."""
+    """The recursion from its first state.
+
+    A `width` smooths the hits that the model reads. With `exact_values` it does so only in the
+    derivatives, which then hold the mean effect of the days that would turn into hits.
+    """
     fitted = is_fitted(coefficients, days.initial)
     dynamics, coefficients, days = detached_unless(fitted, (dynamics, coefficients, days))
     coefficients = coefficients._replace(params=unpacked(coefficients.params))
@@ -224,6 +233,9 @@ def risk_path(
         state, refused_before = carry
         day = Day(-row[0], days.p, days.scale, row[1:], width)
         new, refused = advance(dynamics, coefficients, state, day)
+        if exact_values and width is not None:
+            exact, refused = advance(dynamics, coefficients, state, day._replace(width=None))
+            new = jax.tree.map(lambda x, value: x + jax.lax.stop_gradient(value - x), new, exact)
         return new, refused_before | refused
 
     first = dynamics.first(days.initial, days.scale), jnp.array(False)

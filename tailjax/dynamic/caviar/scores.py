@@ -24,9 +24,10 @@ class Score(NamedTuple):
         joint: whether it judges the ES too.
         given_hit: `given_hit(risk, loss, p, hit)` is the score, where `hit` is 1 if the loss is
             above the VaR and else 0. It is smooth in everything but `hit`.
-        smoothed: `smoothed(risk, loss, p, width)` is the score with its kink rounded off over
-            `width`, its slope in each measure, and a curvature in each for Newton steps. All are 0
-            where the loss is NaN.
+        smoothed: `smoothed(risk, loss, p, sharpness)` is the score with its kink rounded off over
+            a width of 1 / `sharpness`, its slope in each measure, and a curvature in each for
+            Newton steps. The measures are in widths for those, and so is the check loss. All are
+            0 where the loss is NaN.
         conditions: `conditions(risk, loss, p, hit)` are terms whose means are 0 at the true risk,
             and whose products with the risk's gradient add up to the score's gradient. They don't
             change to first order when the losses and the risk change their unit.
@@ -46,11 +47,10 @@ def _check(risk: Measures, loss: Array, p: Array, hit: Array) -> Array:
 
 
 def _smooth_check(
-    risk: Measures, loss: Array, p: Array, width: Array
+    risk: Measures, loss: Array, p: Array, sharpness: Array
 ) -> tuple[Array, Measures, Measures]:
-    sharpness = 1 / width
     value, slope, curvature = smooth_check_loss((risk[0] - loss) * sharpness, p)
-    return width * value, (slope,), (sharpness * curvature,)
+    return value, (slope,), (curvature,)
 
 
 def _check_conditions(risk: Measures, loss: Array, p: Array, hit: Array) -> Measures:
@@ -64,14 +64,14 @@ def _fz0(risk: Measures, loss: Array, p: Array, hit: Array) -> Array:
 
 
 def _smooth_fz0(
-    risk: Measures, loss: Array, p: Array, width: Array
+    risk: Measures, loss: Array, p: Array, sharpness: Array
 ) -> tuple[Array, Measures, Measures]:
     """The curvatures are those expected at the true risk, where the one across measures is 0."""
     missing = jnp.isnan(loss)
-    check, (slope,), (curvature,) = _smooth_check(risk, loss, p, width)
+    check, (slope,), (curvature,) = _smooth_check(risk, loss, p, sharpness)
     shortfall = jnp.where(missing, 1, risk[1])
-    inverse, per_p = jnp.where(missing, 0, 1) / shortfall, 1 / p
-    surprise = jnp.where(missing, 0, (check * per_p + loss) * inverse - 1)
+    inverse, per_p = jnp.where(missing, 0, 1) / (shortfall * sharpness), 1 / p
+    surprise = jnp.where(missing, 0, (check * per_p + loss * sharpness) * inverse - 1)
     slopes = slope * per_p * inverse, -surprise * inverse
     return surprise + log(shortfall), slopes, (curvature * per_p * inverse, inverse**2)
 

@@ -98,18 +98,20 @@ class _Data(NamedTuple):
     width: Array
 
 
-def _hit_width(model: Model, width: Array, scale: Array) -> Array | None:
+def _hit_width(data: _Data) -> Array | None:
     """A step's own hits stay smooth, since Newton steps make no way across its jumps."""
-    return jnp.maximum(width, _LEAST_HIT_WIDTH * scale) if model.jumps else None
+    if not data.dynamics.model.jumps:
+        return None
+    return jnp.maximum(data.width, _LEAST_HIT_WIDTH * data.days.scale)
 
 
 def _penalty(
-    score: Score, risk: Measures, loss: Array, weight: Array | None, p: Array, width: Array
+    score: Score, risk: Measures, loss: Array, weight: Array | None, p: Array, sharpness: Array
 ) -> PyTree:
     """`score.smoothed`, times the day's weight if there are weights."""
     if weight is None:
-        return score.smoothed(risk, loss, p, width)
-    terms = score.smoothed(risk, jnp.where(weight > 0, loss, jnp.nan), p, width)
+        return score.smoothed(risk, loss, p, sharpness)
+    terms = score.smoothed(risk, jnp.where(weight > 0, loss, jnp.nan), p, sharpness)
     return jax.tree.map(lambda x: weight * x, terms)
 
 
@@ -119,8 +121,8 @@ def _in_one_pass(vector: Array, first: PyTree, data: _Data) -> Evaluation:
     regressors, weighted = slice(1, 1 + days.regressors.shape[1]), days.weights is not None
 
     def step(vector: Params, state: Params, row: Params, constants: PyTree) -> Params:
-        dynamics, p, scale, width = constants
-        day = Day(-row[0], p, scale, row[regressors], _hit_width(dynamics.model, width, scale))
+        dynamics, p, scale, hit_width, _ = constants
+        day = Day(-row[0], p, scale, row[regressors], hit_width)
         new = dynamics.step(dynamics.coefficients(vector).params, as_state(state), day)
         return tuple(jax.tree.leaves(new))
 
@@ -129,8 +131,8 @@ def _in_one_pass(vector: Array, first: PyTree, data: _Data) -> Evaluation:
         return dynamics.risk(dynamics.coefficients(vector), as_state(state))
 
     def penalty(risk: Params, row: Params, constants: PyTree) -> PyTree:
-        dynamics, p, _, width = constants
-        return _penalty(dynamics.score, risk, row[0], row[-1] if weighted else None, p, width)
+        dynamics, p, _, _, sharpness = constants
+        return _penalty(dynamics.score, risk, row[0], row[-1] if weighted else None, p, sharpness)
 
     outputs = risk if data.dynamics.score.joint else None
     return accumulate(
@@ -139,14 +141,14 @@ def _in_one_pass(vector: Array, first: PyTree, data: _Data) -> Evaluation:
         tuple(jax.tree.leaves(first)),
         data.series,
         data.span,
-        (data.dynamics, days.p, days.scale, data.width),
+        (data.dynamics, days.p, days.scale, _hit_width(data), 1 / data.width),
     )
 
 
 def _by_paths(vector: Array, data: _Data) -> Evaluation:
     """The same for any model, from the sensitivities of each day's risk."""
     dynamics, days = data.dynamics, data.days
-    hit_width = _hit_width(dynamics.model, data.width, days.scale)
+    hit_width = _hit_width(data)
 
     def path(vector: Array) -> tuple[Array, tuple[Array, Array]]:
         risk, _, refused = risk_path(dynamics, dynamics.coefficients(vector), days, hit_width)
@@ -155,7 +157,7 @@ def _by_paths(vector: Array, data: _Data) -> Evaluation:
 
     sensitivities, (risk, refused) = jax.jacfwd(path, has_aux=True)(vector)
     scores, slopes, curvatures = _penalty(
-        dynamics.score, tuple(risk), days.losses, days.weights, days.p, data.width
+        dynamics.score, tuple(risk), days.losses, days.weights, days.p, 1 / data.width
     )
     rows = sensitivities.reshape(-1, vector.size)
     return Evaluation(
@@ -174,12 +176,14 @@ def _objective(relative: Array, data: _Data) -> Evaluation:
         value, gradient, curvature = _by_paths(vector, data)
     else:
         value, gradient, curvature = _in_one_pass(vector, first, data)
+    weight, units = 1 / data.baseline, sizes / data.width
     if not dynamics.score.joint:
         value = jnp.where(value < 0, jnp.inf, value)  # the square of an exploding VaR overflows
+        weight = data.width / data.baseline  # the check loss is in widths
     return Evaluation(
-        value / data.baseline,
-        sizes * gradient / data.baseline,
-        sizes[:, None] * curvature * sizes[None, :] / data.baseline,
+        weight * value,
+        weight * units * gradient,
+        weight * units[:, None] * curvature * units[None, :],
     )
 
 

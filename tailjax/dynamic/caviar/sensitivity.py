@@ -25,6 +25,7 @@ from tailjax.numerics.solvers.problem import Bounds, Evaluation
 from tailjax.numerics.solvers.solver import at_minimum
 
 _WIDTH = 1.2  # times the scale and n^(−1/5)
+_HIT_WIDTH = 0.3  # times the scale: of a step's own hits, in the covariance
 LAST_WIDTH = 0.001  # times the scale: the search ends on a score that is smoothed so little
 
 _NO_HESSIAN = (
@@ -34,9 +35,12 @@ _NO_HESSIAN = (
 )
 
 
-def _scored_risk(dynamics: Dynamics, coefficients: Coefficients, days: Training) -> Array:
+def _scored_risk(
+    dynamics: Dynamics, coefficients: Coefficients, days: Training, hit_width: Array | None = None
+) -> Array:
     """A row for each measure of the risk. It is a harmless constant on days that are not scored."""
-    risk = jnp.stack(risk_path(dynamics, coefficients, days).risk)[:, :-1]
+    path = risk_path(dynamics, coefficients, days, hit_width, exact_values=True)
+    risk = jnp.stack(path.risk)[:, :-1]
     return jnp.where(days.scored[None, :], risk, 1)
 
 
@@ -114,9 +118,10 @@ def sandwich(
     It is Engle and Manganelli's for the check loss, and Patton, Ziegel and Chen's for FZ0. The
     density at the VaR, in D, comes from a uniform kernel over the `neighbours` nearest days.
     """
+    hit_width = _HIT_WIDTH * days.scale if dynamics.model.jumps else None
 
     def risk_at(vector: Array) -> tuple[Array, Array]:
-        risk = _scored_risk(dynamics, coefficients_at(vector), days)
+        risk = _scored_risk(dynamics, coefficients_at(vector), days, hit_width)
         return risk, risk
 
     sensitivities, risk = jax.jacfwd(risk_at, has_aux=True)(vector)
@@ -133,7 +138,9 @@ def sandwich(
 
     if dynamics.score.joint:
         var, shortfall = risk
-        at_var = density(jnp.abs(losses - var) / shortfall) / shortfall
+        # The fit itself draws about one day for each parameter onto the VaR.
+        by_chance = jnp.maximum(1 - vector.size / jnp.asarray(wanted, p.dtype), 0.5)
+        at_var = by_chance * density(jnp.abs(losses - var) / shortfall) / shortfall
         curvatures = jnp.stack([at_var / (p * shortfall), 1 / shortfall**2])
         hit = (losses > var).astype(p.dtype)
         terms = jnp.stack(dynamics.score.conditions((var, shortfall), losses, p, hit))
