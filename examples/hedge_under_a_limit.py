@@ -1,7 +1,7 @@
 """A hedging rule trained inside `lax.scan`, under a VaR limit that is streamed a day at a time.
 
-A fund holds the dollar and hedges it with the pound and the yen. Each morning a GARCH, which has
-followed the hedged position's own losses, gives that position's VaR, and the fund cuts its size to
+A fund in euros holds Canadian dollars, and hedges with US and Australian ones. A GARCH, which has
+followed the hedged position's own losses, gives each day's VaR, and the fund cuts its size to
 keep within the limit. The hedge is trained for a low ES and few cuts. The gradient passes through
 every `step` and `risk`, and the ES in the objective is the plain mean of the worst days.
 """
@@ -51,7 +51,7 @@ def train(rule, forecaster, losses):
     return jax.lax.scan(update, (rule, optimizer.init(rule)), length=100)[0][0]
 
 
-returns = 100 * tailjax.example_prices()[["USD", "GBP", "JPY"]].pct_change().iloc[-3500:]
+returns = 100 * tailjax.example_prices()[["CAD", "USD", "AUD"]].pct_change().iloc[-3500:]
 earlier, later = jnp.split(-jnp.asarray(returns.to_numpy()), [2000])
 forecaster = garch.fit(earlier[:, 0], P)
 no_hedge = {"usual": jnp.zeros(2), "in_stress": jnp.zeros(2)}
