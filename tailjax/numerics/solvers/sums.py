@@ -58,7 +58,7 @@ def _sum_first_jvp(term: Term, primals: PyTree, tangents: PyTree) -> tuple[PyTre
 
 
 def mean_evaluation(
-    loss: Callable[[tuple[Array, ...], PyTree, Array], Array],
+    loss: Callable[[tuple[Array, ...], PyTree, PyTree], Array],
     params: Array,
     constants: PyTree,
     values: PyTree,
@@ -69,7 +69,7 @@ def mean_evaluation(
     Every derivative is its own scalar, so that under `vmap` the series fill the vector units.
     """
 
-    def term(given: tuple[tuple[Array, ...], PyTree], value: Array) -> PyTree:
+    def term(given: tuple[tuple[Array, ...], PyTree], value: PyTree) -> PyTree:
         scalars, constants = given
         (total, sensitivities), linear = jax.linearize(
             lambda scalars: jax.value_and_grad(loss)(scalars, constants, value), scalars

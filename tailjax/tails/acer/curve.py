@@ -11,11 +11,15 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 from jax.typing import ArrayLike
+from jaxtyping import PyTree
 
 from tailjax._choices import choice
 from tailjax.numerics.arrays import as_series, choose, count, epsilon
 from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler.elementary import exp, log, log1p_of_fraction
 from tailjax.numerics.compiler.meshes import jitted
+from tailjax.numerics.compiler.xla import stored
+from tailjax.numerics.derivatives import Along, with_derivative
 from tailjax.numerics.public import public
 from tailjax.numerics.solvers.linear import solve_positive
 from tailjax.numerics.solvers.problem import Bounds, Evaluation, by_autodiff
@@ -27,10 +31,11 @@ from tailjax.numerics.solvers.solver import (
     step_budget,
     unsolved,
 )
+from tailjax.numerics.solvers.sums import mean_evaluation, sum_first
 from tailjax.numerics.status import Status, first_fault, flag
-from tailjax.tails.acer.squares import least_squares
 
 Tail: TypeAlias = Literal["frechet", "gumbel"]
+_Point: TypeAlias = tuple[Array, Array, Array]  # a level, its log rate and its weight
 
 
 class Curve(NamedTuple):
@@ -90,18 +95,49 @@ class Curve(NamedTuple):
         return (power - self.log_a) / self.c
 
 
+def _softplus(power: Array) -> Array:
+    """log(1 + eᴾ), on the vector units."""
+    fixed = jax.lax.stop_gradient(power)
+    value = jnp.maximum(fixed, 0) + log1p_of_fraction(exp(-jnp.abs(fixed)))
+    return with_derivative(_change_in_softplus, stored(value), power)
+
+
+def _change_in_softplus(value: Array, power: Array, along: Along) -> Array:
+    change: Array = along(lambda x: x)[1] * exp(power - value)
+    return change
+
+
 def _x(log_a: Array, c: Array, distance: Array) -> Array:
     """log[1 + a distance^c], and 0 for a distance that is not positive."""
-    power = log_a + c * jnp.log(jnp.where(distance <= 0, 1, distance))
-    return jnp.where(distance <= 0, 0, jax.nn.softplus(power))
+    power = log_a + c * log(jnp.where(distance <= 0, 1, distance))
+    return jnp.where(distance <= 0, 0, _softplus(power))
 
 
-def _regress(x: Array, y: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """Eqs. 30 and 31: log q and gamma, and the weighted sum of squares that they leave."""
-    x_mean, y_mean = (jnp.sum(weights * v) / jnp.sum(weights) for v in (x, y))
-    x, y = x - x_mean, y - y_mean
-    gamma = -jnp.sum(weights * x * y) / jnp.sum(weights * x * x)
-    return y_mean + gamma * x_mean, gamma, jnp.sum(weights * (y + gamma * x) ** 2)
+def _line(log_a: Array, b: Array, c: Array, points: _Point) -> tuple[Array, Array]:
+    """Eqs. 30 and 31: the best log q and gamma. Sums about a middle point lose fewer digits."""
+    levels, log_rates, weights = points
+    total = jnp.sum(weights)
+    x_middle = _x(log_a, c, jnp.sum(weights * levels) / total - b)
+    y_mean = jnp.sum(weights * log_rates) / total
+    centred = levels, log_rates - y_mean, weights
+    given = log_a, b, c, x_middle
+    x, square, product = sum_first(_moments, given, centred, jnp.int32(levels.size))
+    gamma = -product / (square - x * x / total)
+    return y_mean + gamma * (x_middle + x / total), gamma
+
+
+def _moments(given: tuple[Array, ...], point: _Point) -> tuple[Array, Array, Array]:
+    log_a, b, c, x_middle = given
+    level, y, weight = point
+    x = _x(log_a, c, level - b) - x_middle
+    return weight * x, weight * x * x, weight * x * y
+
+
+def _term(params: tuple[Array, ...], point: _Point) -> Array:
+    """One point's term of Eq. 29. Both `objective` and the fit's search are sums of it."""
+    log_a, b, c, log_q, gamma = params
+    level, log_rate, weight = point
+    return weight * (log_rate - log_q + gamma * _x(log_a, c, level - b)) ** 2
 
 
 def _usable(levels: ArrayLike, rates: ArrayLike, weights: ArrayLike) -> tuple[Array, Array, Array]:
@@ -132,11 +168,11 @@ def objective(params: ArrayLike, levels: ArrayLike, rates: ArrayLike, weights: A
     """
     levels, y, weights = _usable(levels, rates, weights)
     a, b, c, *rest = jnp.asarray(params, levels.dtype)
-    x = _x(jnp.log(a), c, levels - b)
-    if not rest:
-        return _regress(x, y, weights)[2]
-    q, gamma = rest
-    return jnp.sum(weights * (y - jnp.log(q) + gamma * x) ** 2)
+    if rest:
+        log_q, gamma = jnp.log(rest[0]), rest[1]
+    else:
+        log_q, gamma = _line(jnp.log(a), b, c, (levels, y, weights))
+    return jnp.sum(_term((jnp.log(a), b, c, log_q, gamma), (levels, y, weights)))
 
 
 class _Data(NamedTuple):
@@ -145,6 +181,10 @@ class _Data(NamedTuple):
     weights: Array
     penalty: Array
     gumbel: Array | bool = False
+
+    @property
+    def points(self) -> _Point:
+        return self.heights, self.log_rates, self.weights
 
 
 # The search is over log(a (1 + δ)^c), log(δ + _SHIFT) and log c, where δ is how far b lies below
@@ -165,35 +205,49 @@ def _prior(gumbel: Array | bool, like: Array) -> Array:
 
 
 def _natural(params: Array) -> tuple[Array, Array, Array]:
+    """log a, b and c, for levels that are heights."""
     delta, c = jnp.maximum(jnp.exp(params[1]) - _SHIFT, _LEAST_DELTA), jnp.exp(params[2])
-    return params[0] - c * jnp.log1p(delta), delta, c
+    return params[0] - c * jnp.log1p(delta), -delta, c
 
 
-def _line(params: Array, data: _Data) -> tuple[Array, Array, Array]:
-    log_a, delta, c = _natural(params)
-    return _regress(_x(log_a, c, data.heights + delta), data.log_rates, data.weights)
+def _centred_term(params: tuple[Array, ...], middle: PyTree, point: _Point) -> Array:
+    """`_term`, with the log rate at height 1 in place of log q, so that fewer digits cancel.
+
+    `middle` has x at that height, its slopes in log a, b and c, and where those were taken.
+    """
+    *shape, log_rate, gamma = params
+    x, slopes, origin = middle
+    x += sum(slope * (now - then) for slope, now, then in zip(slopes, shape, origin, strict=True))
+    return _term((*shape, log_rate + gamma * x, gamma), point)
 
 
-@by_autodiff
-def _objective(params: Array, data: _Data) -> Array:
-    centre, stiffness = _prior(data.gumbel, params)
-    return _line(params, data)[2] + data.penalty * jnp.sum(stiffness * (params - centre) ** 2)
-
-
-def _in_closed_form(params: Array, data: _Data) -> Evaluation:
-    """`_objective` for the search, which needs no derivative in the data."""
-    (_, delta, c), points = _natural(params), (data.heights, data.log_rates, data.weights)
-    value, gradient, curvature = least_squares(params[0], delta, c, points)
-    centre, stiffness = _prior(data.gumbel, params)
-    pull, offset = data.penalty * stiffness, params - centre
-    is_delta = jnp.array([False, True, False])
-    chain = jnp.where(is_delta, jnp.where(delta > _LEAST_DELTA, delta + _SHIFT, 0), 1)
-    diagonal = jnp.where(is_delta, chain * gradient, 0) + 2 * pull
-    return Evaluation(
-        value + jnp.sum(pull * offset**2),
-        chain * gradient + 2 * pull * offset,
-        jnp.outer(chain, chain) * curvature + jnp.diag(diagonal),
+def _objective(params: Array, data: _Data) -> Evaluation:
+    """Eq. 29 with q and γ at their best, plus the penalty."""
+    here, size = jnp.stack(_natural(params)), data.heights.size
+    log_q, gamma = _line(*_natural(params), data.points)
+    x, slopes, bends = by_autodiff(lambda shape, _: _x(shape[0], shape[2], 1 - shape[1]))(
+        here, None
     )
+    five = jnp.append(here, jnp.stack([log_q - gamma * x, gamma]))
+    middle = x, tuple(slopes), tuple(here)
+    mean = mean_evaluation(_centred_term, five, middle, data.points, jnp.int32(size))
+    value, gradient, curvature = (size * x for x in mean)
+    # The residuals' mean is 0 but for rounding, which a large γ would magnify.
+    curvature += jnp.pad(gradient[3] * gamma * bends, (0, 2))
+    for last in (4, 3):  # q and γ follow the others, which takes away some curvature
+        row = curvature[last, :last]
+        follows = row / curvature[last, last]
+        gradient = gradient[:last] - follows * gradient[last]  # which takes out rounding
+        curvature = curvature[:last, :last] - jnp.outer(follows, row)
+    centre, stiffness = _prior(data.gumbel, params)
+
+    def nearby(params: Array, _: None) -> Array:
+        """The objective to second order, from which autodiff gives the chain rule."""
+        move = jnp.stack(_natural(params)) - here
+        change = jnp.sum(move * gradient) + jnp.sum(jnp.outer(move, move) * curvature) / 2
+        return value + change + data.penalty * jnp.sum(stiffness * (params - centre) ** 2)
+
+    return by_autodiff(nearby)(params, None)
 
 
 @public
@@ -289,14 +343,15 @@ def fit_from(
         last = jnp.isnan(start[0])
         start = jnp.where(enough, jnp.where(last, best.params, start), jnp.nan)
         limit = stop._replace(max_steps=jnp.where(last, stop.max_steps, scouting).astype(jnp.int32))
-        new = minimize(_in_closed_form, start, fixed, box, limit, optimizer)
+        new = minimize(_objective, start, fixed, box, limit, optimizer)
         return choose(last | (new.value < best.value), new, best), None
 
     rows = jnp.array([*(STARTS if near is None else ()), (jnp.nan,) * 3], dtype)
     start = rows[0] if near is None else jax.lax.stop_gradient(_params_of(near, first, unit))
     best, _ = loops.scan(run, unsolved(start), rows)
     params = at_minimum(_objective, jnp.where(enough, best.params, 0), data, bounds)
-    (log_a, delta, c), (log_q, gamma, _) = _natural(params), _line(params, data)
+    log_a, b, c = _natural(params)
+    log_q, gamma = _line(log_a, b, c, data.points)
     # b may rest on either bound, and a = ∞ is a pure power law. But a = 0 is no heavy tail.
     degenerate = ((params[0] <= bounds.lower[0]) & ~gumbel) | ~bounds.inside(params)[2]
     status = first_fault(
@@ -306,7 +361,7 @@ def fit_from(
         best.status,
     )
     log_a += jnp.log(jnp.where(gumbel & (gamma > 0), gamma, 1)) - c * jnp.log(unit)
-    numbers = log_a, first - delta * unit, c, log_q, jnp.where(gumbel, jnp.inf, gamma)
+    numbers = log_a, first + b * unit, c, log_q, jnp.where(gumbel, jnp.inf, gamma)
     log_a, b, c, log_q, gamma = (jnp.where(enough, x, jnp.nan) for x in numbers)
     return Curve(log_a, b, c, log_q, gamma, status)
 
@@ -327,11 +382,12 @@ def log_rate_error(
     )
 
     def shape(params: Array) -> Array:
-        log_a, delta, c = _natural(params)
-        return _x(log_a, c, heights + delta) / jax.nn.softplus(params[0])
+        log_a, b, c = _natural(params)
+        return _x(log_a, c, heights - b) / _softplus(params[0])
 
     x, fitted = shape(params), jnp.log(curve.rate(levels))
-    columns = jax.jacfwd(shape)(params) * _regress(x[:-1], fitted, weights)[1]
+    gamma = _line(*_natural(params), (heights[:-1], fitted, weights))[1]
+    columns = jax.jacfwd(shape)(params) * gamma * _softplus(params[0])
     rows = jnp.concatenate([jnp.ones_like(x)[:, None], x[:, None], columns], axis=1)
     stiffness = penalty * jnp.pad(_prior(curve._gumbel, x)[1], (2, 0))
     normal = jnp.sum(weights[:, None, None] * rows[:-1, :, None] * rows[:-1, None, :], axis=0)
