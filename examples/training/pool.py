@@ -1,4 +1,4 @@
-"""Try the three constants of `pool`, on groups from the families that `auto` is trained on.
+"""Try the constants of `pool`, on groups from the families that `auto` is trained on.
 
 It prints the RMSE of log VaR at p = 1/5,000 and the coverage for each choice, with the present one
 first. examples/studies/pool.py reports on other families.
@@ -21,6 +21,7 @@ from tailjax.verbs.estimates import pooling
 
 N, P, SERIES, GROUPS = 2500, 1 / 5000, 100, 12
 TRIED = {"DOUBT": (0.03, 0.1, 0.3), "EAGERNESS": (1, 1.5, 2), "CURVE_ERROR": (0, 0.02, 0.04)}
+TRIED |= {"BIAS": (0, 0.01, 0.02)}
 
 
 def any_kind(rng):
@@ -92,6 +93,6 @@ if __name__ == "__main__":
         present = getattr(pooling, name)
         for value in (x for x in values if x != present):
             setattr(pooling, name, value)
-            table[f"{name[:5]} {value}"] = tried(data)
+            table[f"{name} {value}"] = tried(data)
         setattr(pooling, name, present)
-    print(pd.DataFrame(table).round(3).to_string())
+    print(pd.DataFrame(table).T.round(3).to_string())

@@ -34,12 +34,13 @@ _ROUNDS = 60
 # How tails of all kinds differ, as the covariance of their index and bend.
 _ALL_KINDS = np.diag([0.15, 1.0]) ** 2
 _STRANGERS = 0.02  # the share of a group that is expected to be unlike the rest
-# examples/training/pool.py chooses these three.
+# examples/training/pool.py chooses these.
 DOUBT = 0.1  # how many series' worth of belief there is that a group is of all kinds
 EAGERNESS = 1.5  # the group's weight, for each unit of the share by which it shrinks the index
 CURVE_ERROR = (
     0.02  # of the index, because the curve is not the true tail, however many series agree
 )
+BIAS = 0.01  # by which the likelihood's index is too low, on average
 
 
 class Summary(NamedTuple):
@@ -189,6 +190,7 @@ def _of_group(summary: Summary) -> Posterior[Floats]:
     kept = spread @ precisions  # of a series' difference from the mean
     shrunk = np.eye(2) - kept
     shapes = mean + _times(kept, estimates - mean)
+    shapes += BIAS * covariances[:, 0] / covariances[:, 0, :1]  # the bend follows the index
     # A group that is worth few series needs the prior of a lone series about as much as one does.
     worth = 1 / (correlation + (1 - correlation) / max(membership.sum(), 1))
     shapes += 2 / (1 + worth) * _mean(membership, alone - shapes)
