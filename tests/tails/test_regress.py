@@ -6,9 +6,10 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import optimize, stats
 
-from tailjax import InputError, Status, gev, gpd, ppd
+from tailjax import InputError, Status, gev, gpd, plot, ppd
 from tests.twins import exhaustive
 
 YEARS = np.arange(1921.0, 2021)
@@ -72,6 +73,27 @@ def test_the_level_and_its_profile_interval_at_given_regressors():
         gev.regress(maxima, location=YEARS[1:])
 
 
+def test_the_plot_of_residuals():
+    maxima, fit, best = record()
+    law = stats.genextreme(-best.x[3], best.x[0] + best.x[1] * CENTURIES, np.exp(best.x[2]))
+    dots = plot.residual_quantiles(fit, ax=Figure().subplots()).lines[0]
+    np.testing.assert_allclose(dots.get_ydata(), -np.sort(law.logsf(maxima)), rtol=1e-5)
+    assert np.corrcoef(*dots.get_data())[0, 1] > 0.97
+
+
+@exhaustive
+def test_the_plot_of_levels_and_the_p_value():
+    maxima, fit, best = record()
+    dots, median, level = plot.fitted_levels(fit, YEARS, 50, ax=Figure().subplots()).lines
+    np.testing.assert_allclose(dots.get_ydata(), maxima)
+    for line, p in (median, 0.5), (level, 0.02):
+        location = best.x[0] + best.x[1] * (line.get_xdata() - 2020) / 100
+        truth = stats.genextreme.isf(p, -best.x[3], location, np.exp(best.x[2]))
+        np.testing.assert_allclose(line.get_ydata(), truth, rtol=1e-6)
+    constant = most_likely(lambda v: minus_gev(np.insert(v, 1, 0), maxima), [8800, 6, 0.1])
+    assert fit.p_value == pytest.approx(stats.chi2.sf(2 * (constant.fun - best.fun), 1), rel=1e-4)
+
+
 def test_what_can_not_be_fitted_has_a_status():
     maxima, _, _ = record()
     cases = [
@@ -97,7 +119,7 @@ def test_what_can_not_be_fitted_has_a_status():
 
 @exhaustive
 def test_a_batch_of_gpds_has_scipys_maxima_and_a_refits_gradient(rng):
-    batch = stats.genpareto.rvs(0.2, 0, np.exp(CENTURIES), (2, 100), rng)
+    batch = stats.genpareto.rvs(0.2, 0, np.exp(CENTURIES), size=(2, 100), random_state=rng)
     batch[1] = np.nan
 
     def level(excesses):
