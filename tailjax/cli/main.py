@@ -13,6 +13,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
+from tailjax._cores import blas_within_quota, keep_xla_to_quota
 from tailjax._diagnostics import collected
 from tailjax._spelling import as_flags
 from tailjax.cli import parser, settings
@@ -25,7 +26,9 @@ _UNWRITABLE = (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, 
 def script() -> NoReturn:
     """The `tailjax` program. It sets what belongs to the whole process."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
-    code = main(expanded(sys.argv[1:]) if sys.platform == "win32" else None)
+    keep_xla_to_quota()
+    with blas_within_quota():
+        code = main(expanded(sys.argv[1:]) if sys.platform == "win32" else None)
     if code == _INTERRUPTED:
         # A thread that is compiling can't be stopped, and Python would wait for it.
         sys.stderr.flush()

@@ -14,6 +14,7 @@ from typing import Any, ParamSpec, TypeVar, get_args
 
 import pandas as pd
 
+from tailjax._cores import blas_within_quota
 from tailjax._diagnostics import collected, warn
 from tailjax._progress import progress_bar
 from tailjax.engine.cluster import on_cluster
@@ -36,7 +37,7 @@ def keeping_diagnostics(function: Callable[P, T]) -> Callable[P, T]:
     @unguarded
     @wraps(function)
     def keeping(*args: P.args, **kwargs: P.kwargs) -> T:
-        with collected() as diagnostics:
+        with blas_within_quota(), collected() as diagnostics:
             result = function(*args, **kwargs)
         facts = result.attrs if isinstance(result, pd.DataFrame) else vars(result)
         facts.update(diagnostics=tuple(diagnostics))
