@@ -9,7 +9,7 @@ import pytest
 import tailjax
 from tailjax import TailjaxWarning
 from tailjax.cli.main import main
-from tailjax.engine import running
+from tailjax.engine import cluster, running
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
@@ -24,8 +24,8 @@ def client():
             n_workers=2,
             threads_per_worker=1,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
+        ) as local,
+        distributed.Client(local, set_as_default=False) as client,
     ):
         yield client
 
@@ -91,6 +91,40 @@ def test_bad_input_comes_back_as_itself(client, stocks):
         tailjax.estimate(stocks, method="nope", client=client)
     with pytest.raises(tailjax.InputError, match=r"distributed\.Client"):
         tailjax.estimate(stocks, client="127.0.0.1")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("tailjax.__version__ = '0.0.7'", "has tailjax 0.0.7"),
+        ("cluster._source_checksum = lambda: 'abcd'", r"has tailjax .* \(source abcd\)"),
+        ("del cluster.release", "no tailjax, or an older one"),
+    ],
+)
+def test_a_worker_with_another_version_is_refused(client, stocks, change, message):
+    code = "import tailjax, importlib; from tailjax.engine import cluster\n{}"
+    undo = "vars(tailjax).pop('__version__', None); importlib.reload(cluster)"
+    last = list(client.nthreads())[-1:]
+    client.run(exec, code.format(change), {}, workers=last)
+    try:
+        with pytest.raises(tailjax.InputError, match=message) as refusal:
+            tailjax.estimate(stocks, method="historical", client=client)
+        assert last[0] in str(refusal.value)
+    finally:
+        client.run(exec, code.format(undo), {}, workers=last)
+
+
+def test_a_worker_that_passed_no_check_at_the_start_does_no_work(client):
+    def pieces():
+        client.run(exec, "import tailjax; tailjax.__version__ = '0.0.7'", {})
+        yield 1
+
+    try:
+        with pytest.raises(tailjax.InputError, match=r"has tailjax 0\.0\.7"):
+            list(cluster.on_cluster(client, max, 0, pieces()))
+    finally:
+        client.run(exec, "import tailjax; del tailjax.__version__", {})
+    assert list(cluster.on_cluster(client, max, 2, iter([1, 3]))) == [2, 3]
 
 
 def test_the_command_streams_the_same_file_with_and_without_a_cluster(
