@@ -13,6 +13,7 @@ from tailjax.numerics.compiler import loops
 from tailjax.valuation.revaluation import Instruments, losses
 
 _MOST_STEPS, _TOLERANCE = 300, 1e-10
+_AT_ONCE = 64  # scenarios: each takes several numbers for every instrument
 
 
 def likeliest(
@@ -23,11 +24,12 @@ def likeliest(
 ) -> tuple[Array, Array]:
     """The move, and its length in standard deviations. Both are NaN if no such move is found."""
 
+    def loss_under(move: Array) -> Array:
+        return losses(instruments, quantities, move[None])[0]
+
     def step(now: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         move, _, _, steps = now
-        lost, gradient = jax.value_and_grad(lambda x: losses(instruments, quantities, x[None])[0])(
-            move
-        )
+        lost, gradient = jax.value_and_grad(loss_under)(move)
         direction = (scenarios @ gradient) @ scenarios / len(scenarios)
         variance = gradient @ direction
         length = (loss - lost + gradient @ move) / variance
@@ -35,7 +37,7 @@ def likeliest(
         error = jnp.max(jnp.abs(change)) / jnp.max(jnp.abs(move))
         return move + change / 2, jnp.abs(length) * jnp.sqrt(variance), error, steps + 1
 
-    worst = scenarios[jnp.argmax(losses(instruments, quantities, scenarios))]
+    worst = scenarios[jnp.argmax(jax.lax.map(loss_under, scenarios, batch_size=_AT_ONCE))]
     start = worst, jnp.zeros_like(loss), jnp.ones_like(loss), jnp.int32(0)
     move, distance, error, _ = loops.while_loop(
         lambda x: (x[2] > _TOLERANCE) & (x[3] < _MOST_STEPS), step, start
