@@ -8,7 +8,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import jax
@@ -97,6 +97,73 @@ def test_a_public_function_refuses_to_run_where_jax_would_hang(name, monkeypatch
 def test_a_public_function_that_is_jitted_keeps_the_methods_of_jit():
     shapes = tailjax.paths.moment.eval_shape(LOSSES, j=2)
     assert shapes.shape == tailjax.paths.moment.lower(LOSSES, j=2).out_info.shape == LOSSES.shape
+
+
+NOT_PURE = {"pooled.load", "pooled.save", "pooled.train", "streaming.load", "streaming.save"}
+# These only build a model, which the fit then runs.
+MODELS = {"caviar.adaptive": (10,), "caviar.lagged": (2,)}
+
+
+@cache
+def arguments_by_name():
+    """For each argument that a pure function requires, a value. Only the arrays are traced."""
+    market, fund = tailjax.example_fund()
+    held = fund.arrays(market)
+    series = """losses var shortfall others forecasts maxima excesses relative_excesses path levels
+        rates weights responses regressors x z"""
+    numbers = """evi rho beta c location scale df alpha lowest y at level strike expiry volatility
+        coupon maturity loss"""
+    return {
+        **dict.fromkeys(series.split(), LOSSES),
+        **dict.fromkeys(numbers.split(), np.array(0.5)),
+        "p": 0.05,
+        "k": 30,
+        "j": 2,
+        "days": 2,
+        "shape": (3,),
+        "key": jax.random.key(0),
+        "scores": LOSSES,
+        "returns": LOSSES.reshape(-1, 3),
+        "params": np.ones(5),
+        "instruments": held.instruments,
+        "quantities": held.quantities,
+        "moves": held.moves,
+        "bandwidths": np.ones(1),
+        "function": lambda params: jnp.sum((LOSSES - params) ** 2),
+        "start": np.array(0.5),
+        "tail": lambda p: p**-0.5,
+        "state": tailjax.pooled.start(),
+    }
+
+
+OTHER_ARGUMENTS = {
+    "backtests.model_confidence_set": {"scores": LOSSES.reshape(-1, 3)},
+    "kernel.cdf": {"bandwidths": np.ones(2)},
+}
+
+
+@pytest.mark.parametrize("name", sorted({x.removeprefix("tailjax.") for x in FUNCTIONS} - NOT_PURE))
+def test_a_pure_function_lowers_for_cuda(name):
+    """It needs no GPU. `jax.export` also refuses a callback, and any call that only a CPU has."""
+    function, extra = FUNCTIONS[f"tailjax.{name}"], OTHER_ARGUMENTS.get(name, {})
+    if name in MODELS:
+        function = partial(caviar.fit, model=function(*MODELS[name]))
+    known = arguments_by_name() | extra
+    arguments = {
+        x.name: known[x.name]
+        for x in inspect.signature(function).parameters.values()
+        if x.default is x.empty and x.kind not in (x.VAR_KEYWORD, x.VAR_POSITIONAL)
+    }
+    traced = {x: y for x, y in arguments.items() if hasattr(jax.tree.leaves(y)[0], "shape")}
+
+    def with_its_risks(traced):
+        result = function(**arguments | traced)
+        methods = [getattr(result, x, None) for x in ("value_at_risk", "expected_shortfall")]
+        return jax.tree.leaves([result, *(x(0.01) for x in methods if callable(x))])
+
+    program = jax.export.export(jax.jit(with_its_risks), platforms=["cuda"])(traced)
+    assert program.out_avals
+    assert "lapack" not in program.mlir_module()
 
 
 def stored(function, *arguments):
