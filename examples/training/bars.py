@@ -4,11 +4,8 @@ It learns on top of the shipped network, and writes the whole there. With a year
 arguments, it learns on days up to that year, on top of the first file, and writes to the second.
 """
 
-import os
 import sys
 import warnings
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -21,7 +18,7 @@ from tailjax.pretrained.weights import SHIPPED
 from tailjax.verbs import inputs
 from tailjax.verbs.forecasts import pooled_inputs
 
-STEPS = 5000
+STEPS = 10_000
 SHARES = {
     "bars": 0.44,
     "short bars": 0.06,
@@ -32,24 +29,22 @@ SHARES = {
 }
 _FIELDS = {"opens": "open", "highs": "high", "lows": "low", "volumes": "volume"}
 _LONGEST = 6400
+_ABROAD = 3  # the weight of a day of India's, which has a ninth as many as the US
 
 
-@cache
-def tables():
-    """The frames of TAILJAX_REFERENCE_DATA/ohlc, by the names of their files."""
-    paths = sorted(Path(os.environ.get("TAILJAX_REFERENCE_DATA", ""), "ohlc").glob("*.csv.gz"))
-    if not paths:
-        sys.exit("Set TAILJAX_REFERENCE_DATA to a folder with ohlc/FIELD.csv.gz files.")
-    return {x.name.split(".")[0]: pd.read_csv(x, index_col=0, parse_dates=True) for x in paths}
+def tables(group="US"):
+    """The bars of a group's folder."""
+    return panel.bars("ohlc" if group in ("US", "ETF", "CRYPTO") else "ohlc-abroad")
 
 
 def names(group):
-    return [x for x in tables()["close"] if x.startswith(f"{group}:")]
+    return [x for x in tables(group)["close"] if x.startswith(f"{group}:")]
 
 
 def market(columns, rows=slice(None), fields=tuple(_FIELDS), index="mean"):
-    closes = tables()["close"].loc[rows, columns].dropna(how="all")
-    bars = {x: tables()[_FIELDS[x]].loc[closes.index, columns] for x in fields}
+    frames = tables(columns[0].partition(":")[0])
+    closes = frames["close"].loc[rows, columns].dropna(how="all")
+    bars = {x: frames[_FIELDS[x]].loc[closes.index, columns] for x in fields}
     return tailjax.Market(closes, index=index, **bars)
 
 
@@ -93,27 +88,29 @@ def _markets(columns, rng, rows, index):
         columns = columns[size:]
 
 
-def groups(last_year, rng):
+def groups(last_year, rng, without):
     """For each of `SHARES`: series with their inputs, each with the weight of one of its days."""
     rows, found = slice(str(last_year)), {name: [] for name in SHARES}
-    for group in "US", "ETF":
-        for one in _markets(names(group), rng, rows, tables()["context"]["US:index"].dropna()):
-            found["bars"] += [(x, 1) for x in series_of(one)]
+    for group in ("US", "ETF") if "stocks-india" in without else ("US", "ETF", "IN"):
+        index = tables(group)["context"]["IN:index" if group == "IN" else "US:index"].dropna()
+        weight = _ABROAD if group == "IN" else 1
+        for one in _markets(names(group), rng, rows, index):
+            found["bars"] += [(x, weight) for x in series_of(one)]
         sizes = rng.choice([2, 3, 5, 10, 20, 20, 30], 200 if group == "US" else 40)
         weights = [random_weights(names(group), rng, x, rng.random() < 0.45) for x in sizes]
         weights = pd.DataFrame(weights).fillna(0)
         found["portfolios with bars"] += [
-            (x, 1) for x in series_of(market(names(group), rows), weights)
+            (x, weight) for x in series_of(market(names(group), rows), weights)
         ]
-    recent = [(_part(x, slice(-1600, None)), 1.5) for x, _ in found["bars"]]
+    recent = [(_part(x, slice(-1600, None)), 1.5 * weight) for x, weight in found["bars"]]
     if last_year > 2015:
         found["bars"] += [(x, 1) for x in series_of(market(names("CRYPTO"), rows))]
-    found["short bars"] = [(_short(x), 1) for x, _ in found["bars"][::2]]
-    for name, frame in panel.prices().items():
+    found["short bars"] = [(_short(x), weight) for x, weight in found["bars"][::2]]
+    for name, frame in panel.markets(without).items():
         frame = frame[rows].loc[:, lambda x: x.count() > 600]
-        if not frame.size or name == "stocks-us":  # the bars have most of those
+        if not frame.size or name in ("stocks-us", "stocks-india"):  # the bars have those
             continue
-        weight = frame.count().sum() ** -0.5 * (2 if name == "stocks-world" else 1)
+        weight = frame.count().sum() ** -0.5
         for x in series_of(tailjax.Market(frame, index="mean")):
             found["panel"].append((x, weight))
             if not name.startswith(("stocks", "indices", "factors")):
@@ -133,10 +130,10 @@ def groups(last_year, rng):
     return found
 
 
-def weighted(last_year, seed=0):
+def weighted(last_year, without=(), seed=0):
     """All the series, and each one's share of the examples."""
     series, weights = [], []
-    for name, group in groups(last_year, np.random.default_rng(seed)).items():
+    for name, group in groups(last_year, np.random.default_rng(seed), without).items():
         total = sum(len(x.losses) * weight for x, weight in group)
         series += [x for x, _ in group]
         weights += [SHARES[name] * weight / total for _, weight in group]
@@ -160,9 +157,9 @@ def variance_of_a_day_off(last_year=2015):
     return np.mean(slopes)
 
 
-def trained(network, last_year, seed=0):
+def trained(network, last_year, without=(), seed=0):
     """`network` with a new adjustment."""
-    series, shares = weighted(last_year, seed)
+    series, shares = weighted(last_year, without, seed)
     return training.adjusted(network._replace(adjustment=None), series, shares, STEPS, seed)
 
 

@@ -1,4 +1,4 @@
-"""The reference panel: daily returns in eight classes, from TAILJAX_REFERENCE_DATA/panel."""
+"""The reference data, from TAILJAX_REFERENCE_DATA: a panel of closes in eight classes, and bars."""
 
 import os
 import sys
@@ -8,6 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+_EXCHANGES = {
+    "stocks-london": "L",
+    "stocks-hong-kong": "HK",
+    "stocks-europe": "AS|BR|DE|HE|MC|MI|PA",
+    "stocks-depositary": "US",
+}
+
 
 @cache
 def prices():
@@ -16,6 +23,24 @@ def prices():
     if not paths:
         sys.exit("Set TAILJAX_REFERENCE_DATA to a folder with panel/CLASS.csv.gz files of prices.")
     return {x.name.split(".")[0]: pd.read_csv(x, index_col=0, parse_dates=True) for x in paths}
+
+
+@cache
+def bars(folder):
+    """The frames of "ohlc" or "ohlc-abroad", by the names of their files."""
+    paths = sorted(Path(os.environ.get("TAILJAX_REFERENCE_DATA", ""), folder).glob("*.csv.gz"))
+    if not paths:
+        sys.exit(f"Set TAILJAX_REFERENCE_DATA to a folder with {folder}/FIELD.csv.gz files.")
+    return {x.name.split(".")[0]: pd.read_csv(x, index_col=0, parse_dates=True) for x in paths}
+
+
+def markets(without=()):
+    """The closes that training may see, by market. No stock of China or Brazil is among them."""
+    frames = dict(prices())
+    world = frames.pop("stocks-world")
+    frames |= {name: world.filter(regex=rf"\.({x})$") for name, x in _EXCHANGES.items()}
+    frames["stocks-india"] = bars("ohlc-abroad")["close"].filter(like="IN:")
+    return {name: x.dropna(how="all") for name, x in frames.items() if name not in without}
 
 
 def returns(frame):

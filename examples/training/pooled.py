@@ -13,20 +13,21 @@ from examples.training import panel, simulated
 from tailjax import pooled
 from tailjax.pretrained.weights import SHIPPED
 
-STEPS = 40_000
+STEPS = 80_000
 SHARES = {
     "real": 0.45,
     "young": 0.11,
     "coarse": 0.02,
     "portfolios": 0.17,
-    "garch": 0.09,
-    "unlike prices": 0.16,
+    "garch": 0.08,
+    "normal": 0.02,
+    "unlike prices": 0.15,
 }
 
 
-def groups(last_year, rng):
+def groups(last_year, rng, without):
     """For each of `SHARES`: series of losses, each with the weight of one of its days."""
-    frames = {name: frame[: str(last_year)] for name, frame in panel.prices().items()}
+    frames = {name: frame[: str(last_year)] for name, frame in panel.markets(without).items()}
     frames = {name: frame.loc[:, frame.count() > 600] for name, frame in frames.items()}
     frames = {name: frame for name, frame in frames.items() if frame.size}
     found = {name: [] for name in SHARES}
@@ -45,16 +46,23 @@ def groups(last_year, rng):
             r = panel.portfolio(frame, rng, size, short=rng.random() < 0.35)
             found["portfolios"].append((panel.log_losses(r), 1))
     found["garch"] = [(x, 1) for x in simulated.garch(rng, 2800, 3000)]
+    found["normal"] = [(x, 1) for x in rng.standard_normal((600, 2800))]
     found["unlike prices"] = [(simulated.unlike_prices(rng, 2800), 1) for _ in range(6000)]
     return found
 
 
-def trained(last_year, seed=0):
+def weighted(last_year, without=(), seed=0):
+    """All the series but those of some markets, and the weight of a day of each."""
     series, weights = [], []
-    for name, group in groups(last_year, np.random.default_rng(seed)).items():
+    for name, group in groups(last_year, np.random.default_rng(seed), without).items():
         total = sum(len(x) * weight for x, weight in group)
         series += [x for x, _ in group]
         weights += [SHARES[name] * weight / total for _, weight in group]
+    return series, weights
+
+
+def trained(last_year, without=(), seed=0):
+    series, weights = weighted(last_year, without, seed)
     return pooled.train(series, weights=weights, steps=STEPS, seed=seed)
 
 

@@ -2,7 +2,6 @@
 
 import jax
 import numpy as np
-import pandas as pd
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
@@ -51,6 +50,8 @@ def _floats(given: ArrayLike, are_dates: bool) -> NDArray[np.float64]:
     values = np.asarray(given)
     if not are_dates or values.dtype.kind in "fiu":
         return values.astype(np.float64)
+    import pandas as pd  # only here, so that a program of numbers alone doesn't load it
+
     dates = pd.DatetimeIndex(values.ravel()).tz_localize(None).normalize()
     days = (dates - pd.Timestamp(0)) / pd.Timedelta(days=1)
     return np.asarray(days, np.float64).reshape(values.shape)

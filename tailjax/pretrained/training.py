@@ -24,7 +24,7 @@ from tailjax.pretrained.arguments import as_numbers
 from tailjax.pretrained.weights import checked
 
 _BATCH, _MOST_BATCHES = 1024, 6000  # under 1 GB
-_MOST_BATCHES_WITH_INPUTS = 1500
+_MOST_BATCHES_WITH_INPUTS = 2500
 _PASSES, _FEWEST_STEPS, _MOST_STEPS = 5, 200, 50_000
 _LEAST_EXAMPLES = 500
 _DAYS_AT_ONCE = 100_000
@@ -113,36 +113,42 @@ def _examples(series: list[Floats]) -> Iterator[tuple[int, Floats]]:
             padded = np.full((batch, length), np.nan, np.float32)
             for row, i in zip(padded, chunk, strict=False):
                 row[: len(series[i])] = series[i]
-            features, spread, outcomes = map(np.asarray, jax.vmap(learning.examples)(padded))
-            rows = np.concatenate([features, spread[:, None], outcomes], 1).swapaxes(1, 2)
+            parts = [
+                np.reshape(x, (batch, -1, length)) for x in jax.vmap(learning.examples)(padded)
+            ]
+            rows = np.concatenate(parts, 1).swapaxes(1, 2)
             yield from zip(chunk, rows, strict=False)
 
 
 def _drawn(
     series: list[Series], shares: Floats, count: int, seed: int
 ) -> tuple[list[Series], list[Rows], list[Rows]]:
-    """The series that `count` batches draw on, their days, and where in them those go."""
-    rng = np.random.default_rng(seed)
-    draws = rng.multinomial(count * _BATCH, shares[shares > 0])
+    """The series that `count` batches draw on, their days, and where in the batches those go.
+
+    Days are drawn in pairs, and each one's next day goes half a batch later.
+    """
+    rng, half = np.random.default_rng(seed), _BATCH // 2
+    draws = rng.multinomial(count * half, shares[shares > 0])
     series, draws = [series[i] for i in np.flatnonzero(shares)[draws > 0]], draws[draws > 0]
-    places = np.split(rng.permutation(count * _BATCH), np.cumsum(draws)[:-1])
-    # Evenly spaced days repeat least, and overlap least.
-    spaced = [
-        (np.arange(n) + rng.random()) / n * (len(x.losses) - LEAST_DAYS)
-        for x, n in zip(series, draws, strict=True)
-    ]
-    return series, [LEAST_DAYS + x.astype(np.intp) for x in spaced], places
+    batch, column = np.divmod(rng.permutation(count * half), half)
+    places = np.split(batch * _BATCH + column, np.cumsum(draws)[:-1])
+    days = []
+    for one, n in zip(series, draws, strict=True):  # evenly spaced days repeat and overlap least
+        spaced = (np.arange(n) + rng.random()) / n * (len(one.losses) - LEAST_DAYS - 1)
+        days.append(LEAST_DAYS + spaced.astype(np.intp))
+    return series, [np.append(x, x + 1) for x in days], [np.append(x, x + half) for x in places]
 
 
-def _batches(series: list[Series], shares: Floats, count: int, seed: int) -> learning.Examples:
+def batches_of_closes(
+    series: list[Series], shares: Floats, count: int, seed: int
+) -> learning.Examples:
     series, days, places = _drawn(series, shares, count, seed)
-    rows = np.empty((count * _BATCH, FEATURES + 1 + len(PERIODS)), np.float32)
+    rows = np.empty((count * _BATCH, FEATURES + 2 + len(PERIODS)), np.float32)
     for i, each in _examples([x.losses for x in series]):
         rows[places[i]] = each[days[i]]
     columns: Any = rows.reshape(count, _BATCH, -1).swapaxes(1, 2)
-    return learning.Examples(
-        columns[:, :FEATURES], columns[:, FEATURES], columns[:, FEATURES + 1 :]
-    )
+    spread, scale = columns[:, FEATURES], columns[:, FEATURES + 1]
+    return learning.Examples(columns[:, :FEATURES], spread, scale, columns[:, FEATURES + 2 :])
 
 
 def examples_with_inputs(network: Network, series: Series) -> adjusting.Examples:
@@ -183,7 +189,7 @@ def batches_with_inputs(
 def shares_of(series: list[Series], weights: ArrayLike | None) -> tuple[Floats, int]:
     """Each series' share of the examples, and the days that there are to learn from."""
     days = np.array(
-        [len(x) - LEAST_DAYS if len(x) > LEAST_DAYS and np.ptp(x) else 0 for x, _ in series]
+        [len(x) - LEAST_DAYS if len(x) > LEAST_DAYS + 1 and np.ptp(x) else 0 for x, _ in series]
     )
     shares = _shares(days, weights)
     return shares, int(days[shares > 0].sum())
@@ -203,7 +209,9 @@ def adjusted(
             count = min(steps, _MOST_BATCHES_WITH_INPUTS)
             batches = batches_with_inputs(network, series, shares / shares.sum(), count, seed)
             fresh, start = not np.any(start.heads), adjusting.prepared(start, batches, keys[0])
-            start = adjusting.descend(start, batches, steps, keys[1], fresh)
+            start = adjusting.descend(
+                start, batches, steps, keys[1], fresh, adjusting.PRICES_OF_CHANGE
+            )
     return _finite(network._replace(adjustment=start))
 
 
@@ -233,11 +241,11 @@ def train(
             )
     first = None if start is None else checked(start, "start")
     with jax.enable_x64(False), jax.numpy_dtype_promotion("standard"):  # optax isn't strict
-        batches = _batches(series, shares, min(steps, _MOST_BATCHES), seed)
+        batches = batches_of_closes(series, shares, min(steps, _MOST_BATCHES), seed)
         if first is None:
             first = learning.untrained(np.hstack(list(batches.features[:50])), jax.random.key(seed))
         network = learning.descend(
-            first._replace(adjustment=None), batches, steps, fresh=start is None
+            first._replace(adjustment=None), batches, steps, start is None, learning.PRICE_OF_CHANGE
         )
     del batches
     return adjusted(

@@ -1,7 +1,8 @@
 """Files of the pooled forecaster's weights: JSON with a version, and an array for each field.
 
 A version fixes the features and what each array means, so a change to either needs a new one.
-Version 2 is version 1 and the adjustment, which reads the inputs beside the closes.
+Version 2 is version 1 and the adjustment, which reads the inputs beside the closes. Version 3
+gives the adjustment one more group of features, to which an older file gives no weight.
 """
 
 import json
@@ -12,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from tailjax.dynamic.pooled.adjustment import Adjustment
+from tailjax.dynamic.pooled.adjustment import ROWS, Adjustment
 from tailjax.dynamic.pooled.adjustment import shapes as adjustment_shapes
 from tailjax.dynamic.pooled.network import Network, shapes
 from tailjax.errors import InputError
 from tailjax.numerics.public import public
 
 SHIPPED = Path(__file__).with_name("pooled.json")
-_FORMAT, _VERSION = "tailjax pooled network", 2
+_FORMAT, _VERSION = "tailjax pooled network", 3
 _MOST_BYTES = 1_000_000
 _CURE = "Get one from tailjax.pooled.train, and write it with tailjax.pooled.save."
 
@@ -68,7 +69,7 @@ def _written(part: Network | Adjustment) -> dict[str, object]:
 
 @public
 def save(network: Network, path: str | PathLike[str]) -> None:
-    """Write a network to a text file of about 110 kB, from which `load` gets it back exactly.
+    """Write a network to a text file of about 130 kB, from which `load` gets it back exactly.
 
     Args:
         network: from `train` or `load`.
@@ -94,7 +95,7 @@ def save(network: Network, path: str | PathLike[str]) -> None:
 def load(path: str | PathLike[str] | None = None) -> Network:
     """The network that `save` wrote to `path`, or else the shipped one.
 
-    A file of version 1 reads closes alone, and gives the numbers that it always gave.
+    A file of an earlier version gives the numbers that it always gave.
 
     Args:
         path: of the file.
@@ -114,7 +115,7 @@ def load(path: str | PathLike[str] | None = None) -> Network:
         content = None
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
         raise InputError(f"{file} is not a whole file of a network's weights. {_CURE}")
-    if content.get("version") not in (1, _VERSION):
+    if content.get("version") not in (1, 2, _VERSION):
         raise InputError(
             f"{file} has version {content.get('version')!r} of the format, and this release reads "
             f"versions up to {_VERSION}. Upgrade tailjax."
@@ -122,8 +123,23 @@ def load(path: str | PathLike[str] | None = None) -> Network:
     fields: list[Any] = [content.get(field) for field in Network._fields[:-1]]
     if content["version"] > 1:
         part = content["adjustment"] if isinstance(content.get("adjustment"), dict) else {}
-        fields.append(Adjustment._make(map(part.get, Adjustment._fields)))
+        adjustment = Adjustment._make(map(part.get, Adjustment._fields))
+        fields.append(
+            _of_version_2(adjustment, str(file)) if content["version"] == 2 else adjustment
+        )
     return checked(Network(*fields), str(file))
+
+
+def _of_version_2(adjustment: Adjustment, name: str) -> Adjustment:
+    """With no weight on the features that came later, which are the last."""
+    added = len(ROWS["latest moves"])
+    *_, gates, _ = shapes = adjustment_shapes()
+    shorter = tuple(x if x is gates else (*x[:-1], x[-1] - added) for x in shapes)
+    old, whole = _arrays(adjustment, shorter, name), [np.zeros(x, np.float32) for x in shapes]
+    whole[0][1] = 1  # each feature's deviation
+    for array, part in zip(whole, old, strict=True):
+        array[..., : part.shape[-1]] = part
+    return Adjustment._make(whole)
 
 
 @cache

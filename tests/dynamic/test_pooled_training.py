@@ -92,7 +92,7 @@ def test_a_file_gives_back_exactly_what_was_saved(tmp_path):
     [
         (lambda x: json.dumps(x)[:5000], "not a whole file"),
         (lambda x: "[1, 2]", "not a whole file"),
-        (lambda x: json.dumps(x | {"version": 3}), "version 3 .* Upgrade"),
+        (lambda x: json.dumps(x | {"version": 4}), "version 4 .* Upgrade"),
         (lambda x: json.dumps(x | {"lively": x["lively"][:1]}), "lively should be"),
         (lambda x: json.dumps(x | {"adjustment": None}), "standard should be"),
         (lambda x: json.dumps(x | {"steady": "none"}), "steady should be"),
@@ -121,6 +121,24 @@ def test_a_file_of_version_1_keeps_its_meaning(tmp_path):
     jax.tree.map(np.testing.assert_array_equal, same, risk)
     pooled.save(network, tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_text())["version"] == 1
+
+
+def test_a_file_of_version_2_keeps_its_meaning(tmp_path):
+    """The figures are those of the release that wrote version 2."""
+
+    def waves(shapes):
+        arrays = [0.1 * np.sin(np.arange(np.prod(shape))).reshape(shape) for shape in shapes]
+        arrays[0][1] += 1
+        return [x.tolist() for x in arrays]
+
+    parts = waves([(2, 84), (2, 16, 84), (16, 31), (4, 2, 100)])
+    content = dict(zip(pooled.Network._fields, waves(shapes()), strict=False))
+    content["adjustment"] = dict(zip(["standard", "hidden", "gates", "heads"], parts, strict=True))
+    content |= {"format": "tailjax pooled network", "version": 2}
+    (tmp_path / "old.json").write_text(json.dumps(content))
+    network, dated = pooled.load(tmp_path / "old.json"), pooled.Inputs(np.arange(200.0))
+    risk = pooled.forecast(np.tan(np.arange(200.0)), 0.01, 5, inputs=dated, network=network, last=1)
+    np.testing.assert_allclose(risk[:2], [[71.672365], [81.936429]], rtol=1e-6)
 
 
 def test_a_missing_file_or_folder_is_named(tmp_path):

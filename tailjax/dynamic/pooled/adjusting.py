@@ -22,7 +22,7 @@ from tailjax.dynamic.pooled.adjustment import (
     shapes,
 )
 from tailjax.dynamic.pooled.context import GROUPS
-from tailjax.dynamic.pooled.distribution import LEVELS, PERIODS
+from tailjax.dynamic.pooled.distribution import PERIODS
 from tailjax.dynamic.pooled.inputs import Inputs
 from tailjax.dynamic.pooled.network import Network, quantile_gaps, standardized
 
@@ -32,19 +32,21 @@ _WITH_ALL, _WITH_DATES = 0.25, 0.2
 
 
 _RATE, _FINE_TUNING_RATE = 3e-3, 3e-4
-# Beyond that of `learning`, for more inputs fit the days seen more closely.
-_CAUTION_WITH_DATES, _CAUTION = 0.02, 0.045
+# As in `learning`, and chosen by the same script: on days without ranges, and on days with them.
+PRICES_OF_CHANGE = (0.27, 0.2)
 # What all series of a market share has few independent examples, and long periods have fewer. So
-# those weights decay fastest, and the echoes' slowest.
-_DECAY, _ECHO_DECAY, _GATE_DECAY, _PERIOD_DECAYS = 1.5, 0.45, 15.0, (1, 10, 10, 10)
+# those weights decay fastest, and those of the echoes and the latest moves slowest.
+_DECAY, _ECHO_DECAY, _GATE_DECAY, _PERIOD_DECAYS = 1.5, 0.15, 2.0, (1, 10, 10, 10)
 
 
 class Examples(NamedTuple):
-    """Days lie along the last axis."""
+    """Days lie along the last axis, and batches pair them, as in `learning.Examples`."""
 
     closes: Array  # their standardized features
     gaps: Array  # that the closes give
     lively: Array
+    spread: Array
+    scale: Array
     outcomes: Array
     features: dict[str, Array]
     presence: dict[str, Array]
@@ -54,14 +56,21 @@ class Examples(NamedTuple):
 def examples(network: Network, losses: Array, inputs: Inputs[Array]) -> Examples:
     """An example for each day of a series that has no gaps, only padding at its end."""
     closes, more = learning.each_day(losses, inputs)
-    features, spread, outcomes = learning.of_states(losses, closes)
+    features, spread, scale, outcomes = learning.of_states(losses, closes)
     gaps, share = quantile_gaps(network, features, spread)
     stacked = {name: jnp.stack(x) for name, x in context.features(more, closes).items()}
     lively = liveliness(share)
     if (off := context.days_off(more)) is not None:
         outcomes /= after_days_off(off[None] * lively[:, 0], jnp.array(PERIODS, off.dtype)[:, None])
     return Examples(
-        standardized(network, features), gaps, lively, outcomes, stacked, context.presence(more)
+        standardized(network, features),
+        gaps,
+        lively,
+        spread,
+        scale,
+        outcomes,
+        stacked,
+        context.presence(more),
     )
 
 
@@ -91,8 +100,9 @@ def prepared(start: Adjustment, batches: Examples, key: Array) -> Adjustment:
 
 
 def _thinned(presence: dict[str, Array], key: Array) -> dict[str, Array]:
-    """With some inputs left out of each day."""
-    plan, *draws = jax.random.uniform(key, (1 + len(_KEPT), len(next(iter(presence.values())))))
+    """With some inputs left out of each pair of days."""
+    pairs = len(next(iter(presence.values()))) // 2
+    plan, *draws = jnp.tile(jax.random.uniform(key, (1 + len(_KEPT), pairs)), 2)
     whole, bare = plan < _WITH_ALL, plan > 1 - _WITH_DATES
     kept = {
         name: whole | jnp.where(bare, name == "date", draw < share)
@@ -104,18 +114,14 @@ def _thinned(presence: dict[str, Array], key: Array) -> dict[str, Array]:
     }
 
 
-def check_loss(adjustment: Adjustment, batch: Examples) -> Array:
+def _objective(adjustment: Adjustment, batch: Examples, prices: tuple[float, float]) -> Array:
     """In units of the forecast that the closes gave."""
     gaps = batch.gaps * factors(
         adjustment, batch.closes, batch.features, batch.presence, batch.lively
     )
-    width = batch.gaps[:, 1 : LEVELS.index(0.01) + 1].sum(1, keepdims=True) + 0.1
-    quantiles = jnp.tri(len(LEVELS), dtype=gaps.dtype) @ gaps
-    more = jnp.stack(
-        [x for name, x in batch.presence.items() if GROUPS[name].needs != ("date",)]
-    ).max(0)
-    caution = _CAUTION_WITH_DATES + (_CAUTION - _CAUTION_WITH_DATES) * more
-    return learning.weighted_loss(quantiles, width, batch.outcomes, caution)
+    with_ranges = jnp.split(batch.presence["ranges"], 2)[1]
+    price = prices[0] + (prices[1] - prices[0]) * with_ranges[None, None]
+    return learning.weighted_loss(gaps, batch.spread, batch.scale, batch.outcomes, price)
 
 
 def _shared(change: Array) -> Array:
@@ -127,7 +133,12 @@ def _shared(change: Array) -> Array:
 
 @jax.jit
 def descend(
-    start: Adjustment, batches: Examples, steps: int, key: Array, fresh: bool
+    start: Adjustment,
+    batches: Examples,
+    steps: int,
+    key: Array,
+    fresh: bool,
+    prices: tuple[float, float],
 ) -> Adjustment:
     """`start` after `steps` of AdamW, which go round the `batches` in turn.
 
@@ -156,7 +167,7 @@ def descend(
         by, memory = carry
         batch = jax.tree.map(lambda x: x[i % len(x)], batches)
         batch = batch._replace(presence=_thinned(batch.presence, jax.random.fold_in(key, i)))
-        gradient = jax.grad(lambda x: check_loss(moved(x), batch))(by)
+        gradient = jax.grad(lambda x: _objective(moved(x), batch, prices))(by)
         updates, memory = optimizer.update(gradient, memory)
         done = (i + 1) / (steps + 1)
         size = jnp.minimum(50 * done, 0.5 + 0.5 * jnp.cos(jnp.pi * done))

@@ -98,6 +98,17 @@ def _dates(known: Averages, closes: State) -> list[Array]:
     return [*days.values(), 10 * jnp.asarray(own)]
 
 
+def _of_latest(_: Averages, day: ObservedDay, __: Array) -> dict[str, Array]:
+    z = jnp.clip(day.z, -6, 6)
+    return {"size": jnp.abs(z), "move": z}
+
+
+def _latest(known: Averages, _: State) -> list[Array]:
+    """The last day or two. With them, a forecast can take in an ordinary move by degrees."""
+    sizes, moves = known["size"], known["move"]
+    return [*sizes, *moves, *(x / (1 + x) for x in sizes)]
+
+
 def _of_opens(known: Averages, day: ObservedDay, opening: Array) -> dict[str, Array]:
     gap, rest = (_capped(x, day.scale) for x in (opening, day.loss - opening))
     return {"size": jnp.abs(gap), "trend": gap, "rest": jnp.abs(rest)}
@@ -218,6 +229,7 @@ _RANGE_RATES = {
 _SIZE_RATES: dict[str, tuple[float, ...]] = {"size": (1, 0.25, 0.05, 0.008)}
 _INDEX_RATES = {"size": (0.3, 0.1, 0.04, 0.005), "trend": (1, 0.15, 0.04), "link": (0.01,)}
 _INDEX_RATES |= {"last": (1,), "follows": (0.001,), "power": (0.001,)}
+_LATEST_RATES: dict[str, tuple[float, ...]] = {"size": (1, 0.5), "move": (1, 0.5)}
 GROUPS = {
     "dates": FeatureGroup(("date",), _DATE_RATES, _of_dates, _dates, 4),
     "opens": FeatureGroup(("opening",), _OPEN_RATES, _of_opens, _opens, 7),
@@ -228,6 +240,7 @@ GROUPS = {
         ("dispersion", "index"), _SIZE_RATES | {"last": (1,)}, _of_dispersion, _sizes, 3
     ),
     **{f"echo of {kind}": _echo(kind) for kind in echo.KINDS},
+    "latest moves": FeatureGroup(("date",), _LATEST_RATES, _of_latest, _latest, 6),
 }
 
 

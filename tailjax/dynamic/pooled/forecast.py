@@ -20,6 +20,7 @@ from tailjax.dynamic.pooled.inputs import Inputs
 from tailjax.dynamic.pooled.network import Network, for_days, quantile_gaps, standardized
 from tailjax.dynamic.pooled.state import State
 from tailjax.dynamic.pooled.walk import Known, LossesWithNews, ahead_of, prepared, walk
+from tailjax.dynamic.streaming import Risk
 from tailjax.numerics.compiler import adjoint, loops
 from tailjax.numerics.compiler.adjoint import Scan
 from tailjax.numerics.compiler.meshes import jitted
@@ -28,14 +29,6 @@ from tailjax.numerics.status import Status, first_fault, flag
 LEAST_DAYS = 50
 _LEAST_MOVES = 12
 _BLOCK, _CELLS = 16, 1024  # the most days, and days of all series, that stay in cache together
-
-
-class Risk(NamedTuple):
-    """VaR and ES as positive losses, and the status of the latest of them."""
-
-    var: Array
-    shortfall: Array
-    status: Array
 
 
 def _fault(state: State) -> Array:

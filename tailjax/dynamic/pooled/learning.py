@@ -19,19 +19,21 @@ from tailjax.dynamic.pooled.walk import Known, prepared, walk
 _RATE, _FINE_TUNING_RATE = 3e-3, 3e-4
 _USUAL_GAPS = (0.75, 0.8, 0.55, 0.6, 0.85, 1.3, 1.5, 4.0)  # of daily returns, in scales
 _PERIOD_EMPHASIS = (1.0, 0.2, 0.3, 0.05)
-_LEVEL_EMPHASIS = (0.3, 0.4, 0.6, 1.0, 1.0, 1.0, 0.6, 0.3, 0.1)
-# Years that a network hasn't seen bring more hits than those it has. So it is taught the level
-# p (2p)^caution in place of p: at 1%, that is 0.95% for one day and 0.9% for ten.
-_CAUTION = (0.013, 0.02, 0.027, 0.027)
+_LEVEL_EMPHASIS = (0.1, 0.15, 0.35, 1.0, 1.0, 1.0, 0.35, 0.1, 0.02)
+_USUAL_WIDTH = 2.6  # from the median to the level 1%, in spreads
+# A quantile at the level p pays p times this for each unit that it moves from one day to the next.
+# examples/training/steadiness.py chooses it, on markets that it leaves out in turn.
+PRICE_OF_CHANGE = 0.05
 # The steady expert has few inputs, and much to learn of the distributions that prices lack.
 _DECAYS = (0.0, 0.2, 0.2, 0.02, 0.02)
 
 
 class Examples(NamedTuple):
-    """Days lie along the last axis."""
+    """Days lie along the last axis. A batch's second half has the days after those of its first."""
 
     features: Array
     spread: Array
+    scale: Array
     outcomes: Array  # what the network forecasts, for each of `PERIODS`, or NaN if unknown
 
 
@@ -53,7 +55,8 @@ def of_states(losses: Array, states: State) -> Examples:
         padded = jnp.pad(losses, (0, days - 1), constant_values=jnp.nan)
         total = jax.lax.reduce_window(padded, 0.0, jax.lax.add, (days,), (1,))
         outcomes.append((total - days * drift) / (days**0.5 * scale))
-    return Examples(features, spread, jnp.where(varies(states)[None], jnp.stack(outcomes), jnp.nan))
+    known = jnp.where(varies(states)[None], jnp.stack(outcomes), jnp.nan)
+    return Examples(features, spread, scale, known)
 
 
 @jax.jit
@@ -76,30 +79,32 @@ def untrained(features: Array, key: Array) -> Network:
     )
 
 
-def check_loss(network: Network, batch: Examples) -> Array:
-    """The check loss over all levels and periods, weighted so that each counts about alike.
-
-    A day's is in units of its own forecast, or series that mostly stand still would drown the rest.
-    """
+def _objective(network: Network, batch: Examples, price: float) -> Array:
     gaps = quantile_gaps(network, batch.features, batch.spread)[0]
-    sums = jnp.tri(len(LEVELS), dtype=gaps.dtype)
-    quantiles = sums @ gaps
-    width = jax.lax.stop_gradient(quantiles[:, LEVELS.index(0.01), None] - quantiles[:, :1] + 0.1)
-    return weighted_loss(quantiles, width, batch.outcomes)
+    return weighted_loss(gaps, batch.spread, batch.scale, batch.outcomes, price)
 
 
 def weighted_loss(
-    quantiles: Array, width: Array, outcomes: Array, caution: Array | float = 0.0
+    gaps: Array, spread: Array, scale: Array, outcomes: Array, price: Array | float
 ) -> Array:
-    """Of `quantiles` by period, level and day, in units of `width`. A day may add `caution`."""
-    outcomes, dtype = outcomes[:, None], quantiles.dtype
-    excess = jnp.where(jnp.isnan(outcomes), 0, outcomes - quantiles)
-    levels = jnp.array([[p * (2 * p) ** x for p in LEVELS] for x in _CAUTION], dtype)
-    lowered = (2 * jnp.array(LEVELS, dtype)[:, None]) ** jnp.asarray(caution, dtype).reshape(1, -1)
-    aims = levels[..., None] * lowered[None]
-    emphasis = jnp.array([[a * b for b in _LEVEL_EMPHASIS] for a in _PERIOD_EMPHASIS], dtype)
-    tilts = jnp.where(excess > 0, 1 - aims, -aims)
-    return jnp.sum(emphasis * levels**-0.8 * jnp.mean(tilts * excess / width, -1))
+    """The check loss of a batch's forecasts, plus the `price` of their changes from day to day.
+
+    A miss counts in the series' long-run unit, so stormy days weigh most, as in a backtest. That
+    unit is kept near the forecast's width, or series that mostly stand still would drown the rest.
+    A change counts in that width. Its price is linear, so a shock costs no more if it is answered
+    at once than by degrees. Levels are weighted to count about alike.
+    """
+    levels = jnp.array(LEVELS, gaps.dtype)[None, :, None]
+    quantiles = jnp.tri(len(LEVELS), dtype=gaps.dtype) @ gaps
+    width = jax.lax.stop_gradient(quantiles[:, LEVELS.index(0.01), None] - quantiles[:, :1] + 0.1)
+    unit = jnp.clip(_USUAL_WIDTH * spread[None, None], width / 4, width * 4)
+    excess = jnp.where(jnp.isnan(outcomes[:, None]), 0, outcomes[:, None] - quantiles)
+    check = jnp.mean(jnp.where(excess > 0, 1 - levels, -levels) * excess / unit, -1)
+    before, after = jnp.split(quantiles * scale[None, None], 2, axis=-1)
+    widths = jnp.maximum(*jnp.split(width * scale[None, None], 2, axis=-1))
+    change = jnp.mean(price * levels * jnp.abs(after - before) / widths, -1)
+    emphasis = jnp.array([[a * b for b in _LEVEL_EMPHASIS] for a in _PERIOD_EMPHASIS], gaps.dtype)
+    return jnp.sum(emphasis * levels[..., 0] ** -0.8 * (check + change))
 
 
 def _shared(change: Array) -> Array:
@@ -112,7 +117,7 @@ def _shared(change: Array) -> Array:
 
 
 @partial(jax.jit, static_argnames="fresh")
-def descend(network: Network, batches: Examples, steps: int, fresh: bool) -> Network:
+def descend(network: Network, batches: Examples, steps: int, fresh: bool, price: float) -> Network:
     """`network` after `steps` of AdamW, which go round the `batches` in turn.
 
     Weights decay toward 0 if `network` is `fresh`, and else toward its own. Biases don't decay.
@@ -135,7 +140,7 @@ def descend(network: Network, batches: Examples, steps: int, fresh: bool) -> Net
         by, memory = carry
         batch = jax.tree.map(lambda x: x[i % len(x)], batches)
         updates, memory = optimizer.update(
-            jax.grad(lambda x: check_loss(moved(x), batch))(by), memory
+            jax.grad(lambda x: _objective(moved(x), batch, price))(by), memory
         )
         done = jnp.asarray(i + 1, by.lively.dtype) / jnp.asarray(steps + 1, by.lively.dtype)
         size = rate * jnp.minimum(50 * done, 0.5 + 0.5 * jnp.cos(jnp.pi * done))
