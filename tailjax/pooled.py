@@ -3,8 +3,9 @@
 The functions that forecast are pure. This module only adds the shipped network as their default.
 """
 
+from dataclasses import field
 from numbers import Integral
-from typing import Literal, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 import jax
 import jax.numpy as jnp
@@ -17,27 +18,30 @@ from tailjax.dynamic.pooled import forecast as _core
 from tailjax.dynamic.pooled import state as _state
 from tailjax.dynamic.pooled import walk as _walk
 from tailjax.dynamic.pooled.context import Context
-from tailjax.dynamic.pooled.forecast import Risk
 from tailjax.dynamic.pooled.inputs import Inputs
 from tailjax.dynamic.pooled.network import Network
 from tailjax.dynamic.pooled.state import State
 from tailjax.dynamic.pooled.walk import FullState
+from tailjax.dynamic.streaming import Risk
 from tailjax.errors import InputError
-from tailjax.market.market import Market
-from tailjax.numerics.arrays import as_floats, as_series
+from tailjax.numerics.arrays import as_floats, as_series, pytree
+from tailjax.numerics.compiler import loops
 from tailjax.numerics.public import public
 from tailjax.pretrained import training as _training
 from tailjax.pretrained.arguments import as_numbers
 from tailjax.pretrained.weights import load, save, shipped
-from tailjax.verbs.forecasts import pooled_inputs as _tables
-from tailjax.verbs.inputs import book_for
+
+if TYPE_CHECKING:
+    from tailjax.market.market import Market
 
 __all__ = [
+    "Fit",
     "FullState",
     "Inputs",
     "Network",
     "Risk",
     "State",
+    "fit",
     "forecast",
     "load",
     "risk",
@@ -199,9 +203,91 @@ def risk(
     return _core.risk(_network(network), known, _number("p", p, n), _number("days", days, n))
 
 
+@jax.jit
+def _after(losses: Array, inputs: Inputs[Array] | None) -> State | FullState:
+    def day(state: _S, row: tuple[Array, Inputs[Array]]) -> tuple[_S, None]:
+        return _step(state, *row), None
+
+    first: Any = _state.start(losses.dtype) if inputs is None else _walk.full_start(losses.dtype)
+    last: State | FullState = loops.scan(day, first, (losses, inputs or Inputs()))[0]
+    return last
+
+
+@pytree
+class Fit:
+    """The pooled forecaster at one p and holding period, as a `streaming.Stream`.
+
+    Attributes:
+        status: that of the forecast after the days that `fit` was given.
+        network: None for the shipped one.
+    """
+
+    p: Array
+    days: Array
+    status: Array
+    network: Network | None
+    reads_inputs: bool = field(metadata={"static": True})
+
+    def start(
+        self, losses: ArrayLike, inputs: Inputs[npt.ArrayLike] | None = None
+    ) -> State | FullState:
+        """The state after these days, which are all that it knows. There may be none."""
+        losses = jnp.asarray(losses, self.p.dtype)
+        series = as_series(losses)
+        if not losses.size:
+            return _walk.full_start(series.dtype) if self.reads_inputs else start(series.dtype)
+        self._require(inputs)
+        given = None if inputs is None else _inputs(inputs, series)
+        state: State | FullState = _after(series, jax.tree.map(lambda x: x[: series.size], given))
+        return state
+
+    def step(self, state: _S, loss: ArrayLike, inputs: Inputs[npt.ArrayLike] | None = None) -> _S:
+        """The state after one more day, whose loss is NaN if it is missing."""
+        self._require(inputs)
+        return step(state, loss, inputs)
+
+    def risk(self, state: State | FullState, date: npt.ArrayLike | None = None) -> Risk:
+        """VaR and ES of the days after those that `state` has seen, which begin on `date`."""
+        return risk(state, self.p, self.days, network=self.network, date=date)
+
+    def _require(self, inputs: Inputs[npt.ArrayLike] | None) -> None:
+        if self.reads_inputs and inputs is None:
+            raise InputError(
+                "this fit was made with inputs. Give them, with NaN for a missing one."
+            )
+
+
+@public
+def fit(
+    losses: ArrayLike,
+    p: ArrayLike,
+    days: ArrayLike = 1,
+    *,
+    inputs: Inputs[npt.ArrayLike] | None = None,
+    network: Network | None = None,
+) -> Fit:
+    """A forecaster that streams, as the others' `fit` gives. The arguments are `forecast`'s.
+
+    Nothing is fitted to the losses. They give only the status.
+
+    Example:
+        >>> import numpy as np
+        >>> from tailjax import pooled
+        >>> losses = np.random.default_rng(0).normal(0, 0.01, 300)
+        >>> fit = pooled.fit(losses, 0.01)
+        >>> state = fit.start(losses)
+        >>> bool(fit.risk(fit.step(state, 0.05)).var > fit.risk(state).var)
+        True
+    """
+    series = as_series(losses)
+    status = forecast(series, p, days, inputs=inputs, network=network, last=1).status
+    level, period = _number("p", p, series), _number("days", days, series)
+    return Fit(level, period, status, network, inputs is not None)
+
+
 @public
 def train(
-    losses: Market | Table,
+    losses: "Market | Table",
     *,
     inputs: _training.GivenInputs = None,
     weights: npt.ArrayLike | None = None,
@@ -228,8 +314,13 @@ def train(
         >>> losses = np.random.default_rng(0).standard_t(4, (600, 10))
         >>> network = pooled.train(losses, start=pooled.load(), steps=10)
     """
+    # The tables are imported only here, so that a JAX program that forecasts doesn't load them.
+    from tailjax.market.market import Market
+    from tailjax.verbs.forecasts.pooled_inputs import for_training
+    from tailjax.verbs.inputs import book_for
+
     if isinstance(losses, Market):
         if inputs is not None:
             raise InputError("a Market has its own inputs. Drop inputs.")
-        losses, inputs = _tables.for_training(book_for(losses))
+        losses, inputs = for_training(book_for(losses))
     return _training.train(_training.each_series(losses, inputs), weights, steps, start, seed)

@@ -16,7 +16,6 @@ from tests import twins
 DAYS, TRAIN, P = 700, 600, 0.05
 # The joint model takes many series, and historical simulation has no recursion.
 NAMES = [x for x in FORECASTERS if x not in ("auto", "joint", "historical")]
-NAMES = [x for x in NAMES if hasattr(getattr(tailjax, x), "fit")]
 quickly = partial(jax.jit, compiler_options=twins.QUICK_TO_COMPILE)
 
 
