@@ -88,6 +88,34 @@ def least():
         )
 
 
+def hedges():
+    """A basket less an index of its stocks: the joint ES over what followed in the next 60 days.
+
+    The index is weighted by market value, and has a tracking error of 0.02% a day. Each later loss
+    is measured in the ES of its forecast, so that calm and stormy years count alike.
+    """
+    frames = prices()["stocks-us"], prices()["stocks-world"].filter(like=".US")
+    rng, every = np.random.default_rng(4), pd.concat(frames, axis=1, sort=True).dropna(how="all")
+    for size, dates in (30, 24), (300, 12):
+        returns = complete(every.iloc[-5200:-2600] if size == 30 else every.iloc[-2600:], size, 7)
+        values = rng.lognormal(0, 1, size) * np.cumprod(1 + returns, axis=0) / (1 + returns)
+        weights = values / values.sum(axis=1, keepdims=True)
+        index = np.sum(weights * returns, axis=1) + 2e-4 * rng.standard_normal(len(returns))
+        baskets = {"its own weights": weights, "equal weights": np.full_like(weights, 1 / size)}
+        baskets["random weights"] = np.tile(rng.dirichlet(np.ones(size)), (len(returns), 1))
+        later = []
+        for t in np.linspace(1000, len(returns) - 60, dates).astype(int):
+            past, days = np.column_stack([returns, index])[t - 1000 : t], slice(t, t + 60)
+            hedged = np.array([np.append(x[t], -1) for x in baskets.values()])
+            shortfall = tailjax.forecast(past, P, "joint", weights=hedged).next["ES"].to_numpy()
+            lost = [index[days] - np.sum(x[days] * returns[days], axis=1) for x in baskets.values()]
+            later.append(np.transpose(lost) / shortfall)
+        worst = np.sort(np.concatenate(later), axis=0)[-round(P * 60 * dates) :].mean(axis=0)
+        print(
+            f"{size} stocks:", *(f"{x} {1 / y:.2f};" for x, y in zip(baskets, worst, strict=True))
+        )
+
+
 def forecasts():
     """The 1% VaR of 20 portfolios of each kind on 3,000 days. Options are struck anew each day."""
     rng, returns = np.random.default_rng(2), pd.DataFrame(stocks(40, 3)[-4500:])
@@ -120,5 +148,6 @@ def forecasts():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in sys.argv[1:] or ["shares", "least", "forecasts"]:
-        {"shares": shares, "least": least, "forecasts": forecasts}[part]()
+    parts = {x.__name__: x for x in (shares, least, hedges, forecasts)}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

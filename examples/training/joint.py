@@ -54,16 +54,21 @@ def least_variance(covariance):
     return weights / weights.sum()
 
 
+def past(returns, constants):
+    """With no asset spanned, for the scores are made of each asset's own shocks."""
+    return joint.past(returns, np.zeros(returns.shape[1], bool), constants._replace(unexplained=0))
+
+
 @jax.jit
 def drawn(returns, constants):
-    shocks = joint.drawn(joint.past(returns, constants), constants)
+    shocks = joint.drawn(past(returns, constants), constants)
     return shocks.loadings, jnp.vstack([shocks.common, shocks.residuals.T])
 
 
 @jax.jit
 def volatilities(returns, constants):
     """Each day's own and shared ones. Only the common shock's direction knows of later days."""
-    return jnp.sqrt(constants.own.filtered(returns)[1]), joint.past(returns, constants).volatilities
+    return jnp.sqrt(constants.own.filtered(returns)[1]), past(returns, constants).volatilities
 
 
 def score(returns, window, constants):

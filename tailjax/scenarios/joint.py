@@ -1,5 +1,6 @@
 """Tomorrow's moves of all assets together, by filtered historical simulation.
 
+An asset that others span is replaced by what they leave of it, as `spanning` says.
 A day's moves over their volatilities are its shocks. Those are a loading times the day's common
 shock, plus a residual. Each of those two parts has a quick volatility that all assets share.
 
@@ -10,20 +11,16 @@ scenarios point in far more directions than there were days, which leaves an opt
 exploit.
 """
 
-from functools import partial
-from numbers import Integral
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jaxtyping import ArrayLike, Bool, Float
+from jaxtyping import Float
 
-from tailjax.errors import InputError
-from tailjax.numerics.arrays import as_floats
 from tailjax.numerics.compiler import loops
-from tailjax.numerics.public import public
-from tailjax.scenarios import correlation
+from tailjax.scenarios import correlation, spanning
+from tailjax.scenarios.spanning import Span
 from tailjax.scenarios.volatility import Blend, over, root
 
 SCENARIOS = 8192
@@ -44,6 +41,7 @@ class Constants(NamedTuple):
         memory: the decay of the days' weights in the loadings and the correlation.
         noise: how far the correlation is shrunk, as `pooling` is for the loadings.
         caution: the most by which the calmest assets' volatilities are raised towards the others'.
+        unexplained: the most of its variance that the others leave of a spanned asset.
     """
 
     own: Blend = Blend((0.94, 0.98, 0.997), (0.2, 0.5, 0.3), 0.0, 2.5)
@@ -53,6 +51,7 @@ class Constants(NamedTuple):
     noise: float = 0.8
     pooling: float = 3.0
     caution: float = 0.7
+    unexplained: float = 0.1
 
 
 class Shocks(NamedTuple):
@@ -71,6 +70,19 @@ class Averages(NamedTuple):
     residual: Array
 
 
+class Split(NamedTuple):
+    """How a day's moves are taken apart.
+
+    Attributes:
+        direction: of the common shock, among the assets' shocks.
+        units: the usual sizes of the common shock and of the residuals.
+    """
+
+    span: Span
+    direction: Float[Array, " asset"]
+    units: Float[Array, "2"]
+
+
 class Past(NamedTuple):
     """The days' shocks, the volatilities of their two parts, and the averages after the last."""
 
@@ -78,45 +90,78 @@ class Past(NamedTuple):
     common: Float[Array, " day"]
     volatilities: Float[Array, "2 day"]
     averages: Averages
+    split: Split
 
 
 def _mean(values: Array, weights: Array) -> Array:
     return over(jnp.sum(values * weights, axis=0), jnp.sum(weights, axis=0))
 
 
-def past(moves: Float[Array, "day asset"], constants: Constants) -> Past:
-    averages, variances = constants.own.filtered(moves)
+def _shocks(moves: Array, variances: Array) -> Array:
     seen = ~jnp.isnan(moves) & (variances > 0)
-    shocks = over(jnp.where(seen, moves, 0), root(variances))
-    tame, live = jnp.clip(shocks, -_WILD, _WILD), seen.any(axis=1)
-    present = seen.astype(moves.dtype)
-    direction = jnp.ones(moves.shape[1], moves.dtype) + 0.1 * jnp.sign(tame[-1])
-    for _ in range(8):  # towards the first principal component. Any direction would be valid.
-        direction = tame.T @ (tame @ direction)
-        direction = over(direction, jnp.broadcast_to(root(jnp.sum(direction**2)), direction.shape))
-    length = root(present @ direction**2)
-    common = over(shocks @ direction, length)
+    return jnp.where(seen, over(jnp.where(seen, moves, 0), root(variances)), jnp.nan)
+
+
+def _direction(shocks: Array) -> Array:
+    """Towards the first principal component. Any direction would be valid."""
+    tame = jnp.clip(jnp.nan_to_num(shocks), -_WILD, _WILD)
+
+    def nearer(direction: Array, _: None) -> tuple[Array, None]:
+        direction = (tame @ direction) @ tame
+        return over(direction, root(jnp.sum(direction**2))[None]), None
+
+    return loops.scan(nearer, 1 + 0.1 * jnp.sign(tame[-1]), length=8)[0]
+
+
+def _parts(shocks: Array, direction: Array) -> Float[Array, "day 2"]:
+    """Each day's common shock, and the size of its residuals. NaN where it has none."""
+    seen = ~jnp.isnan(shocks)
+    shocks, present = jnp.where(seen, shocks, 0), seen.astype(shocks.dtype)
+    tame, length = jnp.clip(shocks, -_WILD, _WILD), root(present @ direction**2)
+    common = jnp.where(seen.any(axis=1), over(shocks @ direction, length), jnp.nan)
     left = jnp.sum(tame**2, axis=1) - over(tame @ direction, length) ** 2
     left = root(over(left, present.sum(axis=1) - 1))
-    common, of_common, volatility = _in_own_unit(common, live, constants.common)
-    _, of_residuals, dispersion = _in_own_unit(left, live & (left > 0), constants.residual)
-    return Past(
-        jnp.where(seen, shocks, jnp.nan),
-        common,
-        jnp.stack([volatility, dispersion]),
-        Averages(averages, of_common, of_residuals),
-    )
+    return jnp.stack([common, jnp.where(left > 0, left, jnp.nan)], axis=1)
 
 
-def _in_own_unit(values: Array, live: Array, blend: Blend) -> tuple[Array, Array, Array]:
-    """With a mean square of 1; the averages after the last day; and each day's volatility."""
-    values = over(values[:, None], root(_mean(values**2, live.astype(values.dtype)))[None])
-    averages, variances = loops.scan(
-        lambda x, day: (blend.step(x, day), blend.variance(x)),
-        jnp.ones((len(blend.decays), 1), values.dtype),
-        jnp.where(live[:, None], values, jnp.nan),
-    )
-    return values[:, 0], averages, jnp.sqrt(variances[:, 0])
+def _in_units(parts: Array, units: Array) -> Array:
+    return jnp.where(jnp.isnan(parts), jnp.nan, over(jnp.nan_to_num(parts), units))
+
+
+def past(
+    moves: Float[Array, "day asset"],
+    additive: Array,
+    constants: Constants,
+    split: Split | None = None,
+) -> Past:
+    """What the days say. Without a `split`, they choose their own."""
+    span = spanning.find(moves, additive, constants.unexplained) if split is None else split.span
+    moves = span.residuals(moves, additive)
+    own, variances = constants.own.filtered(moves)
+    shocks = _shocks(moves, variances)
+    direction = _direction(shocks) if split is None else split.direction
+    parts = _parts(shocks, direction)
+    if split is None:
+        known = (~jnp.isnan(parts)).astype(parts.dtype)
+        split = Split(span, direction, root(_mean(jnp.nan_to_num(parts) ** 2, known)))
+    parts, blends = _in_units(parts, split.units), (constants.common, constants.residual)
+
+    def day(averages: list[Array], news: Array) -> tuple[list[Array], Array]:
+        variances = jnp.concatenate(list(map(Blend.variance, blends, averages)))
+        return list(map(Blend.step, blends, averages, news[:, None])), variances
+
+    start = [jnp.ones((len(x.decays), 1), parts.dtype) for x in blends]
+    shared, variances = loops.scan(day, start, parts)
+    common = jnp.nan_to_num(parts[:, 0])
+    return Past(shocks, common, jnp.sqrt(variances.T), Averages(own, *shared), split)
+
+
+def stepped(averages: Averages, moves: Array, split: Split, constants: Constants) -> Averages:
+    """The averages after one more day, on which each spanned asset has its latest weights."""
+    moves = split.span.residuals(moves[None], jnp.ones(moves.shape, bool))
+    shocks = _shocks(moves, constants.own.variance(averages.own)[None])
+    common, left = _in_units(_parts(shocks, split.direction), split.units).T
+    return Averages(*map(Blend.step, constants[:3], averages, (moves[0], common, left)))
 
 
 def drawn(history: Past, constants: Constants) -> Shocks:
@@ -207,8 +252,13 @@ def _own_days(residuals: Array, seen: Array, day: Array) -> Array:
     return jnp.take_along_axis(packed, jnp.where(seen[day], place[day], other), axis=0)
 
 
-def moved(history: Past, shocks: Shocks, days: int, additive: Array, constants: Constants) -> Array:
-    """Each further day takes the scenarios in another order, and moves the volatilities."""
+def moved(
+    latest: Averages, span: Span, shocks: Shocks, days: int, additive: Array, constants: Constants
+) -> Array:
+    """Each further day takes the scenarios in another order, and moves the volatilities.
+
+    A spanned asset holds today's quantities of the others for all the `days`.
+    """
     blends = constants.own, constants.common, constants.residual
 
     def day(averages: Averages, which: Array | slice) -> tuple[Array, Array, Array]:
@@ -219,9 +269,9 @@ def moved(history: Past, shocks: Shocks, days: int, additive: Array, constants: 
         move = own * (shared * shocks.loadings[None] + residual * residuals)
         return move, shared, size[:, None] * residual
 
-    today = Averages(*(x[:, None] for x in history.averages))
+    today = Averages(*(x[:, None] for x in latest))
     if days == 1:
-        return day(today, slice(None))[0]
+        return span.joined(day(today, slice(None))[0])
 
     def step(carry: tuple[Array, Averages], key: Array) -> tuple[tuple[Array, Averages], None]:
         total, averages = carry
@@ -230,68 +280,6 @@ def moved(history: Past, shocks: Shocks, days: int, additive: Array, constants: 
         return (total, Averages(*map(Blend.step, blends, averages, news))), None
 
     start = jnp.zeros_like(shocks.residuals), jax.tree.map(lambda x: x.repeat(SCENARIOS, 1), today)
-    return loops.scan(jax.checkpoint(step), start, jax.random.split(jax.random.key(1), days))[0][0]
-
-
-@partial(jax.jit, static_argnums=1)
-def simulated(moves: Array, days: int, additive: Array, constants: Constants) -> Array:
-    history = past(moves[-MOST_DAYS:], constants)
-    result = moved(history, drawn(history, constants), days, additive, constants)
-    enough = jnp.sum(~jnp.isnan(moves), axis=0, dtype=jnp.int32) >= LEAST_DAYS
-    return jnp.where(enough[None], result, jnp.nan)
-
-
-@public
-def scenarios(
-    returns: Float[ArrayLike, "day asset"],
-    days: int = 1,
-    *,
-    additive: Bool[ArrayLike, "#asset"] = False,
-) -> Float[Array, "scenario asset"]:
-    """8,192 equally likely moves of the assets over the next `days`, in the unit of `returns`.
-
-    Args:
-        returns: the oldest first. NaN is missing, and an asset with under 20 days gets NaN.
-        days: over several, volatilities evolve along each path, and returns compound as fractions.
-        additive: for all assets or for each, whether its moves add up instead, as a yield's do.
-
-    Example:
-        >>> returns = tailjax.example_prices().pct_change().to_numpy()[-1000:]
-        >>> tailjax.joint.scenarios(returns).shape
-        (8192, 10)
-    """
-    moves = as_floats(returns)
-    if moves.ndim != 2 or 0 in moves.shape:
-        raise InputError(
-            "returns needs a row for each day and a column for each asset, but has shape "
-            f"{moves.shape}."
-        )
-    if not isinstance(days, Integral) or days < 1:
-        raise InputError(f"days must be a whole number of 1 or more, but got {days!r}.")
-    adds = jnp.broadcast_to(jnp.asarray(additive, bool), moves.shape[1:])
-    result: Array = simulated(moves, int(days), adds, Constants())
-    return result
-
-
-class Risk(NamedTuple):
-    """VaR and ES as positive losses, for each portfolio."""
-
-    var: Array
-    shortfall: Array
-
-
-@public
-def risk(losses: Float[ArrayLike, "*portfolio scenario"], p: Float[ArrayLike, ""]) -> Risk:
-    """VaR and ES of equally likely losses. ES is the mean of the worst share `p`, and so convex.
-
-    Example:
-        >>> float(tailjax.joint.risk(np.arange(8.0), 0.25).shortfall)
-        6.5
-    """
-    losses = as_floats(losses)
-    ranked, size = -jnp.sort(-losses), losses.shape[-1]
-    rank, level = jnp.arange(size, dtype=losses.dtype), jnp.asarray(p, losses.dtype)
-    in_var = jnp.maximum(1 - jnp.abs(rank - (size - 1) * level), 0)
-    in_shortfall = jnp.clip(size * level - rank, 0, 1) / (size * level)
-    valid = (level > 0) & (level < 1)
-    return Risk(*(jnp.where(valid, ranked @ x, jnp.nan) for x in (in_var, in_shortfall)))
+    keys = jax.random.split(jax.random.key(1), days)
+    total = span.joined(loops.scan(jax.checkpoint(step), start, keys)[0][0])
+    return jnp.where(additive[None], total, jnp.maximum(total, _NEARLY_ALL))

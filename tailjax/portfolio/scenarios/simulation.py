@@ -1,5 +1,7 @@
 """The joint model's scenarios for a whole market."""
 
+from typing import NamedTuple
+
 import jax
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,8 +19,8 @@ _CONSTANTS = joint.Constants()
 
 
 @cached()
-def _past(moves: Values) -> joint.Past:
-    return joint.past(moves, _CONSTANTS)
+def _past(moves: Values, additive: Values) -> joint.Past:
+    return joint.past(moves, additive, _CONSTANTS)
 
 
 @cached()
@@ -28,7 +30,7 @@ def _drawn(history: joint.Past) -> joint.Shocks:
 
 @cached(2)
 def _lost(history: joint.Past, shocks: joint.Shocks, days: int, additive: Values) -> jax.Array:
-    return -joint.moved(history, shocks, days, additive, _CONSTANTS).T
+    return -joint.moved(history.averages, history.split.span, shocks, days, additive, _CONSTANTS).T
 
 
 def _window(moves: Moves, first: int, stop: int) -> Floats:
@@ -43,24 +45,38 @@ def _window(moves: Moves, first: int, stop: int) -> Floats:
     return window
 
 
-def shocks(moves: Moves, first: int, stop: int) -> joint.Shocks:
+class Drawn(NamedTuple):
+    """The model's shocks, and the spanned assets whose residuals some of them are."""
+
+    shocks: joint.Shocks
+    spanned: frozenset[int]
+
+
+def _spanned(history: joint.Past) -> frozenset[int]:
+    return frozenset(history.split.span.asset.tolist())
+
+
+def shocks(moves: Moves, first: int, stop: int) -> Drawn:
     """The model's shocks, drawn from these rows."""
     with jax.enable_x64(True):
-        drawn: joint.Shocks = _drawn(_past(_window(moves, first, stop)))
-    return drawn
+        history = _past(_window(moves, first, stop), np.isinf(moves.capital))
+        return Drawn(_drawn(history), _spanned(history))
 
 
 def scenarios(
-    moves: Moves, first: int, stop: int, days: int, drawn: joint.Shocks | None = None
+    moves: Moves, first: int, stop: int, days: int, drawn: Drawn | None = None
 ) -> Scenarios:
     """The moves over the `days` after these rows. A factor with too few days has NaN.
 
-    With shocks that were `drawn` earlier, only the volatilities are new.
+    With shocks that were `drawn` earlier, only the volatilities are new, unless other assets are
+    spanned now.
     """
     window, additive = _window(moves, first, stop), np.isinf(moves.capital)
     with jax.enable_x64(True):
-        history = _past(window)
-        lost = np.array(_lost(history, _drawn(history) if drawn is None else drawn, days, additive))
+        history = _past(window, additive)
+        if drawn is None or drawn.spanned != _spanned(history):
+            drawn = Drawn(_drawn(history), _spanned(history))
+        lost = np.array(_lost(history, drawn.shocks, days, additive))
     np.minimum(lost, 1 - 1e-9, out=lost, where=~additive[:, None])
     lost *= np.where(additive, 1, moves.capital)[:, None]
     counts = np.count_nonzero(~np.isnan(window), axis=0)

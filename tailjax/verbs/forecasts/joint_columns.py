@@ -14,7 +14,6 @@ from tailjax.portfolio.book import Book
 from tailjax.portfolio.holdings import Statuses
 from tailjax.portfolio.pricing import Scenarios
 from tailjax.portfolio.scenarios import simulation
-from tailjax.scenarios.joint import Shocks
 from tailjax.tails.gpd import fit as gpd
 from tailjax.verbs.forecasts.windows import Window
 
@@ -73,7 +72,7 @@ def forecasts(book: Book, ps: list[float], windows: list[Window], threads: Threa
 
 
 def _of_rows(
-    book: Book, ps: list[float], window: Window, drawn: Shocks | None, some: slice
+    book: Book, ps: list[float], window: Window, drawn: simulation.Drawn | None, some: slice
 ) -> Floats:
     each = []
     for row in range(window.split + some.start, window.split + some.stop):

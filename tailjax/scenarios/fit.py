@@ -1,0 +1,106 @@
+"""The joint model's pure functions: its scenarios at once, or a fit that takes a day at a time."""
+
+from functools import partial
+from numbers import Integral
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import ArrayLike, Bool, Float
+
+from tailjax.errors import InputError
+from tailjax.numerics.arrays import as_floats, pytree
+from tailjax.numerics.public import public
+from tailjax.scenarios import joint
+from tailjax.scenarios.joint import LEAST_DAYS, MOST_DAYS, Averages, Constants, Shocks, Split
+
+
+@pytree
+class Fit:
+    """The joint model's shocks. Between two fits, only the volatilities move.
+
+    Attributes:
+        state: the running averages behind the volatilities, after the days that were fitted.
+    """
+
+    state: Averages
+    split: Split
+    shocks: Shocks
+    additive: Bool[Array, " asset"]
+    known: Bool[Array, " asset"]
+
+    def step(self, state: Averages, returns: Float[ArrayLike, " asset"]) -> Averages:
+        """The state after one more day. NaN is a missing return."""
+        moves = jnp.asarray(returns, state.own.dtype)
+        if moves.shape != self.known.shape:
+            raise InputError(
+                f"a day has a return for each of {self.known.size} assets, but got the shape "
+                f"{moves.shape}."
+            )
+        return joint.stepped(state, moves, self.split, Constants())
+
+    def scenarios(self, state: Averages, days: int = 1) -> Float[Array, "scenario asset"]:
+        """As `joint.scenarios` gives them, for the `days` after those that `state` has seen."""
+        if not isinstance(days, Integral) or days < 1:
+            raise InputError(f"days must be a whole number of 1 or more, but got {days!r}.")
+        result: Array = _moved(self, state, int(days), Constants())
+        return result
+
+
+@partial(jax.jit, static_argnums=2)
+def _moved(fit: Fit, state: Averages, days: int, constants: Constants) -> Array:
+    moves = joint.moved(state, fit.split.span, fit.shocks, days, fit.additive, constants)
+    return jnp.where(fit.known[None], moves, jnp.nan)
+
+
+@jax.jit
+def fitted(moves: Array, additive: Array, constants: Constants) -> Fit:
+    history = joint.past(moves[-MOST_DAYS:], additive, constants)
+    known = jnp.sum(~jnp.isnan(moves), axis=0, dtype=jnp.int32) >= LEAST_DAYS
+    return Fit(history.averages, history.split, joint.drawn(history, constants), additive, known)
+
+
+@public
+def fit(
+    returns: Float[ArrayLike, "day asset"], *, additive: Bool[ArrayLike, "#asset"] = False
+) -> Fit:
+    """The joint model, for a loop of your own. The arguments are those of `scenarios`.
+
+    Example:
+        >>> returns = tailjax.example_prices().pct_change().to_numpy()
+        >>> fit = tailjax.joint.fit(returns[-1001:-1])
+        >>> fit.scenarios(fit.step(fit.state, returns[-1])).shape
+        (8192, 10)
+    """
+    moves = as_floats(returns)
+    if moves.ndim != 2 or 0 in moves.shape:
+        raise InputError(
+            "returns needs a row for each day and a column for each asset, but has shape "
+            f"{moves.shape}."
+        )
+    adds = jnp.broadcast_to(jnp.asarray(additive, bool), moves.shape[1:])
+    model: Fit = fitted(moves, adds, Constants())
+    return model
+
+
+@public
+def scenarios(
+    returns: Float[ArrayLike, "day asset"],
+    days: int = 1,
+    *,
+    additive: Bool[ArrayLike, "#asset"] = False,
+) -> Float[Array, "scenario asset"]:
+    """8,192 equally likely moves of the assets over the next `days`, in the unit of `returns`.
+
+    Args:
+        returns: the oldest first. NaN is missing, and an asset with under 20 days gets NaN.
+        days: over several, volatilities evolve along each path, and returns compound as fractions.
+        additive: for all assets or for each, whether its moves add up instead, as a yield's do.
+
+    Example:
+        >>> returns = tailjax.example_prices().pct_change().to_numpy()[-1000:]
+        >>> tailjax.joint.scenarios(returns).shape
+        (8192, 10)
+    """
+    model = fit(returns, additive=additive)
+    return model.scenarios(model.state, days)
