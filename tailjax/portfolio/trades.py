@@ -93,6 +93,14 @@ def sums(book: Book, one: Rows, other: Rows, times: Floats | None = None) -> Boo
     return _regrouped(book, held, book.names[one], one, worse, value)
 
 
+def mixtures(book: Book, multiples: Floats) -> Book:
+    """For each row of `multiples`, so many times each of the book's portfolios, added up."""
+    held = Holdings.of_dense(multiples @ book.periods.held.dense(len(book.pricing)))
+    largest, unknown = np.abs(multiples).argmax(axis=1), np.full(len(multiples), np.nan)
+    mixed = _regrouped(book, held, pd.RangeIndex(len(multiples)), largest, largest, unknown)
+    return replace(mixed, of_series=False)
+
+
 def each_alone(book: Book) -> tuple[Book, Rows]:
     """Each distinct instrument and side as a portfolio, and which of those each entry is."""
     held = book.periods.held

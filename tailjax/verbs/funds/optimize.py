@@ -18,11 +18,12 @@ from tailjax.engine.padding import Shape
 from tailjax.engine.running import keeping_diagnostics
 from tailjax.engine.threads import Threads
 from tailjax.errors import InputError
-from tailjax.files.frames.floats import Floats
+from tailjax.files.frames.floats import Floats, Mask
 from tailjax.files.frames.labels import show_some
 from tailjax.market.market import Market
 from tailjax.numerics.namespaces import Values
 from tailjax.numerics.status import Status, words
+from tailjax.portfolio import trades
 from tailjax.portfolio.book import Book
 from tailjax.portfolio.coverage import assessed
 from tailjax.portfolio.holdings import Statuses
@@ -30,7 +31,7 @@ from tailjax.portfolio.portfolio import Portfolio, trade_lines
 from tailjax.scenarios import optimum
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import positive_count, probability
-from tailjax.verbs.forecasts import joint_columns
+from tailjax.verbs.forecasts import joint_columns, second_opinion
 from tailjax.verbs.funds.constraints import Constraints, PerAsset, PerProblem, snapped
 
 Objective: TypeAlias = Literal["shortfall", "parity"]
@@ -151,6 +152,7 @@ def optimize(
     if held:
         own = np.arange(count) % held
         status, best[book.spoiled[own]] = np.where(of_data[own], of_data[own], status), np.nan
+    status[(status == Status.OK) & _inconsistent(book, held, best)] = Status.INCONSISTENT
     if faults := np.count_nonzero(status != Status.OK):
         kinds = show_some(set(words(status)) - {"ok"})
         warn("not_ok", f"{faults:,} of {count:,} problems are not ok: {kinds}.")
@@ -158,6 +160,14 @@ def optimize(
     table = table.assign(status=words(status), p=p, days=days, method="joint")
     last = (book.index if book.dates is None else book.dates)[-1]
     return Optimum(pd.DataFrame(best, limits.labels, names), table.assign(as_of=[last] * count))
+
+
+def _inconsistent(book: Book, held: int, best: Floats) -> Mask:
+    """For each problem, whether the own forecast of its answer is far from the joint model's."""
+    multiples = np.pad(np.nan_to_num(best), ((0, 0), (held, 0)))
+    if held:
+        multiples[np.arange(len(best)), np.arange(len(best)) % held] = 1
+    return second_opinion.inconsistent(trades.mixtures(book.latest(), multiples), Threads())
 
 
 def _solved(
