@@ -35,7 +35,7 @@ _WANTED = {
         "type position weight strike VaR ES proxy_share marginal_VaR marginal_ES",
     ),
     "aggregate": ("series VaR ES status", "component_VaR diversification value currency"),
-    "explain": ("series VaR_change status", "trades prices volatility correlation VaR"),
+    "explain": ("series VaR_change status", "trades prices volatility correlation other VaR"),
     "limits": ("portfolio measure used breached status", "amount limit days p"),
     "stress": ("series scenario factor loss move status", "*"),
     "what-if": ("series trade VaR_change status", "VaR ES ES_change"),

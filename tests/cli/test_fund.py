@@ -95,7 +95,8 @@ def test_the_commands_for_decisions_and_limits():
     assert (trades["trade"].tolist(), (trades["VaR_change"] < 0).all()) == (["sale"] * 2, True)
     parts = table(f"explain {FUND} --since 2026-09-01")
     np.testing.assert_allclose(
-        parts[["trades", "prices", "volatility", "correlation"]].sum(axis=1), parts["VaR_change"]
+        parts[["trades", "prices", "volatility", "correlation", "other"]].sum(axis=1),
+        parts["VaR_change"],
     )
     weights = table("optimize prices.csv --most 0.2")["weight"]
     assert (weights.sum(), weights.max()) == pytest.approx((1, 0.2))

@@ -209,7 +209,7 @@ def test_explain_starts_from_what_was_held_and_published(folder, twin, day):
     var = twin.pivot(index="as_of", columns="series", values="VaR").loc[: f"{day:%F}"].fillna(0)
     np.testing.assert_allclose(got["VaR_before"], var.iloc[-2][got.index], rtol=1e-8)
     np.testing.assert_allclose(got["VaR"], var.iloc[-1][got.index], rtol=1e-8)
-    parts = got[["trades", "prices", "volatility", "correlation"]].sum(axis=1)
+    parts = got[["trades", "prices", "volatility", "correlation", "other"]].sum(axis=1)
     np.testing.assert_allclose(parts, got["VaR_change"], atol=1e-6)
     has_traded = got["trades"].abs() > 1e-6
     assert got.index[has_traded].tolist() == {TRADE: ["Growth"], SPLIT: [], OPENED: ["New"]}[day]

@@ -8,6 +8,7 @@ from scipy import optimize, sparse, stats
 import tailjax
 from tailjax import Market, Portfolio, joint
 from tailjax.scenarios import correlation
+from tailjax.verbs.funds.aggregate import _within
 
 NAMES = list("ABCDEF")
 SIZES = np.array([1.0, 1.5, 2, 0.7, 1.2, 1]) / 100
@@ -221,7 +222,7 @@ def test_explain_finds_the_cause_and_adds_up(returns, cause):
     prices /= prices.loc[since]
     book = Portfolio(held * [1, -1.25], measure="quantity")
     row = tailjax.explain(Market(prices), portfolio=book, since=since).iloc[0]
-    parts = row[["trades", "prices", "volatility", "correlation"]].astype(float)
+    parts = row[["trades", "prices", "volatility", "correlation", "other"]].astype(float)
     now, then = (
         tailjax.forecast(Market(prices, as_of=x), portfolio=book).next["VaR"].item()
         for x in (None, since)
@@ -233,4 +234,57 @@ def test_explain_finds_the_cause_and_adds_up(returns, cause):
 def test_a_single_holding_has_no_correlation_to_explain(returns):
     book = Portfolio({"B": -100.0}, measure="quantity")
     row = tailjax.explain(Market((1 + returns).cumprod()), portfolio=book, since="2023-01-02")
-    assert abs(row["correlation"].item()) < 1e-9 < abs(row["volatility"].item())
+    assert row[["correlation", "other"]].abs().max(axis=None) < 1e-9 < abs(row["volatility"].item())
+
+
+def test_volatility_alone_is_not_called_correlation(returns):
+    moves = returns.copy()
+    moves.iloc[-1] = 4 * SIZES * [1, -1, 1, -1, 1, 1]
+    book = Portfolio(dict.fromkeys(NAMES, 1e6), measure="value")
+    row = tailjax.explain(Market((1 + moves).cumprod()), portfolio=book).iloc[0]
+    assert row["correlation"] < 0 < row["volatility"]  # the day's moves went opposite ways
+    assert row["other"] != 0
+
+
+def test_no_part_of_the_total_exceeds_its_own_risk(returns):
+    lines = {"portfolio": list("xyz"), "asset": list("AFB"), "value": [1e6, -2e5, 1e3]}
+    table = tailjax.aggregate(returns, portfolio=Portfolio(pd.DataFrame(lines)))
+    parts = table.drop("total")
+    assert (parts["component_VaR"] <= parts["VaR"]).all()
+    assert parts["component_ES"].sum() == pytest.approx(table.loc["total", "ES"])
+    np.testing.assert_allclose(
+        _within(np.array([12.0, 1, -3]), np.array([10.0, 2, 1])), [10, 1.4, -1.4]
+    )
+    np.testing.assert_allclose(_within(np.array([12.0, 1]), np.array([10.0, 2])), [10, 2])
+
+
+def test_the_risk_of_padded_losses_is_that_of_the_rest_whether_or_not_p_is_traced(rng):
+    losses = rng.standard_t(4, 1000)
+    padded = np.stack([np.insert(losses, [0, 500], np.nan), np.full(1002, np.nan)])
+    expected = [[np.quantile(losses, 0.975), np.nan], [np.sort(losses)[-25:].mean(), np.nan]]
+    np.testing.assert_allclose(joint.risk(padded, 0.025), expected)
+    np.testing.assert_allclose(jax.jit(joint.risk)(padded, 0.025), expected)
+    gradient = jax.grad(lambda x: joint.risk(x, 0.025).shortfall)(padded[0])
+    np.testing.assert_allclose(gradient, (padded[0] >= np.sort(losses)[-25]) / 25)
+
+
+def test_a_fit_that_steps_follows_a_storm_as_a_new_fit_does(returns):
+    moves = returns.to_numpy(copy=True)
+    moves[-10:] *= 3
+    fit = joint.fit(np.vstack([np.full((10, 6), np.nan), moves[:-10]]))
+    state = jax.lax.scan(lambda x, day: (fit.step(x, day), None), fit.state, moves[-10:])[0]
+    stepped, before = (np.std(fit.scenarios(x), axis=0) for x in (state, fit.state))
+    np.testing.assert_allclose(stepped, np.std(joint.scenarios(moves), axis=0), rtol=0.08)
+    assert (stepped > 1.5 * before).all()
+
+
+def test_a_joint_risk_far_from_the_portfolios_own_is_inconsistent(returns):
+    moves = returns.copy()
+    moves.iloc[-80:, 1] = moves.iloc[-80:, 2] * 0.75  # a tie that is too young to be trusted
+    weights = pd.DataFrame([{"B": 1, "C": -0.74}, {"B": 1, "C": 1}])
+    with pytest.warns(tailjax.TailjaxWarning, match="inconsistent"):
+        result = tailjax.forecast(moves, 0.01, "joint", weights=weights)
+    assert result.next["status"].tolist() == ["inconsistent", "ok"]
+    held = Portfolio({"B": 1e6}, measure="value")
+    with pytest.warns(tailjax.TailjaxWarning, match="inconsistent"):
+        tailjax.optimize(moves, portfolio=held, assets=["C"], bounds=(-7.4e5, -7.39e5))

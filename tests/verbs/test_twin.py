@@ -374,7 +374,7 @@ def test_explain(seed, changes, days):
         before, _ = then.forecast(then.held(name), P, days)
         steps = [before, var(old, -1, since), var(new, -1, since), var(new, -1, -1)]
         same([row.VaR_before, row.VaR, row.VaR_change], [steps[0], steps[3], steps[3] - steps[0]])
-        same([row.prices, row.trades, row.volatility + row.correlation], np.diff(steps))
+        same([row.prices, row.trades, row.volatility + row.correlation + row.other], np.diff(steps))
 
 
 @each_joint_case

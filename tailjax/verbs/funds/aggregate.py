@@ -6,6 +6,7 @@ import pandas as pd
 from tailjax._types import Client, Table
 from tailjax.engine.running import keeping_diagnostics
 from tailjax.errors import InputError
+from tailjax.files.frames.floats import Floats
 from tailjax.files.frames.labels import show_some
 from tailjax.market.market import Market
 from tailjax.portfolio import marginals, trades
@@ -31,8 +32,8 @@ def aggregate(
 
     Returns:
         A forecast's `next`, with a last row "total". It adds component_VaR and component_ES, each
-        portfolio's part in the total by the joint model; and diversification, its VaR less that
-        part. The total's diversification is the sum of the VaRs less its own.
+        portfolio's part in the total by the joint model, which is at most its own risk; and
+        diversification, its VaR less that part. The total's is the sum of the VaRs less its own.
 
     Example:
         >>> market, fund = tailjax.example_fund()
@@ -63,8 +64,20 @@ def aggregate_table(
     first_row = windows_of(method, book)[-1].first
     of_units = marginals.risk_shares(whole, whole.in_units(whole.periods.latest), first_row)
     held = book.in_units(book.periods.latest)
-    shares = np.append(held.sums(held.scaled(of_units).amount), 1)
+    shares = held.sums(held.scaled(of_units).amount)
     table = pd.concat([each, total])
-    table = table.assign(**{f"component_{x}": shares * total[x].item() for x in ("VaR", "ES")})
+    for name in "VaR", "ES":
+        parts = _within(shares * total[name].item(), each[name].to_numpy())
+        table[f"component_{name}"] = np.append(parts, total[name])
     alone = np.append(each["VaR"], each["VaR"].sum(skipna=False))
     return table.assign(diversification=alone - table["component_VaR"])
+
+
+def _within(parts: Floats, own: Floats) -> Floats:
+    """The parts, with none above its portfolio's `own` risk. The others take what is cut off.
+
+    Each takes in proportion to its room. If there is too little, the rest is nobody's.
+    """
+    capped = np.where(parts > own, own, parts)
+    excess, room = np.nansum(parts - capped), np.nan_to_num(own - capped)
+    return capped + room * (min(excess / room.sum(), 1) if room.any() else 0)

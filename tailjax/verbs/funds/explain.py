@@ -18,12 +18,14 @@ from tailjax.portfolio import trades
 from tailjax.portfolio.book import Book
 from tailjax.portfolio.holdings import Holdings, Periods
 from tailjax.portfolio.portfolio import Portfolio
+from tailjax.portfolio.pricing import Scenarios
 from tailjax.verbs import inputs
 from tailjax.verbs.arguments import probability
 from tailjax.verbs.forecasts.forecast import next_day
 from tailjax.verbs.forecasts.method import Method, MethodChoice, as_method, windows_of
 
-_AT_ONCE = 256
+_AT_ONCE = 2048
+_DECAY, _ROWS = 0.99, 500  # of the correlation, whose memory is about as long as a forecaster's
 _LEAST_SPLIT = 1.15  # a smaller adjustment of past prices is taken for dividends
 
 
@@ -46,8 +48,8 @@ def explain(
     Returns:
         A row for each series: VaR_before, VaR, VaR_change, status, and the parts that add up to the
         change. They are made in turn: prices, of valuing the old holdings today; trades, of
-        changing to today's; volatility, of each holding's own VaR changing while the joint model's
-        old correlation stays; and correlation, which is the rest.
+        changing to today's; volatility, of each holding's own VaR changing while the
+        old correlation stays; correlation, of changing that to today's; and other, the rest.
 
     Example:
         >>> market, fund = tailjax.example_fund()
@@ -88,15 +90,16 @@ def explain_table(
             begun, 0
         )
         traded = revalued if now.periods.starts is None else risk(latest.with_history(rows))["VaR"]
-        volatility = traded * (_growth_with_volatility(latest, rows, risk) - 1)
+        with_volatility, with_correlation = (traded * x for x in _growth(latest, rows, risk))
     table = {
         "VaR_before": before["VaR"],
         "VaR": today["VaR"],
         "VaR_change": today["VaR"] - before["VaR"],
         "trades": traded - revalued,
         "prices": revalued - before["VaR"],
-        "volatility": volatility,
-        "correlation": today["VaR"] - traded - volatility,
+        "volatility": with_volatility - traded,
+        "correlation": with_correlation - with_volatility,
+        "other": today["VaR"] - with_correlation,
         "status": today["status"].where(today["status"] != "ok", before["status"]),
         "since": now.dates[rows - 1],
     }
@@ -115,17 +118,31 @@ def _in_todays_shares(book: Book, held: Holdings, rows: int) -> Holdings:
     return held.scaled(np.where(is_share, splits[pricing.level[held.instrument]], 1))
 
 
-def _growth_with_volatility(book: Book, rows: int, risk: Callable[[Book], pd.DataFrame]) -> Floats:
-    """Of each portfolio's risk since the first `rows`, had each holding's VaR alone changed."""
+def _growth(book: Book, rows: int, risk: Callable[[Book], pd.DataFrame]) -> tuple[Floats, Floats]:
+    """Of each portfolio's risk since the first `rows`: by volatility alone, and by correlation too.
+
+    Each is a ratio of standard deviations of past losses, in which recent rows weigh most.
+    """
     singles, which = trades.each_alone(book)
     now, then = (risk(x)["VaR"].to_numpy() for x in (singles, singles.with_history(rows)))
-    growth = np.divide(now, then, out=np.ones_like(now), where=(now > 0) & (then > 0))
-    old_scenarios = book.with_history(rows).scenarios(1)
+    old, new = rows, len(book.index)
 
-    def spread(held: Holdings) -> Floats:
-        scaled = replace(book, periods=Periods.untraded(held), log=False)
-        blocks = np.array_split(np.arange(len(book)), len(book) // _AT_ONCE + 1)
-        return np.concatenate([scaled.losses(old_scenarios, block).std(axis=1) for block in blocks])
+    def deviations(of: Book, stop: int, factors: Floats | None = None) -> Floats:
+        held = of.periods.held if factors is None else of.periods.held.scaled(factors[which])
+        scaled = replace(of, periods=Periods.untraded(held), log=False)
+        past = Scenarios(np.nan_to_num(book.moves.losses[:, max(stop - _ROWS, 0) : stop]), 1)
+        weights = _DECAY ** np.arange(past.lost.shape[1])[::-1]
+        blocks = np.array_split(np.arange(len(of)), len(of) // _AT_ONCE + 1)
+        squares = [scaled.losses(past, block) ** 2 @ weights for block in blocks]
+        return np.asarray(np.sqrt(np.concatenate(squares) / weights.sum()))
 
-    grown, before = spread(book.periods.held.scaled(growth[which])), spread(book.periods.held)
-    return np.asarray(np.divide(grown, before, out=np.ones_like(before), where=before > 0))
+    growth, before = _ratio(now, then), deviations(book, old)
+    as_volatile = growth * _ratio(deviations(singles, old), deviations(singles, new))
+    grown, correlated = deviations(book, old, growth), deviations(book, new, as_volatile)
+    return _ratio(grown, before), _ratio(correlated, before)
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    """1 where either is unknown, or is no loss."""
+    sound = (top > 0) & (bottom > 0)
+    return np.asarray(np.divide(top, bottom, out=np.ones_like(top), where=sound))
