@@ -27,7 +27,7 @@ class Constraints(NamedTuple):
     most: Floats
     returns: Floats
     start: Floats
-    cost: Floats | None
+    cost: Floats
 
     @classmethod
     def of(
@@ -90,17 +90,13 @@ class Constraints(NamedTuple):
             np.hstack(most),
             rest[0],
             rest[1],
-            None if cost is None else rest[2],
+            rest[2],
         )
 
     def problems(self, some: slice, fixed: Floats) -> Problem:
-        size = self.start.shape[1]
-        rows = [
-            np.vstack([np.eye(size), np.ones(size), x, self.groups]) for x in self.returns[some]
-        ]
-        ends = self.least[some], self.most[some], self.start[some]
-        cost = None if self.cost is None else self.cost[some]
-        return Problem(*cast(list[Array], [fixed, np.stack(rows), *ends, cost]))
+        rows = np.stack([np.vstack([np.ones_like(x), x, self.groups]) for x in self.returns[some]])
+        rest = [x[some] for x in (self.least, self.most, self.start, self.cost)]
+        return Problem(*cast(list[Array], [fixed, rows, *rest]))
 
 
 def snapped(weights: Floats, problems: Problem) -> Floats:

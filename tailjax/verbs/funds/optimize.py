@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tailjax._choices import choice
-from tailjax._compiling import cached
+from tailjax._compiling import cached, tuned
 from tailjax._diagnostics import Diagnostic, warn
 from tailjax._spelling import option
 from tailjax._types import Client, File, Gaps, Kind, Table, Unit
@@ -36,9 +36,6 @@ from tailjax.verbs.funds.constraints import Constraints, PerAsset, PerProblem, s
 
 Objective: TypeAlias = Literal["shortfall", "parity"]
 _AT_ONCE = 4  # problems
-_least: Callable[..., tuple[Values, Values]] = cached()(
-    jax.vmap(optimum.least_shortfall, (None, None, 0, None))
-)
 _parity: Callable[[Values], tuple[Values, Values]] = cached()(optimum.equal_contributions)
 
 
@@ -105,8 +102,8 @@ def optimize(
     book = inputs.book_for(data, portfolio, days, kind=kind, unit=unit, gaps=gaps)
     book, held, names = _candidates(book, assets)
     scenarios, places = book.scenarios(), np.arange(held, len(book))
-    unit_losses = np.ascontiguousarray(book.losses(scenarios, places).T)
-    if (unusable := np.isnan(unit_losses).any(axis=0) | (book.faults[held:] > 0)).any():
+    unit_losses = book.losses(scenarios, places)
+    if (unusable := np.isnan(unit_losses).any(axis=1) | (book.faults[held:] > 0)).any():
         raise InputError(
             f"{show_some(names[unusable])} can't be priced, or has too few days. Leave it out."
         )
@@ -120,31 +117,31 @@ def optimize(
         bounds, budget = bounds or (0, None), 1 if budget is None else budget
     wishes = bounds, budget, groups or {}, target_return, expected_returns, cost, weights
     limits = Constraints.of(names, book.row_labels[:held], *wishes)
-    count, second = len(limits.labels), unit_losses.T @ unit_losses / len(unit_losses)
+    count, scenario_count = len(limits.labels), unit_losses.shape[1]
 
     def problems(some: slice) -> optimum.Problem:
         numbers = np.arange(count)[some]
         fixed = (
             book.losses(scenarios, numbers % held)
             if held
-            else np.zeros((numbers.size, len(unit_losses)))
+            else np.zeros((numbers.size, scenario_count))
         )
         return limits.problems(some, fixed)
 
     if objective == "parity":
         with jax.enable_x64(True):
-            shares, status = map(np.asarray, _parity(second))
+            shares, status = map(np.asarray, _parity(unit_losses @ unit_losses.T / scenario_count))
         best, status = np.outer(limits.most[:, len(names)], shares), status.repeat(count)
-        risk = joint_columns.risk(best @ unit_losses.T, [p])[..., 0]
+        risk = joint_columns.risk(best @ unit_losses, [p])[..., 0]
     elif client is None:
         with jax.enable_x64(True):
-            shared = jax.device_put(unit_losses), jax.device_put(second), p
+            shared = jax.device_put(unit_losses), p
         best, risk, status = Threads().over(
             lambda some: _solved(shared, problems(some)), count, Shape(_AT_ONCE, 1), "optimize"
         )
     else:
         pieces = (problems(slice(i, i + _AT_ONCE)) for i in range(0, count, _AT_ONCE))
-        parts = on_cluster(client, _solved, (unit_losses, second, p), pieces)
+        parts = on_cluster(client, _solved, (unit_losses, p), pieces)
         best, risk, status = map(np.concatenate, zip(*parts, strict=True))
 
     of_data = assessed(book, tomorrow=True).status
@@ -171,17 +168,33 @@ def _inconsistent(book: Book, held: int, best: Floats) -> Mask:
 
 
 def _solved(
-    shared: tuple[Values, Values, float], problems: optimum.Problem
+    shared: tuple[Values, float], problems: optimum.Problem
 ) -> tuple[Floats, Floats, Statuses]:
-    """The weights, their VaR and ES, and the status. A short batch is filled up with repeats."""
-    (unit_losses, second, p), count = shared, len(problems.fixed)
-    filled = np.arange(1 if count == 1 else _AT_ONCE) % count
-    with jax.enable_x64(True):
-        found = _least(unit_losses, second, jax.tree.map(lambda x: x[filled], problems), p)
-    best, status = (np.asarray(x)[:count] for x in found)
+    """The weights, their VaR and ES, and the status of each problem."""
+    unit_losses, p = shared
+    count = len(problems.fixed)
+
+    def solve(places: Values, exact: bool) -> list[Values]:
+        chosen = jax.tree.map(lambda x: x[places], problems)
+        with jax.enable_x64(True):
+            return [np.array(x)[:count] for x in _least(unit_losses, chosen, p, exact)]
+
+    few = len(unit_losses) <= optimum.FEW
+    with_repeats = np.arange(1 if count == 1 else _AT_ONCE) % count
+    best, status = solve(with_repeats, exact=few)
+    if not few:
+        for place in np.argwhere(status == Status.NOT_CONVERGED):
+            best[place], status[place] = solve(place, exact=True)
     best = snapped(best, problems)
-    lost = np.asarray(problems.fixed) + best @ np.asarray(unit_losses).T
+    lost = np.asarray(problems.fixed) + best @ np.asarray(unit_losses)
     return best, joint_columns.risk(lost, [p])[..., 0], status
+
+
+@tuned(3)
+def _least(
+    unit_losses: Values, problems: optimum.Problem, p: Values, exact: bool
+) -> tuple[Values, Values]:
+    return jax.vmap(lambda x: optimum.least_shortfall(unit_losses, x, p, exact))(problems)
 
 
 def _candidates(
