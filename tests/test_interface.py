@@ -37,7 +37,9 @@ def of_arguments(name, function):
 
 def of_function(name, function):
     yield from of_arguments(name, function)
-    result = get_type_hints(inspect.unwrap(function), localns={"Axes": object}).get("return")
+    result = get_type_hints(
+        inspect.unwrap(function), localns={"Axes": object, "Market": tailjax.Market}
+    ).get("return")
     either = get_args(result) if isinstance(result, UnionType) else [result]
     for kind in getattr(result, "__constraints__", either):  # which a type variable has
         if hasattr(kind, "_fields") or dataclasses.is_dataclass(kind):
