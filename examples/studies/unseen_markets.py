@@ -30,9 +30,9 @@ def scores(market, network, scored):
     """For each window: the log of the check loss over GARCH's, the hits, and the daily change."""
     var = tailjax.forecast(market, 0.01, model=network, train=1).VaR
     for name, losses, theirs in scored:
-        ours = var[name][losses.index]
-        ratio = check_loss(losses.to_numpy(), ours.to_numpy()) / check_loss(losses, theirs)
-        yield np.log(ratio), np.mean(losses > ours), np.log(ours).diff().abs().mean()
+        lost, ours = losses.to_numpy(), var[name][losses.index].to_numpy()
+        ratio = check_loss(lost, ours) / check_loss(lost, theirs.to_numpy())
+        yield np.log(ratio), np.mean(lost > ours), np.abs(np.diff(np.log(ours))).mean()
 
 
 def summary(rows):

@@ -1,6 +1,5 @@
 """The joint model's pure functions: its scenarios at once, or a fit that takes a day at a time."""
 
-from functools import partial
 from numbers import Integral
 
 import jax
@@ -24,33 +23,32 @@ class Fit:
     """
 
     state: Averages
-    split: Split
-    shocks: Shocks
-    additive: Bool[Array, " asset"]
-    known: Bool[Array, " asset"]
+    _split: Split
+    _shocks: Shocks
+    _additive: Bool[Array, " asset"]
+    _known: Bool[Array, " asset"]
 
     def step(self, state: Averages, returns: Float[ArrayLike, " asset"]) -> Averages:
         """The state after one more day. NaN is a missing return."""
         moves = jnp.asarray(returns, state.own.dtype)
-        if moves.shape != self.known.shape:
+        if moves.shape != self._known.shape:
             raise InputError(
-                f"a day has a return for each of {self.known.size} assets, but got the shape "
+                f"a day has a return for each of {self._known.size} assets, but got the shape "
                 f"{moves.shape}."
             )
-        return joint.stepped(state, moves, self.split, Constants())
+        return joint.stepped(state, moves, self._split, Constants())
 
     def scenarios(self, state: Averages, days: int = 1) -> Float[Array, "scenario asset"]:
         """As `joint.scenarios` gives them, for the `days` after those that `state` has seen."""
         if not isinstance(days, Integral) or days < 1:
             raise InputError(f"days must be a whole number of 1 or more, but got {days!r}.")
-        result: Array = _moved(self, state, int(days), Constants())
-        return result
+        result: Array = _moved(
+            state, self._split.span, self._shocks, int(days), self._additive, Constants()
+        )
+        return jnp.where(self._known[None], result, jnp.nan)
 
 
-@partial(jax.jit, static_argnums=2)
-def _moved(fit: Fit, state: Averages, days: int, constants: Constants) -> Array:
-    moves = joint.moved(state, fit.split.span, fit.shocks, days, fit.additive, constants)
-    return jnp.where(fit.known[None], moves, jnp.nan)
+_moved = jax.jit(joint.moved, static_argnums=3)
 
 
 @jax.jit
