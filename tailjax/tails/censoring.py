@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import count
-from tailjax.numerics.samples.order import Sample
+from tailjax.numerics.samples.order import Sample, largest_first
 from tailjax.numerics.status import Status, flag
 from tailjax.tails.spliced import LEAST_EXCEEDANCES, SplicedFit
 
@@ -52,7 +52,7 @@ def completed(fit: F, flags: Array) -> F:
     shares = (jnp.cumsum(moved, dtype=fit.evi.dtype) - 0.5) * _GOLDEN % 1
     chances = fixed._tail_survival(jnp.where(moved, sample.descending, fixed.threshold)) * shares
     draws = fixed._tail_quantile(-jnp.log(jnp.maximum(chances, 1e-30)))
-    descending = -jnp.sort(-jnp.where(moved, draws, fit._sample.descending))
+    descending = largest_first(jnp.where(moved, draws, fit._sample.descending))
     return replace(fit, _sample=fit._sample._replace(descending=descending))
 
 

@@ -15,7 +15,7 @@ from tailjax.numerics.arrays import as_count, as_series, detached_unless, pytree
 from tailjax.numerics.closures import opened
 from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.public import public
-from tailjax.numerics.samples.order import Sample
+from tailjax.numerics.samples.order import Sample, largest_first
 from tailjax.numerics.solvers.roots import bisect
 from tailjax.numerics.status import Status, first_fault, flag
 from tailjax.tails import layers
@@ -119,7 +119,7 @@ def _splice(
     evi: Array,
     status: Array,
 ) -> Spliced:
-    sample = Sample.from_sorted(-jnp.sort(-losses))
+    sample = Sample.from_sorted(largest_first(losses))
     rate = k.astype(losses.dtype) / sample.size
     near, far = formula(rate, *params), formula(rate / 10, *params)
     if jnp.shape(near):

@@ -8,7 +8,7 @@ from jax import Array
 
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import count
-from tailjax.numerics.samples.order import Sample
+from tailjax.numerics.samples.order import Sample, largest_first
 
 _MOST = 2**15
 
@@ -67,7 +67,7 @@ def of_clusters(sample: Sample, threshold: Array, run: Array, most: int) -> tupl
     exceeds = sample.in_order > threshold
     clusters, total = _clusters(sample, exceeds, run)
     peaks = _largest(sample, jnp.where(exceeds, sample.in_order, -jnp.inf), clusters, most)
-    return -jnp.sort(-peaks), total
+    return largest_first(peaks), total
 
 
 def is_peak(sample: Sample, threshold: Array, run: Array) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from math import isqrt
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtr
@@ -12,6 +13,30 @@ from tailjax.numerics import binomial
 from tailjax.numerics.arrays import count
 from tailjax.numerics.samples import clustering
 from tailjax.numerics.status import screen
+
+
+@jax.custom_jvp
+def largest_first(values: Array) -> Array:
+    """`values` from the largest down, and then their NaN.
+
+    XLA sorts integers several times faster than floats, and a float's bits can be made to rank as
+    it does.
+    """
+    integers = jnp.iinfo(f"int{8 * values.dtype.itemsize}")  # type: ignore[no-untyped-call]
+
+    def ranked(bits: Array) -> Array:
+        """Negative floats rank backwards. This is its own inverse."""
+        return jnp.where(bits < 0, bits ^ integers.max, bits)
+
+    keys = ranked(jax.lax.bitcast_convert_type(-values, integers.dtype))
+    keys = jax.lax.sort(jnp.where(jnp.isnan(values), integers.max, keys), is_stable=False)
+    return -jax.lax.bitcast_convert_type(ranked(keys), values.dtype)
+
+
+@largest_first.defjvp
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    order = jnp.argsort(-primals[0])
+    return primals[0][order], tangents[0][order]
 
 
 def leading(descending: Array, holds: Callable[[Array], Array]) -> Array:
@@ -41,7 +66,7 @@ class Sample(NamedTuple):
 
     @classmethod
     def of(cls, losses: Array) -> "Sample":
-        return cls.from_sorted(-jnp.sort(-losses)).timed(losses)
+        return cls.from_sorted(largest_first(losses)).timed(losses)
 
     @classmethod
     def from_sorted(cls, descending: Array) -> "Sample":
