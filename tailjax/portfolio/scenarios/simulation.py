@@ -6,7 +6,7 @@ import jax
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tailjax._compiling import cached
+from tailjax._compiling import optimizing, tuned
 from tailjax.files.frames.floats import Floats
 from tailjax.market.moves import Moves
 from tailjax.numerics.namespaces import Values
@@ -15,20 +15,21 @@ from tailjax.scenarios import joint
 
 LEAST_ROWS = 50
 _BUSY = 0.3  # of the series that had a move within a week. With fewer, a row is a holiday.
+_FEW_FACTORS, _FEW_DAYS = 32, 10  # up to these, optimizing takes seconds and saves a tenth of one
 _CONSTANTS = joint.Constants()
 
 
-@cached()
+@tuned(in_place=True)
 def _past(moves: Values, additive: Values) -> joint.Past:
     return joint.past(moves, additive, _CONSTANTS)
 
 
-@cached()
+@tuned(in_place=True)
 def _drawn(history: joint.Past) -> joint.Shocks:
     return joint.drawn(history, _CONSTANTS)
 
 
-@cached(2)
+@tuned(2, in_place=True)
 def _lost(history: joint.Past, shocks: joint.Shocks, days: int, additive: Values) -> jax.Array:
     return -joint.moved(history.averages, history.split.span, shocks, days, additive, _CONSTANTS).T
 
@@ -58,21 +59,28 @@ def _spanned(history: joint.Past) -> frozenset[int]:
 
 def shocks(moves: Moves, first: int, stop: int) -> Drawn:
     """The model's shocks, drawn from these rows."""
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), optimizing(True):
         history = _past(_window(moves, first, stop), np.isinf(moves.capital))
         return Drawn(_drawn(history), _spanned(history))
 
 
 def scenarios(
-    moves: Moves, first: int, stop: int, days: int, drawn: Drawn | None = None
+    moves: Moves,
+    first: int,
+    stop: int,
+    days: int,
+    drawn: Drawn | None = None,
+    *,
+    daily: bool = False,
 ) -> Scenarios:
     """The moves over the `days` after these rows. A factor with too few days has NaN.
 
     With shocks that were `drawn` earlier, only the volatilities are new, unless other assets are
-    spanned now.
+    spanned now. Say `daily` if this is one of many calls, for which optimizing always pays.
     """
     window, additive = _window(moves, first, stop), np.isinf(moves.capital)
-    with jax.enable_x64(True):
+    is_large = daily or len(additive) > _FEW_FACTORS or days > _FEW_DAYS
+    with jax.enable_x64(True), optimizing(is_large):
         history = _past(window, additive)
         if drawn is None or drawn.spanned != _spanned(history):
             drawn = Drawn(_drawn(history), _spanned(history))

@@ -76,7 +76,9 @@ def _of_rows(
 ) -> Floats:
     each = []
     for row in range(window.split + some.start, window.split + some.stop):
-        scenarios = simulation.scenarios(book.moves, window.first, row, book.days, drawn)
+        scenarios = simulation.scenarios(
+            book.moves, window.first, row, book.days, drawn, daily=True
+        )
         chunks = (slice(i, i + _SERIES) for i in range(0, len(book), _SERIES))
         each.append(np.concatenate([_of_chunk(book, ps, scenarios, row, x) for x in chunks]))
     return np.stack(each)
