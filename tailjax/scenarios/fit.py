@@ -29,7 +29,7 @@ class Fit:
     _known: Bool[Array, " asset"]
 
     def step(self, state: Averages, returns: Float[ArrayLike, " asset"]) -> Averages:
-        """The state after one more day. NaN is a missing return."""
+        """The state after one more day. NaN is a missing return, and ∞ leaves no scenarios."""
         moves = jnp.asarray(returns, state.own.dtype)
         if moves.shape != self._known.shape:
             raise InputError(
@@ -45,7 +45,8 @@ class Fit:
         result: Array = _moved(
             state, self._split.span, self._shocks, int(days), self._additive, Constants()
         )
-        return jnp.where(self._known[None], result, jnp.nan)
+        sound = jnp.isfinite(state.own).all(axis=0) & jnp.isfinite(state.common).all()
+        return jnp.where((self._known & sound)[None], result, jnp.nan)
 
 
 _moved = jax.jit(joint.moved, static_argnums=3)

@@ -21,10 +21,11 @@ from tailjax.numerics.compiler import loops
 from tailjax.scenarios.volatility import over, root
 
 _MOST = 64  # spanned assets
-_DAYS, _SCREENED_DAYS, _LEAST_DAYS = 1024, 128, 50
+_DAYS, _SCREENED_DAYS, _LEAST_DAYS = 1024, 128, 30
 _PENALTIES = (1e-5, 1e-3, 1e-2, 0.1, 1.0, 30.0)  # of a ridge, on columns of length 1
 _NEAREST = 30  # by how much the asset that is most like the target is spared the ridge
 _CLEARLY = 0.8  # what fixed quantities must leave unexplained, at most, of what fixed weights do
+_AGES = 10  # classes of them, so that a few holidays make no asset younger than another
 _AT_ONCE = 256  # assets whose nearest are looked for
 
 
@@ -85,11 +86,13 @@ def _unit_columns(days: Array) -> tuple[Array, Array]:
 
 
 def _unexplained_by_nearest(days: Array) -> Array:
-    """Each column's share that the one most like it leaves. They have the length 1 or 0."""
+    """Each column's share that the one most like it leaves, on the days on which it moves."""
     places = jnp.arange(days.shape[1], dtype=jnp.int32)
 
     def of_one(place: Array) -> Array:
-        return 1 - jnp.max(jnp.where(places == place, 0, (days[:, place] @ days) ** 2))
+        own = days[:, place]
+        explained = over((own @ days) ** 2, (own != 0).astype(days.dtype) @ days**2)
+        return 1 - jnp.max(jnp.where(places == place, 0, explained))
 
     shares: Array = jax.lax.map(of_one, places, batch_size=min(_AT_ONCE, len(places)))
     return shares
@@ -146,20 +149,28 @@ class _Search(NamedTuple):
 
 
 def _search(moves: Array, prices: Array, usable: Array, most_unexplained: float) -> _Search:
-    """A quick screen on the latest days says which asset to try next."""
+    """A quick screen on the latest days says which assets to try.
+
+    Younger ones go first, for an asset can explain another only if it has that one's days.
+    """
     latest = jnp.where(usable[None], jnp.nan_to_num(moves[-_SCREENED_DAYS:]), 0)
     screened, size = _unit_columns(latest)[0], min(_MOST, moves.shape[1])
     nearest, penalties = _unexplained_by_nearest(screened), jnp.array(_PENALTIES, moves.dtype)
 
+    days = jnp.sum(jnp.isfinite(moves), axis=0, dtype=moves.dtype)
+    age = jnp.round(_AGES * days / jnp.maximum(days.max(), 1))
+
     def screen(free: Array) -> Array:
         return jnp.minimum(nearest, _unexplained_by_all(jnp.where(free[None], screened, 0)))
 
+    def likely(now: _Search) -> Array:
+        return now.untried & (now.unexplained < most_unexplained)
+
     def goes_on(now: _Search) -> Array:
-        likely = now.untried & (now.unexplained < most_unexplained)
-        return likely.any() & (now.found < size)
+        return likely(now).any() & (now.found < size)
 
     def step(now: _Search) -> _Search:
-        asset = jnp.argmin(jnp.where(now.untried, now.unexplained, jnp.inf)).astype(jnp.int32)
+        asset = jnp.argmin(jnp.where(likely(now), age + now.unexplained, jnp.inf)).astype(jnp.int32)
         others = now.free.at[asset].set(False)
 
         def shares_left(drifts: Array) -> Array:
@@ -187,7 +198,7 @@ def _search(moves: Array, prices: Array, usable: Array, most_unexplained: float)
 
 
 def find(moves: Float[Array, "day asset"], additive: Array, most_unexplained: float) -> Span:
-    """The assets of whose variance the others leave at most that share, the best spanned first."""
+    """The assets of whose variance the others leave at most that share, the youngest first."""
     moves = moves[-_DAYS:]
     prices = _relative_prices(moves, additive)
     usable = jnp.sum(jnp.isfinite(moves), axis=0, dtype=jnp.int32) >= _LEAST_DAYS

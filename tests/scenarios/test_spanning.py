@@ -52,3 +52,13 @@ def test_a_young_fund_on_an_index_is_put_together_from_the_members(rng):
         moves[5:], np.ones(200, bool)
     )
     np.testing.assert_allclose(span.joined(residuals), moves[5:], atol=1e-12)
+
+
+@pytest.mark.parametrize("days", [40, 400])
+def test_a_young_etf_follows_its_index_though_that_is_spanned_too(rng, days):
+    moves = stocks(rng, 1536, 6)
+    moves[:, 0] = moves[:, 2:].mean(axis=1) + 2e-3 * rng.standard_normal(1536)
+    moves[:, 1] = moves[:, 0] + 2e-4 * rng.standard_normal(1536)
+    moves[:-days, 1] = np.nan
+    drawn = joint.scenarios(moves)
+    assert np.std(drawn[:, 1] - drawn[:, 0]) == pytest.approx(2e-4, rel=0.3)

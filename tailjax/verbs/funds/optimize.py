@@ -149,6 +149,8 @@ def optimize(
     if held:
         own = np.arange(count) % held
         status, best[book.spoiled[own]] = np.where(of_data[own], of_data[own], status), np.nan
+    is_crowded = 2 * np.count_nonzero(best, axis=1) > len(book.index)
+    status[(status == Status.OK) & is_crowded & (best < 0).any(axis=1)] = Status.UNSTABLE
     status[(status == Status.OK) & _inconsistent(book, held, best)] = Status.INCONSISTENT
     if faults := np.count_nonzero(status != Status.OK):
         kinds = show_some(set(words(status)) - {"ok"})
