@@ -276,6 +276,7 @@ def test_a_fit_that_steps_follows_a_storm_as_a_new_fit_does(returns):
     stepped, before = (np.std(fit.scenarios(x), axis=0) for x in (state, fit.state))
     np.testing.assert_allclose(stepped, np.std(joint.scenarios(moves), axis=0), rtol=0.08)
     assert (stepped > 1.5 * before).all()
+    assert np.isnan(fit.scenarios(fit.step(state, np.append(np.inf, moves[0, 1:])))[:, 0]).all()
 
 
 def test_a_joint_risk_far_from_the_portfolios_own_is_inconsistent(returns):
@@ -288,3 +289,22 @@ def test_a_joint_risk_far_from_the_portfolios_own_is_inconsistent(returns):
     held = Portfolio({"B": 1e6}, measure="value")
     with pytest.warns(tailjax.TailjaxWarning, match="inconsistent"):
         tailjax.optimize(moves, portfolio=held, assets=["C"], bounds=(-7.4e5, -7.39e5))
+
+
+def test_an_optimum_with_shorts_in_more_assets_than_half_the_days_is_unstable(rng):
+    moves = 0.01 * (
+        rng.standard_normal((60, 1)) * np.linspace(0.2, 2, 32) + rng.standard_normal((60, 32))
+    )
+    with pytest.warns(tailjax.TailjaxWarning, match="unstable"):
+        tailjax.optimize(moves, bounds=(None, None))
+
+
+def test_explain_keeps_a_hedge_in_a_sell_off(returns):
+    moves = returns.copy()
+    moves.iloc[-15:, [0, 5]] -= 0.04 * np.tile([2, -1, 1], 5)[:, None]
+    book = Portfolio({"A": 1e6, "F": -1e6}, measure="value")
+    row = tailjax.explain(
+        Market((1 + moves).cumprod()), portfolio=book, since=moves.index[-16]
+    ).iloc[0]
+    assert 0 < row["volatility"] < 8 * row["VaR_before"]  # each leg's risk grew about sixfold
+    assert row["correlation"] < 0

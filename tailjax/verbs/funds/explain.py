@@ -121,7 +121,9 @@ def _in_todays_shares(book: Book, held: Holdings, rows: int) -> Holdings:
 def _growth(book: Book, rows: int, risk: Callable[[Book], pd.DataFrame]) -> tuple[Floats, Floats]:
     """Of each portfolio's risk since the first `rows`: by volatility alone, and by correlation too.
 
-    Each is a ratio of standard deviations of past losses, in which recent rows weigh most.
+    Each is a ratio of standard deviations of past losses, in which recent rows weigh most. It is
+    scaled by how much more the holdings' own VaRs grew than their deviations. One factor serves a
+    whole portfolio, for a factor each would undo its hedges.
     """
     singles, which = trades.each_alone(book)
     now, then = (risk(x)["VaR"].to_numpy() for x in (singles, singles.with_history(rows)))
@@ -136,10 +138,17 @@ def _growth(book: Book, rows: int, risk: Callable[[Book], pd.DataFrame]) -> tupl
         squares = [scaled.losses(past, block) ** 2 @ weights for block in blocks]
         return np.asarray(np.sqrt(np.concatenate(squares) / weights.sum()))
 
-    growth, before = _ratio(now, then), deviations(book, old)
-    as_volatile = growth * _ratio(deviations(singles, old), deviations(singles, new))
-    grown, correlated = deviations(book, old, growth), deviations(book, new, as_volatile)
-    return _ratio(grown, before), _ratio(correlated, before)
+    sizes, held = deviations(singles, old), book.periods.held
+    growth = _ratio(deviations(singles, new), sizes)
+    alone = np.nan_to_num(
+        sizes[which] * _ratio(abs(held.amount), abs(singles.periods.held.amount[which]))
+    )
+    alone *= held.amount != 0
+    excess = held.sums(alone * np.log(_ratio(now, then) / growth)[which])
+    factor = np.exp(excess / np.maximum(held.sums(alone), np.finfo(float).tiny))
+    before = deviations(book, old)
+    grown, after = deviations(book, old, growth), deviations(book, new)
+    return factor * _ratio(grown, before), factor * _ratio(after, before)
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
