@@ -23,6 +23,7 @@ Regressors = tuple[Array, ...]  # a day's value of each
 
 _OPENING = 8  # days
 _SAME = 0.01  # the relative distance within which two openings are one, as after rounding
+_SAME_BY_FEW = 1e-6  # and where they share so few days that those could be near by chance
 
 
 class Risk(NamedTuple):
@@ -114,11 +115,11 @@ class Origin(NamedTuple):
 
     def before(self, losses: Array) -> State:
         """The first state if `losses` begin as the training days did, and otherwise the last."""
-        theirs = opening(losses)
-        apart = jnp.abs(theirs - self.opening)
+        apart = jnp.abs(opening(losses) - self.opening)
         size = jnp.sum(jnp.where(jnp.isnan(apart), 0, jnp.abs(self.opening)))
-        new = (jnp.abs(theirs[0]) > 0) & (jnp.nansum(apart) > _SAME * size)
-        state: State = choose(new, self.last, self.first)
+        tolerance = jnp.where(jnp.sum(apart >= 0) >= _OPENING // 2, _SAME, _SAME_BY_FEW)
+        is_same = (jnp.nansum(apart) < tolerance * size) | (losses.size == 0)
+        state: State = choose(is_same, self.first, self.last)
         return state
 
 

@@ -86,6 +86,15 @@ def test_new_days_follow_the_training_days_however_many_they_are(module):
     np.testing.assert_allclose(fit.forecast(losses[:400].round(4)), whole[:400], rtol=1e-3)
 
 
+def test_quiet_days_and_one_like_the_first_follow_the_training_days_too():
+    losses = two_series()[1, :300]
+    fit = ewma.fit(losses, P)
+    last = fit.start(losses).values
+    for day in 0.0, np.nan, 1.005 * losses[0]:
+        expected = last if np.isnan(day) else 0.94 * last + 0.06 * day**2
+        assert fit.start([day]).values == pytest.approx(expected)
+
+
 def test_regressors_go_in_by_the_step():
     losses, x = two_series()[1], np.abs(two_series()[0])
     model = caviar.Model(

@@ -251,6 +251,7 @@ _FIXED = {
         bounds=[(0, 1), _POSITIVE, _POSITIVE, (1, inf)],
         transform=_gas_transform,
         state=_gas_state,
+        persistence=0,
         risk=_gas_risk,
         jumps=True,
     ),

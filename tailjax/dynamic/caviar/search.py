@@ -229,10 +229,10 @@ def _along_the_valley(persistence: int, sizes: Array, has_ratio: bool, relative:
     return jnp.stack([frozen + change * (relative - frozen) for change in _MEMORY_CHANGES])
 
 
-def _drift(persistence: Array, n: Array) -> Array:
-    """UNSTABLE if the memory is over a tenth of the days: that fits a trend, and then runs on."""
+def _drift(persistence: Array, longest: Array) -> Array:
+    """UNSTABLE if the memory is over `longest` days: that fits a trend, and then runs on."""
     forgetting = 1 - jnp.abs(persistence)
-    return flag((forgetting < 0.01) & (forgetting * n < 10), Status.UNSTABLE)
+    return flag((forgetting < 0.01) & (forgetting * longest < 1), Status.UNSTABLE)
 
 
 def _with_ratio(starts: Array, bounds: Bounds) -> tuple[Array, Bounds]:
@@ -276,7 +276,7 @@ def search(
 
     relative = jnp.where(jnp.isnan(days.initial), jnp.nan, starts / sizes[None, :])
     again = None
-    if persistence is not None:
+    if persistence is not None and not model.jumps:
         again = partial(_along_the_valley, persistence, sizes, dynamics.has_ratio)
     rounds = (_wide_rounds if model.jumps else _rounds)(len(starts), max_steps)
     best = race(solve, relative, rounds, again)
@@ -291,5 +291,6 @@ def search(
     params = packed(params)
     if persistence is not None:
         n = count(days.scored).astype(p.dtype)
-        status = first_fault(status, _drift(ravel_pytree(params)[0][persistence], n))
+        memories = 1 if model.jumps else 10  # a model that only hits move needs a long one
+        status = first_fault(status, _drift(ravel_pytree(params)[0][persistence], n / memories))
     return dynamics, Coefficients(params, ratio), status
