@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import optimize, signal, special, stats
 
-from tailjax import InputError, estimate
+from tailjax import InputError, TailjaxWarning, estimate
 from tailjax.cli.main import main
 from tailjax.verbs.estimates import spacing
 from tailjax.verbs.estimates.regressors import regressors_of
@@ -147,3 +147,13 @@ def test_where_the_answer_is_given():
 def test_what_makes_no_sense_is_refused(rng, words, how):
     with pytest.raises(InputError, match=words):
         estimate(rng.gumbel(size=50), kind="losses", **how)
+
+
+def test_a_gap_in_a_regressor_is_left_out_and_a_far_answer_is_unstable(rng):
+    dates = pd.to_datetime(YEARS.astype(str))
+    maxima, index = (pd.Series(x, dates) for x in (rng.gumbel(5, 1, 80), rng.normal(size=80)))
+    index.iloc[30:50] = index.iloc[60] = np.nan
+    with pytest.warns(TailjaxWarning) as caught:
+        row = estimate(maxima, method="gev", regressors=index, at=40.0, **HOW).iloc[0]
+    assert any("20 rows" in str(x.message) for x in caught)
+    assert (row["n"], row["status"]) == (60, "unstable")

@@ -57,7 +57,7 @@ def from_numbers(
 
 
 def _from_digits(numbers: pd.Index) -> pd.DatetimeIndex:
-    digits = [f"{x:.0f}" if 1800e4 <= x < 2100e4 else "" for x in numbers]
+    digits = [f"{x:.0f}" if 1800e4 <= x < 2200e4 else "" for x in numbers]
     return pd.to_datetime(digits, format="%Y%m%d", errors="coerce")
 
 

@@ -30,6 +30,8 @@ from tailjax.tails.regression.fit import Regression, params_at, profiled, regres
 from tailjax.tails.regression.likelihood import Family, Params, Problem
 from tailjax.tails.spliced import LEAST_EXCEEDANCES
 
+_FARTHEST = 15  # standard deviations, which for a trend is about four times the record's length
+
 
 class Record(NamedTuple):
     """A regression, and how its distribution gives that of one row's loss.
@@ -39,6 +41,7 @@ class Record(NamedTuple):
         level: from the period in rows and the parameters, the return level.
         inflation: of each variance, by clusters of peaks.
         longest_period: that the record can speak of, in rows.
+        regressors: of each block or row that was fitted, and NaN for the others.
     """
 
     fit: Regression
@@ -47,6 +50,7 @@ class Record(NamedTuple):
     extremal_index: Array
     inflation: Array
     longest_period: Array
+    regressors: Array
     var: Callable[[Array, Params], Array]
     shortfall: Callable[[Array, Params], Array]
     level: Callable[[Array, Params], Array]
@@ -110,6 +114,7 @@ def of_blocks(
         index,
         jnp.ones_like(index),
         5 * blocks.rows * count(blocks.known).astype(index.dtype) ** 2,
+        jnp.where(blocks.known[:, None], means, jnp.nan),
         var,
         shortfall,
         lambda period, params: GEV.quantile(blocks.rows / period, **params),
@@ -160,6 +165,7 @@ def of_peaks(
         index if run is not None else jnp.full_like(index, jnp.nan),
         jnp.maximum(inflation, (1 + sample.span) / 2 if run is None else 1),
         longest_period_of(sample),
+        jnp.where(jnp.isnan(losses)[:, None], jnp.nan, regressors),
         lambda p, params: origin + unit * functions.quantile(p * index, **params),
         lambda p, params: origin + unit * functions.shortfall(p * index, **params),
         lambda period, params: origin + unit * functions.quantile(1 / period, **params),
@@ -193,6 +199,12 @@ def _with_rate(family: Family) -> Family:
 
     quantile, shortfall = partial(in_tail, family.quantile), partial(in_tail, family.shortfall)
     return Family(terms, survival, quantile, shortfall, start, family.limits)
+
+
+def is_far(record: Record, at: Array) -> Array:
+    """Whether some regressor `at` lies so far from the fitted ones that the record can't speak."""
+    distances = jnp.abs(at - jnp.nanmean(record.regressors, axis=0))
+    return jnp.any(distances > _FARTHEST * jnp.nanstd(record.regressors, axis=0))
 
 
 def answers(

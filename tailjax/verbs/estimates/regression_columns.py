@@ -192,7 +192,8 @@ def _answers(
         # Whoever asks for a return level may not care for a VaR that lies below the tail.
         of_var = jnp.where(jnp.isnan(table["VaR"]), Status.OK.value, of_var)
         of_var = first_fault(verdict(level, periods[None]), of_var)
-    table.update(k=record.k, n=sample.n, status=first_fault(record.status, of_var, unproven))
+    far = flag(records.is_far(record, at), Status.UNSTABLE)
+    table.update(k=record.k, n=sample.n, status=first_fault(record.status, of_var, unproven, far))
     table.update(extra, regressors_p_value=p_value(record.fit, record.inflation))
     shape = asked.ps.size, max(periods.size, 1)
     return OrderedDict((name, jnp.broadcast_to(x, shape).ravel()) for name, x in table.items())

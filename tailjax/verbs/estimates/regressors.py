@@ -36,13 +36,15 @@ def regressors_of(table: Table | None, trend: bool, at: object, book: Book) -> R
     frame = pd.DataFrame(index=book.index) if table is None else _from_their_starts(table)
     rows = np.empty((len(book.index), 0)) if table is None else known_by_then(frame, book)
     assert rows is not None
+    if (gaps := _gaps(frame)).any(axis=None):
+        rows = np.where(known_by_then(gaps.astype(float), book) == 1, np.nan, rows)
     if trend and _TIME in frame.columns:
         raise InputError(f"the trend is named {_TIME!r}, and so is a regressor. Rename that one.")
     if (lacking := np.isnan(rows).any(axis=1)).any():
         warn(
             "regressors_missing",
-            f"{lacking.sum():,} rows of the data come before a regressor's first value, and are "
-            "left out.",
+            f"{lacking.sum():,} rows of the data come before a regressor's first value or in a gap "
+            "of it, and are left out.",
         )
     date = pd.Timestamp(at) if isinstance(at, datetime.date | np.datetime64) else None
     if isinstance(at, str):
@@ -60,6 +62,13 @@ def regressors_of(table: Table | None, trend: bool, at: object, book: Book) -> R
     if at is not None and date is None:
         answer_at |= _stated(at, list(answer_at))
     return Regressors(rows, np.array(list(answer_at.values()), float))
+
+
+def _gaps(frame: pd.DataFrame) -> pd.DataFrame:
+    """The blank cells between two values that are over twice as far apart as is usual for them."""
+    places = frame.notna().mul(np.arange(len(frame)), axis=0).where(frame.notna())
+    usual = (places - places.ffill().shift()).median()
+    return places.bfill() - places.ffill() > 2 * usual
 
 
 def _from_their_starts(table: Table) -> pd.DataFrame:
