@@ -11,7 +11,7 @@ import pytest
 # The suite's time is mostly compiling, which these options shorten. Newer versions lack the first.
 if jax.__version_info__ < (0, 11):
     os.environ.setdefault(
-        "XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1"
+        "XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"
     )
 # The processes of one run share what they compile, and so do those that the tests start.
 if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
