@@ -157,3 +157,12 @@ def test_a_gap_in_a_regressor_is_left_out_and_a_far_answer_is_unstable(rng):
         row = estimate(maxima, method="gev", regressors=index, at=40.0, **HOW).iloc[0]
     assert any("20 rows" in str(x.message) for x in caught)
     assert (row["n"], row["status"]) == (60, "unstable")
+
+
+def test_a_p_below_the_tail_leaves_the_return_levels_interval_alone(rng):
+    days = pd.date_range("1990", periods=8000)
+    losses = pd.Series(rng.exponential(size=8000), days)
+    table = estimate(losses, [0.01, 0.001], method="gev", trend=True, **HOW)
+    assert table["VaR"].isna().tolist() == table["VaR_low"].isna().tolist() == [True, False]
+    assert (table["return_low"] < 0.95 * table["return_level"]).all()
+    assert (table["return_high"] > 1.05 * table["return_level"]).all()

@@ -215,7 +215,7 @@ def answers(
     layout = fit._problem.model.layout
     row = jnp.concatenate([jnp.append(jnp.ones_like(at[:1]), at)[:size] for _, size in layout])
 
-    def measures(params: Params) -> dict[str, Array]:
+    def measures(params: Params, ps: Array, periods: Array) -> dict[str, Array]:
         return {
             "ES": record.shortfall(ps, params),
             "VaR": record.var(ps, params),
@@ -223,18 +223,25 @@ def answers(
             "return_level": record.level(periods, params),
         }
 
-    values, unravel = ravel_pytree(measures(params_at(fit, row, fit._peak.coefficients)))
+    best = measures(params_at(fit, row, fit._peak.coefficients), ps, periods)
+    values, unravel = ravel_pytree(best)
+    # A NaN for a question outside the tail would spoil the derivatives of all the others.
+    asked = (
+        jnp.where(jnp.isnan(best["VaR"]), 1 / record.longest_period, ps),
+        jnp.where(jnp.isnan(best["return_level"]), record.longest_period, periods),
+    )
 
     def end(place: Array, z: Array) -> Array:
         def measure(params: Params) -> Array:
-            return jnp.take(ravel_pytree(measures(params))[0], place)
+            return jnp.take(ravel_pytree(measures(params, *asked))[0], place)
 
         return profiled(fit, row, measure, z)
 
     # One search serves every end, so that it is compiled once.
     places, zs = jnp.arange(values.size), jnp.stack([-z, z]) * jnp.sqrt(record.inflation)
     ends = jax.vmap(jax.vmap(end, (0, None)), (None, 0))(places, zs)
-    lows, highs = jnp.where(jnp.isfinite(values)[None] & jnp.isnan(ends), values[None], ends)
+    is_fixed = jnp.isfinite(values)[None] & jnp.isnan(ends)
+    lows, highs = jnp.where(is_fixed | jnp.isnan(values)[None], values[None], ends)
     value, low, high = map(unravel, (values, lows, highs))
     # With no finite ES to move from, the VaR's lower end holds for it.
     low["ES"] = jnp.where(jnp.isinf(value["ES"]), low["VaR"], low["ES"])
