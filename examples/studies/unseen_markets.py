@@ -60,7 +60,9 @@ def lognormal(network, volatility=0.02, count=100):
     for days in 1, 10, 20, 60:
         move = stats.norm.isf(0.01) * volatility * days**0.5
         for side in 1, -1:
-            options = {"days": days, "model": network, "weights": side * np.eye(count)}
+            lines = {"portfolio": prices.columns, "asset": prices.columns, "value": side}
+            held = tailjax.Portfolio(pd.DataFrame(lines))
+            options = {"days": days, "model": network, "portfolio": held}
             var = tailjax.forecast(tailjax.Market(prices), 0.01, **options).next["VaR"]
             ratio = var.median() / abs(np.expm1(-side * move))
             print(f"{days} days, {'long' if side > 0 else 'short'}: {ratio:.3f}")

@@ -308,3 +308,10 @@ def test_explain_keeps_a_hedge_in_a_sell_off(returns):
     ).iloc[0]
     assert 0 < row["volatility"] < 8 * row["VaR_before"]  # each leg's risk grew about sixfold
     assert row["correlation"] < 0
+
+
+@pytest.mark.filterwarnings("ignore::tailjax.TailjaxWarning")
+def test_a_hedge_with_two_copies_of_an_asset_is_modest_or_unstable(returns):
+    held = Portfolio({"B": 1e6}, measure="value")
+    best = tailjax.optimize(returns.assign(F=returns["A"]), portfolio=held, assets=["A", "F"])
+    assert best.weights.abs().max(axis=None) < 1e8 or best.risk["status"].item() == "unstable"

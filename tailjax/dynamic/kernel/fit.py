@@ -197,6 +197,7 @@ def forecaster(
     return Forecasts(var, shortfall, OrderedDict(n=fitted.n, h=widths, loss=loss), fitted.status)
 
 
+@jitted()
 def _known_before(losses: Array, columns: Array) -> Array:
     """The latest regressors before each day and before the day after, or NaN if there are none."""
     known = carried(columns if columns.shape[1] else -losses[:, None])

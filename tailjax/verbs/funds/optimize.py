@@ -35,6 +35,7 @@ from tailjax.verbs.forecasts import joint_columns, second_opinion
 from tailjax.verbs.funds.constraints import Constraints, PerAsset, PerProblem, snapped
 
 Objective: TypeAlias = Literal["shortfall", "parity"]
+_MOST_GROSS = 100  # the risks of a hedge's parts, added up, over that of what it hedges
 _AT_ONCE = 4  # problems
 _parity: Callable[[Values], tuple[Values, Values]] = cached()(optimum.equal_contributions)
 
@@ -149,8 +150,7 @@ def optimize(
     if held:
         own = np.arange(count) % held
         status, best[book.spoiled[own]] = np.where(of_data[own], of_data[own], status), np.nan
-    is_crowded = 2 * np.count_nonzero(best, axis=1) > len(book.index)
-    status[(status == Status.OK) & is_crowded & (best < 0).any(axis=1)] = Status.UNSTABLE
+    status[(status == Status.OK) & _by_chance(book, held, best, unit_losses)] = Status.UNSTABLE
     status[(status == Status.OK) & _inconsistent(book, held, best)] = Status.INCONSISTENT
     if faults := np.count_nonzero(status != Status.OK):
         kinds = show_some(set(words(status)) - {"ok"})
@@ -159,6 +159,20 @@ def optimize(
     table = table.assign(status=words(status), p=p, days=days, method="joint")
     last = (book.index if book.dates is None else book.dates)[-1]
     return Optimum(pd.DataFrame(best, limits.labels, names), table.assign(as_of=[last] * count))
+
+
+def _by_chance(book: Book, held: int, best: Floats, unit_losses: Floats) -> Mask:
+    """For each problem, whether its answer rests on hedges that the data shows only by chance.
+
+    Such an answer has too many positions for the days, or sets huge ones against each other.
+    """
+    is_crowded = 2 * np.count_nonzero(best, axis=1) > len(book.index)
+    doubted = is_crowded & (best < 0).any(axis=1)
+    if held:
+        before = book.losses(book.scenarios(), np.arange(held)).std(axis=1)
+        gross = np.abs(best) @ unit_losses.std(axis=1)
+        doubted |= gross > _MOST_GROSS * np.resize(np.where(before > 0, before, np.inf), len(best))
+    return np.asarray(doubted)
 
 
 def _inconsistent(book: Book, held: int, best: Floats) -> Mask:
