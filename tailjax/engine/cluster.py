@@ -25,8 +25,9 @@ def on_cluster(
     if not all(hasattr(client, name) for name in ("submit", "nthreads")):
         raise InputError(f"client must be a distributed.Client, but got {type(client).__name__}.")
     ours, workers = release(), client.nthreads()
-    _refuse_other_releases(client, ours)
-    if not workers:
+    if workers:
+        _refuse_other_releases(client, ours)
+    else:
         warn("no_workers", "the cluster has no workers yet. Waiting for one.")
     # A task, not scattered data: the scheduler can then make it again if its workers die.
     sent = _submit(client, _Held, shared)
