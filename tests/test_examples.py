@@ -52,7 +52,9 @@ def test_the_network_finds_the_var_of_its_own_kind_of_series(rng):
         news = np.logaddexp(0, 4 * np.array([-1, 1]) * returns[t]) / 4
         hidden += np.array([0.25, 0.04]) * (news - hidden)
         sigma[t + 1] = 0.2 + hidden @ [1.0, 0.8]
-    fit = caviar.fit(-returns, 0.05, network)
+    # With the rounding of an unoptimized program, this search ends as not converged.
+    optimized = {"xla_backend_optimization_level": 1}
+    fit = jax.jit(lambda x: caviar.fit(x, 0.05, network), compiler_options=optimized)(-returns)
     assert fit.status == 0
     np.testing.assert_allclose(fit.params["memory"], [0.75, 0.96], atol=0.05)
     assert np.mean(np.abs(fit.forecast(-returns) / (stats.norm.isf(0.05) * sigma[:-1]) - 1)) < 0.05

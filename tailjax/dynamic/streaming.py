@@ -12,7 +12,7 @@ from jaxtyping import PyTree
 
 from tailjax.dynamic.regressors import as_columns, latest
 from tailjax.errors import InputError
-from tailjax.numerics.arrays import choose, detached_unless, pytree, vmap_times
+from tailjax.numerics.arrays import choose, count, detached_unless, pytree, vmap_times
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.compiler.xla import as_one_kernel
@@ -117,7 +117,7 @@ class Origin(NamedTuple):
         """The first state if `losses` begin as the training days did, and otherwise the last."""
         apart = jnp.abs(opening(losses) - self.opening)
         size = jnp.sum(jnp.where(jnp.isnan(apart), 0, jnp.abs(self.opening)))
-        tolerance = jnp.where(jnp.sum(apart >= 0) >= _OPENING // 2, _SAME, _SAME_BY_FEW)
+        tolerance = jnp.where(count(~jnp.isnan(apart)) >= _OPENING // 2, _SAME, _SAME_BY_FEW)
         is_same = (jnp.nansum(apart) < tolerance * size) | (losses.size == 0)
         state: State = choose(is_same, self.first, self.last)
         return state
