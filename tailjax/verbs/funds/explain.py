@@ -48,8 +48,8 @@ def explain(
     Returns:
         A row for each series: VaR_before, VaR, VaR_change, status, and the parts that add up to the
         change. They are made in turn: prices, of valuing the old holdings today; trades, of
-        changing to today's; volatility, of each holding's own VaR changing while the
-        old correlation stays; correlation, of changing that to today's; and other, the rest.
+        changing to today's; volatility, of each holding's own risk changing while the old
+        correlation stays; correlation, of changing that to today's; and other, the rest.
 
     Example:
         >>> market, fund = tailjax.example_fund()
