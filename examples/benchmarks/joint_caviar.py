@@ -43,7 +43,8 @@ def gas(b, losses, _):
         size = np.exp(factor)
         var, shortfall = b[2] * size, b[3] * size
         total += fz0(loss, var, shortfall)
-        factor = b[0] * factor + b[1] * ((loss > var) * loss / (P * shortfall) - 1)
+        push = b[1] * ((loss > var) * loss / (P * shortfall) - 1)
+        factor = b[0] * factor + min(push, np.log(10))
     return total / len(losses)
 
 

@@ -62,6 +62,22 @@ def test_a_joint_fit_follows_the_plain_recursion_and_finds_the_truth(model):
     assert (np.sqrt(np.diag(covariance)) < 0.8 * np.abs(TRUTHS[model])).all()
 
 
+def test_gas_gives_one_fit_in_any_unit(stocks):
+    for name in stocks.columns[:4]:
+        losses = np.pad(-stocks[name].to_numpy(), (0, N - len(stocks)), constant_values=np.nan)
+        fraction, percent = (caviar.fit(x * losses, P, "gas").params for x in (1, 100))
+        np.testing.assert_allclose(fraction * np.array([1.0, 1, 100, 100]), percent, rtol=1e-6)
+
+
+@pytest.mark.parametrize("times", [30, 300])
+def test_gas_rises_tenfold_and_no_more_when_a_peg_breaks(times):
+    losses, fit = fitted("gas")
+    before = fit.start(losses)
+    var = fit.risk(before).var
+    after = fit.risk(fit.step(before, times * var))
+    assert (after.status, after.var) == (Status.OK, pytest.approx(10 * var, rel=0.05))
+
+
 def test_a_simplex_from_the_joint_fit_finds_next_to_nothing_better():
     losses, fit = fitted("symmetric_absolute")
 

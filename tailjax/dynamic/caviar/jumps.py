@@ -10,7 +10,8 @@ from jax import Array
 from jaxtyping import PyTree
 
 from tailjax.dynamic.caviar.dynamics import Dynamics, Training
-from tailjax.dynamic.caviar.models import Day
+from tailjax.dynamic.caviar.models import Day, Model
+from tailjax.dynamic.caviar.parameters import starts_of
 from tailjax.numerics.arrays import choose, epsilon
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.xla import fold_days
@@ -55,6 +56,17 @@ def _offsets(size: int, like: Array) -> Array:
     return (2 * ((points + 0.5) % 1) - 1).reshape(_CLOUDS, _POINTS, size)
 
 
+def _in_scales(model: Model, sizes: Array, days: Training) -> tuple[Array, Training]:
+    """A built-in model's `sizes` and its days, in float32 and with the series' scale as the unit.
+
+    The rounding decides between dips of nearly one depth, so it must not follow the data's unit.
+    """
+    scale, one = days.scale, jnp.ones_like(days.scale)
+    in_scales, in_unit = (starts_of(model, x, x)[0][0] for x in (one, scale))
+    days = days._replace(losses=days.losses / scale, initial=days.initial / scale, scale=one)
+    return sizes * in_scales / in_unit, jax.tree.map(lambda x: x.astype(jnp.float32), days)
+
+
 def polished(
     relative: Array, curvature: Array, sizes: Array, box: Bounds, dynamics: Dynamics, days: Training
 ) -> Array:
@@ -69,7 +81,7 @@ def polished(
     radii = jnp.geomspace(_FIRST_RADIUS, _LAST_RADIUS, _CLOUDS, dtype=relative.dtype)
 
     if not dynamics.foreign:  # the points need only be ranked, and float32 is far quicker at that
-        days = jax.tree.map(lambda x: x.astype(jnp.float32), days)
+        sizes, days = _in_scales(dynamics.model, sizes, days)
 
     def sample(best: tuple[Array, Array], offsets: Array) -> tuple[tuple[Array, Array], None]:
         centres, their_scores = best

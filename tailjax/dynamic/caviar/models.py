@@ -7,7 +7,7 @@ return, so minus the loss.
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
-from math import inf
+from math import inf, log
 from numbers import Integral
 from typing import Any, NamedTuple
 from uuid import UUID, uuid4
@@ -118,6 +118,7 @@ def _known_as(name: str, model: Model) -> Model:
 # start's other coefficients keep the mean VaR near the unconditional one.
 _PERSISTENCES = (0.5, 0.8, 0.9, 0.97)
 _ANY, _POSITIVE, _STABLE = (-inf, inf), (0, inf), (-1, 1)
+_GREATEST_PUSH = log(10)  # of one day, on the logarithm of the VaR of "gas"
 
 
 def _root(square: Array, day: Day) -> Array:
@@ -172,9 +173,14 @@ def _gas_risk(b: Params, state: Params) -> tuple[Array, Array]:
 
 
 def _gas(b: Params, state: Params, day: Day) -> Params:
-    """The one-factor model of Patton, Ziegel and Chen (2019), with parameters β, γ, a and b."""
+    """The one-factor model of Patton, Ziegel and Chen (2019), with parameters β, γ, a and b.
+
+    Their VaR grows with the exponential of the loss, so a broken peg would multiply it by millions.
+    Here one day raises it at most tenfold.
+    """
     var, shortfall = _gas_risk(b, state)
-    return (b[0] * state[0] + b[1] * (day.hit(var) * -day.y / (day.p * shortfall) - 1),)
+    push = b[1] * (day.hit(var) * -day.y / (day.p * shortfall) - 1)
+    return (b[0] * state[0] + jnp.minimum(push, _GREATEST_PUSH),)
 
 
 def _gas_state(var: Array, scale: Array) -> Params:
