@@ -24,8 +24,14 @@ def broadcast(values: ArrayLike, **params: ArrayLike) -> list[Array]:
 
 
 def depth_of(p: Array) -> Array:
-    """−log p, and NaN unless 0 < p ≤ 1."""
-    return jnp.where((p > 0) & (p <= 1), -jnp.log(p), jnp.nan)
+    """−log p, and NaN unless 0 ≤ p ≤ 1. At 0 it is harmless, for the caller to replace."""
+    return jnp.where((p >= 0) & (p <= 1), -jnp.log(jnp.where(p == 0, 1, p)), jnp.nan)
+
+
+def upper_end(evi: Array, scale: Array) -> Array:
+    """How far a GPD or a GEV reaches above its location: σ / −γ for a short tail, and else ∞."""
+    short = evi < 0
+    return scale / jnp.where(short, -evi, 1) + jnp.where(evi >= 0, jnp.inf, 0 * evi)
 
 
 def random_depths(key: Array, shape: int | tuple[int, ...], **params: ArrayLike) -> Array:

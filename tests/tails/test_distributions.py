@@ -31,6 +31,24 @@ def test_the_functions_broadcast_and_are_scipys(ours, params, theirs):
     assert np.abs(np.corrcoef(chances.T) - np.eye(len(EVIS))).max() < 0.06
 
 
+@pytest.mark.parametrize(("ours", "params", "theirs"), CASES)
+def test_chances_of_0_and_1_give_the_ends_of_the_support(ours, params, theirs):
+    p = np.array([[0.0], [1.0], [-0.1], [1.1]])
+    np.testing.assert_allclose(jax.jit(ours.quantile)(p, *params), theirs.isf(p), rtol=1e-12)
+    at_0, at_1, *beyond = jax.jit(ours.expected_shortfall)(p, *params)
+    np.testing.assert_allclose([at_0, at_1], [theirs.isf(0), theirs.mean()], rtol=1e-6)
+    assert np.isnan(beyond).all()
+
+
+def test_the_ppd_runs_from_1_to_infinity():
+    p, evi = np.array([[0.0], [1.0]]), np.array([0.4, -0.4])
+    pareto, no_such = stats.pareto(2.5), np.nan
+    expected = [[pareto.isf(0), no_such], [pareto.isf(1), no_such]]
+    np.testing.assert_allclose(ppd.quantile(p, evi, -1.0, 0.0), expected)
+    expected = [[np.inf, no_such], [pareto.mean(), no_such]]
+    np.testing.assert_allclose(ppd.expected_shortfall(p, evi, -1.0, 0.0), expected)
+
+
 @pytest.mark.parametrize(("ours", "location"), [(gpd, ()), (gev, (3.0,))])
 def test_parameters_at_and_beyond_their_limits(ours, location):
     evi, scale = np.array([1.0, 0.2, 0.2]), np.array([1.0, -1.0, 1.0])

@@ -12,7 +12,7 @@ from tailjax.numerics.arrays import as_series
 from tailjax.numerics.public import public
 from tailjax.numerics.special import expm1_ratio, log1p_ratio
 from tailjax.tails.gpd.distribution import log_survival_at, quantile_at
-from tailjax.tails.observations import broadcast, per_observation, random_depths, summed
+from tailjax.tails.observations import broadcast, per_observation, random_depths, summed, upper_end
 
 _TERMS, _GREATEST_HAZARD = 100, 37.0  # of the series for the ES; exp(−37) is lost beside 1
 
@@ -76,7 +76,9 @@ def _arguments(
 
 
 def _hazard_of(p: Array) -> Array:
-    return jnp.where((p > 0) & (p < 1), -jnp.log1p(-p), jnp.nan)
+    """At 0 and 1 it is harmless, for the caller to replace."""
+    inner = jnp.where((p == 0) | (p == 1), 0.5, p)
+    return jnp.where((p >= 0) & (p <= 1), -jnp.log1p(-inner), jnp.nan)
 
 
 @public
@@ -138,7 +140,9 @@ def quantile(p: ArrayLike, evi: ArrayLike, location: ArrayLike, scale: ArrayLike
         9.6
     """
     p, evi, location, scale = _arguments(p, evi, location, scale)
-    return location + scale * quantile_at(-jnp.log(_hazard_of(p)), evi)
+    inside = scale * quantile_at(-jnp.log(_hazard_of(p)), evi)
+    ends = jnp.where(p == 0, upper_end(evi, scale), -upper_end(-evi, scale))
+    return location + jnp.where((p == 0) | (p == 1), ends, inside)
 
 
 @public
@@ -159,10 +163,11 @@ def expected_shortfall(
         10.6
     """
     p, evi, location, scale = _arguments(p, evi, location, scale)
-    hazard = jnp.minimum(_hazard_of(p), _GREATEST_HAZARD)
+    hazard = jnp.where(p == 1, _GREATEST_HAZARD, _hazard_of(p))
     rarity = -jnp.log(hazard)
     mean_excess = jnp.exp(evi * rarity) * excess_factor(hazard, evi, _TERMS)
-    shortfall = location + scale * (quantile_at(rarity, evi) + mean_excess)
+    inside = scale * (quantile_at(rarity, evi) + mean_excess)
+    shortfall = location + jnp.where(p == 0, upper_end(evi, scale), inside)
     return shortfall + jnp.where(evi >= 1, jnp.inf, jnp.zeros_like(evi))
 
 

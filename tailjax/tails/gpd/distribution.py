@@ -23,7 +23,14 @@ from tailjax.numerics.solvers.solver import Stop, at_minimum, minimize, step_bud
 from tailjax.numerics.special import expm1_ratio, log1p_ratio
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails.censoring import as_flags
-from tailjax.tails.observations import broadcast, depth_of, per_observation, random_depths, summed
+from tailjax.tails.observations import (
+    broadcast,
+    depth_of,
+    per_observation,
+    random_depths,
+    summed,
+    upper_end,
+)
 
 
 def log_survival_at(z: Array, evi: Array) -> Array:
@@ -146,7 +153,7 @@ def quantile(p: ArrayLike, evi: ArrayLike, scale: ArrayLike) -> Array:
         2.0
     """
     p, evi, scale = _arguments(p, evi, scale)
-    return scale * quantile_at(depth_of(p), evi)
+    return jnp.where(p == 0, upper_end(evi, scale), scale * quantile_at(depth_of(p), evi))
 
 
 @public
@@ -166,6 +173,7 @@ def expected_shortfall(p: ArrayLike, evi: ArrayLike, scale: ArrayLike) -> Array:
     p, evi, scale = _arguments(p, evi, scale)
     depth = depth_of(p)
     shortfall = scale * (quantile_at(depth, evi) + mean_excess_at(depth, evi))
+    shortfall = jnp.where(p == 0, upper_end(evi, scale), shortfall)
     return shortfall + jnp.where(evi >= 1, jnp.inf, jnp.zeros_like(evi))
 
 

@@ -135,7 +135,7 @@ def quantile(p: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLike) -> Arra
         2.0
     """
     p, evi, rho, c = _arguments(p, evi, rho, c)
-    return quantile_at(depth_of(p), evi, rho, c)
+    return quantile_at(depth_of(p), evi, rho, c) + jnp.where(p == 0, jnp.inf, jnp.zeros_like(p))
 
 
 @public
@@ -154,7 +154,7 @@ def expected_shortfall(p: ArrayLike, evi: ArrayLike, rho: ArrayLike, c: ArrayLik
         4.0
     """
     p, evi, rho, c = _arguments(p, evi, rho, c)
-    return shortfall_at(depth_of(p), evi, rho, c)
+    return shortfall_at(depth_of(p), evi, rho, c) + jnp.where(p == 0, jnp.inf, jnp.zeros_like(p))
 
 
 @public

@@ -107,6 +107,12 @@ def of_blocks(
         excess = params["scale"] * gev.mean_excess_at(p, -jnp.log(hazard_of(p)), evi)
         return level + jnp.where(evi >= 1, jnp.inf, excess)
 
+    def level(period: Array, params: Params) -> Array:
+        """A period of one block would give only the lower end of the support."""
+        return GEV.quantile(
+            jnp.where(period > blocks.rows, blocks.rows / period, jnp.nan), **params
+        )
+
     return Record(
         fit,
         first_fault(blocks.unfit, fit.status, flag(poor, Status.POOR_FIT)),
@@ -117,7 +123,7 @@ def of_blocks(
         jnp.where(blocks.known[:, None], means, jnp.nan),
         var,
         shortfall,
-        lambda period, params: GEV.quantile(blocks.rows / period, **params),
+        level,
     )
 
 
