@@ -258,6 +258,16 @@ def test_no_part_of_the_total_exceeds_its_own_risk(returns):
     np.testing.assert_allclose(_within(np.array([12.0, 1]), np.array([10.0, 2])), [10, 2])
 
 
+@pytest.mark.filterwarnings("ignore:.*1 constant")
+@pytest.mark.parametrize("values", [[1e6, -4e5, -6e5], [0.1, 0.2, -0.3]])
+def test_portfolios_that_cancel_have_no_part_in_a_total_of_nothing(returns, values):
+    lines = {"portfolio": list("xyz"), "asset": "A", "value": values}
+    table = tailjax.aggregate(returns, portfolio=Portfolio(pd.DataFrame(lines)))
+    assert (table[["component_VaR", "component_ES"]] == 0).all(axis=None)
+    own = table["VaR"].drop("total").to_numpy()
+    assert table["diversification"].tolist() == pytest.approx([*own, own.sum()])
+
+
 def test_the_risk_of_padded_losses_is_that_of_the_rest_whether_or_not_p_is_traced(rng):
     losses = rng.standard_t(4, 1000)
     padded = np.stack([np.insert(losses, [0, 500], np.nan), np.full(1002, np.nan)])

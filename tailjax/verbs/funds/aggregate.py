@@ -17,6 +17,8 @@ from tailjax.verbs.arguments import probability
 from tailjax.verbs.forecasts.forecast import next_day
 from tailjax.verbs.forecasts.method import Method, MethodChoice, as_method, windows_of
 
+_ROUNDING = 1e-12  # the share of the portfolios' own risks that can be left where they cancel
+
 
 @keeping_diagnostics
 def aggregate(
@@ -65,12 +67,20 @@ def aggregate_table(
     of_units = marginals.risk_shares(whole, whole.in_units(whole.periods.latest), first_row)
     held = book.in_units(book.periods.latest)
     shares = held.sums(held.scaled(of_units).amount)
+    if _cancel(each, total):
+        total, shares = total.assign(VaR=0.0, ES=0.0), np.zeros_like(shares)
     table = pd.concat([each, total])
     for name in "VaR", "ES":
         parts = _within(shares * total[name].item(), each[name].to_numpy())
         table[f"component_{name}"] = np.append(parts, total[name])
     alone = np.append(each["VaR"], each["VaR"].sum(skipna=False))
     return table.assign(diversification=alone - table["component_VaR"])
+
+
+def _cancel(each: pd.DataFrame, total: pd.DataFrame) -> bool:
+    """Whether portfolios that have risks add up to one that has none."""
+    left = 0 if total["status"].item() == "constant" else abs(total["VaR"].item())
+    return bool(left < _ROUNDING * each["VaR"].abs().sum())
 
 
 def _within(parts: Floats, own: Floats) -> Floats:
