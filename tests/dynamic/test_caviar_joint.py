@@ -73,9 +73,9 @@ def test_gas_gives_one_fit_in_any_unit(stocks):
 def test_gas_rises_tenfold_and_no_more_when_a_peg_breaks(times):
     losses, fit = fitted("gas")
     before = fit.start(losses)
-    var = fit.risk(before).var
+    var = float(fit.risk(before).var)
     after = fit.risk(fit.step(before, times * var))
-    assert (after.status, after.var) == (Status.OK, pytest.approx(10 * var, rel=0.05))
+    assert (after.status, float(after.var)) == (Status.OK, pytest.approx(10 * var, rel=0.05))
 
 
 def test_a_simplex_from_the_joint_fit_finds_next_to_nothing_better():

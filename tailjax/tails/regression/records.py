@@ -109,9 +109,8 @@ def of_blocks(
 
     def level(period: Array, params: Params) -> Array:
         """A period of one block would give only the lower end of the support."""
-        return GEV.quantile(
-            jnp.where(period > blocks.rows, blocks.rows / period, jnp.nan), **params
-        )
+        chance = jnp.where(period > blocks.rows, blocks.rows / period, jnp.nan)
+        return GEV.quantile(chance, **params)
 
     return Record(
         fit,
