@@ -99,7 +99,7 @@ def gathered(
     return {
         "book": book,
         "p": p,
-        "method": ", ".join([label_of(method), *said]),
+        "method": ", ".join([label_of(method.forecaster), *said]),
         "tables": tables,
         "omissions": omissions,
         "total": total,

@@ -14,6 +14,8 @@ from examples.studies.joint_caviar import TRUTHS, P, simulated
 from tailjax import InputError, Method, Status, backtests, caviar
 from tailjax.cli.main import main
 from tailjax.dynamic.caviar.models import MODELS
+from tailjax.verbs.backtests.compare import _labelled
+from tailjax.verbs.forecasts.method import configured
 from tests import twins
 
 N = 2892
@@ -183,6 +185,19 @@ def test_the_verbs_and_the_command_take_a_joint_fit(tmp_path, capsys):
     assert "es_ratio" in capsys.readouterr().out
     ranks = tailjax.compare(losses, P, ["gas", joint], score="fz0", kind="losses")
     assert ranks["status"].tolist() == ["ok", "ok"]
+    assert ranks["method"].tolist() == ["gas", table.next["method"].item()]
+
+
+def test_a_joint_fit_is_labelled_by_its_model_and_others_as_ever():
+    labels = {
+        "caviar": Method("caviar", model="indirect_garch"),
+        "asymmetric_slope fz0": Method("caviar", score="fz0"),
+        "gas": Method("caviar", model="gas"),
+        "caviar_evt gas": Method("caviar_evt", model="gas"),
+    }
+    assert list(_labelled(labels.values(), None)) == list(labels)
+    assert [configured(x).name for x in labels.values()] == list(labels)
+    assert list(_labelled(["auto", "caviar", "adaptive"], "gas")) == ["auto", "gas", "adaptive"]
 
 
 def test_bad_choices_are_named():

@@ -23,7 +23,7 @@ from tailjax.store.database import Store, is_store
 from tailjax.verbs.backtests.backtest import backtest_job, of_own_forecasts
 from tailjax.verbs.backtests.exceptions import exceptions_table
 from tailjax.verbs.forecasts.forecast import forecast_job
-from tailjax.verbs.forecasts.method import Method, as_method, reads, unread
+from tailjax.verbs.forecasts.method import Method, as_method, label_of, reads, unread
 from tailjax.verbs.forecasts.result import Forecast
 from tailjax.verbs.forecasts.windows import usual_training_rows
 from tailjax.verbs.inputs import book_for
@@ -194,7 +194,9 @@ def _entrants(texts: list[str], options: Namespace) -> dict[str, Method]:
     for text in texts:
         bare = Method(resolved(text))
         its_own = {name: value for name, value in given.items() if reads(bare, name, value)}
-        entrants[text.rpartition(".py:")[2]] = as_method(bare, **its_own)
+        entrant = as_method(bare, **its_own)
+        names_no_model = text == entrant.forecaster
+        entrants[label_of(entrant) if names_no_model else text.rpartition(".py:")[2]] = entrant
     for name, value in given.items():
         if not any(name in entrant.options for entrant in entrants.values()):
             raise unread(name, value)

@@ -40,6 +40,7 @@ from tailjax.verbs.forecasts.method import (
     MethodChoice,
     as_method,
     is_method,
+    joint_label,
     label_of,
     reads,
     stated,
@@ -106,7 +107,7 @@ def compare(
     """
     p, by_fz0 = probability(p), choice(score, ("check", "fz0"), "score") == "fz0"
     if not isinstance(methods, Mapping):
-        methods = _labelled([methods] if is_method(methods) else methods)
+        methods = _labelled([methods] if is_method(methods) else methods, model)
     if len(methods) < 2:
         raise InputError('a comparison needs two methods or more, such as "auto" and "caviar".')
     book = inputs.book_for(
@@ -165,13 +166,16 @@ def _to_run(entrants: Iterable[Any], keywords: dict[str, object], rows: int) -> 
     return {i: Method(x.forecaster, **usual | shares[i] | x.options) for i, x in methods.items()}
 
 
-def _labelled(sources: Iterable[object]) -> dict[str, object]:
+def _labelled(sources: Iterable[Any], model: ModelChoice | None) -> dict[str, object]:
     """Each under its own name, with a number if another has that name too."""
     methods: dict[str, object] = {}
     for source in sources:
         if not is_method(source):
             raise InputError('forecasts made elsewhere need labels. Give a dict: {"mine": VaR, …}.')
-        name = label_of(source)
+        method = as_method(source)
+        if reads(method, "model", model) and "model" not in method.options:
+            method = as_method(method, model=model)
+        name = joint_label(method) or label_of(source)
         taken = name in methods and not isinstance(source, str)
         methods[f"{name} {len(methods) + 1}" if taken else name] = source
     return methods

@@ -126,7 +126,7 @@ def configured(method: Method, days: int = 1, book: Book | None = None) -> Confi
     network = None
     if "network" in program.row.reads:
         network = method.options.get("model") or shipped()
-    return ConfiguredForecaster(method.forecaster, program, network, regressors)
+    return ConfiguredForecaster(label_of(method), program, network, regressors)
 
 
 def windows_of(method: Method, book: Book) -> list[windows.Window]:
@@ -138,12 +138,22 @@ def windows_of(method: Method, book: Book) -> list[windows.Window]:
 def label_of(method: object) -> str:
     """What a table calls a method, a CAViaR model, a network or a user's function."""
     if isinstance(method, Method):
-        return label_of(method.forecaster)
+        return joint_label(method) or label_of(method.forecaster)
     if isinstance(method, Model):
         return name_of(method.step).lstrip("_")
     if isinstance(method, Network):
         return DEFAULT
     return method if isinstance(method, str) else name_of(method)
+
+
+def joint_label(method: Method) -> str | None:
+    """That of a fit of VaR and ES together, such as "gas" or "asymmetric_slope fz0"."""
+    options = _checked_options(method, days=1)
+    if not score_of(options.model, options.score).joint:
+        return None
+    refinement = [] if method.forecaster == "caviar" else [method.forecaster]
+    score = ["fz0"] if options.model.risk is None else []  # a model with an ES has no other
+    return " ".join([*refinement, label_of(options.model), *score])
 
 
 def option_in_words(option: str, value: object) -> str:
