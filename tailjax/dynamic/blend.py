@@ -154,7 +154,7 @@ def _fitted(training: Array, losses: Array, p: Array, options: Options) -> tuple
     base = Forecasts(volatility, volatility, OrderedDict(n=count(seen), w=weights), status)
     tail = evt.refinement(training, volatility, p, options)
     forecasts = evt.scaled(training, base, tail, p)
-    origin = Origin.of(averages, losses, unfit)
+    origin = Origin.of("blend", averages, losses, unfit)
     return Fit(
         p, forecasts.status, count(seen), origin, weights, tail, coefficients, scale
     ), forecasts

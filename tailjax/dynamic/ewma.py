@@ -85,7 +85,7 @@ def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Fo
 @jitted()
 def _fit(losses: Array, p: Array) -> Fit:
     variances, n, status = _variances(losses, losses, p)
-    return Fit(p, status, n.astype(jnp.int32), Origin.of(variances, losses, status))
+    return Fit(p, status, n.astype(jnp.int32), Origin.of("ewma", variances, losses, status))
 
 
 @public

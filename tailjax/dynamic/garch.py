@@ -277,7 +277,7 @@ def _fitted(training: Array, losses: Array, p: Array, options: Options) -> tuple
     )
     infinite = flag(jnp.any(jnp.isinf(losses)), Status.NOT_FINITE)
     status = first_fault(unfit, infinite, solved, too_few_hits(n, p))
-    origin = Origin.of(variances, losses, unfit)
+    origin = Origin.of("garch", variances, losses, unfit)
     fitted = Fit(p, status, n, origin, params, scale, (quantile, worst.integral(0, p) / p))
 
     details = OrderedDict(n=n, **fitted.params)

@@ -1,6 +1,7 @@
 """What every fitted forecaster can do: take one day at a time, and give the next day's risk."""
 
 from collections.abc import Callable
+from dataclasses import field
 from functools import partial
 from typing import NamedTuple, Protocol, TypeVar, runtime_checkable
 
@@ -21,9 +22,10 @@ from tailjax.numerics.status import Status, first_fault, flag
 T = TypeVar("T")
 Regressors = tuple[Array, ...]  # a day's value of each
 
-_OPENING = 8  # days
-_SAME = 0.01  # the relative distance within which two openings are one, as after rounding
-_SAME_BY_FEW = 1e-6  # and where they share so few days that those could be near by chance
+_OPENING, _CLOSING = 8, 16  # days
+_FEW = 4  # days, below which two runs could be near by chance
+_SAME = 0.01  # the relative distance within which two runs of days are one, as after rounding
+_SAME_BY_FEW = 1e-6  # and that of two openings that share too few days
 
 
 class Risk(NamedTuple):
@@ -53,19 +55,27 @@ class Stream(Protocol[T]):
         """VaR and ES of the day after those that `state` has seen, each as one number."""
 
 
+@pytree
+class ModelName:
+    """A pytree with no leaves, so the states of two models differ in structure."""
+
+    name: str = field(metadata={"static": True})
+
+
 class State(NamedTuple):
     """What a `Recursive` fit remembers of the days so far."""
 
     values: PyTree  # the forecaster's own, such as its variance
     regressors: Regressors  # the latest value of each, or NaN before its first
     status: Array  # the first fault among those days, such as an infinite loss
+    model: ModelName  # saved files hold it, so a built-in model's must not change
 
     @classmethod
-    def first(cls, values: PyTree, regressors: int = 0) -> "State":
+    def first(cls, model: str, values: PyTree, regressors: int = 0) -> "State":
         """The state before any day, for so many `regressors`."""
         like = jax.tree.leaves(values)[0]
         unknown = jnp.full(like.shape, jnp.nan, like.dtype)
-        return cls(values, (unknown,) * regressors, jnp.int32(Status.OK))
+        return cls(values, (unknown,) * regressors, jnp.int32(Status.OK), ModelName(model))
 
 
 def each_day(step: Callable[[T, PyTree], T], first: T, days: PyTree, foreign: bool = False) -> T:
@@ -98,6 +108,13 @@ def opening(losses: Array) -> Array:
     return jax.lax.dynamic_slice_in_dim(losses, first_move, _OPENING, allow_negative_indices=False)
 
 
+def closing(losses: Array) -> Array:
+    """The few days up to a series' last known one, by which a fit knows where its training ends."""
+    losses = jnp.pad(jax.lax.stop_gradient(losses)[::-1], (0, _CLOSING), constant_values=jnp.nan)
+    last = jnp.argmax(~jnp.isnan(losses))
+    return jax.lax.dynamic_slice_in_dim(losses, last, _CLOSING, allow_negative_indices=False)[::-1]
+
+
 class Origin(NamedTuple):
     """Where a fit's recursion may begin: before its training days, or after them."""
 
@@ -105,22 +122,38 @@ class Origin(NamedTuple):
     last: State
     opening: Array  # of the training days
     usable: Array  # whether there was anything to fit
+    closing: Array | None = None  # of the training days; a memory of one day can't count them twice
 
     @classmethod
-    def of(cls, values: PyTree, losses: Array, unfit: Array) -> "Origin":
+    def of(cls, model: str, values: PyTree, losses: Array, unfit: Array) -> "Origin":
         """For a fit with no regressors, from the `values` that `each_day` gave for its `losses`."""
-        first = State.first(jax.tree.map(lambda x: x[0], values))
-        usable = unfit == Status.OK.value
-        return cls(first, first._replace(values=last_day(values)), opening(losses), usable)
+        first = State.first(model, jax.tree.map(lambda x: x[0], values))
+        last, usable = first._replace(values=last_day(values)), unfit == Status.OK.value
+        return cls(first, last, opening(losses), usable, closing(losses))
 
-    def before(self, losses: Array) -> State:
-        """The first state if `losses` begin as the training days did, and otherwise the last."""
+    def before(self, losses: Array) -> tuple[State, Array]:
+        """The state to begin `losses` from, and which of their days that has already seen.
+
+        It is the first state if they begin as the training days did, and otherwise the last.
+        """
         apart = jnp.abs(opening(losses) - self.opening)
         size = jnp.sum(jnp.where(jnp.isnan(apart), 0, jnp.abs(self.opening)))
-        tolerance = jnp.where(count(~jnp.isnan(apart)) >= _OPENING // 2, _SAME, _SAME_BY_FEW)
+        tolerance = jnp.where(count(~jnp.isnan(apart)) >= _FEW, _SAME, _SAME_BY_FEW)
         is_same = (jnp.nansum(apart) < tolerance * size) | (losses.size == 0)
         state: State = choose(is_same, self.first, self.last)
-        return state
+        return state, self._until_the_closing(losses) & ~is_same
+
+    def _until_the_closing(self, losses: Array) -> Array:
+        """For each day, whether the last training day is this one or a later one."""
+        if self.closing is None or not losses.size:
+            return jnp.zeros(losses.shape, bool)
+        padded = jnp.pad(losses, (_CLOSING - 1, 0), constant_values=jnp.nan)
+        runs = jnp.stack([padded[i : i + losses.size] for i in range(_CLOSING)], axis=1)
+        apart = jnp.abs(runs - self.closing[None])
+        sizes = jnp.where(jnp.isnan(apart), 0, jnp.abs(self.closing[None]))
+        is_end = jnp.nansum(apart, axis=1) < _SAME * jnp.sum(sizes, axis=1)
+        is_end &= jnp.sum(sizes > 0, axis=1) >= _FEW
+        return jnp.any(is_end) & (jnp.arange(losses.size) <= jnp.argmax(is_end))
 
 
 @pytree
@@ -131,7 +164,8 @@ class Recursive:
     given `regressors` needs them again, with a row for each day.
 
     A method's `losses` either begin with the first training day, or follow the last one. The fit
-    tells which by their first eight days.
+    tells which by their first eight days. Others that run into the last training days count only
+    from after those, and until then their forecasts are NaN.
     """
 
     p: Array
@@ -218,7 +252,7 @@ def _after(fit: Recursive, state: State, day: tuple[Array, ...]) -> State:
     regressors = tuple(map(latest, state.regressors, row))
     values, fault = fit._next(state.values, loss, regressors)
     infinite = flag(jnp.isinf(loss), Status.NOT_FINITE)
-    return State(values, regressors, first_fault(state.status, fault, infinite))
+    return State(values, regressors, first_fault(state.status, fault, infinite), state.model)
 
 
 def _states(fit: Recursive, first: State, losses: Array, columns: Array) -> State:
@@ -233,7 +267,8 @@ def _step(fit: Recursive, state: State, loss: Array, row: Array) -> State:
 
 @jitted()
 def _start(fit: Recursive, losses: Array, columns: Array) -> State:
-    return last_day(_states(fit, fit._origin.before(losses), losses, columns))
+    first, seen = fit._origin.before(losses)
+    return last_day(_states(fit, first, jnp.where(seen, jnp.nan, losses), columns))
 
 
 @jitted()
@@ -250,7 +285,10 @@ def _risk(fit: Recursive, state: State) -> Risk:
 
 @jitted()
 def _paths(fit: Recursive, losses: Array, columns: Array) -> Risk:
-    return paths(fit, losses, columns, fit._origin.before(losses))
+    first, seen = fit._origin.before(losses)
+    var, shortfall, status = paths(fit, jnp.where(seen, jnp.nan, losses), columns, first)
+    unknown = jnp.pad(seen, (0, 1))  # their risk rests on earlier days than were given
+    return Risk(jnp.where(unknown, jnp.nan, var), jnp.where(unknown, jnp.nan, shortfall), status)
 
 
 @jitted()

@@ -2,6 +2,8 @@
 
 A leaf's key is its path in the pytree, and the key "version" holds that of the format. So renaming
 a field of a state or a fit needs a new version, and a rule here that reads the old one.
+
+Version 2 added the key "models", which names the model of each state, and a fit's leaf "closing".
 """
 
 import os
@@ -15,12 +17,13 @@ import numpy as np
 from jaxtyping import PyTree
 
 from tailjax._types import File
+from tailjax.dynamic.streaming import ModelName
 from tailjax.errors import InputError
 from tailjax.numerics.public import public
 
 T = TypeVar("T")
 
-_VERSION = 1
+_VERSION = 2
 
 
 def _by_key(tree: PyTree) -> dict[str, PyTree]:
@@ -29,6 +32,12 @@ def _by_key(tree: PyTree) -> dict[str, PyTree]:
         "/" + jax.tree_util.keystr(path, simple=True, separator="/"): leaf
         for path, leaf in jax.tree.leaves_with_path(tree)
     }
+
+
+def _models(tree: PyTree) -> list[str]:
+    """The name of each state's model, those within a fit too."""
+    nodes = jax.tree.leaves(tree, lambda x: isinstance(x, ModelName))
+    return [x.name for x in nodes if isinstance(x, ModelName)]
 
 
 @public
@@ -45,12 +54,12 @@ def save(state: PyTree, path: File) -> None:
     # A run that is cut short must not spoil the last state that it saved.
     unfinished = Path(f"{os.fspath(path)}.{os.getpid()}.part")
     with unfinished.open("wb") as file:
-        np.savez(file, version=_VERSION, **arrays)
+        np.savez(file, version=_VERSION, models=np.array(_models(state), str), **arrays)
     unfinished.replace(path)
 
 
-def _stored(path: File) -> dict[str, PyTree]:
-    """The leaves in a file, by their keys."""
+def _stored(path: File) -> tuple[int, dict[str, PyTree]]:
+    """A file's version, and its other arrays by their keys."""
     try:
         with (
             Path(path).open("rb") as file,
@@ -62,7 +71,7 @@ def _stored(path: File) -> dict[str, PyTree]:
         raise InputError(f"{path} is not a file that streaming.save wrote.") from None
     if version > _VERSION:
         raise InputError(f"{path} has format {version}, which needs a later release of tailjax.")
-    return arrays
+    return version, arrays
 
 
 @public
@@ -71,7 +80,7 @@ def load(path: File, like: T) -> T:
 
     Args:
         path: the file.
-        like: a pytree with the same structure, shapes and precision, whose numbers are not read.
+        like: a pytree of the same model, shapes and precision, whose numbers are not read.
             For a state take `fit.start([])`, and for a fit `jax.eval_shape` of its call.
 
     Example:
@@ -82,7 +91,13 @@ def load(path: File, like: T) -> T:
         >>> bool(fit.risk(resumed).var == fit.risk(state).var)
         True
     """
-    stored, wanted = _stored(path), _by_key(like)
+    (version, stored), wanted = _stored(path), _by_key(like)
+    for theirs, ours in zip(stored.pop("models", ()), _models(like), strict=False):
+        if theirs != ours:
+            raise InputError(f"{path} is of the model {theirs}, but {ours} is expected.")
+    if version == 1:  # a closing of NaN matches no days
+        closings = {key: x for key, x in wanted.items() if key.endswith("/_origin/closing")}
+        stored |= {key: np.full(x.shape, np.nan, x.dtype) for key, x in closings.items()}
     if odd := sorted(stored.keys() ^ wanted.keys()):
         raise InputError(f"{path} holds another kind of state or fit: only one has {odd[0]}.")
     for key, leaf in wanted.items():

@@ -86,6 +86,23 @@ def test_new_days_follow_the_training_days_however_many_they_are(module):
     np.testing.assert_allclose(fit.forecast(losses[:400].round(4)), whole[:400], rtol=1e-3)
 
 
+@each(["ewma"])
+def test_days_that_run_into_the_end_of_the_training_days_do_not_count_twice(name):
+    if name == "pooled":
+        pytest.skip("it has no training days")
+    for losses in two_series():
+        fit = getattr(tailjax, name).fit(losses[:TRAIN], P)
+        whole = np.asarray(fit.forecast(losses))
+        for first in 200, TRAIN - 6:
+            # Padded to one length, to compile once.
+            later = np.pad(losses[first:], (0, first), constant_values=np.nan)
+            var = np.asarray(fit.forecast(later))[: DAYS - first]
+            np.testing.assert_allclose(var[TRAIN - first :], whole[TRAIN:], rtol=1e-12)
+            is_right = np.isnan(var) | np.isclose(var, whole[first:])
+            assert is_right[1:].all() if name.startswith("kernel") else is_right.all()
+            np.testing.assert_allclose(fit.risk(fit.start(later)).var, fit.forecast_next(losses))
+
+
 def test_quiet_days_and_one_like_the_first_follow_the_training_days_too():
     losses = two_series()[1, :300]
     fit = ewma.fit(losses, P)
@@ -133,13 +150,36 @@ def test_a_saved_fit_and_state_resume_exactly(tmp_path):
     assert [x.name for x in tmp_path.iterdir()] == ["today"]
 
 
+def test_a_state_of_another_model_is_refused(tmp_path):
+    losses, path = two_series()[1, :300], tmp_path / "state.npz"
+    fit = ewma.fit(losses, P)
+    state = kernel.fit(losses, P).start(losses)
+    streaming.save(state, path)
+    with pytest.raises(InputError, match="model kernel dkll, but ewma is expected"):
+        streaming.load(path, jax.eval_shape(fit.start, losses))
+    with pytest.raises(InputError, match="not of this fit's kind"):
+        fit.step(state, 1.0)
+
+
+def test_a_fit_of_version_1_opens(tmp_path):
+    losses, path = two_series()[1], tmp_path / "fit.npz"
+    fit = ewma.fit(losses[:300], P)
+    leaves = {"/p": P, "/status": np.int32(0), "/n": np.int32(300), "/_origin/usable": True}
+    for end, variance in ("first", 1.0), ("last", 4.0):
+        leaves |= {f"/_origin/{end}/values": variance, f"/_origin/{end}/status": np.int32(0)}
+    np.savez(path, version=1, **leaves, **{"/_origin/opening": losses[:8]})
+    old = streaming.load(path, fit)
+    assert old.forecast(losses[300:])[0] == pytest.approx(2 * 1.6448536)
+    assert old.forecast(losses)[0] == pytest.approx(1.6448536)
+
+
 def test_a_file_of_version_1_opens_and_others_are_named(tmp_path):
     like, path = ewma.fit(two_series()[1, :300], P).start([]), tmp_path / "state.npz"
     leaves = {"/values": 2.5, "/status": np.int32(0)}
     np.savez(path, version=1, **leaves)
     assert streaming.load(path, like).values == 2.5
     for arrays, words in [
-        ({"version": 2} | leaves, "later release"),
+        ({"version": 3} | leaves, "later release"),
         (leaves, "not a file that streaming.save wrote"),
         ({"version": 1, "/values": 2.5}, "only one has /status"),
         ({"version": 1} | leaves | {"/values": [1.0, 2.0]}, "float64[2], but float64[]"),

@@ -28,7 +28,7 @@ from tailjax.dynamic.caviar.search import search
 from tailjax.dynamic.caviar.sensitivity import least_loss, sandwich
 from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.regressors import as_columns
-from tailjax.dynamic.streaming import Origin, Recursive, Regressors, State, opening, paths
+from tailjax.dynamic.streaming import Origin, Recursive, Regressors, State, closing, opening, paths
 from tailjax.dynamic.unfittable import screen_series, too_few_hits
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import (
@@ -291,13 +291,14 @@ def _fit(
         faults.append(_doubts_of_sign(days, var, effective_days))
 
     usable = is_fitted(coefficients, days.initial)
-    first = State.first(dynamics.first(days.initial, days.scale), regressors.shape[1])
+    name = f"caviar {model._name}{' fz0' if score.joint else ''}"
+    first = State.first(name, dynamics.first(days.initial, days.scale), regressors.shape[1])
     last = first._replace(values=path.last, regressors=tuple(days.regressors[-1]))
     return Fit(
         p=days.p,
         status=first_fault(*faults, searched),
         n=n,
-        _origin=Origin(first, last, opening(losses), usable),
+        _origin=Origin(first, last, opening(losses), usable, closing(losses)),
         params=coefficients.params,
         loss=nan_unless_ok(unfit, least_loss(score, risk, days)),
         initial=path.risk[0][0],

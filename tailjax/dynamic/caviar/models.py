@@ -101,6 +101,13 @@ class Model:
     def _built_in(self) -> bool:
         return isinstance(self._identity, str)
 
+    @property
+    def _name(self) -> str:
+        """What it is known by in any process. A user's is that of its step."""
+        step = getattr(self.step, "func", self.step)  # of a partial
+        own = getattr(step, "__name__", type(step).__name__)
+        return str(self._identity if self._built_in else own)
+
 
 def is_pair(x: Any) -> bool:
     """Whether `x` is two numbers."""

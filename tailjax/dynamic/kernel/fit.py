@@ -176,7 +176,7 @@ def _fit(
             on_grid = jnp.where(p < 0.5, in_order, on_grid[:2])
     status = first_fault(unfit, too_few_hits(n, p), searched)
 
-    first = State.first(jnp.full_like(p, jnp.nan), columns.shape[1])
+    first = State.first(f"kernel {how.smoother}", jnp.full_like(p, jnp.nan), columns.shape[1])
     end = detached_unless(usable, known[-1])
     last = first._replace(regressors=tuple(end)) if columns.size else first._replace(values=end[0])
     origin = Origin(first, last, first_days, usable)
