@@ -60,6 +60,7 @@ def view(table: pd.DataFrame, command: str, by: str | None = None) -> tuple[str,
     """A table as that of a `command` is shown, and whether all that it has to say fitted."""
     always, further = (names.split() for names in _WANTED.get(command, ("series status", "*")))
     always += [by] if by else []
+    further = [x for x in map(str, table) if x.startswith("at_") or "_slope_" in x] + further
     usual = [x for x, value in _UNREMARKABLE.items() if x in table and table[x].eq(value).all()]
     table = table.drop(columns=usual if "series" in table else [])
     others = [x for x in table.columns[:WIDTH] if "*" in further and x not in always + further]

@@ -30,7 +30,7 @@ def floods(rng, first_month=10):
 
 
 def gev_by_scipy(maxima, x, at):
-    """The 100-block level at `at`, and the likelihood ratio's p-value."""
+    """The 100-block level at `at`, the likelihood ratio's p-value, and the location's slope."""
 
     def minus(v):
         return -stats.genextreme.logpdf(maxima, -v[3], v[0] + v[1] * (x - at), v[2]).sum()
@@ -39,7 +39,7 @@ def gev_by_scipy(maxima, x, at):
     best = most_likely(minus, [intercept, slope, maxima.std(), 0.01])
     constant = most_likely(lambda v: minus(np.insert(v, 1, 0)), [maxima.mean(), maxima.std(), 0.01])
     level = stats.genextreme.isf(0.01, -best.x[3], best.x[0], best.x[2])
-    return level, stats.chi2.sf(2 * (constant.fun - best.fun), 1)
+    return level, stats.chi2.sf(2 * (constant.fun - best.fun), 1), best.x[1]
 
 
 @pytest.mark.parametrize("first_month", [1, 4, 10])
@@ -64,11 +64,12 @@ def test_each_yearly_maximum_takes_the_regressors_of_its_year(rng, tmp_path, cap
         warming, dates.to_period("Y").to_timestamp(how="end").normalize(), name="heat"
     )
     (row,) = estimate(maxima, method="gev", regressors=table, **HOW).itertuples()
-    level, chance = gev_by_scipy(maxima.to_numpy(), warming, warming[-1])
+    level, chance, slope = gev_by_scipy(maxima.to_numpy(), warming, warming[-1])
     assert (row.status, row.n) == ("ok", len(YEARS))
     assert (row.return_level, row.VaR) == pytest.approx((level, level), rel=1e-6)
     assert row.regressors_p_value == pytest.approx(chance, rel=1e-4)
     assert row.return_low < level < row.return_high < row.ES_high
+    assert (row.at_heat, row.location_slope_heat) == pytest.approx((warming[-1], slope), rel=1e-5)
 
     files = tmp_path / "flows.csv", tmp_path / "heat.csv"
     for series, file in zip((maxima, table), files, strict=True):
@@ -76,7 +77,7 @@ def test_each_yearly_maximum_takes_the_regressors_of_its_year(rng, tmp_path, cap
     flags = "--kind losses --method gev --horizon 100y --at heat=2 --format csv"
     main(["estimate", str(files[0]), "--regressors", str(files[1]), *flags.split()])
     printed = pd.read_csv(io.StringIO(capsys.readouterr().out))
-    level, _ = gev_by_scipy(maxima.to_numpy(), warming, 2)
+    level, *_ = gev_by_scipy(maxima.to_numpy(), warming, 2)
     assert printed["return_level"].item() == pytest.approx(level, rel=1e-4)
 
 
@@ -86,7 +87,7 @@ def test_blocks_of_days_with_a_trend_in_time(rng):
     record = pd.Series(rng.gumbel(size=len(days)) + 0.05 * (days.year - 1980), days)
     (row,) = estimate(record, method="gev", trend=True, at="2030-01-01", **HOW).itertuples()
     maxima = record.groupby(days.year).max()
-    level, _ = gev_by_scipy(maxima.to_numpy(), maxima.index.to_numpy() + 0.5, 2030)
+    level, *_ = gev_by_scipy(maxima.to_numpy(), maxima.index.to_numpy() + 0.5, 2030)
     assert (row.status, row.return_level) == ("ok", pytest.approx(level, rel=2e-3))
     assert np.isnan(row.VaR)  # 1% of days lie below the tail of yearly maxima
 
@@ -104,7 +105,7 @@ def test_the_rate_and_the_size_of_peaks_both_follow_the_regressors(rng, run):
     def minus(v):
         return -stats.genpareto.logpdf(losses[peaks], v[2], 2, np.exp(v[0] + v[1] * x[peaks])).sum()
 
-    log_scale, _, evi = most_likely(minus, [0.1, 0.1, 0.1]).x
+    log_scale, slope, evi = most_likely(minus, [0.1, 0.1, 0.1]).x
     level = stats.genpareto.isf(1e-3 / special.expit(odds[0]), evi, 2, np.exp(log_scale))
     options = {"threshold": 2.0} | ({"run": run} if run else {})
     how = {"kind": "losses", "horizon": 1000, "regressors": x, "options": options}
@@ -112,6 +113,19 @@ def test_the_rate_and_the_size_of_peaks_both_follow_the_regressors(rng, run):
     assert (row.status, row.k) == ("ok", len(rows))
     assert row.return_low < row.return_level == pytest.approx(level, rel=1e-5)
     assert row.regressors_p_value < 1e-4
+    assert (row.rate_slope_0, row.scale_slope_0) == pytest.approx((odds[1], slope), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("step", "skipped", "months"), [("YS", 0, 12), ("YE", 0, 12), ("YS-OCT", 9, 12), ("QE", 0, 3)]
+)
+def test_a_row_that_stands_for_a_period_takes_the_mean_of_its_months(rng, step, skipped, months):
+    monthly = pd.Series(rng.normal(size=140), pd.date_range("2000", periods=140, freq="ME"))
+    dates = pd.date_range("2000", periods=10, freq=step).delete(4)
+    book = book_for(pd.Series(rng.gumbel(size=9), dates), kind="losses")
+    means = monthly.to_numpy()[skipped:][: 10 * months].reshape(10, months).mean(axis=1)
+    rows = regressors_of(monthly, False, None, book).rows
+    np.testing.assert_allclose(rows[:, 0], np.delete(means, 4))
 
 
 def test_where_the_answer_is_given():

@@ -128,7 +128,8 @@ def estimate(
             or one with the data's rows. They move the location of block maxima. Above a threshold
             they move the rate of peaks, and the GPD's scale or the PPD's index. Name other
             parameters with the option {"vary": ["location", "scale"]}. They add the column
-            regressors_p_value, of the likelihood ratio against constants.
+            regressors_p_value, of the likelihood ratio against constants, and for each regressor
+            such columns as at_time, where the table answers, and location_slope_time.
         trend: add the regressor "time", which is in years for dated data.
         at: the regressors to answer at, by default their last row: a date, a number for each of
             them, or some by name.

@@ -17,6 +17,7 @@ from tailjax._spelling import option
 from tailjax.engine.padding import Shape, in_turn
 from tailjax.engine.threads import Threads
 from tailjax.errors import InputError
+from tailjax.files.frames.floats import Floats
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, answer_status, first_fault, flag
 from tailjax.portfolio.book import Book
@@ -83,7 +84,7 @@ def columns(
     _: None,
     threads: Threads,
 ) -> dict[str, Any]:
-    """As `estimate_columns.columns` gives them, and `regressors_p_value`."""
+    """As `estimate_columns.columns` gives them, and those that tell of the regressors."""
     seconds = spacing.seconds_of(book) if periods.horizons or periods.in_time else None
     asked = question._replace(days=float(book.days))
     has_regressors = ~np.isnan(regressors.rows).any(axis=1)
@@ -108,14 +109,31 @@ def columns(
             _kernel(x, _most_blocks(x, series), series, len(losses), table, regressors.at, asked)
             for x in methods
         ]
+        slopes = [x.pop("slopes") for x in parts]
         results: dict[str, Any] = OrderedDict()
         for name in parts[0]:
             column = np.stack([np.asarray(x[name])[: len(losses)] for x in parts], axis=1)
             results[name] = column.astype(WHOLE.get(name, float))
-        return results | extra
+        return results | _of_regressors(regressors, slopes, results["VaR"].shape) | extra
 
     shape = Shape(_BATCH, len(book.index))
     return threads.over(work, len(book), shape, "estimate")
+
+
+def _of_regressors(
+    regressors: Regressors, slopes: list[dict[str, Array]], shape: tuple[int, ...]
+) -> dict[str, Floats]:
+    """Where the table answers, and each method's `slopes`, in a `shape` of series and methods."""
+    table = {
+        f"at_{name}": np.full(shape, value)
+        for name, value in zip(regressors.names, regressors.at, strict=True)
+    }
+    for method, by_parameter in enumerate(slopes):
+        for parameter, values in by_parameter.items():
+            for name, slope in zip(regressors.names, np.asarray(values).T, strict=True):
+                column = table.setdefault(f"{parameter}_slope_{name}", np.full(shape, np.nan))
+                column[:, method] = slope[: shape[0], None]
+    return table
 
 
 def _room(size: int) -> int:
@@ -134,12 +152,13 @@ def _most_blocks(method: Regressed, series: _Series) -> int:
 @tuned(0, 1)
 def _kernel(
     method: Regressed, most: int, batch: _Series, used: Any, table: Any, at: Any, asked: Question
-) -> dict[str, Array]:
-    def one(series: _Series) -> dict[str, Array]:
+) -> dict[str, Any]:
+    def one(series: _Series) -> dict[str, Any]:
         sample = Sample.from_sorted(series.descending)
         sample = sample._replace(in_order=series.in_order, span=asked.days)
         record = _record(method, most, sample, table[series.rows], series.per_year, asked)
-        return _answers(record, sample, at, series.periods, asked)
+        slopes = {name: x[1:] for name, x in record.fit.params.items() if x.size > 1}
+        return _answers(record, sample, at, series.periods, asked) | {"slopes": slopes}
 
     return in_turn(one, batch, used)
 

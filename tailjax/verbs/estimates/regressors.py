@@ -23,6 +23,7 @@ _TIME = "time"
 class Regressors(NamedTuple):
     rows: Floats  # a row for each of the data's, and a column for each regressor
     at: Floats
+    names: tuple[str, ...]
 
 
 def regressors_of(table: Table | None, trend: bool, at: object, book: Book) -> Regressors | None:
@@ -34,10 +35,9 @@ def regressors_of(table: Table | None, trend: bool, at: object, book: Book) -> R
             )
         return None
     frame = pd.DataFrame(index=book.index) if table is None else _from_their_starts(table)
-    rows = np.empty((len(book.index), 0)) if table is None else known_by_then(frame, book)
-    assert rows is not None
+    rows = np.empty((len(book.index), 0)) if table is None else _on_rows(frame, book)
     if (gaps := _gaps(frame)).any(axis=None):
-        rows = np.where(known_by_then(gaps.astype(float), book) == 1, np.nan, rows)
+        rows = np.where(_on_rows(gaps.astype(float), book) > 0, np.nan, rows)
     if trend and _TIME in frame.columns:
         raise InputError(f"the trend is named {_TIME!r}, and so is a regressor. Rename that one.")
     if (lacking := np.isnan(rows).any(axis=1)).any():
@@ -61,7 +61,37 @@ def regressors_of(table: Table | None, trend: bool, at: object, book: Book) -> R
             answer_at[_TIME] = _years(pd.DatetimeIndex([date]))[0]
     if at is not None and date is None:
         answer_at |= _stated(at, list(answer_at))
-    return Regressors(rows, np.array(list(answer_at.values()), float))
+    return Regressors(rows, np.array(list(answer_at.values()), float), tuple(map(str, answer_at)))
+
+
+def _on_rows(frame: pd.DataFrame, book: Book) -> Floats:
+    """For each row, the mean of a regressor's values within its period, or else the latest one."""
+    latest, periods = known_by_then(frame, book), _periods(book.dates)
+    assert latest is not None
+    if periods is None or not isinstance(frame.index, pd.DatetimeIndex):
+        return latest
+    within = frame.groupby(periods.get_indexer(_months(frame.index)))
+    counts, means = (x.reindex(range(len(periods))) for x in (within.count(), within.mean()))
+    return np.where(counts > 1, means, latest)
+
+
+def _months(dates: pd.DatetimeIndex) -> pd.Index:
+    return 12 * dates.year + dates.month
+
+
+def _periods(dates: pd.DatetimeIndex | None) -> pd.IntervalIndex | None:
+    """The months that each row stands for, if all rows are dated by a month's first or last day.
+
+    So a yearly maximum that is dated 1 January or 31 December is that of its whole year.
+    """
+    if dates is None or len(dates) < 2:
+        return None
+    at_starts, months = (dates.day == 1).all(), _months(dates)
+    if not (at_starts or (dates.day == dates.days_in_month).all()) or months.has_duplicates:
+        return None
+    length = np.gcd.reduce(np.diff(months))
+    firsts = months if at_starts else months + 1 - length
+    return pd.IntervalIndex.from_arrays(firsts, firsts + length, closed="left")
 
 
 def _gaps(frame: pd.DataFrame) -> pd.DataFrame:
