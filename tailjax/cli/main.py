@@ -1,6 +1,7 @@
 """The entry point: results to standard output, and everything else to standard error."""
 
 import errno
+import gc
 import glob
 import io
 import os
@@ -20,6 +21,7 @@ from tailjax.cli import parser, settings
 from tailjax.errors import InputError, TailjaxWarning
 
 _INTERRUPTED = 130
+_BETWEEN_COLLECTIONS = 200_000  # new objects. Importing and tracing make many, and little garbage.
 _UNWRITABLE = (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 
 
@@ -27,12 +29,16 @@ def script() -> NoReturn:
     """The `tailjax` program. It sets what belongs to the whole process."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
     keep_xla_to_quota()
+    # Unless told, each of OpenBLAS's threads spins for tens of milliseconds before it sleeps.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
+    gc.set_threshold(_BETWEEN_COLLECTIONS)
     with blas_within_quota():
         code = main(expanded(sys.argv[1:]) if sys.platform == "win32" else None)
     if code == _INTERRUPTED:
         # A thread that is compiling can't be stopped, and Python would wait for it.
         sys.stderr.flush()
         os._exit(code)
+    gc.freeze()  # or Python would spend a quarter of a small job's time on what it is about to drop
     sys.exit(code)
 
 

@@ -44,6 +44,11 @@ class Shape:
     def unoptimized(self) -> "Shape":
         return replace(self, batch=min(self.batch, _UNOPTIMIZED_BATCH), optimized=False)
 
+    def as_for_a_few(self) -> "Shape":
+        """For a light kernel, so that a lone short series needs no program of its own."""
+        is_small = not self.optimized and self.days <= 2 * _STEP
+        return replace(self, batch=_UNOPTIMIZED_BATCH) if is_small else self
+
     def wider(self) -> "Shape":
         """For a method with no solver, where a call costs more than the cache saves."""
         return replace(self, batch=2 * self.batch) if self.optimized and self.batch > 1 else self

@@ -6,7 +6,7 @@ those of the data, so the first row of prices has no loss.
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from threading import RLock
+from threading import Lock
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -38,14 +38,14 @@ class Cache:
 
     def __init__(self) -> None:
         self._kept: dict[Hashable, Any] = {}
-        self._lock = RLock()
+        self._locks: dict[Hashable, Lock] = {}
 
     def __reduce__(self) -> tuple[type["Cache"], tuple[()]]:
         """A cluster's worker gets an empty one."""
         return Cache, ()
 
     def get(self, key: Hashable, work_out: Callable[[], T]) -> T:
-        with self._lock:
+        with self._locks.setdefault(key, Lock()):
             if key not in self._kept:
                 self._kept[key] = work_out()
             kept: T = self._kept[key]

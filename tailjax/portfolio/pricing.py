@@ -218,6 +218,13 @@ class Pricing:
 
         A future's is its notional value.
         """
+        return self._values_today[instruments] if at is None else self._values(instruments, at)
+
+    @cached_property
+    def _values_today(self) -> Floats:
+        return self._values(np.arange(len(self)), None)
+
+    def _values(self, instruments: Rows, at: Rows | None) -> Floats:
         values = self.sizes(instruments, at)
         for group, part in self._in_blocks(instruments, values.shape[1]):
             if not group.is_linear:

@@ -10,7 +10,7 @@ import pandas as pd
 from jax import Array
 
 from tailjax._choices import choice
-from tailjax._compiling import cached
+from tailjax._compiling import optimizing, tuned
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats
 from tailjax.files.frames.labels import show_some
@@ -101,7 +101,8 @@ def _sensitivities(pricing: Pricing) -> Floats:
         ones = np.ones_like(quote.level)
         priced = np.stack([quote.level, ones, 0 * ones, 0 * ones, 0 * ones])
         if not group.is_linear:
-            priced = elementwise(partial(_with_gradients, group.pricer), quote)
+            with optimizing(False):  # it prices each instrument just once
+                priced = elementwise(partial(_with_gradients, group.pricer), quote)
             priced = np.where(quote.is_live, priced, 0)
         if group.pricer is pricers.bond_on_curve:  # one with no spread has no risk from it
             priced[-1] *= quote.terms["spread"] != 0
@@ -109,7 +110,7 @@ def _sensitivities(pricing: Pricing) -> Floats:
     return np.hstack(parts)
 
 
-@cached(0)
+@tuned(0)
 def _with_gradients(pricer: Pricer, quote: Quote) -> Array:
     """The price, and its derivatives in the level, volatility, rate and spread."""
     price, pull = jax.vjp(lambda level, terms: pricer(level, **terms), quote.level, quote.terms)

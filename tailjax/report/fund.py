@@ -4,6 +4,7 @@ Every table here has the columns series and status.
 """
 
 from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,8 +13,10 @@ import numpy as np
 import pandas as pd
 
 from tailjax._choices import choice
-from tailjax.engine.running import run
+from tailjax.engine.job import Job
+from tailjax.engine.running import begun, run
 from tailjax.files.frames.labels import show
+from tailjax.numerics.guards import unguarded
 from tailjax.portfolio.book import Book
 from tailjax.portfolio.valuing import described, valued
 from tailjax.report import backtests
@@ -21,13 +24,14 @@ from tailjax.store import published
 from tailjax.store.database import Store
 from tailjax.verbs.contributions.contributions import contributions_job
 from tailjax.verbs.forecasts.forecast import forecast_job
-from tailjax.verbs.forecasts.method import Method, label_of, option_in_words
-from tailjax.verbs.forecasts.result import at_level
+from tailjax.verbs.forecasts.method import Method, label_of, option_in_words, windows_of
+from tailjax.verbs.forecasts.result import Forecast, at_level
 from tailjax.verbs.forecasts.windows import usual_training_rows
 from tailjax.verbs.funds.aggregate import aggregate_table
 from tailjax.verbs.funds.explain import explain_table
 
 MOST_VIEWS = 1000
+_FEW_PORTFOLIOS = 64
 _MANY_VIEWS = 200  # beyond which each is shorter, to keep the page small
 _LINES, _FEWER_LINES = 12, 4  # of a view's lists of holdings
 _CHARTED = 250_000  # rows, over all views
@@ -40,30 +44,48 @@ def for_tomorrow(method: Method) -> Method:
     return Method(method.forecaster, **method.options | {"refit": None})
 
 
+def begin(book: Book, method: Method, ps: list[float], progress: bool | None) -> Job[Forecast]:
+    """The job that makes the forecasts which the page tests.
+
+    A small book's time goes to compiling or loading programs, which leaves a core idle. So its job
+    begins at once on another thread, and so do the scenarios that its contributions will need.
+    """
+    options = {"train": usual_training_rows(len(book.index))} | method.options
+    job = forecast_job(book, Method(method.forecaster, **options), ps)
+    if len(book) > _FEW_PORTFOLIOS:
+        return replace(job, progress=progress)
+    pool = ThreadPoolExecutor(2)
+    if method.forecaster == "auto" and not book.of_series:
+        pool.submit(
+            unguarded(book.scenarios), first=windows_of(for_tomorrow(method), book)[-1].first
+        )
+    job = begun(replace(job, progress=False), pool)
+    pool.shutdown(wait=False)
+    return job
+
+
 def gathered(
     book: Book,
     method: Method,
     ps: list[float],
     tables: dict[str, pd.DataFrame],
+    tested: Job[Forecast],
     *,
     by: str | None,
     named: Sequence[Hashable],
     store: Store | None,
-    progress: bool | None,
 ) -> dict[str, Any]:
     """All that the template fund.html shows, but for the tails.
 
     Args:
         ps: the levels. The first is that of the summary, the contributions and the change.
         tables: those that a daily run has too: forecasts at all `ps`, and any limits and stress.
+        tested: the job that `begin` gave.
         by: the column of the holdings to split the VaR by, if the user chose one.
         named: the portfolios that must have a view.
     """
-    p, forecasts = ps[0], tables["forecasts"]
+    p, forecasts, unseen = ps[0], tables["forecasts"], run(tested)
     stale = forecasts.loc[forecasts["status"] == "stale", "series"]
-    options = {"train": usual_training_rows(len(book.index))} | method.options
-    job = forecast_job(book, Method(method.forecaster, **options), ps)
-    unseen = run(replace(job, progress=progress))
     levels = [x for x in (at_level(unseen, level) for level in ps) if x is not None]
     tests = _marked(pd.concat(backtests.recomputed(book, x) for x in levels), stale)
     histories, recomputed, young = {}, tests, book.row_labels

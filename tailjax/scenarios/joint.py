@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Float
 
@@ -273,13 +274,14 @@ def moved(
     if days == 1:
         return span.joined(day(today, slice(None))[0])
 
-    def step(carry: tuple[Array, Averages], key: Array) -> tuple[tuple[Array, Averages], None]:
+    def step(carry: tuple[Array, Averages], order: Array) -> tuple[tuple[Array, Averages], None]:
         total, averages = carry
-        news = day(averages, jax.random.permutation(key, SCENARIOS))
+        news = day(averages, order)
         total += jnp.where(additive[None], news[0], (1 + total) * jnp.maximum(news[0], _NEARLY_ALL))
         return (total, Averages(*map(Blend.step, blends, averages, news))), None
 
     start = jnp.zeros_like(shocks.residuals), jax.tree.map(lambda x: x.repeat(SCENARIOS, 1), today)
-    keys = jax.random.split(jax.random.key(1), days)
-    total = span.joined(loops.scan(jax.checkpoint(step), start, keys)[0][0])
+    generator = np.random.RandomState(1)  # whose numbers NumPy promises never to change
+    orders = np.array([generator.permutation(SCENARIOS) for _ in range(days)], np.int16)
+    total = span.joined(loops.scan(jax.checkpoint(step), start, orders)[0][0])
     return jnp.where(additive[None], total, jnp.maximum(total, _NEARLY_ALL))

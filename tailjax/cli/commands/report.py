@@ -15,6 +15,7 @@ from tailjax._extras import require
 from tailjax.cli import inputs, output
 from tailjax.cli.flags import METHOD_OPTIONS, MOST_PLOTTED, PLOTTED, TAILS
 from tailjax.cli.options import input_files, of_run, one_period, resolved
+from tailjax.engine.job import Job
 from tailjax.engine.running import run
 from tailjax.errors import InputError
 from tailjax.files.frames.labels import show_some
@@ -32,6 +33,7 @@ from tailjax.verbs.estimates.estimators import ESTIMATORS, chosen
 from tailjax.verbs.forecasts.forecast import forecast_job
 from tailjax.verbs.forecasts.forecasters import FORECASTERS
 from tailjax.verbs.forecasts.method import Method, configured
+from tailjax.verbs.forecasts.result import Forecast
 from tailjax.verbs.funds.stress import stress_job
 from tailjax.verbs.inputs import book_for
 
@@ -77,6 +79,7 @@ def write_page(
     *,
     method: Method | None = None,
     store: Store | None = None,
+    tested: Job[Forecast] | None = None,
     forecasts: pd.DataFrame | None = None,
     limits: pd.DataFrame | None = None,
     stress: pd.DataFrame | None = None,
@@ -91,6 +94,7 @@ def write_page(
     named = _named(options, book)
     is_told = forecasts is not None
     with _uncounted():
+        tested = tested or fund.begin(book, method, ps, options.progress)
         tomorrow = fund.for_tomorrow(method)
         if forecasts is None:
             forecasts = run(
@@ -111,8 +115,8 @@ def write_page(
             )
         if stress is not None:
             tables["stress"] = stress.sort_values("loss", ascending=False)
-        how = {"by": options.by, "named": named, "store": store, "progress": options.progress}
-        facts = fund.gathered(book, method, ps, tables, **how)
+        how = {"by": options.by, "named": named, "store": store}
+        facts = fund.gathered(book, method, ps, tables, tested, **how)
         facts["pictures"] = {}
         if options.tails or _count_to_plot(options, 0):
             _add_tails(facts, options, tomorrow, ps, named)

@@ -16,6 +16,7 @@ from tailjax.files.output.write import require_writable
 from tailjax.portfolio import staleness
 from tailjax.portfolio.book import Book
 from tailjax.portfolio.scenarios.periods import crises_covered
+from tailjax.report import fund
 from tailjax.store import daily, database, history, revisions
 from tailjax.verbs.arguments import probability
 from tailjax.verbs.forecasts.forecast import forecast_job
@@ -37,6 +38,8 @@ def run(options: Namespace) -> None:
     book = revisions.with_splits_checked(store, book)
     method = inputs.method(options)
     ps = list(dict.fromkeys(map(probability, options.p or [0.01])))
+    paged = book.over(options.days[0])
+    tested = fund.begin(paged, method, ps, options.progress)
     forecasts = pd.concat(
         [running.run(forecast_job(book.over(days), method, ps)).next for days in options.days]
     ).reset_index()
@@ -60,10 +63,11 @@ def run(options: Namespace) -> None:
     first_period = forecasts[forecasts["days"] == options.days[0]].set_index("series")
     report.write_page(
         options,
-        book.over(options.days[0]),
+        paged,
         page,
         method=method,
         store=store,
+        tested=tested,
         forecasts=first_period,
         limits=limits,
         stress=stress,

@@ -24,6 +24,7 @@ from tailjax.dynamic.streaming import Risk
 from tailjax.numerics.compiler import adjoint, loops
 from tailjax.numerics.compiler.adjoint import Scan
 from tailjax.numerics.compiler.meshes import jitted
+from tailjax.numerics.compiler.xla import stored
 from tailjax.numerics.status import Status, first_fault, flag
 
 LEAST_DAYS = 50
@@ -56,10 +57,15 @@ def _asked(network: Network, p: Array, days: Array) -> _Asked:
 def _measures(asked: _Asked, known: Known) -> Array:
     """The VaR and the ES in each of an array of states. Series may share their next date."""
     shape = known.closes.n.shape
-    vectors = jax.tree.map(
-        lambda x: jax.lax.broadcast_in_dim(x, shape, range(x.ndim)).ravel(), known
-    )
-    return _of_vector(asked, vectors).reshape(2, *shape)
+
+    def flat(x: Array) -> Array:
+        """If XLA fused the spreading of a shared date, its users would miss the vector units."""
+        spread = (
+            x if x.shape == shape else stored(jax.lax.broadcast_in_dim(x, shape, range(x.ndim)))
+        )
+        return spread.ravel()
+
+    return _of_vector(asked, jax.tree.map(flat, known)).reshape(2, *shape)
 
 
 def _of_vector(asked: _Asked, known: Known) -> Array:

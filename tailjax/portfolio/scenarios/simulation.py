@@ -15,7 +15,8 @@ from tailjax.scenarios import joint
 
 LEAST_ROWS = 50
 _BUSY = 0.3  # of the series that had a move within a week. With fewer, a row is a holiday.
-_FEW_FACTORS, _FEW_DAYS = 32, 10  # up to these, optimizing takes seconds and saves a tenth of one
+# Up to so many factors, or factors times days, optimizing takes seconds and saves a tenth of one.
+_FEW_FACTORS, _FEW_MOVES = 32, 640
 _CONSTANTS = joint.Constants()
 
 
@@ -79,12 +80,13 @@ def scenarios(
     spanned now. Say `daily` if this is one of many calls, for which optimizing always pays.
     """
     window, additive = _window(moves, first, stop), np.isinf(moves.capital)
-    is_large = daily or len(additive) > _FEW_FACTORS or days > _FEW_DAYS
+    is_large = daily or len(additive) > _FEW_FACTORS
     with jax.enable_x64(True), optimizing(is_large):
         history = _past(window, additive)
         if drawn is None or drawn.spanned != _spanned(history):
             drawn = Drawn(_drawn(history), _spanned(history))
-        lost = np.array(_lost(history, drawn.shocks, days, additive))
+        with optimizing(is_large or len(additive) * days > _FEW_MOVES):
+            lost = np.array(_lost(history, drawn.shocks, days, additive))
     np.minimum(lost, 1 - 1e-9, out=lost, where=~additive[:, None])
     lost *= np.where(additive, 1, moves.capital)[:, None]
     counts = np.count_nonzero(~np.isnan(window), axis=0)

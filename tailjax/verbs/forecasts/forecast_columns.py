@@ -158,6 +158,8 @@ def _by_kernel(
     method = _fitted_to(method, ps, runs, shape)
     if row.side_by_side:
         shape = shape.side_by_side(in_float32)
+    if method.program.options.last == 1:
+        shape = shape.as_for_a_few()
     chunk_shape = shape
     if row.one_at_a_time:
         chunk_shape = replace(shape, batch=min(shape.batch, -(-runs.size // _LEAST_CALLS)))
