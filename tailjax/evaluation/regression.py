@@ -53,7 +53,7 @@ def with_regressors(fit: OnLags, sums: Values, squares: Values) -> tuple[Values,
         squares: by regressor, regressor, record and series, their products with each other.
     """
     xp = namespace(sums)
-    mixed = (fit.mixing.astype(sums.dtype) @ sums.reshape(*sums.shape[:2], -1)).reshape(sums.shape)
+    mixed = (fit.mixing @ sums.reshape(*sums.shape[:2], -1)).reshape(sums.shape)
     left = squares - xp.einsum("rams,rans->mnrs", mixed[:, 1:], mixed[:, 1:])
     diagonal = xp.stack([squares[i, i] for i in range(len(squares))])
     parts, rank = whitened(left, xp.moveaxis(mixed[:, :1], (2, 1), (0, 1)), diagonal)
@@ -68,7 +68,7 @@ def whitened(products: Values, columns: Values, squares: Values) -> tuple[list[V
     """
     xp, rows, kept = namespace(products), [], []
     for square in squares:
-        new = products[0, 0] > epsilon(products) ** 0.6 * square
+        new = is_new(products[0, 0], square)
         root = xp.sqrt(masked(new, products[0, 0], xp.inf))[None]
         row, weights = columns[0] / root, products[1:, 0] / root
         products = products[1:, 1:] - weights[:, None] * weights[None]
@@ -76,6 +76,11 @@ def whitened(products: Values, columns: Values, squares: Values) -> tuple[list[V
         rows.append(row)
         kept.append(new)
     return rows, counts(xp.stack(kept))
+
+
+def is_new(left: Values, square: Values) -> Values:
+    """Whether more than rounding is `left` of a regressor's `square` by those before it."""
+    return left > epsilon(left) ** 0.6 * square
 
 
 def standardised(x: Values, n: Values, first: int, after: int) -> Values:

@@ -47,7 +47,7 @@ def check_scores(losses: ArrayLike, var: ArrayLike, p: ArrayLike) -> Array:
 def daily_check(losses: Values, var: Values, p: Values) -> Values:
     xp, both = namespace(losses), (losses == losses) & (var == var)
     margin = masked(both, var - losses, 0)
-    return masked(both, xp.where(margin < 0, p - 1, p) * margin, xp.nan)
+    return masked(both, (p - (margin < 0).astype(margin.dtype)) * margin, xp.nan)
 
 
 @public

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import sqrt
 
-from jax.typing import DTypeLike
-
 from tailjax.evaluation import regression
 from tailjax.evaluation.draws import Uniforms, pareto_excesses
 from tailjax.evaluation.record import Records
@@ -45,19 +43,15 @@ class Null:
         return rank(trial.duration[series], self.records.duration[:, None])
 
     def dynamic_quantile(self, trial: Trial, series: Values) -> Values:
-        explained = self.records.on_lags.explained[:, None] + self.added(
-            trial, series, trial.p.dtype
-        )
-        return rank(trial.dynamic_quantile.statistic[series], explained / (trial.p * (1 - trial.p)))
-
-    def added(self, trial: Trial, series: Values, dtype: DTypeLike) -> Values:
-        """By record and series, what the series' own VaR adds to the record's DQ regression."""
+        """Each record's hits are regressed on their lags, and on the series' own VaR."""
         xp, rows = namespace(trial.var), trial.var.shape[1] + 1
-        x, squares = (x[..., series].astype(dtype) for x in (trial.design[0].T, trial.design[1]))
+        x, squares = (x[..., series] for x in (trial.design[0].T, trial.design[1]))
         ahead = xp.stack([x[j * trial.days :][:rows] for j in range(trial.lags + 1)], axis=1)
         sums = sum_rows(ahead.reshape(rows, -1), self.records.day, self.records.n)
-        sums = sums.reshape(-1, *ahead.shape[1:])
-        return regression.with_regressors(self.records.on_lags, sums, squares[:, :, None])[0]
+        sums, fit = sums.reshape(-1, *ahead.shape[1:]), self.records.on_lags
+        added = regression.with_regressors(fit, sums, squares[:, :, None])[0]
+        simulated = (fit.explained[:, None] + added) / (trial.p * (1 - trial.p))
+        return rank(trial.dynamic_quantile.statistic[series], simulated)
 
     def acerbi_szekely(self, trial: Trial, series: Values) -> Values:
         """A simulated loss over its ES is r + (1 − r) excess, where r is the series' VaR / ES."""

@@ -130,7 +130,7 @@ def on_dates(
 
 def forecast_rows(forecasts: list[Floats]) -> slice:
     """The rows from the first that has any forecast to the last, or just the first row."""
-    rows = np.flatnonzero(~np.all([np.isnan(x).all(axis=0) for x in forecasts], axis=0))
+    rows = np.flatnonzero(~np.all([np.isnan(np.fmax.reduce(x)) for x in forecasts], axis=0))
     return slice(int(rows[0]), int(rows[-1]) + 1) if rows.size else slice(0, 1)
 
 

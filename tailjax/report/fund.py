@@ -56,9 +56,8 @@ def begin(book: Book, method: Method, ps: list[float], progress: bool | None) ->
         return replace(job, progress=progress)
     pool = ThreadPoolExecutor(2)
     if method.forecaster == "auto" and not book.of_series:
-        pool.submit(
-            unguarded(book.scenarios), first=windows_of(for_tomorrow(method), book)[-1].first
-        )
+        first = windows_of(for_tomorrow(method), book)[-1].first
+        pool.submit(unguarded(book.scenarios), first=first)
     job = begun(replace(job, progress=False), pool)
     pool.shutdown(wait=False)
     return job

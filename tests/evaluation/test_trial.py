@@ -61,7 +61,7 @@ def test_the_acerbi_szekely_p_value_is_that_of_a_plain_simulation(rng):
     n, p = 250, 0.025
     losses = np.where(np.arange(n) < np.arange(5, 13)[:, None], 3.0, 0)
     trial = Trial(losses, np.full_like(losses, 2), np.float64(p), 1, np.full_like(losses, 3))
-    ours = Simulations(p, n, 9999, 0).p_values(trial, {"z": Null.acerbi_szekely})["z"]
+    ours = Simulations(p, 1, n, 9999, 0).p_values(trial, {"z": Null.acerbi_szekely})["z"]
     sizes = 2 + stats.genpareto.rvs(1 / 3, scale=2 / 3, size=(20_000, 30), random_state=rng)
     totals = sizes.sum(axis=1, where=np.arange(30) < rng.binomial(n, p, (20_000, 1)))
     np.testing.assert_allclose(

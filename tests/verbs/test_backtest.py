@@ -9,7 +9,8 @@ from scipy import stats
 from tailjax import TailjaxWarning, backtest, backtests, compare
 from tailjax.evaluation.simulation import Null
 from tailjax.evaluation.trial import Trial
-from tailjax.verbs.backtests.trials import Simulations, dynamic_quantile
+from tailjax.verbs.backtests import many_series
+from tailjax.verbs.backtests.trials import Simulations
 from tests import hit_twins, twins
 
 
@@ -120,13 +121,15 @@ def test_the_columns_are_what_the_pure_functions_give(rng, days, dtype):
         np.testing.assert_allclose(table[name], column, atol=1e-9 if days == 1 else 0.02)
 
 
-def test_the_quick_dq_ranks_are_the_exact_ones(rng):
+@pytest.mark.parametrize("days", [1, 5])
+def test_the_quick_dq_ranks_are_the_exact_ones(rng, days):
     var = np.exp(np.cumsum(rng.normal(0, 0.05, (300, 250)), axis=1))
     var[:20] = 1
-    trial = Trial(var * rng.normal(size=var.shape), 2.3 * var, np.float64(0.01))
-    tests = {"quick": dynamic_quantile, "exact": Null.dynamic_quantile}
+    var[20:50, 200:] = var[50:53, 3:] = np.nan
+    trial = Trial(var * rng.normal(size=var.shape), 2.3 * var, np.float64(0.01), days)
+    tests = {"quick": many_series.dynamic_quantile, "exact": Null.dynamic_quantile}
     with np.errstate(all="ignore"):
-        found = Simulations(0.01, 250, 999, 0).p_values(trial, tests)
+        found = Simulations(0.01, 300, 250, 999, 0).p_values(trial, tests)
     np.testing.assert_array_equal(found["quick"], found["exact"])
 
 

@@ -60,10 +60,9 @@ def _measures(asked: _Asked, known: Known) -> Array:
 
     def flat(x: Array) -> Array:
         """If XLA fused the spreading of a shared date, its users would miss the vector units."""
-        spread = (
-            x if x.shape == shape else stored(jax.lax.broadcast_in_dim(x, shape, range(x.ndim)))
-        )
-        return spread.ravel()
+        if x.shape != shape:
+            x = stored(jax.lax.broadcast_in_dim(x, shape, range(x.ndim)))
+        return x.ravel()
 
     return _of_vector(asked, jax.tree.map(flat, known)).reshape(2, *shape)
 

@@ -12,7 +12,7 @@ from tailjax.evaluation import simulation
 from tailjax.evaluation.scores import daily_check, daily_fz0, mean_score
 from tailjax.evaluation.simulation import Null
 from tailjax.evaluation.trial import Trial
-from tailjax.files.frames.floats import Floats
+from tailjax.files.frames.floats import Floats, Rows
 from tailjax.market.alignment import close_gaps
 from tailjax.numerics.status import Status
 from tailjax.portfolio.book import Book
@@ -22,7 +22,6 @@ from tailjax.verbs.backtests.trials import (
     Simulations,
     by_overlap,
     chunks_for,
-    dynamic_quantile,
 )
 
 ZONES = np.array(["green", "yellow", "red", None], dtype=object)
@@ -38,7 +37,7 @@ def table(
     threads: Threads,
 ) -> pd.DataFrame:
     size = rows.stop - rows.start
-    simulations = Simulations(p, size, draws, seed)
+    simulations = Simulations(p, len(book), size, draws, seed)
     means = simulation.mean_excesses(simulations.uniforms, draws) if forecasts[1:] else None
     columns = partial(_columns, p, simulations, means)
 
@@ -54,9 +53,8 @@ def table(
             :, : max(len(book.index) - book.days + 1 - rows.start, 0)
         ]
         found["untested"] = np.count_nonzero(due, axis=1)
-        has_var = ~np.isnan(forecasts[0][chunk])
-        is_missed = np.logical_or.accumulate(has_var, axis=1) & ~has_var & ~np.isnan(lost)
-        found["missed"] = np.count_nonzero(is_missed, axis=1) * (book.days == 1)
+        since = slice(rows.start, None)
+        found["missed"] = _missed(lost[:, since], forecasts[0][chunk, since]) * (book.days == 1)
         found["knows_its_day"] = supervisor.knows_its_day(*given[:2])
         return found
 
@@ -66,6 +64,14 @@ def table(
     table["traffic_light_250"] = ZONES[supervisor.zones(hits, n, p)]
     table["plus_factor"] = supervisor.plus_factors(hits, n, p)
     return pd.DataFrame(table, index=book.row_labels)
+
+
+def _missed(losses: Floats, var: Floats) -> Rows:
+    """Each series' days since its first VaR that have a loss and no VaR."""
+    if not (lacks_var := np.isnan(var)).any():
+        return np.zeros(len(var), np.intp)
+    has_begun = np.logical_or.accumulate(~lacks_var, axis=1)
+    return np.asarray(np.count_nonzero(has_begun & lacks_var & ~np.isnan(losses), axis=1))
 
 
 def _columns(
@@ -82,7 +88,7 @@ def _columns(
         "kupiec": (trial.kupiec, Null.kupiec),
         "christoffersen": (trial.christoffersen, Null.christoffersen),
         "independence": (trial.independence, Null.independence),
-        "dq": (trial.dynamic_quantile, dynamic_quantile),
+        "dq": (trial.dynamic_quantile, simulations.dynamic_quantile),
     }
     tests: dict[str, Callable[..., object]] = {name: test for name, (_, test) in classic.items()}
     tests.update(duration=Null.duration, zone=Null.traffic_light)

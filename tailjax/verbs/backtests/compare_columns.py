@@ -20,7 +20,6 @@ from tailjax.verbs.backtests.trials import (
     Simulations,
     by_overlap,
     chunks_for,
-    dynamic_quantile,
 )
 
 _DRAWS = 999
@@ -38,7 +37,8 @@ def ranked(
     """The table's columns, with a row for each series and entrant."""
     rows = forecast_rows([x.var for x in entrants])
     days = rows.stop - rows.start
-    columns = partial(_columns, p, by_fz0, Simulations(p, days, _DRAWS, 0))
+    simulations = Simulations(p, len(book) * len(entrants), days, _DRAWS, 0)
+    columns = partial(_columns, p, by_fz0, simulations)
 
     def work(chunk: slice) -> Columns:
         seen = book.past_losses(chunk)[:, rows]
@@ -80,7 +80,7 @@ def _columns(
     trial = Trial(np.concatenate(losses), np.concatenate(var), np.float64(p), days)
     dq_p: Any = trial.dynamic_quantile.p_value
     if days > 1:
-        dq_p = simulations.p_values(trial, {"dq": dynamic_quantile})["dq"]
+        dq_p = simulations.p_values(trial, {"dq": simulations.dynamic_quantile})["dq"]
     n, hits = trial.n.reshape(means.shape), trial.records.hits.reshape(means.shape)
     faults = [np.isinf(means), np.isnan(dm_p)]
     return {

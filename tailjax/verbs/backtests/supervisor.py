@@ -7,6 +7,7 @@ import numpy as np
 from tailjax.evaluation.trial import zone
 from tailjax.files.frames.floats import Floats, Mask, Rows
 from tailjax.numerics import binomial
+from tailjax.numerics.namespaces import masked
 
 YEAR = 250
 _PLUS_FACTORS = np.array([0, 0, 0, 0, 0, 0.4, 0.5, 0.65, 0.75, 0.85, 1])  # for 0 to 10 or more
@@ -15,7 +16,8 @@ _PLUS_FACTORS = np.array([0, 0, 0, 0, 0, 0.4, 0.5, 0.65, 0.75, 0.85, 1])  # for 
 def last_year(losses: Floats, var: Floats) -> tuple[Rows, Rows]:
     """Each series' hits on its last 250 days that have both, and how many such days it has."""
     if not np.isnan(losses[:, -YEAR:] + var[:, -YEAR:]).any():
-        losses, var = losses[:, -YEAR:], var[:, -YEAR:]
+        is_hit = losses[:, -YEAR:] > var[:, -YEAR:]
+        return np.count_nonzero(is_hit, axis=1), np.full(len(is_hit), is_hit.shape[1])
     both = ~np.isnan(losses + var) | (np.isinf(losses) & ~np.isnan(var))
     recent = both & (np.cumsum(both[:, ::-1], axis=1, dtype=np.int32)[:, ::-1] <= YEAR)
     return np.count_nonzero(recent & (losses > var), axis=1), np.count_nonzero(recent, axis=1)
@@ -46,11 +48,10 @@ def knows_its_day(losses: Floats, var: Floats) -> Mask:
         known = np.isfinite(rises + sizes)
         n = known.sum(axis=1)
         x, y = (
-            np.where(known, z - (np.sum(z, axis=1, where=known) / n)[:, None], 0)
+            masked(known, z - (masked(known, z, 0).sum(axis=1) / n)[:, None], 0)
             for z in (np.clip(rises, 0.5, 1.5), np.minimum(sizes, 1.5))
         )
-        correlation = np.einsum("ij,ij->i", x, y) / np.sqrt(
-            np.einsum("ij,ij->i", x, x) * np.einsum("ij,ij->i", y, y)
-        )
-        varies = np.einsum("ij,ij->i", x, x) > 1e-18 * x.shape[1]
+        squares = np.vecdot(x, x)
+        correlation = np.vecdot(x, y) / np.sqrt(squares * np.vecdot(y, y))
+        varies = squares > 1e-18 * x.shape[1]
         return np.asarray((correlation > np.maximum(0.45, 5 / np.sqrt(n))) & varies)

@@ -14,29 +14,28 @@ from numpy.typing import NDArray
 from tailjax.engine.padding import Shape
 from tailjax.evaluation import draws
 from tailjax.evaluation.record import Records
-from tailjax.evaluation.simulation import Null, least_tie
+from tailjax.evaluation.simulation import Null
 from tailjax.evaluation.trial import Trial
 from tailjax.files.frames.floats import Floats
-from tailjax.numerics.namespaces import counts
+from tailjax.verbs.backtests import many_series
 from tailjax.verbs.backtests.threefry import uniforms
 
 Columns = dict[str, NDArray[Any]]
 
-_CELLS = 2**17  # in a chunk
-_AT_ONCE = 32  # series regressed together, few enough for their simulations to stay in the cache
-_DOUBT = 3e-5  # well above the rounding of float32
-_SHORT = 100  # in fewer days, a regression may be too nearly singular for float32
+_CELLS = 2**18  # in a chunk
+_AT_ONCE = 16  # series regressed together, few enough for their simulations to stay in the cache
 
 
 def chunks_for(days: int, cells: int) -> Shape:
     """For series that each take so many `cells`. Nothing is padded."""
-    return Shape(int(np.clip(_CELLS // cells, 1, 256)), days)
+    return Shape(int(np.clip(_CELLS // cells, 1, 512)), days)
 
 
 class Simulations:
-    """The simulated records for series of up to `size` days, each kind made when first needed."""
+    """Simulated records for so many `series` of up to `size` days, made when first needed."""
 
-    def __init__(self, p: float, size: int, count: int, seed: int) -> None:
+    def __init__(self, p: float, series: int, size: int, count: int, seed: int) -> None:
+        self._is_large = series >= many_series.LEAST_SERIES
         self.uniforms = cache(partial(uniforms, seed))
         self._p, self._size, self._count = p, size, count
         self._draws = cache(self._draw)
@@ -53,6 +52,13 @@ class Simulations:
                 columns[name][alike] = test(null, trial, alike)
         return columns
 
+    def dynamic_quantile(self, null: Null, trial: Trial, own: NDArray[np.intp]) -> Floats:
+        """`Null.dynamic_quantile`, by the quickest way for the size of the job."""
+        if self._is_large and own.size >= _AT_ONCE:
+            return many_series.dynamic_quantile(null, trial, own)
+        parts = np.array_split(own, -(-own.size // _AT_ONCE))
+        return np.concatenate([null.dynamic_quantile(trial, some) for some in parts])
+
     def _draw(self, days: int, shock: int) -> draws.Draws:
         how = self.uniforms, self._p, self._size, self._count
         if days == 1:
@@ -68,27 +74,6 @@ class Simulations:
         day, excess = (x[: max(hits.max(), 1)].take(order, axis=1) for x in drawn[:2])
         records = Records(day, np.full((1, 1), n, np.int32), np.float64(self._p), days)
         return Null(records, excess, drawn.reach)
-
-
-def dynamic_quantile(null: Null, trial: Trial, own: NDArray[np.intp]) -> Floats:
-    """`Null.dynamic_quantile`, which is most of the work, several times as fast.
-
-    It ranks in float32, and again in float64 where that leaves a rank in doubt.
-    """
-    statistic, explained = trial.dynamic_quantile.statistic[own], null.records.on_lags.explained
-    least = least_tie(statistic) * trial.p * (1 - trial.p)
-    p_values = np.full(own.size, np.nan)
-    for i in range(0, own.size if trial.n[own[0]] >= _SHORT else 0, _AT_ONCE):
-        some = slice(i, i + _AT_ONCE)
-        added = null.added(trial, own[some], np.float32)
-        needed = (least[some] - explained[:, None]).astype(np.float32)
-        few, many = (counts(added * x >= needed) for x in (1 - _DOUBT, 1 + _DOUBT))
-        p_values[some] = np.where(few == many, (1 + few) / (1 + len(added)), np.nan)
-    doubted = np.flatnonzero(np.isnan(p_values))
-    for i in range(0, doubted.size, _AT_ONCE):
-        places = doubted[i : i + _AT_ONCE]
-        p_values[places] = null.dynamic_quantile(trial, own[places])
-    return np.where(np.isnan(statistic), np.nan, p_values)
 
 
 def groups(*keys: NDArray[np.intp]) -> Iterator[tuple[tuple[int, ...], NDArray[np.intp]]]:
