@@ -210,7 +210,7 @@ def adjusted(
             batches = batches_with_inputs(network, series, shares / shares.sum(), count, seed)
             fresh, start = not np.any(start.heads), adjusting.prepared(start, batches, keys[0])
             start = adjusting.descend(
-                start, batches, steps, keys[1], fresh, adjusting.PRICES_OF_CHANGE
+                start, network.standard, batches, steps, keys[1], fresh, adjusting.PRICES_OF_CHANGE
             )
     return _finite(network._replace(adjustment=start))
 

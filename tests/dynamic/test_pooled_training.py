@@ -10,7 +10,7 @@ import pytest
 import tailjax
 from tailjax import InputError, pooled
 from tailjax.dynamic.pooled import learning
-from tailjax.dynamic.pooled.adjustment import factors, reads
+from tailjax.dynamic.pooled.adjustment import Reader, factors, reads
 from tailjax.dynamic.pooled.features import summarize
 from tailjax.dynamic.pooled.network import shapes
 from tailjax.pretrained import training
@@ -158,7 +158,8 @@ def test_training_on_a_market_learns_what_its_volumes_foretell(rng):
     series = training.each_series(-moves[:, 0], pooled.Inputs(volume=1.0 + 2 * busy[:, 0]))[0]
     with jax.enable_x64(False):
         days = training.examples_with_inputs(network, series)
-        found = factors(network.adjustment, days.closes, days.features, days.presence, days.lively)
+        reader = Reader.of(network.adjustment, network.standard, days.features)
+        found = factors(reader, days.closes, days.features, days.presence, days.lively)
     after = np.roll(busy[:, 0], 1)[100:]
     tail = np.asarray(found)[0, 5, 100:]
     assert tail[after].mean() > 1.7 * tail[~after].mean()

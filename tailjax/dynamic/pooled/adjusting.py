@@ -16,6 +16,7 @@ from tailjax.dynamic.pooled.adjustment import (
     ROWS,
     UNITS,
     Adjustment,
+    Reader,
     after_days_off,
     factors,
     liveliness,
@@ -24,7 +25,7 @@ from tailjax.dynamic.pooled.adjustment import (
 from tailjax.dynamic.pooled.context import GROUPS
 from tailjax.dynamic.pooled.distribution import PERIODS
 from tailjax.dynamic.pooled.inputs import Inputs
-from tailjax.dynamic.pooled.network import Network, quantile_gaps, standardized
+from tailjax.dynamic.pooled.network import Network, experts, quantile_gaps
 
 # How often each input is kept, on the days that are not left with all or with their dates alone.
 _KEPT = {"date": 0.85, "opening": 0.6, "least": 0.6, "volume": 0.5, "index": 0.5, "dispersion": 0.8}
@@ -42,7 +43,7 @@ _DECAY, _ECHO_DECAY, _GATE_DECAY, _PERIOD_DECAYS = 1.5, 0.15, 2.0, (1, 10, 10, 1
 class Examples(NamedTuple):
     """Days lie along the last axis, and batches pair them, as in `learning.Examples`."""
 
-    closes: Array  # their standardized features
+    closes: Array  # their features
     gaps: Array  # that the closes give
     lively: Array
     spread: Array
@@ -57,13 +58,13 @@ def examples(network: Network, losses: Array, inputs: Inputs[Array]) -> Examples
     """An example for each day of a series that has no gaps, only padding at its end."""
     closes, more = learning.each_day(losses, inputs)
     features, spread, scale, outcomes = learning.of_states(losses, closes)
-    gaps, share = quantile_gaps(network, features, spread)
+    gaps, share = quantile_gaps(experts(network), features, spread)
     stacked = {name: jnp.stack(x) for name, x in context.features(more, closes).items()}
     lively = liveliness(share)
     if (off := context.days_off(more)) is not None:
         outcomes /= after_days_off(off[None] * lively[:, 0], jnp.array(PERIODS, off.dtype)[:, None])
     return Examples(
-        standardized(network, features),
+        features,
         gaps,
         lively,
         spread,
@@ -114,11 +115,12 @@ def _thinned(presence: dict[str, Array], key: Array) -> dict[str, Array]:
     }
 
 
-def _objective(adjustment: Adjustment, batch: Examples, prices: tuple[float, float]) -> Array:
+def _objective(
+    adjustment: Adjustment, standard: Array, batch: Examples, prices: tuple[float, float]
+) -> Array:
     """In units of the forecast that the closes gave."""
-    gaps = batch.gaps * factors(
-        adjustment, batch.closes, batch.features, batch.presence, batch.lively
-    )
+    reader = Reader.of(adjustment, standard, batch.features)
+    gaps = batch.gaps * factors(reader, batch.closes, batch.features, batch.presence, batch.lively)
     with_ranges = jnp.split(batch.presence["ranges"], 2)[1]
     price = prices[0] + (prices[1] - prices[0]) * with_ranges[None, None]
     return learning.weighted_loss(gaps, batch.spread, batch.scale, batch.outcomes, price)
@@ -134,6 +136,7 @@ def _shared(change: Array) -> Array:
 @jax.jit
 def descend(
     start: Adjustment,
+    standard: Array,
     batches: Examples,
     steps: int,
     key: Array,
@@ -142,7 +145,8 @@ def descend(
 ) -> Adjustment:
     """`start` after `steps` of AdamW, which go round the `batches` in turn.
 
-    Weights decay toward 0 if `start` is `fresh`, and else toward its own.
+    Weights decay toward 0 if `start` is `fresh`, and else toward its own. `standard` is the
+    network's.
     """
     optimizer = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam())
 
@@ -167,7 +171,7 @@ def descend(
         by, memory = carry
         batch = jax.tree.map(lambda x: x[i % len(x)], batches)
         batch = batch._replace(presence=_thinned(batch.presence, jax.random.fold_in(key, i)))
-        gradient = jax.grad(lambda x: _objective(moved(x), batch, prices))(by)
+        gradient = jax.grad(lambda x: _objective(moved(x), standard, batch, prices))(by)
         updates, memory = optimizer.update(gradient, memory)
         done = (i + 1) / (steps + 1)
         size = jnp.minimum(50 * done, 0.5 + 0.5 * jnp.cos(jnp.pi * done))

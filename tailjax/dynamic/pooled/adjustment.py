@@ -9,11 +9,13 @@ from itertools import accumulate
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from tailjax.dynamic.pooled.context import GROUPS
 from tailjax.dynamic.pooled.distribution import LEVELS, PERIODS
 from tailjax.dynamic.pooled.features import FEATURES
+from tailjax.dynamic.pooled.gated import Affine, first_weights, outputs
 from tailjax.dynamic.pooled.state import ramp
 
 UNITS = 16
@@ -52,8 +54,31 @@ def after_days_off(days_off: Array, days: Array) -> Array:
     return jnp.sqrt(1 + _DAY_OFF * days_off / days)
 
 
+class Reader(NamedTuple):
+    """An adjustment, laid out for the `groups` of inputs that are given."""
+
+    first: Array
+    gates: Affine
+    heads: Array
+
+    @classmethod
+    def of(cls, adjustment: Adjustment, standard: Array, groups: Iterable[str]) -> "Reader":
+        """`standard` is that of the closes' features. A group's constant takes in its means."""
+        rows = np.array([row for name in sorted(groups) for row in ROWS[name]])
+        constant = np.array([ROWS[name][-1] for name in sorted(groups) for _ in ROWS[name]])
+        mean, deviation = adjustment.standard[:, rows]
+        slopes = first_weights(adjustment.hidden, adjustment.heads)[:, rows] / deviation[None]
+        shifts = jnp.where(constant[:, None] == rows[None], mean[:, None], 0)
+        first = slopes - jnp.matmul(slopes, shifts, precision="highest")
+        return cls(first, Affine.of(adjustment.gates, standard), adjustment.heads[..., :UNITS])
+
+
+def _with_constant(features: Iterable[Array], presence: Array) -> list[Array]:
+    return [*(x * presence for x in features), presence]
+
+
 def factors(
-    adjustment: Adjustment,
+    reader: Reader,
     closes: Array,
     features: Mapping[str, Iterable[Array]],
     presence: dict[str, Array],
@@ -61,20 +86,13 @@ def factors(
 ) -> Array:
     """For the median and each gap, shaped (periods, levels, columns).
 
-    `closes` are the standardized features of the closes. The others have some of the groups.
+    `closes` are the features of the closes. The others have the reader's groups.
     """
-    rows = jnp.array([row for name in features for row in ROWS[name]])
-    # Each in one stack of many rows, which XLA fills far sooner than several short ones.
+    # In one stack of many rows, which XLA fills far sooner than several short ones.
     x = jnp.stack(
-        [x for name, group in features.items() for x in (*group, jnp.ones_like(lively[0, 0]))]
+        [row for x in sorted(features) for row in _with_constant(features[x], presence[x])]
     )
-    present = jnp.stack([presence[name] for name in features for _ in ROWS[name]])
-    mean, deviation = adjustment.standard[:, rows, None]
-    x = (x - mean) * (1 / deviation) * present
-    value, gate = adjustment.hidden[..., rows] @ x
-    gate += adjustment.gates[:, :-1] @ closes + adjustment.gates[:, -1:]
-    units = value * gate / (1 + jnp.abs(gate))
-    y = adjustment.heads[..., :UNITS] @ units + adjustment.heads[..., UNITS + rows] @ x
+    y = outputs(reader.first @ x, reader.heads, reader.gates(closes))
     t = _WIDEST * lively * y / jnp.sqrt(4 * _WIDEST**2 + y * y)
     body, tail = jnp.split((1 + t) / (1 - t), 2, axis=1)
     is_gap = (jnp.arange(len(LEVELS)) > 0)[None, :, None]

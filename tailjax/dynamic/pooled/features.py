@@ -57,5 +57,6 @@ def summarize(state: State) -> Summary:
     trends = [x * per_unit * rate**-0.5 for x, rate in zip(state.trends, TREND_RATES, strict=True)]
     # XLA joins many rows far sooner than a few blocks.
     first, last = ([squashed(x)[None] for x in rows] for rows in (steady, trends))
-    features = jnp.concatenate([*first, jnp.log(jnp.stack(steady_logs + logs)), *last])
+    slow = jnp.concatenate([*first, jnp.log(jnp.stack(steady_logs))])
+    features = jnp.concatenate([slow, jnp.log(jnp.stack(logs)), *last])
     return Summary(belief * state.mean, unit, spread * per_unit, features)

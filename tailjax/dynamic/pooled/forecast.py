@@ -12,12 +12,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.dynamic.pooled import context
-from tailjax.dynamic.pooled.adjustment import after_days_off, factors, liveliness, reads
+from tailjax.dynamic.pooled.adjustment import Reader, after_days_off, factors, liveliness, reads
 from tailjax.dynamic.pooled.context import Context
 from tailjax.dynamic.pooled.distribution import PERIODS, shares_of_gaps
 from tailjax.dynamic.pooled.features import effective_moves, summarize, varies
 from tailjax.dynamic.pooled.inputs import Inputs
-from tailjax.dynamic.pooled.network import Network, for_days, quantile_gaps, standardized
+from tailjax.dynamic.pooled.network import Expert, Network, experts, for_days, quantile_gaps
 from tailjax.dynamic.pooled.state import State
 from tailjax.dynamic.pooled.walk import Known, LossesWithNews, ahead_of, prepared, walk
 from tailjax.dynamic.streaming import Risk
@@ -41,17 +41,26 @@ def _fault(state: State) -> Array:
 
 
 class _Asked(NamedTuple):
-    network: Network  # for the holding period
+    """What the forecasts of all days share."""
+
+    experts: tuple[Expert, Expert]  # for the holding period, as is the reader
+    reader: Reader | None
+    reads_dates: Array | None
     days: Array
     shares: Array  # of the median and the gaps, in the VaR and in the ES
     sound: Array
 
 
-def _asked(network: Network, p: Array, days: Array) -> _Asked:
+def _asked(network: Network, known: Known, p: Array, days: Array) -> _Asked:
     lasts, likely = (days >= 1) & (days < jnp.inf), (p > 0) & (p < 1)
     days, gaps = jnp.where(lasts, days, 1), jnp.stack(shares_of_gaps(jnp.where(likely, p, 0.5)))
     network = for_days(jax.tree.map(lambda x: x.astype(days.dtype), network), days)
-    return _Asked(network, days, jnp.pad(gaps, ((0, 0), (1, 0)), constant_values=1), lasts & likely)
+    reader = reads_dates = None
+    if (adjustment := network.adjustment) is not None and known.context.groups:
+        reader = Reader.of(adjustment, network.standard, known.context.groups)
+        reads_dates = reads(adjustment, "dates")
+    shares = jnp.pad(gaps, ((0, 0), (1, 0)), constant_values=1)
+    return _Asked(experts(network), reader, reads_dates, days, shares, lasts & likely)
 
 
 def _measures(asked: _Asked, known: Known) -> Array:
@@ -68,18 +77,14 @@ def _measures(asked: _Asked, known: Known) -> Array:
 
 
 def _of_vector(asked: _Asked, known: Known) -> Array:
-    network, states = asked.network, known.closes
+    states = known.closes
     drift, scale, spread, features = summarize(states)
-    gaps, share = quantile_gaps(network, features, spread)
-    if network.adjustment is not None and known.context.groups:
+    gaps, share = quantile_gaps(asked.experts, features, spread)
+    if asked.reader is not None and asked.reads_dates is not None:
         more = context.features(known.context, states), context.presence(known.context)
-        gaps *= factors(
-            network.adjustment, standardized(network, features), *more, lively := liveliness(share)
-        )
+        gaps *= factors(asked.reader, features, *more, lively := liveliness(share))
         if (off := context.days_off(known.context)) is not None:
-            scale *= after_days_off(
-                jnp.where(reads(network.adjustment, "dates"), off * lively[0, 0], 0), asked.days
-            )
+            scale *= after_days_off(jnp.where(asked.reads_dates, off * lively[0, 0], 0), asked.days)
     both = asked.shares @ gaps[0]
     both = jnp.sqrt(asked.days) * scale[None] * both + asked.days * drift[None]
     return jnp.where((_fault(states) == 0)[None] & asked.sound, both, jnp.nan)
@@ -106,7 +111,7 @@ def risk(network: Network, known: Known, p: Array, days: Array) -> Risk:
     """The risk of the days after those that are `known`."""
     if network.adjustment is None:
         known = Known(known.closes, Context({}, {}))
-    var, shortfall = _measures(_asked(network, p, days), known)
+    var, shortfall = _measures(_asked(network, known, p, days), known)
     return Risk(var, shortfall, _status(known.closes, var, shortfall, days))
 
 
@@ -125,7 +130,7 @@ def _next_day(
     """The forecast of one series for the day after, with a gradient that is quick to work out."""
     known = _after(jax.lax.stop_gradient(given), adjoint.scan)
     *values, status = risk(*jax.lax.stop_gradient((network, known, p, days)))
-    asked = _asked(network, p, days)
+    asked = _asked(network, known, p, days)
     var, shortfall = (
         adjoint.with_gradient(partial(_measure, i), _after, x, asked, given)[None]
         for i, x in enumerate(values)
@@ -161,7 +166,7 @@ def forecast(
     if last == 1:
         var, shortfall, status = risk(network, ahead_of(known, next_date), p, days)
         return Risk(var[None], shortfall[None], status), _read(network, known)
-    asked, size = _asked(network, p, days), max(min(_BLOCK, _CELLS // prod(series)), 2)
+    asked, size = _asked(network, known, p, days), max(min(_BLOCK, _CELLS // prod(series)), 2)
 
     def block(known: Known, days: LossesWithNews) -> tuple[Known, Array]:
         known, each = walk(known, days)

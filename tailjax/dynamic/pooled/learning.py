@@ -12,7 +12,7 @@ from jaxtyping import PyTree
 from tailjax.dynamic.pooled.distribution import LEVELS, PERIODS
 from tailjax.dynamic.pooled.features import summarize, varies
 from tailjax.dynamic.pooled.inputs import Inputs
-from tailjax.dynamic.pooled.network import Network, quantile_gaps, shapes
+from tailjax.dynamic.pooled.network import Network, experts, quantile_gaps, shapes
 from tailjax.dynamic.pooled.state import State
 from tailjax.dynamic.pooled.walk import Known, prepared, walk
 
@@ -80,7 +80,7 @@ def untrained(features: Array, key: Array) -> Network:
 
 
 def _objective(network: Network, batch: Examples, price: float) -> Array:
-    gaps = quantile_gaps(network, batch.features, batch.spread)[0]
+    gaps = quantile_gaps(experts(network), batch.features, batch.spread)[0]
     return weighted_loss(gaps, batch.spread, batch.scale, batch.outcomes, price)
 
 

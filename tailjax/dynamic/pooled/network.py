@@ -15,6 +15,7 @@ from jax import Array
 from tailjax.dynamic.pooled.adjustment import Adjustment
 from tailjax.dynamic.pooled.distribution import LEVELS, PERIODS
 from tailjax.dynamic.pooled.features import FEATURES, STEADY
+from tailjax.dynamic.pooled.gated import Affine, first_weights, outputs
 
 _LIVELY_UNITS, _STEADY_UNITS = 24, 16
 
@@ -55,24 +56,35 @@ def for_days(network: Network, days: Array) -> Network:
     return network._replace(lively_heads=lively, steady_heads=steady, adjustment=adjustment)
 
 
-def _expert(hidden: Array, heads: Array, x: Array) -> Array:
-    value, gate = hidden[..., :-1] @ x + hidden[..., -1:]
-    units: Array = value * gate / (1 + jnp.abs(gate))
-    return heads[..., : len(units)] @ units + heads[..., len(units) : -1] @ x + heads[..., -1:]
+class Expert(NamedTuple):
+    first: Affine
+    heads: Array
+
+    @classmethod
+    def of(cls, hidden: Array, heads: Array, standard: Array) -> "Expert":
+        first = Affine.of(first_weights(hidden, heads), standard)
+        return cls(first, heads[..., : hidden.shape[1]])
+
+    def __call__(self, features: Array) -> Array:
+        return outputs(self.first(features), self.heads)
 
 
-def standardized(network: Network, features: Array) -> Array:
-    return (features - network.standard[0, :, None]) / network.standard[1, :, None]
+def experts(network: Network) -> tuple[Expert, Expert]:
+    """The lively one and the steady one."""
+    return (
+        Expert.of(network.lively, network.lively_heads, network.standard),
+        Expert.of(network.steady, network.steady_heads, network.standard[:, :STEADY]),
+    )
 
 
-def quantile_gaps(network: Network, features: Array, spread: Array) -> tuple[Array, Array]:
+def quantile_gaps(
+    both: tuple[Expert, Expert], features: Array, spread: Array
+) -> tuple[Array, Array]:
     """The median and then the gaps, in scales, shaped (periods, levels, columns of `features`).
 
     With them comes the steady expert's share, which has one level.
     """
-    x = standardized(network, features)
-    lively = _expert(network.lively, network.lively_heads, x)
-    steady = _expert(network.steady, network.steady_heads, x[:STEADY])
+    lively, steady = both[0](features), both[1](features[:STEADY])
     steady, share = steady[:, :-1], jax.nn.sigmoid(steady[:, -1:])
     is_gap = (jnp.arange(len(LEVELS)) > 0)[None, :, None]
     lively, steady = (jnp.where(is_gap, jnp.exp(jnp.minimum(y, 10)), y) for y in (lively, steady))
