@@ -88,8 +88,8 @@ def tuned(*static: int, in_place: bool = False) -> Callable[[Callable[P, T]], Ca
 
 
 def cached(*static: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
-    """The same with JAX's own options, for work that all chunks of a job share."""
-    return _through_cache(static, dict, lambda: True)
+    """The same, but always optimized, for work that all chunks of a job share."""
+    return _through_cache(static, _OPTIONS.copy, lambda: True)
 
 
 def _through_cache(

@@ -74,9 +74,12 @@ def keep_xla_to_quota() -> None:
 
 def blas_within_quota() -> AbstractContextManager[None]:
     """One thread for BLAS under a quota. It knows of none, and would start one for each core."""
-    if _binding_quota() is None:
-        return nullcontext()
-    import_module("scipy.linalg")  # JAX would load this second BLAS later, with no limit
+    return nullcontext() if _binding_quota() is None else lapack_on_one_thread()
+
+
+def lapack_on_one_thread() -> AbstractContextManager[None]:
+    """`blas_on_one_thread`, for SciPy's BLAS too, which JAX would load later and with no limit."""
+    import_module("scipy.linalg")
     return blas_on_one_thread()
 
 

@@ -1,5 +1,6 @@
 """The joint model's scenarios for a whole market."""
 
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import jax
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tailjax._compiling import optimizing, tuned
+from tailjax._cores import lapack_on_one_thread
 from tailjax.files.frames.floats import Floats
 from tailjax.market.moves import Moves
 from tailjax.numerics.namespaces import Values
@@ -81,7 +83,8 @@ def scenarios(
     """
     window, additive = _window(moves, first, stop), np.isinf(moves.capital)
     is_large = daily or len(additive) > _FEW_FACTORS
-    with jax.enable_x64(True), optimizing(is_large):
+    threads = nullcontext() if is_large else lapack_on_one_thread()
+    with jax.enable_x64(True), optimizing(is_large), threads:
         history = _past(window, additive)
         if drawn is None or drawn.spanned != _spanned(history):
             drawn = Drawn(_drawn(history), _spanned(history))
