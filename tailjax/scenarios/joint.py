@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jaxtyping import Float
 
@@ -32,6 +31,7 @@ _WHITENED = 512  # assets at most: it costs the square of their number
 _WILD = 10  # a larger shock counts for no more in a variance or a correlation
 _ALIKE = 1.1  # a factor within which an asset's shocks are taken to be as large as the others'
 _NEARLY_ALL = -1 + 1e-9
+_GOLDEN_RATIO = 0x9E3779B9  # its fraction in 32 bits, the usual factor of a hash
 
 
 class Constants(NamedTuple):
@@ -253,6 +253,20 @@ def _own_days(residuals: Array, seen: Array, day: Array) -> Array:
     return jnp.take_along_axis(packed, jnp.where(seen[day], place[day], other), axis=0)
 
 
+def shuffled(seed: Array) -> Array:
+    """The scenarios' places in an order that looks random, without the sort that a shuffle takes.
+
+    Modulo a power of 2, adding a number, multiplying by an odd one and folding the high bits onto
+    the low ones can each be undone. So rounds of those leave each place there once.
+    """
+    places, key = jnp.arange(SCENARIOS, dtype=jnp.uint32), seed + 1
+    for _ in range(4):
+        key = (key ^ key >> 15) * jnp.uint32(_GOLDEN_RATIO)
+        places = (places + (key >> 16)) * (key | 1) % SCENARIOS
+        places ^= places >> 6
+    return places
+
+
 def moved(
     latest: Averages, span: Span, shocks: Shocks, days: int, additive: Array, constants: Constants
 ) -> Array:
@@ -274,14 +288,13 @@ def moved(
     if days == 1:
         return span.joined(day(today, slice(None))[0])
 
-    def step(carry: tuple[Array, Averages], order: Array) -> tuple[tuple[Array, Averages], None]:
+    def step(carry: tuple[Array, Averages], number: Array) -> tuple[tuple[Array, Averages], None]:
         total, averages = carry
-        news = day(averages, order)
+        news = day(averages, shuffled(number))
         total += jnp.where(additive[None], news[0], (1 + total) * jnp.maximum(news[0], _NEARLY_ALL))
         return (total, Averages(*map(Blend.step, blends, averages, news))), None
 
     start = jnp.zeros_like(shocks.residuals), jax.tree.map(lambda x: x.repeat(SCENARIOS, 1), today)
-    generator = np.random.RandomState(1)  # whose numbers NumPy promises never to change
-    orders = np.array([generator.permutation(SCENARIOS) for _ in range(days)], np.int16)
-    total = span.joined(loops.scan(jax.checkpoint(step), start, orders)[0][0])
+    numbers = jnp.arange(days, dtype=jnp.uint32)
+    total = span.joined(loops.scan(jax.checkpoint(step), start, numbers)[0][0])
     return jnp.where(additive[None], total, jnp.maximum(total, _NEARLY_ALL))

@@ -8,6 +8,7 @@ from scipy import optimize, sparse, stats
 import tailjax
 from tailjax import Market, Portfolio, joint
 from tailjax.scenarios import correlation
+from tailjax.scenarios.joint import shuffled
 from tailjax.verbs.funds.aggregate import _within
 
 NAMES = list("ABCDEF")
@@ -325,3 +326,14 @@ def test_a_hedge_with_two_copies_of_an_asset_is_modest_or_unstable(returns):
     held = Portfolio({"B": 1e6}, measure="value")
     best = tailjax.optimize(returns.assign(F=returns["A"]), portfolio=held, assets=["A", "F"])
     assert best.weights.abs().max(axis=None) < 1e8 or best.risk["status"].item() == "unstable"
+
+
+def test_each_days_order_has_every_scenario_and_tells_nothing_of_anothers(rng):
+    orders = np.asarray(jax.vmap(shuffled)(jnp.arange(60, dtype=jnp.uint32)))
+    assert (np.sort(orders) == np.arange(8192)).all()
+    # As in the model, past days repeat along the scenarios, and the second half mirrors the first.
+    days = rng.normal(size=1024)[np.arange(4096) % 1024]
+    for values in np.tile(days, 2), np.append(days, -days), np.arange(8192):
+        errors = np.corrcoef(values[orders])[np.triu_indices(60, 1)] * 8192**0.5
+        assert 0.9 < errors.std() < 1.1
+        assert np.abs(errors).max() < 4.5

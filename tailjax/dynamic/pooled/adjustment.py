@@ -9,7 +9,6 @@ from itertools import accumulate
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from tailjax.dynamic.pooled.context import GROUPS
@@ -64,8 +63,8 @@ class Reader(NamedTuple):
     @classmethod
     def of(cls, adjustment: Adjustment, standard: Array, groups: Iterable[str]) -> "Reader":
         """`standard` is that of the closes' features. A group's constant takes in its means."""
-        rows = np.array([row for name in sorted(groups) for row in ROWS[name]])
-        constant = np.array([ROWS[name][-1] for name in sorted(groups) for _ in ROWS[name]])
+        rows = jnp.array([row for name in sorted(groups) for row in ROWS[name]])
+        constant = jnp.array([ROWS[name][-1] for name in sorted(groups) for _ in ROWS[name]])
         mean, deviation = adjustment.standard[:, rows]
         slopes = first_weights(adjustment.hidden, adjustment.heads)[:, rows] / deviation[None]
         shifts = jnp.where(constant[:, None] == rows[None], mean[:, None], 0)
