@@ -32,14 +32,15 @@ def forecaster(training: Array, losses: Array, p: Array, options: Options) -> Fo
     )
     seen = ~jnp.isnan(losses)
     so_far = jnp.cumsum(seen, dtype=jnp.int32)
-    ends = jnp.maximum(jnp.append(jnp.int32(0), so_far), n)
+    ends = jnp.maximum(jnp.append(jnp.int32(0), so_far), n)[-(options.last or 0) :]
     n = jnp.where(unfit == Status.OK.value, n, 0)
     windows = jnp.where(seen, losses, 0), jnp.where(seen, so_far, -1), ends, n, p
     var, shortfall = with_derivative(_changes, _rolling(*jax.lax.stop_gradient(windows)), windows)
     var, shortfall = nan_unless_ok(unfit, var), nan_unless_ok(unfit, shortfall)
-    details = OrderedDict(
-        n=size.astype(jnp.int32), loss=check_loss(training, var[: training.size], p)
-    )
+    loss = jnp.full_like(p, jnp.nan)
+    if options.last is None:
+        loss = check_loss(training, var[: training.size], p)
+    details = OrderedDict(n=size.astype(jnp.int32), loss=loss)
     return Forecasts(var, shortfall, details, unfit)
 
 

@@ -85,9 +85,7 @@ def of_forecast(
     if method.regressors is not None:
         regressors = method.regressors[window.first :]
         more.append(np.pad(regressors, ((0, shape.days - len(regressors)), (0, 0)), "edge"))
-    day = rows - window.first
-    if "last" in program.row.reads:
-        program, day = program.with_options(last=1), 0
+    program, day = program.with_options(last=1), rows - window.first
     results = _forecast_kernel(program, padded, p, window.split - window.first, day, more, inputs)
     totals, sensitivities, status = map(np.asarray, results)
     if smooth:
@@ -178,7 +176,8 @@ def _forecast_kernel(
             result = program(
                 training, losses, p, *more, *[inputs] * ("network" in program.row.reads)
             )
-            return result.var[day], result.shortfall[day], result.status
+            place = jnp.minimum(day, len(result.var) - 1)  # some methods give just the last
+            return result.var[place], result.shortfall[place], result.status
 
         return _with_gradient(risk, losses, in_a_row)
 
