@@ -19,6 +19,7 @@ from tailjax.numerics.compiler.xla import as_one_kernel
 from tailjax.numerics.derivatives import Along, with_derivative
 
 _LEVELS = 384
+_FLAT = 1e-18  # a derivative divides by the square of a fall, which float32 must be able to hold
 REACH = 6  # bandwidths, beyond which either kernel is as good as 0
 
 
@@ -36,6 +37,14 @@ def segments(curve: Array, places: Array) -> _Pair:
     both = jnp.stack([curve[:-1], jnp.diff(curve)], axis=1).at[places]
     start, rise = both.get(mode="clip", wrap_negative_indices=False).T
     return start, rise
+
+
+def added_at(sums: Array, place: Array, rows: Array) -> Array:
+    """`sums`, with `rows` added to its own from `place` on."""
+    before = jax.lax.dynamic_slice_in_dim(sums, place, len(rows), allow_negative_indices=False)
+    return jax.lax.dynamic_update_slice_in_dim(
+        sums, before + rows, place, 0, allow_negative_indices=False
+    )
 
 
 def _by_product(table: Array, rows: Array, parts: Array, rungs: Array, shares: Array) -> Array:
@@ -61,9 +70,7 @@ def _day_by_day(table: Array, rows: Array, parts: Array, rungs: Array, shares: A
         row, first, second, rung, share = day
         weights = first * at(table, row) + second * at(table, row + 1)
         for level, part in ((rung, 1 - share), (rung + 1, share)):
-            masses = jax.lax.dynamic_update_slice_in_dim(
-                masses, at(masses, level) + part * weights, level, 0, allow_negative_indices=False
-            )
+            masses = added_at(masses, level, part * weights)
         return masses, None
 
     zeros, days = jnp.zeros((_LEVELS, table.shape[1]), table.dtype), (rows, *parts.T, rungs, shares)
@@ -117,31 +124,39 @@ class Ladder(NamedTuple):
 
     def survival(self, masses: Array) -> Array:
         """The smoothed chance of a loss above each level, from each column of `masses`."""
-        if self.y_kernel == "uniform" and masses.dtype == jnp.float64:
+        if self.y_kernel == "uniform":
             return self._by_running_sums(masses)
         in_widths = (self.levels - self.levels[_LEVELS // 2]) / self.bandwidth
         return Y_KERNELS[self.y_kernel](in_widths[None, :] - in_widths[:, None]) @ masses
 
     def _by_running_sums(self, masses: Array) -> Array:
-        """[G(y − h) − G(y + h)] / 2h for G(y) = Σ mass (level − y)⁺, which float32 would spoil."""
+        """[G(y − h) − G(y + h)] / 2h for G(y) = Σ mass (level − y)⁺.
+
+        The kernel can't tell a gap between two levels that is over h from one of just h. So such
+        gaps are shortened, which keeps G small enough for float32 whatever the outliers.
+        """
+        h, rung = self.bandwidth, jnp.arange(_LEVELS, dtype=jnp.int32)
+        places = jnp.cumsum(jnp.minimum(jnp.diff(self.levels, prepend=self.levels[:1]) / h, 1))
 
         def descend(above: _Pair, rung: tuple[Array, Array]) -> tuple[_Pair, _Pair]:
             (mass, step), (total, excess) = rung, above
             here = total + mass, excess + step * total
             return here, here
 
-        zeros, rungs = jnp.zeros_like(masses[0]), (masses, jnp.append(jnp.diff(self.levels), 0))
+        zeros, rungs = jnp.zeros_like(masses[0]), (masses, jnp.append(jnp.diff(places), 0))
         sums: _Pair = as_one_kernel(
             lambda: loops.scan(descend, (zeros, zeros), rungs, reverse=True)
         )[1]
         totals, excesses = sums
 
-        def excess_over(y: Array) -> Array:
-            i = self.rung_of(y) + 1
-            return excesses[i] + totals[i] * jnp.maximum(self.levels[i] - y, 0)[:, None]
+        def excess_over(place: Array, above: Array) -> Array:
+            """G at each `place`, given the first level `above` it."""
+            return excesses[above] + totals[above] * jnp.maximum(places[above] - place, 0)[:, None]
 
-        h = self.bandwidth
-        return (excess_over(self.levels - h) - excess_over(self.levels + h)) / (2 * h)
+        # Far out, h is lost in the rounding of a level.
+        lower = jnp.minimum(self.rung_of(self.levels - h) + 1, rung)
+        upper = jnp.maximum(self.rung_of(self.levels + h), jnp.minimum(rung, _LEVELS - 2)) + 1
+        return (excess_over(places - 1, lower) - excess_over(places + 1, upper)) / 2
 
     def invert(self, survival: Array, p: Array, *others: Array) -> Array:
         """Rows of VaR, of ES and of VaR at the `others`, from each column of P(loss > level).
@@ -156,7 +171,7 @@ class Ladder(NamedTuple):
             high, low = jnp.maximum(here, above), jnp.minimum(here, above)
 
             def share_above(chance: Array | int) -> Array:
-                crosses = (low < chance) & (chance < high)
+                crosses = (low < chance) & (chance < high) & (high - low > _FLAT)
                 inside = (high - chance) / jnp.where(crosses, high - low, 1)
                 return jnp.where(crosses, inside, (high > chance).astype(p.dtype))
 
