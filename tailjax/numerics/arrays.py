@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from jaxtyping import PyTree
 
 from tailjax.errors import InputError
+from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.meshes import on_any_mesh
 from tailjax.numerics.public import prepare_types
 
@@ -65,10 +66,22 @@ def mean_where(mask: Array, values: Array) -> Array:
     return jnp.sum(jnp.where(mask, values, 0)) / jnp.maximum(count(mask), 1).astype(values.dtype)
 
 
+def count_below(ascending: Array, levels: Array) -> Array:
+    """`jnp.searchsorted`, in operations that one kernel can hold. `ascending` may end in NaN."""
+
+    def advance(counts: Array, step: Array) -> tuple[Array, None]:
+        more = counts + step
+        below = (more <= ascending.size) & (jnp.take(ascending, more - 1, mode="clip") < levels)
+        return jnp.where(below, more, counts), None
+
+    steps = jnp.array([1 << i for i in reversed(range(ascending.size.bit_length()))], jnp.int32)
+    return loops.scan(advance, jnp.zeros(levels.shape, jnp.int32), steps)[0]
+
+
 def move_to_front(mask: Array, values: Array, size: int) -> Array:
     """The first `size` of the `values` where `mask` holds, in order and padded with NaN."""
     so_far = jnp.cumsum(mask, dtype=jnp.int32)
-    places = jnp.searchsorted(so_far, jnp.arange(1, size + 1, dtype=jnp.int32))
+    places = count_below(so_far, jnp.arange(1, size + 1, dtype=jnp.int32))
     return values.at[places].get(mode="fill", fill_value=jnp.nan)
 
 

@@ -152,7 +152,9 @@ def test_standard_errors_follow_the_sandwich_formula(losses):
 @every_model
 def test_built_in_models_run_as_one_kernel(model):
     """A new JAX primitive in a step would otherwise cost a large factor in speed, unnoticed."""
-    assert twins.one_kernel_loops(jax.vmap(lambda x: caviar.fit(x, P, model)), np.ones((2, N))) == 3
+    fits = jax.vmap(lambda x: caviar.fit(x, P, model))
+    loops_over_days, over_series = 3, 5
+    assert twins.one_kernel_loops(fits, np.ones((2, N))) == loops_over_days + over_series
 
 
 def test_bad_models_are_named():

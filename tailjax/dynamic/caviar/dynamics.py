@@ -170,7 +170,7 @@ def initial_var(losses: Array, p: Array) -> Array:
     rest = loops.fori_loop(
         jnp.int32(1),
         jnp.minimum(rank, _FIRST_DAYS),
-        lambda _, x: x.at[jnp.argmax(x)].set(-jnp.inf),
+        lambda _, x: jnp.where(jnp.arange(x.size) == jnp.argmax(x), -jnp.inf, x),
         jnp.where(jnp.isnan(first), -jnp.inf, jax.lax.stop_gradient(first)),
     )
     return first[jnp.argmax(rest)]

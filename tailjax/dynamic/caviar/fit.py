@@ -24,7 +24,7 @@ from tailjax.dynamic.caviar.dynamics import (
 from tailjax.dynamic.caviar.models import Day, Model, resolve, score_of
 from tailjax.dynamic.caviar.parameters import named, unpacked
 from tailjax.dynamic.caviar.scores import Score
-from tailjax.dynamic.caviar.search import search
+from tailjax.dynamic.caviar.search import Course, course_of, found_at, search
 from tailjax.dynamic.caviar.sensitivity import least_loss, sandwich
 from tailjax.dynamic.forecaster import Forecasts, Options
 from tailjax.dynamic.regressors import as_columns
@@ -38,6 +38,7 @@ from tailjax.numerics.arrays import (
     vmap_times,
 )
 from tailjax.numerics.compiler.meshes import jitted
+from tailjax.numerics.compiler.serial import one_by_one
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.scale import robust_scale
 from tailjax.numerics.solvers.solver import step_budget
@@ -271,12 +272,34 @@ def _fit(
     any_sign: bool,
 ) -> Fit:
     any_sign = any_sign and not score.joint  # FZ0 takes the logarithm of the ES
-    days, unfit = _screened(losses, regressors, weights, p, any_sign)
-    dynamics, coefficients, searched = search(model, score, days, optimizer, max_steps)
+
+    @one_by_one
+    def prepared() -> tuple[Course, Training, Array]:
+        days, unfit = _screened(losses, regressors, weights, p, any_sign)
+        return course_of(model, score, days), days, unfit
+
+    course, days, unfit = prepared()
+    best, searched = search(*jax.lax.stop_gradient((course, days)), optimizer, max_steps)
+    return _judged(best, searched, course, days, unfit, losses, any_sign)
+
+
+@one_by_one
+def _judged(
+    best: Array,
+    searched: Array,
+    course: Course,
+    days: Training,
+    unfit: Array,
+    losses: Array,
+    any_sign: bool,
+) -> Fit:
+    """The fit at the `best` point of a search, with its status."""
+    dynamics, score, p = course.dynamics, course.dynamics.score, days.p
+    coefficients, unsettled = found_at(best, course, days)
     path = risk_path(dynamics, coefficients, days)
     risk = tuple(x[:-1] for x in path.risk)
     var, n = risk[0], count(days.scored)
-    effective_days = n.astype(p.dtype) if weights is None else 1 / jnp.sum(days.shares**2)
+    effective_days = n.astype(p.dtype) if days.weights is None else 1 / jnp.sum(days.shares**2)
     size = len(dynamics.layout.owners) + dynamics.has_ratio
     faults = [unfit, too_few_hits(effective_days, p, size), flag(path.refused, Status.UNSTABLE)]
     if score.joint:
@@ -291,12 +314,12 @@ def _fit(
         faults.append(_doubts_of_sign(days, var, effective_days))
 
     usable = is_fitted(coefficients, days.initial)
-    name = f"caviar {model._name}{' fz0' if score.joint else ''}"
-    first = State.first(name, dynamics.first(days.initial, days.scale), regressors.shape[1])
+    name = f"caviar {dynamics.model._name}{' fz0' if score.joint else ''}"
+    first = State.first(name, dynamics.first(days.initial, days.scale), days.regressors.shape[1])
     last = first._replace(values=path.last, regressors=tuple(days.regressors[-1]))
     return Fit(
         p=days.p,
-        status=first_fault(*faults, searched),
+        status=first_fault(*faults, searched, unsettled),
         n=n,
         _origin=Origin(first, last, opening(losses), usable, closing(losses)),
         params=coefficients.params,

@@ -22,7 +22,9 @@ from tailjax.dynamic.caviar.scores import Measures, Score
 from tailjax.dynamic.caviar.sensitivity import LAST_WIDTH, following
 from tailjax.numerics.arrays import count
 from tailjax.numerics.compiler import loops
-from tailjax.numerics.samples.selection import rough_quantile
+from tailjax.numerics.compiler.serial import in_chunks, one_by_one
+from tailjax.numerics.compiler.xla import row_of
+from tailjax.numerics.samples.selection import order_of_few, rough_quantile
 from tailjax.numerics.solvers.problem import Bounds, Evaluation
 from tailjax.numerics.solvers.recursion import Recursion, accumulate, span
 from tailjax.numerics.solvers.solver import Solution, Stop, minimize, unsolved
@@ -64,28 +66,30 @@ def race(
 
     def lined_up(rows: Array) -> Array:
         """A start of NaN fills each empty place, and takes no time."""
-        return jnp.full((size, rows.shape[1]), jnp.nan, rows.dtype).at[: len(rows)].set(rows)
+        return jnp.pad(rows, ((0, size - len(rows)), (0, 0)), constant_values=jnp.nan)
 
-    def run_round(number: Array, last: Solution) -> Solution:
-        plan, field = jax.tree.map(lambda values: values[number], plans), last.params
+    @one_by_one
+    def ranked(number: Array, results: Solution) -> tuple[Array, Solution]:
+        """The next round's field, and the winner of this one."""
+        order = order_of_few(results.value)
+        results = jax.tree.map(lambda x: x[order], results)
+        field = results.params
         if second_starts is not None:
-            field = jnp.where(number == 1, lined_up(second_starts(field[0])), field)
+            field = jnp.where(number == 0, lined_up(second_starts(field[0])), field)
+        return field, jax.tree.map(lambda x: x[0], results)
 
-        def run_entrant(i: Array, results: Solution) -> Solution:
-            result = solve(field[i], plan.setting, plan.stop)
-            filled: Solution = jax.tree.map(lambda all_, one: all_.at[i].set(one), results, result)
-            return filled
+    def run_round(number: Array, last: tuple[Array, Solution]) -> tuple[Array, Solution]:
+        plan, field = row_of(plans, number), last[0]
+
+        def run_entrant(i: Array, results: Solution) -> PyTree:
+            result = solve(row_of(field, i), plan.setting, plan.stop)
+            put = partial(jax.lax.dynamic_update_index_in_dim, allow_negative_indices=False)
+            return jax.tree.map(lambda all_, one: put(all_, one, i, 0), results, result)
 
         nobody = jax.vmap(unsolved)(field)
-        results = loops.fori_loop(jnp.int32(0), plan.entrants, run_entrant, nobody)
-        order = jnp.argsort(results.value)
-        ranked: Solution = jax.tree.map(lambda leaf: leaf[order], results)
-        return ranked
+        return ranked(number, loops.fori_loop(jnp.int32(0), plan.entrants, run_entrant, nobody))
 
-    first = jax.vmap(unsolved)(lined_up(starts))
-    last = loops.fori_loop(0, len(rounds), run_round, first)
-    winner: Solution = jax.tree.map(lambda leaf: leaf[0], last)
-    return winner
+    return loops.fori_loop(0, len(rounds), run_round, (lined_up(starts), unsolved(starts[0])))[1]
 
 
 class _Data(NamedTuple):
@@ -223,9 +227,10 @@ def _along_the_valley(persistence: int, sizes: Array, has_ratio: bool, relative:
 
     The loss is nearly level along that line, with shallow dips that a far start slides past.
     """
-    frozen = jnp.zeros_like(relative).at[persistence].set(1 / sizes[persistence])
+    places = jnp.arange(relative.size)
+    frozen = jnp.where(places == persistence, 1 / sizes, 0)
     if has_ratio:
-        frozen = frozen.at[-1].set(relative[-1])
+        frozen = jnp.where(places == relative.size - 1, relative, frozen)
     return jnp.stack([frozen + change * (relative - frozen) for change in _MEMORY_CHANGES])
 
 
@@ -241,14 +246,19 @@ def _with_ratio(starts: Array, bounds: Bounds) -> tuple[Array, Bounds]:
     return starts, Bounds(jnp.append(bounds.lower, 1.0), jnp.append(bounds.upper, jnp.inf))
 
 
-def search(
-    model: Model,
-    score: Score,
-    training: Training,
-    optimizer: optax.GradientTransformation | None,
-    max_steps: int,
-) -> tuple[Dynamics, Coefficients, Array]:
-    """The dynamics, their best coefficients and their status. A NaN `initial` skips the work."""
+class Course(NamedTuple):
+    """What a search is run on. The solver's parameters are relative to the `sizes`."""
+
+    dynamics: Dynamics
+    starts: Array  # relative, and NaN if there is nothing to fit, which skips the work
+    sizes: Array
+    box: Bounds  # relative too
+    bounds: Bounds
+    baseline: Array
+    span: Array
+
+
+def course_of(model: Model, score: Score, training: Training) -> Course:
     days = jax.lax.stop_gradient(training)
     p, scale, scored_losses = days.p, days.scale, jnp.where(days.scored, days.losses, jnp.nan)
     level = rough_quantile(scored_losses, p, scale)
@@ -258,7 +268,6 @@ def search(
         model, jnp.where(negative, level, jnp.maximum(level, 0.1 * scale)), scale
     )
     starts, bounds = jax.lax.stop_gradient(starts), bounds_of(model, layout, scale.dtype)
-    persistence = persistence_of(model, layout)
     example = Day(scale, p, scale, tuple(days.regressors[0]))
     dynamics = Dynamics.of(model, layout, score, starts[0], example)
     if dynamics.has_ratio:
@@ -266,31 +275,47 @@ def search(
     sizes = jnp.max(jnp.abs(starts), axis=0)
     sizes = jnp.where(sizes > 0, sizes, 1)
     box = Bounds(bounds.lower / sizes, bounds.upper / sizes)
+    relative = jnp.where(jnp.isnan(days.initial), jnp.nan, starts / sizes[None, :])
+    baseline = _baseline(score, days, level)
+    return Course(dynamics, relative, sizes, box, bounds, baseline, span(scored_losses))
+
+
+@in_chunks
+def search(
+    course: Course, days: Training, optimizer: optax.GradientTransformation | None, max_steps: int
+) -> tuple[Array, Array]:
+    """The best relative parameters, and their status. The arguments have derivatives stopped."""
+    dynamics, starts, sizes, box, _, baseline, last = course
+    model, persistence = dynamics.model, persistence_of(dynamics.model, dynamics.layout)
     series = days.losses, *days.regressors.T, *([] if days.weights is None else [days.weights])
-    fixed, baseline = jax.lax.stop_gradient(dynamics), _baseline(score, days, level)
-    data = _Data(fixed, days, series, span(scored_losses), sizes, baseline, scale)
+
+    def data(width: Array | float) -> _Data:
+        return _Data(dynamics, days, series, last, sizes, baseline, width * days.scale)
 
     def solve(start: Array, width: Array, stop: Stop) -> Solution:
-        smoothed = data._replace(width=width * scale)
-        return minimize(_objective, start, smoothed, box, stop, optimizer)
+        return minimize(_objective, start, data(width), box, stop, optimizer, side_by_side=True)
 
-    relative = jnp.where(jnp.isnan(days.initial), jnp.nan, starts / sizes[None, :])
     again = None
     if persistence is not None and not model.jumps:
         again = partial(_along_the_valley, persistence, sizes, dynamics.has_ratio)
     rounds = (_wide_rounds if model.jumps else _rounds)(len(starts), max_steps)
-    best = race(solve, relative, rounds, again)
-    relative = best.params
-    if model.jumps:
-        curvature = _objective(relative, data._replace(width=rounds[-1].setting * scale)).curvature
-        relative = polished(relative, curvature, sizes, box, fixed, days)
+    best = race(solve, starts, rounds, again)
+    if not model.jumps:
+        return best.params, best.status
+    curvature = _objective(best.params, data(rounds[-1].setting)).curvature
+    return polished(best.params, curvature, sizes, box, dynamics, days), best.status
+
+
+def found_at(relative: Array, course: Course, days: Training) -> tuple[Coefficients, Array]:
+    """The coefficients where a search ended, as a function of the data, and their own faults."""
+    dynamics, _, sizes, box, bounds, *_ = course
     on_bound = (relative <= box.lower) | (relative >= box.upper)
-    status = first_fault(best.status, flag(jnp.any(on_bound & (relative != 0)), Status.AT_BOUND))
-    vector = bounds.project(following(relative, sizes, box, dynamics, training) * sizes)
+    status = flag(jnp.any(on_bound & (relative != 0)), Status.AT_BOUND)
+    vector = bounds.project(following(relative, sizes, box, dynamics, days) * sizes)
     params, ratio = dynamics.coefficients(vector)
     params = packed(params)
-    if persistence is not None:
-        n = count(days.scored).astype(p.dtype)
-        memories = 1 if model.jumps else 10  # a model that only hits move needs a long one
+    if (persistence := persistence_of(dynamics.model, dynamics.layout)) is not None:
+        n = count(days.scored).astype(days.p.dtype)
+        memories = 1 if dynamics.model.jumps else 10  # a model that only hits move needs a long one
         status = first_fault(status, _drift(ravel_pytree(params)[0][persistence], n / memories))
-    return dynamics, Coefficients(params, ratio), status
+    return Coefficients(params, ratio), status

@@ -1,5 +1,6 @@
 """Conditional VaR and ES as functions of the regressors, inside the data's range and beyond it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -7,8 +8,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from tailjax.dynamic.kernel import smoothers
-from tailjax.dynamic.kernel.inversion import REACH, Ladder, segments
+from tailjax.dynamic.kernel.inversion import REACH, Ladder, added_at, segments
 from tailjax.numerics.arrays import count
+from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler.serial import one_by_one
+from tailjax.numerics.compiler.xla import as_one_kernel
+from tailjax.numerics.derivatives import Along, with_derivative
 from tailjax.numerics.samples.selection import largest
 
 _POINTS = 64  # of the grid for one regressor, and of a block of days for several
@@ -47,16 +52,19 @@ def on_grid(
     x = jnp.where(pairs.used, pairs.x[0], low)
     first = jnp.maximum(jnp.min(x), low - REACH * bandwidths[0])
     last = jnp.minimum(jnp.max(x), high + REACH * bandwidths[0])
-    sides, shares = _shared(pairs, first, last, _BINS)
-    counts = _tallied(sides, shares, _BINS)
+    left, shares = _shared(pairs, first, last, _BINS)
+    counts = _tallied(left, shares, _BINS)
     bins = jnp.linspace(first, last, _BINS)[None, :]
 
     def weights(point: Array) -> Array:
         return smoothers.weights(how.smoother, bins, counts, point[None], bandwidths[:1])
 
-    table = jax.vmap(weights, out_axes=1)(jnp.linspace(low, high, _POINTS))
-    survival = ladder.survival(ladder.mixed_masses(table, sides[:, 0], shares))
-    return ladder.invert(survival, *ps)
+    @one_by_one
+    def risks() -> Array:
+        table = jax.lax.map(weights, jnp.linspace(low, high, _POINTS)).T
+        return ladder.invert(ladder.survival(ladder.mixed_masses(table, left, shares)), *ps)
+
+    return risks()
 
 
 def at_points(how: Smoothing, pairs: Pairs, bandwidths: Array, points: Array, p: Array) -> Array:
@@ -88,15 +96,28 @@ def _between(x: Array, low: Array, high: Array, size: int) -> tuple[Array, Array
 
 
 def _shared(pairs: Pairs, low: Array, high: Array, size: int) -> tuple[Array, Array]:
-    """The two steps about each day's one regressor, and the day's share in each."""
+    """The step before each day's one regressor, and the day's shares in that and the next."""
     left, share = _between(jnp.where(pairs.used, pairs.x[0], low), low, high, size)
-    sides = left[:, None] + jnp.arange(2, dtype=jnp.int32)[None, :]
-    shares = jnp.where(sides == left[:, None], 1 - share[:, None], share[:, None])
-    return sides, jnp.where(pairs.used[:, None], shares, 0)
+    return left, jnp.where(pairs.used[:, None], jnp.stack([1 - share, share], axis=1), 0)
 
 
-def _tallied(sides: Array, shares: Array, size: int) -> Array:
-    return jax.ops.segment_sum(shares.ravel(), sides.ravel(), size)
+def _tallied(left: Array, shares: Array, size: int) -> Array:
+    """The days' `shares`, summed for each step. It is a loop, since a kernel can't scatter."""
+
+    @jax.custom_batching.sequential_vmap  # type: ignore[untyped-decorator]
+    def day_by_day(*days: Array) -> Array:
+        def add(sums: Array, day: tuple[Array, Array]) -> tuple[Array, None]:
+            return added_at(sums, *day), None
+
+        return as_one_kernel(lambda: loops.scan(add, jnp.zeros(size, days[1].dtype), days)[0])
+
+    def change(_: Array, inputs: tuple[Array, Array], along: Along) -> Array:
+        sides = inputs[0][:, None] + jnp.arange(2, dtype=jnp.int32)[None, :]
+        return jax.ops.segment_sum(along(lambda x: x[1])[1].ravel(), sides.ravel(), size)
+
+    inputs = left, shares
+    value = day_by_day(*loops.varying_like(jax.lax.stop_gradient(inputs), inputs))
+    return with_derivative(change, value, inputs)
 
 
 def read_off(curve: Array, low: Array, high: Array, x: Array) -> Array:
@@ -127,13 +148,22 @@ def rearranged(curve: Array, pivot: Array, weights: Array) -> Array:
     Equal weights give the paper's plain sort.
     """
     place = jnp.arange(curve.size, dtype=pivot.dtype)
-    right, earlier = place > pivot, place[None, :] < place[:, None]
+    right, ends = place > pivot, jnp.cumsum(weights)
     key = jnp.where(right, curve, -curve)
-    # For so few points, comparing all pairs is quicker than a sort.
-    lower = (key[None, :] < key[:, None]) | ((key[:, None] == key[None, :]) & earlier)
-    before = jnp.where(right[:, None] == right[None, :], lower, earlier)
-    ends = jnp.cumsum(weights)[:, None]
-    moved = (weights + jnp.sum(jnp.where(before, weights[None, :], 0), axis=1))[None, :]
-    starts = jnp.maximum(ends - weights[:, None], moved - weights[None, :])
-    overlaps = jnp.maximum(jnp.minimum(ends, moved) - starts, 0)
-    return overlaps @ curve / jnp.sum(overlaps, axis=1)
+
+    def summed(terms: Callable[..., Array], *others: Array) -> Array:
+        """For each point, a sum over the `others`. For so few, that is quicker than a sort."""
+        return loops.scan(lambda total, x: (total + terms(*x), None), 0 * weights, others)[0]
+
+    def weight_before(its_place: Array, its_key: Array, weight: Array) -> Array:
+        earlier = its_place < place
+        lower = (its_key < key) | ((its_key == key) & earlier)
+        return jnp.where(jnp.where((its_place > pivot) == right, lower, earlier), weight, 0)
+
+    def overlap(end: Array, weight: Array, value: Array) -> Array:
+        starts = jnp.maximum(ends - weights, end - weight)
+        return value * jnp.maximum(jnp.minimum(ends, end) - starts, 0)
+
+    moved = weights + summed(weight_before, place, key, weights)
+    widths = summed(overlap, moved, weights, jnp.ones_like(curve))
+    return summed(overlap, moved, weights, curve) / widths

@@ -34,6 +34,7 @@ from tailjax.numerics.arrays import (
     vmap_times,
 )
 from tailjax.numerics.compiler.meshes import jitted
+from tailjax.numerics.compiler.serial import one_by_one
 from tailjax.numerics.public import public
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok, screen
 
@@ -141,10 +142,28 @@ def _fit(
     search: tuple[optax.GradientTransformation | None, int] | None,
     any_sign: bool,
 ) -> Fit:
-    known, first_days = _known_before(losses, columns), opening(losses)
+    known = _known_before(losses, columns)
     x = known[:-1].T
-    used = ~jnp.isnan(losses) & ~jnp.any(jnp.isnan(x), axis=0)
-    n, (low, high) = count(used), Pairs(x, losses, used).edges()
+    pairs = Pairs(x, losses, ~jnp.isnan(losses) & ~jnp.any(jnp.isnan(x), axis=0))
+    given = columns, p, pivot, widths, how, search, any_sign
+    return _of_pairs(pairs, pairs.edges(), known[-1], *given)
+
+
+@one_by_one
+def _of_pairs(
+    pairs: Pairs,
+    edges: tuple[Array, Array],
+    end: Array,
+    columns: Array,
+    p: Array,
+    pivot: Array | None,
+    widths: Array | None,
+    how: Smoothing,
+    search: tuple[optax.GradientTransformation | None, int] | None,
+    any_sign: bool,
+) -> Fit:
+    (x, losses, used), (low, high) = pairs, edges
+    n, first_days = count(used), opening(losses)
     unfit = first_fault(
         screen_series(jnp.where(used, losses, jnp.nan), p, any_sign),
         flag(jnp.any(used[None, :] & jnp.isinf(x)), Status.NOT_FINITE),
@@ -177,7 +196,7 @@ def _fit(
     status = first_fault(unfit, too_few_hits(n, p), searched)
 
     first = State.first(f"kernel {how.smoother}", jnp.full_like(p, jnp.nan), columns.shape[1])
-    end = detached_unless(usable, known[-1])
+    end = detached_unless(usable, end)
     last = first._replace(regressors=tuple(end)) if columns.size else first._replace(values=end[0])
     origin = Origin(first, last, first_days, usable)
     return Fit(p, status, n, origin, widths, low, high, pairs, on_grid, how)

@@ -1,6 +1,6 @@
 """The core's leanings on XLA's CPU compiler and on experimental JAX. They only add speed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, TypeVar
 
@@ -11,6 +11,7 @@ from jaxtyping import PyTree
 
 from tailjax._process import ONE_KERNEL
 from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler.rewriting import replacement
 
 try:
     from jax.experimental.xla_metadata import set_xla_metadata
@@ -21,22 +22,39 @@ T = TypeVar("T")
 Row = TypeVar("Row")  # one series or a pytree of them, or their values on one day
 
 # One kernel can't hold everything: a matrix product, a scatter or a sort fails to compile in it.
-_ONE_KERNEL = frozenset(
+_ELEMENTARY = frozenset(
     """abs add add_any and atan bitcast_convert_type broadcast_in_dim clamp convert_element_type
     copy cos custom_jvp_call div dynamic_slice dynamic_update_slice eq erf erfc exp expm1 ge gt
     integer_pow is_finite jit le log log1p logistic lt max min mul ne neg not or pow remat2 reshape
     rsqrt scan select_n shift_left shift_right_logical sign sin sqrt square squeeze stop_gradient
     sub tanh transpose while with_derivative""".split()  # noqa: SIM905
 )
+# It can hold these too, where no `vmap` will widen them and `for_one_kernel` has rewritten them.
+_OF_ONE_SERIES = _ELEMENTARY | frozenset(
+    """argmax argmin concatenate cummax cummin cumprod cumsum custom_vmap_call floor gather
+    in_turn iota log2 optimization_barrier pad reduce_and reduce_max reduce_min reduce_or
+    reduce_sum rem rev round sinh slice split stack unstack xla_metadata_value xor""".split()  # noqa: SIM905
+)
 
 
-def _fits_one_kernel(jaxpr: Any) -> bool:
-    return all(
-        equation.primitive.name in _ONE_KERNEL
-        and equation.params.get("length") not in (0, 1)  # XLA would do away with the loop
-        and all(_fits_one_kernel(x) for x in equation.params.values() if hasattr(x, "eqns"))
-        for equation in jaxpr.eqns
-    )
+def fits_one_kernel(jaxpr: Any, *, of_one_series: bool) -> bool:
+    def fits(equation: Any) -> bool:
+        name, params = equation.primitive.name, equation.params
+        if of_one_series:
+            allowed = name in _OF_ONE_SERIES or replacement(equation) is not None
+        else:  # XLA would do away with so short a loop
+            allowed = name in _ELEMENTARY and params.get("length") not in (0, 1)
+        inner = (x for x in params.values() if hasattr(x, "eqns"))
+        return allowed and all(fits(each) for x in inner for each in x.eqns)
+
+    return ONE_KERNEL and set_xla_metadata is not None and all(map(fits, jaxpr.eqns))
+
+
+def hinted(run: Callable[[list[Array]], list[Array]], inputs: Iterable[Array]) -> list[Array]:
+    """`run(inputs)`, with the hint that XLA is to make one kernel of it."""
+    results = jax.jit(run)([jax.lax.optimization_barrier(x) for x in inputs])
+    marked: list[Array] = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+    return marked
 
 
 def as_one_kernel(loop: Callable[[], T]) -> T:
@@ -49,11 +67,8 @@ def as_one_kernel(loop: Callable[[], T]) -> T:
     """
     program, shapes = jax.make_jaxpr(loop, return_shape=True)()
     run = partial(jax.core.eval_jaxpr, program.jaxpr)
-    if not ONE_KERNEL or set_xla_metadata is None or not _fits_one_kernel(program.jaxpr):
-        leaves = run(program.consts)
-    else:
-        leaves = jax.jit(run)([jax.lax.optimization_barrier(x) for x in program.consts])
-        leaves = set_xla_metadata(leaves, xla_cpu_small_call="true", inlineable="false")
+    fits = fits_one_kernel(program.jaxpr, of_one_series=False)
+    leaves = hinted(run, program.consts) if fits else run(program.consts)
     result: T = jax.tree.unflatten(jax.tree.structure(shapes), leaves)
     return result
 
@@ -78,14 +93,14 @@ def once(tree: T) -> T:
     return same
 
 
-def _zero_from(tree: PyTree) -> Array:
+def zero_from(tree: PyTree) -> Array:
     """0, in a way that makes XLA keep every leaf of `tree`."""
     corners = [x[(0,) * x.ndim].astype(jnp.float32) for x in jax.tree.leaves(tree) if x.size]
     total = sum(corners, jnp.float32(0))
     return (jnp.abs(total) + 1 < 0).astype(jnp.int32)
 
 
-def _row(series: Row, t: Array) -> Row:
+def row_of(series: Row, t: Array) -> Row:
     take = partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
     row: Row = jax.tree.map(lambda x: take(x, t), series)
     return row
@@ -93,9 +108,11 @@ def _row(series: Row, t: Array) -> Row:
 
 def fold_from(day: Callable[[T, Row], T], start: T, series: Row, first: Array, stop: int) -> T:
     """Apply `carry = day(carry, row)` to the rows from `first` up to `stop`. No reverse mode."""
-    return as_one_kernel(
-        lambda: loops.fori_loop(first, jnp.int32(stop), lambda t, x: day(x, _row(series, t)), start)
-    )
+
+    def body(t: Array, carry: T) -> T:
+        return day(carry, row_of(series, t))
+
+    return as_one_kernel(lambda: loops.fori_loop(first, jnp.int32(stop), body, start))
 
 
 def sum_in_turn(rows: Row, count: Array, terms: Callable[[Row], T]) -> T:
@@ -104,10 +121,10 @@ def sum_in_turn(rows: Row, count: Array, terms: Callable[[Row], T]) -> T:
     Its terms are scalars, so that under `vmap` the series fill the vector units.
     """
     traced = jax.jit(terms)
-    zeros = jax.tree.map(jnp.zeros_like, traced.eval_shape(_row(rows, count)))
+    zeros = jax.tree.map(jnp.zeros_like, traced.eval_shape(row_of(rows, count)))
 
     def add(i: Array, sums: T) -> PyTree:
-        return jax.tree.map(jnp.add, sums, traced(_row(rows, i)))
+        return jax.tree.map(jnp.add, sums, traced(row_of(rows, i)))
 
     total: T = loops.fori_loop(jnp.int32(0), count, add, zeros)
     return total
@@ -132,10 +149,10 @@ def fold_days(
     @jax.custom_batching.custom_vmap
     def loop(constants: PyTree, start: T, series: Row, days: Array) -> T:
         def body(t: Array, carry: T) -> T:
-            return day(constants, carry, _row(series, t))
+            return day(constants, carry, row_of(series, t))
 
         def run() -> T:
-            first = _zero_from((constants, start, series)) if foreign else jnp.int32(0)
+            first = zero_from((constants, start, series)) if foreign else jnp.int32(0)
             return loops.fori_loop(first, days, body, start)
 
         return as_one_kernel(run)
@@ -154,6 +171,19 @@ def fold_days(
 
     result: T = loop(constants, start, series, days)
     return result
+
+
+any_in_batch = jax.custom_batching.custom_vmap(lambda condition: condition)
+"""`condition`, or under `vmap` whether it holds for any series, which is then one for them all.
+
+A loop that runs on this must itself leave a finished series alone. `vmap` would do that by a
+kernel for each thing that the loop carries.
+"""
+
+
+@any_in_batch.def_vmap
+def _(_size: int, _batched: PyTree, conditions: Array) -> tuple[Array, bool]:
+    return any_in_batch(jnp.any(conditions)), False
 
 
 def _sum_rows(table: Array, places: Array, layers: Array) -> Array:

@@ -11,15 +11,17 @@ from jax.scipy.special import ndtr
 
 from tailjax.numerics import binomial
 from tailjax.numerics.arrays import count
+from tailjax.numerics.compiler.serial import one_by_one
 from tailjax.numerics.samples import clustering
 from tailjax.numerics.status import screen
 
 
 @jax.custom_jvp
+@one_by_one
 def largest_first(values: Array) -> Array:
     """`values` from the largest down, and then their NaN.
 
-    XLA sorts integers several times faster than floats, and a float's bits can be made to rank as
+    Integers are sorted several times faster than floats, and a float's bits can be made to rank as
     it does.
     """
     integers = jnp.iinfo(f"int{8 * values.dtype.itemsize}")  # type: ignore[no-untyped-call]
@@ -66,7 +68,9 @@ class Sample(NamedTuple):
 
     @classmethod
     def of(cls, losses: Array) -> "Sample":
-        return cls.from_sorted(largest_first(losses)).timed(losses)
+        # Each is a kernel of its own, so that the `inflation` is dropped where nothing reads it.
+        untimed = one_by_one(cls.from_sorted)(largest_first(losses))
+        return one_by_one(cls.timed)(untimed, losses)
 
     @classmethod
     def from_sorted(cls, descending: Array) -> "Sample":

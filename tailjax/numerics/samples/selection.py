@@ -20,6 +20,15 @@ def largest(values: Array, size: int) -> Array:
     return values[jax.lax.top_k(keys, min(size, values.size))[1]]
 
 
+def order_of_few(values: Array) -> Array:
+    """`jnp.argsort` of a few values that are not NaN, by comparing all pairs."""
+    places = jnp.arange(values.size, dtype=jnp.int32)
+    mine, other = values[:, None], values[None, :]
+    before = (other < mine) | ((other == mine) & (places[None, :] < places[:, None]))
+    ranks = jnp.sum(before, axis=1, dtype=jnp.int32)
+    return jnp.max(jnp.where(ranks[None, :] == places[:, None], places[None, :], 0), axis=1)
+
+
 def _blurred_check_loss(level: Array, data: tuple[Array, Array, Array]) -> Evaluation:
     """The check loss of a constant, averaged over logistic noise, all in units of the width."""
     values, seen, p = data

@@ -15,10 +15,12 @@ from jaxtyping import PyTree
 
 from tailjax.numerics.arrays import choose
 from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler.serial import one_by_one
+from tailjax.numerics.compiler.xla import any_in_batch
 from tailjax.numerics.derivatives import Along, with_derivative
 from tailjax.numerics.solvers.linear import curves_down, solve_positive
 from tailjax.numerics.solvers.newton import NEWTON
-from tailjax.numerics.solvers.problem import Bounds, Objective, improves
+from tailjax.numerics.solvers.problem import Bounds, Evaluation, Objective, improves
 from tailjax.numerics.status import Status, flag
 
 
@@ -44,6 +46,13 @@ class Solution(NamedTuple):
     status: Array  # OK or NOT_CONVERGED
 
 
+class _Carry(NamedTuple):
+    params: Array  # to be evaluated next
+    state: PyTree  # the optimizer's
+    best: Solution
+    unfinished: Array
+
+
 def step_budget(optimizer: optax.GradientTransformation | None, max_steps: int | None) -> int:
     """`max_steps`, or by default enough for Newton steps or for a first-order `optimizer`."""
     if max_steps is not None:
@@ -60,11 +69,14 @@ def minimize(
     optimizer: optax.GradientTransformation | None = None,
     *,
     saddles: bool = False,
+    side_by_side: bool = False,
 ) -> Solution:
     """Minimise `objective(params, data)` within `bounds`, by Newton steps unless told otherwise.
 
     A start of NaN ends the loop at once: that is how a series that can't be fitted avoids
     holding up its batch. If the objective may have `saddles`, they don't count as converged.
+    Say `side_by_side` if it is a recursion over the days, and so must see a whole batch at once.
+    All else in a Newton step then takes the series one by one.
     """
     transformation = optax.with_extra_args_support(NEWTON if optimizer is None else optimizer)
 
@@ -75,14 +87,17 @@ def minimize(
         value, gradient, _ = objective(fixed, data)
         return value + jnp.sum(gradient * (params - fixed))
 
-    def unfinished(carry: tuple[Array, PyTree, Solution]) -> Array:
-        params, _, best = carry
+    def carried(params: Array, state: PyTree, best: Solution) -> _Carry:
         alive = jnp.all(jnp.isfinite(params))
-        return alive & (best.gap > stop.tolerance) & (best.steps < stop.max_steps)
+        unfinished = alive & (best.gap > stop.tolerance) & (best.steps < stop.max_steps)
+        return _Carry(params, state, best, unfinished)
 
-    def step(carry: tuple[Array, PyTree, Solution]) -> tuple[Array, PyTree, Solution]:
-        params, state, best = carry
-        here = objective(params, data)
+    def first(start: Array) -> _Carry:
+        start = bounds.project(start)
+        return carried(start, transformation.init(start), unsolved(start))
+
+    def step(carry: _Carry, here: Evaluation) -> _Carry:
+        params, state, best, unfinished = carry
         free = bounds.free(params, here.gradient)
         gradient = jnp.where(free, here.gradient, 0)
         gap = jnp.abs(jnp.sum(gradient * solve_positive(here.curvature, gradient, free))) / 2
@@ -100,11 +115,16 @@ def minimize(
                 gradient, state, params, value=here.value, **extras
             )
         params = bounds.project(optax.apply_updates(params, updates))
-        return params, state, best._replace(steps=best.steps + 1)
+        new: _Carry = carried(params, state, best._replace(steps=best.steps + 1))
+        return choose(unfinished, new, carry) if side_by_side else new
 
-    start = bounds.project(start)
-    carry = (start, transformation.init(start), unsolved(start))
-    _, _, best = loops.while_loop(unfinished, step, carry)
+    apart = side_by_side and optimizer is None  # a line search would call the objective itself
+    begin, advance = (one_by_one(first), one_by_one(step)) if apart else (first, step)
+    best = loops.while_loop(
+        lambda x: any_in_batch(x.unfinished) if side_by_side else x.unfinished,
+        lambda x: advance(x, objective(x.params, data)),
+        begin(start),
+    ).best
     return best._replace(status=flag(best.gap > stop.acceptable, Status.NOT_CONVERGED))
 
 

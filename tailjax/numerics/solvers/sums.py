@@ -9,7 +9,8 @@ from jax import Array
 from jaxtyping import PyTree
 
 from tailjax.numerics.arrays import choose
-from tailjax.numerics.compiler.xla import fold_days
+from tailjax.numerics.compiler import loops
+from tailjax.numerics.compiler.xla import fold_days, row_of
 from tailjax.numerics.solvers.linear import symmetric
 from tailjax.numerics.solvers.problem import Evaluation
 
@@ -19,15 +20,36 @@ Term = Callable[[PyTree, PyTree], PyTree]
 The values may be a tuple of arrays, and then one value is a tuple of scalars.
 """
 
+_BLOCK = 128  # values
+
 
 def _first(values: PyTree) -> PyTree:
     return jax.tree.map(lambda x: x[0], values)
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def sum_first(term: Term, constants: PyTree, values: PyTree, count: Array) -> PyTree:
-    """The sum of `term(constants, value)` over the first `count` of `values`."""
+@partial(jax.custom_jvp, nondiff_argnums=(0, 4))
+def sum_first(
+    term: Term, constants: PyTree, values: PyTree, count: Array, in_blocks: bool = False
+) -> PyTree:
+    """The sum of `term(constants, value)` over the first `count` of `values`.
 
+    A batch fills the vector units with its series. If the series are taken one by one, say
+    `in_blocks`, and each fills them with a block of its values.
+    """
+    if not in_blocks:
+        return _value_by_value(term, constants, values, count)
+    summed = jax.custom_batching.custom_vmap(partial(_block_by_block, term))
+
+    @summed.def_vmap
+    def _(_size: int, batched: PyTree, *arguments: PyTree) -> tuple[PyTree, PyTree]:
+        axes = jax.tree.map(lambda x: 0 if x else None, tuple(batched))
+        totals = jax.vmap(partial(_value_by_value, term), axes)(*arguments)
+        return totals, jax.tree.map(lambda _: True, totals)
+
+    return summed(constants, values, count)
+
+
+def _value_by_value(term: Term, constants: PyTree, values: PyTree, count: Array) -> PyTree:
     def add(
         given: tuple[PyTree, Array], carry: tuple[Array, PyTree], value: PyTree
     ) -> tuple[Array, PyTree]:
@@ -39,8 +61,26 @@ def sum_first(term: Term, constants: PyTree, values: PyTree, count: Array) -> Py
     return fold_days(add, (constants, count), (jnp.int32(0), zeros), values, count)[1]
 
 
+def _block_by_block(term: Term, constants: PyTree, values: PyTree, count: Array) -> PyTree:
+    def masked(value: PyTree, used: Array) -> PyTree:
+        return jax.tree.map(lambda x: jnp.where(used, x, 0), term(constants, value))
+
+    @jax.jit  # traced once
+    def of_block(i: Array) -> PyTree:
+        places = i * _BLOCK + jnp.arange(_BLOCK, dtype=jnp.int32)
+        terms = jax.vmap(masked)(row_of(blocks, i), places < count)
+        return jax.tree.map(lambda x: jnp.sum(x, axis=0), terms)
+
+    def add(i: Array, totals: PyTree) -> PyTree:
+        return jax.tree.map(jnp.add, totals, of_block(i))
+
+    blocks = jax.tree.map(lambda x: jnp.pad(x, (0, -x.size % _BLOCK)).reshape(-1, _BLOCK), values)
+    zeros = jax.tree.map(jnp.zeros_like, of_block.eval_shape(jnp.int32(0)))
+    return loops.fori_loop(jnp.int32(0), (count + _BLOCK - 1) // _BLOCK, add, zeros)
+
+
 @sum_first.defjvp
-def _sum_first_jvp(term: Term, primals: PyTree, tangents: PyTree) -> tuple[PyTree, PyTree]:
+def _sum_first_jvp(term: Term, _: bool, primals: PyTree, tangents: PyTree) -> tuple[PyTree, PyTree]:
     """The fast loop has no reverse mode, so derivatives go through a plain masked sum."""
 
     def plain(constants: PyTree, values: PyTree) -> PyTree:
@@ -63,6 +103,7 @@ def mean_evaluation(
     constants: PyTree,
     values: PyTree,
     count: Array,
+    in_blocks: bool = False,
 ) -> Evaluation:
     """The mean of `loss(params, constants, value)`, with its gradient and Hessian by autodiff.
 
@@ -78,6 +119,7 @@ def mean_evaluation(
         units = [tuple(jnp.full_like(total, i == j) for j in places) for i in places]
         return total, sensitivities, [linear(unit)[1][: i + 1] for i, unit in enumerate(units)]
 
-    total, sensitivities, lower = sum_first(term, (tuple(params), constants), values, count)
+    given = tuple(params), constants
+    total, sensitivities, lower = sum_first(term, given, values, count, in_blocks)
     size = jnp.maximum(count, 1).astype(params.dtype)
     return Evaluation(total / size, jnp.stack(sensitivities) / size, symmetric(lower) / size)

@@ -12,7 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tailjax.errors import InputError
-from tailjax.numerics.arrays import count
+from tailjax.numerics.arrays import count, count_below
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.xla import fold_days
 from tailjax.numerics.samples.order import Sample
@@ -101,7 +101,7 @@ def levels_of(
     ends = jnp.log(jnp.maximum(jnp.stack([k, jnp.int32(last)]), 1).astype(top.dtype))
     ranks = jnp.round(jnp.exp(jnp.linspace(ends[0], jnp.minimum(*ends), LEVELS))).astype(jnp.int32)
     # In a run of tied values, the level goes above the run.
-    ranks = jnp.searchsorted(-top, -sample.at(ranks)).astype(jnp.int32)
+    ranks = count_below(-top, -sample.at(ranks))
     levels = (sample.at(ranks - 1) + sample.at(ranks)) / 2
     return levels if marker is None else levels.at[0].set(jnp.asarray(marker, top.dtype)), ranks
 

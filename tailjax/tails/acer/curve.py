@@ -11,13 +11,13 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 from jax.typing import ArrayLike
-from jaxtyping import PyTree
 
 from tailjax._choices import choice
 from tailjax.numerics.arrays import as_series, choose, count, epsilon
 from tailjax.numerics.compiler import loops
 from tailjax.numerics.compiler.elementary import exp, log, log1p_of_fraction
 from tailjax.numerics.compiler.meshes import jitted
+from tailjax.numerics.compiler.serial import one_by_one
 from tailjax.numerics.compiler.xla import stored
 from tailjax.numerics.derivatives import Along, with_derivative
 from tailjax.numerics.public import public
@@ -31,7 +31,6 @@ from tailjax.numerics.solvers.solver import (
     step_budget,
     unsolved,
 )
-from tailjax.numerics.solvers.sums import mean_evaluation, sum_first
 from tailjax.numerics.status import Status, first_fault, flag
 
 Tail: TypeAlias = Literal["frechet", "gumbel"]
@@ -119,18 +118,10 @@ def _line(log_a: Array, b: Array, c: Array, points: _Point) -> tuple[Array, Arra
     total = jnp.sum(weights)
     x_middle = _x(log_a, c, jnp.sum(weights * levels) / total - b)
     y_mean = jnp.sum(weights * log_rates) / total
-    centred = levels, log_rates - y_mean, weights
-    given = log_a, b, c, x_middle
-    x, square, product = sum_first(_moments, given, centred, jnp.int32(levels.size))
+    xs = _x(log_a, c, levels - b) - x_middle
+    x, square, product = (jnp.sum(weights * xs * y) for y in (1, xs, log_rates - y_mean))
     gamma = -product / (square - x * x / total)
     return y_mean + gamma * (x_middle + x / total), gamma
-
-
-def _moments(given: tuple[Array, ...], point: _Point) -> tuple[Array, Array, Array]:
-    log_a, b, c, x_middle = given
-    level, y, weight = point
-    x = _x(log_a, c, level - b) - x_middle
-    return weight * x, weight * x * x, weight * x * y
 
 
 def _term(params: tuple[Array, ...], point: _Point) -> Array:
@@ -210,44 +201,29 @@ def _natural(params: Array) -> tuple[Array, Array, Array]:
     return params[0] - c * jnp.log1p(delta), -delta, c
 
 
-def _centred_term(params: tuple[Array, ...], middle: PyTree, point: _Point) -> Array:
-    """`_term`, with the log rate at height 1 in place of log q, so that fewer digits cancel.
+@by_autodiff
+def _unprofiled(params: Array, data: _Data) -> Array:
+    """Eq. 29 plus the penalty, in the search's three parameters, the log rate at height 1, and γ.
 
-    `middle` has x at that height, its slopes in log a, b and c, and where those were taken.
+    With that log rate in place of log q, fewer digits cancel.
     """
-    *shape, log_rate, gamma = params
-    x, slopes, origin = middle
-    x += sum(slope * (now - then) for slope, now, then in zip(slopes, shape, origin, strict=True))
-    return _term((*shape, log_rate + gamma * x, gamma), point)
+    shape, log_rate, gamma = params[:3], params[3], params[4]
+    terms = _term((*_natural(shape), log_rate + gamma * _softplus(shape[0]), gamma), data.points)
+    centre, stiffness = _prior(data.gumbel, params)
+    return jnp.sum(terms) + data.penalty * jnp.sum(stiffness * (shape - centre) ** 2)
 
 
 def _objective(params: Array, data: _Data) -> Evaluation:
-    """Eq. 29 with q and γ at their best, plus the penalty."""
-    here, size = jnp.stack(_natural(params)), data.heights.size
+    """The same with q and γ at their best."""
     log_q, gamma = _line(*_natural(params), data.points)
-    x, slopes, bends = by_autodiff(lambda shape, _: _x(shape[0], shape[2], 1 - shape[1]))(
-        here, None
-    )
-    five = jnp.append(here, jnp.stack([log_q - gamma * x, gamma]))
-    middle = x, tuple(slopes), tuple(here)
-    mean = mean_evaluation(_centred_term, five, middle, data.points, jnp.int32(size))
-    value, gradient, curvature = (size * x for x in mean)
-    # The residuals' mean is 0 but for rounding, which a large γ would magnify.
-    curvature += jnp.pad(gradient[3] * gamma * bends, (0, 2))
+    five = jnp.append(params, jnp.stack([log_q - gamma * _softplus(params[0]), gamma]))
+    value, gradient, curvature = _unprofiled(five, data)
     for last in (4, 3):  # q and γ follow the others, which takes away some curvature
         row = curvature[last, :last]
         follows = row / curvature[last, last]
         gradient = gradient[:last] - follows * gradient[last]  # which takes out rounding
         curvature = curvature[:last, :last] - jnp.outer(follows, row)
-    centre, stiffness = _prior(data.gumbel, params)
-
-    def nearby(params: Array, _: None) -> Array:
-        """The objective to second order, from which autodiff gives the chain rule."""
-        move = jnp.stack(_natural(params)) - here
-        change = jnp.sum(move * gradient) + jnp.sum(jnp.outer(move, move) * curvature) / 2
-        return value + change + data.penalty * jnp.sum(stiffness * (params - centre) ** 2)
-
-    return by_autodiff(nearby)(params, None)
+    return Evaluation(value, gradient, curvature)
 
 
 @public
@@ -348,7 +324,7 @@ def fit_from(
 
     rows = jnp.array([*(STARTS if near is None else ()), (jnp.nan,) * 3], dtype)
     start = rows[0] if near is None else jax.lax.stop_gradient(_params_of(near, first, unit))
-    best, _ = loops.scan(run, unsolved(start), rows)
+    best = one_by_one(lambda: loops.scan(run, unsolved(start), rows)[0])()  # also under `grad`
     params = at_minimum(_objective, jnp.where(enough, best.params, 0), data, bounds)
     log_a, b, c = _natural(params)
     log_q, gamma = _line(log_a, b, c, data.points)

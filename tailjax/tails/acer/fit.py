@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from tailjax._choices import choice
 from tailjax.numerics.arrays import as_floats, mean_where, pytree
 from tailjax.numerics.compiler.meshes import jitted
+from tailjax.numerics.compiler.serial import one_by_one
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
@@ -126,6 +127,7 @@ class Fit(SplicedFit):
     def _tail_interval(self, depth: Array, zs: Array) -> Array:
         return self._reanchored(self.rates, self.curve, self._rate * jnp.exp(-depth), zs)
 
+    @one_by_one
     def _reanchored(self, rates: Rates, curve: Curve, rate: Array, zs: Array) -> Array:
         """The levels at `rate` of curves fitted to the band's edges, moved to `curve`."""
         weights, lowest = rates.weights(self._exponent), self._sample.at(self.n - 1)
@@ -294,6 +296,7 @@ def _agreement(
     return (1 + jnp.where(usable, other, 1) / jnp.where(usable, own, 1)) / 2
 
 
+@one_by_one
 def _fit(sample: Sample, days: GroupedLosses, groups: int, k: Array | None, how: _Choices) -> Fit:
     dtype, tail = sample.size.dtype, choice(how.tail, ("auto", "frechet", "gumbel"), "tail")
     # Counts are steps, so derivatives reach the fit through the levels alone.

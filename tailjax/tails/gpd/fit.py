@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, count, pytree
 from tailjax.numerics.compiler.meshes import jitted
+from tailjax.numerics.compiler.serial import one_by_one
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.status import Status, first_fault, flag, nan_unless_ok
 from tailjax.tails import censoring, peaks
@@ -154,9 +155,7 @@ def _fit(
         sample, flags = censoring.ranked(losses, censored)
         return _censored(sample, tail_of(sample, k, threshold), flags, search)
     sample = Sample.of(losses)._replace(in_order=losses)
-    if run is not None and most is not None:
-        return _declustered(sample, tail_of(sample, k, threshold), run, most, search)
-    return _plain(sample, tail_of(sample, k, threshold), search)
+    return _uncensored(sample, k, threshold, run, most, search)
 
 
 def fit_sorted(
@@ -168,10 +167,22 @@ def fit_sorted(
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int | None = None,
 ) -> Fit:
-    tail, search = tail_of(sample, k, threshold), (optimizer, max_steps)
-    if run is None:
+    most = None if run is None else peaks.room(sample.descending.size, run, "run", 0)
+    return _uncensored(sample, k, threshold, run, most, (optimizer, max_steps))
+
+
+@one_by_one
+def _uncensored(
+    sample: Sample,
+    k: Array | None,
+    threshold: ArrayLike | None,
+    run: ArrayLike | None,
+    most: int | None,
+    search: _Search,
+) -> Fit:
+    tail = tail_of(sample, k, threshold)
+    if run is None or most is None:
         return _plain(sample, tail, search)
-    most = peaks.room(sample.descending.size, run, "run", 0)
     return _declustered(sample, tail, run, most, search)
 
 

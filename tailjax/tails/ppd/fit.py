@@ -12,6 +12,7 @@ from tailjax._choices import choice
 from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_count, as_series, pytree
 from tailjax.numerics.compiler.meshes import jitted
+from tailjax.numerics.compiler.serial import one_by_one
 from tailjax.numerics.public import public
 from tailjax.numerics.samples.order import Sample
 from tailjax.numerics.solvers.solver import step_budget
@@ -143,6 +144,7 @@ def _fit(
     return fit_sorted(Sample.of(losses), k, rho=name or value, **how)
 
 
+@one_by_one
 def fit_sorted(
     sample: Sample,
     k: Array | None = None,

@@ -43,7 +43,7 @@ def _loss(params: tuple[Array, ...], constants: tuple[Array, ...], value: Array)
 
 def _objective(params: Array, data: tuple[Array, Array, tuple[Array, ...]]) -> Evaluation:
     logs, k, constants = data
-    return mean_evaluation(_loss, params, constants, logs, k)
+    return mean_evaluation(_loss, params, constants, logs, k, in_blocks=True)
 
 
 def _terms(given: tuple[Array, Array, Array], value: Array) -> tuple[Array, ...]:
@@ -66,7 +66,7 @@ def _in_closed_form(params: Array, data: tuple[Array, Array, tuple[Array, ...]])
     logs, k, (threshold, hill, rho) = data
     evi, rho, c = _natural(params, rho)
     b = c * (1 - rho) / (1 - c)
-    sums = sum_first(_terms, (threshold, rho / (evi * hill), b), logs, k)
+    sums = sum_first(_terms, (threshold, rho / (evi * hill), b), logs, k, in_blocks=True)
     mixture, q, square, tq, bend, t_bend = (x / jnp.maximum(k, 1).astype(b.dtype) for x in sums)
     b_c, width = (1 - rho) / (1 - c) ** 2, 0.5 - 1 / rho
     by_c = 1 / (1 - c) - q * b_c

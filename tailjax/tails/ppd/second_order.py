@@ -101,22 +101,22 @@ def _add_half_powers(given: tuple[Array, Array], totals: Array, value: Array) ->
 
 def _grid_table(logs: Logs, ks: Array) -> Array:
     """`_table` at `_ALPHAS`. Half powers need no exponential, and log γ̂⁽ᵅ⁾ is smooth in α."""
-    dtype = logs.values.dtype
-    thresholds = logs.values[ks]
-    spread = thresholds < 0
-    largest, hills = (jnp.where(spread, x, 1) for x in (-thresholds, logs.moments(1)[0][ks]))
-
-    def sums(i: Array) -> Array:
-        given, zeros = (thresholds[i], 1 / largest[i]), jnp.zeros(len(_HALVES), dtype)
-        return fold_days(_add_half_powers, given, zeros, logs.values, ks[i])
-
-    totals = jax.lax.map(sums, jnp.arange(ks.size, dtype=jnp.int32))
-    gammas = jnp.array([[math.gamma(x + 1) for x in _HALVES]], dtype)
-    at_halves = log(jnp.maximum(totals, 1) / (ks.astype(dtype)[:, None] * gammas))
-    at_halves += jnp.array([_HALVES], dtype) * jnp.log(largest / hills)[:, None]
+    dtype, hills = logs.values.dtype, logs.moments(1)[0]
+    gammas = jnp.array([math.gamma(x + 1) for x in _HALVES], dtype)
     between = jnp.array([_lagrange(x) for x in _ALPHAS], dtype)
-    table = hills[:, None] * jnp.exp(jnp.matmul(at_halves, between.T, precision="highest"))
-    return jnp.where(spread[:, None], table, 0)
+
+    def row(k: Array) -> Array:
+        threshold = logs.values[k]
+        largest, hill = (jnp.where(threshold < 0, x, 1) for x in (-threshold, hills[k]))
+        zeros = jnp.zeros(len(_HALVES), dtype)
+        totals = fold_days(_add_half_powers, (threshold, 1 / largest), zeros, logs.values, k)
+        at_halves = log(jnp.maximum(totals, 1) / (k.astype(dtype) * gammas))
+        at_halves += jnp.array(_HALVES, dtype) * jnp.log(largest / hill)
+        estimates = hill * jnp.exp(jnp.sum(between * at_halves[None, :], axis=1))
+        return jnp.where(threshold < 0, estimates, 0)
+
+    table: Array = jax.lax.map(row, ks)
+    return table
 
 
 def _levels(logs: Logs, shares: list[float]) -> Array:
