@@ -14,6 +14,8 @@ import time
 from pathlib import Path
 from statistics import median
 
+import numpy as np
+
 from examples.benchmarks.common import portfolios
 
 ROOT = Path(__file__).parents[2]
@@ -50,6 +52,16 @@ for _ in sys.stdin:
     {}
     print(time.perf_counter() - began, flush=True)
 """
+COMPILE = """
+import sys, time, jax, numpy, tailjax
+fit = getattr(tailjax, sys.argv[1]).fit
+one = (lambda x: fit(x, 0.01)) if sys.argv[1] in ("caviar", "kernel") else fit
+jax.devices()
+began = time.process_time()
+jax.jit(jax.vmap(one)).lower(numpy.zeros((1024, 2500), numpy.float32)).compile()
+print(time.process_time() - began)
+"""
+COMPILED = ("gpd", "ppd", "acer", "caviar", "kernel")
 REPORT = "report returns.csv --kind returns --weights weights.csv -o report.html"
 WHOLE = {
     "first": ["-c", FIRST],
@@ -121,6 +133,20 @@ def in_new_processes(name, sources, folder):
     return times
 
 
+def compiling(_, sources, folder):
+    """The CPU seconds to trace, lower and compile `jit(vmap(fit))`, each fit in a new process."""
+
+    def seconds(name, source):
+        printed, errors = started(["-c", COMPILE, name], source, folder, folder).communicate()
+        return float(printed or errors)
+
+    times = {
+        name: [[seconds(name, x) for x in sources] for _ in range(NEW_PROCESSES)]
+        for name in COMPILED
+    }
+    return times | {"in total": np.sum(list(times.values()), axis=0).tolist()}
+
+
 def warm(job, sources, folder, openings=("", "")):
     """Each source has its own process, whose code begins with its opening."""
 
@@ -156,8 +182,9 @@ def main(commit, *names):
         subprocess.run(
             [sys.executable, "-m", "compileall", "-q", f"{folder}/old", ROOT / "tailjax"]
         )
-        for name in names or [*WHOLE, *JOBS]:
-            measure, job = (warm, JOBS[name]) if name in JOBS else (in_new_processes, name)
+        for name in names or [*WHOLE, "compile", *JOBS]:
+            measure = warm if name in JOBS else compiling if name == "compile" else in_new_processes
+            job = JOBS.get(name, name)
             for state, turns in measure(job, (f"{folder}/old", ROOT), folder).items():
                 old, new = map(median, zip(*turns, strict=True))
                 ratio = gain(turns)

@@ -1,6 +1,7 @@
 """`jit(vmap(fit))` beside the table function, and the same spread over all cores by threads.
 
-The data is 1,024 series of 2,500 days in float32. Name some methods to time only those.
+The data is 1,024 series of 2,500 days in float32. Name some methods to time only those. Each time
+is the median of a few calls.
 """
 
 import os
@@ -14,27 +15,33 @@ import numpy as np
 
 import tailjax
 
-P, SERIES, DAYS, CHUNK = 0.01, 1024, 2500, 64
+P, SERIES, DAYS, CHUNK, CALLS = 0.01, 1024, 2500, 128, 3
 STATIC, FORECASTERS = ("hill", "gpd", "auto", "acer", "ppd"), ("caviar", "kernel")
 
 
 def seconds(work):
     """By the clock and by CPU time, once warm."""
-    work()
-    clock, cpu = time.perf_counter(), time.process_time()
     jax.block_until_ready(work())
-    return np.array([time.perf_counter() - clock, time.process_time() - cpu])
+    times = []
+    for _ in range(CALLS):
+        clock, cpu = time.perf_counter(), time.process_time()
+        jax.block_until_ready(work())
+        times.append([time.perf_counter() - clock, time.process_time() - cpu])
+    return np.median(times, axis=0)
 
 
 def compare(name, losses):
     fit, verb = getattr(tailjax, name).fit, tailjax.estimate if name in STATIC else tailjax.forecast
 
-    def var(x):
-        return fit(x).value_at_risk(P) if name in STATIC else fit(x, P).forecast_next(x)
+    def fitted(x):
+        return fit(x) if name in STATIC else fit(x, P)
 
-    batched, begun = jax.jit(jax.vmap(var)), time.process_time()
-    whole = batched.lower(losses).compile()
-    compiling = time.process_time() - begun
+    def var(x):
+        return fitted(x).value_at_risk(P) if name in STATIC else fitted(x).forecast_next(x)
+
+    begun = time.process_time()
+    fits = jax.jit(jax.vmap(fitted)).lower(losses).compile()
+    compiling, batched = time.process_time() - begun, jax.jit(jax.vmap(var))
 
     def by_threads():
         with ThreadPoolExecutor(os.cpu_count()) as pool:
@@ -42,9 +49,15 @@ def compare(name, losses):
             return list(pool.map(lambda x: np.asarray(batched(x)), chunks))
 
     table = seconds(lambda: verb(losses.T, P, name, kind="losses"))
-    ratios = (seconds(x) / table for x in (lambda: np.asarray(whole(losses)), by_threads))
-    at_once, threaded = ("{:.1f} by the clock and {:.1f} by CPU time".format(*x) for x in ratios)
-    print(f"{name}: {at_once}; by threads {threaded}; compiling {compiling:.1f} s", flush=True)
+    ways = {
+        "the fits": lambda: fits(losses),
+        "VaR": lambda: batched(losses),
+        "on threads": by_threads,
+    }
+    print(f"{name}: the table takes {table[1]:.2f} CPU seconds, and compiling {compiling:.1f}")
+    for way, work in ways.items():
+        clock, cpu = seconds(work) / table
+        print(f"  {way}: {cpu:.2f} times by CPU time and {clock:.2f} by the clock", flush=True)
 
 
 def main(names=()):

@@ -28,6 +28,11 @@ jax.config.update("jax_enable_x64", True)
 from tailjax import pooled
 table, dates = jax.device_put(-returns.to_numpy()), pooled.Inputs(returns.index)
 """
+FITS = """
+import jax
+x = rng.standard_t(4, (1024, 2500)).astype("float32")
+f = jax.jit(jax.vmap(lambda x: tailjax.{}))
+"""
 DAILY = "tailjax.forecast(returns, train=2000, weights=some)"
 JOBS = JOBS | {
     "daily": ("", DAILY),
@@ -39,6 +44,10 @@ JOBS = JOBS | {
         "pooled.forecast(table @ w, 0.01, inputs=dates, last=1).var[0]))",
         "f(some[0]).block_until_ready()",
     ),
+    **{
+        f"{name}_fits": (FITS.format(f"{name}.fit(x{p})"), "jax.block_until_ready(f(x))")
+        for name, p in (("hill", ""), ("acer", ""), ("caviar", ", 0.01"))
+    },
     "trades": (JOBS["traded"][0], "tailjax.estimate(prices, **how)"),
     "monthly": (
         JOBS["traded"][0] + "how['weights'] = shares.loc[:127]",
@@ -46,6 +55,8 @@ JOBS = JOBS | {
     ),
 }
 XLA, SHAPE = "numerics.compiler.xla", "engine.padding:Shape"
+SERIAL = "numerics.compiler.serial"
+AS_UNDER_VMAP = f"put('{SERIAL}:_can_wait', lambda *_: False)"
 WARM, FIRST = "warm", "first call"
 PLAIN_LOG_AND_EXP = """
 import jax.numpy as jnp
@@ -59,6 +70,11 @@ TRICKS = {
         f"elementary_{job}": (job, WARM, PLAIN_LOG_AND_EXP)
         for job in ("ppd", "garch", "acer", "reduced_bias", "auto")
     },
+    "one_by_one": ("acer_fits", WARM, AS_UNDER_VMAP),
+    "one_by_one_first": ("acer_fits", FIRST, AS_UNDER_VMAP),
+    "in_chunks": ("caviar_fits", WARM, f"put('{SERIAL}:_CHUNK', 10**6)"),
+    "reductions": ("caviar_fits", FIRST, "put('numerics.compiler.rewriting:_SHORT', 4000)"),
+    "network": ("hill_fits", WARM, "put('numerics.compiler.sorting:LONGEST', 0)"),
     "stored": ("blend", WARM, f"put('{XLA}:stored', lambda x: x)"),
     "sum_in_turn": (
         "auto",
