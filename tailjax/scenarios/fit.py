@@ -11,7 +11,7 @@ from tailjax.errors import InputError
 from tailjax.numerics.arrays import as_floats, pytree
 from tailjax.numerics.public import public
 from tailjax.scenarios import joint
-from tailjax.scenarios.joint import LEAST_DAYS, MOST_DAYS, Averages, Constants, Shocks, Split
+from tailjax.scenarios.joint import MOST_DAYS, Averages, Constants, Shocks, Split
 
 
 @pytree
@@ -55,8 +55,8 @@ _moved = jax.jit(joint.moved, static_argnums=3)
 @jax.jit
 def fitted(moves: Array, additive: Array, constants: Constants) -> Fit:
     history = joint.past(moves[-MOST_DAYS:], additive, constants)
-    known = jnp.sum(~jnp.isnan(moves), axis=0, dtype=jnp.int32) >= LEAST_DAYS
-    return Fit(history.averages, history.split, joint.drawn(history, constants), additive, known)
+    shocks = joint.drawn(history, constants)
+    return Fit(history.averages, history.split, shocks, additive, history.known)
 
 
 @public

@@ -16,16 +16,16 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from tailjax.numerics.compiler import loops
-from tailjax.scenarios import correlation, spanning
+from tailjax.scenarios import correlation, reversion, spanning
 from tailjax.scenarios.spanning import Span
 from tailjax.scenarios.volatility import Blend, over, root
 
 SCENARIOS = 8192
 MOST_DAYS = SCENARIOS // 2
-LEAST_DAYS = 20  # of an asset that moves
+_LEAST_DAYS = 20  # of an asset that moves
 _RECENT = 1024  # days that the correlation is taken from
 _WHITENED = 512  # assets at most: it costs the square of their number
 _WILD = 10  # a larger shock counts for no more in a variance or a correlation
@@ -56,11 +56,16 @@ class Constants(NamedTuple):
 
 
 class Shocks(NamedTuple):
-    """The scenarios' moves, in volatilities, are `common` times `loadings` plus `residuals`."""
+    """The scenarios' moves, in volatilities, are `common` times `loadings` plus `residuals`.
+
+    Attributes:
+        recent: the latest days' shocks in their order, which shows what later days undo.
+    """
 
     common: Float[Array, " scenario"]
     loadings: Float[Array, " asset"]
     residuals: Float[Array, "scenario asset"]
+    recent: Float[Array, "day asset"]
 
 
 class Averages(NamedTuple):
@@ -85,13 +90,18 @@ class Split(NamedTuple):
 
 
 class Past(NamedTuple):
-    """The days' shocks, the volatilities of their two parts, and the averages after the last."""
+    """The days' shocks, the volatilities of their two parts, and the averages after the last.
+
+    Attributes:
+        known: whether the asset has enough days for its scenarios to mean anything.
+    """
 
     shocks: Float[Array, "day asset"]
     common: Float[Array, " day"]
     volatilities: Float[Array, "2 day"]
     averages: Averages
     split: Split
+    known: Bool[Array, " asset"]
 
 
 def _mean(values: Array, weights: Array) -> Array:
@@ -136,6 +146,7 @@ def past(
     split: Split | None = None,
 ) -> Past:
     """What the days say. Without a `split`, they choose their own."""
+    known = jnp.sum(~jnp.isnan(moves), axis=0, dtype=jnp.int32) >= _LEAST_DAYS
     span = spanning.find(moves, additive, constants.unexplained) if split is None else split.span
     moves = span.residuals(moves, additive)
     own, variances = constants.own.filtered(moves)
@@ -143,8 +154,8 @@ def past(
     direction = _direction(shocks) if split is None else split.direction
     parts = _parts(shocks, direction)
     if split is None:
-        known = (~jnp.isnan(parts)).astype(parts.dtype)
-        split = Split(span, direction, root(_mean(jnp.nan_to_num(parts) ** 2, known)))
+        present = (~jnp.isnan(parts)).astype(parts.dtype)
+        split = Split(span, direction, root(_mean(jnp.nan_to_num(parts) ** 2, present)))
     parts, blends = _in_units(parts, split.units), (constants.common, constants.residual)
 
     def day(averages: list[Array], news: Array) -> tuple[list[Array], Array]:
@@ -154,7 +165,7 @@ def past(
     start = [jnp.ones((len(x.decays), 1), parts.dtype) for x in blends]
     shared, variances = loops.scan(day, start, parts)
     common = jnp.nan_to_num(parts[:, 0])
-    return Past(shocks, common, jnp.sqrt(variances.T), Averages(own, *shared), split)
+    return Past(shocks, common, jnp.sqrt(variances.T), Averages(own, *shared), split, known)
 
 
 def stepped(averages: Averages, moves: Array, split: Split, constants: Constants) -> Averages:
@@ -202,7 +213,8 @@ def drawn(history: Past, constants: Constants) -> Shocks:
     draws, loadings = draws * (sizes * root(1 - loadings**2))[None], sizes * loadings
     steady = (history.common / history.volatilities[0])[day]
     steady, jumps = _standardized((steady - steady.mean())[:, None])
-    return Shocks(jnp.tile(steady[:, 0] * jumps, 2), loadings, jnp.concatenate([draws, -draws]))
+    paired = jnp.tile(steady[:, 0] * jumps, 2), loadings, jnp.concatenate([draws, -draws])
+    return Shocks(*paired, history.shocks[-_RECENT:])
 
 
 def _sizes(own: Array) -> Array:
@@ -272,7 +284,8 @@ def moved(
 ) -> Array:
     """Each further day takes the scenarios in another order, and moves the volatilities.
 
-    A spanned asset holds today's quantities of the others for all the `days`.
+    A spanned asset holds today's quantities of the others for all the `days`. Its residual adds up
+    only as far as it did in the past.
     """
     blends = constants.own, constants.common, constants.residual
 
@@ -296,5 +309,7 @@ def moved(
 
     start = jnp.zeros_like(shocks.residuals), jax.tree.map(lambda x: x.repeat(SCENARIOS, 1), today)
     numbers = jnp.arange(days, dtype=jnp.uint32)
-    total = span.joined(loops.scan(jax.checkpoint(step), start, numbers)[0][0])
+    total = loops.scan(jax.checkpoint(step), start, numbers)[0][0]
+    tracking = jnp.clip(shocks.recent[:, span.asset], -_WILD, _WILD)
+    total = span.joined(span.scaled(total, root(reversion.variance_ratios(tracking, days))))
     return jnp.where(additive[None], total, jnp.maximum(total, _NEARLY_ALL))

@@ -60,6 +60,11 @@ class Span(NamedTuple):
         earlier = (len(moves) - len(recent), 0)
         return self._placed(moves, jnp.pad(left, (earlier, (0, 0)), constant_values=jnp.nan))
 
+    def scaled(self, residuals: Array, factors: Float[Array, " spanned"]) -> Array:
+        """Moves in the form of `residuals`, with each spanned asset's times its factor."""
+        each = self._placed(jnp.ones_like(residuals[:1]), factors[None])
+        return residuals * each
+
     def joined(self, residuals: Float[Array, "scenario asset"]) -> Array:
         """The moves of the assets themselves, from moves in the form of `residuals`."""
 

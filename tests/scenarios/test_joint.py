@@ -302,6 +302,46 @@ def test_a_joint_risk_far_from_the_portfolios_own_is_inconsistent(returns):
         tailjax.optimize(moves, portfolio=held, assets=["C"], bounds=(-7.4e5, -7.39e5))
 
 
+def test_a_loose_hedge_whose_losses_revert_is_inconsistent_over_several_days(returns, rng):
+    """Two markets that close at different times. Neither spans the other."""
+    early, late = 0.01 * rng.standard_normal((2, 1537)) * [[1], [0.4]]
+    moves = returns.assign(B=early[1:] + late[1:], C=early[1:] + late[:-1])
+    weights = pd.DataFrame([{"B": 1, "C": -1}, {"B": 1, "C": 1}, {"A": 1, "D": -1}]).fillna(0)
+    assert (tailjax.forecast(moves, 0.01, "joint", weights=weights).next["status"] == "ok").all()
+    with pytest.warns(tailjax.TailjaxWarning, match="inconsistent"):
+        result = tailjax.forecast(moves, 0.01, "joint", weights=weights, days=10)
+    assert result.next["status"].tolist() == ["inconsistent", "ok", "ok"]
+    held = Portfolio({"B": 1e6}, measure="value")
+    with pytest.warns(tailjax.TailjaxWarning, match="inconsistent"):
+        tailjax.optimize(moves, portfolio=held, assets=["C"], days=10)
+
+
+def test_a_hedge_with_a_spanned_asset_that_reverts_is_ok_over_several_days(returns, rng):
+    premium = 5e-4 * rng.standard_normal(1537)
+    moves = returns.assign(B=returns["C"] + np.diff(premium))
+    one, ten = (
+        tailjax.forecast(moves, 0.025, "joint", weights={"B": 1, "C": -1}, days=days).next.iloc[0]
+        for days in (1, 10)
+    )
+    assert ten["status"] == "ok"
+    assert ten["ES"] == pytest.approx(one["ES"], rel=0.2)  # each is the change between two premiums
+
+
+def test_days_before_the_models_window_do_not_make_an_asset_known(rng):
+    moves = 0.01 * rng.standard_normal((4200, 2))
+    moves[110:, 0] = np.nan
+    assert np.isnan(joint.scenarios(moves)).all(axis=0).tolist() == [True, False]
+
+
+def test_the_past_shows_of_an_optimums_risk_one_less_its_assets_over_its_days(rng):
+    """The rule behind the status `unstable`."""
+    days, shown = rng.standard_normal((500, 120, 60)), []
+    for past in days:
+        weights = np.linalg.solve(past.T @ past, np.ones(60))
+        shown.append(np.std(past @ weights) / np.linalg.norm(weights))
+    assert np.mean(shown) == pytest.approx(1 - 60 / 120, rel=0.05)
+
+
 def test_an_optimum_with_shorts_in_more_assets_than_half_the_days_is_unstable(rng):
     moves = 0.01 * (
         rng.standard_normal((60, 1)) * np.linspace(0.2, 2, 32) + rng.standard_normal((60, 32))

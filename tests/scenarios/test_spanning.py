@@ -62,3 +62,13 @@ def test_a_young_etf_follows_its_index_though_that_is_spanned_too(rng, days):
     moves[:-days, 1] = np.nan
     drawn = joint.scenarios(moves)
     assert np.std(drawn[:, 1] - drawn[:, 0]) == pytest.approx(2e-4, rel=0.3)
+
+
+@pytest.mark.parametrize("walk", [0, 2e-4])
+def test_a_premium_that_the_next_day_undoes_does_not_add_up(rng, walk):
+    moves, premium = stocks(rng, 1536, 6), 3e-4 * rng.standard_normal(1537)
+    moves[:, 0] = moves[:, 1:].mean(axis=1) + np.diff(premium) + walk * rng.standard_normal(1536)
+    for days in 1, 10:
+        drawn = joint.scenarios(moves, days)
+        hedged = np.std(drawn[:, 0] - drawn[:, 1:].mean(axis=1))
+        assert hedged == pytest.approx(np.sqrt(2 * 3e-4**2 + days * walk**2), rel=0.25)

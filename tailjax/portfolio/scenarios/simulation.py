@@ -92,6 +92,6 @@ def scenarios(
             lost = np.array(_lost(history, drawn.shocks, days, additive))
     np.minimum(lost, 1 - 1e-9, out=lost, where=~additive[:, None])
     lost *= np.where(additive, 1, moves.capital)[:, None]
-    counts = np.count_nonzero(~np.isnan(window), axis=0)
-    lost[(counts < joint.LEAST_DAYS) | (counts.max() < LEAST_ROWS)] = np.nan
+    is_short = np.count_nonzero(~np.isnan(window), axis=0).max() < LEAST_ROWS
+    lost[~np.asarray(history.known) | is_short] = np.nan
     return Scenarios(lost, days)

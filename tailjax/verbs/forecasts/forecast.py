@@ -37,7 +37,7 @@ from tailjax.verbs.forecasts.forecast_columns import Outcome, run_forecaster
 from tailjax.verbs.forecasts.forecasters import ConfiguredForecaster, inputs_in_words
 from tailjax.verbs.forecasts.method import Method, MethodChoice, as_method, configured, windows_of
 from tailjax.verbs.forecasts.result import Forecast, blank
-from tailjax.verbs.forecasts.second_opinion import inconsistent
+from tailjax.verbs.forecasts.second_opinion import checked
 from tailjax.verbs.forecasts.windows import Window
 
 _IN_FLOAT32 = 1024  # runs, from which the default gives up all but five figures for speed
@@ -188,12 +188,9 @@ class Forecasting:
         return cls(ps, isinstance(p, list), forecaster, windows, in_float32)
 
     def run(self, book: Book, threads: Threads) -> Outcome:
-        outcome = run_forecaster(book, self.ps, self.method, self.windows, threads, self.in_float32)
         if self.method.uses_scenarios:
-            doubted = inconsistent(book, threads, self.windows[-1].first)[outcome.runs.series]
-            doubted &= np.diff(outcome.runs.series, append=len(book)) > 0  # the next day's runs
-            outcome.status[doubted & (outcome.status == Status.OK)] = Status.INCONSISTENT
-        return outcome
+            return checked(book, self.ps, self.method, self.windows, threads)
+        return run_forecaster(book, self.ps, self.method, self.windows, threads, self.in_float32)
 
     def __call__(self, book: Book, _: None, threads: Threads) -> Part[Forecast]:
         run, levels = self.run(book, threads), len(self.ps)

@@ -35,7 +35,9 @@ from tailjax.verbs.forecasts import joint_columns, second_opinion
 from tailjax.verbs.funds.constraints import Constraints, PerAsset, PerProblem, snapped
 
 Objective: TypeAlias = Literal["shortfall", "parity"]
-_MOST_GROSS = 100  # the risks of a hedge's parts, added up, over that of what it hedges
+# Neither of these is fitted. Each says how far an answer may be from the truth: see `_by_chance`.
+_MOST_FLATTERED = 2  # an answer's true risk, over that on the days that chose it
+_MISMATCH = 0.01  # between the parts of a hedge, as a share of their size, that it must survive
 _AT_ONCE = 4  # problems
 _parity: Callable[[Values], tuple[Values, Values]] = cached()(optimum.equal_contributions)
 
@@ -133,7 +135,7 @@ def optimize(
         with jax.enable_x64(True):
             shares, status = map(np.asarray, _parity(unit_losses @ unit_losses.T / scenario_count))
         best, status = np.outer(limits.most[:, len(names)], shares), status.repeat(count)
-        risk = joint_columns.risk(best @ unit_losses, [p])[..., 0]
+        risk = joint_columns.risk(best @ unit_losses, [p, second_opinion.P])
     elif client is None:
         with jax.enable_x64(True):
             shared = jax.device_put(unit_losses), p
@@ -151,11 +153,12 @@ def optimize(
         own = np.arange(count) % held
         status, best[book.spoiled[own]] = np.where(of_data[own], of_data[own], status), np.nan
     status[(status == Status.OK) & _by_chance(book, held, best, unit_losses)] = Status.UNSTABLE
-    status[(status == Status.OK) & _inconsistent(book, held, best)] = Status.INCONSISTENT
+    doubted = second_opinion.inconsistent(_answers(book, held, best), risk[:, 1, 1], Threads())
+    status[(status == Status.OK) & doubted] = Status.INCONSISTENT
     if faults := np.count_nonzero(status != Status.OK):
         kinds = show_some(set(words(status)) - {"ok"})
         warn("not_ok", f"{faults:,} of {count:,} problems are not ok: {kinds}.")
-    table = pd.DataFrame(risk, limits.labels.rename("series"), ["VaR", "ES"])
+    table = pd.DataFrame(risk[..., 0], limits.labels.rename("series"), ["VaR", "ES"])
     table = table.assign(status=words(status), p=p, days=days, method="joint")
     last = (book.index if book.dates is None else book.dates)[-1]
     return Optimum(pd.DataFrame(best, limits.labels, names), table.assign(as_of=[last] * count))
@@ -165,28 +168,34 @@ def _by_chance(book: Book, held: int, best: Floats, unit_losses: Floats) -> Mask
     """For each problem, whether its answer rests on hedges that the data shows only by chance.
 
     Such an answer has too many positions for the days, or sets huge ones against each other.
+
+    The least-variance mix of k assets has √(1 − k/n) of the least possible risk on the n days that
+    chose it, and 1/√(1 − k/n) of it later. So its past shows 1 − k/n of its risk. A ban on shorts
+    prevents that. And a hedge is of no use if a small mismatch between its parts is as risky as
+    what it hedges.
     """
-    is_crowded = 2 * np.count_nonzero(best, axis=1) > len(book.index)
+    shown = 1 - np.count_nonzero(best, axis=1) / len(book.index)
+    is_crowded = shown < 1 / _MOST_FLATTERED
     doubted = is_crowded & (best < 0).any(axis=1)
     if held:
         before = book.losses(book.scenarios(), np.arange(held)).std(axis=1)
         gross = np.abs(best) @ unit_losses.std(axis=1)
-        doubted |= gross > _MOST_GROSS * np.resize(np.where(before > 0, before, np.inf), len(best))
+        doubted |= _MISMATCH * gross > np.resize(np.where(before > 0, before, np.inf), len(best))
     return np.asarray(doubted)
 
 
-def _inconsistent(book: Book, held: int, best: Floats) -> Mask:
-    """For each problem, whether the own forecast of its answer is far from the joint model's."""
+def _answers(book: Book, held: int, best: Floats) -> Book:
+    """The book with a portfolio for each problem: its weights, and any holdings that they hedge."""
     multiples = np.pad(np.nan_to_num(best), ((0, 0), (held, 0)))
     if held:
         multiples[np.arange(len(best)), np.arange(len(best)) % held] = 1
-    return second_opinion.inconsistent(trades.mixtures(book.latest(), multiples), Threads())
+    return trades.mixtures(book.latest(), multiples)
 
 
 def _solved(
     shared: tuple[Values, float], problems: optimum.Problem
 ) -> tuple[Floats, Floats, Statuses]:
-    """The weights, their VaR and ES, and the status of each problem."""
+    """Each problem's weights; their VaR and ES, at p and for the second opinion; and status."""
     unit_losses, p = shared
     count = len(problems.fixed)
 
@@ -203,7 +212,7 @@ def _solved(
             best[place], status[place] = solve(place, exact=True)
     best = snapped(best, problems)
     lost = np.asarray(problems.fixed) + best @ np.asarray(unit_losses)
-    return best, joint_columns.risk(lost, [p])[..., 0], status
+    return best, joint_columns.risk(lost, [p, second_opinion.P]), status
 
 
 @tuned(3)
