@@ -148,11 +148,11 @@ class Origin(NamedTuple):
         if self.closing is None or not losses.size:
             return jnp.zeros(losses.shape, bool)
         padded = jnp.pad(losses, (_CLOSING - 1, 0), constant_values=jnp.nan)
-        runs = jnp.stack([padded[i : i + losses.size] for i in range(_CLOSING)], axis=1)
-        apart = jnp.abs(runs - self.closing[None])
-        sizes = jnp.where(jnp.isnan(apart), 0, jnp.abs(self.closing[None]))
-        is_end = jnp.nansum(apart, axis=1) < _SAME * jnp.sum(sizes, axis=1)
-        is_end &= jnp.sum(sizes > 0, axis=1) >= _FEW
+        # Day by day, since XLA would store a stack of the runs.
+        gaps = [(abs(padded[i : i + losses.size] - x), abs(x)) for i, x in enumerate(self.closing)]
+        apart = sum(jnp.where(jnp.isnan(gap), 0, gap) for gap, _ in gaps)
+        sizes = [jnp.where(jnp.isnan(gap), 0, size) for gap, size in gaps]
+        is_end = (apart < _SAME * sum(sizes)) & (sum(map(jnp.sign, sizes)) >= _FEW)
         return jnp.any(is_end) & (jnp.arange(losses.size) <= jnp.argmax(is_end))
 
 
