@@ -6,14 +6,26 @@ import warnings
 import numpy as np
 import pandas as pd
 from skfolio import RiskMeasure
+from skfolio.datasets import load_sp500_dataset
 from skfolio.optimization import MeanRisk
 from sklearn.covariance import LedoitWolf
 
 import tailjax
 from examples.training.joint import REPORTED, STEP, WINDOW, complete, least_variance, mixed
-from examples.training.panel import prices
+from examples.training.panel import bars, prices
 
 P = 0.025
+PAIRS = {
+    "an ETF and its index": [
+        ("ETF_SPY", "SP500"),
+        ("ETF_QQQ", "NASDAQ100"),
+        ("ETF_IWM", "RUSSELL2000"),
+        ("ETF:DIA", "DJ"),
+    ],
+    "two like ETFs": [("ETF:IYR", "ETF:VNQ"), ("ETF:IJR", "ETF:IWM"), ("ETF:AAXJ", "ETF:EEM")],
+    "closes hours apart": [("ETF_GLD", "FUT_GOLD"), ("US:BP", "BP.L"), ("US:GSK", "GSK.L")],
+    "two like stocks": [("CVX", "XOM"), ("JPM", "BAC"), ("KO", "PEP")],
+}
 
 
 def stocks(size, seed):
@@ -25,6 +37,11 @@ def stocks(size, seed):
 def sets():
     yield from ((f"40 stocks, set {seed}", stocks(40, seed)) for seed in range(3))
     yield "mixed classes", complete(mixed(1), 40, 0)
+
+
+def worst_mean(losses):
+    """The ES of each column."""
+    return np.sort(losses, axis=0)[-round(P * len(losses)) :].mean(axis=0)
 
 
 def by_ewma(returns, weights):
@@ -79,13 +96,91 @@ def least():
                 -returns[t : t + STEP] @ np.column_stack([best.weights.iloc[0], theirs, by_cvar])
             )
             hits.append(later[-1][:5, 0] > best.risk["VaR"].item())
-        losses = np.sort(np.concatenate(later), axis=0)
-        ours, wolf, cvar = losses[-round(P * len(losses)) :].mean(axis=0)
+        ours, wolf, cvar = worst_mean(np.concatenate(later))
         print(
             f"{name}: ES {ours / wolf:.3f} of Ledoit–Wolf's, {ours / cvar:.3f} of skfolio's; "
             f"{np.mean(hits):.1%} hits",
             flush=True,
         )
+
+
+def few():
+    """As `least`, for sets of 20 stocks."""
+    odd = prices()["stocks-us"].iloc[:, 1::2]
+    groups = {
+        "skfolio's": [load_sp500_dataset().pct_change().to_numpy()[1:]],
+        "1987 to 2007": [complete(odd.loc["1987":"2007"], 20, x) for x in range(8)],
+        "from 2002": [complete(odd.iloc[-REPORTED:], 20, x) for x in range(100, 108)],
+    }
+
+    def ratio(returns):
+        later = []
+        for t in range(WINDOW, len(returns) - STEP, STEP):
+            ours = tailjax.optimize(returns[t - WINDOW : t], P).weights.iloc[0]
+            theirs = least_variance(LedoitWolf().fit(returns[t - 1000 : t]).covariance_)
+            later.append(-returns[t : t + STEP] @ np.column_stack([ours, theirs]))
+        return np.divide(*worst_mean(np.concatenate(later)))
+
+    for name, group in groups.items():
+        ratios = np.array([ratio(x) for x in group])
+        print(
+            f"{name}: ES {ratios.mean():.3f} of Ledoit–Wolf's, from {ratios.min():.3f} to "
+            f"{ratios.max():.3f}",
+            flush=True,
+        )
+
+
+def pairs():
+    """Long one of a pair and short the other, and the reverse: the joint ES over what followed."""
+    every = pd.concat([*prices().values(), bars("ohlc")["close"]], axis=1, sort=True)
+    sides = np.array([[1, -1], [-1, 1]])
+    for kind, group in PAIRS.items():
+        for days in 1, 10:
+            later, doubted = [], []
+            for closes in (every[list(x)].dropna() for x in group):
+                returns = closes.pct_change().to_numpy()
+                lost = -(closes.shift(-days) / closes - 1).to_numpy() @ sides.T
+                for t in range(1025, len(closes) - 70, 120):
+                    past = returns[t - 1024 : t]
+                    made = tailjax.forecast(past, P, "joint", weights=sides, days=days).next
+                    later.append(lost[t - 1 : t + 59] / made["ES"].to_numpy())
+                    doubted.append(made["status"] == "inconsistent")
+            later, doubted = np.hstack(later), np.concatenate(doubted)
+            print(
+                f"{kind}, {days} days: {1 / worst_mean(later.ravel()):.2f}; {doubted.mean():.0%} "
+                f"inconsistent, and the rest {1 / worst_mean(later[:, ~doubted].ravel()):.2f}",
+                flush=True,
+            )
+
+
+def doubts():
+    """How often the joint ES and `pooled`'s are over a half apart, and which is right then."""
+    rng, returns = np.random.default_rng(5), stocks(40, 3)
+    long = np.array(
+        [rng.permutation(np.pad(rng.dirichlet(np.ones(10)), (0, 30))) for _ in range(40)]
+    )
+    kinds = {"long": long, "long-short": long - np.roll(long, 1, axis=0), "one stock": np.eye(40)}
+    weights = np.vstack(list(kinds.values()))
+    made = {
+        x: tailjax.forecast(returns, P, x, weights=weights, train=WINDOW, refit=refit)
+        for x, refit in (("joint", 20), ("pooled", None))
+    }
+    var, shortfall = (
+        np.array([getattr(x, field).to_numpy()[WINDOW - len(returns) :] for x in made.values()])
+        for field in ("VaR", "ES")
+    )
+    lost, ratio = -returns[WINDOW:] @ weights.T, shortfall[0] / shortfall[1]
+    checks = np.maximum((1 - P) * (lost - var), P * (var - lost)) / np.sqrt(var.prod(axis=0))
+    for kind in kinds:
+        ours = np.repeat(list(kinds), 40) == kind
+        for side, apart in ("higher", ours & (ratio > 1.5)), ("lower", ours & (ratio < 1 / 1.5)):
+            hits = (lost > var)[:, apart].mean(axis=1)
+            print(
+                f"{kind}, joint {side}: {apart[:, ours].mean():.2%} of days, and at most "
+                f"{apart[:, ours].mean(axis=1).max():.0%} on one; hits {hits[0]:.1%} (pooled "
+                f"{hits[1]:.1%}); check loss {np.divide(*checks[:, apart].mean(axis=1)):.2f} of "
+                "pooled's"
+            )
 
 
 def hedges():
@@ -110,7 +205,7 @@ def hedges():
             shortfall = tailjax.forecast(past, P, "joint", weights=hedged).next["ES"].to_numpy()
             lost = [index[days] - np.sum(x[days] * returns[days], axis=1) for x in baskets.values()]
             later.append(np.transpose(lost) / shortfall)
-        worst = np.sort(np.concatenate(later), axis=0)[-round(P * 60 * dates) :].mean(axis=0)
+        worst = worst_mean(np.concatenate(later))
         print(
             f"{size} stocks:", *(f"{x} {1 / y:.2f};" for x, y in zip(baskets, worst, strict=True))
         )
@@ -148,6 +243,6 @@ def forecasts():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {x.__name__: x for x in (shares, least, hedges, forecasts)}
+    parts = {x.__name__: x for x in (shares, least, few, hedges, pairs, doubts, forecasts)}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -327,6 +327,13 @@ def test_a_hedge_with_a_spanned_asset_that_reverts_is_ok_over_several_days(retur
     assert ten["ES"] == pytest.approx(one["ES"], rel=0.2)  # each is the change between two premiums
 
 
+def test_a_fee_that_adds_up_does_not_make_a_reverting_hedge_inconsistent(returns, rng):
+    moves = returns.assign(B=returns["C"] + np.diff(2e-4 * rng.standard_normal(1537)) - 8e-5)
+    row = tailjax.forecast(moves, 0.025, "joint", weights={"B": 1, "C": -1}, days=10).next.iloc[0]
+    assert row["status"] == "ok"
+    assert row["ES"] > 10 * 8e-5 + 2.338 * 2e-4 * 2**0.5
+
+
 def test_days_before_the_models_window_do_not_make_an_asset_known(rng):
     moves = 0.01 * rng.standard_normal((4200, 2))
     moves[110:, 0] = np.nan

@@ -51,11 +51,14 @@ def inconsistent(book: Book, shortfall: Floats, threads: Threads, first: int = 0
         return np.asarray(sound & _apart(own, shortfall))
     since_first = [next_day[0]._replace(first=first)]
     tomorrow = joint_columns.forecasts(daily, [P], since_first, threads)[1, 0, :, -1]
-    of_chunk = partial(_growth, daily, book.days)
-    growth = threads.over(of_chunk, len(book), Shape(_SERIES, _ROWS), "forecast")
-    # The root of time is too rough to judge an option or a long period by. So the longer risk is
-    # doubted only where past losses added up in quite another way than a random walk does.
-    is_missed = _apart(growth, np.sqrt(book.days)) & _apart(own * growth, shortfall)
+    of_chunk = partial(_growths, daily, book.days)
+    bare, drifting = threads.over(of_chunk, len(book), Shape(_SERIES, _ROWS), "forecast")
+    # A drift is a risk on one side only, so the longer ES may count it or not.
+    least, most = tomorrow * bare, tomorrow * np.maximum(bare, drifting)
+    is_missed = _apart(shortfall, np.clip(shortfall, least, most))
+    # Such scaling is too rough to judge an option or a long period by. So the longer ES is doubted
+    # only where past losses added up in quite another way than a random walk does.
+    is_missed &= _apart(bare, np.sqrt(book.days))
     return np.asarray(sound & (_apart(own, tomorrow) | is_missed))
 
 
@@ -63,10 +66,12 @@ def _apart(one: Floats, other: Floats) -> Mask:
     return np.asarray(np.maximum(one, other) > _MOST * np.minimum(one, other))
 
 
-def _growth(daily: Book, days: int, portfolios: slice) -> Floats:
-    """The spread of past losses over `days`, as a multiple of that over one."""
+def _growths(daily: Book, days: int, portfolios: slice) -> list[Floats]:
+    """The size of past losses over `days` in that over one: without their mean, and with it."""
     losses = np.ma.masked_invalid(daily.past_losses(portfolios)[:, -_ROWS:].T)
     middle, most = losses.mean(axis=0), _TAME * losses.std(axis=0)
-    tame = np.ma.clip(losses - middle, -most, most)
-    centered = (tame - tame.mean(axis=0)).filled(np.nan)
-    return np.asarray(np.sqrt(days * reversion.variance_ratios(centered, days)))
+    tame = np.ma.clip(losses, middle - most, middle + most)
+    return [
+        np.sqrt(days * reversion.variance_ratios(x.filled(np.nan), days))
+        for x in (tame - tame.mean(axis=0), tame)
+    ]
