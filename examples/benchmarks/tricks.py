@@ -36,6 +36,7 @@ f = jax.jit(jax.vmap(lambda x: tailjax.{}))
 DAILY = "tailjax.forecast(returns, train=2000, weights=some)"
 JOBS = JOBS | {
     "daily": ("", DAILY),
+    "backtest": (f"f = {DAILY}", "tailjax.backtest(returns, f.VaR, 0.01, f.ES, weights=some)"),
     "garch": ("", "tailjax.forecast(returns, method='garch', train=2000, weights=some)"),
     "auto": ("", "tailjax.estimate(returns, weights=some)"),
     "small": ("", "tailjax.estimate(returns.iloc[:, :2], method='gpd')"),
@@ -109,6 +110,7 @@ TRICKS = {
         WARM,
         "put('portfolio.history:_has_plain_weights', lambda book: False)",
     ),
+    "compiled_dq": ("backtest", WARM, "put('verbs.backtests.many_series:LEAST_SERIES', 1e9)"),
     "malloc": ("ewma", WARM, "put('engine.threads:_KEPT_BY_MALLOC', 0)"),
     "blas": ("auto", WARM, "put('engine.threads:blas_on_one_thread', nullcontext)"),
     "vector_width": (
