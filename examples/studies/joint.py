@@ -131,24 +131,25 @@ def few():
 
 
 def pairs():
-    """Long one of a pair and short the other, and the reverse: the joint ES over what followed."""
+    """Long one of a pair and short the other, and the reverse: the ES over what followed."""
     every = pd.concat([*prices().values(), bars("ohlc")["close"]], axis=1, sort=True)
     sides = np.array([[1, -1], [-1, 1]])
     for kind, group in PAIRS.items():
-        for days in 1, 10:
+        for method, days in ("joint", 1), ("joint", 10), ("auto", 10):
             later, doubted = [], []
             for closes in (every[list(x)].dropna() for x in group):
                 returns = closes.pct_change().to_numpy()
                 lost = -(closes.shift(-days) / closes - 1).to_numpy() @ sides.T
                 for t in range(1025, len(closes) - 70, 120):
                     past = returns[t - 1024 : t]
-                    made = tailjax.forecast(past, P, "joint", weights=sides, days=days).next
+                    made = tailjax.forecast(past, P, method, weights=sides, days=days).next
                     later.append(lost[t - 1 : t + 59] / made["ES"].to_numpy())
                     doubted.append(made["status"] == "inconsistent")
             later, doubted = np.hstack(later), np.concatenate(doubted)
+            rest = 1 / worst_mean(later[:, ~doubted].ravel())
             print(
-                f"{kind}, {days} days: {1 / worst_mean(later.ravel()):.2f}; {doubted.mean():.0%} "
-                f"inconsistent, and the rest {1 / worst_mean(later[:, ~doubted].ravel()):.2f}",
+                f"{kind}, {method}, {days} days: {1 / worst_mean(later.ravel()):.2f}; "
+                f"{doubted.mean():.0%} inconsistent, and the rest {rest:.2f}",
                 flush=True,
             )
 

@@ -31,7 +31,7 @@ class Status(enum.IntEnum):
     AMBIGUOUS = 16  # its holdings have a column that could change the answer, and was not used
     INFEASIBLE = 17  # no weights meet the constraints
     SUSPECT = 18  # a move that looks like a split or a slip weighs much on the result
-    INCONSISTENT = 19  # the joint model and the portfolio's own forecast differ by over a half
+    INCONSISTENT = 19  # the model and the portfolio's own past give risks over a half apart
 
 
 def words(codes: Values) -> Values:

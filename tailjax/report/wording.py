@@ -23,7 +23,7 @@ MEANINGS = {
     "poor_fit": "the fitted tail does not match the data",
     "unstable": "a recursion exploded or drifts, or the result rests on a few days",
     "light_tail": "the method is for heavy tails, and this one does not look heavy",
-    "inconsistent": "the joint model and its own past losses give risks over a half apart",
+    "inconsistent": "the model and the series' own past losses give risks over a half apart",
     "suspect": "much of its risk comes from a move that looks like a split or a change of unit",
     "unpriced": "it holds something that the market can't value",
     "mismatch": "its holdings state a value or a price that the market contradicts",

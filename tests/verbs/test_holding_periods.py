@@ -47,7 +47,9 @@ def test_the_root_rule_is_plain_for_returns_and_keeps_a_real_drift(stocks, rng):
 @pytest.mark.filterwarnings("ignore:.*suspect")  # as days that lose 90% are
 def test_no_forecast_sees_its_own_days(stocks):
     changed = pd.concat([stocks[:2200], -30 * stocks[2200:].abs().clip(upper=0.03)])
-    before, after = (forecast(x, days=10, train=2000).VaR for x in (stocks, changed))
+    before = forecast(stocks, days=10, train=2000).VaR
+    with pytest.warns(TailjaxWarning, match="inconsistent"):  # for 300 losses in a row
+        after = forecast(changed, days=10, train=2000).VaR
     pd.testing.assert_frame_equal(before[:2201], after[:2201], check_exact=True)
     assert (after.iloc[2201] != before.iloc[2201]).all()
 
@@ -76,3 +78,16 @@ def test_forecasts_are_judged_on_the_loss_over_their_days(stocks):
     np.testing.assert_array_equal(ranked["hits"][::2], hits.sum())
     with pytest.raises(InputError, match="one holding period"):
         compare(stocks, 0.025, {"given": result, "made": "ewma"})
+
+
+@pytest.mark.parametrize("method", ["auto", "ewma"])
+def test_losses_that_do_not_add_up_as_the_method_assumes_are_not_ok(rng, method):
+    noise = 0.01 * rng.normal(size=(1201, 3))
+    returns = pd.DataFrame({"walk": noise[1:, 0], "undone": np.diff(noise[:, 1])})
+    returns["carried on"] = pd.Series(noise[1:, 2]).ewm(alpha=0.2).mean()
+    with pytest.warns(TailjaxWarning, match="inconsistent"):
+        table = forecast(returns, method=method, days=10).next
+    sums = returns.rolling(10).sum()
+    is_far = abs(np.log(table["ES"] / (2.665 * sums.std() - sums.mean()))) > np.log(1.5)
+    assert is_far["undone"]
+    assert table["status"].tolist() == np.where(is_far, "inconsistent", "ok").tolist()

@@ -33,7 +33,7 @@ from tailjax.verbs import inputs
 from tailjax.verbs.arguments import listed, probability
 from tailjax.verbs.choices import ModelChoice
 from tailjax.verbs.forecasts import runs as planning
-from tailjax.verbs.forecasts.forecast_columns import Outcome, run_forecaster
+from tailjax.verbs.forecasts.forecast_columns import Outcome
 from tailjax.verbs.forecasts.forecasters import ConfiguredForecaster, inputs_in_words
 from tailjax.verbs.forecasts.method import Method, MethodChoice, as_method, configured, windows_of
 from tailjax.verbs.forecasts.result import Forecast, blank
@@ -188,9 +188,7 @@ class Forecasting:
         return cls(ps, isinstance(p, list), forecaster, windows, in_float32)
 
     def run(self, book: Book, threads: Threads) -> Outcome:
-        if self.method.uses_scenarios:
-            return checked(book, self.ps, self.method, self.windows, threads)
-        return run_forecaster(book, self.ps, self.method, self.windows, threads, self.in_float32)
+        return checked(book, self.ps, self.method, self.windows, threads, self.in_float32)
 
     def __call__(self, book: Book, _: None, threads: Threads) -> Part[Forecast]:
         run, levels = self.run(book, threads), len(self.ps)
