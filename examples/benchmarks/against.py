@@ -1,7 +1,7 @@
 """An earlier commit's time over today's, in one run: against COMMIT [JOB ...].
 
-Each job runs in a new process, and uses only what the first release had. The two commits take
-turns, so that a change in the machine's speed falls on both.
+Each job runs in a new process. All but `example` use only what the first release had. The two
+commits take turns, so that a change in the machine's speed falls on both.
 """
 
 import io
@@ -63,7 +63,11 @@ print(time.process_time() - began)
 """
 COMPILED = ("gpd", "ppd", "acer", "caviar", "kernel")
 REPORT = "report returns.csv --kind returns --weights weights.csv -o report.html"
+EXAMPLE = """report fund/prices.csv --positions fund/holdings.csv --currency EUR --fx fund/rates.csv
+--yields fund/yields.csv --volatilities fund/volatilities.csv --limits fund/limits.csv
+--scenarios fund/scenarios.csv -o report.html"""
 WHOLE = {
+    "example": ["-m", "tailjax", *EXAMPLE.split()],
     "first": ["-c", FIRST],
     "demo": ["-m", "tailjax", "demo"],
     "report": ["-m", "tailjax", *REPORT.split()],
@@ -130,6 +134,10 @@ def in_new_processes(name, sources, folder):
                 )
         if name == "first":
             print(f"  arch and SciPy: {whole_process(['-c', PEER], ROOT, folder, folder):.2f} s")
+        if name == "example":
+            with tempfile.TemporaryDirectory() as cache:
+                run = ["-m", "tailjax", "run", "today"], ROOT, folder, cache
+                print(f"  tailjax run: {whole_process(*run):.2f} s, then {whole_process(*run):.2f}")
     return times
 
 
@@ -182,6 +190,8 @@ def main(commit, *names):
         subprocess.run(
             [sys.executable, "-m", "compileall", "-q", f"{folder}/old", ROOT / "tailjax"]
         )
+        for source, fund in (f"{folder}/old", "fund"), (ROOT, "today"):  # both can read the old one
+            whole_process(["-m", "tailjax", "example", fund], source, folder, folder)
         for name in names or [*WHOLE, "compile", *JOBS]:
             measure = warm if name in JOBS else compiling if name == "compile" else in_new_processes
             job = JOBS.get(name, name)
