@@ -1,5 +1,6 @@
 """`days`, and several p at once."""
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -91,3 +92,11 @@ def test_losses_that_do_not_add_up_as_the_method_assumes_are_not_ok(rng, method)
     is_far = abs(np.log(table["ES"] / (2.665 * sums.std() - sums.mean()))) > np.log(1.5)
     assert is_far["undone"]
     assert table["status"].tolist() == np.where(is_far, "inconsistent", "ok").tolist()
+
+
+def test_that_holds_for_a_method_with_no_es_too(rng):
+    def flat(training, losses, p):
+        return jnp.full(losses.size + 1, 2.33 * jnp.nanstd(training))
+
+    with pytest.warns(TailjaxWarning, match="inconsistent"):
+        forecast(np.diff(rng.normal(size=1201)), method=flat, days=10, kind="losses")

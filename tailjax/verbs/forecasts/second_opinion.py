@@ -48,7 +48,7 @@ def checked(
         if book.days == 1:
             return made
         tomorrow = partial(_one_days_shortfall, ps[0], method, windows[-1], threads)
-        doubted = _adds_up_otherwise(book, made.next_risk()[:, 1], tomorrow, threads)
+        doubted = _adds_up_otherwise(book, _next_shortfall(made), tomorrow, threads)
     series = made.runs.series
     doubted = doubted[series] & (np.diff(series, append=len(book)) > 0)  # the next day's runs
     made.status[doubted & (made.status == Status.OK)] = Status.INCONSISTENT
@@ -59,7 +59,13 @@ def _one_days_shortfall(
     p: float, method: ConfiguredForecaster, window: Window, threads: Threads, book: Book
 ) -> Floats:
     daily = method._replace(program=method.program.with_options(days=1))
-    return run_forecaster(book, [p], daily, [window], threads, in_float32=False).next_risk()[:, 1]
+    return _next_shortfall(run_forecaster(book, [p], daily, [window], threads, in_float32=False))
+
+
+def _next_shortfall(made: Outcome) -> Floats:
+    """The VaR stands in for an ES that a user's method doesn't give, or that is infinite."""
+    var, shortfall = made.next_risk().T
+    return np.asarray(np.where(np.isfinite(shortfall), shortfall, var))
 
 
 def inconsistent(book: Book, shortfall: Floats, threads: Threads, first: int = 0) -> Mask:
