@@ -26,6 +26,7 @@ _PENALTIES = (1e-5, 1e-3, 1e-2, 0.1, 1.0, 30.0)  # of a ridge, on columns of len
 _NEAREST = 30  # by how much the asset that is most like the target is spared the ridge
 _CLEARLY = 0.8  # what fixed quantities must leave unexplained, at most, of what fixed weights do
 _AGES = 10  # classes of them, so that a few holidays make no asset younger than another
+_TIE = 1e-5  # of two unexplained shares, which is well above the rounding of float32
 _AT_ONCE = 256  # assets whose nearest are looked for
 
 
@@ -175,7 +176,10 @@ def _search(moves: Array, prices: Array, usable: Array, most_unexplained: float)
         return likely(now).any() & (now.found < size)
 
     def step(now: _Search) -> _Search:
-        asset = jnp.argmin(jnp.where(likely(now), age + now.unexplained, jnp.inf)).astype(jnp.int32)
+        # Two assets explain each other equally well, and rounding must not choose between them.
+        scores = jnp.where(likely(now), age + now.unexplained, jnp.inf)
+        places = jnp.arange(scores.size, dtype=jnp.int32)
+        asset = jnp.max(jnp.where(scores <= scores.min() + _TIE, places, 0))
         others = now.free.at[asset].set(False)
 
         def shares_left(drifts: Array) -> Array:

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from tailjax import InputError, TailjaxWarning, backtest, compare, estimate, forecast
+from tailjax import InputError, TailjaxWarning, backtest, compare, contributions, estimate, forecast
 from tests.portfolio.gate import checked
 
 
@@ -100,3 +100,10 @@ def test_that_holds_for_a_method_with_no_es_too(rng):
 
     with pytest.warns(TailjaxWarning, match="inconsistent"):
         forecast(np.diff(rng.normal(size=1201)), method=flat, days=10, kind="losses")
+
+
+def test_contributions_have_that_status_too(rng):
+    prices = 100 * np.exp(0.01 * rng.normal(size=(1201, 1)).cumsum(axis=0))
+    prices = pd.DataFrame(prices * np.exp([0, 0.002] * rng.normal(size=(1201, 2))))
+    with pytest.warns(TailjaxWarning, match="inconsistent"):
+        contributions(prices, method="ewma", weights=[1, -1], days=10, kind="prices")

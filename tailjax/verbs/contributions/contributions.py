@@ -26,7 +26,7 @@ from tailjax.engine.threads import Threads
 from tailjax.errors import InputError
 from tailjax.files.frames.floats import Floats
 from tailjax.market.market import Market
-from tailjax.numerics.status import words
+from tailjax.numerics.status import Status, words
 from tailjax.portfolio.book import Book
 from tailjax.portfolio.coverage import Column, assessed
 from tailjax.portfolio.holding_period import ratio
@@ -171,18 +171,21 @@ def _by_gradient(
 ) -> Part[pd.DataFrame]:
     """Each day's part in a fit's VaR and ES, passed on to the holdings."""
     shape = threads.shape(len(book), len(book.index), min_series_to_optimize=min_series_to_optimize)
-    risk = None
+    outcome = None
     if forecasting is not None:
         shape = replace(shape, batch=min(shape.batch, 16))  # reverse mode stores the whole path
-        if book.pricing.expires.any():  # options may have changed what the fit gave
-            risk = forecasting.run(book, threads).next_risk()
+        # Options may have changed what the fit gave, and a longer period its status.
+        if book.pricing.expires.any() or book.days > 1:
+            outcome = forecasting.run(book, threads)
         book = replace(book, days=1)
 
     def of_chunk(chunk: slice) -> Sensitivities:
         totals, weights, status = gradient_of(book, chunk, shape)
-        if risk is None:
+        if outcome is None:
             return totals, weights, status
-        return risk[chunk], weights * ratio(risk[chunk], totals)[..., None], status
+        risk, verdict = outcome.next_risk()[chunk], outcome.latest_statuses()[0, chunk]
+        status = np.where(status == Status.OK, verdict, status)
+        return risk, weights * ratio(risk, totals)[..., None], status
 
     return _table(book, of_chunk, shape, forecasting is not None, by, None, threads)
 
