@@ -7,7 +7,7 @@ The subpackages are private.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from tailjax import _process  # noqa: F401
+from tailjax import _process
 from tailjax.errors import InputError, TailjaxWarning
 
 if TYPE_CHECKING:
@@ -156,6 +156,7 @@ _HOMES = {
 }
 
 
+@_process.collector_paused()
 def _load(name: str) -> object:
     if name in _HOMES:
         globals()[name] = getattr(import_module(f"tailjax.{_HOMES[name]}"), name)

@@ -13,6 +13,7 @@ import jax
 
 from tailjax._cache import Entry
 from tailjax._cores import cores
+from tailjax._process import collector_paused
 from tailjax._progress import compiling_notice
 from tailjax.numerics.guards import unguarded
 
@@ -144,7 +145,8 @@ def _new_program(entry: Entry, lower: Callable[[], Any], options: dict[str, obje
     with compiling_notice():
         has_turn = _TURN.acquire(timeout=_LONGEST_WAIT)
         try:
-            lowered = lower()
+            with collector_paused():
+                lowered = lower()
         finally:
             if has_turn:
                 _TURN.release()

@@ -1,8 +1,10 @@
 """What has to be known of this process from when the package is imported. It needs no JAX."""
 
+import gc
 import os
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 ONE_KERNEL = not os.environ.get("TAILJAX_NO_ONE_KERNEL")
 """Whether XLA is asked to compile a loop as one kernel."""
@@ -28,6 +30,18 @@ def require_own_threads() -> None:
             'the workers with multiprocessing.get_context("spawn"), or give all the series to one '
             "call, which uses every core."
         )
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """For importing and tracing, which make many objects that last. Looking those over is slow."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _files(folder: str) -> Iterator[tuple[str, int, int]]:

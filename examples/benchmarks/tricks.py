@@ -37,6 +37,7 @@ DAILY = "tailjax.forecast(returns, train=2000, weights=some)"
 JOBS = JOBS | {
     "daily": ("", DAILY),
     "backtest": (f"f = {DAILY}", "tailjax.backtest(returns, f.VaR, 0.01, f.ES, weights=some)"),
+    "undated": ("returns = returns.to_numpy()", DAILY),
     "garch": ("", "tailjax.forecast(returns, method='garch', train=2000, weights=some)"),
     "auto": ("", "tailjax.estimate(returns, weights=some)"),
     "small": ("", "tailjax.estimate(returns.iloc[:, :2], method='gpd')"),
@@ -69,7 +70,7 @@ TRICKS = {
     "one_kernel": ("daily", WARM, "os.environ['TAILJAX_NO_ONE_KERNEL'] = '1'"),
     **{
         f"elementary_{job}": (job, WARM, PLAIN_LOG_AND_EXP)
-        for job in ("ppd", "garch", "acer", "reduced_bias", "auto")
+        for job in ("ppd", "garch", "acer", "reduced_bias", "auto", "blend", "undated")
     },
     "one_by_one": ("acer_fits", WARM, AS_UNDER_VMAP),
     "one_by_one_first": ("acer_fits", FIRST, AS_UNDER_VMAP),

@@ -24,6 +24,7 @@ from tailjax.dynamic.streaming import (
 )
 from tailjax.dynamic.unfittable import screened
 from tailjax.numerics.arrays import count, epsilon, mean_where, pytree
+from tailjax.numerics.compiler.elementary import log
 from tailjax.numerics.compiler.meshes import jitted
 from tailjax.numerics.compiler.xla import stored
 from tailjax.numerics.public import public
@@ -91,7 +92,7 @@ def _one_day(given: tuple[_Terms, Array], day: tuple[_Terms, Array]) -> PyTree:
     ratio = size * per_size * inverse
     derivative, curvature = inverse * (1 - ratio), inverse**2 * (2 * ratio - 1)
     lower = [[curvature * x * y for y in terms[: i + 1]] for i, x in enumerate(terms)]
-    return jnp.log(volatility) + ratio, [derivative * x for x in terms], lower
+    return log(volatility) + ratio, [derivative * x for x in terms], lower
 
 
 def _objective(weights: Array, data: _Data) -> Evaluation:

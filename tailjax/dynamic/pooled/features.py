@@ -7,6 +7,7 @@ from jax import Array
 
 from tailjax.dynamic.pooled.state import SLOW, TREND_RATES, State, scale
 from tailjax.numerics.arrays import epsilon
+from tailjax.numerics.compiler.elementary import log
 
 FEATURES = 30
 STEADY = 14  # the first so many features change only over years
@@ -57,6 +58,6 @@ def summarize(state: State) -> Summary:
     trends = [x * per_unit * rate**-0.5 for x, rate in zip(state.trends, TREND_RATES, strict=True)]
     # XLA joins many rows far sooner than a few blocks.
     first, last = ([squashed(x)[None] for x in rows] for rows in (steady, trends))
-    slow = jnp.concatenate([*first, jnp.log(jnp.stack(steady_logs))])
-    features = jnp.concatenate([slow, jnp.log(jnp.stack(logs)), *last])
+    slow = jnp.concatenate([*first, log(jnp.stack(steady_logs))])
+    features = jnp.concatenate([slow, log(jnp.stack(logs)), *last])
     return Summary(belief * state.mean, unit, spread * per_unit, features)
