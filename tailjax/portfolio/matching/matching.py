@@ -133,12 +133,10 @@ class Matching:
         self.factors: Factors = Factors(
             columns, market.curves, dict(before.factors.others) if before else {}
         )
-        priced = {
-            x: self.factors.names(kind.tables) for x, kind in options.types.items() if kind.pricer
-        }
-        self.lines = stand_ins.assigned(
-            measures.in_base(lines, self.currencies), options.stand_ins, priced
-        )
+        self.lines = measures.in_base(lines, self.currencies)
+        if options.stand_ins:
+            priced = {x: self.factors.names(y.tables) for x, y in options.types.items() if y.pricer}
+            self.lines = stand_ins.assigned(self.lines, options.stand_ins, priced)
         lines = stand_ins.as_priced(self.lines, options.types, prices.columns)
         fx, self.routes, without_rate = _rates(lines, self.currencies, market, self.factors)
         self.instruments = distinct.instruments(lines, fx, self.factors, options.types)
@@ -341,9 +339,9 @@ class Matching:
         return Pricing(moves, groups, today, quoted, self.options.time_decay)
 
     def _stated_net_values(self) -> Floats:
-        stated, names = self.options.value, self.lines.names.map(str)
-        if stated is None:
-            return np.full(len(names), np.nan)
+        if (stated := self.options.value) is None:
+            return np.full(len(self.lines.names), np.nan)
+        names = self.lines.names.map(str)
         if pd.api.types.is_list_like(stated):
             values = pd.Series(stated, dtype=float).rename(index=str)
         else:

@@ -43,8 +43,6 @@ def assigned(lines: Lines, stand_ins: Mapping[str, str], priced: Mapping[str, pd
     A type's is only for the lines that can't be priced. `priced` has the assets that can, by type.
     A bond's may be a curve plus a column of spreads, such as "UST + IG_OAS".
     """
-    if not stand_ins:
-        return lines
     known = {folded(name): column for name, column in stand_ins.items()}
     assets = [folded(name) for name in lines.assets]
     types = lines.term("type", "stock").cat
