@@ -20,7 +20,8 @@ def test_an_estimate_is_the_same_alone(stocks, method, question):
     pd.testing.assert_frame_equal(alone, both[: len(alone)], rtol=1e-6)
 
 
-@pytest.mark.parametrize("method", FORECASTERS)
+# The joint model is left out, since all the assets shape its common shock.
+@pytest.mark.parametrize("method", [x for x in FORECASTERS if x != "joint"])
 def test_a_forecast_is_the_same_alone(stocks, method):
     alone = forecast(stocks[["KO"]], method=method, train=2000)
     both = forecast(stocks[["KO", "PG"]], method=method, train=2000)

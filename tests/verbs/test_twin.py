@@ -193,7 +193,7 @@ def test_american_options_against_a_tree(seed):
     expiry = fund.dates[-1] + pd.Timedelta(days=300)
     strike = 1.15 * fund.levels[-1][options["asset"].item()]
     terms = {"exercise": "american", "rate": 0.08, "volatility": "VOL_A", "dividend_yield": 0.01}
-    options = options.assign(expiry=expiry, strike=strike, quantity=1, **terms)
+    options = options.assign(expiry=expiry, strike=strike, quantity=1, underlying=None, **terms)
     (line,) = fund.lines_of(options)
     value = fund.value(line)
     assert value > 1.05 * fund.value(twin.changed(line, exercise="european"))
@@ -371,7 +371,9 @@ def test_explain(seed, changes, days):
 
     for name, row in zip(fund.portfolios, table.itertuples(), strict=True):
         old, new = fund.held(name, since), fund.held(name)
-        before, _ = then.forecast(then.held(name), P, days)
+        # A bond keeps the spread and the place on its curve that the whole data gives it.
+        held_then = [twin.changed(x, last_day=then.dates[-1].date()) for x in old]
+        before, _ = then.forecast(held_then, P, days)
         steps = [before, var(old, -1, since), var(new, -1, since), var(new, -1, -1)]
         same([row.VaR_before, row.VaR, row.VaR_change], [steps[0], steps[3], steps[3] - steps[0]])
         same([row.prices, row.trades, row.volatility + row.correlation + row.other], np.diff(steps))
